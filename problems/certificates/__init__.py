@@ -1,0 +1,1 @@
+"""Lower bounds on F*. Each is the dual objective at a point that is first made feasible."""

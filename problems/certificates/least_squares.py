@@ -1,0 +1,97 @@
+"""Lower bounds for ½‖Ax − b‖² + g(x)."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from optrun.problems.capabilities import HasConjugate, constraint_of
+from optrun.problems.core import EPSILON, Array, Matrix, Regulariser, dot
+from optrun.problems.linalg import dense
+from optrun.problems.losses.linear_models import LeastSquares
+from optrun.problems.regularisers.separable import ElasticNet, Zero
+
+Bound = Callable[[Array], float]
+
+_LARGEST_DIRECT_SOLVE = 5e7  # entries of A
+
+
+def least_squares_bound(loss: LeastSquares, g: Regulariser) -> Bound | None:
+    """The bound that suits g, or None where none is known. All our g are non-negative, and so is F*."""
+    if isinstance(g, Zero) and loss.ridge:
+        return _fenchel(LeastSquares(loss.A, loss.b), ElasticNet(0.0, loss.ridge))
+    if isinstance(g, HasConjugate) and constraint_of(g) != "orthant":
+        return _fenchel(loss, g)
+    if np.prod(loss.A.shape) > _LARGEST_DIRECT_SOLVE:
+        return None
+    return _direct(loss) if isinstance(g, Zero) else _over_orthant(loss)
+
+
+def _dual_objective(loss: LeastSquares, theta: Array) -> float:
+    return dot(loss.b, theta) - 0.5 * dot(theta, theta)
+
+
+def _fenchel(loss: LeastSquares, g: HasConjugate) -> Bound:
+    """bᵀθ − ½‖θ‖² − g*(Aᵀθ), at the residual θ = b − Ax moved into the domain of g*."""
+
+    @cache
+    def forbidden() -> Array:
+        # g* is finite only if θ is orthogonal to the image of each direction that g leaves free.
+        free = g.free_directions(loss.A.shape[1]) if hasattr(g, "free_directions") else np.empty((0, 0))
+        return scipy.linalg.orth(loss.A @ free) if free.size else np.empty((len(loss.b), 0))
+
+    def bound(x: Array) -> float:
+        theta = -loss.residual(x)
+        theta -= forbidden() @ (theta @ forbidden())
+        u = loss.A.T @ theta
+        shrink = max(1.0, g.gauge(u))
+        return max(0.0, _dual_objective(loss, theta / shrink) - g.conjugate(u / shrink))
+
+    return bound
+
+
+def _direct(loss: LeastSquares) -> Bound:
+    """With g = 0, F* is half the squared distance from b to the range of A."""
+
+    @cache
+    def optimum() -> float:
+        basis = column_space(loss.A)
+        theta = loss.b - basis @ (loss.b @ basis)
+        return 0.5 * dot(theta, theta) if basis.shape[1] < len(loss.b) else 0.0
+
+    return lambda x: optimum()
+
+
+def column_space(A: Matrix) -> Array:
+    """An orthonormal basis of the range of A. Columns are scaled first, so that small ones still count."""
+    A = dense(A)
+    norms = np.linalg.norm(A, axis=0)
+    return scipy.linalg.orth(A / np.where(norms > 0, norms, 1))
+
+
+def _over_orthant(loss: LeastSquares) -> Bound:
+    """For x ≥ 0 the dual needs Aᵀθ ≤ 0. No scaling gives that, but a move against a w with Aᵀw > 0 does."""
+    A = dense(loss.A)
+    norms = np.linalg.norm(A, axis=0)
+    A = A[:, norms > 0] / norms[norms > 0]
+
+    @cache
+    def inward() -> Array | None:
+        ones = np.ones(A.shape[1])
+        w = scipy.linalg.lstsq(A.T, ones)[0]
+        if (w @ A > 0.5).all():
+            return w
+        return scipy.optimize.linprog(np.zeros(len(A)), A_ub=-A.T, b_ub=-ones, bounds=(None, None)).x
+
+    def bound(x: Array) -> float:
+        theta = -loss.residual(x)
+        excess = theta @ A
+        if (excess > 0).any():
+            if (w := inward()) is None:
+                return 0.0
+            theta -= w * float(np.max(excess / (w @ A))) * (1 + 4 * EPSILON)
+        return max(0.0, _dual_objective(loss, theta))
+
+    return bound

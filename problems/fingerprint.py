@@ -1,0 +1,65 @@
+"""A hash of content: equal data give equal fingerprints, whatever file or process they came from."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import Meter
+
+
+def fingerprint(*things: Any) -> str:
+    """The SHA-256 of arrays, numbers, and objects made of them. A user's classes count with their source."""
+    digest = hashlib.sha256()
+    for piece in _pieces(things, ()):
+        digest.update(piece.encode() if isinstance(piece, str) else piece)
+    return digest.hexdigest()
+
+
+def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
+    if id(thing) in parents or isinstance(thing, Meter):
+        return
+    parts: Any = ()
+    if isinstance(thing, np.ndarray) and thing.dtype != object:
+        yield f"array{thing.shape}{thing.dtype.str}"
+        yield np.ascontiguousarray(thing.T).reshape(-1).data  # no copy for our column-major matrices
+    elif scipy.sparse.issparse(thing):
+        columns = thing.tocsc()
+        parts = ("sparse", columns.shape, columns.data, columns.indices, columns.indptr)
+    elif isinstance(thing, np.generic):
+        parts = (thing.item(),)
+    elif thing is None or isinstance(thing, str | bytes | int | float):
+        yield f"{thing!r};"
+    elif isinstance(thing, Mapping):
+        parts = sorted(thing.items(), key=lambda item: str(item[0]))
+    elif isinstance(thing, list | tuple | np.ndarray):
+        parts = ("(", *thing, ")")
+    elif isinstance(thing, functools.partial):
+        parts = (thing.func, thing.args, thing.keywords)
+    elif inspect.ismethod(thing):
+        parts = (thing.__name__, thing.__self__)
+    elif inspect.isfunction(thing):
+        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
+        parts = (thing.__qualname__, source_of(thing), thing.__defaults__, cells)
+    elif inspect.ismodule(thing) or inspect.isclass(thing):
+        yield thing.__name__
+    elif type(thing).__module__.startswith("optrun.") and dataclasses.is_dataclass(thing):
+        parts = (type(thing).__name__, *(getattr(thing, field.name) for field in dataclasses.fields(thing)))
+    else:
+        parts = (type(thing).__name__, source_of(type(thing)), getattr(thing, "__dict__", None))
+    for part in parts:
+        yield from _pieces(part, (*parents, id(thing)))
+
+
+def source_of(definition: Any) -> bytes:
+    """The text of the file that defines a class or function, or nothing where there is no such file."""
+    with contextlib.suppress(OSError, TypeError):
+        return Path(inspect.getfile(definition)).read_bytes()
+    return b""

@@ -1,0 +1,37 @@
+"""Refuse sizes that cannot fit in memory, before anything is allocated."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+from optrun.problems.core import InputError
+
+# A run holds its data, a working copy, and temporaries of about that size again.
+_COPIES = 3
+# Solvers and the recorder each keep several arrays of the size of x.
+VECTORS = 10
+_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit() -> int:
+    """The bytes that this process may use: the least of the machine's, its container's and its own limit."""
+    if sys.platform == "win32":
+        return 2**36
+    import resource
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for name in _CGROUP_FILES:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(numbers: float, what: str) -> None:
+    """Raise unless working with this many float64 numbers fits."""
+    needed, limit = 8 * _COPIES * float(numbers), memory_limit()
+    if needed > limit:
+        raise InputError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and the limit here is {limit / 1e9:.1f} GB."
+        )

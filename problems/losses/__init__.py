@@ -1,0 +1,1 @@
+"""Losses: the f of F = f + g."""

@@ -1,0 +1,1 @@
+"""Regularisers: the g of F = f + g, each with its proximal operator."""

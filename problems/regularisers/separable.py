@@ -1,0 +1,174 @@
+"""Regularisers that are sums over the entries of x."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrun.problems.capabilities import CoordinateForm
+from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.linalg import symmetric_part
+
+
+def soft_threshold(v: Array, threshold: Array | float) -> Array:
+    return v - np.minimum(np.maximum(v, -threshold), threshold)
+
+
+def coordinate_form(
+    size: int, l1: Array | float = 0.0, l2: float = 0.0, lower: float = -np.inf, upper: float = np.inf
+) -> CoordinateForm:
+    return CoordinateForm(*(np.full(size, part, dtype=float) for part in (l1, l2, lower, upper)))
+
+
+@dataclass(frozen=True)
+class Zero:
+    """g = 0."""
+
+    def value(self, x: Array) -> float:
+        return 0.0
+
+    def prox(self, v: Array, t: float) -> Array:
+        return v
+
+    def subgradient(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size)
+
+
+@dataclass(frozen=True, eq=False)
+class _WeightedAbsolute:
+    weights: Array | float
+
+    def value(self, x: Array) -> float:
+        return float((self.weights * np.abs(x)).sum())
+
+    def subgradient(self, x: Array) -> Array:
+        return self.weights * np.sign(x)
+
+
+@dataclass(frozen=True, eq=False)
+class L1(_WeightedAbsolute):
+    """g(x) = Σ wⱼ|xⱼ|, with one weight ρ or one for each entry. A weight of zero leaves its entry free."""
+
+    def prox(self, v: Array, t: float) -> Array:
+        return soft_threshold(v, t * self.weights)
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size, l1=self.weights)
+
+    def free_directions(self, size: int) -> Array:
+        """Columns that span the directions along which g is constant."""
+        free = np.flatnonzero(np.broadcast_to(self.weights, size) == 0)
+        return (np.arange(size)[:, None] == free).astype(float)
+
+    def gauge(self, u: Array) -> float:
+        """The gauge of the penalised entries; the caller makes u vanish on the free ones."""
+        weights = np.broadcast_to(self.weights, u.shape)
+        return float(np.max(np.abs(u[weights > 0]) / weights[weights > 0], initial=0))
+
+    def conjugate(self, u: Array) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SymmetricL1(_WeightedAbsolute):
+    """g(Θ) = Σ wᵢⱼ|Θᵢⱼ| over symmetric matrices, with a symmetric matrix of weights."""
+
+    weights: Array
+
+    def prox(self, v: Array, t: float) -> Array:
+        return soft_threshold(symmetric_part(v), t * self.weights)
+
+
+@dataclass(frozen=True)
+class ElasticNet:
+    """g(x) = l1‖x‖₁ + (l2/2)‖x‖² with l2 > 0. With l1 = 0 it is the squared ℓ₂ norm."""
+
+    l1: float
+    l2: float
+
+    def value(self, x: Array) -> float:
+        return self.l1 * float(np.abs(x).sum()) + 0.5 * self.l2 * dot(x, x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return soft_threshold(v, t * self.l1) / (1 + t * self.l2)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.l1 * np.sign(x) + self.l2 * x
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size, l1=self.l1, l2=self.l2)
+
+    def gauge(self, u: Array) -> float:
+        return 0.0
+
+    def conjugate(self, u: Array) -> float:
+        excess = soft_threshold(u, self.l1)
+        return dot(excess, excess) / (2 * self.l2)
+
+
+@dataclass(frozen=True)
+class Power:
+    """g(x) = ρ Σ|xⱼ|ᵖ with p > 1."""
+
+    rho: float
+    power: float
+
+    def value(self, x: Array) -> float:
+        return self.rho * float((np.abs(x) ** self.power).sum())
+
+    def prox(self, v: Array, t: float) -> Array:
+        """|z| is the root of z + c zᵖ⁻¹ = |v|, c = tρp.
+
+        In u = log z the left side is convex and rising for every p, so Newton's method from above
+        descends to the root without a safeguard.
+        """
+        size = np.abs(v[v != 0])
+        log_c, exponent = np.log(t * self.rho * self.power), self.power - 1
+        u = np.minimum(np.log(size), (np.log(size) - log_c) / exponent)
+        for _ in range(100):
+            linear, powered = np.exp(u), np.exp(log_c + exponent * u)
+            step = (linear + powered - size) / (linear + exponent * powered)
+            u -= step
+            if np.all(step <= EPSILON**0.5 * 1e-2):
+                break
+        z = np.zeros_like(v)
+        z[v != 0] = np.exp(u)
+        return np.copysign(z, v)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.rho * self.power * np.sign(x) * np.abs(x) ** (self.power - 1)
+
+    def gauge(self, u: Array) -> float:
+        return 0.0
+
+    def conjugate(self, u: Array) -> float:
+        p = self.power
+        with np.errstate(over="ignore"):
+            return self.rho * (p - 1) * float(((np.abs(u) / (self.rho * p)) ** (p / (p - 1))).sum())
+
+
+@dataclass(frozen=True)
+class Huber:
+    """g(x) = ρ Σ h(xⱼ), where h(x) = x²/(2δ) for |x| ≤ δ and |x| − δ/2 beyond."""
+
+    rho: float
+    delta: float
+
+    def value(self, x: Array) -> float:
+        inner = np.minimum(np.abs(x), self.delta)
+        return self.rho * float((inner**2 / (2 * self.delta) + np.abs(x) - inner).sum())
+
+    def prox(self, v: Array, t: float) -> Array:
+        pull = t * self.rho
+        return v - pull * np.clip(v / (self.delta + pull), -1, 1)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.rho * np.clip(x / self.delta, -1, 1)
+
+    def gauge(self, u: Array) -> float:
+        return float(np.abs(u).max()) / self.rho
+
+    def conjugate(self, u: Array) -> float:
+        return self.delta * dot(u, u) / (2 * self.rho)

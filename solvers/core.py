@@ -1,0 +1,60 @@
+"""A solver is a frozen dataclass whose generator yields x¹, x², … for ever. The runner does all the rest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from optrun.problems.core import Array, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """One iterate, with whatever the method knows of the step that led to it."""
+
+    x: Array
+    step_size: float | None = None
+    decrement: float | None = None
+    """Newton's decrement √(dᵀ∇²f d), or its like in the method's metric."""
+    dual: Array | None = None
+    """A dual point for ``Problem.dual_bound``."""
+    nnz: int | None = None
+    """The size of the support, where the zeros of x do not show it."""
+    slope: float | None = None
+    """The dual norm of the subgradient that was followed."""
+    budget: int | None = None
+    """Set by a solver that starts afresh for each iterate: the iterations that this run was allowed."""
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """A solver may also have ``needs()``, ``guarantee(problem, radius)`` and ``diagnose(problem)``."""
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]: ...
+
+
+class Need(NamedTuple):
+    """A condition on the problem, and the words that complete "it needs …"."""
+
+    words: str
+    holds: Callable[[Problem], bool]
+
+
+class Guarantee(NamedTuple):
+    """A theorem's bound on F(xᵏ) − F*, for assumptions that hold. `bound` is called once for each k ≥ 1, in order."""
+
+    statement: str
+    bound: Callable[[int, Iterate], float]
+    on_best: bool = False
+    """Whether it bounds the least F so far, not the last."""
+    contraction: float | None = None
+    """The q of ‖xᵏ − x*‖ ≤ qᵏR, where that holds too."""
+
+
+class NoProgress(Exception):
+    """The method cannot take another step. The runner judges whether rounding explains that."""
+
+
+def unmet_need(solver: Solver, problem: Problem) -> str | None:
+    """The first thing that the solver needs and the problem lacks."""
+    needs = solver.needs() if hasattr(solver, "needs") else ()
+    return next((need.words for need in needs if not need.holds(problem)), None)

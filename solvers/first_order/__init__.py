@@ -1,0 +1,1 @@
+"""Methods that use gradients, subgradients and proximal operators only."""

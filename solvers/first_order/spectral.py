@@ -1,0 +1,57 @@
+"""Proximal gradient with Barzilai–Borwein steps and a non-monotone test.
+
+Wright, Nowak and Figueiredo, "Sparse reconstruction by separable approximation" (2009): SpaRSA.
+Harmany, Marcia and Willett, "This is SPIRAL-TAP" (2012).
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, cast
+
+from optrun.problems.capabilities import HasHessian
+from optrun.problems.core import Problem, dot
+from optrun.problems.parameters import Count, ProperFraction
+from optrun.solvers import needs
+from optrun.solvers.core import Iterate, Need, NoProgress
+from optrun.solvers.tools import MAX_TRIALS, at_most, probe_curvature, prox_step
+
+
+@dataclass(frozen=True)
+class SpectralGradient:
+    """1/t is the curvature along the last step s: sᵀy/‖s‖² ("secant") or sᵀ∇²f s/‖s‖² ("hessian").
+
+    A step is accepted when F is enough below the largest of its last `memory` values.
+    """
+
+    curvature: Literal["secant", "hessian"] = "secant"
+    memory: Count = 5
+    sufficient_decrease: ProperFraction = 0.01
+    shrink: ProperFraction = 0.5
+
+    def needs(self) -> list[Need]:
+        return [needs.SMOOTH_LOSS, *([needs.HESSIAN] if self.curvature == "hessian" else [])]
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, g = problem.loss, problem.regulariser
+        x = problem.x0
+        recent = deque([problem.objective(x)], maxlen=self.memory)
+        gradient = f.gradient(x)
+        t = 1 / probe_curvature(f, x, gradient)
+        while True:
+            for _ in range(MAX_TRIALS):
+                trial = prox_step(g, x, gradient, t)
+                s, value = trial - x, problem.objective(trial)
+                if at_most(value, max(recent) - self.sufficient_decrease * dot(s, s) / (2 * t), x, gradient):
+                    break
+                t *= self.shrink
+            else:
+                raise NoProgress("no step passed the non-monotone test")
+            x = trial
+            recent.append(value)
+            yield Iterate(x, t)
+
+            last_gradient, gradient = gradient, f.gradient(x)
+            y = cast(HasHessian, f).hessian(x) @ s if self.curvature == "hessian" else gradient - last_gradient
+            if dot(s, y) > 0:
+                t = dot(s, s) / dot(s, y)

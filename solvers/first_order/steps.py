@@ -1,0 +1,58 @@
+"""Step rules for the proximal gradient step: each takes y to prox_{tg}(y − t∇f(y)) and keeps its t."""
+
+from dataclasses import dataclass
+
+from optrun.problems.capabilities import HasLipschitz
+from optrun.problems.core import Array, Problem, dot
+from optrun.solvers.core import NoProgress
+from optrun.solvers.tools import MAX_TRIALS, at_most, probe_curvature, prox_step
+
+
+@dataclass
+class FixedStep:
+    problem: Problem
+    t: float
+
+    def __call__(self, y: Array) -> Array:
+        return prox_step(self.problem.regulariser, y, self.problem.loss.gradient(y), self.t)
+
+
+@dataclass
+class Backtracking:
+    """Shrink t until f lies under its quadratic model. A point outside the domain of f fails the test."""
+
+    problem: Problem
+    t: float = 0.0
+    """Zero starts from the curvature at the first point."""
+    shrink: float = 0.5
+    growth: float = 1.0
+
+    def __call__(self, y: Array) -> Array:
+        f, g = self.problem.loss, self.problem.regulariser
+        value, gradient = f.value(y), f.gradient(y)
+        self.t = self.t * self.growth or 1 / probe_curvature(f, y, gradient)
+        for _ in range(MAX_TRIALS):
+            x = prox_step(g, y, gradient, self.t)
+            d = x - y
+            if at_most(f.value(x), value + dot(gradient, d) + dot(d, d) / (2 * self.t), y, gradient):
+                return x
+            self.t *= self.shrink
+        raise NoProgress("backtracking found no step under which f lies below its model")
+
+
+def inverse_lipschitz(f: HasLipschitz) -> float:
+    """1/L; or 1 where L = 0, since f is then affine and any step will do."""
+    return 1 / (f.lipschitz() or 1.0)
+
+
+def step_too_long(problem: Problem, step_size: float | None, factor: float, limit: float = 2.0) -> str | None:
+    """Why a fixed step diverges, if it is above limit/L."""
+    if not isinstance(problem.loss, HasLipschitz):
+        return None
+    unit = inverse_lipschitz(problem.loss)
+    step = step_size or factor * unit
+    if step <= limit * unit:
+        return None
+    return (
+        f"the step {step:.4g} is above {limit:.3g}/L = {limit * unit:.4g}, beyond which errors grow at each iteration"
+    )

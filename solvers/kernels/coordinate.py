@@ -1,0 +1,115 @@
+"""Epochs of coordinate descent. `form` is a CoordinateForm as a plain tuple."""
+
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.compiled import kernel
+from optrun.problems.core import Array
+from optrun.solvers.kernels.columns import column, row_of
+
+
+@kernel
+def shrink(value: float, threshold: float) -> float:
+    return value - min(max(value, -threshold), threshold)
+
+
+@kernel
+def minimise_coordinate(z: float, slope: float, curvature: float, form: Any, j: int) -> float:
+    """The minimiser over u of slope·(u − z) + ½ curvature·(u − z)² + gⱼ(u)."""
+    l1, l2, lower, upper = form
+    pull, stiffness = shrink(curvature * z - slope, l1[j]), curvature + l2[j]
+    # With no curvature the column is empty and only g matters.
+    return min(max(pull / stiffness if stiffness > 0 else 0.0, lower[j]), upper[j])
+
+
+@kernel
+def gram_epoch(
+    columns: Any,
+    weights: Array,
+    shift: float,
+    diagonal: Array,
+    gradient: Array,
+    x: Array,
+    form: Any,
+    coordinates: Array,
+    z: Array,
+    image: Array,
+) -> float:
+    """Sweep the model gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + shift·I)d + g(z), with d = z − x.
+
+    Updates z and image = weights∘Ad. Returns the sum of the squared changes of slope, which is near the
+    squared gradient map.
+    """
+    moved = 0.0
+    for j in coordinates:
+        values, rows = column(columns, j)
+        slope = 0.0
+        for k in range(len(values)):
+            slope += values[k] * image[row_of(rows, k)]
+        slope += gradient[j] + shift * (z[j] - x[j])
+        new = minimise_coordinate(z[j], slope, diagonal[j] + shift, form, j)
+        step, z[j] = new - z[j], new
+        if step != 0:
+            for k in range(len(values)):
+                i = row_of(rows, k)
+                image[i] += step * weights[i] * values[k]
+            moved += ((diagonal[j] + shift) * step) ** 2
+    return moved
+
+
+@kernel
+def logistic_epoch(columns: Any, labels: Array, squared_norms: Array, form: Any, x: Array, margins: Array) -> None:
+    """Sweep the logistic loss with Lⱼ = ‖aⱼ‖²/(4n). Updates x and margins = labels∘Ax."""
+    n = len(labels)
+    derivatives = -labels / (n * (1 + np.exp(margins)))
+    for j in range(len(x)):
+        values, rows = column(columns, j)
+        slope = 0.0
+        for k in range(len(values)):
+            slope += values[k] * derivatives[row_of(rows, k)]
+        new = minimise_coordinate(x[j], slope, squared_norms[j] / (4 * n), form, j)
+        step, x[j] = new - x[j], new
+        if step != 0:
+            for k in range(len(values)):
+                i = row_of(rows, k)
+                margins[i] += step * labels[i] * values[k]
+                derivatives[i] = -labels[i] / (n * (1 + np.exp(margins[i])))
+
+
+@kernel
+def kronecker_epoch(W: Array, weights: Array, gradient: Array, coordinates: Array, Z: Array, DW: Array) -> float:
+    """QUIC's sweep of tr(gradient·D) + ½tr(WDWD) + Σ weights∘|Z|, with D = Z − Θ kept symmetric.
+
+    `coordinates` are flat indices into one triangle, grouped by row. Keeping DW makes an update O(p).
+    """
+    p = len(W)
+    moved, held, DW_column = 0.0, -1, np.empty(p)
+    for coordinate in coordinates:
+        i, j = divmod(coordinate, p)
+        if i != held:  # one strided read serves the whole row
+            held = i
+            for k in range(p):
+                DW_column[k] = DW[k, i]
+        slope = 0.0
+        for k in range(p):
+            slope += W[j, k] * DW_column[k]
+        slope += gradient[i, j]
+        curvature = W[i, i] ** 2 if i == j else W[i, j] ** 2 + W[i, i] * W[j, j]
+        new = shrink(curvature * Z[i, j] - slope, weights[i, j]) / curvature
+        step = new - Z[i, j]
+        if step == 0:
+            continue
+        Z[i, j] = Z[j, i] = new
+        add_multiple(DW[i], step, W[j])
+        if i != j:
+            add_multiple(DW[j], step, W[i])
+        DW_column[i], DW_column[j] = DW[i, i], DW[j, i]
+        moved += (1 if i == j else 2) * (curvature * step) ** 2
+    return moved
+
+
+@kernel
+def add_multiple(target: Array, factor: float, source: Array) -> None:
+    for k in range(len(target)):
+        target[k] += factor * source[k]

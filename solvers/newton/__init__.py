@@ -1,0 +1,1 @@
+"""Newton-type methods: metric × subsolver × inner stop × step rule."""

@@ -1,0 +1,160 @@
+"""The one loop behind every Newton-type method: metric × subsolver × inner stop × step rule.
+
+Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions" (2014).
+Tseng and Yun, "A coordinate gradient descent method for nonsmooth separable minimization" (2009), for blocks.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, cast, get_args
+
+import numpy as np
+
+from optrun.problems.capabilities import Coordinatewise, HasHessian
+from optrun.problems.core import Array, InputError, Problem, norm
+from optrun.problems.parameters import Count, NonNegative
+from optrun.solvers import needs
+from optrun.solvers.core import Iterate, Need
+from optrun.solvers.newton import quasi_newton
+from optrun.solvers.newton.hessian import ExactHessian
+from optrun.solvers.newton.inner_stops import InnerStop, InnerStopName
+from optrun.solvers.newton.model import Model, gradient_map
+from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep, StepName, line_to
+from optrun.solvers.newton.subsolvers import SubsolverName, can_sweep, minimise
+from optrun.solvers.tools import probe_curvature
+
+_INVERSE_UPDATES = {
+    "inverse_bfgs": quasi_newton.bfgs_inverse_terms,
+    "inverse_dfp": quasi_newton.dfp_inverse_terms,
+    "inverse_sr1": quasi_newton.sr1_inverse_terms,
+}
+_SWEEPABLE_HESSIAN = Need(
+    "a Hessian and a regulariser that coordinate descent can sweep",
+    lambda problem: can_sweep(cast(HasHessian, problem.loss).hessian(problem.x0), problem.regulariser),
+)
+
+
+class Metric(Protocol):
+    def at(self, x: Array, gradient: Array, progress: float) -> Any:
+        """H at x. `progress` is ‖G(x)‖ over its value at the start."""
+
+    def update(self, s: Array, y: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class NewtonType:
+    """Minimise ∇fᵀd + ½dᵀHd + g(x + d), choose α, and set x ← x + αd.
+
+    With several `blocks`, an iteration does that for each block in turn, with a fresh model each time.
+    """
+
+    metric: Literal[
+        "hessian",
+        "bfgs",
+        "lbfgs",
+        "zero_memory_sr1",
+        "inverse_bfgs",
+        "inverse_lbfgs",
+        "inverse_dfp",
+        "inverse_sr1",
+    ] = "hessian"
+    subsolver: SubsolverName = "auto"
+    inner_stop: InnerStopName = "adaptive"
+    step: StepName = "armijo"
+    inner_iterations: Count = 10
+    max_inner: Count = 1000
+    memory: Count = 50
+    refresh: Count = 1
+    damping: NonNegative = 1e-3
+    blocks: Count = 1
+    smooth_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.metric.startswith("inverse") and self.subsolver != "auto":
+            raise InputError(f"solver.metric={self.metric} gives its direction outright, and takes no subsolver.")
+        if self.blocks > 1 and (self.metric != "hessian" or self.subsolver == "fista"):
+            raise InputError("solver.blocks needs solver.metric=hessian and coordinate descent as the subsolver.")
+        if self.step in get_args(SelfConcordantStep) and (self.metric != "hessian" or self.refresh > 1):
+            raise InputError(
+                f"solver.step={self.step} rests on the Hessian at every iterate. For another metric, or a frozen "
+                "Hessian, the steps are armijo and full."
+            )
+
+    def needs(self) -> Iterator[Need]:
+        yield needs.SMOOTH_LOSS
+        if self.smooth_only or self.metric.startswith("inverse"):
+            yield needs.NO_REGULARISER
+        if self.step in get_args(SelfConcordantStep):
+            yield needs.SELF_CONCORDANT
+        if self.metric == "hessian":
+            yield needs.HESSIAN
+        if self.metric == "zero_memory_sr1":
+            yield needs.EXACT_PROX
+        if self.subsolver == "cd" or self.blocks > 1:
+            yield (
+                _SWEEPABLE_HESSIAN
+                if self.metric == "hessian"
+                else Need(
+                    "a BFGS metric and " + needs.COORDINATEWISE.words,
+                    lambda problem: "bfgs" in self.metric and isinstance(problem.regulariser, Coordinatewise),
+                )
+            )
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, x = problem.loss, problem.x0
+        gradient = f.gradient(x)
+        t = 1 / probe_curvature(f, x, gradient)
+        metric = self._metric(problem, 1 / t)
+        inner_stop = InnerStop(
+            self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
+        )
+        blocks = self._blocks(x.shape)
+        first_residual = 0.0
+        known_values: dict[float, float] = {}
+        while True:
+            for block in blocks:
+                residual = gradient_map(problem, x, gradient, t) if self._has_inner_solve else gradient
+                first_residual = first_residual or norm(residual)
+                progress = min(1.0, norm(residual) / first_residual) if first_residual else 1.0
+                model = Model(problem, x, gradient, metric.at(x, gradient, progress), t, block)
+
+                accuracy = inner_stop.accuracy(model, residual if block is None else residual * block, progress)
+                z = minimise(model, accuracy, self.subsolver)
+                line = line_to(problem, x, z, gradient, model.curvature(z), known_values)
+                alpha = STEP_RULES[self.step](line)
+                x, known_values = line.point(alpha), line.values_at_end(alpha)
+                if block is blocks[-1]:
+                    yield Iterate(x, alpha, line.decrement)
+
+                gradient = f.gradient(x)
+                metric.update(x - model.x, gradient - model.gradient)
+
+    @property
+    def _has_inner_solve(self) -> bool:
+        """A direction in closed form has no use for the gradient map, and should not pay a prox for it."""
+        return self.metric in ("hessian", "bfgs", "lbfgs") or self.subsolver != "auto"
+
+    def _metric(self, problem: Problem, curvature: float) -> Metric:
+        size = problem.x0.size
+        if self.metric == "hessian":
+            return ExactHessian(cast(HasHessian, problem.loss), self.refresh, self.damping * curvature)
+        if self.metric == "zero_memory_sr1":
+            return quasi_newton.ZeroMemorySR1(curvature, problem.x0.shape)
+        if self.metric.endswith("lbfgs"):
+            return quasi_newton.LimitedMemory(self.memory, curvature, inverse=self.metric != "lbfgs")
+        update = _INVERSE_UPDATES.get(self.metric, quasi_newton.bfgs_terms)
+        return quasi_newton.FullMemory(update, curvature, size, inverse=self.metric != "bfgs")
+
+    def _blocks(self, shape: tuple[int, ...]) -> list[Any]:
+        """Masks of consecutive coordinates; for a symmetric matrix, of consecutive rows of its upper triangle."""
+        if self.blocks == 1:
+            return [None]
+        count = min(self.blocks, shape[0])
+        owner = np.arange(shape[0]) * count // shape[0]
+        owner = np.minimum.outer(owner, owner) if len(shape) == 2 else owner
+        return [owner == block for block in range(count)]
+
+    def diagnose(self, problem: Problem) -> str | None:
+        if self.step == "full":
+            return "full steps are safe only near the optimum; solver.step=armijo is safe everywhere"
+        return None

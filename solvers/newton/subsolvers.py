@@ -1,0 +1,151 @@
+"""Subsolvers: each returns a z that minimises the model to the given accuracy."""
+
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+
+from optrun.problems.capabilities import Coordinatewise, Operator
+from optrun.problems.core import Array, dot, norm
+from optrun.problems.linalg import largest_eigenvalue
+from optrun.problems.operators import Gram, Kronecker
+from optrun.problems.regularisers.separable import SymmetricL1, Zero
+from optrun.solvers import kernels
+from optrun.solvers.first_order.momentum import nesterov
+from optrun.solvers.newton.inner_stops import Accuracy
+from optrun.solvers.newton.model import Model
+from optrun.solvers.tools import prox_step
+
+SubsolverName = Literal["auto", "cd", "fista"]
+
+_WORK_BETWEEN_CHARGES = 2e8  # multiplications: a compiled loop cannot be stopped until it returns
+
+
+def minimise(model: Model, accuracy: Accuracy, name: SubsolverName) -> Array:
+    """ "auto" takes a closed form, conjugate gradients where g = 0, coordinate descent, or FISTA: the first to fit."""
+    g = model.problem.regulariser
+    if name == "auto" and model.block is None:
+        if hasattr(model.metric, "scaled_prox_step"):
+            return model.metric.scaled_prox_step(g, model.x, model.gradient)
+        if isinstance(g, Zero):
+            return conjugate_gradients(model, accuracy)
+    if name != "fista" and can_sweep(model.metric, g):
+        return coordinate_descent(model, accuracy)
+    return fista(model, accuracy)
+
+
+def can_sweep(metric: Operator, g: object) -> bool:
+    if isinstance(metric, Kronecker):
+        return isinstance(g, SymmetricL1)
+    return isinstance(metric, Gram) and isinstance(g, Coordinatewise)
+
+
+class _Sweep(NamedTuple):
+    run: Callable[[Array], float]
+    """Update these coordinates of z in turn; returns the squared size of the changes."""
+    slope: Callable[[], Array]
+    cost: float
+    """Of one update."""
+    mirrored: bool = False
+
+
+def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
+    form = tuple(cast(Coordinatewise, model.problem.regulariser).coordinate_form(z.size))
+    columns, image = kernels.columns.pack(H.matrix), np.zeros(len(H.weights))
+    diagonal = kernels.columns.weighted_squares(columns, H.weights, z.size)
+    fixed = (columns, H.weights, H.shift, diagonal, model.gradient.ravel(), model.x.ravel(), form)
+    return _Sweep(
+        lambda coordinates: kernels.coordinate.gram_epoch(*fixed, coordinates, z.ravel(), image),
+        lambda: model.gradient + (H.matrix.T @ image).reshape(z.shape) + H.shift * (z - model.x),
+        cost=H.matrix.size / z.size + 1,
+    )
+
+
+def _kronecker_sweep(model: Model, H: Kronecker, z: Array) -> _Sweep:
+    weights, DW = cast(SymmetricL1, model.problem.regulariser).weights, np.zeros_like(z)
+    return _Sweep(
+        lambda coordinates: kernels.coordinate.kronecker_epoch(H.factor, weights, model.gradient, coordinates, z, DW),
+        lambda: model.gradient + H.factor @ DW,
+        cost=3 * len(z),
+        mirrored=True,
+    )
+
+
+def coordinate_descent(model: Model, accuracy: Accuracy) -> Array:
+    """Sweep the free set: what is non-zero or about to move. Check all coordinates once the sweeps go quiet."""
+    z, H = model.x.copy(), model.metric
+    sweep = _kronecker_sweep(model, H, z) if isinstance(H, Kronecker) else _gram_sweep(model, cast(Gram, H), z)
+    epochs, residual = 0, model.gradient_map(z, model.gradient)
+    while True:
+        free = (residual != 0) | (z != 0)
+        free = free if model.block is None else free & model.block
+        coordinates = np.flatnonzero(np.triu(free) if sweep.mirrored else free)
+        batches = np.array_split(coordinates, 1 + int(len(coordinates) * sweep.cost / _WORK_BETWEEN_CHARGES))
+        share = np.count_nonzero(free) / z.size / len(batches)
+        # Converging on a free set that is about to change is wasted work.
+        quiet = accuracy.tolerance and max(accuracy.tolerance, 0.01 * norm(residual))
+        while epochs < accuracy.iterations:
+            epochs, moved = epochs + 1, 0.0
+            for batch in batches:
+                moved += sweep.run(batch)
+                model.problem.meter.charge(prox=share, inner=batch is batches[-1])
+            if moved**0.5 <= quiet:
+                break
+        if epochs == accuracy.iterations or moved == 0:
+            return z
+        residual = model.gradient_map(z, sweep.slope())
+        if norm(residual) <= accuracy.tolerance:
+            return z
+
+
+def accelerated_steps(
+    slope_at: Callable[[Array], Array], step: Callable[[Array, Array], Array], z: Array, slope: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """FISTA with restarts for a quadratic. Yields z and its slope, and the y and slope that z was stepped from.
+
+    The slope is affine, so the one at y is extrapolated and an iteration takes a single product.
+    """
+    y, slope_at_y, betas = z, slope, nesterov()
+    while True:
+        last_z, last_slope = z, slope
+        z = step(y, slope_at_y)
+        slope = slope_at(z)
+        yield z, slope, y, slope_at_y
+        if dot(y - z, z - last_z) > 0:
+            betas = nesterov()
+        beta = next(betas)
+        y, slope_at_y = z + beta * (z - last_z), slope + beta * (slope - last_slope)
+
+
+def fista(model: Model, accuracy: Accuracy) -> Array:
+    g, H = model.problem.regulariser, model.metric
+    if isinstance(H, Kronecker):
+        L = largest_eigenvalue(H.factor.__matmul__, (len(H.factor),)) ** 2
+    else:
+        L = largest_eigenvalue(H.__matmul__, model.x.shape) or 1 / model.t
+    steps = accelerated_steps(model.slope, lambda y, slope: prox_step(g, y, slope, 1 / L), model.x, model.gradient)
+    for _, (z, slope, y, slope_at_y) in zip(range(accuracy.iterations), steps, strict=False):
+        model.problem.meter.charge(inner=1)
+        # This is a subgradient of the model at z, so it bounds the gradient map without another prox.
+        if norm(L * (y - z) + slope - slope_at_y) <= accuracy.tolerance:
+            break
+    return z
+
+
+def conjugate_gradients(model: Model, accuracy: Accuracy) -> Array:
+    """Solve Hd = −∇f. From d = 0 this finds the shortest solution where H is singular."""
+    d, residual = np.zeros_like(model.x), -model.gradient
+    direction, squared = residual, dot(residual, residual)
+    for _ in range(accuracy.iterations):
+        image = model.metric @ direction
+        curvature = dot(direction, image)
+        if not curvature > 0:
+            break
+        d = d + squared / curvature * direction
+        residual = residual - squared / curvature * image
+        model.problem.meter.charge(inner=1)
+        last, squared = squared, dot(residual, residual)
+        if squared**0.5 <= accuracy.tolerance:
+            break
+        direction = residual + squared / last * direction
+    return model.x + d

@@ -1,0 +1,1 @@
+"""Methods that take the terms of F one at a time."""

@@ -1,0 +1,1 @@
+"""The methods behind solver=auto, each tuned to one structure."""

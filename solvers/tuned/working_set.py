@@ -1,0 +1,115 @@
+"""ℓ₁-regularised quadratics on a working set: the inner problem of the tuned lasso and logistic solvers."""
+
+import numpy as np
+import scipy.linalg
+
+from optrun.problems.core import Array, Matrix, Problem, dot
+from optrun.problems.linalg import cholesky
+from optrun.problems.regularisers.separable import coordinate_form
+from optrun.solvers import kernels
+
+_ROUNDS = 8  # of sweeps and a Newton step; the outer loop then refreshes the gradient and goes on
+_COLUMN_EPOCHS = 100
+_EXTRAPOLATION_DEPTH = 5
+
+
+def worst_violators(gradient: Array, weights: Array, outside: Array, most: int) -> Array:
+    """Those coordinates of the mask that the gradient would move off zero, keeping the `most` strongest."""
+    excess = np.abs(gradient) - weights
+    candidates = np.flatnonzero(outside & (excess > 0))
+    if len(candidates) > most:
+        candidates = np.sort(candidates[np.argpartition(-excess[candidates], most)[:most]])
+    return candidates
+
+
+def minimise_explicit(problem: Problem, H: Array, slope: Array, l1: Array, z: Array, reduction: float) -> Array:
+    """Coordinate descent on the matrix H, until an epoch moves `reduction` times as far as the first did.
+
+    Whenever the sweeps have cost as much as a Newton step on the support would, one is taken.
+    """
+    z, slope = z.copy(), slope.copy()
+
+    def sweep(quiet: float, most: int) -> float:
+        moved, epochs, updates = kernels.quadratic.descend(H, l1, z, slope, quiet, most)
+        problem.meter.charge(prox=updates / problem.x0.size, inner=epochs)
+        return moved
+
+    quiet = reduction**2 * sweep(0.0, 1)
+    for _ in range(_ROUNDS):
+        if sweep(quiet, 30 + np.count_nonzero(z) // 15) <= quiet:
+            break
+        _newton_on_support(H, l1, z, slope)
+    return z
+
+
+def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> None:
+    """Step to the minimiser for the present signs, stopping each coordinate that reaches zero."""
+    support = np.flatnonzero((z != 0) | (l1 == 0))
+    support = support[H[support, support] > 0]
+    rows = H[support, : len(z)]
+    block = rows[:, support]
+    block.flat[:: len(block) + 1] *= 1 + 1e-12  # duplicate columns make it singular
+    if not len(support) or (factor := cholesky(block)) is None:
+        return
+    start, signs = z[support], np.sign(z[support]) * (l1[support] > 0)
+    pull = slope[support] + l1[support] * signs
+    d = -scipy.linalg.cho_solve((factor, True), pull, check_finite=False)
+    crossing = signs * (start + d) < 0
+    first_zero = float(np.min(-start[crossing] / d[crossing], initial=1.0))
+    # Up to the first zero the decrease is certain; beyond it, it has to be checked.
+    for alpha in (alpha for alpha in (1.0, 0.5, 0.25, first_zero) if alpha >= first_zero):
+        step = np.where(signs * (start + alpha * d) < 0, -start, alpha * d)
+        change = step @ rows
+        if dot(step, pull + 0.5 * change[support]) < 0:
+            z[support] += step
+            slope += change
+            return
+
+
+def minimise_by_columns(
+    problem: Problem,
+    A: Matrix,
+    weights: Array,
+    gradient: Array,
+    l1: Array,
+    x: Array,
+    members: Array,
+    reduction: float,
+) -> Array:
+    """The same for H = Aᵀ diag(weights) A where that is too large to form, with Anderson extrapolation.
+
+    Bertrand and Massias, "Anderson acceleration of coordinate descent" (2021).
+    """
+    columns, form = kernels.columns.pack(A), tuple(coordinate_form(x.size, l1))
+    diagonal = kernels.columns.weighted_squares(columns, weights, x.size)
+    z, image = x.copy(), np.zeros(len(weights))
+    inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+
+    def model(z: Array, image: Array) -> float:
+        return dot(gradient, z - x) + 0.5 * dot(image, image * inverse_weights) + dot(l1, np.abs(z) - np.abs(x))
+
+    points, images, quiet = [z.copy()], [], None
+    for _ in range(_COLUMN_EPOCHS):
+        kernels.coordinate.gram_epoch(columns, weights, 0.0, diagonal, gradient, x, form, members, z, image)
+        problem.meter.charge(prox=len(members) / x.size, inner=1)
+        moved = dot(diagonal, (z - points[-1]) ** 2)
+        quiet = reduction**2 * moved if quiet is None else quiet
+        if moved <= quiet:
+            break
+        points.append(z.copy())
+        images.append(image.copy())
+        if len(images) == _EXTRAPOLATION_DEPTH:
+            mix = anderson_weights(np.diff(points, axis=0) * np.sqrt(diagonal))
+            mixed = mix @ np.array(points[1:]), mix @ np.array(images)
+            if model(*mixed) < model(z, image):
+                z, image = mixed
+            points, images = [z.copy()], []
+    return z
+
+
+def anderson_weights(residuals: Array) -> Array:
+    """The weights, summing to one, of the shortest combination of the rows."""
+    products = residuals @ residuals.T
+    products += (1e-12 * products.trace() or 1.0) * np.eye(len(products))
+    weights = np.linalg.solve(products, np.ones(len(products)))
+    return weights / weights.sum()
