@@ -1,0 +1,1 @@
+"""Hydra configs: config.yaml and the problem, solver and experiment groups."""

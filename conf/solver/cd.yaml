@@ -1,0 +1,2 @@
+# Cyclic coordinate descent, one epoch an iteration
+_target_: optrun.solvers.CoordinateDescent

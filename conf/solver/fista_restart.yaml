@@ -1,0 +1,3 @@
+# FISTA that drops its momentum when it overshoots
+defaults: [fista, _self_]
+restart: gradient

@@ -1,0 +1,17 @@
+"""Run experiments and load their results from Python. The names listed here are public."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optrun.runner.api import InputError, Run, load_run, load_summary, load_traces, run, sweep
+
+__all__ = ["InputError", "Run", "load_run", "load_summary", "load_traces", "run", "sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    # The command line lives in this package too, and --help must not wait for SciPy.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from optrun.runner import api
+
+    return getattr(api, name)

@@ -1,0 +1,167 @@
+"""The command line. Imports wait until they are needed, because --help and every Tab start the program."""
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optrun.runner import interrupts
+
+if TYPE_CHECKING:
+    from optrun.runner.config.hydra_bridge import Composer
+
+_BAD_RUN, _BAD_INPUT = 1, 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every terminal has ρ
+    with interrupts.caught():
+        try:
+            if arguments and arguments[0] in _COMMANDS:
+                return _run_command(arguments[0], arguments[1:])
+            return _run_or_show(arguments)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 128 + 13
+        except (KeyboardInterrupt, Exception) as error:
+            if isinstance(error, KeyboardInterrupt) or interrupts.received():
+                print("interrupted", file=sys.stderr)
+                return 128 + (interrupts.received() or signal.SIGINT)
+            return _explain(error)
+
+
+def _explain(error: Exception) -> int:
+    from optrun.problems.core import InputError
+    from optrun.runner.config.targets import describe_exception
+    from optrun.runner.storage.files import StorageError
+
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        traceback.print_exception(error)
+    if isinstance(error, InputError | StorageError | OSError):
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    print(f"error: {describe_exception(error)}\nSet HYDRA_FULL_ERROR=1 to see the traceback.", file=sys.stderr)
+    return _BAD_RUN
+
+
+def _exit_status(statuses: Sequence[str]) -> int:
+    if "interrupted" in statuses or interrupts.received():
+        return 128 + (interrupts.received() or signal.SIGINT)
+    return _BAD_RUN if {"diverged", "failed"} & set(statuses) else 0
+
+
+def _run_or_show(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print((resources.files(__package__) / "help.txt").read_text("utf-8"), end="")
+        return 0
+    from optrun.runner.config.hydra_bridge import Composer, get_args_parser
+
+    if "--version" in arguments:
+        from importlib.metadata import version
+
+        print(f"optrun {version('optrun')} (Hydra {version('hydra-core')})")
+        return 0
+    parser = get_args_parser()
+    parser.prog, parser.usage = "optrun", "optrun [-m] [key=value ...]; see optrun --help"
+    options = parser.parse_intermixed_args(arguments)  # so that overrides may stand on both sides of -m
+    composer = Composer(options.config_dir, options.config_path, options.config_name)
+    if options.shell_completion and any(each.startswith("query=") for each in options.overrides):
+        return _complete(composer, options, parser)
+    if options.experimental_rerun:
+        parser.error("--experimental-rerun loads a pickle; use `optrun rerun DIR`")
+    if options.resolve and not options.cfg:
+        parser.error("--resolve goes with --cfg")
+
+    from optrun.runner.config.overrides import plain_errors, with_paths_quoted
+
+    if options.hydra_help or options.shell_completion or options.info or options.cfg:
+        options.overrides = [with_paths_quoted(each) for each in options.overrides]
+        with plain_errors(composer, options.overrides):
+            composer.show(options, parser)
+        return 0
+
+    from optrun.runner.api import carry_out
+    from optrun.runner.config.planning import make_plan
+
+    plan = make_plan(composer, options.overrides, multirun=options.multirun)
+    return _exit_status([run.status for run in carry_out(plan, quiet=False)])
+
+
+def _complete(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
+    """Hydra completes keys and names; the commands are ours to add. A half-typed line must never print an error."""
+    words = os.environ.get("COMP_LINE", "").split(" ")
+    if len(words) == 2:
+        print(*(name for name in _COMMANDS if name.startswith(words[1])), sep="\n")
+    if len(words) > 2 and words[1] in _COMMANDS:
+        if words[1] != "check":
+            return 0
+        os.environ["COMP_LINE"] = " ".join([words[0], *words[2:]])
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
+        composer.show(options, parser)
+    return 0
+
+
+_COMMANDS = {
+    "list": "Show the problems, solvers and experiments, and which solver fits which problem.",
+    "report": "Merge stored runs into tables, figures and report.html. Nothing is solved or imported.",
+    "rerun": "Run a stored run or sweep again, and say: identical, equal to rounding, or different.",
+    "resume": "Finish an interrupted sweep. No finished job is repeated.",
+    "check": "Test a problem's gradient, Hessian, prox, constants and lower bound.",
+}
+
+
+def _parser_for(command: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"optrun {command}", description=_COMMANDS[command])
+    if command in ("list", "check"):
+        parser.add_argument("--config-dir", "-cd", metavar="DIR", help="a folder of your own configs, besides ./conf")
+    if command == "check":
+        parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as problem=my_problem")
+    if command == "report":
+        parser.add_argument("folders", nargs="+", metavar="DIR", help="runs or sweeps; and plot.key=value to restyle")
+        parser.add_argument("--overwrite", action="store_true", help="replace a report that --out already holds")
+    if command in ("rerun", "resume"):
+        parser.add_argument("folder", type=Path, metavar="DIR")
+        parser.add_argument("--allow-code", action="store_true", help="import code outside optrun that DIR names")
+    if command == "resume":
+        parser.add_argument("overrides", nargs="*", metavar="hydra/launcher=NAME", help="serial if none is given")
+    if command in ("report", "rerun"):
+        parser.add_argument(
+            "--out",
+            "-o",
+            type=Path,
+            metavar="DIR",
+            help="where to write; a new folder under outputs/ by default",
+        )
+    return parser
+
+
+def _run_command(command: str, arguments: list[str]) -> int:
+    options = _parser_for(command).parse_intermixed_args(arguments)
+
+    from optrun.runner.commands import check, listing, report, rerun, sweep
+    from optrun.runner.config.hydra_bridge import Composer
+    from optrun.runner.console import Console
+
+    console = Console(brief=True)
+    if command == "list":
+        listing.show_listing(Composer(options.config_dir), console)
+    elif command == "report":
+        report.report(options.folders, options.out, options.overwrite, console)
+    elif command == "rerun":
+        return 0 if rerun.rerun(options.folder, options.out, options.allow_code, console) else _BAD_RUN
+    elif command == "check":
+        return 0 if check.check(Composer(options.config_dir), options.overrides, console) else _BAD_RUN
+    else:
+        runs = sweep.resume_sweep(options.folder, options.overrides, options.allow_code, console)
+        return _exit_status([run.status for run in runs])
+    return 0

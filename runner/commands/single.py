@@ -1,0 +1,82 @@
+"""optrun key=value …: one run."""
+
+from optrun.problems.core import InputError
+from optrun.problems.memo import isolated
+from optrun.runner.commands.listing import solvers_that_fit
+from optrun.runner.config.planning import Plan
+from optrun.runner.console import Console
+from optrun.runner.execution import execute
+from optrun.runner.instance import Instances
+from optrun.runner.report.publishing import draw_run
+from optrun.runner.report.tables import format_cost
+from optrun.runner.storage import files
+from optrun.runner.storage.runs import Run
+from optrun.runner.storage.sweeps import make_room
+from optrun.solvers.core import unmet_need
+
+STATUS_STYLES = {"converged": "green", "diverged": "bold red", "failed": "bold red", "skipped": "dim"}
+
+
+def run_single(plan: Plan, console: Console) -> Run:
+    job, instances = plan.jobs["."], Instances(console)
+    if not job.settings.overwrite:
+        files.refuse_to_overwrite(plan.folder)
+    problem = instances.of(job).problem
+    if need := unmet_need(job.build_solver(), isolated(problem)):
+        raise InputError(
+            f"solver={job.solver_name} does not fit problem={job.problem_name}: it needs {need}.\n"
+            f"These solvers do fit: {', '.join(solvers_that_fit(plan.composer, problem))}."
+        )
+    with files.claimed(plan.folder):
+        make_room(plan.folder, job.settings.overwrite)
+        run = plan.composer.run_one(plan.master, lambda _: execute(job, plan.folder, instances, console))
+        show_summary(run, console)
+        if run.status != "interrupted":
+            draw_run(run, job.settings.plot)
+    console.say(f"  files          {plan.folder}")
+    return run
+
+
+def show_summary(run: Run, console: Console) -> None:
+    info, final = run.info, run.info["final"]
+    console.say(
+        f"\n{info['solver']} on {info['problem']}: {run.status} ({info['message']})",
+        STATUS_STYLES.get(run.status, "yellow"),
+    )
+    if final:
+        calls = {
+            "function": "n_func",
+            "gradient": "n_grad",
+            "Hessian": "n_hess",
+            "prox": "n_prox",
+            "inner": "n_inner",
+        }
+        counts = [f"{format_cost(column, final[column])} {name}" for name, column in calls.items() if final[column]]
+        error = final["relative_suboptimality"]
+        width = info["reference"]["width"]
+        lines = {
+            "iterations": format_cost("iteration", final["iteration"]),
+            "time": format_cost("time", final["time"]),
+            "counts": "unknown" if final["n_grad"] is None else ", ".join(counts) or "none",
+            "suboptimality": "not finite"
+            if error is None
+            else f"{error:.2e} (relative)"
+            if error > width
+            else f"within the certificate's {width:.1e} (relative)",
+            "order": info["order"],
+            "theory": info["theory"]
+            and f"{'the best ' if info['theory']['on_best'] else ''}F − F* ≤ {info['theory']['bound']}"
+            + (" was BROKEN" if info["theory"]["broken_at"] else " held"),
+        }
+        for name, text in lines.items():
+            if text:
+                console.say(f"  {name:<15}{text}")
+    warn_of_broken_bound(run, console)
+
+
+def warn_of_broken_bound(run: Run, console: Console) -> None:
+    if (theory := run.info["theory"]) and theory["broken_at"]:
+        console.warn(
+            f"{run.info['solver']} BROKE ITS BOUND {theory['bound']} at iteration {theory['broken_at']}. The solver, "
+            f"the problem or one of its constants is wrong: do not publish this curve ({run.folder})."
+        )

@@ -1,0 +1,100 @@
+"""Check config values against the annotations of the function or class that will receive them."""
+
+import dataclasses
+import difflib
+import inspect
+import math
+import sys
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+from optrun.problems.core import InputError
+from optrun.problems.parameters import Range
+
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
+
+
+def nearest(word: object, names: Iterable[str], what: str) -> str:
+    """A sentence that offers the names closest to a misspelt one, or else all of them."""
+    names = list(names)
+    if close := difflib.get_close_matches(str(word).lower(), names, n=3, cutoff=0.65):
+        return f"Did you mean {' or '.join(close)}?"
+    return f"The {what} are: {', '.join(names)}." if names else f"There are no {what}."
+
+
+def checked_arguments(target: Callable[..., Any], given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """The given values, converted to the annotated types. `prefix` leads each key in a message."""
+    parameters = inspect.signature(target).parameters
+    named = {
+        name: each for name, each in parameters.items() if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    }
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    for key in given:
+        if key not in named and not takes_any:
+            raise InputError(
+                f"There is no key {prefix}{key}. {nearest(f'{prefix}{key}', (prefix + name for name in named), 'keys')}"
+            )
+    for name, parameter in named.items():
+        if parameter.default is parameter.empty and name not in given and name != "seed":
+            raise InputError(f"{prefix}{name} has no default, and needs a value.")
+    hints = _hints(target)
+    return {key: _converted(value, hints.get(key, Any), prefix + key) for key, value in given.items()}
+
+
+def _hints(target: Callable[..., Any]) -> dict[str, Any]:
+    plain_class = inspect.isclass(target) and not dataclasses.is_dataclass(target)
+    try:
+        return typing.get_type_hints(target.__init__ if plain_class else target, include_extras=True)  # type: ignore[misc]
+    except (NameError, TypeError):  # a user's annotations need not resolve
+        return {}
+
+
+def _converted(value: Any, hint: Any, key: str) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        errors = []
+        for option in sorted(arguments, key=lambda option: option is not type(value)):
+            try:
+                return _converted(value, option, key)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+    if origin is Annotated:
+        value = _converted(value, arguments[0], key)
+        for condition in arguments[1:]:
+            if isinstance(condition, Range) and not condition.holds(value):
+                raise InputError(f"{key} must be {condition.words}, not {value}.")
+        return value
+    if origin is Literal:
+        if value is None and "none" in arguments:
+            return "none"
+        if value not in arguments:
+            raise InputError(f"{key} cannot be {value}. {nearest(value, map(str, arguments), 'choices')}")
+        return value
+    if origin is list:
+        return [_converted(item, arguments[0], key) for item in (value if isinstance(value, list) else [value])]
+    if (
+        isinstance(hint, type)
+        and dataclasses.is_dataclass(hint)
+        and not (isinstance(value, dict) and "_target_" in value)
+    ):
+        if not isinstance(value, dict):
+            raise InputError(
+                f"{key} is a group of keys, such as {key}.{dataclasses.fields(hint)[0].name}, not a value."
+            )
+        return hint(**checked_arguments(hint, value, f"{key}."))
+    return _scalar(value, hint, key) if hint in _KINDS else value
+
+
+def _scalar(value: Any, kind: type, key: str) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if is_number and kind in (int, float):
+        if not abs(value) <= sys.float_info.max or math.isnan(value):
+            raise InputError(f"{key} must be a finite number, not {value}.")
+        if kind is float or value == int(value):  # Hydra reads 1e4 as a float
+            return kind(value)
+    elif type(value) is kind or (is_number and kind is str):
+        return value if value is None else kind(value)
+    raise InputError(f"{key} must be {_KINDS[kind]}, not {'null' if value is None else repr(value)}.")

@@ -1,0 +1,138 @@
+"""All use of Hydra's internals, which is why Hydra is held at 1.3.
+
+``hydra.main`` cannot check every job before the first starts, run a sweep that is not a grid, or finish a sweep
+after a failure. So optrun composes and launches through the same classes that it does. Tab completion imports
+this module: keep NumPy out of it.
+"""
+
+import argparse
+import copy
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.core.plugins import Plugins
+from hydra.core.utils import run_job
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+__all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides"]
+
+
+def parse_overrides(overrides: Sequence[str]) -> list[Override]:
+    return OverridesParser.create().parse_overrides(list(overrides))
+
+
+def job_number() -> int:
+    """The position in its launch of the job that is running."""
+    return int(HydraConfig.get().job.num)
+
+
+def expand_sweeps(composer: "Composer", overrides: Sequence[str]) -> list[list[str]]:
+    """The grid of jobs. Of two overrides of one key, the later wins."""
+    parsed = OverridesParser.create(composer.loader).parse_overrides(list(overrides))
+    return BasicSweeper.split_arguments(parsed, max_batch_size=None)[0]
+
+
+class _SweepLoader(ConfigLoaderImpl):
+    """Composes once for each choice of config files, which takes 70 ms, and applies plain values to a copy."""
+
+    _composed: dict[tuple[str, ...], DictConfig]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_composed"}
+
+    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        parsed = parse_overrides(sweep_overrides)
+        values = [each for each in parsed if not self.repository.group_exists(each.key_or_group)]
+        files = tuple(str(each.input_line) for each in parsed if each not in values)
+        composed = vars(self).setdefault("_composed", {})
+        if files not in composed:
+            composed[files] = super().load_sweep_config(master_config, list(files))
+        config = copy.deepcopy(composed[files])
+        self._apply_overrides_to_config(values, config)
+        naming = config.hydra.job.config.override_dirname
+        config.hydra.overrides.task = sweep_overrides
+        config.hydra.job.override_dirname = get_overrides_dirname(
+            parsed, naming.exclude_keys, naming.item_sep, naming.kv_sep
+        )
+        config.hydra.sweep.dir = master_config.hydra.sweep.dir
+        return config
+
+
+class Composer:
+    """Hydra with optrun's search path: the packaged configs, then --config-dir, then ./conf."""
+
+    def __init__(self, config_dir: str | None = None, config_path: str | None = None, name: str | None = None) -> None:
+        version.setbase("1.3")
+        OmegaConf.register_new_resolver("optrun.unique", lambda: secrets.token_hex(3), use_cache=True, replace=True)
+        self.name = name or "config"
+        given = [Path(folder).resolve() for folder in (config_path, config_dir) if folder]
+        for folder in given:
+            if not folder.is_dir():
+                raise FileNotFoundError(f"The config folder {folder} does not exist.")
+        self.user_folders = [*given, *([Path("conf").resolve()] if Path("conf").is_dir() else [])]
+
+        search_path = create_config_search_path("pkg://optrun.conf")
+        for folder in self.user_folders:
+            # --config-path asks to replace the packaged configs, so it goes before them.
+            before = "main" if config_path and folder == given[0] else "schema"
+            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider=before))
+        self.shadowed_folders = self.user_folders[bool(config_path) :]
+        self.loader = _SweepLoader(search_path)
+        self.hydra = Hydra("optrun", self.loader)
+
+    def options(self, group: str) -> list[str]:
+        return sorted(self.loader.get_group_options(group))
+
+    def compose(self, overrides: Sequence[str], *, multirun: bool = False) -> DictConfig:
+        return self.hydra.compose_config(self.name, list(overrides), RunMode.MULTIRUN if multirun else RunMode.RUN)
+
+    def compose_job(self, master: DictConfig, overrides: Sequence[str], number: int) -> DictConfig:
+        config = self.loader.load_sweep_config(master, list(overrides))
+        with open_dict(config):
+            config.hydra.job.id = config.hydra.job.num = number
+        return config
+
+    def show(self, arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+        """Serve one of Hydra's flags that print and run nothing."""
+        if arguments.hydra_help:
+            self.hydra.hydra_help(self.name, parser, arguments)
+        elif arguments.shell_completion:
+            self.hydra.shell_completion(self.name, arguments.overrides)
+        elif arguments.info:
+            self.hydra.show_info(arguments.info, self.name, arguments.overrides)
+        else:
+            self.hydra.show_cfg(self.name, arguments.overrides, arguments.cfg, arguments.package, arguments.resolve)
+
+    def run_one(self, config: DictConfig, task: Callable[[DictConfig], Any]) -> Any:
+        callbacks = Callbacks(config)
+        callbacks.on_run_start(config=config, config_name=self.name)
+        context = HydraContext(self.loader, callbacks)
+        result = run_job(task, config, "hydra.run.dir", None, context, configure_logging=False)
+        callbacks.on_run_end(config=config, config_name=self.name, job_return=result)
+        return result.return_value
+
+    @contextmanager
+    def launcher(self, master: DictConfig, task: Callable[[DictConfig], Any]) -> Iterator[Any]:
+        """The configured launcher, between Hydra's callbacks for the start and the end of a sweep."""
+        callbacks = Callbacks(master)
+        callbacks.on_multirun_start(config=master, config_name=self.name)
+        try:
+            yield Plugins.instance().instantiate_launcher(
+                hydra_context=HydraContext(self.loader, callbacks), task_function=task, config=master
+            )
+        finally:
+            callbacks.on_multirun_end(config=master, config_name=self.name)

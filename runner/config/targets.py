@@ -1,0 +1,98 @@
+"""Turn a config node with a ``_target_`` into the problem or solver that it describes."""
+
+import importlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from optrun import problems, solvers
+from optrun.problems.core import InputError
+from optrun.runner.config.checking import checked_arguments, nearest
+
+_OWN_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}
+
+
+def add_code_folders(folders: Iterable[str]) -> None:
+    """Let targets name modules in the user's folders. They go last, so that none shadows a library."""
+    sys.path.extend(folder for folder in folders if folder not in sys.path)
+    importlib.invalidate_caches()
+
+
+def foreign_targets(node: Any) -> Iterator[str]:
+    """Every target in a config that is not one of optrun's public problems, terms and solvers."""
+    if isinstance(node, Mapping):
+        if "_target_" in node and str(node["_target_"]) not in _OWN_TARGETS:
+            yield str(node["_target_"])
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            yield from foreign_targets(child)
+
+
+def describe_exception(error: BaseException) -> str:
+    """The exception and its place, preferring the user's own code to a library's."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error})" if str(error) else "out of memory"
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
+    own = tuple(str(Path(path).parent) for path in (problems.__file__, solvers.__file__, Path(__file__).parent))
+    users = [frame for frame in frames if not frame.filename.startswith((*own, sys.prefix, sys.base_prefix))]
+    place = "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in (users or frames)[-1:])
+    return f"{type(error).__name__}: {error}" + ("" if isinstance(error, SyntaxError) else place)
+
+
+def locate(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
+    module_name, _, name = str(node.get("_target_", "")).rpartition(".")
+    if not module_name:
+        raise InputError(f"The config of {key} needs a line such as `_target_: my_module.MyName`.")
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"{key}._target_ names the module {module_name}, which is not installed, in the working folder, "
+                "or in the config folder."
+            ) from error
+        raise InputError(f"Importing {module_name} for {key} failed: {describe_exception(error)}") from error
+    if not callable(target := getattr(module, name, None)):
+        names = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
+        raise InputError(f"{key}._target_: {module.__file__} defines no {name}. {nearest(name, names, 'names there')}")
+    return target
+
+
+def _arguments(node: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in node.items() if key not in ("_target_", "name")}
+
+
+def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """The node, checked, with every default written out, so that a stored config outlives a change of default."""
+    target = locate(node, key)
+    converted = checked_arguments(target, _arguments(node), f"{key}.")
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(target).parameters.items()
+        if name not in ("seed", "name") and isinstance(parameter.default, str | int | float | None)
+    }
+    plain = {name: value for name, value in converted.items() if isinstance(value, str | int | float | None)}
+    return {**node, **{name: value for name, value in defaults.items() if name not in node}, **plain}
+
+
+def build(node: Mapping[str, Any], key: str, seed: int) -> Any:
+    """Call the target. It gets the run's seed if it has a parameter of that name."""
+    target = locate(node, key)
+    arguments = checked_arguments(target, _arguments(node), f"{key}.")
+    for name, value in arguments.items():
+        if isinstance(value, Mapping) and "_target_" in value:
+            arguments[name] = build(value, f"{key}.{name}", seed)
+    if "seed" in inspect.signature(target).parameters:
+        arguments.setdefault("seed", seed)
+    try:
+        return target(**arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Building the {key} failed: {describe_exception(error)}") from error

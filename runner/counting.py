@@ -1,0 +1,65 @@
+"""Oracle calls are counted from outside: the solver gets terms whose methods charge the runner's meter."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from optrun.problems.core import InputError, Meter, Problem
+from optrun.problems.memo import isolated
+from optrun.runner.stopwatch import Stopwatch
+
+_LOSS_ORACLES = {"value": "func", "gradient": "grad", "hessian": "hess", "prox": "prox"}
+_REGULARISER_ORACLES = {"prox": "prox", "prox_near": "prox", "project": "prox"}
+
+
+class OutOfTime(BaseException):
+    """Ends a solver from within an iteration. Like KeyboardInterrupt, it passes any `except Exception`."""
+
+
+class CountingMeter(Meter):
+    def __init__(self, stopwatch: Stopwatch, max_seconds: float = math.inf) -> None:
+        self.stopwatch, self.max_seconds = stopwatch, max_seconds
+        self.func = self.grad = self.hess = self.prox = self.inner = 0.0
+
+    def charge(self, *, func: float = 0, grad: float = 0, hess: float = 0, prox: float = 0, inner: float = 0) -> None:
+        if func < 0 or grad < 0 or hess < 0 or prox < 0 or inner < 0:
+            raise ValueError("a cost cannot be negative")
+        self.func += func
+        self.grad += grad
+        self.hess += hess
+        self.prox += prox
+        self.inner += inner
+        if self.stopwatch.read() > self.max_seconds:
+            raise OutOfTime
+
+    def counts(self) -> tuple[float, ...]:
+        return self.func, self.grad, self.hess, self.prox, self.inner
+
+
+def counted(problem: Problem, meter: CountingMeter) -> Problem:
+    """The solver's own copy of the problem. It holds no way to bound F*."""
+    outer, inner = isolated(problem, meter), isolated(problem, meter)
+    _route(outer.loss, inner.loss, _LOSS_ORACLES, meter)
+    _route(outer.regulariser, inner.regulariser, _REGULARISER_ORACLES, meter)
+    return dataclasses.replace(outer, lower_bound=None, dual_bound=None, pictures={})
+
+
+def _route(outer: Any, inner: Any, oracles: Mapping[str, str], meter: Meter) -> None:
+    """Send the outer term's oracles to the inner one, whose calls to itself are then not counted again.
+
+    The outer term keeps its class, so a solver's isinstance checks still hold.
+    """
+    if not hasattr(outer, "__dict__"):
+        raise InputError(f"Calls to {type(outer).__name__} cannot be counted: give the class no __slots__.")
+    for name, count in oracles.items():
+        if hasattr(inner, name):
+            vars(outer)[name] = _charging(getattr(inner, name), meter, {count: 1})
+
+
+def _charging(oracle: Callable[..., Any], meter: Meter, cost: dict[str, int]) -> Callable[..., Any]:
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        meter.charge(**cost)
+        return oracle(*arguments, **keywords)
+
+    return call

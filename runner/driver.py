@@ -1,0 +1,138 @@
+"""The one driver: it pulls iterates from a solver, and owns the clock, the counters and the stop."""
+
+import math
+import os
+import traceback
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from optrun.problems.core import Problem
+from optrun.problems.memo import isolated
+from optrun.runner import interrupts
+from optrun.runner.config.schema import Stop
+from optrun.runner.config.targets import describe_exception
+from optrun.runner.counting import CountingMeter, OutOfTime, counted
+from optrun.runner.recorder import Recorder
+from optrun.runner.reference import Reference
+from optrun.runner.stopwatch import Stopwatch
+from optrun.runner.storage.files import StorageError
+from optrun.solvers import Iterate, NoProgress, Solver
+
+Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
+
+_UNKNOWN_COUNTS = (math.nan,) * 5
+_BLOW_UP = 1e12  # times the initial suboptimality
+_PATIENCE = 100  # iterations without a better F, once F is within rounding of F*
+_STEADY_RISE = 20  # iterations of rising F above F(x⁰) that make a spent budget a divergence
+
+
+class Outcome(NamedTuple):
+    status: Status
+    message: str
+
+
+def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
+    stopwatch = Stopwatch()
+    meter = CountingMeter(stopwatch, stop.max_seconds)
+    judge = _Judge(stop, recorder.reference)
+    try:
+        with stopwatch.ignoring_compilation(), np.errstate(all="ignore"):
+            own_problem = counted(problem, meter)
+            iteration, iterates = 0, None
+            outcome = judge.verdict(0, recorder.record(0, Iterate(problem.x0), 0.0, meter.counts()))
+            while outcome is None and not interrupts.received():
+                before = stopwatch.seconds
+                stopwatch.resume()
+                iterates = iterates or iter(solver.iterate(own_problem))
+                iterate = next(iterates)
+                stopwatch.pause()
+
+                if not isinstance(iterate, Iterate):
+                    return Outcome("failed", f"the solver yielded a {type(iterate).__name__}, not an Iterate(x)")
+                if iterate.budget is None:
+                    iteration, seconds, counts = iteration + 1, stopwatch.seconds, meter.counts()
+                else:  # a fresh run, which costs only itself
+                    iteration, seconds, counts = iterate.budget, stopwatch.seconds - before, _UNKNOWN_COUNTS
+                outcome = judge.verdict(iteration, recorder.record(iteration, iterate, seconds, counts))
+                if outcome is None and stopwatch.seconds > stop.max_seconds:
+                    raise OutOfTime
+    except OutOfTime:
+        outcome = judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
+    except (NoProgress, StopIteration) as reason:
+        outcome = judge.cannot_go_on(str(reason) or "the solver yielded no more iterates")
+    except KeyboardInterrupt:
+        outcome = None
+    except StorageError:
+        raise
+    except (Exception, SystemExit) as error:
+        outcome = None if interrupts.received() else failure(error)
+    if outcome is None:
+        return Outcome("interrupted", "stopped by a signal; the trace is whole up to there")
+    if outcome.status == "diverged" and hasattr(solver, "diagnose") and (cause := solver.diagnose(isolated(problem))):
+        return Outcome("diverged", f"{outcome.message}: {cause}")
+    return outcome
+
+
+def failure(error: BaseException) -> Outcome:
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        traceback.print_exception(error)
+    return Outcome("failed", describe_exception(error))
+
+
+class _Judge:
+    """Decides from the values of F alone when a run is over, and how it ended."""
+
+    def __init__(self, stop: Stop, reference: Reference) -> None:
+        self.stop, self.reference = stop, reference
+        self.last = self.best = math.inf
+        self.rising = self.idle = 0
+
+    def verdict(self, iteration: int, value: float) -> Outcome | None:
+        reference, tol = self.reference, self.stop.tol
+        excess = value - reference.value
+        self.rising = self.rising + 1 if excess > self.last else 0
+        self.idle = self.idle + 1 if excess >= self.best else 0
+        self.last, self.best = excess, min(self.best, excess)
+
+        if value < reference.lower_bound - reference.rounding:
+            return Outcome(
+                "failed",
+                f"BUG: F = {value:.17g} at iteration {iteration} is below the proved lower bound "
+                f"{reference.lower_bound:.17g}. The objective or the bound is wrong: trust no curve of this problem",
+            )
+        if not math.isfinite(value):
+            cause = "has left the domain of F, or overflowed" if value == math.inf else f"has F = {value}"
+            return Outcome("diverged", f"iterate {iteration} {cause}")
+        if excess > _BLOW_UP * max(reference.start_value - reference.value, reference.scale):
+            return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
+        if tol and excess <= tol * reference.scale:
+            return self._reached(iteration)
+        if tol and self.idle > _PATIENCE and self.best <= reference.rounding:
+            return Outcome("stalled", f"F is within rounding of F*, and stop.tol={tol:g} is below that")
+        return (
+            self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}") if iteration >= self.stop.max_iter else None
+        )
+
+    def _reached(self, iteration: int) -> Outcome:
+        reference, tol = self.reference, self.stop.tol
+        if reference.width > tol:
+            return Outcome(
+                "stalled",
+                f"reached the reference, whose certificate is {reference.width:.1e} wide: stop.tol={tol:g} cannot be proved",
+            )
+        caveat = "" if reference.certified else ", against a reference that is not certified"
+        return Outcome(
+            "converged",
+            (f"reached {tol:g}" if iteration else "the starting point is already optimal") + caveat,
+        )
+
+    def out_of(self, status: Status, budget: str) -> Outcome:
+        if self.rising >= _STEADY_RISE and self.last > self.reference.start_value - self.reference.value:
+            return Outcome("diverged", f"F rose in each of the last {self.rising} iterations, and is above F(x⁰)")
+        return Outcome(status, f"used up {budget}")
+
+    def cannot_go_on(self, reason: str) -> Outcome:
+        if self.last <= 100 * self.reference.rounding + self.reference.width * self.reference.scale:
+            return Outcome("stalled", f"at rounding level, {reason}")
+        return Outcome("failed", f"{reason}, at a relative suboptimality of {self.last / self.reference.scale:.1e}")

@@ -1,0 +1,138 @@
+"""Run one job into its folder."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.core import Array, Problem, norm
+from optrun.problems.memo import isolated
+from optrun.runner import interrupts, provenance
+from optrun.runner.config.job import Job
+from optrun.runner.console import Console
+from optrun.runner.convergence_order import observed_order
+from optrun.runner.driver import Outcome, drive, failure
+from optrun.runner.instance import Instance, Instances
+from optrun.runner.recorder import Recorder
+from optrun.runner.storage import files, trace
+from optrun.runner.storage.runs import Run, load_run
+from optrun.solvers.core import Solver, unmet_need
+
+# This is what run.json says until the run ends, and so what it says after kill -9.
+_UNFINISHED = Outcome("interrupted", "still running, or killed before it could finish")
+
+
+def execute(job: Job, folder: Path, instances: Instances, console: Console, *, parallel: bool = False) -> Run:
+    """Whatever goes wrong in the problem or the solver ends as a status, with the trace so far kept."""
+    info = _first_info(job, parallel)
+
+    def save(outcome: Outcome) -> None:
+        files.write_json(folder / files.RUN_FILE, info | outcome._asdict())
+
+    files.remove_results(folder)
+    save(_UNFINISHED)
+    with interrupts.caught():
+        try:
+            instance, solver = instances.of(job), job.build_solver()
+            info |= {"data": instance.describe_data(), "code": job.code_fingerprints()}
+            if need := unmet_need(solver, isolated(instance.problem)):
+                outcome = Outcome("skipped", f"{job.solver_name} needs {need}")
+            else:
+                info |= {
+                    "reference": instance.describe_reference(),
+                    "sampled": getattr(solver, "sampled", False),
+                }
+                save(_UNFINISHED)
+                outcome = _solve(job, solver, instance, folder, console, info)
+        except KeyboardInterrupt:
+            outcome = Outcome("interrupted", "stopped by a signal")
+        except files.StorageError:
+            raise
+        except (Exception, SystemExit) as error:
+            outcome = Outcome("interrupted", "stopped by a signal") if interrupts.received() else failure(error)
+        with interrupts.deferred():
+            save(outcome)
+    return load_run(folder)
+
+
+def record_lost_job(job: Job, folder: Path, message: str) -> None:
+    """Mark as failed a job whose process died, keeping whatever it had written. A resume tries it again."""
+    info = load_run(folder).info if (folder / files.RUN_FILE).exists() else _first_info(job, parallel=True)
+    files.write_json(folder / files.RUN_FILE, info | Outcome("failed", message)._asdict() | {"lost": True})
+
+
+def _first_info(job: Job, parallel: bool) -> dict[str, Any]:
+    return {
+        "solver": job.solver_name,
+        "problem": job.problem_name,
+        **_UNFINISHED._asdict(),
+        **dict.fromkeys(("final", "order", "theory", "reference", "data")),
+        "sampled": False,
+        "config": job.config,
+        "overrides": job.overrides,
+        "code_folders": job.code_folders,
+        "code": {},
+        "environment": provenance.environment(job.settings.threads) | {"parallel": parallel},
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def _solve(
+    job: Job, solver: Solver, instance: Instance, folder: Path, console: Console, info: dict[str, Any]
+) -> Outcome:
+    problem, reference, stop = instance.problem, instance.reference, job.settings.stop
+    writer = trace.TraceWriter(folder)
+    with limited_threads(job.settings.threads), console.progress(job.solver_name, stop) as show:
+
+        def write(row: tuple) -> None:
+            writer.append(row)
+            show(row[0], row[3], row[5])
+
+        radius = norm(problem.x0 - reference.evidence.x)
+        guarantee = solver.guarantee(isolated(problem), radius) if hasattr(solver, "guarantee") else None
+        recorder = Recorder(problem, reference, guarantee, write)
+        outcome = drive(solver, problem, stop, recorder)
+
+    with interrupts.deferred():
+        writer.close()
+        x = recorder.x
+        files.write_arrays(
+            folder / "solution.npz", {"x": x[:-1], "intercept": x[-1]} if problem.has_intercept else {"x": x}
+        )
+        if pictures := {**problem.pictures, **_plane(problem, reference.evidence.x, recorder.path)}:
+            files.write_arrays(folder / "pictures.npz", pictures)
+        columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
+        info["final"] = writer.final()
+        if outcome.status not in ("diverged", "failed"):
+            info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
+        if guarantee:
+            info["theory"] = {
+                "bound": guarantee.statement,
+                "on_best": guarantee.on_best,
+                "broken_at": recorder.bound_broken_at,
+            }
+    return outcome
+
+
+@contextmanager
+def limited_threads(threads: int) -> Iterator[None]:
+    if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
+        provenance.thread_pools.cache_clear()
+    with provenance.thread_pools().limit(limits=threads):
+        yield
+
+
+def _plane(problem: Problem, optimum: Array, path: list[Array]) -> dict[str, Array]:
+    """For a problem in two variables: the path, and F on a grid around it, so that figures need no problem."""
+    if not path or problem.x0.ndim != 1:
+        return {}
+    reach = 1.3 * (np.abs(problem.x0 - optimum).max() or 1.0)
+    xs, ys = (np.linspace(centre - reach, centre + reach, 61) for centre in optimum)
+    objective = isolated(problem).objective
+    with np.errstate(all="ignore"):
+        heights = np.array([[objective(np.array([x, y])) for x in xs] for y in ys])
+    return {"path": np.array(path), "optimum": optimum, "grid": np.array([xs, ys]), "heights": heights}

@@ -1,0 +1,130 @@
+"""Pictures of the answer: images, the pattern of a precision matrix, or coefficients."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.core import Array
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures.captions import add_heading
+from optrun.runner.figures.grouping import Group
+from optrun.runner.figures.style import figure_file, literal
+from optrun.runner.storage.runs import Run, stored_arrays
+
+_MOST_ANSWERS = 8
+_LARGEST_PATTERN = 300  # pixels a side: a lone entry of a larger matrix would vanish
+_MOST_VECTOR_MARKS = 5000
+
+
+def psnr(image: Array, truth: Array) -> float:
+    """The peak signal-to-noise ratio in dB, with the true image's greatest value as the peak."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(10 * np.log10(np.abs(truth).max() ** 2 / np.mean((image - truth) ** 2)))
+
+
+def draw_answers(group: Group, path: Path, plot: Plot) -> None:
+    """The last iterate of each solver, on the first seed."""
+    finished = [
+        run for run in group.runs if run.status not in ("diverged", "failed") and (run.folder / "solution.npz").exists()
+    ]
+    if not finished:
+        return
+    seed = finished[0].info["config"]["seed"]
+    runs = {
+        each.label: run
+        for each in group.series
+        for run in each.runs
+        if run in finished and run.info["config"]["seed"] == seed
+    }
+    runs = dict(list(runs.items())[:_MOST_ANSWERS])
+    pictures = stored_arrays(finished[0], "pictures.npz")
+    if "path" in pictures and "true" not in pictures:
+        return  # the path says it all
+    if finished[0].solution["x"].ndim == 2:
+        _draw_matrices(runs, pictures, group.title, path, plot)
+    elif len(group.series) == 1:
+        _draw_coefficients(finished[0].solution["x"], pictures.get("true"), group, path, plot)
+
+
+def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Plot) -> None:
+    truth, is_image = pictures.get("true"), "observed" in pictures
+    panels = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
+    panels += [(label, run.solution["x"]) for label, run in runs.items()]
+    columns = math.ceil(len(panels) / math.ceil(len(panels) / 5))
+    rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 3)
+    shape = panels[0][1].shape
+    height = rows * (side * float(np.clip(shape[0] / shape[1], 0.4, 1.5)) + 0.65) + 0.6
+    with figure_file(path, plot, side * max(columns, 2), height) as figure:
+        grid = figure.subplots(rows, columns, squeeze=False).ravel()
+        for axes, (name, matrix) in zip(grid, panels, strict=False):
+            if is_image:
+                scale = panels[0][1]
+                axes.imshow(
+                    matrix,
+                    cmap="gray",
+                    vmin=np.nanmin(scale),
+                    vmax=np.nanmax(scale),
+                    interpolation="antialiased",
+                )
+                scored = truth is not None and name != "true" and np.isfinite(matrix).all()
+                caption = f"PSNR {psnr(matrix, truth):.1f} dB" if truth is not None and scored else ""
+            else:
+                caption = _draw_pattern(axes, matrix, runs.get(name))
+            axes.set_title(literal(f"{name}\n{caption}"), fontsize="medium")
+            axes.set(xticks=[], yticks=[])
+            axes.spines[:].set_visible(True)
+        for axes in grid[len(panels) :]:
+            axes.set_axis_off()
+        add_heading(figure, title, [], plot)
+
+
+def _draw_pattern(axes: Any, matrix: Array, run: Run | None) -> str:
+    """Where the matrix is not zero. Some methods keep tiny entries, and say how many of them count."""
+    sizes = np.abs(matrix)
+    support = ((run.info.get("final") or {}).get("nnz") if run else None) or np.count_nonzero(sizes)
+    pattern = sizes > 0
+    if support < np.count_nonzero(sizes):
+        pattern = sizes >= np.partition(sizes.ravel(), -int(support))[-int(support)]
+    elif pattern.all():
+        pattern = sizes > 1e-6 * sizes.max()
+    block = math.ceil(max(matrix.shape) / _LARGEST_PATTERN)
+    pooled = pattern
+    for axis, length in enumerate(matrix.shape):
+        pooled = np.logical_or.reduceat(pooled, np.arange(0, length, block), axis=axis)
+    axes.imshow(pooled, cmap="gray_r", vmin=0, vmax=1, interpolation="nearest")
+    return f"{np.count_nonzero(pattern):,} non-zeros"
+
+
+def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, plot: Plot) -> None:
+    colour, raster = group.series[0].look.colour, len(x) > _MOST_VECTOR_MARKS
+    with figure_file(path, plot, plot.width, plot.height) as figure:
+        panels = figure.subplots(
+            1, 1 if truth is None else 2, squeeze=False, width_ratios=[1] if truth is None else [2.2, 1]
+        )[0]
+        if truth is not None:
+            shown = np.flatnonzero(truth)
+            panels[0].plot(
+                shown,
+                truth[shown],
+                "o",
+                markerfacecolor="none",
+                color="#777777",
+                label="true",
+                rasterized=raster,
+            )
+            either = (truth != 0) | (x != 0)
+            panels[1].axline((0, 0), slope=1, color="#777777", linewidth=1)
+            panels[1].plot(truth[either], x[either], ".", color=colour, rasterized=raster)
+            panels[1].set(xlabel="true", ylabel="recovered")
+        shown = np.flatnonzero(x)
+        panels[0].plot(shown, x[shown], ".", color=colour, label="recovered", rasterized=raster)
+        panels[0].set(xlabel="index", ylabel="coefficient", xlim=(-0.02 * len(x) - 0.5, 1.02 * len(x)))
+        figure.legend(loc="outside lower center", ncols=2)
+        add_heading(
+            figure,
+            f"{group.series[0].label} on {group.title}",
+            [f"{len(shown):,} of {len(x):,} coefficients are not zero"],
+            plot,
+        )

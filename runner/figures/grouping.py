@@ -1,0 +1,149 @@
+"""Which runs share a figure, which share a curve, and what each is called."""
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from optrun.runner.config.overrides import flattened, key_of
+from optrun.runner.figures.style import Look, look_of
+from optrun.runner.storage.runs import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One solver config on one problem config: one curve, from one run or from several seeds."""
+
+    label: str
+    look: Look
+    runs: list[Run]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One problem config: one figure."""
+
+    title: str
+    slug: str
+    series: list[Series]
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for series in self.series for run in series.runs]
+
+
+def keys_of(run: Run) -> dict[str, Any]:
+    """The config's dotted keys that can change a result."""
+    config = run.info["config"]
+    return flattened(
+        {key: config[key] for key in ("problem", "solver", "stop", "reference", "threads") if key in config}
+    )
+
+
+def overridden(run: Run) -> set[str]:
+    return {key_of(str(override)) for override in run.info["overrides"]}
+
+
+def varying(runs: Iterable[Run]) -> set[str]:
+    """The keys whose values are not the same in all these runs."""
+    configs = [keys_of(run) for run in runs]
+    return {key for key in set().union(*configs) if len({repr(config.get(key)) for config in configs}) > 1}
+
+
+def partition(runs: Iterable[Run], key: Callable[[Run], Hashable]) -> dict[Any, list[Run]]:
+    parts = defaultdict(list)
+    for run in runs:
+        parts[key(run)].append(run)
+    return parts
+
+
+def swept_keys(runs: list[Run]) -> list[str]:
+    """What was set on purpose and differs, and whatever else tells apart runs of one solver or problem."""
+    swept = varying(runs) & set().union(*map(overridden, runs))
+    for section in ("solver", "problem"):
+        for alike in partition(runs, lambda run, section=section: run.info[section]).values():  # type: ignore[misc]
+            swept |= {key for key in varying(alike) if key.startswith(f"{section}.")}
+    return sorted(swept)
+
+
+def group_runs(runs: list[Run]) -> list[Group]:
+    instances = _instances(runs)
+    namesakes = {name: varying(alike) for name, alike in partition(runs, lambda run: run.info["problem"]).items()}
+    titles = _distinct([_title(members, namesakes[members[0].info["problem"]]) for members in instances])
+    slugs = _distinct([re.sub(r"[^A-Za-z0-9.=+-]+", "_", title).strip("_")[:100] for title in titles], "{}_{}")
+
+    swept = varying(runs)
+    by_solver = {name: varying(alike) for name, alike in partition(runs, lambda run: run.info["solver"]).items()}
+    labelled = [_labelled_curves(members, swept, by_solver) for members in instances]
+    variants: dict[str, dict[str, None]] = defaultdict(dict)  # over all figures, so that a variant keeps its look
+    for label, members in (curve for curves in labelled for curve in curves.items()):
+        variants[members[0].info["solver"]][label] = None
+
+    def series(label: str, members: list[Run]) -> Series:
+        labels = list(variants[members[0].info["solver"]])
+        return Series(label, look_of(members[0].info["solver"], labels.index(label), len(labels)), members)
+
+    return [
+        Group(title, slug, [series(*curve) for curve in curves.items()])
+        for title, slug, curves in zip(titles, slugs, labelled, strict=True)
+    ]
+
+
+def _instances(runs: list[Run]) -> list[list[Run]]:
+    """Runs share a figure when their problems have one config and, seed for seed, one content."""
+    instances = []
+    for members in partition(runs, lambda run: json.dumps(run.info["config"]["problem"], sort_keys=True)).values():
+        with_data = [run for run in members if run.info.get("data")]
+        seeds = partition(with_data, lambda run: run.info["config"]["seed"]).values()
+        sources = {(run.info["data"].get("source") or {}).get("fingerprint") for run in with_data}
+        if len(sources) > 1 or any(len({content_of(run) for run in alike}) > 1 for alike in seeds):
+            instances += partition(members, content_of).values()
+        else:
+            instances.append(members)
+    return instances
+
+
+def content_of(run: Run) -> str | None:
+    return (run.info.get("data") or {}).get("fingerprint")
+
+
+def _title(members: list[Run], differing: set[str]) -> str:
+    keys = differing | set().union(*map(overridden, members))
+    details = _details(members[0], {key for key in keys if key.startswith("problem.")})
+    return members[0].info["problem"] + (f" ({details})" if details else "")
+
+
+def _labelled_curves(members: list[Run], swept: set[str], by_solver: dict[str, set[str]]) -> dict[str, list[Run]]:
+    curves = list(
+        partition(members, lambda run: repr((sorted(keys_of(run).items()), run.info["config"].get("label")))).values()
+    )
+    local = {name: varying(alike) for name, alike in partition(members, lambda run: run.info["solver"]).items()}
+    labels = []
+    for run, *_ in curves:
+        name = run.info["solver"]
+        own = by_solver[name] | (overridden(run) & swept if len(by_solver) > 1 else set())
+        details = _details(run, {key for key in own if key.startswith("solver.")} | local[name])
+        labels.append(str(run.info["config"].get("label") or ", ".join(filter(None, (name, details)))))
+    return dict(zip(_distinct(labels), curves, strict=True))
+
+
+def _details(run: Run, keys: set[str]) -> str:
+    def shown(key: str, value: Any) -> str:
+        if key == "problem.data":
+            return Path(str(value)).name
+        text = f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else value
+        return f"{key.removeprefix('solver.').removeprefix('problem.')}={text}"
+
+    return ", ".join(shown(key, value) for key, value in keys_of(run).items() if key in keys and value is not None)
+
+
+def _distinct(names: list[str], form: str = "{} #{}") -> list[str]:
+    totals, seen = Counter(names), Counter[str]()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(form.format(name, seen[name]) if totals[name] > 1 else name)
+    return distinct

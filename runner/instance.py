@@ -1,0 +1,89 @@
+"""A built problem with its fingerprint and reference, kept while consecutive jobs share it."""
+
+import math
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.core import InputError
+from optrun.problems.fingerprint import fingerprint
+from optrun.problems.memo import isolated
+from optrun.runner.config.job import Job
+from optrun.runner.config.targets import describe_exception
+from optrun.runner.console import Console
+from optrun.runner.provenance import thread_pools
+from optrun.runner.reference import Reference
+from optrun.runner.reference_cache import obtain_reference
+
+
+class Instance:
+    def __init__(self, job: Job, console: Console) -> None:
+        self.key, self.settings, self.console = job.problem_key, job.settings, console
+        # The same bits whatever `threads` is, so that one fingerprint and one reference serve.
+        with thread_pools().limit(limits=1), np.errstate(all="ignore"):
+            # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
+            self.problem = isolated(job.build_problem())
+            try:
+                start = isolated(self.problem).objective(self.problem.x0)
+            except Exception as error:
+                raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
+        if not math.isfinite(start):
+            raise InputError(f"F is {start} at the starting point of problem={job.problem_name}. It must be finite.")
+        self.fingerprint = fingerprint(self.problem.loss, self.problem.regulariser, self.problem.x0)
+        self.reference_was_cached = False
+        if source := self.problem.source:
+            console.once(f"data: {source.name}: {'; '.join(source.notes)}")
+
+    @cached_property
+    def reference(self) -> Reference:
+        started = perf_counter()
+        with thread_pools().limit(limits=self.settings.threads):
+            reference, self.reference_was_cached = obtain_reference(
+                isolated(self.problem),
+                self.fingerprint,
+                self.settings.reference,
+                lambda: self.console.detail("reference: computing F* and its certificate"),
+            )
+        origin = "from the cache" if self.reference_was_cached else f"computed in {perf_counter() - started:.2f} s"
+        proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED: no lower bound"
+        self.console.once(f"reference: F* = {reference.value:.13g}, {proof}", f" ({origin})")
+        if math.isfinite(reference.evidence.cut_short_at):
+            self.console.warn(
+                f"The reference used up reference.max_seconds={reference.evidence.cut_short_at:g}, so its "
+                "certificate is wider than was asked. Figures stop at that width."
+            )
+        return reference
+
+    def describe_data(self) -> dict[str, Any]:
+        source = self.problem.source
+        return {"fingerprint": self.fingerprint, "source": source and vars(source), **self.problem.facts}
+
+    def describe_reference(self) -> dict[str, Any]:
+        reference = self.reference
+        description = {
+            "value": reference.value,
+            "lower_bound": reference.lower_bound,
+            "certified": reference.certified,
+            "scale": reference.scale,
+            "width": reference.width,
+            "out_of_time": math.isfinite(reference.evidence.cut_short_at),
+            "cached": self.reference_was_cached,
+        }
+        self.reference_was_cached = True  # for the next job that shares it
+        return description
+
+
+class Instances:
+    """Holds the last instance only: a large one may fill most of the memory."""
+
+    def __init__(self, console: Console) -> None:
+        self.console = console
+        self.last: Instance | None = None
+
+    def of(self, job: Job) -> Instance:
+        if self.last is None or self.last.key != job.problem_key:
+            self.last = None
+            self.last = Instance(job, self.console)
+        return self.last

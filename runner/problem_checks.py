@@ -1,0 +1,199 @@
+"""Tests of a problem's oracles against finite differences and against the inequalities that define them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from optrun.problems import capabilities as can
+from optrun.problems.core import EPSILON, Array, Problem, Regulariser, dot, norm
+from optrun.problems.linalg import largest_eigenvalue
+from optrun.problems.memo import isolated
+from optrun.runner.config.schema import ReferenceBudget
+from optrun.runner.config.targets import describe_exception
+from optrun.runner.reference import solve_for_reference
+from optrun.solvers.tools import probe_curvature
+
+_POINTS = 6
+_DIFFERENCE_TOLERANCE = 1e-5
+_SOLVING_SECONDS = 20.0
+
+
+class Finding(NamedTuple):
+    name: str
+    verdict: Literal["ok", "FAILED", "skipped"]
+    evidence: str
+
+
+Result = tuple[bool, str] | str  # whether it passed, with the evidence; or why it does not apply
+
+
+def check_problem(problem: Problem, seed: int, budget: ReferenceBudget) -> list[Finding]:
+    checks = _Checks(isolated(problem), np.random.default_rng(seed), budget)
+    tests: dict[str, Callable[[], Result]] = {
+        "gradient": checks.gradient,
+        "convexity": checks.convexity,
+        "Hessian": checks.hessian,
+        "Lipschitz constant": checks.lipschitz,
+        "strong convexity": checks.strong_convexity,
+        "prox of g": lambda: checks.prox(checks.g),
+        "prox of f": lambda: checks.prox(checks.f) if isinstance(checks.f, can.HasProx) else "the loss has none",
+        "lower bound": checks.lower_bound,
+    }
+    findings = []
+    for name, test in tests.items():
+        try:
+            with np.errstate(all="ignore"):
+                result = test()
+        except Exception as error:
+            result = (False, describe_exception(error))
+        if isinstance(result, str):
+            findings.append(Finding(name, "skipped", result))
+        else:
+            findings.append(Finding(name, "ok" if result[0] else "FAILED", result[1]))
+    return findings
+
+
+class _Checks:
+    def __init__(self, problem: Problem, rng: np.random.Generator, budget: ReferenceBudget) -> None:
+        self.problem, self.rng, self.budget = problem, rng, budget
+        self.f, self.g, x0 = problem.loss, problem.regulariser, problem.x0
+        self.symmetric = x0.ndim == 2 and x0.any() and np.array_equal(x0, x0.T)
+        self.reach = norm(x0) or 1.0
+        self.points = [x0, *(self._near(x0, 0.5**j * self.reach) for j in range(_POINTS - 1))]
+
+    def _direction(self) -> Array:
+        direction = self.rng.standard_normal(self.problem.x0.shape)
+        direction = direction + direction.T if self.symmetric else direction
+        return direction / norm(direction)
+
+    def _near(self, x: Array, distance: float) -> Array:
+        """A random point of the domain of f, well inside it."""
+        step = distance * self._direction()
+        for _ in range(60):
+            if can.is_finite_everywhere(self.f) or math.isfinite(self.f.value(x + 2 * step)):
+                break
+            step = step / 2
+        return x + step
+
+    def _against_differences(
+        self, function: Callable[[Array], Array | float], derivative: Callable[[Array, Array], Array | float]
+    ) -> Result:
+        """Each point is judged by its best step, since a step can be too long or too short but not too good."""
+        worst = 0.0
+        for x in self.points:
+            for direction in (self._direction(), self._direction()):
+                claimed, errors = np.asarray(derivative(x, direction)), []
+                for h in self.reach * 0.1 ** np.arange(2, 10):
+                    if math.isfinite(self.f.value(x + h * direction) + self.f.value(x - h * direction)):
+                        ahead, behind = (
+                            np.asarray(function(x + h * direction)),
+                            np.asarray(function(x - h * direction)),
+                        )
+                        measured = (ahead - behind) / (2 * h)
+                        size = max(norm(claimed), norm(measured), 1e3 * EPSILON * norm(ahead) / h)
+                        errors.append(norm(claimed - measured) / size if size else 0.0)
+                worst = float(np.maximum(worst, np.min(errors, initial=np.inf)))
+        return worst <= _DIFFERENCE_TOLERANCE, f"differs from central differences by {worst:.1e}"
+
+    def gradient(self) -> Result:
+        if (shape := np.shape(self.f.gradient(self.points[0]))) != self.points[0].shape:
+            return False, f"has shape {shape}, where x has shape {self.points[0].shape}"
+        if not can.is_smooth(self.f):
+            return "the loss is not smooth; the test of convexity covers its subgradient"
+        return self._against_differences(self.f.value, lambda x, direction: dot(self.f.gradient(x), direction))
+
+    def hessian(self) -> Result:
+        f = self.f
+        if not isinstance(f, can.HasHessian):
+            return "the loss has none"
+        return self._against_differences(f.gradient, lambda x, direction: f.hessian(x) @ direction)
+
+    def _pairs(self) -> Iterator[tuple[Array, Array]]:
+        return ((x, y) for x in self.points for y in self.points if x is not y)
+
+    def convexity(self) -> Result:
+        f = self.f
+        excess = [
+            (f.value(x) + dot(f.gradient(x), y - x) - f.value(y)) / (abs(f.value(x)) + abs(f.value(y)) or 1)
+            for x, y in self._pairs()
+        ]
+        passed = bool(np.max(excess) <= 1e-10)
+        return (
+            passed,
+            "f lies above its tangents" if passed else f"f lies below a tangent by {np.max(excess):.1e} of its size",
+        )
+
+    def lipschitz(self) -> Result:
+        f = self.f
+        if not isinstance(f, can.HasLipschitz):
+            return "the loss has none, so fixed steps will backtrack"
+        seen = 0.0
+        for x in self.points[:3]:  # power iteration by differences finds the stiffest direction
+            gradient, step = f.gradient(x), 1e-4 * self.reach * self._direction()
+            for _ in range(40):
+                change = f.gradient(x + step) - gradient
+                seen = max(seen, norm(change) / norm(step))
+                if not change.any():
+                    break
+                step = change * (norm(step) / norm(change))
+        claimed = f.lipschitz()
+        return seen <= claimed * (1 + 1e-6), f"L = {claimed:.6g}; the greatest curvature seen is {seen:.6g}"
+
+    def strong_convexity(self) -> Result:
+        f = self.f
+        if not isinstance(f, can.HasStrongConvexity) or not (claimed := f.strong_convexity()):
+            return "the loss claims none"
+        seen = min(dot(f.gradient(x) - f.gradient(y), x - y) / dot(x - y, x - y) for x, y in self._pairs())
+        if isinstance(f, can.HasHessian):  # random pairs miss the flattest direction; descent on dᵀHd finds it
+            hessian, d = f.hessian(self.points[1]), self._direction()
+            step = 1 / largest_eigenvalue(hessian.__matmul__, d.shape)
+            for _ in range(300):
+                seen = min(seen, dot(d, image := hessian @ d))
+                d = d - 0.9 * step * image
+                d = d / norm(d)
+        return seen >= claimed * (1 - 1e-6), f"μ = {claimed:.6g}; the least curvature seen is {seen:.6g}"
+
+    def prox(self, term: Regulariser) -> Result:
+        """z = prox(v, t) is right if and only if term(u) ≥ term(z) + (v − z)ᵀ(u − z)/t for every u."""
+        x0 = self.problem.x0
+        natural = 1 / probe_curvature(self.f, x0, self.f.gradient(x0))
+        worst = 0.0
+        for t in (0.1 * natural, natural, 10 * natural, 0.3, 3.0):
+            for distance in (0.1 * self.reach, self.reach * x0.size**0.5):
+                v = x0 + distance * self._direction()
+                given = v.copy()
+                z = term.prox(given, t)
+                if not np.array_equal(given, v):
+                    return False, "it changes its argument in place"
+                if np.shape(z) != v.shape or not math.isfinite(value := term.value(z)):
+                    return (
+                        False,
+                        f"at t = {t:.3g} it gave a point of the wrong shape, or one where the term is not finite",
+                    )
+                rivals = [x0, v, term.prox(v, t / 2), term.prox(v, 2 * t), 0.9 * z, 1.1 * z]
+                for u in rivals + [z + 0.01 * (rival - z) for rival in rivals]:
+                    size = abs(value) + norm(v - z) * (norm(u) + norm(z) + norm(v)) / t + 1e-6 * dot(v, v) / t
+                    worst = max(worst, (value + dot(v - z, u - z) / t - term.value(u)) / (size or 1))
+        tolerance = 1e-5 if isinstance(term, can.IterativeProx) else 1e-9
+        return worst <= tolerance, f"its optimality condition is off by {worst:.1e}"
+
+    def lower_bound(self) -> Result:
+        problem = self.problem
+        if problem.lower_bound is None and problem.dual_bound is None:
+            return "the problem has none, so its reference will not be certified"
+        budget = replace(self.budget, max_seconds=min(self.budget.max_seconds, _SOLVING_SECONDS))
+        evidence = solve_for_reference(problem, budget)
+        best = problem.objective(evidence.x)
+        scale = max(abs(best), 1e-6 * (problem.objective(problem.x0) - best)) or 1.0
+        bound = problem.dual_bound if evidence.witness_is_dual else problem.lower_bound
+        bounds = [bound(evidence.witness)] if bound else []
+        gap = (best - max(bounds, default=-math.inf)) / scale
+        if problem.lower_bound:
+            around = [self._near(evidence.x, self.reach * 0.1**j) for j in range(8)]
+            bounds += [problem.lower_bound(x) for x in self.points + around]
+        if not np.max(bounds) <= best + 1e-11 * scale:
+            return False, f"it gave {np.max(bounds):.12g}, yet F reaches {best:.12g}"
+        return True, f"never above F, and within {max(gap, 0):.1e} of it at the best point found"

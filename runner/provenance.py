@@ -1,0 +1,75 @@
+"""What a result was computed with: versions, commits and the machine."""
+
+import contextlib
+import functools
+import json
+import os
+import platform
+import subprocess
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", "skglm", "celer")
+
+
+@functools.cache
+def thread_pools() -> ThreadpoolController:
+    """Looking for the loaded libraries takes milliseconds, which a sweep should pay once."""
+    return ThreadpoolController()
+
+
+def environment(threads: int) -> dict[str, Any]:
+    return {**_machine(), "git_commit": _commit(Path.cwd()), "threads": threads}
+
+
+@functools.cache
+def _machine() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    libraries = thread_pools().select(user_api="blas").info()
+    blas = {f"{each['internal_api']} {each['version']} {each.get('architecture', '')}".strip() for each in libraries}
+    return {
+        "versions": versions,
+        "optrun_commit": _own_commit(),
+        "platform": platform.platform(),
+        "host": platform.node(),
+        "cpu": _cpu(),
+        "cores": os.cpu_count(),
+        "blas": "; ".join(sorted(blas)),
+    }
+
+
+def _cpu() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _own_commit() -> str | None:
+    """Pip notes the commit of an install from git, and the checkout of an editable one."""
+    try:
+        origin = json.loads(metadata.distribution("optrun").read_text("direct_url.json") or "{}")
+    except metadata.PackageNotFoundError:
+        return None
+    if origin.get("dir_info", {}).get("editable"):
+        return _commit(Path(__file__).parent)
+    return origin.get("vcs_info", {}).get("commit_id")
+
+
+@functools.cache
+def _commit(folder: Path) -> str | None:
+    """The commit that the folder is checked out at, with "-dirty" after it if tracked files have changed."""
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        return subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, timeout=10, check=True
+        ).stdout.strip()
+    except (OSError, subprocess.SubprocessError):
+        return None

@@ -1,0 +1,54 @@
+"""References, cached by the content of the problem and shared safely between processes."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from optrun.problems.core import Problem
+from optrun.problems.data.named import cache_folder
+from optrun.runner.config.schema import ReferenceBudget
+from optrun.runner.reference import Evidence, Reference, from_evidence, solve_for_reference
+from optrun.runner.storage.files import StorageError, write_arrays
+
+
+def obtain_reference(
+    problem: Problem, content: str, budget: ReferenceBudget, on_compute: Callable[[], None]
+) -> tuple[Reference, bool]:
+    """The reference for the problem with this fingerprint, and whether it came from the cache."""
+    path = cache_folder() / "references" / f"{content[:40]}-{budget.tol:.3g}.npz"
+    if reference := _read(path, problem, budget):
+        return reference, True
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):  # a cache that cannot be written only costs time
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(FileLock(path.with_suffix(".lock")))
+        if reference := _read(path, problem, budget):  # another process held the lock, and has done the work
+            return reference, True
+        on_compute()
+        evidence = solve_for_reference(problem, budget)
+        reference = from_evidence(problem, evidence)
+        with contextlib.suppress(StorageError):
+            write_arrays(path, vars(evidence) | {"value": reference.value, "lower_bound": reference.lower_bound})
+    return reference, False
+
+
+def _read(path: Path, problem: Problem, budget: ReferenceBudget) -> Reference | None:
+    """The cached reference, if it is whole, proves what it claims, and had as much time as it would get now."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            evidence = Evidence(
+                stored["x"], stored["witness"], bool(stored["witness_is_dual"]), float(stored["cut_short_at"])
+            )
+            claims = float(stored["value"]), float(stored["lower_bound"])
+        reference = from_evidence(problem, evidence)
+    except Exception:  # damage takes many forms, and the cure for all is to compute it again
+        return None
+    proved = all(
+        math.isclose(claim, fact, rel_tol=0, abs_tol=100 * reference.rounding)
+        for claim, fact in zip(claims, (reference.value, reference.lower_bound), strict=True)
+    )
+    return reference if proved and evidence.cut_short_at >= budget.max_seconds else None

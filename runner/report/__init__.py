@@ -1,0 +1,1 @@
+"""Comparisons of stored runs: tables and the HTML report."""

@@ -1,0 +1,69 @@
+"""Performance profiles. Dolan and Moré, "Benchmarking optimization software with performance profiles" (2002)."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from optrun.problems.core import Array
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
+from optrun.runner.figures.convergence import default_costs
+from optrun.runner.figures.curves import has_curve
+from optrun.runner.figures.grouping import Group, content_of
+from optrun.runner.figures.style import COST_NAMES, figure_file
+from optrun.runner.report.milestones import TOLERANCES, median_cost
+from optrun.runner.storage.runs import Run
+
+_FEWEST_INSTANCES = 4
+
+
+def ratios_to_best(costs: Array) -> Array:
+    """Rows are instances and columns solvers. An unknown cost, or none at all where others pay, never wins."""
+    costs = np.where(np.isnan(costs), np.inf, costs)
+    started_there = (costs == 0).all(axis=1, keepdims=True)
+    costs = np.where(started_there, 1.0, np.where(costs == 0, np.inf, costs))
+    best = costs.min(axis=1, keepdims=True)
+    return costs / np.where(np.isfinite(best), best, 1.0)
+
+
+def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
+    """For each solver, the share of instances that it solves within a factor of the best solver's cost."""
+    tried: dict[tuple[str, str | None], dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    looks = {}
+    for group in groups:
+        for series in group.series:
+            for run in filter(content_of, series.runs):
+                tried[group.title, content_of(run)][series.label].append(run)
+                looks[series.label] = series.look
+    # An instance that some solver was never given would count against that solver.
+    instances = [runs for runs in tried.values() if len(runs) == len(looks)]
+    runs = [run for instance in instances for alike in instance.values() for run in alike if has_curve(run)]
+    if len(instances) < _FEWEST_INSTANCES or len(looks) < 2 or not runs:
+        return
+    asked = max(max(run.info["config"]["stop"]["tol"], run.info["reference"]["width"]) for run in runs)
+    tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
+    costs = plot.x or default_costs(runs)
+    entries = [(label, look.keywords()) for label, look in looks.items()]
+
+    with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
+        panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
+        for axes, cost in zip(panels, costs, strict=True):
+            table = [[median_cost(instance[label], tolerance, cost) for label in looks] for instance in instances]
+            ratios = ratios_to_best(np.array(table))
+            end = 2 * ratios[np.isfinite(ratios)].max(initial=2.0)
+            for look, own in zip(looks.values(), ratios.T, strict=True):
+                factors = np.unique([1.0, *own[np.isfinite(own)], end])
+                shares = np.mean(own[:, None] <= factors, axis=0)
+                axes.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), **look.keywords())
+            axes.set_xscale("log", base=2)
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.locator_params(axis="x", numticks=6)
+            axes.set(xlabel=f"{COST_NAMES[cost].removesuffix(' (s)')} / best", ylim=(-0.03, 1.03))
+        panels[0].set_ylabel("share of instances")
+        notes = [
+            f"{len(instances)} instances, to a relative suboptimality of {tolerance}",
+            *timing_caveats(runs),
+        ]
+        add_heading(figure, "performance profiles", notes, plot)
+        add_legend(figure, entries, plot)

@@ -1,0 +1,68 @@
+"""The clock of a run. It runs only inside the solver, and pauses while kernels are imported or compiled."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from time import perf_counter
+from typing import Any
+
+from optrun.problems.compiled import loading_guard
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._started = 0.0
+        self._pauses = 1
+
+    def resume(self) -> None:
+        self._pauses -= 1
+        if not self._pauses:
+            self._started = perf_counter()
+
+    def pause(self) -> None:
+        if not self._pauses:
+            self.seconds += perf_counter() - self._started
+        self._pauses += 1
+
+    def read(self) -> float:
+        return self.seconds if self._pauses else self.seconds + perf_counter() - self._started
+
+    @contextmanager
+    def ignoring_compilation(self) -> Iterator[None]:
+        """Numba holds one lock while it compiles a function or loads it from disk, whoever wrote the function."""
+        listening = False
+
+        def listen() -> None:
+            nonlocal listening
+            if not listening and "numba" in sys.modules:
+                listening = True
+                stack.enter_context(self._paused_under_compiler_lock())
+
+        @contextmanager
+        def while_importing() -> Iterator[None]:
+            self.pause()
+            try:
+                yield
+            finally:
+                listen()
+                self.resume()
+
+        with ExitStack() as stack:
+            stack.callback(loading_guard.reset, loading_guard.set(while_importing))
+            listen()
+            yield
+
+    def _paused_under_compiler_lock(self) -> Any:
+        from numba.core import event
+
+        stopwatch = self
+
+        class Listener(event.Listener):
+            def on_start(self, event: object) -> None:
+                stopwatch.pause()
+
+            def on_end(self, event: object) -> None:
+                stopwatch.resume()
+
+        return event.install_listener("numba:compiler_lock", Listener())

@@ -1,0 +1,143 @@
+"""trace.parquet: written as the run goes, in bounded memory, and readable whenever the run is killed.
+
+The file is replaced every two seconds. A very long run goes on in trace.0001.parquet and so on, which are
+merged into it at the end, and which the reader joins to it if that end never came.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from optrun.problems.core import InputError
+from optrun.runner import interrupts
+from optrun.runner.storage.files import atomic, writing_to
+
+_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "nnz")
+COLUMNS = (
+    "iteration",
+    "objective",
+    "suboptimality",
+    "relative_suboptimality",
+    "distance",
+    "time",
+    "n_func",
+    "n_grad",
+    "n_hess",
+    "n_prox",
+    "n_inner",
+    "step_size",
+    "nnz",
+    "bound",
+    "distance_bound",
+    "decrement",
+)
+FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bound", "distance_bound", "decrement"))
+SCHEMA = pa.schema([(name, pa.int64() if name in _WHOLE_NUMBERS else pa.float64()) for name in COLUMNS])
+_SEGMENT_ROWS = 50_000
+_FLUSH_SECONDS = 2.0
+
+
+class TraceWriter:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.rows = np.empty((_SEGMENT_ROWS, len(COLUMNS)))
+        self.count = self.segment = 0
+        self.flushed_at = -np.inf
+
+    def append(self, row: tuple) -> None:
+        if self.count == _SEGMENT_ROWS:
+            self._flush(last_of_segment=True)
+        self.rows[self.count] = row
+        self.count += 1
+        if monotonic() - self.flushed_at > _FLUSH_SECONDS:
+            self._flush()
+
+    def _flush(self, last_of_segment: bool = False) -> None:
+        name = f"trace.{self.segment:04}.parquet" if self.segment else "trace.parquet"
+        with interrupts.deferred():
+            arrays = [_arrow(values, field) for values, field in zip(self.rows[: self.count].T, SCHEMA, strict=True)]
+            with atomic(self.folder / name) as file:
+                pq.write_table(pa.Table.from_arrays(arrays, schema=SCHEMA), file, use_dictionary=False)
+            if last_of_segment:
+                self.count, self.segment = 0, self.segment + 1
+        self.flushed_at = monotonic()
+
+    def final(self) -> dict[str, float] | None:
+        """The last row, as the file has it."""
+        if not self.count:
+            return None
+        row = dict(zip(COLUMNS, self.rows[self.count - 1].tolist(), strict=True))
+        whole = {name: math.ceil(row[name]) for name in _WHOLE_NUMBERS if not math.isnan(row[name])}
+        return {name: whole.get(name, row[name]) for name in FINAL_COLUMNS}
+
+    def close(self) -> None:
+        self._flush()
+        if self.segment:
+            with (
+                atomic(self.folder / "trace.parquet") as file,
+                pq.ParquetWriter(file, SCHEMA, use_dictionary=False) as writer,
+            ):
+                for piece in read_pieces(self.folder):
+                    writer.write_table(piece)
+            with writing_to(self.folder):
+                for path in _segments(self.folder)[1:]:
+                    path.unlink()
+
+
+def _arrow(values: np.ndarray, field: pa.Field) -> pa.Array:
+    """NaN becomes null. The buffers are handed over directly, because ``pyarrow.array`` would import pandas."""
+    known = ~np.isnan(values)
+    if field.name in _WHOLE_NUMBERS:
+        values = np.ceil(np.where(known, values, 0)).astype(np.int64)
+    buffers = [
+        pa.py_buffer(np.packbits(known, bitorder="little")),
+        pa.py_buffer(np.ascontiguousarray(values)),
+    ]
+    return pa.Array.from_buffers(field.type, len(values), buffers)
+
+
+def _segments(folder: Path) -> list[Path]:
+    return [*folder.glob("trace.parquet"), *sorted(folder.glob("trace.[0-9]*.parquet"))]
+
+
+def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
+    """The trace in order, a bounded number of rows at a time."""
+    rows = 0
+    for number, path in enumerate(_segments(folder)):
+        if rows > number * _SEGMENT_ROWS:
+            return  # killed after the merge, and before its segments were removed
+        try:
+            with pq.ParquetFile(path) as file:
+                for group in range(file.num_row_groups):
+                    piece = file.read_row_group(group, list(columns), use_threads=False).select(list(columns))
+                    rows += len(piece)
+                    yield piece
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise InputError(f"{path} is damaged or cannot be read: {error}") from error
+
+
+def read_columns(folder: Path, columns: Sequence[str], rows: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    """Columns as float64, with NaN for null: whole, or just the given rows, which must be in order."""
+    parts: dict[str, list[np.ndarray]] = {name: [np.empty(0)] for name in columns}
+    start = 0
+    for piece in read_pieces(folder, columns):
+        wanted = slice(None) if rows is None else rows[(rows >= start) & (rows < start + len(piece))] - start
+        for name in columns if len(piece) else ():
+            parts[name].append(np.concatenate([_numpy(chunk) for chunk in piece[name].chunks])[wanted])
+        start += len(piece)
+    return {name: np.concatenate(parts[name]) for name in columns}
+
+
+def _numpy(array: pa.Array) -> np.ndarray:
+    """The reverse of ``_arrow``, and for the same reason."""
+    known, data = array.buffers()
+    rows = slice(array.offset, array.offset + len(array))
+    values = np.frombuffer(data or b"", np.int64 if array.type == pa.int64() else np.float64)[rows].astype(float)
+    if array.null_count:
+        values[np.unpackbits(np.frombuffer(known, np.uint8), bitorder="little")[rows] == 0] = np.nan
+    return values

@@ -1,0 +1,52 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+from optrun.problems.data.named import DATA_SETS
+
+DATA_FOLDERS = [Path(folder).resolve() for folder in os.environ.get("OPTRUN_DATA", "").split(os.pathsep) if folder]
+
+
+@pytest.fixture(autouse=True)
+def sandbox(tmp_path, monkeypatch):
+    """Each test has its own working folder, cache and import path."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OPTRUN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("OPTRUN_DATA", os.pathsep.join(map(str, DATA_FOLDERS)))
+    monkeypatch.delenv("HYDRA_FULL_ERROR", raising=False)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def real_data():
+    """The path of a named set or a file in OPTRUN_DATA. Tests never download."""
+
+    def find(name):
+        file = DATA_SETS[name].file if name in DATA_SETS else name
+        for folder in DATA_FOLDERS:
+            if (folder / file).is_file():
+                return folder / file
+        pytest.skip(f"{file} is in no folder of OPTRUN_DATA")
+
+    return find
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("OPTRUN_TESTS_MAY_NOT_SKIP"):
+        report.outcome, report.longrepr = "failed", f"skipped where nothing may: {report.longrepr[2]}"
+    return report

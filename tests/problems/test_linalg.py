@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+from optrun.problems.linalg import smallest_eigenvalue, squared_spectral_norm
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_lipschitz_estimate_is_above_the_truth_and_close_to_it(seed):
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(1, 400, size=2)
+    A = rng.standard_normal((n, p)) * 10.0 ** rng.integers(-8, 8)
+    if seed % 3 == 0:
+        A = A * (rng.random((n, p)) < 0.05)
+    if seed % 5 == 0:
+        A[:, : p // 2] = A[:, [0]]
+    truth = np.linalg.norm(A, 2) ** 2
+    assert truth <= squared_spectral_norm(scipy.sparse.csc_array(A) if seed % 2 else A) <= 1.0101 * truth
+
+
+def test_a_zero_matrix_has_norm_zero_and_a_singular_one_no_curvature():
+    assert squared_spectral_norm(np.zeros((300, 200))) == 0
+    A = np.random.default_rng(0).standard_normal((5, 8))
+    assert smallest_eigenvalue(A.T @ A) == 0
+    assert smallest_eigenvalue(A @ A.T) == pytest.approx(np.linalg.svd(A)[1][-1] ** 2)

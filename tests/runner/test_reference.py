@@ -1,0 +1,78 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from optrun.problems import InputError, lasso
+from support import SMALL, reference_of, run, start
+
+
+def test_the_cache_goes_by_content():
+    generated = run(*SMALL, "stop.max_iter=1")
+    loss = lasso(n=30, p=50).loss
+    np.savez("same.npz", A=np.ascontiguousarray(loss.A), b=loss.b)
+    assert not generated.info["reference"]["cached"]
+    assert run("problem.data=same.npz", "stop.max_iter=1").info["reference"]["cached"]
+    assert not run("problem.data=same.npz", "problem.rho=2", "stop.max_iter=1").info["reference"]["cached"]
+    np.savez("same.npz", A=loss.A, b=loss.b + 1e-9)
+    assert not run("problem.data=same.npz", "stop.max_iter=1").info["reference"]["cached"]
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:200])
+
+
+def wrong_point(path):
+    stored = dict(np.load(path))
+    np.savez(path, **stored | {"x": stored["x"] * 1.01})
+
+
+def wrong_value(path):
+    stored = dict(np.load(path))
+    np.savez(path, **stored | {"value": stored["value"] * 0.99})
+
+
+def pickled(path):
+    np.savez(path, **dict(np.load(path)) | {"x": np.array([Path("x")], dtype=object)})
+
+
+@pytest.mark.parametrize("damage", [cut_short, wrong_point, wrong_value, pickled])
+def test_a_damaged_entry_is_made_again(damage):
+    first = run(*SMALL, "stop.max_iter=1").info["reference"]
+    damage(next(Path("cache/references").glob("*.npz")))
+    assert run(*SMALL, "stop.max_iter=1").info["reference"] == first
+    assert run(*SMALL, "stop.max_iter=1").info["reference"]["cached"]
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(monkeypatch):
+    Path("file").touch()  # nothing can be made below a file, even by root
+    monkeypatch.setenv("OPTRUN_CACHE", "file/cache")
+    assert run(*SMALL).status == "converged"
+
+
+def test_runs_started_together_share_one_reference():
+    processes = [start(*SMALL, "plot.enabled=false") for _ in range(3)]
+    printed = [process.communicate()[0] for process in processes]
+    assert [process.returncode for process in processes] == [0, 0, 0]
+    assert sum("computed in" in text for text in printed) == 1
+    assert len(list(Path("outputs").rglob("run.json"))) == 3
+
+
+def test_a_reference_out_of_time_gives_a_wider_certificate_and_says_so(capsys):
+    hurried = run(*SMALL, "reference.max_seconds=1e-9")
+    assert "used up reference.max_seconds" in capsys.readouterr().err
+    assert hurried.info["reference"]["out_of_time"] and hurried.info["reference"]["width"] > 1e-3
+    assert hurried.status == "stalled" and "cannot be proved" in hurried.info["message"]
+    assert run(*SMALL).info["reference"]["width"] < 1e-11
+
+
+def test_without_a_lower_bound_the_reference_is_right_but_not_certified():
+    problem = lasso(n=30, p=50)
+    bare = reference_of(replace(problem, lower_bound=None))
+    assert not bare.certified and bare.value == pytest.approx(reference_of(problem).value, rel=1e-13)
+
+
+def test_a_bound_above_the_objective_is_refused():
+    with pytest.raises(InputError, match="lower bound is wrong"):
+        reference_of(replace(lasso(n=30, p=50), lower_bound=lambda x: 1e9))

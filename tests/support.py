@@ -1,0 +1,81 @@
+"""Shared by the tests."""
+
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from optrun import runner
+from optrun.problems.memo import isolated
+from optrun.runner.cli import main
+from optrun.runner.config.schema import ReferenceBudget, Stop
+from optrun.runner.driver import drive
+from optrun.runner.recorder import Recorder
+from optrun.runner.reference import from_evidence, solve_for_reference
+from optrun.runner.storage.trace import COLUMNS
+
+ROOT = Path(__file__).parent.parent
+SMALL = ("problem.n=30", "problem.p=50")
+OPTRUN = [sys.executable, "-c", "import sys; from optrun.runner.cli import main; sys.exit(main())"]
+
+
+def run(*overrides):
+    return runner.run("plot.enabled=false", *overrides)
+
+
+def sweep(*overrides):
+    return runner.sweep("plot.enabled=false", *overrides)
+
+
+def command(capsys, *arguments):
+    """The exit status and all that was printed."""
+    capsys.readouterr()
+    status = main([str(argument) for argument in arguments])
+    printed = capsys.readouterr()
+    assert "Traceback" not in printed.out + printed.err
+    return status, printed.out + printed.err
+
+
+def start(*arguments, **options):
+    return subprocess.Popen(
+        [*OPTRUN, *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+
+
+def write(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(textwrap.dedent(text), encoding="utf-8")
+
+
+def own_solver(name, body, preamble=""):
+    """Write a user's solver whose iterate(self, problem) has this body."""
+    source = "import os, signal, time\nimport numpy as np\nfrom optrun.solvers import *\n" + textwrap.dedent(preamble)
+    source += "\nclass Mine:\n    def iterate(self, problem):\n" + textwrap.indent(textwrap.dedent(body), " " * 8)
+    write(f"{name}_module.py", source)
+    write(f"conf/solver/{name}.yaml", f"_target_: {name}_module.Mine\n")
+
+
+def reference_of(problem, tol=1e-12):
+    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol)))
+
+
+class Result(NamedTuple):
+    status: str
+    message: str
+    trace: pd.DataFrame
+    recorder: Recorder
+
+
+def solve(solver, problem, reference=None, **stop):
+    """Drive a solver with no config and no files."""
+    reference = reference or reference_of(problem)
+    radius = np.linalg.norm(problem.x0 - reference.evidence.x)
+    guarantee = solver.guarantee(isolated(problem), radius) if hasattr(solver, "guarantee") else None
+    rows = []
+    recorder = Recorder(problem, reference, guarantee, rows.append)
+    outcome = drive(solver, problem, Stop(**stop), recorder)
+    return Result(*outcome, pd.DataFrame(rows, columns=COLUMNS, dtype=float), recorder)
