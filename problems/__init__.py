@@ -1,20 +1,49 @@
 """Problems, and the parts from which to make your own. The names listed here are public."""
 
 from optrun.problems.core import InputError, Loss, Problem, Regulariser
+from optrun.problems.instances.course import logistic_2d, matrix_completion, quadratic_2d, simplex
+from optrun.problems.instances.graphical import graphical_lasso
+from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
+from optrun.problems.instances.least_squares import least_squares
 from optrun.problems.instances.logistic import logistic
-from optrun.problems.instances.regression import lasso
+from optrun.problems.instances.regression import lasso, ridge
+from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.regularisers.rules import Conjugate, Precomposed, Scaled, SeparableSum
 from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
+from optrun.problems.regularisers.sets import Box, Simplex
+from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
+from optrun.problems.regularisers.total_variation import ChainVariation
 
 __all__ = [
     "L1",
+    "Box",
+    "ChainVariation",
+    "Conjugate",
     "ElasticNet",
     "Huber",
     "InputError",
+    "LeastSquares",
+    "Logistic",
     "Loss",
+    "NuclearNorm",
     "Power",
+    "Precomposed",
     "Problem",
     "Regulariser",
+    "Scaled",
+    "SemidefiniteNuclearNorm",
+    "SeparableSum",
+    "Simplex",
     "Zero",
+    "graphical_lasso",
     "lasso",
+    "least_squares",
     "logistic",
+    "logistic_2d",
+    "matrix_completion",
+    "poisson_deblur",
+    "quadratic_2d",
+    "ridge",
+    "simplex",
+    "tv_denoise",
 ]

@@ -1,5 +1,6 @@
 """A problem is min F(x) = f(x) + g(x): a loss, a regulariser, a start and a way to bound F* from below."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -46,6 +47,10 @@ class Meter:
 
     def charge(self, *, func: float = 0, grad: float = 0, hess: float = 0, prox: float = 0, inner: float = 0) -> None:
         pass
+
+    def seconds_left(self) -> float:
+        """For handing a time limit to a library that cannot be stopped from outside."""
+        return math.inf
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ class Gram:
         product = self.matrix.T @ (self.weights * (self.matrix @ direction.ravel()))
         return product.reshape(direction.shape) + self.shift * direction
 
+    def diagonal(self) -> Array:
+        return (self.matrix * self.matrix).T @ self.weights + self.shift
+
 
 @dataclass(frozen=True, eq=False)
 class Kronecker:

@@ -20,14 +20,14 @@ class Iterate:
     nnz: int | None = None
     """The size of the support, where the zeros of x do not show it."""
     slope: float | None = None
-    """The dual norm of the subgradient that was followed."""
+    """A bound on the dual norms of the subgradients followed so far."""
     budget: int | None = None
     """Set by a solver that starts afresh for each iterate: the iterations that this run was allowed."""
 
 
 @runtime_checkable
 class Solver(Protocol):
-    """A solver may also have ``needs()``, ``guarantee(problem, radius)`` and ``diagnose(problem)``."""
+    """A solver may also have ``needs()``, ``guarantee(problem, optimum)`` and ``diagnose(problem)``."""
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]: ...
 

@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Array, Loss, Regulariser, dot, norm
+from optrun.problems.core import EPSILON, Array, Loss, Problem, Regulariser, dot, norm
 
 MAX_TRIALS = 200  # of any line search: 2⁻²⁰⁰ is no step at all
 
 
+def prox_from(g: Regulariser, v: Array, t: float, x: Array) -> Array:
+    """prox_{tg}(v). An iterative prox is solved to a fixed share of the move from x, so that it leaves no floor."""
+    return g.prox_near(v, t, x) if hasattr(g, "prox_near") else g.prox(v, t)
+
+
 def prox_step(g: Regulariser, x: Array, gradient: Array, t: float) -> Array:
-    """prox_{tg}(x − t∇f). An iterative prox is solved to a fixed fraction of the step, so it leaves no floor."""
-    if hasattr(g, "prox_near"):
-        return g.prox_near(x - t * gradient, t, x)
-    return g.prox(x - t * gradient, t)
+    """prox_{tg}(x − t∇f)."""
+    return prox_from(g, x - t * gradient, t, x)
 
 
 def at_most(value: float, limit: float, x: Array, gradient: Array) -> bool:
@@ -33,3 +36,8 @@ def probe_curvature(f: Loss, x: Array, gradient: Array) -> float:
             s = s / 2
     curvature = dot(s, f.gradient(x + s) - gradient) / dot(s, s)
     return curvature if curvature > 0 else norm(direction) / reach
+
+
+def probe_distance(problem: Problem, slope: Array) -> float:
+    """A guess at ‖x⁰ − x*‖ that needs no smoothness: how far the tangent must be followed to reach zero."""
+    return abs(problem.objective(problem.x0)) / (norm(slope) or 1.0) or 1.0

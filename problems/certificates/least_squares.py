@@ -8,10 +8,13 @@ import scipy.linalg
 import scipy.optimize
 
 from optrun.problems.capabilities import HasConjugate, constraint_of
-from optrun.problems.core import EPSILON, Array, Matrix, Regulariser, dot
+from optrun.problems.core import EPSILON, Array, Matrix, Regulariser, dot, norm
 from optrun.problems.linalg import dense
 from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.regularisers.separable import ElasticNet, Zero
+from optrun.problems.regularisers.sets import Box
+from optrun.problems.regularisers.spectral import SemidefiniteNuclearNorm
+from optrun.problems.regularisers.total_variation import ChainVariation
 
 Bound = Callable[[Array], float]
 
@@ -22,11 +25,16 @@ def least_squares_bound(loss: LeastSquares, g: Regulariser) -> Bound | None:
     """The bound that suits g, or None where none is known. All our g are non-negative, and so is F*."""
     if isinstance(g, Zero) and loss.ridge:
         return _fenchel(LeastSquares(loss.A, loss.b), ElasticNet(0.0, loss.ridge))
+    if isinstance(g, SemidefiniteNuclearNorm) and not g.rho:
+        return None
+    box, variation = (g.box, ChainVariation(g.rho)) if isinstance(g, ChainVariation) else (g, Zero())
+    if isinstance(box, Box) and box.constraint == "box":
+        return _over_box(loss, box, variation)
     if isinstance(g, HasConjugate) and constraint_of(g) != "orthant":
         return _fenchel(loss, g)
     if np.prod(loss.A.shape) > _LARGEST_DIRECT_SOLVE:
         return None
-    return _direct(loss) if isinstance(g, Zero) else _over_orthant(loss)
+    return _direct(loss) if isinstance(g, Zero) else _over_orthant(loss, variation)
 
 
 def _dual_objective(loss: LeastSquares, theta: Array) -> float:
@@ -71,27 +79,54 @@ def column_space(A: Matrix) -> Array:
     return scipy.linalg.orth(A / np.where(norms > 0, norms, 1))
 
 
-def _over_orthant(loss: LeastSquares) -> Bound:
+def _left_for_constraint(loss: LeastSquares, variation: Regulariser, x: Array) -> Array:
+    """Aᵀθ, less the part that a total variation takes at no cost: a subgradient of it, read off its prox."""
+    u = -loss.gradient(x)
+    t = (norm(x) or 1.0) / (norm(u) or 1.0)
+    return u - (x + t * u - variation.prox(x + t * u, t)) / t
+
+
+def _over_box(loss: LeastSquares, box: Box, variation: Regulariser) -> Bound:
+    def bound(x: Array) -> float:
+        return max(
+            0.0, _dual_objective(loss, -loss.residual(x)) - box.conjugate(_left_for_constraint(loss, variation, x))
+        )
+
+    return bound
+
+
+def _over_orthant(loss: LeastSquares, variation: Regulariser) -> Bound:
     """For x ≥ 0 the dual needs Aᵀθ ≤ 0. No scaling gives that, but a move against a w with Aᵀw > 0 does."""
     A = dense(loss.A)
     norms = np.linalg.norm(A, axis=0)
-    A = A[:, norms > 0] / norms[norms > 0]
+    used = norms > 0 if isinstance(variation, Zero) else np.full(len(norms), True)
 
     @cache
     def inward() -> Array | None:
-        ones = np.ones(A.shape[1])
-        w = scipy.linalg.lstsq(A.T, ones)[0]
-        if (w @ A > 0.5).all():
+        columns, ones = (A[:, used] / np.where(norms > 0, norms, 1)[used]).T, np.ones(used.sum())
+        w = scipy.linalg.lstsq(columns, ones)[0]
+        if (columns @ w > 0.5).all():
             return w
-        return scipy.optimize.linprog(np.zeros(len(A)), A_ub=-A.T, b_ub=-ones, bounds=(None, None)).x
+        return scipy.optimize.linprog(np.zeros(len(A)), A_ub=-columns, b_ub=-ones, bounds=(None, None)).x
 
     def bound(x: Array) -> float:
-        theta = -loss.residual(x)
-        excess = theta @ A
+        theta, excess = -loss.residual(x), _left_for_constraint(loss, variation, x)[used]
         if (excess > 0).any():
             if (w := inward()) is None:
-                return 0.0
-            theta -= w * float(np.max(excess / (w @ A))) * (1 + 4 * EPSILON)
+                return _over_nonnegative_variation(loss, variation, x)
+            theta -= w * float(np.max(excess / (w @ A)[used])) * (1 + 4 * EPSILON)
         return max(0.0, _dual_objective(loss, theta))
 
     return bound
+
+
+def _over_nonnegative_variation(loss: LeastSquares, variation: Regulariser, x: Array) -> float:
+    """With no such w, confine x* to a box instead: F(x*) ≤ F(x) limits its variation, and then its level."""
+    level = norm(loss.A @ np.ones_like(x))
+    if not (isinstance(variation, ChainVariation) and variation.rho and level):
+        return 0.0
+    x = np.maximum(x, 0)
+    value = loss.value(x) + variation.value(x)
+    spread = value / variation.rho
+    reach = (norm(loss.b) + (2 * value) ** 0.5 + spread * float(np.linalg.norm(dense(loss.A), axis=0).sum())) / level
+    return _over_box(loss, Box(0.0, reach + spread), variation)(x)

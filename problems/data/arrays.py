@@ -53,7 +53,7 @@ def read_npz(path: Path) -> dict[str, Array]:
         return {name.removesuffix(".npy"): _read_member(archive, name, path) for name in archive.namelist()}
 
 
-def required(arrays: dict[str, Matrix], name: str, path: Path) -> Matrix:
+def required(arrays: dict[str, Matrix], name: str, path: object) -> Matrix:
     if name not in arrays:
         raise InputError(f"{path} has {', '.join(arrays)}, but no array named {name}.")
     return arrays[name]

@@ -1,5 +1,7 @@
 """Seeded synthetic data for regression and classification."""
 
+import itertools
+
 import numpy as np
 import scipy.sparse
 
@@ -18,7 +20,7 @@ def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1
     starts = np.concatenate([[0], np.cumsum(rng.binomial(n, density, size=p))])
     index_type = np.int32 if max(starts[-1], n) < 2**31 else np.int64
     rows = np.empty(starts[-1], dtype=index_type)
-    for start, end in zip(starts[:-1], starts[1:], strict=True):
+    for start, end in itertools.pairwise(starts):
         rows[start:end] = np.sort(rng.choice(n, end - start, replace=False, shuffle=False))
     entries = rng.standard_normal(len(rows))
     return by_columns(scipy.sparse.csc_array((entries, rows, starts.astype(index_type)), shape=(n, p)))

@@ -10,6 +10,7 @@ from optrun.problems.data.samples import read_samples
 from optrun.problems.data.tables import Decimal, Layout
 from optrun.problems.instances.generators import gaussian_matrix, sparse_vector
 from optrun.problems.instances.weights import choose_rho
+from optrun.problems.linalg import dense, squared_spectral_norm
 from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.parameters import Count, Fraction, NonNegative
 from optrun.problems.regularisers.separable import L1, Zero
@@ -69,3 +70,28 @@ def lasso(
     samples = regression_data(seed, data, Layout(target, header, decimal), n, p, s, density, noise)
     facts = choose_rho(rho, rho_ratio, float(np.abs(samples.A.T @ samples.b).max()))
     return regression_problem(samples, L1(facts["rho"]) if facts["rho"] else Zero(), facts)
+
+
+def ridge(
+    *,
+    seed: int = 0,
+    data: str | None = None,
+    target: str | int | None = None,
+    header: bool | None = None,
+    decimal: Decimal | None = None,
+    n: Count = 500,
+    p: Count = 2000,
+    s: Count | None = None,
+    density: Fraction = 1.0,
+    noise: NonNegative = 1e-3,
+    rho: NonNegative | None = 0.0,
+    rho_ratio: NonNegative | None = None,
+) -> Problem:
+    """½‖Ax − b‖² + (ρ/2)‖x‖², all of it in f. No ρ makes x zero, so a ratio is one of λ_max(AᵀA)."""
+    samples = regression_data(seed, data, Layout(target, header, decimal), n, p, s, density, noise)
+    largest = 0.0
+    if rho_ratio:
+        A = samples.A if samples.A.shape[0] <= samples.A.shape[1] else samples.A.T
+        largest = np.linalg.eigvalsh(dense(A @ A.T))[-1] if A.shape[0] <= 3000 else squared_spectral_norm(A)
+    rho = choose_rho(rho, rho_ratio, largest)["rho"]
+    return regression_problem(samples, Zero(), {"rho": rho}, ridge=rho)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from optrun.problems.capabilities import HasLipschitz, HasStrongConvexity, IterativeProx, is_finite_everywhere
-from optrun.problems.core import Problem, dot
+from optrun.problems.core import Array, Problem, dot, norm
 from optrun.problems.parameters import AtLeastOne, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
@@ -61,8 +61,8 @@ class ProximalGradient:
             return FixedStep(problem, self.step_size or self.step_factor * inverse_lipschitz(problem.loss))
         return Backtracking(problem, self.step_size or 0.0, self.shrink, self.growth)
 
-    def guarantee(self, problem: Problem, radius: float) -> Guarantee | None:
-        f, step = problem.loss, self._step_rule(problem)
+    def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        f, step, radius = problem.loss, self._step_rule(problem), norm(problem.x0 - optimum)
         if isinstance(problem.regulariser, IterativeProx):
             return None
         if isinstance(step, FixedStep) and step_too_long(problem, step.t, 1.0, limit=1.0):

@@ -26,15 +26,18 @@ class Backtracking:
     """Zero starts from the curvature at the first point."""
     shrink: float = 0.5
     growth: float = 1.0
+    may_grow: bool = False
 
     def __call__(self, y: Array) -> Array:
         f, g = self.problem.loss, self.problem.regulariser
         value, gradient = f.value(y), f.gradient(y)
-        self.t = self.t * self.growth or 1 / probe_curvature(f, y, gradient)
+        self.t = self.t * (self.growth if self.may_grow else 1) or 1 / probe_curvature(f, y, gradient)
         for _ in range(MAX_TRIALS):
             x = prox_step(g, y, gradient, self.t)
             d = x - y
-            if at_most(f.value(x), value + dot(gradient, d) + dot(d, d) / (2 * self.t), y, gradient):
+            reached, model = f.value(x), value + dot(gradient, d) + dot(d, d) / (2 * self.t)
+            if at_most(reached, model, y, gradient):
+                self.may_grow = not at_most(model, reached, y, gradient)  # a pass by rounding is no evidence
                 return x
             self.t *= self.shrink
         raise NoProgress("backtracking found no step under which f lies below its model")

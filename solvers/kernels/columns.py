@@ -21,7 +21,7 @@ def pack(matrix: Matrix) -> Any:
     return matrix.data, matrix.indices.view(unsigned), matrix.indptr.view(unsigned)
 
 
-def column(columns: Any, j: int) -> tuple[Array, Any]:
+def column(columns: Any, j: Any) -> tuple[Array, Any]:
     """The stored values of column j, and what ``row_of`` needs to place them."""
     raise NotImplementedError("only compiled code can call this")
 

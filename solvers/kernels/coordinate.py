@@ -6,6 +6,7 @@ import numpy as np
 
 from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.columns import column, row_of
 
 
@@ -107,9 +108,3 @@ def kronecker_epoch(W: Array, weights: Array, gradient: Array, coordinates: Arra
         DW_column[i], DW_column[j] = DW[i, i], DW[j, i]
         moved += (1 if i == j else 2) * (curvature * step) ** 2
     return moved
-
-
-@kernel
-def add_multiple(target: Array, factor: float, source: Array) -> None:
-    for k in range(len(target)):
-        target[k] += factor * source[k]

@@ -6,8 +6,9 @@ import numpy as np
 
 from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.columns import column
-from optrun.solvers.kernels.coordinate import add_multiple, shrink
+from optrun.solvers.kernels.coordinate import shrink
 
 
 @kernel

@@ -3,14 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian
+from optrun.problems.capabilities import Coordinatewise, HasHessian, is_smooth
 from optrun.problems.core import Problem
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
-from optrun.problems.regularisers.separable import L1
+from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares, Logistic
+from optrun.problems.losses.log_det import LogDet
+from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
+from optrun.problems.regularisers.sets import Simplex
 from optrun.solvers.core import Iterate
+from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
+from optrun.solvers.tuned.graphical import graphical_lasso_iterates
+from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
 from optrun.solvers.tuned.lasso import lasso_iterates
+from optrun.solvers.tuned.linear_program import absolute_deviation_iterates
 from optrun.solvers.tuned.logistic import logistic_iterates
 
 
@@ -23,11 +30,23 @@ class Auto:
 
 
 def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
+    if is_denoising(problem):
+        return denoising_iterates
+    if is_deblurring(problem):
+        return deblurring_iterates
     match problem.loss, problem.regulariser:
         case LeastSquares(ridge=0), L1():
             return lasso_iterates
         case Logistic(), L1():
             return logistic_iterates
-        case HasHessian(), Coordinatewise():
+        case LogDet(), SymmetricL1():
+            return graphical_lasso_iterates
+        case AbsoluteDeviation(), Simplex():
+            return absolute_deviation_iterates
+        case HasHessian(), Zero():
             return NewtonType().iterate
-    return ProximalGradient("nesterov", "gradient", "backtracking", growth=1.05).iterate
+        case LeastSquares() | Logistic(), Coordinatewise():
+            return NewtonType().iterate
+    if not is_smooth(problem.loss):
+        return ProximalBundle().iterate
+    return ProximalGradient("nesterov", "gradient", growth=1.1).iterate

@@ -42,7 +42,7 @@ def logistic_iterates(problem: Problem) -> Iterator[Iterate]:
         gradient = transposed @ slopes
         problem.meter.charge(grad=1, hess=1)
         kept = (x != 0) | (l1 == 0)
-        kept[worst_violators(gradient, l1, ~kept, _FIRST_MEMBERS + np.count_nonzero(kept))] = True
+        kept[worst_violators(gradient, l1, ~kept, _FIRST_MEMBERS + int(kept.sum()))] = True
         members = np.flatnonzero(kept)
         if (H := _small_hessian(A, columns, curvatures, members)) is None:
             z = minimise_by_columns(problem, A, curvatures, gradient, l1, x, members, max(reduction, 0.03))

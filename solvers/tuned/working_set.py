@@ -36,7 +36,7 @@ def minimise_explicit(problem: Problem, H: Array, slope: Array, l1: Array, z: Ar
 
     quiet = reduction**2 * sweep(0.0, 1)
     for _ in range(_ROUNDS):
-        if sweep(quiet, 30 + np.count_nonzero(z) // 15) <= quiet:
+        if sweep(quiet, 30 + int(np.count_nonzero(z)) // 15) <= quiet:
             break
         _newton_on_support(H, l1, z, slope)
     return z

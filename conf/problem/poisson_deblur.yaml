@@ -1,0 +1,15 @@
+# @package _global_
+# Deblurring of photon counts, with total variation and x ≥ 0
+problem:
+  _target_: optrun.problems.poisson_deblur
+  rho: 0.05
+  tv: anisotropic    # or isotropic
+  background: 0.1
+  data: null         # phantom (the default), photograph, an image, or a file with counts and psf
+  size: 128          # of the phantom or the photograph
+  peak: 100.0        # expected count of the brightest true pixel
+  blur: 1.5          # standard deviation of the Gaussian blur, in pixels
+stop:
+  tol: 1.0e-6
+reference:
+  tol: 1.0e-8

@@ -1,0 +1,14 @@
+# @package _global_
+# ½‖x − Y‖² + ρ TV(x), on the pixel grid or a weighted graph
+problem:
+  _target_: optrun.problems.tv_denoise
+  rho: 0.1
+  tv: anisotropic    # or isotropic
+  box: false         # keep 0 ≤ x ≤ 1
+  data: null         # phantom (the default), photograph, an image, or a file with Y and perhaps edges and weights
+  size: 128          # of the phantom or the photograph
+  noise: 0.1         # added to an image; 0 takes it as observed
+stop:
+  tol: 1.0e-6
+reference:
+  tol: 1.0e-9

@@ -1,0 +1,3 @@
+# Projected FISTA on the dual of TV denoising
+_target_: optrun.solvers.DualFista
+restart: false

@@ -1,0 +1,4 @@
+# Limited-memory BFGS for smooth problems
+defaults: [bfgs, _self_]
+metric: inverse_lbfgs
+memory: 50

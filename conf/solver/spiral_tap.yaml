@@ -1,0 +1,5 @@
+# SpaRSA with the Hessian's curvature along the last step, as proposed for Poisson data
+defaults: [sparsa, _self_]
+curvature: hessian
+memory: 10
+sufficient_decrease: 0.1

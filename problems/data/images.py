@@ -1,0 +1,95 @@
+"""Images as grey levels from 0 to 1."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.core import Array, InputError
+from optrun.problems.data import arrays
+from optrun.problems.limits import VECTORS, require_memory
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
+_LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
+
+# Centre, half-axes, tilt in degrees and grey level of each ellipse, painted in this order on black.
+_ELLIPSES = (
+    (0.0, 0.0, 0.72, 0.9, 0, 1.0),
+    (0.0, 0.0, 0.64, 0.82, 0, 0.3),
+    (-0.27, 0.05, 0.15, 0.4, -18, 0.05),
+    (0.27, 0.05, 0.11, 0.3, 18, 0.1),
+    (0.0, -0.45, 0.24, 0.2, 0, 0.6),
+    (0.0, 0.12, 0.06, 0.06, 0, 0.8),
+    (-0.16, 0.6, 0.07, 0.04, 0, 0.75),
+    (0.02, 0.6, 0.04, 0.04, 0, 0.75),
+    (0.16, 0.6, 0.03, 0.06, 0, 0.75),
+)
+
+
+def phantom(size: int) -> Array:
+    """A synthetic head of flat ellipses, in the manner of the phantoms of tomography."""
+    rows, columns = (np.mgrid[:size, :size] + 0.5) * 2 / size - 1
+    image = np.zeros((size, size))
+    for x, y, half_width, half_height, tilt, level in _ELLIPSES:
+        turned = (columns - x + 1j * (rows - y)) * np.exp(-1j * np.radians(tilt))
+        image[(turned.real / half_width) ** 2 + (turned.imag / half_height) ** 2 <= 1] = level
+    return image
+
+
+def photograph(size: int, notes: list[str]) -> Array:
+    """A square from china.jpg, which scikit-learn ships."""
+    from PIL import Image
+    from sklearn.datasets import load_sample_image
+
+    notes.append("credit: china.jpg by danielbuechele, CC BY 2.0, as scikit-learn ships it; cropped, grey, resized")
+    colour = load_sample_image("china.jpg")
+    square = Image.fromarray(colour[:, 20 : 20 + len(colour)]).convert("L")
+    return np.asarray(square.resize((size, size), Image.Resampling.LANCZOS), dtype=float) / 255
+
+
+def read_image(path: Path, notes: list[str]) -> Array:
+    from PIL import Image
+
+    with arrays.reading(path), warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+        with Image.open(path, formats=("PNG", "JPEG", "TIFF")) as image:
+            require_memory(VECTORS * image.width * image.height, f"The {image.width:,} × {image.height:,} image {path}")
+            if image.format == "TIFF" and getattr(image, "n_frames", 1) > 1:
+                raise InputError(f"{path} is a stack of images. Save the one that you want by itself.")
+            raw_mode, mode = _raw_mode(image.tile[0]), image.mode
+            if image.has_transparency_data:
+                notes.append("transparency is ignored")
+        if mode.startswith(("I", "F")):
+            levels, white = _decoded(path), 65535 if mode.startswith("I;16") else 1
+        elif ";16" in raw_mode:
+            if raw_mode.partition(";")[0] not in ("RGB", "RGBA", "RGBX"):
+                raise InputError(f"{path} has a 16-bit layout that cannot be read in full. Save it as grey or RGB.")
+            levels, white = 256 * _decoded(path) + _decoded(path, low_bytes=True), 65535
+        else:
+            levels, white = _decoded(path), 255
+    is_colour = levels.ndim == 3
+    scale = f"{white.bit_length()} bits, divided by {white}" if white > 1 else "32 bits, taken as they are"
+    notes.append(f"{'colour, made grey by its luma' if is_colour else 'grey'}; {scale}")
+    return arrays.checked((levels[..., :3] @ _LUMA if is_colour else levels) / white, str(path))
+
+
+def _raw_mode(tile: Any) -> str:
+    return tile[3] if isinstance(tile[3], str) else tile[3][0]
+
+
+def _decoded(path: Path, low_bytes: bool = False) -> Array:
+    """Pillow keeps only the high byte of 16-bit colour; told that the byte order is reversed, it keeps the low."""
+    from PIL import Image, ImageOps
+
+    with Image.open(path) as image:
+        if low_bytes:
+            mode = _raw_mode(image.tile[0])
+            other = mode[:-1] + ("L" if mode.endswith("B") else "B")
+            image.tile = [
+                tile._replace(args=other if isinstance(tile.args, str) else (other, *tuple(tile.args or ())[1:]))
+                for tile in image.tile
+            ]
+        upright = ImageOps.exif_transpose(image) or image
+        if not upright.mode.startswith(("I", "F")):
+            upright = upright.convert("L" if upright.mode in ("1", "L", "LA") else "RGB")
+        return np.asarray(upright, dtype=float)

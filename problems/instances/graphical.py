@@ -1,0 +1,143 @@
+"""The graphical lasso: a sparse precision matrix from a covariance."""
+
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+
+from optrun.problems.certificates.graphical import feasible_covariance, graphical_lasso_bound
+from optrun.problems.core import Array, InputError, Problem, Source
+from optrun.problems.data import arrays
+from optrun.problems.data.named import locate
+from optrun.problems.data.samples import read_matrix, source_of
+from optrun.problems.data.tables import Decimal, Layout
+from optrun.problems.data.text import plain_suffix
+from optrun.problems.instances.weights import choose_rho
+from optrun.problems.limits import require_memory
+from optrun.problems.linalg import cholesky, symmetric_part
+from optrun.problems.losses.log_det import LogDet
+from optrun.problems.parameters import Count, NonNegative
+from optrun.problems.regularisers.separable import SymmetricL1
+
+Content = Literal["covariance", "samples"]
+
+_MATRICES = 6  # p × p arrays that a run holds, in units of require_memory's allowance
+_PRINTED_ROUNDING = 1e-3  # how far rounding a saved covariance may push an eigenvalue below zero
+
+
+def graphical_lasso(
+    *,
+    seed: int = 0,
+    data: str | None = None,
+    content: Content | None = None,
+    header: bool | None = None,
+    decimal: Decimal | None = None,
+    graph: Literal["chain", "random"] = "chain",
+    n: Count = 200,
+    p: Count = 100,
+    penalize_diagonal: bool = True,
+    rho: NonNegative | None = 0.5,
+    rho_ratio: NonNegative | None = None,
+) -> Problem:
+    """tr(SΘ) − log det Θ + ρ Σ|Θᵢⱼ| over Θ ≻ 0."""
+    pictures, source = {}, None
+    if data is None:
+        _require_memory(p, n)
+        rng = np.random.default_rng(seed)
+        pictures["true"] = _sparse_precision(rng, graph, p)
+        factor = scipy.linalg.cholesky(pictures["true"])
+        S = _covariance(scipy.linalg.solve_triangular(factor, rng.standard_normal((p, n))).T, "problem.n")
+    else:
+        S, source = _read_covariance(data, content, Layout(None, header, decimal))
+
+    facts = choose_rho(rho, rho_ratio, float(np.abs(S - np.diag(S.diagonal())).max()))
+    weights = np.full(S.shape, facts["rho"])
+    if not penalize_diagonal:
+        np.fill_diagonal(weights, 0)
+    _require_minimiser(S, weights)
+    loss, g = LogDet(S), SymmetricL1(weights)
+    return Problem(
+        loss,
+        g,
+        np.diag(1 / (S.diagonal() + weights.diagonal())),
+        lower_bound=graphical_lasso_bound(loss, g),
+        pictures=pictures,
+        facts=facts,
+        source=source,
+    )
+
+
+def _require_memory(p: int, n: int) -> None:
+    require_memory(_MATRICES * p**2 + n * p, f"A graphical lasso with {p:,} variables and {n:,} samples")
+
+
+def _sparse_precision(rng: np.random.Generator, graph: str, p: int) -> Array:
+    """A chain, or about three random neighbours a variable; diagonally dominant, and so positive definite."""
+    links = np.zeros((p, p))
+    if graph == "chain":
+        links[np.arange(p - 1), np.arange(1, p)] = -0.25
+    else:
+        ends = np.sort(rng.integers(p, size=(3 * p // 2, 2)), axis=1)
+        links[ends[:, 0], ends[:, 1]] = rng.choice([-0.2, 0.2], len(ends))
+        np.fill_diagonal(links, 0)
+    links = links + links.T
+    np.fill_diagonal(links, np.abs(links).sum(axis=1) + 0.1)
+    return links
+
+
+def _covariance(samples: Array, origin: str) -> Array:
+    if len(samples) < 2:
+        raise InputError(f"{origin}: a covariance needs at least two samples.")
+    _require_memory(samples.shape[1], len(samples))
+    centred = samples - samples.mean(axis=0)
+    centred[:, np.ptp(samples, axis=0) == 0] = 0  # the mean of equal numbers can miss them by a rounding
+    return np.ascontiguousarray(symmetric_part(centred.T @ centred / (len(samples) - 1)))
+
+
+def _read_covariance(data: str, content: Content | None, layout: Layout) -> tuple[Array, Source]:
+    notes: list[str] = []
+    path = locate(data, notes)
+    if plain_suffix(path) in arrays.NAMED_ARRAYS:
+        wanted = {None: ("S", "data"), "covariance": ("S",), "samples": ("data",)}[content]
+        name, array = next(iter(arrays.read_named_arrays(path, wanted).items()))
+        matrix, content = arrays.as_matrix(array, f"{path}: {name}"), "covariance" if name == "S" else "samples"
+    else:
+        matrix = read_matrix(path, layout, notes)
+    rows, p = matrix.shape
+    if content == "samples" or (content is None and rows != p):
+        notes.insert(0, f"{rows:,} samples of {p:,} variables; their covariance has the divisor n − 1")
+        return _covariance(matrix, str(path)), source_of(data, notes, matrix)
+
+    if rows != p:
+        raise InputError(f"{path}: a covariance must be square, not {rows} × {p}.")
+    _require_memory(p, 0)
+    asymmetry = np.abs(matrix - matrix.T)
+    if asymmetry.max() > 1e-9 * np.abs(matrix).max():
+        i, j = np.unravel_index(asymmetry.argmax(), matrix.shape)
+        raise InputError(
+            f"{path}: S is not symmetric: S[{i}, {j}] = {matrix[i, j]:.10g} and S[{j}, {i}] = {matrix[j, i]:.10g}."
+            + ("" if content else " If its rows are samples, set problem.content=samples.")
+        )
+    S = np.ascontiguousarray(symmetric_part(matrix))
+    source = source_of(data, [f"a covariance of {p:,} variables", *notes], S)
+    if S.any() and cholesky(S + _PRINTED_ROUNDING * np.abs(S).max() * np.eye(p)) is None:
+        least = scipy.linalg.eigvalsh(S, subset_by_index=(0, 0))[0]
+        raise InputError(
+            f"{path}: S is not a covariance, as it is not positive semidefinite: it has the eigenvalue {least:.4g}."
+        )
+    return S, source
+
+
+def _require_minimiser(S: Array, weights: Array) -> None:
+    variances = S.diagonal() + weights.diagonal()
+    if variances.min() <= 0:
+        raise InputError(
+            f"Variable {variances.argmin()} (counting from 0) is constant and its diagonal entry is not penalised, so "
+            "F has no minimiser. Drop the variable, or use problem.penalize_diagonal=true with ρ above 0."
+        )
+    factor = cholesky(feasible_covariance(S, weights))
+    if factor is None or (factor.diagonal() ** 2 <= 1e-12 * variances).any():
+        raise InputError(
+            "S is singular or slightly indefinite, as with fewer samples than variables, and ρ is too small "
+            "to make up for that: F has no minimiser. Raise problem.rho."
+        )

@@ -1,0 +1,157 @@
+"""Images with total variation: Poisson deblurring and denoising."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from optrun.problems.blur import Blur, gaussian_psf
+from optrun.problems.certificates.total_variation import denoising_bound, poisson_bound
+from optrun.problems.core import Array, InputError, Problem, Source
+from optrun.problems.data import arrays, images
+from optrun.problems.data.named import locate
+from optrun.problems.data.samples import read_matrix, source_of
+from optrun.problems.data.tables import Layout
+from optrun.problems.data.text import plain_suffix
+from optrun.problems.differences import Graph, Grid
+from optrun.problems.instances.weights import choose_rho
+from optrun.problems.limits import VECTORS, require_memory
+from optrun.problems.linalg import dense
+from optrun.problems.losses.poisson import Poisson
+from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.parameters import Count, NonNegative, Positive
+from optrun.problems.regularisers.sets import Box
+from optrun.problems.regularisers.total_variation import TotalVariation
+
+Variation = Literal["anisotropic", "isotropic"]
+
+_GREATEST_COUNT = 1e15
+
+
+class Scene(NamedTuple):
+    """Either a true image, from which the observation is simulated, or the named arrays of an observation."""
+
+    truth: Array | None
+    observed: dict[str, Array]
+    source: Source | None
+
+
+def _scene(data: str | None, size: int, names: tuple[str, ...]) -> Scene:
+    notes: list[str] = []
+    if data in (None, "phantom", "photograph"):
+        require_memory(2 * VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
+        if data != "photograph":
+            return Scene(images.phantom(size), {}, None)
+        truth = images.photograph(size, notes)
+    else:
+        path = locate(str(data), notes)
+        if plain_suffix(path) in arrays.NAMED_ARRAYS:
+            observed = {name: dense(array) for name, array in arrays.read_named_arrays(path, names).items()}
+            shape = arrays.required(observed, names[0], path).shape
+            notes.append(f"observed {names[0]} of shape {' × '.join(map(str, shape))}")
+            return Scene(None, observed, source_of(str(data), notes, *observed.values()))
+        is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
+        truth = images.read_image(path, notes) if is_image else read_matrix(path, Layout(), notes)
+    notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
+    return Scene(np.ascontiguousarray(truth), {}, source_of(str(data), notes, truth))
+
+
+def _require(array: Array, wrong: Array, what: str, rule: str) -> None:
+    if wrong.any():
+        place = np.argwhere(wrong)[0].tolist()
+        raise InputError(f"{what} has {array[tuple(place)]:g} at index {place}, counting from 0. {rule}")
+
+
+def poisson_deblur(
+    *,
+    seed: int = 0,
+    data: str | None = None,
+    size: Count = 128,
+    peak: Positive = 100.0,
+    blur: NonNegative = 1.5,
+    background: NonNegative = 0.1,
+    tv: Variation = "anisotropic",
+    rho: NonNegative | None = 0.05,
+    rho_ratio: NonNegative | None = None,
+) -> Problem:
+    """Σ (zᵢ − yᵢ log zᵢ) + ρ TV(x) over x ≥ 0, with z = Kx + background."""
+    truth, observed, source = _scene(data, size, ("counts", "psf"))
+    facts = choose_rho(rho, rho_ratio, None)
+    if truth is None:
+        counts = arrays.as_matrix(observed["counts"], f"{data}: counts")
+        psf = arrays.as_matrix(arrays.required(observed, "psf", data), f"{data}: psf")
+        wrong = (counts < 0) | (counts != np.round(counts))
+        _require(counts, wrong, f"{data}: counts", "Photon counts are whole and not negative: undo any gain or offset.")
+        _require(psf, (psf < 0) | (psf.sum() == 0), f"{data}: psf", "A blur has no negative entry, and a positive one.")
+        K, pictures = Blur(psf), {}
+    else:
+        _require(truth, truth < 0, str(data), "An image of intensities is not negative.")
+        if blur > max(truth.shape) or max(peak, background) > _GREATEST_COUNT:
+            raise InputError(f"problem.blur may be at most the image's side, and a count at most {_GREATEST_COUNT:g}.")
+        K, pictures = Blur(gaussian_psf(blur)), {"true": truth * (peak / (truth.max() or 1))}
+        counts = np.random.default_rng(seed).poisson(np.maximum(K @ pictures["true"], 0) + background).astype(float)
+
+    loss, g = Poisson(counts, K, background), TotalVariation(Grid(), facts["rho"], tv == "isotropic", Box(lower=0.0))
+    return Problem(
+        loss,
+        g,
+        np.full(counts.shape, counts.mean() / K.norm),
+        dual_bound=poisson_bound(loss, g),
+        pictures=pictures | {"observed": counts},
+        facts=facts,
+        source=source,
+    )
+
+
+def tv_denoise(
+    *,
+    seed: int = 0,
+    data: str | None = None,
+    size: Count = 128,
+    noise: NonNegative = 0.1,
+    tv: Variation = "anisotropic",
+    box: bool = False,
+    rho: NonNegative | None = 0.1,
+    rho_ratio: NonNegative | None = None,
+) -> Problem:
+    """½‖x − Y‖² + ρ Σ wᵢⱼ|xᵢ − xⱼ| on the pixel grid or on a file's `edges` and `weights`; with `box`, 0 ≤ x ≤ 1."""
+    truth, observed, source = _scene(data, size, ("Y", "edges", "weights"))
+    facts = choose_rho(rho, rho_ratio, None)
+    Y = observed["Y"] if truth is None else truth + noise * np.random.default_rng(seed).standard_normal(truth.shape)
+    Y = np.ascontiguousarray(Y)
+    limits = Box(0.0, 1.0) if box else Box(-math.inf, math.inf)
+    if "edges" in observed:
+        if tv == "isotropic":
+            raise InputError(
+                f"{data} has edges of its own, and problem.tv=isotropic is defined on the pixel grid only."
+            )
+        Y = Y.ravel() if 1 in Y.shape else Y
+        graph, weights = _graph(observed, Y.shape, str(data))
+        g = TotalVariation(graph, facts["rho"] * weights, box=limits)
+    elif "weights" in observed:
+        raise InputError(f"{data} has weights but no edges for them to belong to.")
+    else:
+        Y = arrays.as_matrix(np.atleast_2d(Y), f"{data}: Y")
+        g = TotalVariation(Grid(), facts["rho"], tv == "isotropic", limits)
+    return Problem(
+        SquaredDistance(Y),
+        g,
+        limits.project(Y),
+        dual_bound=denoising_bound(Y, g),
+        pictures={"observed": Y} if truth is None else {"true": truth, "observed": Y},
+        facts=facts,
+        source=source,
+    )
+
+
+def _graph(observed: dict[str, Array], shape: tuple[int, ...], data: str) -> tuple[Graph, Array]:
+    edges, nodes = observed["edges"], math.prod(shape)
+    if edges.ndim != 2 or edges.shape[1] != 2:
+        raise InputError(f"{data}: edges must have one row of two nodes for each edge, not the shape {edges.shape}.")
+    wrong = (edges < 0) | (edges >= nodes) | (edges != np.round(edges))
+    _require(edges, wrong, f"{data}: edges", f"Nodes are the entries of Y in row order, from 0 to {nodes - 1}.")
+    weights = arrays.as_vector(observed.get("weights", np.ones(len(edges))), f"{data}: weights")
+    if len(weights) != len(edges):
+        raise InputError(f"{data} has {len(edges)} edges and {len(weights)} weights.")
+    _require(weights, weights < 0, f"{data}: weights", "A negative weight would not be convex.")
+    return Graph(edges.astype(np.intp), shape), weights

@@ -1,0 +1,10 @@
+"""Loops over one vector. Numba vectorises these, which it does not do for the array expressions."""
+
+from optrun.problems.compiled import kernel
+from optrun.problems.core import Array
+
+
+@kernel
+def add_multiple(target: Array, factor: float, source: Array) -> None:
+    for k in range(len(target)):
+        target[k] += factor * source[k]

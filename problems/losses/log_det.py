@@ -1,0 +1,52 @@
+"""The negative log-likelihood of a Gaussian precision matrix."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy.linalg
+
+from optrun.problems.core import Array, dot
+from optrun.problems.linalg import cholesky, log_determinant, map_eigenvalues, positive_root
+from optrun.problems.memo import remember_last
+from optrun.problems.operators import Kronecker
+
+
+@dataclass(frozen=True, eq=False)
+class LogDet:
+    """f(Θ) = tr(SΘ) − log det Θ, over symmetric Θ ≻ 0."""
+
+    S: Array
+    finite_everywhere: ClassVar[bool] = False
+
+    @remember_last
+    def _factor(self, theta: Array) -> Array | None:
+        return cholesky(theta)
+
+    @remember_last
+    def inverse(self, theta: Array) -> Array:
+        """Θ⁻¹, exactly symmetric; NaN outside the domain."""
+        if (factor := self._factor(theta)) is None:
+            return np.full_like(theta, np.nan)
+        lower = scipy.linalg.lapack.dpotri(factor, lower=True)[0]
+        inverse = np.add(lower, lower.T, order="C")
+        np.fill_diagonal(inverse, lower.diagonal())
+        return inverse
+
+    def value(self, theta: Array) -> float:
+        factor = self._factor(theta)
+        return math.inf if factor is None else dot(self.S, theta) - log_determinant(factor)
+
+    def gradient(self, theta: Array) -> Array:
+        return self.S - self.inverse(theta)
+
+    def hessian(self, theta: Array) -> Kronecker:
+        return Kronecker(self.inverse(theta))
+
+    def self_concordance(self) -> float:
+        return 2.0
+
+    def prox(self, v: Array, t: float) -> Array:
+        """Θ − tΘ⁻¹ = V − tS, so each eigenvalue is the positive root of θ² − λθ − t."""
+        return map_eigenvalues(lambda values: positive_root(values, t), v - t * self.S)

@@ -1,0 +1,35 @@
+"""The squared distance to an observation, of all entries or of some."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrun.problems.core import Array, dot
+from optrun.problems.operators import MatrixFree
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredDistance:
+    """f(x) = ½‖mask∘(x − Y)‖², where the mask is 1 on what was observed and 0 elsewhere."""
+
+    Y: Array
+    mask: Array | float = 1.0
+
+    def value(self, x: Array) -> float:
+        residual = self.gradient(x)
+        return 0.5 * dot(residual, residual)
+
+    def gradient(self, x: Array) -> Array:
+        return self.mask * (x - self.Y)
+
+    def hessian(self, x: Array) -> MatrixFree:
+        return MatrixFree(lambda direction: self.mask * direction)
+
+    def lipschitz(self) -> float:
+        return 1.0
+
+    def strong_convexity(self) -> float:
+        return float(np.min(self.mask))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return (v + t * self.mask * self.Y) / (1 + t * self.mask)

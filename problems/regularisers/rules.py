@@ -1,0 +1,95 @@
+"""The calculus of proximal operators: new regularisers from old."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrun.problems.capabilities import HasConjugate
+from optrun.problems.core import Array, InputError, Regulariser, norm
+from optrun.problems.regularisers.total_variation import ChainVariation
+
+_SLACK = 1e-10  # Moreau's identity lands on the edge of the conjugate's domain only to rounding
+
+
+@dataclass(frozen=True, eq=False)
+class SeparableSum:
+    """g(x) = Σ gᵢ(xᵢ), where the xᵢ are consecutive pieces of x with the given sizes."""
+
+    parts: tuple[Regulariser, ...]
+    sizes: tuple[int, ...]
+
+    def _pieces(self, x: Array) -> list[tuple[Regulariser, Array]]:
+        if len(self.parts) != len(self.sizes) or sum(self.sizes) != len(x):
+            raise InputError(f"SeparableSum needs one size for each part, adding up to the {len(x)} entries of x.")
+        return list(zip(self.parts, np.split(x, np.cumsum(self.sizes)[:-1]), strict=True))
+
+    def value(self, x: Array) -> float:
+        return sum(part.value(piece) for part, piece in self._pieces(x))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return np.concatenate([part.prox(piece, t) for part, piece in self._pieces(v)])
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """factor·g(x), for a factor above zero."""
+
+    g: Regulariser
+    factor: float
+
+    def __post_init__(self) -> None:
+        if not self.factor > 0:
+            raise InputError(f"Scaled needs a positive factor, not {self.factor}.")
+
+    def value(self, x: Array) -> float:
+        return self.factor * self.g.value(x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.g.prox(v, self.factor * t)
+
+
+@dataclass(frozen=True, eq=False)
+class Precomposed:
+    """g(αx + y), for a number α other than zero."""
+
+    g: Regulariser
+    alpha: float
+    y: Array | float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.alpha == 0:
+            raise InputError("Precomposed needs an alpha other than zero.")
+
+    def value(self, x: Array) -> float:
+        inner = self.alpha * x + self.y
+        value = self.g.value(inner)
+        if value == math.inf and hasattr(self.g, "project"):  # undoing the map may have rounded x out of the set
+            nearest = self.g.project(inner)
+            if norm(nearest - inner) <= 1e-14 * norm(np.abs(self.alpha * x) + np.abs(self.y)):
+                return self.g.value(nearest)
+        return value
+
+    def prox(self, v: Array, t: float) -> Array:
+        return (self.g.prox(self.alpha * v + self.y, self.alpha**2 * t) - self.y) / self.alpha
+
+
+@dataclass(frozen=True, eq=False)
+class Conjugate:
+    """g*(u) = sup uᵀx − g(x). Its prox is Moreau's identity: v − t·prox_{g/t}(v/t)."""
+
+    g: HasConjugate
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.g, HasConjugate) or (isinstance(self.g, ChainVariation) and self.g.constraint):
+            raise InputError(f"The value of the conjugate of {type(self.g).__name__} is not known.")
+
+    def value(self, u: Array) -> float:
+        free = self.g.free_directions(u.size) if hasattr(self.g, "free_directions") else np.empty((u.size, 0))
+        if self.g.gauge(u) > 1 + _SLACK or norm(u.ravel() @ free) > _SLACK * norm(u):
+            return math.inf
+        return self.g.conjugate(u)
+
+    def prox(self, v: Array, t: float) -> Array:
+        scaled = v / t  # subtracting before scaling back keeps exact zeros where g leaves v alone
+        return t * (scaled - self.g.prox(scaled, 1 / t))

@@ -1,0 +1,73 @@
+"""Regularisers of a matrix's singular values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrun.problems.capabilities import Constraint
+from optrun.problems.core import Array
+from optrun.problems.linalg import map_eigenvalues, symmetric_part
+
+_SLACK = 1e-12  # of the largest eigenvalue: what an eigendecomposition and its reverse can lose
+
+
+@dataclass(frozen=True)
+class NuclearNorm:
+    """g(M) = ρ‖M‖_*. A vector is read as a matrix of `rows` rows."""
+
+    rho: float
+    rows: int
+
+    def value(self, x: Array) -> float:
+        if not np.isfinite(x).all():
+            return math.inf
+        return self.rho * float(np.linalg.svd(x.reshape(self.rows, -1), compute_uv=False).sum())
+
+    def prox(self, v: Array, t: float) -> Array:
+        U, values, Vt = np.linalg.svd(v.reshape(self.rows, -1), full_matrices=False)
+        return ((U * np.maximum(values - t * self.rho, 0)) @ Vt).reshape(v.shape)
+
+    def subgradient(self, x: Array) -> Array:
+        U, values, Vt = np.linalg.svd(x.reshape(self.rows, -1), full_matrices=False)
+        return self.rho * ((U * (values > _SLACK * values[0])) @ Vt).reshape(x.shape)
+
+    def gauge(self, u: Array) -> float:
+        return float(np.linalg.norm(u.reshape(self.rows, -1), 2)) / self.rho
+
+    def conjugate(self, u: Array) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class SemidefiniteNuclearNorm:
+    """g(M) = ρ‖M‖_* over symmetric M ⪰ 0, where it is ρ tr M."""
+
+    rho: float
+    rows: int
+
+    @property
+    def constraint(self) -> Constraint:
+        return "semidefinite"
+
+    def value(self, x: Array) -> float:
+        M = x.reshape(self.rows, self.rows)
+        slack = _SLACK * float(np.linalg.norm(M))
+        feasible = np.abs(M - M.T).max() <= slack and np.linalg.eigvalsh(M)[0] >= -slack
+        return self.rho * float(M.trace()) if feasible else math.inf
+
+    def prox(self, v: Array, t: float) -> Array:
+        shrunk = map_eigenvalues(lambda values: np.maximum(values - t * self.rho, 0), v.reshape(self.rows, self.rows))
+        return shrunk.reshape(v.shape)
+
+    def project(self, v: Array) -> Array:
+        return self.prox(v, 0.0)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.rho * np.eye(self.rows).reshape(x.shape)
+
+    def gauge(self, u: Array) -> float:
+        return max(0.0, float(np.linalg.eigvalsh(symmetric_part(u.reshape(self.rows, self.rows)))[-1])) / self.rho
+
+    def conjugate(self, u: Array) -> float:
+        return 0.0

@@ -1,0 +1,135 @@
+"""Total variation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from optrun.problems import kernels
+from optrun.problems.capabilities import Constraint
+from optrun.problems.core import EPSILON, Array, Meter, dot
+from optrun.problems.differences import Graph, Grid
+from optrun.problems.regularisers.sets import Box
+
+_MOST_DUAL_STEPS = 20_000
+_PIXELS_BETWEEN_CHECKS = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class TotalVariation:
+    """g(x) = Σ ρₑ|(Dx)ₑ| over a box. On the grid, `isotropic` takes the ℓ₂ norm of each pixel's two differences.
+
+    The prox is z = P_box(v − tDᵀq) at the best dual |q| ≤ ρ, which FISTA finds, starting from the last one.
+    """
+
+    differences: Grid | Graph
+    rho: Array | float
+    """One weight; on a graph, one for each edge if wanted."""
+    isotropic: bool = False
+    box: Box = field(default_factory=Box)
+    relative_gap: float = 0.02
+    meter: Meter = field(default_factory=Meter)
+
+    @property
+    def constraint(self) -> Constraint | None:
+        return self.box.constraint
+
+    def project(self, v: Array) -> Array:
+        return self.box.project(v)
+
+    def _sizes(self, differences: Array) -> Array:
+        return np.sqrt(differences[0] ** 2 + differences[1] ** 2) if self.isotropic else np.abs(differences)
+
+    def value(self, x: Array) -> float:
+        if isinstance(self.differences, Grid):
+            return float(self.rho * kernels.grid.variation(x, self.isotropic)) + self.box.value(x)
+        return float(np.sum(self.rho * self._sizes(self.differences @ x))) + self.box.value(x)
+
+    def subgradient(self, x: Array) -> Array:
+        differences = self.differences @ x
+        return self.differences.adjoint(self.rho * differences / np.maximum(self._sizes(differences), 1e-300))
+
+    def project_dual(self, q: Array) -> Array:
+        """The nearest q with |q| ≤ ρ."""
+        if self.isotropic:
+            return q * (self.rho / np.maximum(self._sizes(q), np.maximum(self.rho, 1e-300)))
+        return np.minimum(np.maximum(q, -self.rho), self.rho)
+
+    def primal_point(self, v: Array, t: float, q: Array) -> Array:
+        return self.box.project(v - t * self.differences.adjoint(q))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.prox_near(v, t, None)
+
+    def prox_near(self, v: Array, t: float, anchor: Array | None) -> Array:
+        """With no anchor, solve to rounding."""
+        rounding = 16 * EPSILON * t * float(np.max(self.rho)) * float(np.abs(v).sum())
+        for q, steps in self.dual_iterates(v, t):
+            z = self.primal_point(v, t, q)
+            gap = t * (self.value(z) - dot(q, self.differences @ z))
+            allowed = 0.0 if anchor is None else self.relative_gap * dot(z - anchor, z - anchor)
+            if not gap > max(allowed, rounding) or steps >= _MOST_DUAL_STEPS:
+                break
+        return z
+
+    def dual_iterates(self, v: Array, t: float) -> Iterator[tuple[Array, int]]:
+        """The dual, updated in place, and the steps so far; after ever longer runs of steps."""
+        if "_dual" not in vars(self):
+            vars(self)["_dual"] = np.zeros_like(self.differences @ v)
+        q = vars(self)["_dual"]
+        ahead, age, steps = q.copy(), 0, 0
+        while True:
+            count = min(max(2, steps // 4), math.ceil(_PIXELS_BETWEEN_CHECKS / v.size))
+            if isinstance(self.differences, Grid):
+                limits = float(self.box.lower), float(self.box.upper)
+                age = kernels.grid.dual_steps(
+                    v, float(t), float(self.rho), self.isotropic, *limits, q, ahead, age, count
+                )
+            else:
+                age = self._steps_on_graph(v, t, q, ahead, age, count)
+            steps += count
+            self.meter.charge(inner=count)
+            yield q, steps
+
+    def _steps_on_graph(self, v: Array, t: float, q: Array, ahead: Array, age: int, count: int) -> int:
+        step = 1 / (t * self.differences.squared_norm)
+        for _ in range(count):
+            new = self.project_dual(ahead + step * (self.differences @ self.primal_point(v, t, ahead)))
+            age = 0 if dot(ahead - new, new - q) > 0 else age + 1
+            ahead[:], q[:] = new + age / (age + 3) * (new - q), new
+        return age
+
+
+@dataclass(frozen=True)
+class ChainVariation:
+    """g(x) = ρ Σ|xᵢ₊₁ − xᵢ| for a vector x in a box. Its prox is exact: that without the box, clipped."""
+
+    rho: float
+    box: Box = field(default_factory=Box)
+
+    @property
+    def constraint(self) -> Constraint | None:
+        return self.box.constraint
+
+    def project(self, v: Array) -> Array:
+        return self.box.project(v)
+
+    def value(self, x: Array) -> float:
+        return self.rho * float(np.abs(np.diff(x)).sum()) + self.box.value(x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.box.project(kernels.chain.denoise(v, float(t * self.rho)))
+
+    def subgradient(self, x: Array) -> Array:
+        return -self.rho * np.diff(np.sign(np.diff(x)), prepend=0, append=0)
+
+    def free_directions(self, size: int) -> Array:
+        return np.ones((size, 1))
+
+    def gauge(self, u: Array) -> float:
+        """Of the variation alone, without the box. For u that sums to zero, Dᵀq = u has q = −(running sum of u)."""
+        return float(np.abs(np.cumsum(u)[:-1]).max(initial=0)) / self.rho
+
+    def conjugate(self, u: Array) -> float:
+        return 0.0

@@ -1,0 +1,105 @@
+"""Mirror descent. Beck and Teboulle, "Mirror descent and nonlinear projected subgradient methods" (2003)."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, cast
+
+from optrun.problems.capabilities import HasSubgradient, constraint_of, is_finite_everywhere
+from optrun.problems.core import Array, Problem
+from optrun.problems.linalg import cholesky
+from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares, Logistic
+from optrun.problems.losses.log_det import LogDet
+from optrun.problems.parameters import Count, NonNegative, Positive
+from optrun.solvers import needs
+from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
+from optrun.solvers.first_order import mirrors
+from optrun.solvers.tools import MAX_TRIALS
+
+_POSITIVE = Need(
+    "a start strictly inside the orthant or the simplex",
+    lambda problem: constraint_of(problem.regulariser) in ("orthant", "simplex") and problem.x0.min() > 0,
+)
+_DEFINITE = Need(
+    "a start strictly inside the cone of positive semidefinite matrices",
+    lambda problem: (
+        (isinstance(problem.loss, LogDet) or constraint_of(problem.regulariser) == "semidefinite")
+        and problem.x0.ndim == 2
+        and cholesky(problem.x0) is not None
+    ),
+)
+_COLUMNS = Need(
+    "a loss of Ax, and no constraint but a box or the simplex",
+    lambda problem: (
+        isinstance(problem.loss, LeastSquares | Logistic | AbsoluteDeviation)
+        and constraint_of(problem.regulariser) != "semidefinite"
+    ),
+)
+_GEOMETRIES: dict[str, tuple[type[mirrors.Mirror], Need]] = {  # "auto" takes the first that fits
+    "entropy": (mirrors.Entropy, _POSITIVE),
+    "von_neumann": (mirrors.VonNeumann, _DEFINITE),
+    "euclidean": (mirrors.Euclidean, needs.FINITE_LOSS),
+    "burg": (mirrors.Burg, _POSITIVE),
+    "log_det": (mirrors.LogDeterminant, _DEFINITE),
+    "mahalanobis": (mirrors.Mahalanobis, _COLUMNS),
+}
+
+
+@dataclass(frozen=True)
+class MirrorDescent:
+    """∇ψ(x⁺) = ∇ψ(x) − tF′(x), then back onto the constraint, with t = c/(L_f √k).
+
+    c is `step_size`: by default √(2 ln p) for entropy on the simplex. L_f is the greatest dual norm of a
+    subgradient so far, or `lipschitz` if that is greater. With a `horizon`, that stands in for k.
+    """
+
+    bregman: Literal["auto", "euclidean", "mahalanobis", "entropy", "burg", "von_neumann", "log_det"] = "auto"
+    step_size: Positive | None = None
+    lipschitz: NonNegative = 0.0
+    horizon: Count | None = None
+
+    def needs(self) -> list[Need]:
+        if self.bregman != "auto":
+            return [needs.SUBGRADIENT, _GEOMETRIES[self.bregman][1]]
+        fits = Need(
+            "a loss that is finite everywhere, or a start inside an orthant or a cone",
+            lambda problem: any(need.holds(problem) for _, need in _GEOMETRIES.values()),
+        )
+        return [needs.SUBGRADIENT, fits]
+
+    def _mirror(self, problem: Problem) -> mirrors.Mirror:
+        if self.bregman != "auto":
+            return _GEOMETRIES[self.bregman][0](problem)
+        return next(mirror for mirror, need in _GEOMETRIES.values() if need.holds(problem))(problem)
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, g, mirror = problem.loss, cast(HasSubgradient, problem.regulariser), self._mirror(problem)
+        x, theta = problem.x0, mirror.to_dual(problem.x0)
+        reach, L = self.step_size, self.lipschitz
+        for k in itertools.count(1):
+            slope = f.gradient(x) + g.subgradient(x)
+            reach, L = reach or mirror.reach(slope), max(L, mirror.dual_norm(slope, x))
+            t = reach / ((L or 1.0) * math.sqrt(self.horizon or k))
+            for _ in range(MAX_TRIALS):
+                if landed := mirror.to_primal(theta - t * slope):
+                    break
+                t /= 2
+            else:
+                raise NoProgress("no step stays in the domain of ψ")
+            x, theta = landed
+            yield Iterate(x, t, slope=L)
+
+    def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        divergence = self._mirror(problem).divergence(optimum, problem.x0)
+        if divergence is None or not is_finite_everywhere(problem.loss):
+            return None
+        steps = squares = 0.0
+
+        def bound(k: int, iterate: Iterate) -> float:
+            nonlocal steps, squares
+            t, L = cast(float, iterate.step_size), cast(float, iterate.slope)
+            steps, squares = steps + t, squares + t * t
+            return (divergence + 0.5 * L * L * squares) / steps
+
+        return Guarantee("(D + ½L²Σt²)/Σt", bound, on_best=True)

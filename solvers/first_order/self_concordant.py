@@ -1,0 +1,57 @@
+"""Proximal gradient for self-concordant f, with a step that needs no Lipschitz constant and no value of F.
+
+Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import cast
+
+from optrun.problems.capabilities import SelfConcordant
+from optrun.problems.core import Problem, dot
+from optrun.solvers import needs
+from optrun.solvers.core import Iterate, Need
+from optrun.solvers.tools import MAX_TRIALS, probe_curvature, prox_step
+
+
+@dataclass(frozen=True)
+class SelfConcordantGradient:
+    """d = prox_{g/L}(x − ∇f/L) − x and x⁺ = x + αd, with α = β²/(λ(λ + mβ²)), λ² = dᵀ∇²f d and β² = L‖d‖².
+
+    Then F⁺ ≤ F − ω(mβ²/λ)/m². L starts from a Barzilai–Borwein estimate, and is halved while α > 1.
+    `greedy` takes x + d instead when its F is lower than that of x + αd, which keeps the guarantee.
+    """
+
+    greedy: bool = False
+
+    def needs(self) -> list[Need]:
+        return [needs.SELF_CONCORDANT]
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, g = cast(SelfConcordant, problem.loss), problem.regulariser
+        m = f.self_concordance() / 2
+        # An inexact prox delivers only this share of the decrease L‖d‖² on which the step rests.
+        delivered = 1 - getattr(g, "relative_gap", 0.0)
+        x = problem.x0
+        gradient = f.gradient(x)
+        L = probe_curvature(f, x, gradient)
+        while True:
+            hessian = f.hessian(x)
+            for _ in range(MAX_TRIALS):
+                z = prox_step(g, x, gradient, 1 / L)
+                d = z - x
+                decrement, beta_squared = max(dot(d, hessian @ d), 0) ** 0.5, delivered * L * dot(d, d)
+                # With λ = 0, f is linear along d and the whole step is safe.
+                alpha = beta_squared / (decrement * (decrement + m * beta_squared)) if decrement else 1.0
+                if alpha <= 1:
+                    break
+                L /= 2
+            alpha = min(alpha, 1.0)
+            if self.greedy and problem.objective(x + alpha * d) > problem.objective(z):
+                alpha = 1.0
+            x = z if alpha == 1 else x + alpha * d
+            yield Iterate(x, alpha, decrement)
+
+            last_gradient, gradient = gradient, f.gradient(x)
+            if (curvature := dot(d, gradient - last_gradient)) > 0:
+                L = curvature / (alpha * dot(d, d))

@@ -1,0 +1,79 @@
+"""Proximal Newton for the graphical lasso by matrix products alone: no Cholesky factor and no inverse.
+
+Tran-Dinh, Kyrillidis and Cevher, "A proximal Newton framework for composite minimization: graph learning without
+Cholesky decompositions and matrix inversions" (2013).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from optrun.problems.core import EPSILON, Array, Problem, dot
+from optrun.problems.linalg import largest_eigenvalue, symmetric_part
+from optrun.problems.losses.log_det import LogDet
+from optrun.problems.parameters import Count, ProperFraction
+from optrun.problems.regularisers.separable import SymmetricL1
+from optrun.solvers.core import Iterate, Need
+from optrun.solvers.newton.step_rules import STEP_RULES, Line, SelfConcordantStep
+from optrun.solvers.newton.subsolvers import accelerated_steps
+
+
+@dataclass(frozen=True)
+class DualNewton:
+    """Solve the dual of Newton's subproblem for V = ρU: min ½tr((ΘV)²) + tr((ΘSΘ − 2Θ)V) over |V| ≤ ρ.
+
+    Then W = Θ(S + V), d = Θ − WΘ and λ² = tr((I − W)²). The dual is solved until its gap is at most
+    `inner_gap`·min(λ², λ⁴), which keeps the tail quadratic.
+    """
+
+    step: SelfConcordantStep = "analytic"
+    inner_gap: ProperFraction = 0.1
+    max_inner: Count = 2000
+
+    def needs(self) -> list[Need]:
+        return [
+            Need(
+                "the graphical lasso",
+                lambda problem: isinstance(problem.loss, LogDet) and isinstance(problem.regulariser, SymmetricL1),
+            )
+        ]
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
+        theta = problem.x0
+        V = np.clip(-S, -rho, rho)
+        np.fill_diagonal(V, rho.diagonal())
+        known_values: dict[float, float] = {}
+        while True:
+            V, z, decrement = self._solve_dual(problem, theta, V)
+            # ∇f = −V − Θ⁻¹dΘ⁻¹ at the subproblem's solution, which gives ∇fᵀd without the inverse.
+            line = Line(problem, theta, z, V, -dot(V, z - theta) - decrement**2, decrement, known_values)
+            alpha = STEP_RULES[self.step](line)
+            theta, known_values = line.point(alpha), line.values_at_end(alpha)
+            # The iterates are dense with tiny entries. The support is where the dual is at its bound.
+            yield Iterate(theta, alpha, decrement, nnz=int(np.count_nonzero(np.abs(V) >= rho)))
+
+    def _solve_dual(self, problem: Problem, theta: Array, start: Array) -> tuple[Array, Array, float]:
+        """V, the point Θ + d, and λ."""
+        S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
+        L = largest_eigenvalue(theta.__matmul__, (len(theta),)) ** 2
+        rounding = 8 * EPSILON * len(theta) * dot(rho, np.abs(theta))
+        squared_decrement = 0.0
+
+        def slope_at(V: Array) -> Array:
+            """The dual's gradient, which is −(Θ + d)."""
+            nonlocal squared_decrement
+            excess = theta @ (S + V)
+            excess.flat[:: len(theta) + 1] -= 1  # W − I; expanding its square would cancel
+            squared_decrement = max(float(np.einsum("ij,ji", excess, excess)), 0.0)
+            return symmetric_part(excess @ theta) - theta
+
+        steps = accelerated_steps(slope_at, lambda V, slope: np.clip(V - slope / L, -rho, rho), start, slope_at(start))
+        for _, (V, slope, _, _) in zip(range(self.max_inner), steps, strict=False):
+            problem.meter.charge(prox=1, inner=1)
+            gap = dot(rho, np.abs(slope)) + dot(V, slope)
+            if gap <= max(self.inner_gap * min(squared_decrement, squared_decrement**2), rounding):
+                break
+        return V, -slope, squared_decrement**0.5

@@ -1,0 +1,69 @@
+"""The problems with total variation, by compiled runs of steps."""
+
+import math
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from optrun.problems import kernels as problem_kernels
+from optrun.problems.core import Problem, norm
+from optrun.problems.differences import Grid
+from optrun.problems.losses.poisson import Poisson
+from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.solvers import kernels
+from optrun.solvers.core import Iterate
+from optrun.solvers.splitting.primal_dual import PrimalDual, natural_primal_step
+
+_STEPS = 25  # for each iterate
+_RELAXATION = 1.9
+_REBALANCING_SPACING = 1.3
+
+
+def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
+    """Restarted FISTA on the dual. On the grid, the primal point is then made flat where the dual says that it is."""
+    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
+    done = 0
+    for q, steps in g.dual_iterates(Y, 1.0):
+        if steps - done < _STEPS:
+            continue
+        problem.meter.charge(grad=steps - done, prox=steps - done)
+        x, done = Y - g.differences.adjoint(q), steps
+        candidates = [x]
+        if isinstance(g.differences, Grid):
+            candidates.append(problem_kernels.grid.flatten_regions(x, q, float(g.rho), g.isotropic))
+        yield Iterate(min(map(g.box.project, candidates), key=problem.objective), dual=q.copy())
+
+
+def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
+    """PDHG, over-relaxed, with its three steps balanced by how far x, v and q have lately moved.
+
+    Condat, "A primal-dual splitting method for convex optimization" (2013), for the relaxation; Applegate et al.,
+    "Practical large-scale linear programming using primal-dual hybrid gradient" (2021), for the balancing.
+    """
+    f, g = cast(Poisson, problem.loss), cast(TotalVariation, problem.regulariser)
+    K, x = f.blur, problem.x0.copy()
+    if not K.is_compact:
+        yield from PrimalDual().iterate(problem)
+        return
+    dual, scratch, in_domain = np.zeros((3, *x.shape)), np.empty_like(x), problem.x0
+    dual[0] = f.counts > 0
+    relaxations = np.append(np.full(_STEPS - 1, _RELAXATION), 1.0)
+    norms = np.array([K.norm, math.sqrt(Grid.squared_norm)])
+    loads = np.full(2, 0.5 / natural_primal_step(problem))  # σ‖·‖² for v and for q; τ is 1 over their sum
+    marks, done, next_balance = (x.copy(), dual.copy()), 0, 2.0 * _STEPS
+    while True:
+        steps = (float(1 / loads.sum()), *(loads / norms**2).tolist())
+        operators = (float(f.background), K.factors, K.adjoint.factors, float(g.rho), g.isotropic)
+        kernels.deblur.primal_dual_steps(f.counts, *operators, steps, relaxations, x, dual, scratch)
+        problem.meter.charge(grad=_STEPS, prox=2 * _STEPS, inner=_STEPS)
+        if f.background or math.isfinite(f.value(x)):
+            in_domain = x.copy()
+        yield Iterate(in_domain, steps[0], dual=dual.copy())
+
+        if (done := done + _STEPS) >= next_balance:
+            moves = np.array([norm(dual[0] - marks[1][0]), norm(dual[1:] - marks[1][1:])])
+            if moved := norm(x - marks[0]):
+                loads *= np.sqrt(np.clip(norms * moves / moved / loads, 0.1, 10))
+            marks, next_balance = (x.copy(), dual.copy()), done * _REBALANCING_SPACING
