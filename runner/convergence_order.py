@@ -27,7 +27,7 @@ def observed_order(iterations: Array, errors: Array, floor: float) -> str:
         return "superlinear"
     (slope, linear_misfit), (power, power_misfit) = _fit(k, logs), _fit(np.log(k), logs)
     if power_misfit < linear_misfit and -power <= _STEEPEST_POWER:
-        return f"sublinear, like 1/k^{-power:.2f}"
+        return f"sublinear, like 1/k^{-power:.1f}"
     digits = int(np.clip(2 - np.floor(np.log10(max(-slope, 1e-12))), 3, 12))
     return f"linear, factor {np.exp(slope):.{digits}g}"
 

@@ -33,6 +33,9 @@ class CountingMeter(Meter):
         if self.stopwatch.read() > self.max_seconds:
             raise OutOfTime
 
+    def seconds_left(self) -> float:
+        return max(0.0, self.max_seconds - self.stopwatch.read())
+
     def counts(self) -> tuple[float, ...]:
         return self.func, self.grad, self.hess, self.prox, self.inner
 

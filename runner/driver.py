@@ -119,7 +119,8 @@ class _Judge:
         if reference.width > tol:
             return Outcome(
                 "stalled",
-                f"reached the reference, whose certificate is {reference.width:.1e} wide: stop.tol={tol:g} cannot be proved",
+                f"reached the reference, but its certificate is {reference.width:.1e} wide, "
+                f"so stop.tol={tol:g} cannot be proved",
             )
         caveat = "" if reference.certified else ", against a reference that is not certified"
         return Outcome(

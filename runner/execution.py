@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, norm
+from optrun.problems.core import Array, Problem
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
@@ -92,8 +92,8 @@ def _solve(
             writer.append(row)
             show(row[0], row[3], row[5])
 
-        radius = norm(problem.x0 - reference.evidence.x)
-        guarantee = solver.guarantee(isolated(problem), radius) if hasattr(solver, "guarantee") else None
+        optimum = reference.evidence.x.copy()
+        guarantee = solver.guarantee(isolated(problem), optimum) if hasattr(solver, "guarantee") else None
         recorder = Recorder(problem, reference, guarantee, write)
         outcome = drive(solver, problem, stop, recorder)
 

@@ -60,7 +60,7 @@ class _Checks:
     def __init__(self, problem: Problem, rng: np.random.Generator, budget: ReferenceBudget) -> None:
         self.problem, self.rng, self.budget = problem, rng, budget
         self.f, self.g, x0 = problem.loss, problem.regulariser, problem.x0
-        self.symmetric = x0.ndim == 2 and x0.any() and np.array_equal(x0, x0.T)
+        self.symmetric = x0.ndim == 2 and np.ptp(x0) > 0 and np.array_equal(x0, x0.T)
         self.reach = norm(x0) or 1.0
         self.points = [x0, *(self._near(x0, 0.5**j * self.reach) for j in range(_POINTS - 1))]
 

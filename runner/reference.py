@@ -16,7 +16,7 @@ from optrun.solvers import Auto, Iterate, NoProgress
 
 _ZERO = 1e-13  # of F(x⁰) − F*: an F* this small is zero to rounding
 _CHECK_SPACING = 1.04  # a bound can cost many cheap iterations, so it is taken at ever longer intervals
-_NEAR_ROUNDING = 100  # times the target: a gap this small that stops shrinking is as small as it will get
+_NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as it will get
 _MOST_UNIMPROVED = 5000
 
 
@@ -112,6 +112,7 @@ class _Search:
         self.value = self.start_value = problem.objective(problem.x0)
         self.lower, self.witness_is_dual = -math.inf, False
         self.progress_mark, self.marked_at = math.inf, 0
+        self.last_iteration = math.inf
 
     def evidence(self, cut_short_at: float = math.inf) -> Evidence:
         return Evidence(self.x, self.witness, self.witness_is_dual, cut_short_at)
@@ -125,14 +126,16 @@ class _Search:
             self._try_bound(iterate)
         reference = _reference(self.evidence(), self.value, self.lower, self.start_value)
         if reference.certified and reference.width <= self.target:
-            return True
+            # Where the gap is quadratic in the error of x, a few more steps are needed to settle x* too.
+            self.last_iteration = min(self.last_iteration, iteration + (2 + iteration // 4) * (iteration > 0))
+            return self.target > _NEAR_ROUNDING or iteration >= self.last_iteration
 
         gap = self.value - self.lower if reference.certified else self.value
         if gap < self.progress_mark - (0.1 if reference.certified else 4 * EPSILON) * abs(gap):
             self.progress_mark, self.marked_at = gap, iteration
         idle = iteration - self.marked_at
-        if reference.certified and reference.width <= _NEAR_ROUNDING * self.target:
-            return idle > 3 + iteration // 4
+        if reference.certified and reference.width <= _NEAR_ROUNDING:
+            return idle > 3 + iteration // 2
         return idle > min(_MOST_UNIMPROVED, 200 + 3 * self.marked_at)
 
     def _try_bound(self, iterate: Iterate) -> None:

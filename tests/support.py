@@ -6,7 +6,6 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from optrun import runner
@@ -73,8 +72,7 @@ class Result(NamedTuple):
 def solve(solver, problem, reference=None, **stop):
     """Drive a solver with no config and no files."""
     reference = reference or reference_of(problem)
-    radius = np.linalg.norm(problem.x0 - reference.evidence.x)
-    guarantee = solver.guarantee(isolated(problem), radius) if hasattr(solver, "guarantee") else None
+    guarantee = solver.guarantee(isolated(problem), reference.evidence.x) if hasattr(solver, "guarantee") else None
     rows = []
     recorder = Recorder(problem, reference, guarantee, rows.append)
     outcome = drive(solver, problem, Stop(**stop), recorder)

@@ -1,17 +1,17 @@
 """optrun list: the problems, solvers and experiments, and which solver fits which problem."""
 
-import contextlib
 from collections.abc import Iterator
 from importlib import resources
+from typing import Any
 
 from optrun.problems.core import InputError, Problem
 from optrun.problems.memo import isolated
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.job import Job
-from optrun.runner.config.planning import make_plan
+from optrun.runner.config.overrides import plain_errors
 from optrun.runner.console import Console
-from optrun.solvers.core import Solver, unmet_need
+from optrun.solvers.core import unmet_need
 
 # What fits depends on structure alone, so a tiny generated instance answers for each packaged problem.
 _TINY = {"n": 12, "p": 16, "s": 3, "size": 8, "rank": 2, "data": None}
@@ -26,35 +26,32 @@ def _description(composer: Composer, group: str, name: str) -> str:
     return ""
 
 
-def _jobs(composer: Composer, group: str, console: Console) -> Iterator[tuple[str, Job]]:
+def _built(composer: Composer, group: str, console: Console) -> Iterator[tuple[str, Any]]:
+    """Each option of the group, as it is configured by default. One that is broken does not hide the others."""
     for name in composer.options(group):
         try:
-            yield name, make_plan(composer, [f"{group}={name}"]).jobs["."]
+            with plain_errors(composer, []):
+                node = composer.option(group, name) | {"name": name}
+            if group == "problem" and not any(targets.foreign_targets(node)):
+                accepted = targets.completed(node, group)
+                node |= {key: value for key, value in _TINY.items() if key in accepted}
+            job = Job({group: node}, code_folders=composer.code_folders())
+            yield name, job.build_problem() if group == "problem" else job.build_solver()
         except InputError as error:
-            console.warn(f"{group}={name} is left out: {error}")
-
-
-def all_solvers(composer: Composer, console: Console) -> dict[str, Solver]:
-    return {name: job.build_solver() for name, job in _jobs(composer, "solver", console)}
+            console.say(f"{group}={name} is left out of what fits: {error}", "yellow")
 
 
 def solvers_that_fit(composer: Composer, problem: Problem) -> list[str]:
-    solvers = all_solvers(composer, Console(silent=True))
-    return [name for name, solver in solvers.items() if unmet_need(solver, isolated(problem)) is None]
+    solvers = _built(composer, "solver", Console(silent=True))
+    return [name for name, solver in solvers if unmet_need(solver, isolated(problem)) is None]
 
 
 def fit_matrix(composer: Composer, console: Console) -> dict[str, dict[str, bool]]:
-    """For each solver, whether it fits each problem as that is configured by default."""
-    problems = {}
-    for name, job in _jobs(composer, "problem", console):
-        node = job.config["problem"]
-        if not any(targets.foreign_targets(node)):
-            node = node | {key: value for key, value in _TINY.items() if key in node}
-        with contextlib.suppress(InputError):
-            problems[name] = Job(job.config | {"problem": node}, code_folders=job.code_folders).build_problem()
+    """For each solver, whether it fits each problem."""
+    problems = dict(_built(composer, "problem", console))
     return {
         name: {key: unmet_need(solver, isolated(problem)) is None for key, problem in problems.items()}
-        for name, solver in all_solvers(composer, console).items()
+        for name, solver in _built(composer, "solver", console)
     }
 
 

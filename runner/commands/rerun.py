@@ -73,55 +73,46 @@ def _job_of(run: Run) -> Job:
 
 
 def compare(old: Run, new: Run) -> Verdict:
-    before, after = (read_columns(run.folder, _COMPARED) for run in (old, new))
-    lengths = len(before["objective"]), len(after["objective"])
-    shared = min(lengths)
-
-    def first(differs: np.ndarray) -> int | None:
-        return int(np.argmax(differs)) if differs.any() else None
-
-    def unequal(name: str, slack: np.ndarray | float = 0.0) -> np.ndarray:
-        a, b = before[name][:shared], after[name][:shared]
-        with np.errstate(invalid="ignore"):
-            return ~((a == b) | (np.abs(a - b) <= slack) | (np.isnan(a) & np.isnan(b)))
-
+    traces = _Traces(old, new)
     scale = (old.info.get("reference") or {}).get("scale", 0.0)
-    beyond_rounding = unequal("objective", _ROUNDING * np.fmax(np.abs(before["objective"][:shared]), scale))
-    if (row := first(beyond_rounding)) is not None:
-        where = f"from iteration {before['iteration'][row]:.0f}, F was {before['objective'][row]:.15g} and is {after['objective'][row]:.15g}"
-    else:
-        where = ""
+    moved = traces.first_difference("objective", _ROUNDING * np.fmax(np.abs(traces.before["objective"]), scale))
     data = [run.info.get("data") or {} for run in (old, new)]
     if all(data) and len({(each.get("source") or {}).get("fingerprint") for each in data}) > 1:
-        return Verdict("different", "; ".join(filter(None, ["the data have changed", where])))
-    if where:
-        return Verdict("different", where)
-    if not (_was_cut_by_clock(old) or _was_cut_by_clock(new)) or new.status == "failed":
-        if old.status != new.status:
-            return Verdict(
-                "different",
-                f"after {max(shared - 1, 0)} iterations it was {old.status} and is {new.status} ({new.info['message']})",
-            )
-        if lengths[0] != lengths[1]:
-            return Verdict(
-                "different",
-                f"from iteration {shared}: it took {lengths[0] - 1} iterations and takes {lengths[1] - 1}",
-            )
-    if not unequal("objective").any():
-        for name in _COUNTS:  # with the same values to the last bit, rounding cannot explain another count
-            if (row := first(unequal(name))) is not None:
-                return Verdict(
-                    "different",
-                    f"from iteration {before['iteration'][row]:.0f}, {name} was {before[name][row]:g} and is {after[name][row]:g}",
-                )
-    if (row := first(np.any([unequal(name) for name in _COMPARED], axis=0))) is not None:
-        return Verdict("equal to rounding", f"the last digits differ from iteration {before['iteration'][row]:.0f}")
-    return Verdict(
-        "identical",
-        f"over the {max(shared - 1, 0)} iterations that both ran"
-        if _was_cut_by_clock(old) or _was_cut_by_clock(new)
-        else "",
-    )
+        return Verdict("different", "; ".join(filter(None, ["the data have changed", moved])))
+    if moved:
+        return Verdict("different", moved)
+
+    was_cut = (_was_cut_by_clock(old) or _was_cut_by_clock(new)) and new.status != "failed"
+    if not was_cut and (old.status != new.status or not traces.equally_long):
+        ending = f"it ended as {old.status} and now ends as {new.status} ({new.info['message']})"
+        return Verdict("different", f"from iteration {traces.shared_rows}, {ending}")
+    if last_digits := traces.first_difference("objective"):
+        return Verdict("equal to rounding", last_digits)
+    # With the same values to the last bit, rounding cannot explain another count.
+    if count := next(filter(None, map(traces.first_difference, _COUNTS)), None):
+        return Verdict("different", count)
+    if other := traces.first_difference("step_size") or traces.first_difference("nnz"):
+        return Verdict("equal to rounding", other)
+    return Verdict("identical", f"over the {max(traces.shared_rows - 1, 0)} iterations that both ran" * was_cut)
+
+
+class _Traces:
+    """Two traces, cut to the rows that both have."""
+
+    def __init__(self, old: Run, new: Run) -> None:
+        whole = [read_columns(run.folder, _COMPARED) for run in (old, new)]
+        lengths = {len(columns["iteration"]) for columns in whole}
+        self.shared_rows, self.equally_long = min(lengths), len(lengths) == 1
+        self.before, self.after = ({name: each[name][: self.shared_rows] for name in each} for each in whole)
+
+    def first_difference(self, name: str, slack: np.ndarray | float = 0.0) -> str | None:
+        a, b = self.before[name], self.after[name]
+        with np.errstate(invalid="ignore"):
+            rows = np.flatnonzero(~((a == b) | (np.abs(a - b) <= slack) | (np.isnan(a) & np.isnan(b))))
+        if not len(rows):
+            return None
+        row = rows[0]
+        return f"from iteration {self.before['iteration'][row]:.0f}, {name} was {a[row]:.17g} and is {b[row]:.17g}"
 
 
 def changes_between(old: Run, new: Run) -> list[str]:

@@ -46,7 +46,7 @@ def checked_arguments(target: Callable[..., Any], given: Mapping[str, Any], pref
 def _hints(target: Callable[..., Any]) -> dict[str, Any]:
     plain_class = inspect.isclass(target) and not dataclasses.is_dataclass(target)
     try:
-        return typing.get_type_hints(target.__init__ if plain_class else target, include_extras=True)  # type: ignore[misc]
+        return typing.get_type_hints(target.__init__ if plain_class else target, include_extras=True)
     except (NameError, TypeError):  # a user's annotations need not resolve
         return {}
 

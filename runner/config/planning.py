@@ -92,8 +92,7 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str]) -> 
     config = cast(dict[str, Any], OmegaConf.to_container(task, resolve=True, throw_on_missing=True))
     choices = composed.hydra.runtime.choices
     _refuse_hidden_configs(composer, choices)
-    code_folders = [str(folder) for folder in (Path.cwd(), *composer.user_folders)]
-    code_folders += [str(folder.parent) for folder in composer.user_folders if str(folder.parent) not in code_folders]
+    code_folders = composer.code_folders()
     targets.add_code_folders(code_folders)
     for key in ("problem", "solver"):
         if not isinstance(config.get(key), dict):

@@ -50,7 +50,7 @@ def draw_answers(group: Group, path: Path, plot: Plot) -> None:
 
 def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Plot) -> None:
     truth, is_image = pictures.get("true"), "observed" in pictures
-    panels = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
+    panels: list[tuple[str, Array]] = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
     panels += [(label, run.solution["x"]) for label, run in runs.items()]
     columns = math.ceil(len(panels) / math.ceil(len(panels) / 5))
     rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 3)

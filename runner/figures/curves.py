@@ -1,5 +1,6 @@
 """From traces to the points of a curve: thinned, cut at the certificate's floor, and merged over seeds."""
 
+import itertools
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -31,7 +32,7 @@ def kept_rows(values: Array, buckets: int = _BUCKETS) -> Array:
         np.concatenate([np.linspace(0, count, buckets), np.geomspace(1, count, buckets)]).round().astype(int)
     )
     rows = [0, count - 1]
-    for start, end in zip(edges[:-1], edges[1:], strict=True):
+    for start, end in itertools.pairwise(edges):
         rows += [start + values[start:end].argmin(), start + values[start:end].argmax()]
     return np.unique(rows)
 

@@ -94,7 +94,7 @@ def group_runs(runs: list[Run]) -> list[Group]:
 
 def _instances(runs: list[Run]) -> list[list[Run]]:
     """Runs share a figure when their problems have one config and, seed for seed, one content."""
-    instances = []
+    instances: list[list[Run]] = []
     for members in partition(runs, lambda run: json.dumps(run.info["config"]["problem"], sort_keys=True)).values():
         with_data = [run for run in members if run.info.get("data")]
         seeds = partition(with_data, lambda run: run.info["config"]["seed"]).values()

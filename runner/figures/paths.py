@@ -36,7 +36,7 @@ def draw_paths(group: Group, path: Path, plot: Plot) -> None:
             axes.plot(*points.T, markevery=slice(1, _MARKED_ITERATES), linewidth=1.4, **each.look.keywords())
         for point, name in ((plane["path"][0], "$x^0$"), (plane["optimum"], r"$x^\star$")):
             axes.plot(*point, "o", color="black", markerfacecolor="white", markersize=5, zorder=5)
-            axes.annotate(name, point, xytext=(-20, 8), textcoords="offset points", zorder=5)
+            axes.annotate(name, tuple(point), xytext=(-20, 8), textcoords="offset points", zorder=5)
         axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
         axes.grid(False)
         add_heading(figure, group.title, [], plot)

@@ -32,12 +32,12 @@ _MARKERS = "os^DvP*X<p>hd"
 _FILLS = ("full", "none", "left", "bottom")
 # Plain dashes are kept for theoretical bounds.
 _DASHES = ((), (6, 1.5, 1, 1.5), (1, 1.5), (6, 1.5, 1, 1.5, 1, 1.5), (10, 1.5))
-# A row is one turn through the colours, laid out so that solvers which are often compared differ. Append only.
+# Each takes the next colour and marker, in an order that keeps apart those often compared. Append only.
 _SOLVERS = """
     ista fista fista_restart sparsa prox_lbfgs prox_bfgs prox_newton cd prox_sr1 auto
     gd sc_gradient sc_gradient_greedy spiral_tap lbfgs bfgs newton pdhg sc_newton block_newton
-    douglas_rachford sc_newton_dual admm peaceman_rachford alm dual_fista proximal_point mirror_descent subgradient bundle
-    sklearn liblinear dfp sr1 skglm celer
+    douglas_rachford sc_newton_dual admm peaceman_rachford alm dual_fista proximal_point mirror_descent
+    subgradient bundle sklearn liblinear dfp sr1 skglm celer
 """.split()  # noqa: SIM905
 _MOST_PIXELS = 1e8
 

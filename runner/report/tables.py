@@ -15,7 +15,7 @@ from optrun.runner.storage.files import atomic
 from optrun.runner.storage.runs import Run
 
 RANKED_COSTS = {"iteration": "iter", "time": "time", "n_prox": "prox"}
-_MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad")
+_MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess")
 
 
 def identities(runs: list[Run]) -> pa.Table:
@@ -61,10 +61,10 @@ def summary(runs: list[Run]) -> pa.Table:
         table = table.append_column(name, pa.array(values, pa.float64()).cast(trace.SCHEMA.field(name).type))
     for tolerance in TOLERANCES:
         for cost in _MILESTONE_COSTS:
-            values = [milestones(run)[tolerance][cost] for run in runs]
+            costs = [milestones(run)[tolerance][cost] for run in runs]
             table = table.append_column(
                 f"{cost}_to_{tolerance}",
-                pa.array([value if math.isfinite(value) else None for value in values], pa.float64()),
+                pa.array([value if math.isfinite(value) else None for value in costs], pa.float64()),
             )
     table = table.append_column(
         "certified",

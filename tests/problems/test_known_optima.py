@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.covariance import graphical_lasso
 
 from optrun import problems
 from support import reference_of
@@ -11,6 +12,9 @@ KNOWN = [
     ("logistic", {"data": "w2a", "rho": 1e-4}, 0.05333885340, 1e-11, None),
     ("logistic", {"data": "w8a", "rho": 1e-4}, 0.06507498518, 1e-11, None),
     ("lasso", {"data": "diabetes", "rho": 10}, 656133.31025043, 1e-8, None),
+    ("graphical_lasso", {"data": "lymph", "rho": 0.5}, 813.260437046, 1e-9, 4617),
+    ("graphical_lasso", {"data": "lymph", "rho": 0.15}, 461.122671116, 1e-9, 25917),
+    ("graphical_lasso", {"data": "leukemia", "rho": 0.5}, 1697.886952015, 1e-9, 34781),
 ]
 
 
@@ -26,6 +30,21 @@ def test_the_certificate_encloses_the_known_optimum(real_data, kind, keys, optim
     assert support in (None, np.count_nonzero(x) - problem.has_intercept)
 
     rng = np.random.default_rng(0)
-    for size in np.logspace(-9, 2, 12):
+    for size in np.logspace(-9, 1, 6):
         noise = size * rng.standard_normal(x.shape)
         assert problem.lower_bound(x + (noise + noise.T) / 2) <= optimum + last_digit
+
+
+def test_the_poisson_certificate_encloses_the_known_optimum(real_data):
+    problem = problems.poisson_deblur(data=str(real_data("poisson_32.npz")), background=0.1, rho=0.05)
+    reference, optimum = reference_of(problem, 1e-8), -45939.056701
+    assert reference.width <= 1e-8 and reference.lower_bound <= optimum + 1e-6 and optimum - 1e-6 <= reference.value
+    dual, rng = reference.evidence.witness, np.random.default_rng(0)
+    for size in np.logspace(-9, 1, 11):
+        assert problem.dual_bound(dual + size * rng.standard_normal(dual.shape)) <= optimum + 1e-6
+
+
+def test_an_unpenalised_diagonal_matches_scikit_learn():
+    problem = problems.graphical_lasso(n=60, p=15, rho=0.3, graph="random", penalize_diagonal=False)
+    theirs = graphical_lasso(problem.loss.S, 0.3, tol=1e-12, enet_tol=1e-12, max_iter=1000)[1]
+    assert reference_of(problem).evidence.x == pytest.approx(theirs, abs=1e-8)

@@ -135,5 +135,5 @@ def test_help_and_completion_import_no_numerics(arguments):
 
 def test_list_names_everything_and_what_fits(capsys):
     status, printed = command(capsys, "list")
-    assert status == 0 and "warning" not in printed
+    assert status == 0 and "left out" not in printed
     assert all(word in printed for word in ("w2a", "prox_newton", "Barzilai", "What fits what"))

@@ -170,7 +170,7 @@ def test_giving_up_is_a_failure_unless_rounding_explains_it():
 
 def test_a_broken_guarantee_is_noticed():
     class Boastful(ProximalGradient):
-        def guarantee(self, problem, radius):
+        def guarantee(self, problem, optimum):
             return Guarantee("10⁶/100ᵏ", lambda k, iterate: 1e6 / 100**k)
 
     result = solve(Boastful(), lasso(n=10, p=20), max_iter=20)

@@ -1,0 +1,82 @@
+"""A small instance of every problem in each of its forms, and every solver in each of its variants."""
+
+import functools
+
+from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.job import Job
+from optrun.runner.config.planning import make_plan
+from support import ROOT, reference_of
+
+REGULARISERS = (
+    "none l1 weighted_l1 squared_l2 elastic_net power huber box nonnegative simplex nuclear nuclear_psd tv tv_box "
+    "tv_nonnegative"
+)
+PROBLEMS = [
+    "lasso n=12 p=16 rho_ratio=0.1",
+    "lasso n=30 p=16 density=0.3 rho_ratio=0.1",
+    "logistic n=40 p=8 rho_ratio=0.2",
+    "logistic n=60 p=4 rho=0",
+    "w2a data=null +n=60 +p=10 +density=0.3 rho=0.01",
+    "graphical_lasso n=5 p=8",
+    "graphical_lasso n=30 p=8 graph=random penalize_diagonal=false rho=0.3",
+    "poisson_deblur size=8 blur=0.6 peak=30",
+    "poisson_deblur size=8 blur=0.6 peak=3 background=0 tv=isotropic rho=0.3",
+    "ridge n=8 p=16",
+    "ridge n=8 p=16 rho_ratio=0.01",
+    *(f"least_squares n=24 p=9 s=4 rho=2 regulariser={name}" for name in REGULARISERS.split()),
+    "simplex n=12 p=8",
+    "simplex n=12 p=8 s=3 noise=0",
+    "simplex n=12 p=8 s=3 loss=l1",
+    "tv_denoise size=8",
+    "tv_denoise size=8 tv=isotropic box=true",
+    "matrix_completion size=6 rank=2 observed=0.7",
+    "matrix_completion size=6 rank=2 observed=0.7 psd=true",
+    "quadratic_2d",
+    "logistic_2d",
+]
+SOLVER_NAMES = sorted(path.stem for path in (ROOT / "conf/solver").glob("*.yaml"))
+SOLVERS = [
+    *SOLVER_NAMES,
+    "ista step=backtracking growth=1.2",
+    "fista step=backtracking momentum=simple",
+    "fista_restart restart=function",
+    *(f"gd step={step}" for step in ("optimal", "diminishing", "armijo", "exact")),
+    "gd scaling=diagonal step=armijo",
+    "gd scaling=diagonal",
+    "gd momentum=0.5",
+    "gd step=optimal momentum=optimal",
+    "newton refresh=3",
+    "newton step=full",
+    "prox_newton subsolver=fista",
+    "prox_newton inner_stop=fixed refresh=2",
+    "prox_lbfgs subsolver=fista memory=5",
+    *(
+        f"{name} step={step}"
+        for name in ("sc_newton", "sc_newton_dual")
+        for step in ("backtracking", "enhanced", "forward")
+    ),
+    *(f"mirror_descent bregman={name}" for name in ("mahalanobis", "burg", "log_det")),
+    "subgradient horizon=500",
+    "bundle size=3",
+    "alm momentum=nesterov",
+    "dual_fista restart=true",
+]
+
+
+@functools.cache
+def job_of(group, words) -> Job:
+    name, *keys = words.split()
+    overrides = [f"{'+' * key.startswith('+')}{group}.{key.lstrip('+')}" for key in keys]
+    return make_plan(Composer(), [f"{group}={name}", *overrides]).jobs["."]
+
+
+def solver_of(words):
+    return job_of("solver", words).build_solver()
+
+
+@functools.cache
+def instance_of(words):
+    """The problem and its reference."""
+    job = job_of("problem", words)
+    problem = job.build_problem()
+    return problem, reference_of(problem, job.settings.reference.tol)

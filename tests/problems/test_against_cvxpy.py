@@ -1,0 +1,133 @@
+"""Each problem is written out again here from its formula, and solved by an interior-point method."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.ndimage
+
+from catalogue import PROBLEMS, instance_of, job_of
+from optrun import problems
+from optrun.problems.linalg import dense
+from optrun.runner.config.schema import ReferenceBudget
+from optrun.runner.problem_checks import check_problem
+from support import reference_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+
+def minimum(objective, constraints=()):
+    return cp.Problem(cp.Minimize(objective), list(constraints)).solve(solver=cp.CLARABEL)
+
+
+def total_variation(x, kind):
+    down, right = cp.diff(x, axis=0), cp.diff(x, axis=1)
+    if kind == "anisotropic":
+        return cp.sum(cp.abs(down)) + cp.sum(cp.abs(right))
+    pairs = cp.vstack([cp.vec(down[:, :-1], order="C"), cp.vec(right[:-1], order="C")])
+    return cp.sum(cp.norm(pairs, axis=0)) + cp.norm1(down[:, -1]) + cp.norm1(right[-1])
+
+
+def least_squares(problem, keys):
+    A, b, rho = dense(problem.loss.A), problem.loss.b, problem.facts.get("rho")
+    x = cp.Variable(A.shape[1])
+    if keys["name"] == "simplex":
+        loss = cp.norm1(A @ x - b) if keys["loss"] == "l1" else cp.sum_squares(A @ x - b) / 2
+        return minimum(loss, [x >= 0, cp.sum(x) == 1])
+    name = keys.get("regulariser") or {"lasso": "l1", "ridge": "squared_l2"}[keys["name"]]
+    box, jumps = [x >= -0.2, x <= 0.2], cp.norm1(cp.diff(x))
+    if name.startswith("nuclear"):
+        M = cp.Variable((3, 3), PSD=name == "nuclear_psd")
+        return minimum(cp.sum_squares(A @ cp.vec(M, order="C") - b) / 2 + rho * cp.normNuc(M))
+    g, constraints = {
+        "none": (0, []),
+        "l1": (cp.norm1(x), []),
+        "weighted_l1": (np.linspace(0.5, 1.5, x.size) @ cp.abs(x), []),
+        "squared_l2": (cp.sum_squares(x) / 2, []),
+        "elastic_net": (cp.norm1(x) / 2 + cp.sum_squares(x) / 4, []),
+        "power": (cp.sum(cp.abs(x) ** 1.5), []),
+        "huber": (cp.sum(cp.huber(x, 0.1)) / 0.2, []),
+        "box": (0, box),
+        "nonnegative": (0, [x >= 0]),
+        "simplex": (0, [x >= 0, cp.sum(x) == 1]),
+        "tv": (jumps, []),
+        "tv_box": (jumps, box),
+        "tv_nonnegative": (jumps, [x >= 0]),
+    }[name]
+    return minimum(cp.sum_squares(A @ x - b) / 2 + rho * g, constraints)
+
+
+def logistic(problem, keys):
+    A, b = dense(problem.loss.A)[:, :-1], problem.loss.b
+    x, c = cp.Variable(A.shape[1]), cp.Variable()
+    return minimum(cp.mean(cp.logistic(cp.multiply(-b, A @ x + c))) + problem.facts["rho"] * cp.norm1(x))
+
+
+def graphical_lasso(problem, keys):
+    S = problem.loss.S
+    theta, penalised = cp.Variable(S.shape, PSD=True), 1 - np.eye(len(S)) * (not keys["penalize_diagonal"])
+    return minimum(
+        cp.trace(S @ theta) - cp.log_det(theta) + keys["rho"] * cp.sum(cp.abs(cp.multiply(penalised, theta)))
+    )
+
+
+def poisson_deblur(problem, keys):
+    y, psf = problem.loss.counts, problem.loss.blur.psf
+    K = np.array([scipy.ndimage.convolve(unit.reshape(y.shape), psf, mode="wrap").ravel() for unit in np.eye(y.size)]).T
+    x, seen = cp.Variable(y.shape, nonneg=True), y.ravel() > 0
+    z = K @ cp.vec(x, order="C") + keys["background"]
+    return minimum(cp.sum(z) - y.ravel()[seen] @ cp.log(z[seen]) + keys["rho"] * total_variation(x, keys["tv"]))
+
+
+def tv_denoise(problem, keys):
+    x = cp.Variable(problem.x0.shape)
+    objective = cp.sum_squares(x - problem.loss.Y) / 2 + keys["rho"] * total_variation(x, keys["tv"])
+    return minimum(objective, [x >= 0, x <= 1] if keys["box"] else [])
+
+
+def matrix_completion(problem, keys):
+    M = cp.Variable(problem.x0.shape, PSD=keys["psd"])
+    return minimum(cp.sum_squares(cp.multiply(problem.loss.mask, M - problem.loss.Y)) / 2 + keys["rho"] * cp.normNuc(M))
+
+
+def in_the_plane(problem, keys):
+    x = cp.Variable(2)
+    if keys["name"] == "quadratic_2d":
+        assert problem.objective(np.array([2.0, 3.0])) == pytest.approx(4 + 6 + 36)
+        return minimum(cp.quad_form(x, np.array([[1, 0.5], [0.5, 4]])))
+    return minimum(6 * x[0] ** 2 + x[1] ** 2 + 5 * cp.logistic(-x[0] - x[1]))
+
+
+FORMULAS = {
+    **dict.fromkeys(("lasso", "ridge", "least_squares", "simplex"), least_squares),
+    **dict.fromkeys(("logistic", "w2a"), logistic),
+    **dict.fromkeys(("quadratic_2d", "logistic_2d"), in_the_plane),
+    **{formula.__name__: formula for formula in (graphical_lasso, poisson_deblur, tv_denoise, matrix_completion)},
+}
+WIDE = [
+    f"least_squares n=6 p=9 s=4 rho=2 regulariser={name}" for name in ("nonnegative", "box", "tv", "tv_nonnegative")
+]
+
+
+@pytest.mark.parametrize("words", PROBLEMS + WIDE)
+def test_the_reference_is_certified_and_agrees(words):
+    (problem, reference), job = instance_of(words), job_of("problem", words)
+    keys = job.config["problem"]
+    assert reference.certified and reference.width <= max(1e-10, job.settings.reference.tol)
+    assert reference.value == pytest.approx(FORMULAS[keys["name"]](problem, keys), rel=3e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("words", PROBLEMS + WIDE)
+def test_gradients_hessians_proxes_constants_and_bounds_pass_their_checks(words):
+    findings = check_problem(instance_of(words)[0], 0, ReferenceBudget(1e-8))
+    assert not [finding for finding in findings if finding.verdict == "FAILED"]
+    assert sum(finding.verdict == "ok" for finding in findings) >= 3
+
+
+def test_denoising_on_a_weighted_graph():
+    rng = np.random.default_rng(0)
+    Y, edges, weights = rng.random(15), rng.integers(15, size=(30, 2)), rng.random(30)
+    np.savez("graph.npz", Y=Y, edges=edges, weights=weights)
+    x = cp.Variable(15)
+    theirs = minimum(cp.sum_squares(x - Y) / 2 + 0.1 * weights @ cp.abs(x[edges[:, 0]] - x[edges[:, 1]]))
+    reference = reference_of(problems.tv_denoise(data="graph.npz"), 1e-9)
+    assert reference.width <= 1e-9 and reference.value == pytest.approx(theirs, rel=1e-7)

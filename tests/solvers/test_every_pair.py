@@ -1,0 +1,47 @@
+"""Every solver on every problem: the progress that its theory promises, or a refusal that gives the reason."""
+
+import numpy as np
+import pytest
+
+from catalogue import PROBLEMS, SOLVERS, instance_of, solver_of
+from optrun.solvers.core import unmet_need
+from support import ROOT, solve
+
+# The share of the first suboptimality that may be left after the budget, for methods whose rate is sublinear
+# even on these easy instances. All others must reach the tolerance.
+SLOW = {
+    "mirror_descent bregman=burg": 0.3,
+    "mirror_descent bregman=log_det": 0.5,
+    "mirror_descent": 0.1,
+    "subgradient": 0.1,
+    "gd step=diminishing": 0.02,
+    "peaceman_rachford": 1e-3,
+    "bundle size=3": 1e-3,
+}
+
+
+def test_the_catalogue_leaves_no_problem_out():
+    assert {words.split()[0] for words in PROBLEMS} == {path.stem for path in (ROOT / "conf/problem").glob("*.yaml")}
+
+
+@pytest.mark.parametrize("solver_words", SOLVERS)
+def test_a_solver_progresses_or_refuses(solver_words):
+    solver, fitted = solver_of(solver_words), 0
+    share = next((share for start, share in SLOW.items() if solver_words.startswith(start)), None)
+    for words in PROBLEMS:
+        problem, reference = instance_of(words)
+        if reason := unmet_need(solver, problem):
+            assert len(reason.split()) >= 2, words
+            continue
+        fitted += 1
+        result = solve(solver, problem, reference, tol=1e-6, max_iter=500 if share else 3000, max_seconds=1e6)
+        errors = result.trace.suboptimality
+        assert result.recorder.bound_broken_at is None, words
+        assert np.isfinite(errors).all(), words
+        if share:
+            assert result.status in ("converged", "max_iter") and errors.min() <= share * errors[0], words
+        else:
+            assert result.status == "converged", (words, result.message)
+        if words.startswith("graphical"):
+            assert np.array_equal(result.recorder.x, result.recorder.x.T), words
+    assert fitted
