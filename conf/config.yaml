@@ -25,6 +25,7 @@ plot:
   x: null            # a list of: iteration, time, n_prox, n_grad, n_func, n_hess, n_inner
   y: relative_suboptimality   # or suboptimality
   xscale: auto       # auto, linear or log
+  best: null         # draw the best value so far; null does so where the theorem is about that
   bounds: true
   width: 12.0        # inches
   height: 4.6

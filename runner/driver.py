@@ -37,7 +37,7 @@ def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> O
     meter = CountingMeter(stopwatch, stop.max_seconds)
     judge = _Judge(stop, recorder.reference)
     try:
-        with stopwatch.ignoring_compilation(), np.errstate(all="ignore"):
+        with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
             own_problem = counted(problem, meter)
             iteration, iterates = 0, None
             outcome = judge.verdict(0, recorder.record(0, Iterate(problem.x0), 0.0, meter.counts()))

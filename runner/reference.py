@@ -15,6 +15,7 @@ from optrun.runner.stopwatch import Stopwatch
 from optrun.solvers import Auto, Iterate, NoProgress
 
 _ZERO = 1e-13  # of F(x⁰) − F*: an F* this small is zero to rounding
+_NARROWEST = 1e-14  # both ends of a certificate are rounded sums, and can agree by chance
 _CHECK_SPACING = 1.04  # a bound can cost many cheap iterations, so it is taken at ever longer intervals
 _NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as it will get
 _MOST_UNIMPROVED = 5000
@@ -59,7 +60,7 @@ class Reference:
     def width(self) -> float:
         """The relative suboptimality below which nothing is proved."""
         gap = self.value - self.lower_bound if self.certified else 0.0
-        return max(gap / self.scale, 2 * EPSILON)
+        return max(gap / self.scale, _NARROWEST)
 
 
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
@@ -86,7 +87,7 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget) -> Evidence:
     search = _Search(problem, budget.tol)
     iteration = next_check = 0
     latest = Iterate(problem.x0)
-    with stopwatch.ignoring_compilation(), np.errstate(all="ignore"):
+    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
         stopwatch.resume()
         try:
             while iteration < next_check or not search.is_over(iteration, latest):

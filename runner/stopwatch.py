@@ -1,5 +1,6 @@
 """The clock of a run. It runs only inside the solver, and pauses while kernels are imported or compiled."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -29,7 +30,7 @@ class Stopwatch:
         return self.seconds if self._pauses else self.seconds + perf_counter() - self._started
 
     @contextmanager
-    def ignoring_compilation(self) -> Iterator[None]:
+    def ignoring_overheads(self) -> Iterator[None]:
         """Numba holds one lock while it compiles a function or loads it from disk, whoever wrote the function."""
         listening = False
 
@@ -51,6 +52,9 @@ class Stopwatch:
         with ExitStack() as stack:
             stack.callback(loading_guard.reset, loading_guard.set(while_importing))
             listen()
+            # A full collection walks all of the runner's objects, for tens of milliseconds of the solver's time.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
             yield
 
     def _paused_under_compiler_lock(self) -> Any:

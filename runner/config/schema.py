@@ -27,6 +27,7 @@ class Plot:
     x: list[Cost] | None = None
     y: Literal["relative_suboptimality", "suboptimality"] = "relative_suboptimality"
     xscale: Literal["auto", "linear", "log"] = "auto"
+    best: bool | None = None
     bounds: bool = True
     width: Positive = 12.0
     height: Positive = 4.6

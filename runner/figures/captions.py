@@ -17,9 +17,11 @@ _LEGEND_SCALE = 0.9
 _SMALL_PRINT_SCALE = 0.75
 
 
-def caveats(series: Series) -> str:
+def caveats(series: Series, best: bool = False) -> str:
     """What a reader must know of a curve beyond its name."""
     notes = sorted({run.status for run in series.runs} & {"diverged", "failed", "interrupted"})
+    if best:
+        notes.append("best so far")
     if any(run.info.get("sampled") for run in series.runs):
         notes.append("sampled")
     if any((run.info.get("theory") or {}).get("broken_at") for run in series.runs):
@@ -53,10 +55,6 @@ def footnotes(series: list[Series], y: str) -> list[str]:
     if any(run.info.get("sampled") for run in runs):
         notes.append("sampled: each point is a fresh run")
     return notes + timing_caveats(runs)
-
-
-def legend_entries(series: list[Series]) -> list[Entry]:
-    return [(each.label + caveats(each), each.look.keywords()) for each in series]
 
 
 def _legend_rows(entries: list[Entry], width: float, plot: Plot) -> int:

@@ -12,13 +12,13 @@ from optrun.runner.figures.captions import (
     Entry,
     add_heading,
     add_legend,
+    caveats,
     footnotes,
-    legend_entries,
     legend_height,
 )
-from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, has_curve, sketch
+from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, has_curve, shows_best, sketch
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.style import COST_NAMES, figure_file
+from optrun.runner.figures.style import COST_NAMES, figure_file, power_of_ten
 from optrun.runner.storage.runs import Run
 
 _ERROR_NAMES = {
@@ -56,7 +56,10 @@ def draw_convergence(group: Group, path: Path, plot: Plot, y: str) -> None:
         for each in series
         if plot.bounds and "iteration" in costs and (bound := bound_of(each.runs, y, floor))
     }
-    entries = legend_entries(series) + _bound_entries(bounds, y)
+    entries = [
+        (each.label + caveats(each, shows_best(each.runs, y, plot.best)), each.look.keywords()) for each in series
+    ]
+    entries += _bound_entries(bounds, y)
 
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
         panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
@@ -77,22 +80,30 @@ def draw_convergence(group: Group, path: Path, plot: Plot, y: str) -> None:
 def _draw_panel(axes: Any, series: list[Series], cost: str, y: str, floor: float, plot: Plot) -> list[Curve]:
     from matplotlib import ticker
 
-    curves = {each: curve for each in series if (curve := curve_of(each.runs, cost, y, floor))}
+    found = {each: curve_of(each.runs, cost, y, floor, shows_best(each.runs, y, plot.best)) for each in series}
+    curves = {each: curve for each, curve in found.items() if curve}
     ends = [curve.x[-1] for curve in curves.values() if len(curve.x) and curve.x[-1] > 0]
     is_log = bool(ends) and (
         plot.xscale == "log" or (plot.xscale == "auto" and max(ends) > _LOG_AXIS_RATIO * min(ends))
     )
     for position, (each, curve) in enumerate(curves.items()):
-        shown = curve.x > 0 if is_log else slice(None)
+        shown = curve.x > 0 if is_log and cost == "time" else slice(None)
         x, values = curve.x[shown], curve.y[shown]
-        marks = _marks(np.log(x) if is_log else x, np.log(values), position / len(curves))
+        marks = _marks(np.log(x + (cost != "time")) if is_log else x, np.log(values), position / len(curves))
         axes.plot(x, values, markevery=None if each.runs[0].info.get("sampled") else marks, **each.look.keywords())
         if curve.band:
             axes.fill_between(
                 x, curve.band[0][shown], curve.band[1][shown], color=each.look.colour, alpha=0.18, linewidth=0
             )
-    if is_log:
+    if is_log and cost != "time":
+        axes.set_xscale("symlog", linthresh=1, linscale=0.6)  # linear up to 1, so that the start at 0 shows
+        decades = np.arange(0, np.log10(max(*ends, 1)) + 0.3, 1 + (max(ends) > 2e5))
+        axes.set_xticks([0, *10**decades], ["0", *(power_of_ten(10**decade) for decade in decades)])
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        axes.set_xlim(-0.25, 1.5 * max(ends))
+    elif is_log:
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(lambda value, _: power_of_ten(value))
         axes.xaxis.set_major_locator(ticker.LogLocator(numticks=6))
         if max(ends) > 10 * min(curve.x[curve.x > 0].min(initial=np.inf) for curve in curves.values()):
             axes.xaxis.set_minor_locator(ticker.NullLocator())
@@ -127,6 +138,7 @@ def _set_range(panels: Sequence[Any], curves: list[Curve], bounds: list[Curve], 
     margin = max(3.0, (highest / lowest) ** 0.09)
     panels[0].set_ylim(lowest / margin, max(highest * margin**0.3, lowest * 30))
     panels[0].yaxis.set_major_locator(ticker.LogLocator(numticks=8))
+    panels[0].yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
     panels[0].yaxis.set_minor_locator(ticker.NullLocator())
     for axes in panels if floor_in_view else ():
         axes.axhspan(lowest / margin, floor, color="#DDDDDD", linewidth=0, zorder=0.6)

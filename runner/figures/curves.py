@@ -58,9 +58,14 @@ def floor_of(run: Run, y: str) -> float:
     }.get(y, 0.0)
 
 
-def curve_of(runs: list[Run], x: str, y: str, floor: float) -> Curve | None:
+def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
+    """Whether to draw the least error so far. Subgradient methods promise nothing of their last iterate."""
+    return y != "distance" and bool((runs[0].info.get("theory") or {}).get("on_best") if wanted is None else wanted)
+
+
+def curve_of(runs: list[Run], x: str, y: str, floor: float, best: bool) -> Curve | None:
     """One run's curve, or the median of several with their range. None if this cost is unknown or never paid."""
-    curves = [_own_curve(run, x, y, floor) for run in runs]
+    curves = [_own_curve(run, x, y, floor, best) for run in runs]
     if any(not len(each.x) or (len(each.x) > 1 and not each.x.any()) for each in curves):
         return None
     if len(curves) == 1:
@@ -79,8 +84,8 @@ def curve_of(runs: list[Run], x: str, y: str, floor: float) -> Curve | None:
     return Curve(grid[rows], np.exp(median[rows]), (np.exp(logs.min(axis=0)[rows]), np.exp(logs.max(axis=0)[rows])))
 
 
-def _own_curve(run: Run, x: str, y: str, floor: float) -> Curve:
-    costs, values = sketch(run)[x], sketch(run)[y]
+def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
+    costs, values = sketch(run)[x], np.fmin.accumulate(sketch(run)[y]) if best else sketch(run)[y]
     above = np.flatnonzero(values > floor)
     # The curve ends where it meets the floor for good: a line along the floor would look like a stall.
     end = above[-1] + 2 if len(above) else 1

@@ -72,7 +72,10 @@ def swept_keys(runs: list[Run]) -> list[str]:
 def group_runs(runs: list[Run]) -> list[Group]:
     instances = _instances(runs)
     namesakes = {name: varying(alike) for name, alike in partition(runs, lambda run: run.info["problem"]).items()}
-    titles = _distinct([_title(members, namesakes[members[0].info["problem"]]) for members in instances])
+    titles = _briefest(
+        [_title(members, set()) for members in instances],
+        [_title(members, namesakes[members[0].info["problem"]]) for members in instances],
+    )
     slugs = _distinct([re.sub(r"[^A-Za-z0-9.=+-]+", "_", title).strip("_")[:100] for title in titles], "{}_{}")
 
     swept = varying(runs)
@@ -121,13 +124,22 @@ def _labelled_curves(members: list[Run], swept: set[str], by_solver: dict[str, s
         partition(members, lambda run: repr((sorted(keys_of(run).items()), run.info["config"].get("label")))).values()
     )
     local = {name: varying(alike) for name, alike in partition(members, lambda run: run.info["solver"]).items()}
-    labels = []
-    for run, *_ in curves:
+
+    def label(run: Run, *, brief: bool) -> str:
         name = run.info["solver"]
-        own = by_solver[name] | (overridden(run) & swept if len(by_solver) > 1 else set())
-        details = _details(run, {key for key in own if key.startswith("solver.")} | local[name])
-        labels.append(str(run.info["config"].get("label") or ", ".join(filter(None, (name, details)))))
-    return dict(zip(_distinct(labels), curves, strict=True))
+        own = by_solver[name] | (overridden(run) & swept)
+        keys = {key for key in own if key.startswith("solver.")} | local[name]
+        details = _details(run, keys & overridden(run) if brief else keys)
+        return str(run.info["config"].get("label") or ", ".join(filter(None, (name, details))))
+
+    labels = _briefest(*([label(run, brief=brief) for run, *_ in curves] for brief in (True, False)))
+    return dict(zip(labels, curves, strict=True))
+
+
+def _briefest(brief: list[str], full: list[str]) -> list[str]:
+    """Name just what the user set, unless that fails to tell two things apart."""
+    totals = Counter(brief)
+    return _distinct([short if totals[short] == 1 else long for short, long in zip(brief, full, strict=True)])
 
 
 def _details(run: Run, keys: set[str]) -> str:

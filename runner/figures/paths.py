@@ -4,13 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.captions import add_heading, add_legend, legend_entries, legend_height
+from optrun.runner.figures.captions import add_heading, add_legend, caveats, legend_height
 from optrun.runner.figures.grouping import Group, content_of
 from optrun.runner.figures.style import figure_file
 from optrun.runner.storage.runs import stored_arrays
 
 _MARKED_ITERATES = 25
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 
 
 def draw_paths(group: Group, path: Path, plot: Plot) -> None:
@@ -23,7 +25,7 @@ def draw_paths(group: Group, path: Path, plot: Plot) -> None:
         for run in each.runs
         if run in stored and content_of(run) == content_of(stored[0])
     }
-    entries, width = legend_entries(list(runs)), 0.7 * plot.width
+    entries, width = [(each.label + caveats(each), each.look.keywords()) for each in runs], 0.7 * plot.width
     with figure_file(path, plot, width, 1.5 * plot.height + legend_height(entries, width, plot)) as figure:
         axes = figure.subplots()
         (xs, ys), heights = plane["grid"], np.ma.masked_invalid(plane["heights"])
@@ -31,13 +33,21 @@ def draw_paths(group: Group, path: Path, plot: Plot) -> None:
             # Levels that grow as squares give evenly spaced rings around a smooth minimum.
             levels = heights.min() + (heights.max() - heights.min()) * np.linspace(0.03, 1, 18) ** 2
             axes.contour(xs, ys, heights, levels=levels, colors="#C4C4C4", linewidths=0.8)
-        for each, run in runs.items():
-            points = np.clip(stored_arrays(run, "pictures.npz")["path"], -1e12, 1e12)
+        paths = {each: np.clip(stored_arrays(run, "pictures.npz")["path"], -1e12, 1e12) for each, run in runs.items()}
+        for each, points in paths.items():
             axes.plot(*points.T, markevery=slice(1, _MARKED_ITERATES), linewidth=1.4, **each.look.keywords())
         for point, name in ((plane["path"][0], "$x^0$"), (plane["optimum"], r"$x^\star$")):
             axes.plot(*point, "o", color="black", markerfacecolor="white", markersize=5, zorder=5)
-            axes.annotate(name, tuple(point), xytext=(-20, 8), textcoords="offset points", zorder=5)
-        axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
+            axes.annotate(name, tuple(point), xytext=(9, 9), textcoords="offset points", zorder=5, bbox=_BACKING)
+        low, high = _view(np.vstack([plane["optimum"], *paths.values()]), plane["grid"])
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
         axes.grid(False)
         add_heading(figure, group.title, [], plot)
         add_legend(figure, entries, plot)
+
+
+def _view(points: Array, grid: Array) -> tuple[Array, Array]:
+    """The corners of a box around the paths, within the grid on which F is known."""
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    margin = 0.2 * (high - low).max() or np.inf
+    return np.maximum(low - margin, grid[:, 0]), np.minimum(high + margin, grid[:, -1])

@@ -1,6 +1,7 @@
 """How figures look. A solver has one colour and one marker everywhere, and markers alone tell solvers apart."""
 
 import colorsys
+import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,8 +37,8 @@ _DASHES = ((), (6, 1.5, 1, 1.5), (1, 1.5), (6, 1.5, 1, 1.5, 1, 1.5), (10, 1.5))
 _SOLVERS = """
     ista fista fista_restart sparsa prox_lbfgs prox_bfgs prox_newton cd prox_sr1 auto
     gd sc_gradient sc_gradient_greedy spiral_tap lbfgs bfgs newton pdhg sc_newton block_newton
-    douglas_rachford sc_newton_dual admm peaceman_rachford alm dual_fista proximal_point mirror_descent
-    subgradient bundle sklearn liblinear dfp sr1 skglm celer
+    douglas_rachford sc_newton_dual admm peaceman_rachford subgradient dual_fista proximal_point mirror_descent
+    alm bundle sklearn liblinear dfp sr1 skglm celer
 """.split()  # noqa: SIM905
 _MOST_PIXELS = 1e8
 
@@ -124,7 +125,9 @@ def figure_file(path: Path, plot: Plot, width: float, height: float) -> Iterator
         "pdf.fonttype": 42,  # journals refuse Type 3 fonts
         "svg.hashsalt": "optrun",
     }
-    chosen = {"font.size": plot.font_size} | ({"font.family": plot.font_family} if plot.font_family else {})
+    chosen = {"font.size": plot.font_size} | (
+        {"font.family": [plot.font_family, "DejaVu Sans"]} if plot.font_family else {}
+    )
     with matplotlib.style.context([base, *([plot.style] if plot.style else []), chosen]):
         figure = Figure(figsize=(width, height), dpi=plot.dpi, layout="constrained")
         yield figure
@@ -142,3 +145,11 @@ def figure_file(path: Path, plot: Plot, width: float, height: float) -> Iterator
 def literal(text: str) -> str:
     """Text that matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def power_of_ten(value: float) -> str:
+    """A tick's label in plain characters. As mathematics, the labels would take longer than the rest of a figure."""
+    exponent = round(math.log10(value))
+    if not math.isclose(value, 10.0**exponent) or exponent in (0, 1):
+        return f"{value:g}"
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))

@@ -8,7 +8,7 @@ from typing import Any
 from optrun.problems.core import Array
 from optrun.runner.figures.captions import caveats, footnotes, timing_caveats
 from optrun.runner.figures.convergence import drawable
-from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, kept_rows
+from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.style import COST_NAMES
 from optrun.runner.report.milestones import TOLERANCES
@@ -35,7 +35,7 @@ _SYMBOLS = {
 }
 
 
-def write_html(groups: list[Group], title: str, path: Path) -> None:
+def write_html(groups: list[Group], title: str, path: Path, best: bool | None) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
@@ -49,7 +49,7 @@ def write_html(groups: list[Group], title: str, path: Path) -> None:
         title=title,
         warnings=timing_caveats([run for group in groups for run in group.runs]),
         groups=groups,
-        charts=[_chart(group, buckets) for group in groups],
+        charts=[_chart(group, buckets, best) for group in groups],
         costs={cost: COST_NAMES[cost] for cost in _COSTS},
         errors=_ERRORS,
         tolerances=TOLERANCES,
@@ -65,7 +65,7 @@ def write_html(groups: list[Group], title: str, path: Path) -> None:
         file.write(page.encode(errors="backslashreplace"))
 
 
-def _chart(group: Group, buckets: int) -> dict[str, Any] | None:
+def _chart(group: Group, buckets: int, best: bool | None) -> dict[str, Any] | None:
     if not (series := drawable(group)):
         return None
     floors = {y: max(floor_of(run, y) for each in series for run in each.runs) for y in _ERRORS}
@@ -74,12 +74,16 @@ def _chart(group: Group, buckets: int) -> dict[str, Any] | None:
         "notes": {y: "; ".join(footnotes(series, y)) for y in _ERRORS},
         "series": [
             {
-                "label": each.label + caveats(each),
+                "label": {y: each.label + caveats(each, shows_best(each.runs, y, best)) for y in _ERRORS},
                 "colour": each.look.colour,
                 "symbol": _SYMBOLS[each.look.marker] + ("" if each.look.fill == "full" else "-open"),
                 "dash": ",".join(f"{2 * length:g}px" for length in each.look.dashes) or "solid",
                 "curves": {
-                    y: {x: _points(curve_of(each.runs, x, y, floors[y]), buckets) for x in _COSTS} for y in _ERRORS
+                    y: {
+                        x: _points(curve_of(each.runs, x, y, floors[y], shows_best(each.runs, y, best)), buckets)
+                        for x in _COSTS
+                    }
+                    for y in _ERRORS
                 },
                 "bounds": {y: _points(bound_of(each.runs, y, floors[y]), buckets) for y in _ERRORS},
             }

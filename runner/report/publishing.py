@@ -38,7 +38,7 @@ def publish_comparison(runs: list[Run], folder: Path, title: str, plot: Plot, co
         _show_ranking(group, console)
     for caveat in timing_caveats(runs):
         console.say(f"\nCompare times with care: {caveat}.", "yellow")
-    write_html(groups, title, folder / "report.html")
+    write_html(groups, title, folder / "report.html", plot.best)
     if not plot.enabled:
         return
     figures = folder / "figures"

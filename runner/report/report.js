@@ -12,7 +12,7 @@ function tracesOf(series, index) {
   const shared = { legendgroup: String(index), visible: series.hidden ? "legendonly" : true };
   const quiet = { ...shared, mode: "lines", showlegend: false, hoverinfo: "skip" };
   const traces = [{
-    ...shared, x: curve.x, y: curve.y, name: asText(series.label), mode: "lines+markers",
+    ...shared, x: curve.x, y: curve.y, name: asText(series.label[axes.y.value]), mode: "lines+markers",
     line: { color: series.colour, dash: series.dash },
     marker: { symbol: series.symbol, size: 8, maxdisplayed: curve.x.length > 15 ? 8 : 0 },
   }];

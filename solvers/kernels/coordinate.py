@@ -82,19 +82,15 @@ def logistic_epoch(columns: Any, labels: Array, squared_norms: Array, form: Any,
 def kronecker_epoch(W: Array, weights: Array, gradient: Array, coordinates: Array, Z: Array, DW: Array) -> float:
     """QUIC's sweep of tr(gradient·D) + ½tr(WDWD) + Σ weights∘|Z|, with D = Z − Θ kept symmetric.
 
-    `coordinates` are flat indices into one triangle, grouped by row. Keeping DW makes an update O(p).
+    `coordinates` are flat indices into one triangle. Keeping DW makes an update O(p).
     """
     p = len(W)
-    moved, held, DW_column = 0.0, -1, np.empty(p)
+    moved = 0.0
     for coordinate in coordinates:
         i, j = divmod(coordinate, p)
-        if i != held:  # one strided read serves the whole row
-            held = i
-            for k in range(p):
-                DW_column[k] = DW[k, i]
         slope = 0.0
         for k in range(p):
-            slope += W[j, k] * DW_column[k]
+            slope += W[j, k] * DW[k, i]
         slope += gradient[i, j]
         curvature = W[i, i] ** 2 if i == j else W[i, j] ** 2 + W[i, i] * W[j, j]
         new = shrink(curvature * Z[i, j] - slope, weights[i, j]) / curvature
@@ -105,6 +101,5 @@ def kronecker_epoch(W: Array, weights: Array, gradient: Array, coordinates: Arra
         add_multiple(DW[i], step, W[j])
         if i != j:
             add_multiple(DW[j], step, W[i])
-        DW_column[i], DW_column[j] = DW[i, i], DW[j, i]
         moved += (1 if i == j else 2) * (curvature * step) ** 2
     return moved

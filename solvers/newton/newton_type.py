@@ -68,6 +68,7 @@ class NewtonType:
     damping: NonNegative = 1e-3
     blocks: Count = 1
     smooth_only: bool = False
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if self.metric.startswith("inverse") and self.subsolver != "auto":
@@ -108,7 +109,7 @@ class NewtonType:
         inner_stop = InnerStop(
             self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
         )
-        blocks = self._blocks(x.shape)
+        blocks, rng = self._blocks(x.shape), np.random.default_rng(self.seed)
         first_residual = 0.0
         known_values: dict[float, float] = {}
         while True:
@@ -119,7 +120,7 @@ class NewtonType:
                 model = Model(problem, x, gradient, metric.at(x, gradient, progress), t, block)
 
                 accuracy = inner_stop.accuracy(model, residual if block is None else residual * block, progress)
-                z = minimise(model, accuracy, self.subsolver)
+                z = minimise(model, accuracy, self.subsolver, rng)
                 line = line_to(problem, x, z, gradient, model.curvature(z), known_values)
                 alpha = STEP_RULES[self.step](line)
                 x, known_values = line.point(alpha), line.values_at_end(alpha)

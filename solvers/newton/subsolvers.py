@@ -21,8 +21,8 @@ SubsolverName = Literal["auto", "cd", "fista"]
 _WORK_BETWEEN_CHARGES = 2e8  # multiplications: a compiled loop cannot be stopped until it returns
 
 
-def minimise(model: Model, accuracy: Accuracy, name: SubsolverName) -> Array:
-    """ "auto" takes a closed form, conjugate gradients where g = 0, coordinate descent, or FISTA: the first to fit."""
+def minimise(model: Model, accuracy: Accuracy, name: SubsolverName, rng: np.random.Generator) -> Array:
+    """The automatic choice is the first to fit of: a closed form, conjugate gradients, coordinate descent, FISTA."""
     g = model.problem.regulariser
     if name == "auto" and model.block is None:
         if hasattr(model.metric, "scaled_prox_step"):
@@ -30,7 +30,7 @@ def minimise(model: Model, accuracy: Accuracy, name: SubsolverName) -> Array:
         if isinstance(g, Zero):
             return conjugate_gradients(model, accuracy)
     if name != "fista" and can_sweep(model.metric, g):
-        return coordinate_descent(model, accuracy)
+        return coordinate_descent(model, accuracy, rng)
     return fista(model, accuracy)
 
 
@@ -71,7 +71,7 @@ def _kronecker_sweep(model: Model, H: Kronecker, z: Array) -> _Sweep:
     )
 
 
-def coordinate_descent(model: Model, accuracy: Accuracy) -> Array:
+def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generator) -> Array:
     """Sweep the free set: what is non-zero or about to move. Check all coordinates once the sweeps go quiet."""
     z, H = model.x.copy(), model.metric
     sweep = _kronecker_sweep(model, H, z) if isinstance(H, Kronecker) else _gram_sweep(model, cast(Gram, H), z)
@@ -86,6 +86,8 @@ def coordinate_descent(model: Model, accuracy: Accuracy) -> Array:
         quiet = accuracy.tolerance and max(accuracy.tolerance, 0.01 * norm(residual))
         while epochs < accuracy.iterations:
             epochs, moved = epochs + 1, 0.0
+            if sweep.mirrored:  # the entries of a row are strongly coupled, and in order they take ten times the epochs
+                rng.shuffle(coordinates)  # the batches are views of it
             for batch in batches:
                 moved += sweep.run(batch)
                 model.problem.meter.charge(prox=share, inner=batch is batches[-1])

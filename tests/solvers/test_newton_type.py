@@ -88,7 +88,7 @@ def test_each_scaled_prox_agrees_with_an_independent_solve(name, kind, subsolver
     objective = gradient @ (z - x) + cp.quad_form(z - x, (H + H.T) / 2) / 2 + penalty
     cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
     model = Model(problems.Problem(None, g, x), x, gradient, metric, 1.0)
-    assert minimise(model, Accuracy(1e-12, 5000), subsolver) == pytest.approx(z.value, abs=1e-6)
+    assert minimise(model, Accuracy(1e-12, 5000), subsolver, rng) == pytest.approx(z.value, abs=1e-6)
 
 
 @pytest.mark.parametrize("subsolver", ["cd", "fista"])
@@ -100,7 +100,7 @@ def test_the_kronecker_scaled_prox_agrees_with_an_independent_solve(subsolver):
     objective = cp.trace(gradient @ z) + cp.sum_squares(factor.T @ (z - x) @ factor) / 2 + 0.7 * cp.sum(cp.abs(z))
     cp.Problem(cp.Minimize(objective)).solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
     model = Model(problems.Problem(None, SymmetricL1(np.full((5, 5), 0.7)), x), x, gradient, Kronecker(W), 1.0)
-    assert minimise(model, Accuracy(1e-12, 5000), subsolver) == pytest.approx(z.value, abs=1e-6)
+    assert minimise(model, Accuracy(1e-12, 5000), subsolver, rng) == pytest.approx(z.value, abs=1e-6)
 
 
 @pytest.mark.parametrize(
