@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint
+.PHONY: run test lint figures figures-full check-figures bench bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
@@ -17,6 +18,31 @@ lint: $(VENV)/.development
 	mkdir -p build/typing/optrun
 	for part in conf problems runner solvers; do ln -sfn ../../../$$part build/typing/optrun/$$part; done
 	MYPYPATH=build/typing $(BIN)/mypy -p optrun
+
+# EXPERIMENTS narrows these three: names, or --quick.
+figures: $(VENV)/.product
+	$(BIN)/python benchmarks/figures.py draw $(EXPERIMENTS)
+
+figures-full: $(VENV)/.product
+	$(BIN)/python benchmarks/figures.py draw --full $(EXPERIMENTS)
+
+check-figures: $(VENV)/.product
+	$(BIN)/python benchmarks/figures.py check $(EXPERIMENTS)
+
+bench: $(BENCH)/.peers
+	$(BENCH)/bin/python benchmarks/peers.py
+	OMP_NUM_THREADS=1 $(BENCH)/bin/python benchmarks/overhead.py
+
+bench-scale: $(VENV)/.product
+	$(BIN)/python benchmarks/scale.py
+
+# QUIC and prox_tv need a compiler and LAPACKE. Without them the benchmarks skip those peers by name.
+$(BENCH)/.peers: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(BENCH)
+	$(BENCH)/bin/pip install --quiet --constraint constraints.txt --editable '.[peers]' benchopt==1.10.0 cython setuptools wheel
+	-$(BENCH)/bin/pip install --quiet --no-build-isolation --no-deps skggm==0.2.8
+	-$(BENCH)/bin/pip install --quiet --constraint constraints.txt prox_tv==3.2.1
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -50,10 +50,16 @@ def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> O
 
                 if not isinstance(iterate, Iterate):
                     return Outcome("failed", f"the solver yielded a {type(iterate).__name__}, not an Iterate(x)")
+                if iterate.budget == 0:
+                    continue
                 if iterate.budget is None:
                     iteration, seconds, counts = iteration + 1, stopwatch.seconds, meter.counts()
+                elif iterate.budget > stop.max_iter:
+                    return judge.out_of("max_iter", f"stop.max_iter={stop.max_iter}")
                 else:  # a fresh run, which costs only itself
                     iteration, seconds, counts = iterate.budget, stopwatch.seconds - before, _UNKNOWN_COUNTS
+                    if not math.isfinite(recorder.problem.objective(iterate.x)):
+                        iterate = Iterate(problem.x0)  # cut off outside the domain of F, it has nothing better to offer
                 outcome = judge.verdict(iteration, recorder.record(iteration, iterate, seconds, counts))
                 if outcome is None and stopwatch.seconds > stop.max_seconds:
                     raise OutOfTime
@@ -106,26 +112,28 @@ class _Judge:
             return Outcome("diverged", f"iterate {iteration} {cause}")
         if excess > _BLOW_UP * max(reference.start_value - reference.value, reference.scale):
             return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
-        if tol and excess <= tol * reference.scale:
-            return self._reached(iteration)
+        if tol and self._is_within(tol, value):
+            caveat = "" if reference.certified else ", against a reference that is not certified"
+            reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
+            return Outcome("converged", reached + caveat)
         if tol and self.idle > _PATIENCE and self.best <= reference.rounding:
-            return Outcome("stalled", f"F is within rounding of F*, and stop.tol={tol:g} is below that")
-        return (
-            self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}") if iteration >= self.stop.max_iter else None
-        )
+            return Outcome("stalled", f"F has stopped falling, {self._at_the_certificate}")
+        if iteration >= self.stop.max_iter:
+            return self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}")
+        return None
 
-    def _reached(self, iteration: int) -> Outcome:
-        reference, tol = self.reference, self.stop.tol
-        if reference.width > tol:
-            return Outcome(
-                "stalled",
-                f"reached the reference, but its certificate is {reference.width:.1e} wide, "
-                f"so stop.tol={tol:g} cannot be proved",
-            )
-        caveat = "" if reference.certified else ", against a reference that is not certified"
-        return Outcome(
-            "converged",
-            (f"reached {tol:g}" if iteration else "the starting point is already optimal") + caveat,
+    def _is_within(self, tol: float, value: float) -> bool:
+        """A reference that is wider than the tolerance proves nothing; its lower bound still may."""
+        reference = self.reference
+        if reference.width <= tol:
+            return value - reference.value <= tol * reference.scale
+        return tol >= reference.resolution and value - reference.lower_bound <= tol * reference.scale
+
+    @property
+    def _at_the_certificate(self) -> str:
+        width, tol = self.reference.width, self.stop.tol
+        return f"where F* is known to {width:.1e}" + (
+            f", so stop.tol={tol:g} cannot be proved" if 0 < tol < width else ""
         )
 
     def out_of(self, status: Status, budget: str) -> Outcome:
@@ -135,5 +143,5 @@ class _Judge:
 
     def cannot_go_on(self, reason: str) -> Outcome:
         if self.last <= 100 * self.reference.rounding + self.reference.width * self.reference.scale:
-            return Outcome("stalled", f"at rounding level, {reason}")
+            return Outcome("stalled", f"{reason}, {self._at_the_certificate}")
         return Outcome("failed", f"{reason}, at a relative suboptimality of {self.last / self.reference.scale:.1e}")

@@ -52,7 +52,12 @@ class Instance:
         if math.isfinite(reference.evidence.cut_short_at):
             self.console.warn(
                 f"The reference used up reference.max_seconds={reference.evidence.cut_short_at:g}, so its "
-                "certificate is wider than was asked. Figures stop at that width."
+                f"certificate is {reference.width:.1e} wide. Figures stop at that width."
+            )
+        elif reference.width > max(self.settings.stop.tol, 1e-9):
+            self.console.warn(
+                f"F* could be certified only to {reference.width:.1e}, and figures stop at that width. "
+                "The usual causes are a ρ that is tiny beside the data, and columns that are not centred and scaled."
             )
         return reference
 

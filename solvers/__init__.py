@@ -11,6 +11,7 @@ from optrun.solvers.first_order.self_concordant import SelfConcordantGradient
 from optrun.solvers.first_order.spectral import SpectralGradient
 from optrun.solvers.newton.dual_newton import DualNewton
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.peers import Peer
 from optrun.solvers.splitting.douglas_rachford import ADMM, DouglasRachford
 from optrun.solvers.splitting.primal_dual import DualFista, PrimalDual
 from optrun.solvers.splitting.proximal_point import AugmentedLagrangian, ProximalPoint
@@ -31,6 +32,7 @@ __all__ = [
     "Need",
     "NewtonType",
     "NoProgress",
+    "Peer",
     "PrimalDual",
     "ProximalBundle",
     "ProximalGradient",

@@ -22,7 +22,8 @@ class Iterate:
     slope: float | None = None
     """A bound on the dual norms of the subgradients followed so far."""
     budget: int | None = None
-    """Set by a solver that starts afresh for each iterate: the iterations that this run was allowed."""
+    """Set by a solver that starts afresh for each iterate: the iterations that this run was allowed.
+    A budget of 0 marks the end of set-up, and is not recorded."""
 
 
 @runtime_checkable

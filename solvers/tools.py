@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from optrun.problems.capabilities import Operator
 from optrun.problems.core import EPSILON, Array, Loss, Problem, Regulariser, dot, norm
 
 MAX_TRIALS = 200  # of any line search: 2⁻²⁰⁰ is no step at all
@@ -41,3 +42,9 @@ def probe_curvature(f: Loss, x: Array, gradient: Array) -> float:
 def probe_distance(problem: Problem, slope: Array) -> float:
     """A guess at ‖x⁰ − x*‖ that needs no smoothness: how far the tangent must be followed to reach zero."""
     return abs(problem.objective(problem.x0)) / (norm(slope) or 1.0) or 1.0
+
+
+def curvature_along(hessian: Operator, gradient: Array) -> float:
+    """What ``probe_curvature`` estimates, for a method that has the Hessian and need spend no other call."""
+    direction = gradient if gradient.any() else np.ones_like(gradient)
+    return max(dot(direction, hessian @ direction) / dot(direction, direction), 0.0) or 1.0

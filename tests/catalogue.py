@@ -15,6 +15,7 @@ PROBLEMS = [
     "lasso n=12 p=16 rho_ratio=0.1",
     "lasso n=30 p=16 density=0.3 rho_ratio=0.1",
     "logistic n=40 p=8 rho_ratio=0.2",
+    "logistic n=40 p=8 rho_ratio=0.2 intercept=false",
     "logistic n=60 p=4 rho=0",
     "w2a data=null +n=60 +p=10 +density=0.3 rho=0.01",
     "graphical_lasso n=5 p=8",

@@ -14,7 +14,8 @@ from optrun.runner.cli import main
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.driver import drive
 from optrun.runner.recorder import Recorder
-from optrun.runner.reference import from_evidence, solve_for_reference
+from optrun.runner.reference import from_evidence
+from optrun.runner.reference_search import solve_for_reference
 from optrun.runner.storage.trace import COLUMNS
 
 ROOT = Path(__file__).parent.parent

@@ -25,7 +25,8 @@ def graphical_lasso_bound(loss: LogDet, g: SymmetricL1) -> Bound:
     def bound(theta: Array) -> float:
         clipped = np.clip(loss.inverse(theta) - loss.S, -g.weights, g.weights)
         on_edge = np.where(theta != 0, g.weights * np.sign(theta), clipped)
-        return max(dual_objective(on_edge), dual_objective(clipped))
+        best = max(dual_objective(on_edge), dual_objective(clipped))
+        return best if best > -math.inf else dual_objective(feasible_covariance(loss.S, g.weights) - loss.S)
 
     return bound
 

@@ -1,7 +1,5 @@
 """Lower bounds for the problems with total variation. They need a dual point, which x alone does not give."""
 
-import math
-
 import numpy as np
 import scipy.ndimage
 from scipy.special import xlogy
@@ -40,8 +38,7 @@ def poisson_bound(loss: Poisson, g: TotalVariation) -> Bound:
         shares = np.divide(room, load, out=np.ones_like(room), where=load > room)
         window = [side + 1 - side % 2 for side in blur.psf.shape]
         v *= scipy.ndimage.minimum_filter(shares, size=window, mode="wrap") * (1 - 4 * EPSILON)
-        if (v[y > 0] <= 0).any():
-            return -math.inf
-        return float(np.sum(y - xlogy(y, y) + xlogy(y, v)) + loss.background * np.sum(1 - v))
+        perfect_fit = float(np.sum(y - xlogy(y, y)))  # f at z = y, a bound by itself
+        return perfect_fit + max(0.0, float(np.sum(xlogy(y, v)) + loss.background * np.sum(1 - v)))
 
     return bound

@@ -61,7 +61,7 @@ def show_summary(run: Run, console: Console) -> None:
             "suboptimality": "not finite"
             if error is None
             else f"{error:.2e} (relative)"
-            if error > width
+            if error > width or not info["reference"]["certified"]
             else f"within the certificate's {width:.1e} (relative)",
             "order": info["order"],
             "theory": info["theory"]

@@ -11,7 +11,7 @@ from optrun.problems.capabilities import SelfConcordant
 from optrun.problems.core import Problem, dot
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.tools import MAX_TRIALS, probe_curvature, prox_step
+from optrun.solvers.tools import MAX_TRIALS, curvature_along, prox_step
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,9 @@ class SelfConcordantGradient:
         # An inexact prox delivers only this share of the decrease L‖d‖² on which the step rests.
         delivered = 1 - getattr(g, "relative_gap", 0.0)
         x = problem.x0
-        gradient = f.gradient(x)
-        L = probe_curvature(f, x, gradient)
+        gradient, hessian = f.gradient(x), f.hessian(x)
+        L = curvature_along(hessian, gradient)
         while True:
-            hessian = f.hessian(x)
             for _ in range(MAX_TRIALS):
                 z = prox_step(g, x, gradient, 1 / L)
                 d = z - x
@@ -52,6 +51,6 @@ class SelfConcordantGradient:
             x = z if alpha == 1 else x + alpha * d
             yield Iterate(x, alpha, decrement)
 
-            last_gradient, gradient = gradient, f.gradient(x)
+            last_gradient, gradient, hessian = gradient, f.gradient(x), f.hessian(x)
             if (curvature := dot(d, gradient - last_gradient)) > 0:
                 L = curvature / (alpha * dot(d, d))

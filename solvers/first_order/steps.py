@@ -27,10 +27,12 @@ class Backtracking:
     shrink: float = 0.5
     growth: float = 1.0
     may_grow: bool = False
+    accepted: tuple[Array | None, float] = (None, 0.0)
+    """The last result and its f, which ISTA steps from next."""
 
     def __call__(self, y: Array) -> Array:
         f, g = self.problem.loss, self.problem.regulariser
-        value, gradient = f.value(y), f.gradient(y)
+        value, gradient = self.accepted[1] if y is self.accepted[0] else f.value(y), f.gradient(y)
         self.t = self.t * (self.growth if self.may_grow else 1) or 1 / probe_curvature(f, y, gradient)
         for _ in range(MAX_TRIALS):
             x = prox_step(g, y, gradient, self.t)
@@ -38,6 +40,7 @@ class Backtracking:
             reached, model = f.value(x), value + dot(gradient, d) + dot(d, d) / (2 * self.t)
             if at_most(reached, model, y, gradient):
                 self.may_grow = not at_most(model, reached, y, gradient)  # a pass by rounding is no evidence
+                self.accepted = x, reached
                 return x
             self.t *= self.shrink
         raise NoProgress("backtracking found no step under which f lies below its model")

@@ -3,6 +3,7 @@
 from optrun.problems.capabilities import HasHessian, Operator
 from optrun.problems.core import Array
 from optrun.problems.operators import Kronecker, shifted
+from optrun.solvers.tools import curvature_along
 
 
 class ExactHessian:
@@ -11,12 +12,14 @@ class ExactHessian:
     That shift makes a singular Hessian definite and keeps the tail quadratic.
     """
 
-    def __init__(self, f: HasHessian, refresh: int, first_shift: float) -> None:
-        self.f, self.refresh, self.first_shift = f, refresh, first_shift
-        self.steps = 0
+    def __init__(self, f: HasHessian, x: Array, gradient: Array, refresh: int, damping: float) -> None:
+        self.f, self.refresh, self.steps = f, refresh, 0
+        self.hessian = f.hessian(x)
+        self.curvature = curvature_along(self.hessian, gradient)
+        self.first_shift = damping * self.curvature
 
     def at(self, x: Array, gradient: Array, progress: float) -> Operator:
-        if self.steps % self.refresh == 0:
+        if self.steps and self.steps % self.refresh == 0:
             self.hessian = self.f.hessian(x)
         if isinstance(self.hessian, Kronecker) or not self.first_shift:  # W ⊗ W is always definite
             return self.hessian

@@ -104,8 +104,8 @@ class NewtonType:
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, x = problem.loss, problem.x0
         gradient = f.gradient(x)
-        t = 1 / probe_curvature(f, x, gradient)
-        metric = self._metric(problem, 1 / t)
+        metric, curvature = self._metric(problem, gradient)
+        t = 1 / curvature
         inner_stop = InnerStop(
             self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
         )
@@ -135,16 +135,19 @@ class NewtonType:
         """A direction in closed form has no use for the gradient map, and should not pay a prox for it."""
         return self.metric in ("hessian", "bfgs", "lbfgs") or self.subsolver != "auto"
 
-    def _metric(self, problem: Problem, curvature: float) -> Metric:
-        size = problem.x0.size
+    def _metric(self, problem: Problem, gradient: Array) -> tuple[Metric, float]:
+        """The metric, and the curvature along the first gradient, which sets every scale."""
+        f, x = problem.loss, problem.x0
         if self.metric == "hessian":
-            return ExactHessian(cast(HasHessian, problem.loss), self.refresh, self.damping * curvature)
+            hessian = ExactHessian(cast(HasHessian, f), x, gradient, self.refresh, self.damping)
+            return hessian, hessian.curvature
+        curvature = probe_curvature(f, x, gradient)
         if self.metric == "zero_memory_sr1":
-            return quasi_newton.ZeroMemorySR1(curvature, problem.x0.shape)
+            return quasi_newton.ZeroMemorySR1(curvature, x.shape), curvature
         if self.metric.endswith("lbfgs"):
-            return quasi_newton.LimitedMemory(self.memory, curvature, inverse=self.metric != "lbfgs")
+            return quasi_newton.LimitedMemory(self.memory, curvature, inverse=self.metric != "lbfgs"), curvature
         update = _INVERSE_UPDATES.get(self.metric, quasi_newton.bfgs_terms)
-        return quasi_newton.FullMemory(update, curvature, size, inverse=self.metric != "bfgs")
+        return quasi_newton.FullMemory(update, curvature, x.size, inverse=self.metric != "bfgs"), curvature
 
     def _blocks(self, shape: tuple[int, ...]) -> list[Any]:
         """Masks of consecutive coordinates; for a symmetric matrix, of consecutive rows of its upper triangle."""

@@ -1,7 +1,8 @@
 """solver=auto: the fastest method that we have for the problem's structure. It also computes the references."""
 
+import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optrun.problems.capabilities import Coordinatewise, HasHessian, is_smooth
 from optrun.problems.core import Problem
@@ -13,12 +14,14 @@ from optrun.solvers.core import Iterate
 from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.splitting.douglas_rachford import ADMM
 from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
 from optrun.solvers.tuned.graphical import graphical_lasso_iterates
 from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
 from optrun.solvers.tuned.lasso import lasso_iterates
 from optrun.solvers.tuned.linear_program import absolute_deviation_iterates
 from optrun.solvers.tuned.logistic import logistic_iterates
+from optrun.solvers.tuned.smooth import linear_model_iterates
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,21 @@ def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
             return graphical_lasso_iterates
         case AbsoluteDeviation(), Simplex():
             return absolute_deviation_iterates
+        case LeastSquares() | Logistic(), Zero():
+            return linear_model_iterates
         case HasHessian(), Zero():
             return NewtonType().iterate
-        case LeastSquares() | Logistic(), Coordinatewise():
+        case LeastSquares(), Coordinatewise():
+            return _newton_then_admm
+        case Logistic(), Coordinatewise():
             return NewtonType().iterate
     if not is_smooth(problem.loss):
         return ProximalBundle().iterate
     return ProximalGradient("nesterov", "gradient", growth=1.1).iterate
+
+
+def _newton_then_admm(problem: Problem) -> Iterator[Iterate]:
+    """If a quadratic takes this many Newton steps, their sweeps are crawling. ADMM's exact solves do not."""
+    for iterate in itertools.islice(NewtonType().iterate(problem), 20):
+        yield iterate
+    yield from ADMM().iterate(replace(problem, x0=iterate.x))

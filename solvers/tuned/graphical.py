@@ -4,6 +4,7 @@ Friedman, Hastie and Tibshirani, "Sparse inverse covariance estimation with the 
 Mazumder and Hastie, "Exact covariance thresholding into connected components" (2012).
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import cast
 
@@ -18,9 +19,12 @@ from optrun.problems.losses.log_det import LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
+from optrun.solvers.tuned.working_set import minimise_explicit, worst_violators
 
 _SMALLEST_BLOCK = 64  # tiny components share a block, which saves calls
 _COLUMNS_BETWEEN_CHARGES = 100
+_PATIENCE = 30  # iterates, before the sweeps turn thorough
+_THOROUGH_ROUNDS = 20
 _SWEEPS = 3  # for each iterate, as proving one positive definite costs more than a sweep
 
 
@@ -46,11 +50,31 @@ class _Block:
             self.change += change
             self.problem.meter.charge(prox=updates / self.problem.x0.size)
 
+    def sweep_thoroughly(self) -> None:
+        """The same with Newton steps in each lasso, which is far slower, and proof against a nearly singular W."""
+        S, W = self.S, self.W
+        for j, beta in enumerate(self.B):
+            w = beta @ W
+            for _ in range(_THOROUGH_ROUNDS):
+                outside = (beta == 0) & (np.arange(len(W)) != j)
+                members = np.union1d(np.flatnonzero(beta), worst_violators(w - S[j], self.rho[j], outside, 20))
+                H, slope, l1 = W[np.ix_(members, members)], (w - S[j])[members], self.rho[j, members]
+                beta[members] = minimise_explicit(self.problem, H, slope, l1, beta[members], 1e-6, thorough=True)
+                w, outside[members] = beta[members] @ W[members], False
+                if not len(worst_violators(w - S[j], self.rho[j], outside, 1)):
+                    break
+            if w @ beta < W[j, j]:
+                w[j] = W[j, j]
+                W[j] = W[:, j] = w
+
     def write_precision(self, theta: Array) -> None:
-        """Early on the estimate may not be definite yet, and Θ then keeps the block that it had."""
+        """Until the lassos agree, their estimate may not be definite. W⁻¹ then stands in: it is, though not sparse."""
         estimate = kernels.covariance.precision(self.W, self.B)
-        if cholesky(estimate) is not None:
-            theta[self.place if len(estimate) < len(theta) else ...] = estimate
+        if cholesky(estimate) is None:
+            estimate = LogDet(self.S).inverse(self.W)
+            if cholesky(estimate) is None:
+                return
+        theta[self.place if len(estimate) < len(theta) else ...] = estimate
 
 
 def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -58,11 +82,12 @@ def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     components = connected_components(scipy.sparse.csr_array(np.abs(S) > rho), directed=False)[1]
     blocks = [_Block(problem, members, components) for members in _packed(components)]
     theta = problem.x0
-    while True:
+    for iteration in itertools.count():
         theta = theta.copy()
         for block in blocks:
+            sweep = block.sweep if iteration < _PATIENCE else block.sweep_thoroughly
             for _ in range(_SWEEPS):
-                block.sweep()
+                sweep()
             block.write_precision(theta)
         problem.meter.charge(func=1, inner=_SWEEPS)
         yield Iterate(theta)

@@ -1,5 +1,6 @@
 """The lasso by continuation: lower ρ in steps, so that the working set never grows far past the support."""
 
+import math
 from collections.abc import Iterator
 from typing import cast
 
@@ -14,14 +15,14 @@ from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_expli
 
 _LOWERING = 0.3
 _FIRST_MEMBERS = 100
-_LARGEST_GRAM = 3000
+_PATIENCE = 3  # iterations in which ρ could not be lowered, before the inner solves turn thorough
 
 
 class GrowingGram:
     """AᵀA on the columns that have joined so far. Each entry is computed once."""
 
-    def __init__(self, A: Matrix) -> None:
-        self.A = A
+    def __init__(self, A: Matrix, largest: int) -> None:
+        self.A, self.largest = A, largest
         self.members = np.empty(0, dtype=np.intp)
         self.blocks: list[Matrix] = []
         self.matrix = np.empty((0, 0))
@@ -29,7 +30,7 @@ class GrowingGram:
     def add(self, joining: Array) -> None:
         old, new = len(self.members), len(self.members) + len(joining)
         if new > len(self.matrix):
-            capacity = min(2 * new, self.A.shape[1], _LARGEST_GRAM)
+            capacity = min(2 * new, self.A.shape[1], self.largest)
             self.matrix, smaller = np.empty((capacity, capacity)), self.matrix
             self.matrix[:old, :old] = smaller[:old, :old]
         self.blocks.append(self.A[:, joining])
@@ -42,12 +43,13 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     f, g = cast(LeastSquares, problem.loss), cast(L1, problem.regulariser)
     x = problem.x0
     weights = np.full(x.size, g.weights, dtype=float)
-    # Many short sparse columns are cheaper to sweep than their mostly empty Gram matrix is.
-    largest_gram = min(_LARGEST_GRAM, max(_FIRST_MEMBERS, 20 * f.A.size // x.size))
-    gram, inflation = GrowingGram(f.A), np.inf
+    # The Gram matrix may be as large as A; but short sparse columns are cheaper to sweep than it is.
+    largest_gram = min(max(3000, math.isqrt(f.A.size)), max(1000, 20 * f.A.size // x.size))
+    gram, inflation, stuck = GrowingGram(f.A, largest_gram), np.inf, 0
     while True:
         gradient = f.gradient(x)
-        inflation = max(1.0, min(inflation, _LOWERING * g.gauge(gradient)))
+        inflation, last = max(1.0, min(inflation, _LOWERING * g.gauge(gradient))), inflation
+        stuck += inflation > 0.9 * last
         l1 = inflation * weights
         support = np.flatnonzero(x)
         wanted = np.union1d(support, worst_violators(gradient, l1, x == 0, _FIRST_MEMBERS + len(support) // 2))
@@ -58,9 +60,11 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         elif len(wanted):
             joining = np.setdiff1d(wanted, gram.members, assume_unique=True)
             if len(gram.members) + len(joining) > largest_gram:
-                gram, joining = GrowingGram(f.A), wanted
+                gram, joining = GrowingGram(f.A, largest_gram), wanted
             if len(joining):
                 gram.add(joining)
             members, x = gram.members, x.copy()
-            x[members] = minimise_explicit(problem, gram.matrix, gradient[members], l1[members], x[members], reduction)
+            x[members] = minimise_explicit(
+                problem, gram.matrix, gradient[members], l1[members], x[members], reduction, thorough=stuck >= _PATIENCE
+            )
         yield Iterate(x)

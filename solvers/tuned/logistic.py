@@ -1,5 +1,6 @@
 """ℓ₁ logistic regression by proximal Newton steps on a working set, whose Hessian is formed while it is small."""
 
+import itertools
 from collections.abc import Iterator
 from typing import cast
 
@@ -15,6 +16,7 @@ from optrun.solvers.tools import MAX_TRIALS, at_most
 from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_explicit, worst_violators
 
 _FIRST_MEMBERS = 300
+_PATIENCE = 15  # iterations, before the inner solves turn thorough
 _LARGEST_HESSIAN = 1000
 _LONGEST_SPARSE_ROW = 100  # on average, within the working set: a row costs its length squared
 
@@ -38,7 +40,7 @@ def logistic_iterates(problem: Problem) -> Iterator[Iterate]:
     margins = b * kernels.columns.combine(columns, x, len(b))
     value, slopes, curvatures = evaluate(margins)
     transposed, reduction = A.T, 0.1
-    while True:
+    for iteration in itertools.count():
         gradient = transposed @ slopes
         problem.meter.charge(grad=1, hess=1)
         kept = (x != 0) | (l1 == 0)
@@ -48,7 +50,9 @@ def logistic_iterates(problem: Problem) -> Iterator[Iterate]:
             z = minimise_by_columns(problem, A, curvatures, gradient, l1, x, members, max(reduction, 0.03))
         else:
             z = x.copy()
-            z[members] = minimise_explicit(problem, H, gradient[members], l1[members], x[members], 0.1 * reduction)
+            z[members] = minimise_explicit(
+                problem, H, gradient[members], l1[members], x[members], 0.1 * reduction, thorough=iteration >= _PATIENCE
+            )
 
         d, start = z - x, value + g.value(x)
         shift = b * kernels.columns.combine(columns, d, len(b))

@@ -9,6 +9,7 @@ from optrun.problems.regularisers.separable import coordinate_form
 from optrun.solvers import kernels
 
 _ROUNDS = 8  # of sweeps and a Newton step; the outer loop then refreshes the gradient and goes on
+_MOST_DROPS = 50
 _COLUMN_EPOCHS = 100
 _EXTRAPOLATION_DEPTH = 5
 
@@ -22,10 +23,13 @@ def worst_violators(gradient: Array, weights: Array, outside: Array, most: int) 
     return candidates
 
 
-def minimise_explicit(problem: Problem, H: Array, slope: Array, l1: Array, z: Array, reduction: float) -> Array:
+def minimise_explicit(
+    problem: Problem, H: Array, slope: Array, l1: Array, z: Array, reduction: float, *, thorough: bool
+) -> Array:
     """Coordinate descent on the matrix H, until an epoch moves `reduction` times as far as the first did.
 
-    Whenever the sweeps have cost as much as a Newton step on the support would, one is taken.
+    Whenever the sweeps have cost as much as a Newton step on the support would, one is taken. On nearly
+    collinear columns the sweeps go quiet far from the answer, so a `thorough` solve leads with Newton steps.
     """
     z, slope = z.copy(), slope.copy()
 
@@ -35,6 +39,13 @@ def minimise_explicit(problem: Problem, H: Array, slope: Array, l1: Array, z: Ar
         return moved
 
     quiet = reduction**2 * sweep(0.0, 1)
+    for _ in range(_ROUNDS if thorough else 0):
+        for _ in range(_MOST_DROPS):
+            problem.meter.charge(inner=1)
+            if not _newton_on_support(H, l1, z, slope):
+                break
+        if sweep(0.0, 2) <= reduction**2 * quiet:
+            return z
     for _ in range(_ROUNDS):
         if sweep(quiet, 30 + int(np.count_nonzero(z)) // 15) <= quiet:
             break
@@ -42,28 +53,30 @@ def minimise_explicit(problem: Problem, H: Array, slope: Array, l1: Array, z: Ar
     return z
 
 
-def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> None:
-    """Step to the minimiser for the present signs, stopping each coordinate that reaches zero."""
+def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> bool:
+    """Step to the minimiser for the present signs, stopping each coordinate that reaches zero. Says if one did."""
     support = np.flatnonzero((z != 0) | (l1 == 0))
     support = support[H[support, support] > 0]
     rows = H[support, : len(z)]
     block = rows[:, support]
     block.flat[:: len(block) + 1] *= 1 + 1e-12  # duplicate columns make it singular
     if not len(support) or (factor := cholesky(block)) is None:
-        return
+        return False
     start, signs = z[support], np.sign(z[support]) * (l1[support] > 0)
     pull = slope[support] + l1[support] * signs
     d = -scipy.linalg.cho_solve((factor, True), pull, check_finite=False)
     crossing = signs * (start + d) < 0
-    first_zero = float(np.min(-start[crossing] / d[crossing], initial=1.0))
+    zeros = np.divide(-start, d, out=np.ones_like(d), where=crossing)
+    first_zero = float(zeros.min())
     # Up to the first zero the decrease is certain; beyond it, it has to be checked.
     for alpha in (alpha for alpha in (1.0, 0.5, 0.25, first_zero) if alpha >= first_zero):
-        step = np.where(signs * (start + alpha * d) < 0, -start, alpha * d)
+        step = np.where(crossing & (zeros <= alpha), -start, alpha * d)
         change = step @ rows
         if dot(step, pull + 0.5 * change[support]) < 0:
             z[support] += step
             slope += change
-            return
+            return bool(crossing.any())
+    return False
 
 
 def minimise_by_columns(

@@ -57,8 +57,8 @@ def least_squares(problem, keys):
 
 
 def logistic(problem, keys):
-    A, b = dense(problem.loss.A)[:, :-1], problem.loss.b
-    x, c = cp.Variable(A.shape[1]), cp.Variable()
+    A, b = dense(problem.loss.A)[:, : -1 if keys["intercept"] else None], problem.loss.b
+    x, c = cp.Variable(A.shape[1]), cp.Variable() if keys["intercept"] else 0
     return minimum(cp.mean(cp.logistic(cp.multiply(-b, A @ x + c))) + problem.facts["rho"] * cp.norm1(x))
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from optrun.problems import InputError, lasso
-from support import SMALL, reference_of, run, start
+from optrun.solvers import NewtonType
+from support import SMALL, reference_of, run, solve, start
 
 
 def test_the_cache_goes_by_content():
@@ -60,7 +61,7 @@ def test_runs_started_together_share_one_reference():
 
 
 def test_a_reference_out_of_time_gives_a_wider_certificate_and_says_so(capsys):
-    hurried = run(*SMALL, "reference.max_seconds=1e-9")
+    hurried = run(*SMALL, "solver=prox_newton", "reference.max_seconds=1e-9")
     assert "used up reference.max_seconds" in capsys.readouterr().err
     assert hurried.info["reference"]["out_of_time"] and hurried.info["reference"]["width"] > 1e-3
     assert hurried.status == "stalled" and "cannot be proved" in hurried.info["message"]
@@ -76,3 +77,16 @@ def test_without_a_lower_bound_the_reference_is_right_but_not_certified():
 def test_a_bound_above_the_objective_is_refused():
     with pytest.raises(InputError, match="lower bound is wrong"):
         reference_of(replace(lasso(n=30, p=50), lower_bound=lambda x: 1e9))
+
+
+def test_a_bound_that_merely_repeats_the_objective_is_refused():
+    problem = lasso(n=30, p=50)
+    with pytest.raises(InputError, match="lower bound is wrong"):
+        reference_of(replace(problem, lower_bound=problem.objective))
+
+
+def test_a_poor_reference_stops_no_solver_and_its_bound_can_still_prove_convergence():
+    problem = lasso(n=30, p=50, rho_ratio=0.1)
+    true = reference_of(problem)
+    result = solve(NewtonType(), problem, replace(true, value=1.5 * true.value))
+    assert result.status == "converged" and result.trace.objective.iloc[-1] == pytest.approx(true.value, rel=1e-9)

@@ -53,3 +53,8 @@ def test_backtracking_does_not_collapse_at_the_optimum(make):
     problem = make(n=40, p=20, rho_ratio=0.01)
     trace = solve(ProximalGradient("nesterov", step="backtracking"), problem, tol=0, max_iter=3000).trace
     assert trace.step_size.min() >= 0.5 / problem.loss.lipschitz()
+
+
+def test_backtracking_ista_evaluates_f_once_for_each_trial():
+    last = solve(ProximalGradient(step="backtracking"), lasso(n=20, p=30), max_iter=100).trace.iloc[-1]
+    assert last.n_func <= last.n_prox + 2  # the start, and the probe for the first step

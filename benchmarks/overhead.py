@@ -1,0 +1,116 @@
+"""What the runner itself costs: against a bare loop, against benchopt, and for each job of a sweep."""
+
+import importlib.util
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from optrun import problems, runner
+from optrun.runner.config.schema import ReferenceBudget, Stop
+from optrun.runner.console import Console
+from optrun.runner.recorder import Recorder
+from optrun.runner.reference import from_evidence
+from optrun.runner.reference_search import solve_for_reference
+from optrun.runner.storage.trace import TraceWriter
+from optrun.solvers import Iterate, ProximalGradient
+
+BIN = Path(sys.executable).parent
+
+
+def seconds_of(*command, folder):
+    started = perf_counter()
+    subprocess.run([str(word) for word in command], cwd=folder, check=True, capture_output=True)
+    return perf_counter() - started
+
+
+def bare_fista(A, b, step, iterations):
+    x = y = np.zeros(A.shape[1])
+    s = 1.0
+    for _ in range(iterations):
+        v = y - step * (A.T @ (A @ y - b))
+        new, next_s = np.sign(v) * np.maximum(np.abs(v) - step, 0), (1 + np.sqrt(1 + 4 * s * s)) / 2
+        x, y, s = new, new + (s - 1) / next_s * (new - x), next_s
+    return x
+
+
+def against_bare_loop(folder):
+    loss, with_constant, without = problems.lasso().loss, [], []
+    for _ in range(15):
+        trace = runner.run("plot.enabled=false", f"hydra.run.dir={folder}/run", "overwrite=true").trace
+        started = perf_counter()
+        step = 1 / loss.lipschitz()
+        looping = perf_counter()
+        bare_fista(loss.A, loss.b, step, len(trace) - 1)
+        with_constant.append(trace.time.iloc[-1] / (perf_counter() - started))
+        without.append(trace.time.iloc[-1] / (perf_counter() - looping))
+    ratios = f"{statistics.median(with_constant):.2f}× ({statistics.median(without):.2f}× if the loop is given L)"
+    return f"| `time` of `fista` on the lasso, over a bare NumPy loop | {ratios} | 1.05× |"
+
+
+def recorder_cost(folder):
+    """Everything that is done for a row of the default lasso, with F itself replaced by a constant."""
+    problem, rows = problems.lasso(), 20_000
+    reference = from_evidence(problem, solve_for_reference(problem, ReferenceBudget()))
+    writer, iterate = TraceWriter(Path(folder)), Iterate(reference.evidence.x, 1e-4)
+    guarantee = ProximalGradient("nesterov").guarantee(problem, reference.evidence.x)
+    with Console(silent=True).progress("fista", Stop()) as show:
+        recorder = Recorder(
+            problem, reference, guarantee, lambda row: (writer.append(row), show(row[0], row[3], row[5]))
+        )
+        vars(recorder.problem)["objective"] = lambda x: reference.value
+        started = perf_counter()
+        for row in range(rows):
+            recorder.record(row, iterate, 0.0, (0.0,) * 5)
+        writer.close()
+    return f"| the recorder, a row, beyond evaluating F | {(perf_counter() - started) / rows * 1e6:.0f} µs | 30 µs |"
+
+
+def against_benchopt(folder):
+    name = "the whole `optrun solver=fista problem=lasso`, over benchopt"
+    if not importlib.util.find_spec("benchopt"):
+        return f"| {name} | skipped: benchopt is not installed | 0.5× |"
+    benchmark = shutil.copytree(Path(__file__).parent / "benchopt_lasso", Path(folder) / "benchopt_lasso")
+    ours = [BIN / "optrun", "solver=fista", "problem=lasso"]
+    theirs = [BIN / "benchopt", "run", benchmark, "--no-cache", "--no-display"]
+    pairs = [[seconds_of(*command, folder=folder) for command in (ours, theirs)] for _ in range(6)][1:]
+    own, other = map(statistics.median, zip(*pairs, strict=True))
+    return f"| {name} | {own / other:.2f}× ({own:.1f} s and {other:.1f} s) | 0.5× |"
+
+
+def help_time(folder):
+    seconds = statistics.median(seconds_of(BIN / "optrun", "--help", folder=folder) for _ in range(5))
+    return f"| `optrun --help` | {seconds:.2f} s | 1 s |"
+
+
+def sweep_cost(folder):
+    sweep = [
+        "-m",
+        "solver=ista,fista,fista_restart,sparsa",
+        "seed=range(50)",
+        "problem.n=30",
+        "problem.p=50",
+        "problem.rho_ratio=0.1",
+    ]
+    seconds = seconds_of(BIN / "optrun", *sweep, "hydra.sweep.dir=sweep", folder=folder)
+    summary = runner.load_summary(Path(folder) / "sweep")
+    beyond = (seconds - summary.time.sum()) / len(summary)
+    return f"| a job in a sweep of {len(summary)}, beyond solving | {beyond:.3f} s | 0.15 s |"
+
+
+def main():
+    print("| what | measured | target |\n|---|---|---|")
+    for measure in (against_bare_loop, recorder_cost, against_benchopt, help_time, sweep_cost):
+        if not sys.argv[1:] or measure.__name__ in sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+                print(measure(folder), flush=True)
+
+
+if __name__ == "__main__":
+    main()

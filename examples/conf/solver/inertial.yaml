@@ -1,0 +1,3 @@
+# Proximal gradient with inertia
+_target_: inertial.Inertial
+beta: 0.5

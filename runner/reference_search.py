@@ -1,0 +1,103 @@
+"""Finding a reference: run solver=auto, and keep the best value and the best bound that it leads to."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from optrun.problems.core import EPSILON, Problem
+from optrun.problems.memo import isolated
+from optrun.runner import interrupts
+from optrun.runner.config.schema import ReferenceBudget
+from optrun.runner.counting import CountingMeter, OutOfTime
+from optrun.runner.reference import Evidence, Reference, measured_noise
+from optrun.runner.stopwatch import Stopwatch
+from optrun.solvers import ADMM, Auto, Iterate, NoProgress, Solver
+from optrun.solvers.core import unmet_need
+
+_CHECK_SPACING = 1.04  # a bound can cost many cheap iterations, so it is taken at ever longer intervals
+_NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as it will get
+_MOST_UNIMPROVED = 5000
+
+
+def solve_for_reference(problem: Problem, budget: ReferenceBudget) -> Evidence:
+    """Go on until the gap is below the target, has stopped shrinking, or time is up."""
+    stopwatch, search = Stopwatch(), _Search(problem, budget.tol)
+    own_problem = isolated(problem, CountingMeter(stopwatch, budget.max_seconds))
+    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
+        stopwatch.resume()
+        try:
+            search.follow(Auto(), own_problem)
+            # ADMM solves with the loss exactly, so it gets through data on which sweeps and gradients crawl.
+            if not search.is_good_enough and not unmet_need(ADMM(), problem):
+                search.follow(ADMM(), replace(own_problem, x0=search.evidence.x))
+        except OutOfTime:
+            if not search.is_good_enough:
+                return replace(search.evidence, cut_short_at=budget.max_seconds)
+    return search.evidence
+
+
+class _Search:
+    def __init__(self, problem: Problem, target: float) -> None:
+        self.problem, self.target = problem, target
+        self.evidence = Evidence(problem.x0, problem.x0)
+        self.value = self.start_value = problem.objective(problem.x0)
+        self.lower, self.noise = -math.inf, 0.0
+        self._consider(Iterate(problem.x0))
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.evidence, self.value, self.lower, self.start_value, self.noise)
+
+    @property
+    def is_good_enough(self) -> bool:
+        reference = self.reference
+        return reference.certified and reference.width <= max(self.target, _NEAR_ROUNDING, 10 * reference.resolution)
+
+    def follow(self, solver: Solver, problem: Problem) -> None:
+        latest, iterates = None, solver.iterate(problem)
+        iteration = marked_at = 0
+        mark = last_iteration = math.inf
+        try:
+            while iteration < last_iteration:
+                for _ in range(max(1, int(iteration * (_CHECK_SPACING - 1)))):
+                    latest, iteration = next(iterates), iteration + 1
+                    if interrupts.received():
+                        raise KeyboardInterrupt
+                self._consider(latest)
+                latest, reference = None, self.reference
+                gap = self.value - self.lower if reference.certified else self.value
+                if gap < mark - (0.1 if reference.certified else 4 * EPSILON) * abs(gap):
+                    mark, marked_at = gap, iteration
+                else:
+                    self.noise = measured_noise(self.problem, self.evidence.x, self.value)
+                # A tiny F* passes for zero, and then looks certified long before it is. Only rounding ends that.
+                if (
+                    reference.certified
+                    and reference.width <= self.target
+                    and (self.value <= 100 * self.noise or not reference.is_zero)
+                ):
+                    # A few more steps settle x* where the gap is quadratic in it, and expose a bound that is too high.
+                    last_iteration = min(
+                        last_iteration, iteration + 2 + iteration // 4 * (self.target < _NEAR_ROUNDING)
+                    )
+                patience = 3 + iteration // 2 if self.is_good_enough else min(_MOST_UNIMPROVED, 200 + 3 * marked_at)
+                if iteration - marked_at > patience:
+                    return
+        except (NoProgress, StopIteration):
+            pass
+        finally:
+            if not interrupts.received():
+                self._consider(latest)
+
+    def _consider(self, iterate: Iterate | None) -> None:
+        if iterate is None or not math.isfinite(value := self.problem.objective(iterate.x)):
+            return
+        # F stops changing long before x does, so a tie goes to the later point.
+        if value <= self.value + 4 * EPSILON * abs(self.value):
+            self.evidence, self.value = replace(self.evidence, x=iterate.x.copy()), value
+        use_dual = self.problem.dual_bound is not None and iterate.dual is not None
+        bound = self.problem.dual_bound if use_dual else self.problem.lower_bound
+        point = iterate.dual if use_dual else iterate.x
+        if bound and point is not None and (lower := float(bound(point))) > self.lower:
+            self.evidence, self.lower = replace(self.evidence, witness=point.copy(), witness_is_dual=use_dual), lower

@@ -1,0 +1,163 @@
+"""Other libraries as solvers. None can be watched as it iterates, so each is run afresh at growing budgets."""
+
+import importlib
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, cast
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import Array, Problem
+from optrun.problems.linalg import symmetric_part
+from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.log_det import LogDet
+from optrun.problems.parameters import AboveOne, Positive
+from optrun.problems.regularisers.separable import L1, SymmetricL1
+from optrun.solvers.core import Iterate, Need
+
+Library = Literal["sklearn", "liblinear", "skglm", "celer"]
+Fit = Callable[[int, float], Array]  # a fresh run, with the library's max_iter and tol
+
+_MODULES = {"sklearn": "sklearn.covariance", "liblinear": "sklearn.linear_model", "skglm": "skglm", "celer": "celer"}
+_TAKES = {
+    "sklearn": (
+        "the lasso",
+        "ℓ₁ logistic regression",
+        "ℓ₁ logistic regression without intercept",
+        "the graphical lasso",
+    ),
+    "liblinear": ("ℓ₁ logistic regression", "ℓ₁ logistic regression without intercept"),
+    "skglm": ("the lasso", "ℓ₁ logistic regression", "ℓ₁ logistic regression without intercept"),
+    "celer": ("the lasso", "ℓ₁ logistic regression without intercept"),
+}
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`tol` is the library's own tolerance: tiny, so that the budget ends each run.
+
+    liblinear penalises the intercept by ρ/`intercept_scaling`. `inner_tol` is that of scikit-learn's graphical lasso.
+    """
+
+    library: Library
+    tol: Positive = 1e-14
+    growth: AboveOne = 1.3
+    intercept_scaling: Positive = 1e4
+    inner_tol: Positive = 1e-8
+    seed: int = 0
+    sampled: ClassVar[bool] = True
+
+    def needs(self) -> list[Need]:
+        kinds = _TAKES[self.library]
+        return [
+            Need(f"{' or '.join(kinds)}, with ρ > 0", lambda problem: _kind(problem) in kinds),
+            Need(
+                f"the package {self.library}, from the extra optrun[peers]", lambda _: _imports(_MODULES[self.library])
+            ),
+        ]
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        fit = self.prepared(problem)
+        fit(1, self.tol)
+        yield Iterate(problem.x0, budget=0)  # converting the data and warming up are no part of any sample
+        budget = 1
+        while True:
+            yield Iterate(fit(budget, self.tol), budget=budget)
+            budget = max(budget + 1, math.floor(budget * self.growth))
+
+    def prepared(self, problem: Problem) -> Fit:
+        """The library's solver, with the data in the form that it likes and ρ in its scaling."""
+        adapters = {LeastSquares: self._lasso, Logistic: self._logistic, LogDet: self._graphical_lasso}
+        fit = adapters[type(problem.loss)](problem, _rho(problem))
+
+        def quietly(budget: int, tol: float) -> Array:
+            with warnings.catch_warnings(action="ignore"):  # that it did not converge is the point
+                return fit(budget, tol)
+
+        return quietly
+
+    def _lasso(self, problem: Problem, rho: float) -> Fit:
+        """All three minimise ‖Ax − b‖²/(2n) + α‖x‖₁, so α = ρ/n."""
+        f = cast(LeastSquares, problem.loss)
+        A = scipy.sparse.csc_matrix(f.A) if scipy.sparse.issparse(f.A) else f.A
+        module = importlib.import_module("sklearn.linear_model" if self.library == "sklearn" else self.library)
+        options = {"alpha": rho / len(f.b), "fit_intercept": False} | (
+            {"copy_X": False} if self.library == "sklearn" else {}
+        )
+        return lambda budget, tol: module.Lasso(max_iter=budget, tol=tol, **options).fit(A, f.b).coef_
+
+    def _logistic(self, problem: Problem, rho: float) -> Fit:
+        """skglm takes ρ as it is. The others minimise C Σ loss + ‖x‖₁, so C = 1/(nρ)."""
+        f, intercept = cast(Logistic, problem.loss), problem.has_intercept
+        A = f.A[:, :-1] if intercept else f.A
+        by_rows = self.library in ("sklearn", "liblinear")
+        if scipy.sparse.issparse(A):
+            A = scipy.sparse.csr_matrix(A) if by_rows else scipy.sparse.csc_matrix(A)
+        elif by_rows:
+            A = np.ascontiguousarray(A)
+        options: dict[str, Any] = {"fit_intercept": intercept, "C": 1 / (len(f.b) * rho)}
+        if self.library == "skglm":
+            model, options = (
+                importlib.import_module("skglm").SparseLogisticRegression,
+                {"fit_intercept": intercept, "alpha": rho},
+            )
+        elif self.library == "celer":
+            model = importlib.import_module("celer").LogisticRegression
+        else:
+            model = importlib.import_module("sklearn.linear_model").LogisticRegression
+            options |= {"l1_ratio": 1.0} if model().get_params().get("penalty") != "l2" else {"penalty": "l1"}
+            options |= {
+                "solver": "saga" if self.library == "sklearn" else "liblinear",
+                "random_state": self.seed % 2**32,
+            }
+            options |= {"intercept_scaling": self.intercept_scaling}
+
+        def fit(budget: int, tol: float) -> Array:
+            fitted = model(max_iter=budget, tol=tol, **options).fit(A, f.b)
+            return np.append(fitted.coef_, fitted.intercept_ if intercept else [])
+
+        return fit
+
+    def _graphical_lasso(self, problem: Problem, rho: float) -> Fit:
+        """scikit-learn leaves the diagonal free. As Θᵢᵢ > 0, penalising it is the same as adding ρ to Sᵢᵢ."""
+        S = cast(LogDet, problem.loss).S + np.diag(cast(SymmetricL1, problem.regulariser).weights.diagonal())
+        solve = importlib.import_module("sklearn.covariance").graphical_lasso
+
+        def fit(budget: int, tol: float) -> Array:
+            try:
+                return symmetric_part(solve(S, rho, max_iter=budget, tol=tol, enet_tol=self.inner_tol)[1])
+            except FloatingPointError:  # its way of saying that it has no positive definite answer
+                return problem.x0
+
+        return fit
+
+
+def _rho(problem: Problem) -> float:
+    return float(np.max(cast(L1, problem.regulariser).weights))
+
+
+def _kind(problem: Problem) -> str | None:
+    f, g = problem.loss, problem.regulariser
+    if not isinstance(g, L1 | SymmetricL1) or _rho(problem) == 0:
+        return None
+    weights = np.broadcast_to(g.weights, problem.x0.shape)
+    if type(f) is LogDet:
+        return "the graphical lasso" if len(weights) > 1 else None
+    if np.ptp(weights[:-1] if problem.has_intercept else weights):
+        return None
+    if type(f) is Logistic:
+        return "ℓ₁ logistic regression" + " without intercept" * (not problem.has_intercept)
+    return "the lasso" if type(f) is LeastSquares and not f.ridge else None
+
+
+def _imports(module: str) -> bool:
+    """Needs are checked before the clock starts, so this is where a slow import belongs."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            importlib.import_module(module)
+    except ImportError:
+        return False
+    return True

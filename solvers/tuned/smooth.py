@@ -1,0 +1,45 @@
+"""Smooth problems by Newton's method: with conjugate gradients first, and a direct solve if those fall short."""
+
+import itertools
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import scipy.linalg
+
+from optrun.problems.core import Problem, dot
+from optrun.problems.linalg import dense
+from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.solvers.core import Iterate, NoProgress
+from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.newton.step_rules import armijo, line_to
+
+_PATIENCE = 12
+_LARGEST_DIRECT_SOLVE = 5e7  # entries of the matrix
+
+
+def linear_model_iterates(problem: Problem) -> Iterator[Iterate]:
+    """The direct solve scales the columns and never forms AᵀA, so it copes with data of any scale or offset."""
+    f, x = cast(LeastSquares | Logistic, problem.loss), problem.x0
+    n, p = f.A.shape
+    ridge_rows = p if getattr(f, "ridge", 0) else 0
+    is_small = (n + ridge_rows) * p <= _LARGEST_DIRECT_SOLVE
+    try:
+        for iterate in itertools.islice(NewtonType(damping=1e-9).iterate(problem), _PATIENCE if is_small else None):
+            x = iterate.x
+            yield iterate
+    except NoProgress:
+        if not is_small:
+            raise
+    while True:
+        gradient, H = f.gradient(x), f.hessian(x)
+        root = np.vstack([np.sqrt(H.weights)[:, None] * dense(f.A), np.sqrt(H.shift) * np.eye(ridge_rows, p)])
+        norms = np.linalg.norm(root, axis=0)
+        norms[norms == 0] = 1
+        _, values, Vt = scipy.linalg.svd(root / norms, full_matrices=False)
+        kept = values > 1e-14 * values[0]
+        d = -((Vt[kept] @ (gradient / norms)) / values[kept] ** 2) @ Vt[kept] / norms
+        line = line_to(problem, x, x + d, gradient, -dot(gradient, d), {})
+        alpha = armijo(line)
+        x = line.point(alpha)
+        yield Iterate(x, alpha, line.decrement)

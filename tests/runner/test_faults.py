@@ -1,0 +1,94 @@
+import errno
+import resource
+import signal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from optrun import runner
+from optrun.runner.storage import files, trace
+from support import SMALL, command, own_solver, run, start, sweep
+
+QUICK = (*SMALL, "plot.enabled=false", "stop.max_iter=5")
+
+
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -signal.SIGKILL)])
+def test_a_signal_leaves_a_readable_trace_marked_interrupted(name, status):
+    body = f"""
+        for k in range(50):
+            time.sleep(2.1 * (k == 39))
+            yield Iterate(problem.x0)
+        os.kill(os.getpid(), signal.{name})
+        time.sleep(30)
+    """
+    own_solver("doomed", body)
+    process = start("solver=doomed", *SMALL, "hydra.run.dir=r")
+    printed = process.communicate()[0]
+    assert process.returncode == status and "Traceback" not in printed
+    assert runner.load_run("r").status == "interrupted"
+    assert len(pd.read_parquet("r/trace.parquet")) >= (41 if name == "SIGKILL" else 51)
+    assert not list(Path("r").glob(".*partial"))
+
+
+def test_a_long_trace_is_whole_at_every_stage(monkeypatch):
+    monkeypatch.setattr(trace, "_SEGMENT_ROWS", 100)
+    writer = trace.TraceWriter(Path())
+
+    def iterations():
+        return trace.read_columns(Path(), ["iteration"])["iteration"].tolist()
+
+    for k in range(350):
+        writer.append((k, *[1.0] * (len(trace.COLUMNS) - 2), None))
+    assert iterations()[:300] == list(range(300))  # as after kill -9
+    leftovers = {path: path.read_bytes() for path in Path().glob("trace.0*")}
+    writer.close()
+    assert [path.name for path in Path().iterdir()] == ["trace.parquet"]
+    assert pd.read_parquet("trace.parquet").iteration.tolist() == list(range(350))
+    for path, content in leftovers.items():  # as if killed between merging and tidying
+        path.write_bytes(content)
+    assert iterations() == list(range(350))
+
+
+@pytest.mark.parametrize("flags", [[], ["-m", "seed=0,1"]])
+def test_a_full_disk_gets_a_clear_error_and_leaves_no_half_file(capsys, monkeypatch, flags):
+    def fill_up(table, file, **options):
+        file.write(b"PAR1")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(trace.pq, "write_table", fill_up)
+    status, printed = command(capsys, *flags, *QUICK, "hydra.run.dir=r")
+    assert status == 2 and "trace.parquet: No space left on device" in printed
+    assert not [path for path in Path("r").rglob("*") if "trace" in path.name]
+
+
+def test_a_folder_that_cannot_be_made(capsys):
+    Path("file").touch()
+    status, printed = command(capsys, *QUICK, "hydra.run.dir=file/r")
+    assert status == 2 and "Cannot write" in printed
+
+
+def test_a_result_is_overwritten_only_when_asked_and_then_entirely(capsys):
+    sweep(*QUICK, "seed=0,1,2", "hydra.sweep.dir=r")
+    Path("r/notes.txt").write_text("mine")
+    for flags in ([], ["-m"]):
+        status, printed = command(capsys, *flags, *QUICK, "hydra.run.dir=r")
+        assert status == 2 and "overwrite=true" in printed and len(runner.load_summary("r")) == 3
+    assert command(capsys, *QUICK, "problem.rho=-1", "hydra.run.dir=r", "overwrite=true")[0] == 2
+    assert len(runner.load_summary("r")) == 3
+    run(*QUICK, "hydra.run.dir=r", "overwrite=true")
+    assert len(runner.load_summary("r")) == 1 and Path("r/notes.txt").exists() and not Path("r/report.html").exists()
+
+
+def test_two_processes_cannot_write_one_folder():
+    with files.claimed(Path("r")):
+        process = start(*QUICK, "hydra.run.dir=r")
+        assert "Another optrun is writing" in process.communicate()[0] and process.returncode == 2
+
+
+def test_a_size_that_fits_the_machine_but_not_the_cap_is_refused():
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
+
+    process = start("problem.n=20000", "problem.p=20000", preexec_fn=cap)
+    assert "the limit here is 4.0 GB" in process.communicate()[0] and process.returncode == 2
