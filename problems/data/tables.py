@@ -13,7 +13,8 @@ from optrun.problems.limits import require_memory
 Decimal = Literal["point", "comma"]
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%\s|//|sep=.$)')
+# A spreadsheet's errors, such as #DIV/0!, start like comments and are data.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%\s|//|sep=.$)')
 _INDEX_NAMES = ("index", "idx", "id", "row", "level_0")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 30
@@ -43,7 +44,7 @@ def read_table(text: Text, layout: Layout, notes: list[str]) -> dict[str, Column
     rows = [row for number, line in lines if any((row := Row(number, _split(line, delimiter))).cells)]
     if not rows:
         raise InputError(f"{text.path} holds no data.")
-    header, body = _header_and_body(text, _without_empty_margins(rows), layout, notes)
+    header, body = _header_and_body(text, _without_empty_margins(rows, notes), layout, notes)
     width = len(body[0].cells)
     names = header.cells if header else _commented_header(text, body[0], delimiter, notes)
     if names and len(names) == width - 1:
@@ -89,9 +90,11 @@ def _fitness(lines: list[tuple[int, str]], delimiter: str) -> int:
     )
 
 
-def _without_empty_margins(rows: list[Row]) -> list[Row]:
+def _without_empty_margins(rows: list[Row], notes: list[str]) -> list[Row]:
     """Spreadsheets pad with empty columns on either side, and some programs end each line with a delimiter."""
     used = {position for row in rows for position, cell in enumerate(row.cells) if cell}
+    if min(used) or any(len(row.cells) > max(used) + 1 for row in rows):
+        notes.append("empty columns at the sides are left out")
     return [Row(row.line, row.cells[min(used) : max(used) + 1]) for row in rows]
 
 

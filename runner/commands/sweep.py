@@ -37,6 +37,9 @@ class _Task:
     parallel: bool = False
     stopped_by: list[BaseException] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.shared_overrides = set.intersection(*(set(job.overrides) for job in self.jobs.values()))
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {
             "instances": Instances(self.console),
@@ -50,7 +53,11 @@ class _Task:
         name = self.names[number]
         job = (self.jobs or read_sweep(self.folder))[name]
         try:
-            run = execute(job, self.folder / name, self.instances, self.console, parallel=self.parallel)
+            # On a cluster, an earlier launch of this job may still be running or queued.
+            with files.claimed(folder := self.folder / name, wait=True):
+                if _has_ended(folder):
+                    return
+                run = execute(job, folder, self.instances, self.console, parallel=self.parallel)
         except files.StorageError as error:
             self.stopped_by.append(error)
             raise
@@ -60,7 +67,7 @@ class _Task:
             if final
             else ""
         )
-        words = " ".join(each for each in job.overrides if key_of(each) != "experiment")
+        words = " ".join(each for each in job.overrides if each not in self.shared_overrides) or job.solver_name
         detail = cost if run.status in ("converged", "max_iter", "max_seconds") else run.info["message"]
         self.console.say(
             f"[{number + 1}/{len(self.names)}] {words}: {run.status} ({detail})",
@@ -84,6 +91,8 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
         instances.of(first)
     with files.claimed(plan.folder):
         make_room(plan.folder, overwrite)
+        for name in plan.jobs:
+            files.remove_results(plan.folder / name)
         write_sweep(plan.folder, plan.jobs)
         task = _Task(plan.folder, list(plan.jobs), console, instances, plan.jobs)
         return _launch_and_publish(plan.composer, plan.master, task, [job.overrides for job in plan.jobs.values()])

@@ -121,9 +121,9 @@ def refuse_to_overwrite(folder: Path, permission: str | None = "overwrite=true")
 
 
 @contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def claimed(folder: Path, *, wait: bool = False) -> Iterator[None]:
     """Make the folder, and keep other processes out of it meanwhile."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / ".lock", timeout=-1 if wait else 0)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
