@@ -1,7 +1,9 @@
 """The command line. Imports wait until they are needed, because --help and every Tab start the program."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -21,6 +23,8 @@ _BAD_RUN, _BAD_INPUT = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        atexit.register(gc.freeze)  # collecting every object on the way out takes a third of a second
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

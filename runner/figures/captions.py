@@ -4,6 +4,8 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.grouping import Series
 from optrun.runner.figures.style import literal
@@ -58,8 +60,12 @@ def footnotes(series: list[Series], y: str) -> list[str]:
 
 
 def _legend_rows(entries: list[Entry], width: float, plot: Plot) -> int:
-    ems = _LETTER_WIDTH * max(len(label) for label, _ in entries) + 5.5
-    return math.ceil(len(entries) / max(1, int(width * 72 / (ems * _LEGEND_SCALE * plot.font_size))))
+    """The fewest rows with which the columns, each as wide as its longest label, fit side by side."""
+    ems = [_LETTER_WIDTH * len(label) + 5.5 for label, _ in entries]
+    for columns in range(len(entries), 1, -1):
+        if sum(part.max() for part in np.array_split(ems, columns)) * _LEGEND_SCALE * plot.font_size <= 72 * width:
+            return math.ceil(len(entries) / columns)
+    return len(entries)
 
 
 def legend_height(entries: list[Entry], width: float, plot: Plot) -> float:

@@ -16,17 +16,18 @@ from optrun.runner.figures.captions import (
     footnotes,
     legend_height,
 )
-from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, has_curve, shows_best, sketch
+from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, has_curve, pays_in, shows_best
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.style import COST_NAMES, figure_file, power_of_ten
 from optrun.runner.storage.runs import Run
 
+# Plain characters, not mathtext, whose further fonts would double the time that a PDF takes.
 _ERROR_NAMES = {
-    "relative_suboptimality": r"$(F(x^k) - F^\star)\,/\,|F^\star|$",
-    "suboptimality": r"$F(x^k) - F^\star$",
-    "distance": r"$\Vert x^k - x^\star \Vert$",
+    "relative_suboptimality": "(F(xᵏ) − F*) / |F*|",
+    "suboptimality": "F(xᵏ) − F*",
+    "distance": "‖xᵏ − x*‖",
 }
-_RELATIVE_TO_START = r"$(F(x^k) - F^\star)\,/\,(F(x^0) - F^\star)$"
+_RELATIVE_TO_START = "(F(xᵏ) − F*) / (F(x⁰) − F*)"
 _LOG_AXIS_RATIO = 30  # of the longest curve to the shortest; beyond it the short one would be a vertical line
 _HEADROOM = 1e6  # above the start, for bounds and for runs that diverge
 _FLOOR_IN_VIEW = 1e-4  # of the lowest point
@@ -39,8 +40,7 @@ def drawable(group: Group) -> list[Series]:
 
 def default_costs(runs: list[Run]) -> list[str]:
     """Iterations, time, and prox calls; or gradient calls where some solver makes those and no prox calls."""
-    finals = [{name: sketch(run)[name][-1] for name in ("n_prox", "n_grad")} for run in runs]
-    without = {name: sum(not final[name] > 0 for final in finals) for name in ("n_prox", "n_grad")}
+    without = {cost: sum(not pays_in(run, cost) for run in runs) for cost in ("n_prox", "n_grad")}
     third = min(without, key=without.__getitem__)
     return ["iteration", "time", *([third] if without[third] < len(runs) else [])]
 
@@ -113,7 +113,7 @@ def _draw_panel(axes: Any, series: list[Series], cost: str, y: str, floor: float
         if not ends:
             axes.set_xlim(-0.05, 1)
     absent = len(series) - len(curves)
-    axes.set_xlabel(COST_NAMES[cost] + (f" (none for {absent})" if absent else ""))
+    axes.set_xlabel(COST_NAMES[cost] + (f"\n({absent} not measured in these)" if absent else ""))
     return list(curves.values())
 
 

@@ -58,6 +58,12 @@ def floor_of(run: Run, y: str) -> float:
     }.get(y, 0.0)
 
 
+def pays_in(run: Run, cost: str) -> bool:
+    """Whether this cost is known and measures the run. A splitting method takes two gradients, to guess its step."""
+    total, iterations = sketch(run)[cost][-1], sketch(run)["iteration"][-1]
+    return not iterations or total > (2 if cost == "n_grad" and iterations > 2 else 0)
+
+
 def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
     """Whether to draw the least error so far. Subgradient methods promise nothing of their last iterate."""
     return y != "distance" and bool((runs[0].info.get("theory") or {}).get("on_best") if wanted is None else wanted)
@@ -66,7 +72,7 @@ def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
 def curve_of(runs: list[Run], x: str, y: str, floor: float, best: bool) -> Curve | None:
     """One run's curve, or the median of several with their range. None if this cost is unknown or never paid."""
     curves = [_own_curve(run, x, y, floor, best) for run in runs]
-    if any(not len(each.x) or (len(each.x) > 1 and not each.x.any()) for each in curves):
+    if not all(len(each.x) and pays_in(run, x) for each, run in zip(curves, runs, strict=True)):
         return None
     if len(curves) == 1:
         return curves[0]
@@ -91,8 +97,6 @@ def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
     end = above[-1] + 2 if len(above) else 1
     costs, values = costs[:end], np.maximum(values[:end], floor)
     known = np.isfinite(costs) & np.isfinite(values) & (values > 0)
-    if len(costs) > 1 and not np.isfinite(costs[1:]).any():
-        known[:] = False
     order = np.argsort(costs[known], kind="stable")  # the times of fresh runs need not rise
     return Curve(costs[known][order], values[known][order])
 

@@ -113,6 +113,7 @@ def figure_file(path: Path, plot: Plot, width: float, height: float) -> Iterator
     """A figure in the configured style, saved on leaving in every configured format."""
     import matplotlib.style
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     base = {
         "axes.grid": True,
@@ -131,15 +132,18 @@ def figure_file(path: Path, plot: Plot, width: float, height: float) -> Iterator
     with matplotlib.style.context([base, *([plot.style] if plot.style else []), chosen]):
         figure = Figure(figsize=(width, height), dpi=plot.dpi, layout="constrained")
         yield figure
-        for kind, wanted, undated in (
-            ("png", True, {}),
-            ("pdf", plot.pdf, {"CreationDate": None}),
-            ("svg", plot.svg, {"Date": None}),
-        ):
+        # Laying out once, and not again for each format, halves the time that a figure takes.
+        ConstrainedLayoutEngine().execute(figure)
+        formats: dict[str, tuple[bool, dict[str, None]]] = {
+            "png": (True, {}),
+            "pdf": (plot.pdf, {"CreationDate": None}),
+            "svg": (plot.svg, {"Date": None}),
+        }
+        figure.set_layout_engine(None)
+        for kind, (wanted, undated) in formats.items():
             if wanted:
                 with atomic(path.with_name(f"{path.name}.{kind}")) as file:
                     figure.savefig(file, format=kind, dpi=plot.dpi, metadata=undated)
-                figure.set_layout_engine("none")  # the layout is half the cost, and serves every format
 
 
 def literal(text: str) -> str:

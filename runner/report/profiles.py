@@ -9,7 +9,7 @@ from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
 from optrun.runner.figures.convergence import default_costs
-from optrun.runner.figures.curves import has_curve
+from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, content_of
 from optrun.runner.figures.style import COST_NAMES, figure_file
 from optrun.runner.report.milestones import TOLERANCES, median_cost
@@ -25,6 +25,10 @@ def ratios_to_best(costs: Array) -> Array:
     costs = np.where(started_there, 1.0, np.where(costs == 0, np.inf, costs))
     best = costs.min(axis=1, keepdims=True)
     return costs / np.where(np.isfinite(best), best, 1.0)
+
+
+def _cost(runs: list[Run], tolerance: str, cost: str) -> float:
+    return median_cost(runs, tolerance, cost) if all(has_curve(run) and pays_in(run, cost) for run in runs) else np.nan
 
 
 def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
@@ -49,7 +53,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
         panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
         for axes, cost in zip(panels, costs, strict=True):
-            table = [[median_cost(instance[label], tolerance, cost) for label in looks] for instance in instances]
+            table = [[_cost(instance[label], tolerance, cost) for label in looks] for instance in instances]
             ratios = ratios_to_best(np.array(table))
             end = 2 * ratios[np.isfinite(ratios)].max(initial=2.0)
             for look, own in zip(looks.values(), ratios.T, strict=True):

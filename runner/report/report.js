@@ -44,7 +44,7 @@ async function draw(element) {
     showlegend: true,
     legend: { tracegroupgap: 0, itemdoubleclick: false },
     margin: { t: 25, b: 50, l: 70, r: 10 },
-  }, { responsive: true, displaylogo: false });
+  }, { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] });
   if (isNew) {
     // Remember what is hidden, so that it stays hidden when the axes change.
     element.on("plotly_legendclick", (event) => {

@@ -206,3 +206,9 @@ def test_the_command_line_narrows_an_experiment():
         "experiment=ridge", "solver=fista", "problem.n=10", "problem.p=20", "stop.max_iter=3", "solver.step=fixed"
     )
     assert [(each.info["solver"], len(each.trace)) for each in runs] == [("fista", 4)] * 2
+
+
+def test_a_method_is_not_drawn_against_a_cost_that_it_does_not_pay():
+    admm, fista = sweep("solver=admm,fista", *EASY)
+    curves = [curve_of([each], "n_grad", "suboptimality", 0, best=False) for each in (admm, fista)]
+    assert admm.trace.n_grad.max() > 0 and curves[0] is None and curves[1] is not None
