@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from optrun import problems, runner
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.console import Console
+from optrun.runner.driver import drive
 from optrun.runner.recorder import Recorder
 from optrun.runner.reference import from_evidence
 from optrun.runner.reference_search import solve_for_reference
@@ -41,15 +42,19 @@ def bare_fista(A, b, step, iterations):
 
 
 def against_bare_loop(folder):
-    loss, with_constant, without = problems.lasso().loss, [], []
-    for _ in range(15):
-        trace = runner.run("plot.enabled=false", f"hydra.run.dir={folder}/run", "overwrite=true").trace
+    """Both use one copy of A, since where a matrix lies in memory changes its speed by more than the margin."""
+    problem, with_constant, without = problems.lasso(), [], []
+    loss, reference = problem.loss, from_evidence(problem, solve_for_reference(problem, ReferenceBudget()))
+    for _ in range(25):
+        writer = TraceWriter(Path(folder))
+        drive(ProximalGradient("nesterov"), problem, Stop(), Recorder(problem, reference, None, writer.append))
+        final = writer.final()
         started = perf_counter()
         step = 1 / loss.lipschitz()
         looping = perf_counter()
-        bare_fista(loss.A, loss.b, step, len(trace) - 1)
-        with_constant.append(trace.time.iloc[-1] / (perf_counter() - started))
-        without.append(trace.time.iloc[-1] / (perf_counter() - looping))
+        bare_fista(loss.A, loss.b, step, final["iteration"])
+        with_constant.append(final["time"] / (perf_counter() - started))
+        without.append(final["time"] / (perf_counter() - looping))
     ratios = f"{statistics.median(with_constant):.2f}× ({statistics.median(without):.2f}× if the loop is given L)"
     return f"| `time` of `fista` on the lasso, over a bare NumPy loop | {ratios} | 1.05× |"
 

@@ -6,8 +6,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
 from optrun.problems.core import Array, Meter, Problem
 
 Result = TypeVar("Result")
@@ -19,9 +17,9 @@ def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Arra
 
     @functools.wraps(method)
     def remembering(self: Any, x: Array) -> Result:
-        last = vars(self).get(slot)
-        if last is None or not np.array_equal(last[0], x):
-            last = vars(self)[slot] = (x.copy(), method(self, x))
+        last, content = vars(self).get(slot), x.tobytes()
+        if last is None or last[0] != content:
+            last = vars(self)[slot] = (content, method(self, x))
         return last[1]
 
     return remembering

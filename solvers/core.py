@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from optrun.problems.core import Array, Problem
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Iterate:
     """One iterate, with whatever the method knows of the step that led to it."""
 

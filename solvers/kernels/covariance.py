@@ -19,7 +19,7 @@ def update_columns(S: Array, rho: Array, W: Array, B: Array, start: int, stop: i
     Returns the sum of the squared changes of W, in units of correlation, and the number of coordinate updates.
     """
     p = len(S)
-    w, members, scratch = np.empty(p), np.empty(p, dtype=np.int64), np.empty(p * p)
+    w, members, scratch = np.empty(p), np.empty(p, dtype=np.int64), np.empty(0)
     precisions = 1 / np.diag(W)
     change, updates = 0.0, 0
     for j in range(start, stop):
@@ -30,6 +30,8 @@ def update_columns(S: Array, rho: Array, W: Array, B: Array, start: int, stop: i
                 members[size] = k
                 size += 1
         for _ in range(_ROUNDS):
+            if size * size > len(scratch):
+                scratch = np.empty(4 * size * size)
             updates += _solve_on_members(W, s, limits, beta, members[:size], scratch, own_quiet)
             w[:] = 0.0
             kept, explained = 0, 0.0
@@ -40,7 +42,10 @@ def update_columns(S: Array, rho: Array, W: Array, B: Array, start: int, stop: i
                     kept += 1
             # Each violator is updated at once, so that most of its correlated neighbours never join.
             size, moved = kept, 0.0
-            for k in range(p):
+            w[j], violators = s[j], 0
+            for k in range(p):  # this count vectorises, and nearly always spares the loop below, which does not
+                violators += (abs(s[k] - w[k]) > limits[k]) & (beta[k] == 0)
+            for k in range(p if violators else 0):
                 if abs(s[k] - w[k]) > limits[k] and beta[k] == 0 and k != j:
                     beta[k] = shrink(s[k] - w[k], limits[k]) * precisions[k]
                     add_multiple(w, beta[k], W[k])

@@ -6,32 +6,38 @@ import numpy as np
 
 from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
-from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.columns import column
 from optrun.solvers.kernels.coordinate import shrink
 
 
 @kernel
-def descend(H: Array, l1: Array, z: Array, slope: Array, quiet: float, most: int) -> tuple[float, int, int]:
+def descend(
+    H: Array, l1: Array, z: Array, slope: Array, quiet: float, most: int, relaxation: float = 1.0
+) -> tuple[float, int, int]:
     """Sweep until Σ Hⱼⱼ·step² of an epoch is at most `quiet`, keeping `slope` the gradient at z.
 
+    A relaxation between 1 and 2 oversteps, which still descends, and is faster on an ill-conditioned H.
     H may be larger than z: its leading block is used. Returns that last sum, the epochs and the updates.
     """
-    size, updates, moved = len(z), 0, 0.0
-    for epoch in range(1, most + 1):
-        moved = 0.0
+    size, moved, epochs = len(z), 0.0, 0
+    diagonal, step = np.diag(H)[:size].astype(np.float64) / relaxation, np.empty(1, H.dtype)
+    change = np.zeros(size, H.dtype)  # of the slope: in the precision of H, so that the inner loop converts nothing
+    while epochs < most:
+        epochs, moved = epochs + 1, 0.0
         for j in range(size):
-            if H[j, j] <= 0:
+            if diagonal[j] <= 0:
                 continue
-            new = shrink(H[j, j] * z[j] - slope[j], l1[j]) / H[j, j]
-            step, z[j] = new - z[j], new
-            if step != 0:
-                add_multiple(slope, step, H[j])
-                moved += H[j, j] * step * step
-        updates += size
+            new = shrink(diagonal[j] * z[j] - slope[j] - change[j], l1[j]) / diagonal[j]
+            if new != z[j]:
+                moved += diagonal[j] * (new - z[j]) ** 2
+                step[0], z[j] = new - z[j], new
+                factor = step[0]
+                for k in range(size):
+                    change[k] += factor * H[j, k]
         if moved <= quiet:
-            return moved, epoch, updates
-    return moved, most, updates
+            break
+    slope += change
+    return moved, epochs, epochs * size
 
 
 @kernel

@@ -30,10 +30,10 @@ _SWEEPS = 3  # for each iterate, as proving one positive definite costs more tha
 
 class _Block:
     def __init__(self, problem: Problem, members: Array, components: Array) -> None:
-        self.problem, self.place = problem, np.ix_(members, members)
+        self.problem, self.members = problem, members
         S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
         self.S, self.rho = (
-            (S, rho) if len(members) == len(S) else (S[members][:, members].copy(), rho[members][:, members].copy())
+            whole if len(members) == len(S) else whole[members].take(members, axis=1) for whole in (S, rho)
         )
         self.W = feasible_covariance(self.S, self.rho)
         if np.ptp(own := components[members]):
@@ -73,17 +73,20 @@ class _Block:
         if cholesky(estimate) is None:
             estimate = LogDet(self.S).inverse(self.W)
             if cholesky(estimate) is None:
-                return
-        theta[self.place if len(estimate) < len(theta) else ...] = estimate
+                estimate = np.diag(1 / self.W.diagonal())
+        rows, columns = divmod(np.flatnonzero(estimate != 0), len(estimate))
+        theta[self.members[rows], self.members[columns]] = estimate[rows, columns]
 
 
 def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
-    components = connected_components(scipy.sparse.csr_array(np.abs(S) > rho), directed=False)[1]
+    links = divmod(np.flatnonzero(np.abs(S) > rho), len(S))
+    components = connected_components(scipy.sparse.coo_array((np.ones(len(links[0])), links), S.shape), directed=False)[
+        1
+    ]
     blocks = [_Block(problem, members, components) for members in _packed(components)]
-    theta = problem.x0
     for iteration in itertools.count():
-        theta = theta.copy()
+        theta = np.zeros(S.shape)
         for block in blocks:
             sweep = block.sweep if iteration < _PATIENCE else block.sweep_thoroughly
             for _ in range(_SWEEPS):

@@ -16,6 +16,7 @@ from optrun.solvers.tools import MAX_TRIALS, at_most
 from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_explicit, worst_violators
 
 _FIRST_MEMBERS = 300
+_CAUTION = 0.25  # the least curvature for each unit of slope, at the start
 _PATIENCE = 15  # iterations, before the inner solves turn thorough
 _LARGEST_HESSIAN = 1000
 _LONGEST_SPARSE_ROW = 100  # on average, within the working set: a row costs its length squared
@@ -39,13 +40,15 @@ def logistic_iterates(problem: Problem) -> Iterator[Iterate]:
 
     margins = b * kernels.columns.combine(columns, x, len(b))
     value, slopes, curvatures = evaluate(margins)
-    transposed, reduction = A.T, 0.1
+    transposed, reduction, caution = A.T, 0.1, _CAUTION
     for iteration in itertools.count():
         gradient = transposed @ slopes
         problem.meter.charge(grad=1, hess=1)
         kept = (x != 0) | (l1 == 0)
         kept[worst_violators(gradient, l1, ~kept, _FIRST_MEMBERS + int(kept.sum()))] = True
         members = np.flatnonzero(kept)
+        # A badly classified sample has a slope and almost no curvature, and would send the step far too far.
+        curvatures = np.maximum(curvatures, caution * np.abs(slopes))
         if (H := _small_hessian(A, columns, curvatures, members)) is None:
             z = minimise_by_columns(problem, A, curvatures, gradient, l1, x, members, max(reduction, 0.03))
         else:
@@ -66,6 +69,7 @@ def logistic_iterates(problem: Problem) -> Iterator[Iterate]:
             raise NoProgress("the line search found no decrease along the Newton direction")
         x, margins = trial, margins + alpha * shift
         reduction = min(0.1, max(1e-3, (-predicted / start) ** 0.5))
+        caution = min(_CAUTION, -2 * predicted / start)
         yield Iterate(x, alpha)
 
 

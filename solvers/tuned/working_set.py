@@ -24,7 +24,15 @@ def worst_violators(gradient: Array, weights: Array, outside: Array, most: int) 
 
 
 def minimise_explicit(
-    problem: Problem, H: Array, slope: Array, l1: Array, z: Array, reduction: float, *, thorough: bool
+    problem: Problem,
+    H: Array,
+    slope: Array,
+    l1: Array,
+    z: Array,
+    reduction: float,
+    *,
+    thorough: bool,
+    relaxation: float = 1.0,
 ) -> Array:
     """Coordinate descent on the matrix H, until an epoch moves `reduction` times as far as the first did.
 
@@ -34,7 +42,7 @@ def minimise_explicit(
     z, slope = z.copy(), slope.copy()
 
     def sweep(quiet: float, most: int) -> float:
-        moved, epochs, updates = kernels.quadratic.descend(H, l1, z, slope, quiet, most)
+        moved, epochs, updates = kernels.quadratic.descend(H, l1, z, slope, quiet, most, relaxation)
         problem.meter.charge(prox=updates / problem.x0.size, inner=epochs)
         return moved
 
@@ -58,8 +66,8 @@ def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> bool:
     support = np.flatnonzero((z != 0) | (l1 == 0))
     support = support[H[support, support] > 0]
     rows = H[support, : len(z)]
-    block = rows[:, support]
-    block.flat[:: len(block) + 1] *= 1 + 1e-12  # duplicate columns make it singular
+    block = rows[:, support].astype(float, copy=False)
+    block.flat[:: len(block) + 1] *= 1 + (1e-12 if H.dtype == float else 1e-6)  # duplicate columns make it singular
     if not len(support) or (factor := cholesky(block)) is None:
         return False
     start, signs = z[support], np.sign(z[support]) * (l1[support] > 0)
