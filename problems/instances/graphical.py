@@ -21,7 +21,7 @@ from optrun.problems.regularisers.separable import SymmetricL1
 
 Content = Literal["covariance", "samples"]
 
-_MATRICES = 6  # p × p arrays that a run holds, in units of require_memory's allowance
+_MATRICES = 8  # p × p arrays that a run holds, in units of require_memory's allowance
 _PRINTED_ROUNDING = 1e-3  # how far rounding a saved covariance may push an eigenvalue below zero
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.core import Array, Matrix, Problem, dot
+from optrun.problems.core import EPSILON, Array, Matrix, Problem, dot
 from optrun.problems.linalg import cholesky
 from optrun.problems.regularisers.separable import coordinate_form
 from optrun.solvers import kernels
@@ -46,19 +46,25 @@ def minimise_explicit(
         problem.meter.charge(prox=updates / problem.x0.size, inner=epochs)
         return moved
 
-    quiet = reduction**2 * sweep(0.0, 1)
+    rounding = _rounding(H.diagonal()[: len(z)], z)
+    quiet = max(reduction**2 * sweep(0.0, 1), rounding)
     for _ in range(_ROUNDS if thorough else 0):
         for _ in range(_MOST_DROPS):
             problem.meter.charge(inner=1)
             if not _newton_on_support(H, l1, z, slope):
                 break
-        if sweep(0.0, 2) <= reduction**2 * quiet:
+        if sweep(0.0, 2) <= max(reduction**2 * quiet, rounding):
             return z
     for _ in range(_ROUNDS):
         if sweep(quiet, 30 + int(np.count_nonzero(z)) // 15) <= quiet:
             break
         _newton_on_support(H, l1, z, slope)
     return z
+
+
+def _rounding(diagonal: Array, z: Array) -> float:
+    """What an epoch moves when it changes only the last bits of z. Sweeps never get quieter than that."""
+    return 4 * EPSILON**2 * dot(diagonal, z * z)
 
 
 def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> bool:
@@ -114,7 +120,7 @@ def minimise_by_columns(
         kernels.coordinate.gram_epoch(columns, weights, 0.0, diagonal, gradient, x, form, members, z, image)
         problem.meter.charge(prox=len(members) / x.size, inner=1)
         moved = dot(diagonal, (z - points[-1]) ** 2)
-        quiet = reduction**2 * moved if quiet is None else quiet
+        quiet = max(reduction**2 * moved, _rounding(diagonal, z)) if quiet is None else quiet
         if moved <= quiet:
             break
         points.append(z.copy())
