@@ -48,7 +48,8 @@ def run_experiment(name: str, folder: Path, *, draw: bool) -> list[Row]:
         for tolerance in TOLERANCES:
             values = [summary[f"{count}_to_{tolerance}"] for count in COUNTS]
             cells = ["" if math.isnan(value) else str(round(value)) for value in values]
-            rows.append(dict(zip(FIELDS, [name, " ".join(words), tolerance, *cells], strict=True)))
+            budget = str(run.info["config"]["stop"]["max_iter"])
+            rows.append(dict(zip(FIELDS, [name, " ".join(words), tolerance, *cells], strict=True), budget=budget))
     return rows
 
 
@@ -60,6 +61,11 @@ def drifts(committed: list[Row], measured: list[Row]) -> Iterator[str]:
             yield f"{job}: {'no longer run' if (job, tolerance) in before else 'not in the table'}"
             continue
         margin = SENSITIVE_MARGIN if any(f"solver={name}" in job.split() for name in SENSITIVE) else MARGIN
+        reached = [
+            int(rows[job, tolerance]["iteration"]) for rows in (before, after) if rows[job, tolerance]["iteration"]
+        ]
+        if len(reached) == 1 and (1 + margin) * reached[0] > int(after[job, tolerance]["budget"]):
+            continue  # a drift within the margin can cross the end of the budget
         for count in COUNTS:
             old, new = before[job, tolerance][count], after[job, tolerance][count]
             if old != new and not (old and new and abs(int(new) - int(old)) <= max(SMALLEST_DRIFT, margin * int(old))):
@@ -107,7 +113,7 @@ def main() -> int:
                 publish(name, folder / "figures")
                 rows = [row for row in rows if row["experiment"] != name] + measured
                 with table.open("w", encoding="utf-8", newline="") as file:
-                    writer = csv.DictWriter(file, FIELDS, lineterminator="\n")
+                    writer = csv.DictWriter(file, FIELDS, extrasaction="ignore", lineterminator="\n")
                     writer.writeheader()
                     writer.writerows(sorted(rows, key=lambda row: row["experiment"]))
         print(

@@ -33,7 +33,8 @@ def least_squares_bound(loss: LeastSquares, g: Regulariser) -> Bound | None:
     if isinstance(g, HasConjugate) and constraint_of(g) != "orthant":
         return _fenchel(loss, g)
     if np.prod(loss.A.shape) > _LARGEST_DIRECT_SOLVE:
-        return None
+        # With more unknowns than equations F* is as a rule zero, and that bound is free.
+        return (lambda x: 0.0) if isinstance(g, Zero) and loss.A.shape[0] < loss.A.shape[1] else None
     return _direct(loss) if isinstance(g, Zero) else _over_orthant(loss, variation)
 
 

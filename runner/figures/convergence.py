@@ -113,7 +113,7 @@ def _draw_panel(axes: Any, series: list[Series], cost: str, y: str, floor: float
         if not ends:
             axes.set_xlim(-0.05, 1)
     absent = len(series) - len(curves)
-    axes.set_xlabel(COST_NAMES[cost] + (f"\n({absent} not measured in these)" if absent else ""))
+    axes.set_xlabel(COST_NAMES[cost] + (f"\n({absent} left out: none or unknown)" if absent else ""))
     return list(curves.values())
 
 
