@@ -29,8 +29,9 @@ COUNTS = ("iteration", "n_func", "n_grad", "n_hess", "n_prox")
 FIELDS = ("experiment", "job", "tolerance", *COUNTS)
 
 MARGIN, SMALLEST_DRIFT = 0.05, 2
-# Step sizes or metrics from secants magnify rounding, so another CPU takes another path to the same place.
-SENSITIVE = ("sparsa", "spiral_tap", "sc_gradient", "sc_gradient_greedy", "prox_sr1", "prox_bfgs", "prox_lbfgs")
+# Secants and root finders magnify rounding, so another CPU takes another path to the same place.
+_SECANT_METHODS = ("sparsa", "spiral_tap", "sc_gradient", "sc_gradient_greedy", "prox_sr1", "prox_bfgs", "prox_lbfgs")
+SENSITIVE = {"solver.step=exact", *(f"solver={name}" for name in _SECANT_METHODS)}
 SENSITIVE_MARGIN = 0.4
 
 Row = dict[str, str]
@@ -60,7 +61,7 @@ def drifts(committed: list[Row], measured: list[Row]) -> Iterator[str]:
         if (job, tolerance) not in before or (job, tolerance) not in after:
             yield f"{job}: {'no longer run' if (job, tolerance) in before else 'not in the table'}"
             continue
-        margin = SENSITIVE_MARGIN if any(f"solver={name}" in job.split() for name in SENSITIVE) else MARGIN
+        margin = SENSITIVE_MARGIN if SENSITIVE & set(job.split()) else MARGIN
         reached = [
             int(rows[job, tolerance]["iteration"]) for rows in (before, after) if rows[job, tolerance]["iteration"]
         ]
