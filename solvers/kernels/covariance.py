@@ -10,11 +10,14 @@ from optrun.solvers.kernels.quadratic import descend
 
 _ROUNDS = 20
 _EPOCHS = 500
+_SAFE_SLACK = 0.05  # a column that the others nearly explain has no room to overstep
 
 
 @kernel
-def update_columns(S: Array, rho: Array, W: Array, B: Array, start: int, stop: int, quiet: float) -> tuple[float, int]:
-    """For each j, B[j] minimises ½βᵀWβ − S[j]ᵀβ + Σρ|β| with βⱼ = 0, and W[j] becomes Wβ.
+def update_columns(
+    S: Array, rho: Array, W: Array, B: Array, start: int, stop: int, quiet: float, relaxation: float
+) -> tuple[float, int]:
+    """For each j, B[j] minimises ½βᵀWβ − S[j]ᵀβ + Σρ|β| with βⱼ = 0, and W[j] moves to Wβ, or past it.
 
     Returns the sum of the squared changes of W, in units of correlation, and the number of coordinate updates.
     """
@@ -62,8 +65,10 @@ def update_columns(S: Array, rho: Array, W: Array, B: Array, start: int, stop: i
             own_quiet = min(own_quiet, 0.5e-4 * slack**2 * W[j, j] if slack > 0 else 0.01 * own_quiet)
         if slack > 0:
             w[j], row, squares = W[j, j], W[j], 0.0
+            overstep = relaxation - 1 if slack > _SAFE_SLACK else 0.0
             for k in range(p):
                 squares += (w[k] - row[k]) ** 2 * precisions[k]
+                w[k] += overstep * (w[k] - row[k])
                 row[k] = w[k]
             for k in range(p):
                 W[k, j] = w[k]

@@ -23,6 +23,7 @@ from optrun.solvers.tuned.working_set import minimise_explicit, worst_violators
 
 _SMALLEST_BLOCK = 64  # tiny components share a block, which saves calls
 _COLUMNS_BETWEEN_CHARGES = 100
+_RELAXATION = 1.4
 _PATIENCE = 30  # iterates, before the sweeps turn thorough
 _THOROUGH_ROUNDS = 20
 _SWEEPS = 3  # for each iterate, as proving one positive definite costs more than a sweep
@@ -35,18 +36,26 @@ class _Block:
         self.S, self.rho = (
             whole if len(members) == len(S) else whole[members].take(members, axis=1) for whole in (S, rho)
         )
-        self.W = feasible_covariance(self.S, self.rho)
-        if np.ptp(own := components[members]):
-            self.W *= own[:, None] == own
+        self.components = components[members]
+        self.start(_RELAXATION)
+
+    def start(self, relaxation: float) -> None:
+        self.W, self.relaxation = feasible_covariance(self.S, self.rho), relaxation
+        if np.ptp(self.components):
+            self.W *= self.components[:, None] == self.components
         self.B = np.zeros_like(self.W)
-        self.change = float(len(members))
+        self.change = float(len(self.W))
 
     def sweep(self) -> None:
         size = len(self.W)
+        # Once the large moves are over, overstepping halves the sweeps that remain.
+        relaxation = self.relaxation if self.change < 0.02 * size else 1.0
         quiet, self.change = max(1e-4 * self.change / size, 1e-32), 0.0
         for start in range(0, size, _COLUMNS_BETWEEN_CHARGES):
             stop = min(size, start + _COLUMNS_BETWEEN_CHARGES)
-            change, updates = kernels.covariance.update_columns(self.S, self.rho, self.W, self.B, start, stop, quiet)
+            change, updates = kernels.covariance.update_columns(
+                self.S, self.rho, self.W, self.B, start, stop, quiet, relaxation
+            )
             self.change += change
             self.problem.meter.charge(prox=updates / self.problem.x0.size)
 
@@ -72,7 +81,8 @@ class _Block:
         estimate = kernels.covariance.precision(self.W, self.B)
         if cholesky(estimate) is None:
             estimate = LogDet(self.S).inverse(self.W)
-            if cholesky(estimate) is None:
+            if cholesky(estimate) is None:  # overstepping or an inexact lasso has spoilt W
+                self.start(relaxation=1.0)
                 estimate = np.diag(1 / self.W.diagonal())
         rows, columns = divmod(np.flatnonzero(estimate != 0), len(estimate))
         theta[self.members[rows], self.members[columns]] = estimate[rows, columns]
