@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,7 +39,7 @@ def _column(values: list[Any]) -> pa.Array:
         return pa.array([None if value is None else str(value) for value in values])
 
 
-def trace_pieces(runs: list[Run]) -> Any:
+def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
     """Each run's trace beside its identity, a bounded piece at a time. The first piece is empty."""
     table = identities(runs)
 
@@ -52,7 +53,8 @@ def trace_pieces(runs: list[Run]) -> Any:
             yield labelled(piece, job)
 
 
-def summary(runs: list[Run]) -> pa.Table:
+def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
+    """Folders within `home` are named from there, so that a sweep can be moved."""
     table = identities(runs)
     for name in ("status", "message", "order"):
         table = table.append_column(name, pa.array([run.info.get(name) for run in runs], pa.string()))
@@ -70,7 +72,8 @@ def summary(runs: list[Run]) -> pa.Table:
         "certified",
         pa.array([(run.info.get("reference") or {}).get("certified") for run in runs], pa.bool_()),
     )
-    return table.append_column("folder", pa.array([str(run.folder) for run in runs]))
+    folders = [run.folder.relative_to(home) if home and home in run.folder.parents else run.folder for run in runs]
+    return table.append_column("folder", pa.array([str(folder) for folder in folders]))
 
 
 def write_tables(runs: list[Run], folder: Path) -> None:
@@ -79,7 +82,7 @@ def write_tables(runs: list[Run], folder: Path) -> None:
         for piece in pieces:
             writer.write_table(piece)
     with atomic(folder / "summary.parquet") as file:
-        pq.write_table(summary(runs), file)
+        pq.write_table(summary(runs, folder), file)
 
 
 class Rank(NamedTuple):

@@ -27,7 +27,7 @@ class GrowingGram:
         self.A, self.largest = A, min(largest, A.shape[1])
         self.members = np.empty(0, dtype=np.intp)
         self.has = np.zeros(A.shape[1], dtype=bool)
-        self.matrix = np.empty((0, 0), dtype)
+        self.matrix: Array = np.empty((0, 0), dtype)
         self.columns = None if scipy.sparse.issparse(A) else np.empty((self.largest, A.shape[0]), dtype)
 
     def add(self, joining: Array) -> None:
