@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Problem
+from optrun.problems.core import EPSILON, Problem, norm
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts
 from optrun.runner.config.schema import ReferenceBudget
@@ -42,7 +42,7 @@ class _Search:
         self.problem, self.target = problem, target
         self.evidence = Evidence(problem.x0, problem.x0)
         self.value = self.start_value = problem.objective(problem.x0)
-        self.lower, self.noise = -math.inf, 0.0
+        self.lower, self.noise, self.move = -math.inf, 0.0, math.inf
         self._consider(Iterate(problem.x0))
 
     @property
@@ -77,10 +77,10 @@ class _Search:
                     and reference.width <= self.target
                     and (self.value <= 100 * self.noise or not reference.is_zero)
                 ):
-                    # A few more steps settle x* where the gap is quadratic in it, and expose a bound that is too high.
-                    last_iteration = min(
-                        last_iteration, iteration + 2 + iteration // 4 * (self.target < _NEAR_ROUNDING)
-                    )
+                    # Where the gap is quadratic in the error of x*, as many steps again settle x* too. Two more
+                    # are taken in any case, to expose a bound that is too high.
+                    settling = self.target < _NEAR_ROUNDING and self.move > 1e-13 * norm(self.evidence.x)
+                    last_iteration = min(last_iteration, iteration + 2 + iteration * settling)
                 patience = 3 + iteration // 2 if self.is_good_enough else min(_MOST_UNIMPROVED, 200 + 3 * marked_at)
                 if iteration - marked_at > patience:
                     return
@@ -95,7 +95,10 @@ class _Search:
             return
         # F stops changing long before x does, so a tie goes to the later point.
         if value <= self.value + 4 * EPSILON * abs(self.value):
+            self.move = norm(iterate.x - self.evidence.x)
             self.evidence, self.value = replace(self.evidence, x=iterate.x.copy()), value
+        if self.lower > -math.inf and self.reference.width <= self.reference.resolution and not self.reference.is_zero:
+            return  # no bound could make it narrower
         use_dual = self.problem.dual_bound is not None and iterate.dual is not None
         bound = self.problem.dual_bound if use_dual else self.problem.lower_bound
         point = iterate.dual if use_dual else iterate.x

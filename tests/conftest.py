@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from pathlib import Path
@@ -18,6 +19,8 @@ def sandbox(tmp_path, monkeypatch):
     monkeypatch.setenv("OPTRUN_DATA", os.pathsep.join(map(str, DATA_FOLDERS)))
     monkeypatch.delenv("HYDRA_FULL_ERROR", raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    # Hydra's --info and --hydra-help leave a handler on this test's captured output.
+    monkeypatch.setattr(logging.root, "handlers", list(logging.root.handlers))
     yield
     for name, module in list(sys.modules.items()):
         if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
