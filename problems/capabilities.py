@@ -83,16 +83,6 @@ class IterativeProx(Regulariser, Protocol):
 Constraint = Literal["orthant", "box", "simplex", "semidefinite"]
 
 
-@runtime_checkable
-class Constrained(Regulariser, Protocol):
-    """A regulariser that may be +∞ outside a set."""
-
-    @property
-    def constraint(self) -> Constraint | None: ...
-
-    def project(self, v: Array) -> Array: ...
-
-
 def is_smooth(loss: Loss) -> bool:
     return getattr(loss, "smooth", True)
 
@@ -102,4 +92,5 @@ def is_finite_everywhere(loss: Loss) -> bool:
 
 
 def constraint_of(regulariser: Regulariser) -> Constraint | None:
+    """The set outside which g is +∞. A regulariser that names one also has ``project(v)``."""
     return getattr(regulariser, "constraint", None)

@@ -11,6 +11,8 @@ from optrun.problems.core import InputError
 _COPIES = 3
 # Solvers and the recorder each keep several arrays of the size of x.
 VECTORS = 10
+# The entries of the largest matrix that is made dense and factorised.
+LARGEST_DIRECT_SOLVE = 5e7
 _CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -105,9 +105,9 @@ def _solve(
         )
         if pictures := {**problem.pictures, **_plane(problem, reference.evidence.x, recorder.path)}:
             files.write_arrays(folder / "pictures.npz", pictures)
-        columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
         info["final"] = writer.final()
         if outcome.status not in ("diverged", "failed"):
+            columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
             info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
         if guarantee:
             info["theory"] = {

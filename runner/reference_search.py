@@ -97,7 +97,8 @@ class _Search:
         if value <= self.value + 4 * EPSILON * abs(self.value):
             self.move = norm(iterate.x - self.evidence.x)
             self.evidence, self.value = replace(self.evidence, x=iterate.x.copy()), value
-        if self.lower > -math.inf and self.reference.width <= self.reference.resolution and not self.reference.is_zero:
+        reference = self.reference
+        if reference.certified and reference.width <= reference.resolution and not reference.is_zero:
             return  # no bound could make it narrower
         use_dual = self.problem.dual_bound is not None and iterate.dual is not None
         bound = self.problem.dual_bound if use_dual else self.problem.lower_bound

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optrun.problems.capabilities import Operator
+from optrun.problems.capabilities import Operator, is_finite_everywhere
 from optrun.problems.core import EPSILON, Array, Loss, Problem, Regulariser, dot, norm
 
 MAX_TRIALS = 200  # of any line search: 2⁻²⁰⁰ is no step at all
@@ -30,7 +30,7 @@ def probe_curvature(f: Loss, x: Array, gradient: Array) -> float:
     direction = gradient if gradient.any() else np.ones_like(x)
     reach = norm(x) or abs(f.value(x)) / norm(direction) or 1.0
     s = direction * (-1e-3 * reach / norm(direction))
-    if not getattr(f, "finite_everywhere", True):
+    if not is_finite_everywhere(f):
         for _ in range(MAX_TRIALS):
             if math.isfinite(f.value(x + s)):
                 break

@@ -9,6 +9,7 @@ import scipy.optimize
 
 from optrun.problems.capabilities import HasConjugate, constraint_of
 from optrun.problems.core import EPSILON, Array, Matrix, Regulariser, dot, norm
+from optrun.problems.limits import LARGEST_DIRECT_SOLVE
 from optrun.problems.linalg import dense
 from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.regularisers.separable import ElasticNet, Zero
@@ -17,8 +18,6 @@ from optrun.problems.regularisers.spectral import SemidefiniteNuclearNorm
 from optrun.problems.regularisers.total_variation import ChainVariation
 
 Bound = Callable[[Array], float]
-
-_LARGEST_DIRECT_SOLVE = 5e7  # entries of A
 
 
 def least_squares_bound(loss: LeastSquares, g: Regulariser) -> Bound | None:
@@ -32,7 +31,7 @@ def least_squares_bound(loss: LeastSquares, g: Regulariser) -> Bound | None:
         return _over_box(loss, box, variation)
     if isinstance(g, HasConjugate) and constraint_of(g) != "orthant":
         return _fenchel(loss, g)
-    if np.prod(loss.A.shape) > _LARGEST_DIRECT_SOLVE:
+    if np.prod(loss.A.shape) > LARGEST_DIRECT_SOLVE:
         # With more unknowns than equations F* is as a rule zero, and that bound is free.
         return (lambda x: 0.0) if isinstance(g, Zero) and loss.A.shape[0] < loss.A.shape[1] else None
     return _direct(loss) if isinstance(g, Zero) else _over_orthant(loss, variation)

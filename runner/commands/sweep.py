@@ -81,9 +81,8 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
     first, instances = next(iter(plan.jobs.values())), Instances(console)
     overwrite = first.settings.overwrite
     if not overwrite:
-        files.refuse_to_overwrite(plan.folder)
-    for name in () if overwrite else plan.jobs:
-        files.refuse_to_overwrite(plan.folder / name)
+        for name in (".", *plan.jobs):
+            files.refuse_to_overwrite(plan.folder / name)
     # Bad data should stop a sweep now, not an hour into it.
     for data in {str(job.config["problem"].get("data")) for job in plan.jobs.values()} & set(DATA_SETS):
         locate(data, [])
@@ -91,8 +90,9 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
         instances.of(first)
     with files.claimed(plan.folder):
         make_room(plan.folder, overwrite)
-        for name in plan.jobs:
-            files.remove_results(plan.folder / name)
+        if overwrite:  # a job's old result would otherwise pass for a finished job
+            for name in plan.jobs:
+                files.remove_results(plan.folder / name)
         write_sweep(plan.folder, plan.jobs)
         task = _Task(plan.folder, list(plan.jobs), console, instances, plan.jobs)
         return _launch_and_publish(plan.composer, plan.master, task, [job.overrides for job in plan.jobs.values()])

@@ -91,9 +91,8 @@ class _Block:
 def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
     links = divmod(np.flatnonzero(np.abs(S) > rho), len(S))
-    components = connected_components(scipy.sparse.coo_array((np.ones(len(links[0])), links), S.shape), directed=False)[
-        1
-    ]
+    graph = scipy.sparse.coo_array((np.ones(len(links[0])), links), S.shape)
+    _, components = connected_components(graph, directed=False)
     blocks = [_Block(problem, members, components) for members in _packed(components)]
     for iteration in itertools.count():
         theta = np.zeros(S.shape)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from optrun.problems.core import Problem, dot
+from optrun.problems.limits import LARGEST_DIRECT_SOLVE
 from optrun.problems.linalg import dense
 from optrun.problems.losses.linear_models import LeastSquares, Logistic
 from optrun.solvers.core import Iterate, NoProgress
@@ -15,7 +16,6 @@ from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.step_rules import armijo, line_to
 
 _PATIENCE = 12
-_LARGEST_DIRECT_SOLVE = 5e7  # entries of the matrix
 
 
 def linear_model_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -23,7 +23,7 @@ def linear_model_iterates(problem: Problem) -> Iterator[Iterate]:
     f, x = cast(LeastSquares | Logistic, problem.loss), problem.x0
     n, p = f.A.shape
     ridge_rows = p if getattr(f, "ridge", 0) else 0
-    is_small = (n + ridge_rows) * p <= _LARGEST_DIRECT_SOLVE
+    is_small = (n + ridge_rows) * p <= LARGEST_DIRECT_SOLVE
     try:
         for iterate in itertools.islice(NewtonType(damping=1e-9).iterate(problem), _PATIENCE if is_small else None):
             x = iterate.x
