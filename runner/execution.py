@@ -14,10 +14,10 @@ from optrun.problems.memo import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
 from optrun.runner.console import Console
-from optrun.runner.convergence_order import observed_order
-from optrun.runner.driver import Outcome, drive, failure
 from optrun.runner.instance import Instance, Instances
-from optrun.runner.recorder import Recorder
+from optrun.runner.measuring.driver import Outcome, drive, failure
+from optrun.runner.measuring.order import observed_order
+from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.runs import Run, load_run
 from optrun.solvers.core import Solver, unmet_need

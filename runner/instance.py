@@ -14,8 +14,8 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.provenance import thread_pools
-from optrun.runner.reference import Reference
-from optrun.runner.reference_cache import obtain_reference
+from optrun.runner.references.cache import obtain_reference
+from optrun.runner.references.value import Reference
 
 
 class Instance:

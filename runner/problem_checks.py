@@ -13,7 +13,7 @@ from optrun.problems.linalg import largest_eigenvalue
 from optrun.problems.memo import isolated
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.config.targets import describe_exception
-from optrun.runner.reference_search import solve_for_reference
+from optrun.runner.references.search import solve_for_reference
 from optrun.solvers.tools import probe_curvature
 
 _POINTS = 6

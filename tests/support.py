@@ -12,10 +12,10 @@ from optrun import runner
 from optrun.problems.memo import isolated
 from optrun.runner.cli import main
 from optrun.runner.config.schema import ReferenceBudget, Stop
-from optrun.runner.driver import drive
-from optrun.runner.recorder import Recorder
-from optrun.runner.reference import from_evidence
-from optrun.runner.reference_search import solve_for_reference
+from optrun.runner.measuring.driver import drive
+from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.value import from_evidence
 from optrun.runner.storage.trace import COLUMNS
 
 ROOT = Path(__file__).parent.parent

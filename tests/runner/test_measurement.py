@@ -9,8 +9,8 @@ from numba.core import event
 
 from optrun.problems import L1, Problem, lasso
 from optrun.problems.compiled import import_on_use
-from optrun.runner import stopwatch
-from optrun.runner.recorder import Recorder
+from optrun.runner.measuring import stopwatch
+from optrun.runner.measuring.recorder import Recorder
 from optrun.solvers import Guarantee, Iterate, NewtonType, NoProgress, ProximalGradient
 from support import reference_of, solve, write
 

@@ -3,7 +3,7 @@ import pytest
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.runner.convergence_order import observed_order
+from optrun.runner.measuring.order import observed_order
 from support import command, own_solver, reference_of, run, solve
 
 CASES = {

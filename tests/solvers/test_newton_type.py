@@ -8,7 +8,7 @@ from catalogue import solver_of
 from optrun import problems
 from optrun.problems.operators import Gram, Kronecker
 from optrun.problems.regularisers.separable import SymmetricL1
-from optrun.runner.convergence_order import observed_order
+from optrun.runner.measuring.order import observed_order
 from optrun.solvers import NewtonType
 from optrun.solvers.newton import quasi_newton
 from optrun.solvers.newton.inner_stops import Accuracy

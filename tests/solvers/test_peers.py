@@ -25,7 +25,7 @@ def test_scalings_are_exact_so_each_peer_reaches_our_optimum(library, make):
 
 def test_a_sample_costs_only_its_own_run(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("optrun.runner.stopwatch.perf_counter", lambda: now[0])
+    monkeypatch.setattr("optrun.runner.measuring.stopwatch.perf_counter", lambda: now[0])
 
     class Sampled:
         def iterate(self, problem):

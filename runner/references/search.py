@@ -9,9 +9,9 @@ from optrun.problems.core import EPSILON, Problem, norm
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts
 from optrun.runner.config.schema import ReferenceBudget
-from optrun.runner.counting import CountingMeter, OutOfTime
-from optrun.runner.reference import Evidence, Reference, measured_noise
-from optrun.runner.stopwatch import Stopwatch
+from optrun.runner.measuring.counting import CountingMeter, OutOfTime
+from optrun.runner.measuring.stopwatch import Stopwatch
+from optrun.runner.references.value import Evidence, Reference, measured_noise
 from optrun.solvers import ADMM, Auto, Iterate, NoProgress, Solver
 from optrun.solvers.core import unmet_need
 

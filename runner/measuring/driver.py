@@ -12,10 +12,10 @@ from optrun.problems.memo import isolated
 from optrun.runner import interrupts
 from optrun.runner.config.schema import Stop
 from optrun.runner.config.targets import describe_exception
-from optrun.runner.counting import CountingMeter, OutOfTime, counted
-from optrun.runner.recorder import Recorder
-from optrun.runner.reference import Reference
-from optrun.runner.stopwatch import Stopwatch
+from optrun.runner.measuring.counting import CountingMeter, OutOfTime, counted
+from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.measuring.stopwatch import Stopwatch
+from optrun.runner.references.value import Reference
 from optrun.runner.storage.files import StorageError
 from optrun.solvers import Iterate, NoProgress, Solver
 

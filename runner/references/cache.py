@@ -11,8 +11,8 @@ from filelock import FileLock
 from optrun.problems.core import Problem
 from optrun.problems.data.named import cache_folder
 from optrun.runner.config.schema import ReferenceBudget
-from optrun.runner.reference import Evidence, Reference, from_evidence
-from optrun.runner.reference_search import solve_for_reference
+from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.value import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, write_arrays
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from optrun.problems.core import InputError, Meter, Problem
 from optrun.problems.memo import isolated
-from optrun.runner.stopwatch import Stopwatch
+from optrun.runner.measuring.stopwatch import Stopwatch
 
 _LOSS_ORACLES = {"value": "func", "gradient": "grad", "hessian": "hess", "prox": "prox"}
 _REGULARISER_ORACLES = {"prox": "prox", "prox_near": "prox", "project": "prox"}

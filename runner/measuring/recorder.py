@@ -7,7 +7,7 @@ import numpy as np
 
 from optrun.problems.core import Array, Problem, norm
 from optrun.problems.memo import isolated
-from optrun.runner.reference import Reference
+from optrun.runner.references.value import Reference
 from optrun.solvers import Guarantee, Iterate
 
 _LONGEST_PATH = 2000
