@@ -80,7 +80,7 @@ class IterativeProx(Regulariser, Protocol):
         """A z whose gap in min ½‖z − v‖² + t g(z) is at most relative_gap · ‖z − anchor‖²."""
 
 
-Constraint = Literal["orthant", "box", "simplex", "semidefinite"]
+Constraint = Literal["orthant", "box", "simplex", "semidefinite", "other"]
 
 
 def is_smooth(loss: Loss) -> bool:

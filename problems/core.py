@@ -62,6 +62,9 @@ class Source:
     notes: tuple[str, ...] = ()
 
 
+_AUTOMATIC: Any = object()
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """min loss(x) + regulariser(x), starting from x0."""
@@ -69,8 +72,9 @@ class Problem:
     loss: Loss
     regulariser: Regulariser
     x0: Array
-    lower_bound: Callable[[Array], float] | None = None
-    """Maps any x to a number that is at most F*, and equal to F* at a minimiser."""
+    lower_bound: Callable[[Array], float] | None = _AUTOMATIC
+    """Maps any x to a number that is at most F*, and equal to F* at a minimiser. By default it is derived from
+    the terms, and is None where they do not allow that."""
     dual_bound: Callable[[Array], float] | None = None
     """The same from ``Iterate.dual``, for problems whose dual point cannot be had from x."""
     has_intercept: bool = False
@@ -81,6 +85,11 @@ class Problem:
     """Numbers that the config does not show, such as the ρ that a ratio led to."""
     source: Source | None = None
     meter: Meter = field(default_factory=Meter)
+
+    def __post_init__(self) -> None:
+        from optrun.problems.certificates.choice import own_bounds  # which needs the terms, and they this module
+
+        vars(self).update(own_bounds(self, unset=self.lower_bound is _AUTOMATIC))
 
     def objective(self, x: Array) -> float:
         return float(self.loss.value(x)) + float(self.regulariser.value(x))

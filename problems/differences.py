@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, Matrix
+from optrun.problems.core import EPSILON, Array, Matrix
+from optrun.problems.intervals import Interval, around
+from optrun.problems.verified import Columns
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Grid:
         result[:, 1:] += right
         result[:, :-1] -= right
         return result
+
+    def enclosed_adjoint(self, q: Array) -> Interval:
+        return around(self.adjoint(q), 7 * EPSILON * np.abs(q).max())  # three roundings of sums of up to four terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +59,6 @@ class Graph:
 
     def adjoint(self, q: Array) -> Array:
         return (self._incidence.T @ q).reshape(self.shape)
+
+    def enclosed_adjoint(self, q: Array) -> Interval:
+        return Columns(self._incidence.tocsc()).times(q).reshape(*self.shape)

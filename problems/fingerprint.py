@@ -51,7 +51,10 @@ def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
     elif inspect.ismodule(thing) or inspect.isclass(thing):
         yield thing.__name__
     elif type(thing).__module__.startswith("optrun.") and dataclasses.is_dataclass(thing):
-        parts = (type(thing).__name__, *(getattr(thing, field.name) for field in dataclasses.fields(thing)))
+        # A keyword that is left at its default counts for nothing, so that adding one keeps stored fingerprints.
+        fields = [(field, getattr(thing, field.name)) for field in dataclasses.fields(thing) if field.init]
+        kept = [value for field, value in fields if not (field.kw_only and np.array_equal(value, field.default))]  # type: ignore[arg-type]
+        parts = (type(thing).__name__, *kept)
     else:
         parts = (type(thing).__name__, source_of(type(thing)), getattr(thing, "__dict__", None))
     for part in parts:

@@ -1,10 +1,15 @@
-"""Terms remember their last costly result. Each user of a problem gets copies with memories of their own."""
+"""Terms remember their last costly result. Each user of a problem gets copies with memories of their own, and
+shares the data, which nobody can write to."""
 
 import copy
 import dataclasses
 import functools
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse
 
 from optrun.problems.core import Array, Meter, Problem
 
@@ -25,6 +30,31 @@ def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Arra
     return remembering
 
 
+def read_only(data: Any) -> Any:
+    """A view of an array or a sparse matrix that refuses writes. Anything else passes as it is."""
+    if isinstance(data, np.ndarray):
+        data = data.view()  # of its own, as even a read-only array can be given another shape
+        data.flags.writeable = False
+    elif scipy.sparse.issparse(data):
+        data = copy.copy(data)
+        vars(data).update({name: read_only(part) for name, part in vars(data).items()})
+    return data
+
+
+def arrays_in(thing: Any, seen: set[int] | None = None) -> Iterator[Array]:
+    """The arrays that an object holds, through its attributes and containers."""
+    seen = set() if seen is None else seen
+    if id(thing) in seen or inspect.ismodule(thing) or inspect.isclass(thing) or inspect.isroutine(thing):
+        return
+    seen.add(id(thing))
+    if isinstance(thing, np.ndarray):
+        yield thing
+        return
+    parts = thing if isinstance(thing, Mapping | list | tuple) else getattr(thing, "__dict__", ())
+    for part in parts.values() if isinstance(parts, Mapping) else parts:
+        yield from arrays_in(part, seen)
+
+
 def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
     """The same problem, sharing no cache or warm start with the original, and charging the given meter."""
     meter = meter or Meter()
@@ -33,21 +63,25 @@ def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
         loss=_isolated_term(problem.loss, meter),
         regulariser=_isolated_term(problem.regulariser, meter),
         x0=problem.x0.copy(),
+        pictures={name: read_only(picture) for name, picture in problem.pictures.items()},
+        facts=dict(problem.facts),
         meter=meter,
     )
 
 
 def _isolated_term(term: Any, meter: Meter) -> Any:
     if not type(term).__module__.startswith("optrun."):
-        return copy.deepcopy(term)  # a user's term may keep state anywhere
+        # A user's term may keep state anywhere, so all that can be written to is copied.
+        return copy.deepcopy(term, {id(each): read_only(each) for each in arrays_in(term) if not each.flags.writeable})
 
     def renewed(part: Any) -> Any:
         if isinstance(part, Meter):
             return meter
-        if isinstance(part, tuple):
+        if type(part) in (tuple, list):
             return tuple(map(renewed, part))
-        return _isolated_term(part, meter) if hasattr(part, "prox") else part
+        is_term = hasattr(part, "prox") or dataclasses.is_dataclass(part)
+        return _isolated_term(part, meter) if is_term else read_only(part)
 
     # Our terms are frozen dataclasses: replace() shares their data and drops all else.
-    fields = {field.name: renewed(getattr(term, field.name)) for field in dataclasses.fields(term)}
-    return dataclasses.replace(term, **fields)
+    names = [field.name for field in dataclasses.fields(term) if field.init]
+    return dataclasses.replace(term, **{name: renewed(getattr(term, name)) for name in names})

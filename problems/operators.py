@@ -2,26 +2,43 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
 
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import Array, Matrix
-from optrun.problems.linalg import symmetric_part
+from optrun.problems.linalg import dense, symmetric_part
 
 
 @dataclass(frozen=True, eq=False)
 class Gram:
-    """Aᵀ diag(weights) A + shift·I. Quasi-Newton matrices have this form too, with weights of both signs."""
+    """Aᵀ diag(weights) A + diag(shift). Quasi-Newton matrices have this form too, with weights of both signs."""
 
     matrix: Matrix
     weights: Array
-    shift: float = 0.0
+    shift: Any = 0.0
+    """One number, or one for each column."""
 
     def __matmul__(self, direction: Array) -> Array:
         product = self.matrix.T @ (self.weights * (self.matrix @ direction.ravel()))
         return product.reshape(direction.shape) + self.shift * direction
 
     def diagonal(self) -> Array:
-        return (self.matrix * self.matrix).T @ self.weights + self.shift
+        A = self.matrix
+        if scipy.sparse.issparse(A):
+            return type(A)((A.data**2, A.indices, A.indptr), A.shape).T @ self.weights + self.shift
+        return np.einsum("ij,ij,i->j", A, A, self.weights) + self.shift
+
+    def explicit(self, columns: Array | slice = slice(None)) -> Array:
+        """As a dense matrix, on some of the columns. Rows without weight cost nothing."""
+        A = self.matrix if isinstance(columns, slice) else self.matrix[:, columns]
+        rows = slice(None) if self.weights.all() else np.flatnonzero(self.weights)
+        A, weights = A[rows], self.weights[rows, None]
+        H = dense(A.T @ (A.multiply(weights) if scipy.sparse.issparse(A) else weights * A))
+        H.flat[:: len(H) + 1] += np.broadcast_to(self.shift, self.matrix.shape[1])[columns]
+        return H
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +61,8 @@ class MatrixFree:
         return self.apply(direction)
 
 
-def shifted(operator: Operator, shift: float) -> Operator:
-    """operator + shift·I, keeping a Gram form."""
+def shifted(operator: Operator, shift: Array | float) -> Operator:
+    """operator + diag(shift), keeping a Gram form."""
     if isinstance(operator, Gram):
         return replace(operator, shift=operator.shift + shift)
     return MatrixFree(lambda direction: operator @ direction + shift * direction)

@@ -48,6 +48,8 @@ def load_summary(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
 
 def carry_out(plan: Plan, quiet: bool) -> list[Run]:
     console = Console(silent=quiet, brief=plan.is_sweep)
+    for warning in plan.warnings:
+        console.warn(warning)
     with interrupts.caught():
         runs = run_sweep(plan, console) if plan.is_sweep else [run_single(plan, console)]
         if interrupts.received():

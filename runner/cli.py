@@ -90,6 +90,7 @@ def _run_or_show(arguments: list[str]) -> int:
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
         options.overrides = [with_paths_quoted(each) for each in options.overrides]
+        composer.refuse_hidden(["config"])
         with plain_errors(composer, options.overrides):
             composer.show(options, parser)
         return 0

@@ -13,6 +13,7 @@ from optrun.problems.core import Array, Problem
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
+from optrun.runner.config.targets import foreign_targets
 from optrun.runner.console import Console
 from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.driver import Outcome, drive, failure
@@ -47,7 +48,10 @@ def execute(job: Job, folder: Path, instances: Instances, console: Console, *, p
                     "sampled": getattr(solver, "sampled", False),
                 }
                 save(_UNFINISHED)
+                instance.require_unchanged()
                 outcome = _solve(job, solver, instance, folder, console, info)
+                if any(foreign_targets(job.config["solver"])):
+                    instance.require_unchanged(job.solver_name)
         except KeyboardInterrupt:
             outcome = Outcome("interrupted", "stopped by a signal")
         except files.StorageError:
@@ -62,6 +66,8 @@ def execute(job: Job, folder: Path, instances: Instances, console: Console, *, p
 def record_lost_job(job: Job, folder: Path, message: str) -> None:
     """Mark as failed a job whose process died, keeping whatever it had written. A resume tries it again."""
     info = load_run(folder).info if (folder / files.RUN_FILE).exists() else _first_info(job, parallel=True)
+    if info["status"] == "interrupted" and info["message"] != _UNFINISHED.message:
+        return  # it was told to stop, as at a time limit, and did so in good order
     files.write_json(folder / files.RUN_FILE, info | Outcome("failed", message)._asdict() | {"lost": True})
 
 
@@ -106,6 +112,7 @@ def _solve(
         if pictures := {**problem.pictures, **_plane(problem, reference.evidence.x, recorder.path)}:
             files.write_arrays(folder / "pictures.npz", pictures)
         info["final"] = writer.final()
+        info["uncounted"] = recorder.has_moved and not any(map(info["final"].get, trace.COUNTS)) and not info["sampled"]
         if outcome.status not in ("diverged", "failed"):
             columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
             info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
@@ -115,7 +122,9 @@ def _solve(
                 "on_best": guarantee.on_best,
                 "broken_at": recorder.bound_broken_at,
             }
-    return outcome
+    return outcome._replace(
+        spent=outcome.spent and {name: trace.tidy(name, cost) for name, cost in outcome.spent.items()}
+    )
 
 
 @contextmanager

@@ -33,6 +33,7 @@ class Instance:
             raise InputError(f"F is {start} at the starting point of problem={job.problem_name}. It must be finite.")
         self.fingerprint = fingerprint(self.problem.loss, self.problem.regulariser, self.problem.x0)
         self.reference_was_cached = False
+        self.spoilt_by: str | None = None
         if source := self.problem.source:
             console.once(f"data: {source.name}: {'; '.join(source.notes)}")
 
@@ -47,19 +48,42 @@ class Instance:
                 lambda: self.console.detail("reference: computing F* and its certificate"),
             )
         origin = "from the cache" if self.reference_was_cached else f"computed in {perf_counter() - started:.2f} s"
-        proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED: no lower bound"
+        proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED"
+        if reference.certified and reference.trusts:
+            proof += f", if {' and '.join(reference.trusts)} can be trusted"
         self.console.once(f"reference: F* = {reference.value:.13g}, {proof}", f" ({origin})")
         if math.isfinite(reference.evidence.cut_short_at):
             self.console.warn(
                 f"The reference used up reference.max_seconds={reference.evidence.cut_short_at:g}, so its "
                 f"certificate is {reference.width:.1e} wide. Figures stop at that width."
             )
+        elif not reference.certified:
+            cause = reference.obstacle or "the lower bound was −∞ at every point"
+            self.console.warn(f"F* is not certified, so curves are measured against the best value found: {cause}.")
         elif reference.width > max(self.settings.stop.tol, 1e-9):
             self.console.warn(
                 f"F* could be certified only to {reference.width:.1e}, and figures stop at that width. "
                 "The usual causes are a ρ that is tiny beside the data, and columns that are not centred and scaled."
             )
         return reference
+
+    def require_unchanged(self, culprit: str | None = None) -> None:
+        """A user's terms may keep data where no flag can guard them, such as in a module. F then tells."""
+        if culprit is None and self.spoilt_by is None:
+            return
+        reference, objective = self.reference, isolated(self.problem).objective
+        with np.errstate(all="ignore"):
+            changes = (
+                objective(self.problem.x0) - reference.start_value,
+                objective(reference.evidence.x) - reference.value,
+            )
+        allowed = reference.rounding + 1e-12 * abs(reference.start_value)
+        if not all(abs(change) <= allowed for change in changes):
+            self.spoilt_by = self.spoilt_by or culprit
+            raise InputError(
+                f"solver={self.spoilt_by} changed the problem's data, so F is no longer the function whose minimum was "
+                "found. A solver must work on a .copy()"
+            )
 
     def describe_data(self) -> dict[str, Any]:
         source = self.problem.source
@@ -71,6 +95,8 @@ class Instance:
             "value": reference.value,
             "lower_bound": reference.lower_bound,
             "certified": reference.certified,
+            "obstacle": reference.obstacle,
+            "trusts": reference.trusts,
             "scale": reference.scale,
             "width": reference.width,
             "out_of_time": math.isfinite(reference.evidence.cut_short_at),

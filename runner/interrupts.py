@@ -5,12 +5,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import ClassVar
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class _State:
     received: int | None = None
+    all_received: ClassVar[set[int]] = set()
     catching = False
     deferring = False
 
@@ -25,24 +27,37 @@ def received() -> int | None:
 
 def _handle(number: int, frame: FrameType | None) -> None:
     _state.received = number
+    _state.all_received.add(number)
     if not _state.deferring:
         raise KeyboardInterrupt
 
 
 @contextmanager
 def caught() -> Iterator[None]:
-    """Within this, both signals raise KeyboardInterrupt."""
+    """Within this, both signals raise KeyboardInterrupt.
+
+    So does submitit's notice of pre-emption or of a time limit. Its own handler, which requeues the job, would raise
+    in the middle of a solver, and so runs on leaving, when the files are written.
+    """
     if _state.catching or threading.current_thread() is not threading.main_thread():
         yield
         return
     _state.received, _state.catching = None, True
-    previous = {number: signal.signal(number, _handle) for number in _SIGNALS}
+    _state.all_received.clear()
+    notices = [
+        number
+        for number in signal.valid_signals() - {*_SIGNALS}
+        if getattr(signal.getsignal(number), "__name__", "").startswith("checkpoint_and")
+    ]
+    previous = {number: signal.signal(number, _handle) for number in (*_SIGNALS, *notices)}
     try:
         yield
     finally:
         _state.catching = False
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+        for notice in _state.all_received.intersection(notices):
+            signal.raise_signal(notice)
 
 
 @contextmanager

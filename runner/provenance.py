@@ -12,6 +12,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from optrun import problems, solvers
+from optrun.problems.compiled import digest_of_sources
+
 _PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", "skglm", "celer")
 
 
@@ -36,6 +39,9 @@ def _machine() -> dict[str, Any]:
     return {
         "versions": versions,
         "optrun_commit": _own_commit(),
+        "optrun_code": digest_of_sources(
+            file for package in (problems, solvers) for file in sorted(Path(package.__path__[0]).rglob("*.py"))
+        ),
         "platform": platform.platform(),
         "host": platform.node(),
         "cpu": _cpu(),

@@ -1,10 +1,11 @@
 """Other libraries as solvers. None can be watched as it iterates, so each is run afresh at growing budgets."""
 
+import copy
 import importlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
@@ -71,7 +72,10 @@ class Peer:
     def prepared(self, problem: Problem) -> Fit:
         """The library's solver, with the data in the form that it likes and ρ in its scaling."""
         adapters = {LeastSquares: self._lasso, Logistic: self._logistic, LogDet: self._graphical_lasso}
-        fit = adapters[type(problem.loss)](problem, _rho(problem))
+        loss = cast(Any, problem.loss)
+        own = copy.copy(loss)  # compiled libraries ask for arrays that they could write to
+        vars(own).update({name: copy.deepcopy(getattr(loss, name)) for name in ("A", "b") if hasattr(loss, name)})
+        fit = adapters[type(loss)](replace(problem, loss=own), _rho(problem))
 
         def quietly(budget: int, tol: float) -> Array:
             with warnings.catch_warnings(action="ignore"):  # that it did not converge is the point

@@ -60,7 +60,7 @@ def own_solver(name, body, preamble=""):
 
 
 def reference_of(problem, tol=1e-12):
-    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol)))
+    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, 60)))
 
 
 class Result(NamedTuple):
@@ -77,4 +77,4 @@ def solve(solver, problem, reference=None, **stop):
     rows = []
     recorder = Recorder(problem, reference, guarantee, rows.append)
     outcome = drive(solver, problem, Stop(**stop), recorder)
-    return Result(*outcome, pd.DataFrame(rows, columns=COLUMNS, dtype=float), recorder)
+    return Result(*outcome[:2], pd.DataFrame(rows, columns=COLUMNS, dtype=float), recorder)

@@ -1,1 +1,1 @@
-"""Lower bounds on F*. Each is the dual objective at a point that is first made feasible."""
+"""Lower bounds on the exact F* of the stored float64 data. Each is a dual objective with all rounding paid for."""

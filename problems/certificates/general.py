@@ -1,50 +1,52 @@
-"""Lower bounds that follow from one property of a problem."""
+"""Lower bounds for a loss that is known only by its values and gradients, which are trusted to their last few bits."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasConjugate, HasStrongConvexity
-from optrun.problems.certificates.least_squares import Bound
-from optrun.problems.core import Array, Loss, dot
-from optrun.problems.losses.linear_models import AbsoluteDeviation
-from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.core import Array, Regulariser
+from optrun.problems.duality import TRUSTED_ERROR, Dual, Unprovable
+from optrun.problems.intervals import Interval, around, enclose, lower
+
+_OR_SAMPLES = "or derive it from SampleLoss and give it conjugates(y, b)"
 
 
-def strongly_convex_bound(f: HasStrongConvexity) -> Bound:
-    """f(x) − ‖∇f(x)‖²/(2μ), for g = 0."""
-
-    def bound(x: Array) -> float:
-        gradient = f.gradient(x)
-        return f.value(x) - dot(gradient, gradient) / (2 * f.strong_convexity())
-
-    return bound
+def _trusted(numbers: Any) -> Interval:
+    return around(numbers, TRUSTED_ERROR * np.abs(numbers))
 
 
-def tangent_bound(f: Loss, constraint: HasConjugate) -> Bound:
-    """The least value of the tangent at x over a compact set: f(x) + min ∇f(x)ᵀ(s − x)."""
-
-    def bound(x: Array) -> float:
-        gradient = f.gradient(x)
-        return f.value(x) - dot(gradient, x) - constraint.conjugate(-gradient)
-
-    return bound
-
-
-def absolute_deviation_bound(f: AbsoluteDeviation, constraint: HasConjugate) -> Bound:
-    """‖Ax − b‖₁ ≥ uᵀ(Ax − b) for any |u| ≤ 1. At a kink x does not tell the best u, so this takes it as the dual."""
-
-    def bound(dual: Array) -> float:
-        u = np.clip(dual, -1, 1)
-        return max(0.0, -dot(u, f.b) - constraint.conjugate(-(f.A.T @ u)))
-
-    return bound
+def strongly_convex_bound(f: Any, g: Regulariser, otherwise: str, x: Array) -> float:
+    """The least value of f(x) + ∇fᵀ(z − x) + (μ/2)‖z − x‖² + g(z), which one prox finds."""
+    if not (mu := f.strong_convexity()) > 0:
+        raise Unprovable(otherwise)
+    gradient = f.gradient(x)
+    z = g.prox(x - gradient / mu, 1 / mu)
+    d = enclose(z) - x
+    model = (d * (_trusted(gradient) + _trusted(mu) * d / 2)).sum()
+    return lower(_trusted(f.value(x)) + model + _trusted(g.value(z)))
 
 
-def completion_bound(f: SquaredDistance, g: HasConjugate) -> Bound:
-    """As for the lasso, with the observed entries in place of A."""
+def tangent_bound(f: Any, dual: Dual) -> Callable[[Array], float]:
+    """The least value of g plus the tangent of f at x. Where that is −∞, the tangent is mixed with a floor under f."""
+    name, size = type(f).__name__, dual.free.shape[0]
+    if dual.free.shape[1] or dual.rays.shape[1]:
+        raise Unprovable(f"g leaves a direction of x unpenalised, so give {name} strong_convexity(), {_OR_SAMPLES}")
+    least = getattr(f, "least_value", None)
+    far = np.linspace(1e30, 2e30, size)
+    if least is None and max(dual.gauge(enclose(far)), dual.gauge(enclose(-far))) > 1:
+        raise Unprovable(
+            f"give {name} `least_value = 0` or any other number that it never falls below, or strong_convexity(), "
+            + _OR_SAMPLES
+        )
 
     def bound(x: Array) -> float:
-        theta = -f.gradient(x)
-        theta /= max(1.0, g.gauge(theta))
-        return max(0.0, dot(theta, f.Y) - 0.5 * dot(theta, theta))
+        u = _trusted(-f.gradient(x).ravel())
+        at_zero = _trusted(f.value(x)) + (u * x.ravel()).sum()
+        if (gauge := dual.gauge(u)) <= 1:
+            return lower(at_zero - dual.conjugate(u))
+        share = max(0.0, lower(1 / enclose(gauge)))
+        floor = -np.inf if least is None else least
+        return lower(share * at_zero + (1 - enclose(share)) * floor - dual.conjugate(share * u))
 
     return bound

@@ -4,31 +4,44 @@ import math
 
 import numpy as np
 
-from optrun.problems.certificates.least_squares import Bound
-from optrun.problems.core import Array
-from optrun.problems.linalg import cholesky, log_determinant
+from optrun.problems.core import EPSILON, Array
+from optrun.problems.intervals import enclose, lower
+from optrun.problems.linalg import cholesky
 from optrun.problems.losses.log_det import LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
+from optrun.problems.verified import gamma
 
 
-def graphical_lasso_bound(loss: LogDet, g: SymmetricL1) -> Bound:
-    """log det W + p, for any W ≻ 0 with |W − S| ≤ ρ entry by entry.
+def graphical_lasso_bound(loss: LogDet, g: SymmetricL1, theta: Array) -> float:
+    """log det M + p, for any M ≻ 0 with M ⪯ W for some W with |W − S| ≤ ρ entry by entry.
 
-    On the support of Θ the optimal W lies on the edge of that box, and is put there: merely clipping Θ⁻¹
+    M is LLᵀ for a computed Cholesky factor L, so its determinant is known exactly. It differs from the matrix
+    that was factorised by at most γ√(WᵢᵢWⱼⱼ), and that matrix is kept so far inside the box. Where ρ leaves no
+    room for that, its diagonal is lowered until it dominates the error.
+
+    On the support of Θ the optimal W lies on the edge of the box, and is put there: merely clipping Θ⁻¹
     loses a term of first order in the error. Far from the optimum clipping can be the better of the two.
     """
+    S, p = loss.S, len(loss.S)
+    diagonal = S.diagonal() + g.weights.diagonal()
+    roots = np.sqrt(diagonal)
+    room = g.weights * (1 - 2 * EPSILON) - gamma(p) * np.outer(roots, roots)
+    uncovered = np.minimum(room, 0)
+    np.fill_diagonal(uncovered, 0)
+    diagonal = diagonal * (1 - gamma(p)) + (1 + gamma(p)) * roots * (uncovered @ (1 / roots))
+    del uncovered
+    np.maximum(room, 0, out=room)
 
     def dual_objective(offset: Array) -> float:
-        factor = cholesky(loss.S + offset)
-        return -math.inf if factor is None else log_determinant(factor) + len(offset)
+        W = S + np.clip(offset, -room, room)
+        np.fill_diagonal(W, diagonal)
+        factor = cholesky(W)
+        return -math.inf if factor is None else lower(2 * enclose(np.log(enclose(factor.diagonal()))).sum() + p)
 
-    def bound(theta: Array) -> float:
-        clipped = np.clip(loss.inverse(theta) - loss.S, -g.weights, g.weights)
-        on_edge = np.where(theta != 0, g.weights * np.sign(theta), clipped)
-        best = max(dual_objective(on_edge), dual_objective(clipped))
-        return best if best > -math.inf else dual_objective(feasible_covariance(loss.S, g.weights) - loss.S)
-
-    return bound
+    offset = loss.inverse(theta) - S
+    on_edge = np.where(theta != 0, np.copysign(g.weights, theta), offset)  # only one triangle is read
+    best = max(dual_objective(on_edge), dual_objective(offset))
+    return best if best > -math.inf else dual_objective(feasible_covariance(S, g.weights) - S)
 
 
 def feasible_covariance(S: Array, weights: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from optrun.problems.certificates import general
 from optrun.problems.core import Array, InputError, Problem
 from optrun.problems.data.samples import read_samples
 from optrun.problems.data.tables import Decimal, Layout
@@ -52,8 +51,6 @@ def simplex(
         f,
         Simplex(),
         centre,
-        lower_bound=general.tangent_bound(f, Simplex()),
-        dual_bound=general.absolute_deviation_bound(f, Simplex()),
         pictures=samples.pictures,
         source=samples.source,
     )
@@ -86,7 +83,6 @@ def matrix_completion(
         f,
         g,
         np.eye(size) if psd else np.zeros((size, size)),  # inside the cone, where mirror descent can start
-        lower_bound=general.completion_bound(f, g) if g.rho else None if psd else lambda x: 0.0,
         pictures={"true": truth, "observed": np.where(mask > 0, f.Y, np.nan)},
         facts=facts,
     )
@@ -101,10 +97,10 @@ def _start(x0: list[float] | None, default: tuple[float, float]) -> Array:
 def quadratic_2d(*, x0: list[float] | None = None) -> Problem:
     """x₁² + x₁x₂ + 4x₂²."""
     f = LeastSquares(by_columns(np.linalg.cholesky([[2.0, 1.0], [1.0, 8.0]]).T), np.zeros(2))
-    return Problem(f, Zero(), _start(x0, (-4.0, 2.0)), lower_bound=lambda x: 0.0)
+    return Problem(f, Zero(), _start(x0, (-4.0, 2.0)))
 
 
 def logistic_2d(*, x0: list[float] | None = None) -> Problem:
     """6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
     f = PlaneLogistic()
-    return Problem(f, Zero(), _start(x0, (-2.0, -4.0)), lower_bound=general.strongly_convex_bound(f))
+    return Problem(f, Zero(), _start(x0, (-2.0, -4.0)))

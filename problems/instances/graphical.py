@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.certificates.graphical import feasible_covariance, graphical_lasso_bound
+from optrun.problems.certificates.graphical import feasible_covariance
 from optrun.problems.core import Array, InputError, Problem, Source
 from optrun.problems.data import arrays
 from optrun.problems.data.named import locate
@@ -60,7 +60,6 @@ def graphical_lasso(
         loss,
         g,
         np.diag(1 / (S.diagonal() + weights.diagonal())),
-        lower_bound=graphical_lasso_bound(loss, g),
         pictures=pictures,
         facts=facts,
         source=source,

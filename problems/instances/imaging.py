@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from optrun.problems.blur import Blur, gaussian_psf
-from optrun.problems.certificates.total_variation import denoising_bound, poisson_bound
 from optrun.problems.core import Array, InputError, Problem, Source
 from optrun.problems.data import arrays, images
 from optrun.problems.data.named import locate
@@ -96,7 +95,6 @@ def poisson_deblur(
         loss,
         g,
         np.full(counts.shape, counts.mean() / K.norm),
-        dual_bound=poisson_bound(loss, g),
         pictures=pictures | {"observed": counts},
         facts=facts,
         source=source,
@@ -137,7 +135,6 @@ def tv_denoise(
         SquaredDistance(Y),
         g,
         limits.project(Y),
-        dual_bound=denoising_bound(Y, g),
         pictures={"observed": Y} if truth is None else {"true": truth, "observed": Y},
         facts=facts,
         source=source,

@@ -1,10 +1,10 @@
 """ℓ₁-regularised logistic regression."""
 
 import numpy as np
+import scipy.optimize
 import scipy.sparse
 from scipy.special import expit
 
-from optrun.problems.certificates.logistic import is_separable, l1_logistic_bound, unpenalised_logistic_bound
 from optrun.problems.core import InputError, Matrix, Problem
 from optrun.problems.data.samples import read_samples
 from optrun.problems.data.tables import Decimal, Layout
@@ -65,7 +65,6 @@ def logistic(
         loss,
         L1(weights) if penalised else Zero(),
         np.zeros(A.shape[1]),
-        lower_bound=l1_logistic_bound(loss, L1(weights), intercept) if penalised else unpenalised_logistic_bound(loss),
         has_intercept=intercept,
         pictures=pictures,
         facts=facts,
@@ -78,3 +77,21 @@ def _with_ones_column(A: Matrix) -> Matrix:
     if scipy.sparse.issparse(A):
         return by_columns(scipy.sparse.hstack([A, by_columns(scipy.sparse.csc_array(ones))], format="csc"))
     return np.vstack([A.T, ones.T]).T
+
+
+_SEPARATION_SECONDS = 30
+
+
+def is_separable(loss: Logistic) -> bool:
+    """Whether some direction raises a margin and lowers none. The loss then has no minimiser."""
+    signed = scipy.sparse.diags_array(loss.b) @ scipy.sparse.csc_array(loss.A)
+    sizes = abs(signed).max(axis=0).toarray().ravel()
+    signed = signed @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
+    result = scipy.optimize.milp(
+        -signed.sum(axis=0),
+        constraints=scipy.optimize.LinearConstraint(signed, 0, 1),
+        bounds=scipy.optimize.Bounds(-np.inf, np.inf),
+        options={"time_limit": _SEPARATION_SECONDS},
+    )
+    # A separating direction can be stretched until one margin is 1, so the optimum is 0 or at least 1.
+    return result.fun is not None and result.fun < -0.5

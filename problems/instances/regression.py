@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.certificates.least_squares import least_squares_bound
 from optrun.problems.core import Array, Matrix, Problem, Regulariser, Source
 from optrun.problems.data.samples import read_samples
 from optrun.problems.data.tables import Decimal, Layout
@@ -44,7 +43,6 @@ def regression_problem(
         loss,
         g,
         np.zeros(data.A.shape[1]) if x0 is None else x0,
-        lower_bound=least_squares_bound(loss, g),
         pictures=data.pictures,
         facts=facts,
         source=data.source,

@@ -1,63 +1,86 @@
-"""Losses that see x through Ax, with A dense or sparse."""
+"""The losses of linear models. Their conjugates are evaluated on intervals, so they use only what those offer."""
 
-from dataclasses import dataclass
+import dataclasses
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.linalg
-from scipy.special import expit
+from scipy.special import entr, expit, xlogy
 
-from optrun.problems.core import Array, Matrix, dot
+from optrun.problems.core import EPSILON, Array, InputError, dot
+from optrun.problems.intervals import Numbers
 from optrun.problems.limits import require_memory
-from optrun.problems.linalg import dense, smallest_eigenvalue, squared_spectral_norm
+from optrun.problems.linalg import dense, smallest_eigenvalue
+from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import remember_last
-from optrun.problems.operators import Gram
 
 _LARGEST_EIGENPROBLEM = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class LeastSquares:
-    """f(x) = ½‖Ax − b‖² + (ridge/2)‖x‖²."""
+class LeastSquares(SampleLoss):
+    """f(x) = ½‖Ax − b‖² + (ridge/2)‖x‖²; with `mean`, the first term is divided by n."""
 
-    A: Matrix
-    b: Array
-    ridge: float = 0.0
+    ridge: Array | float = 0.0
+    mean: bool = field(default=False, kw_only=True)
+    ridge_weights: Array | float = field(default=0.0, init=False, repr=False)
+    greatest_curvature: ClassVar[float] = 1.0
 
-    @remember_last
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["ridge_weights"] = self.ridge
+
+    def with_ridge(self, weights: Array | float) -> Self:
+        return dataclasses.replace(self, ridge=weights)
+
     def residual(self, x: Array) -> Array:
-        return self.A @ x - self.b
+        return self.scores(x) - self.b
 
     def value(self, x: Array) -> float:
         residual = self.residual(x)
-        return 0.5 * (dot(residual, residual) + self.ridge * dot(x, x))
+        return 0.5 * (dot(residual, residual) / self.divisor + dot(x, self.ridge * x))
 
-    def gradient(self, x: Array) -> Array:
-        gradient = self.A.T @ self.residual(x)
-        return gradient + self.ridge * x if self.ridge else gradient
+    def losses(self, z: Array, b: Array) -> Array:
+        return 0.5 * (z - b) ** 2
 
-    def hessian(self, x: Array) -> Gram:
-        return Gram(self.A, np.ones(len(self.b)), self.ridge)
+    def slopes(self, z: Array, b: Array) -> Array:
+        return z - b
 
-    def lipschitz(self) -> float:
-        return squared_spectral_norm(self.A) + self.ridge
+    def curvatures(self, z: Array, b: Array) -> Array:
+        return np.ones(len(b))
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        return y * (y / 2 + b)
 
     def strong_convexity(self) -> float:
         n, p = self.A.shape
         if n < p or p > _LARGEST_EIGENPROBLEM:
-            return self.ridge
-        return smallest_eigenvalue(dense(self.A.T @ self.A)) + self.ridge
+            return float(np.min(self.ridge))
+        return smallest_eigenvalue(dense(self.A.T @ self.A) / self.divisor + self.ridge * np.eye(p))
 
     def prox(self, v: Array, t: float) -> Array:
-        """Solve (AᵀA + sI) z = Aᵀb + v/t with s = ridge + 1/t, by a factorisation that serves every t."""
-        shift = self.ridge + 1 / t
+        """Solve (AᵀA/n + S) z = Aᵀb/n + v/t with S = diag(ridge) + I/t, by a factorisation that serves every t."""
+        greatest = float(np.max(self.ridge))
+        shift = greatest + 1 / t
         centre = v / (t * shift)
+        z = centre + self._solve(self.b - self.A @ centre, shift)
+        # That took the ridge to be the same for all. Woodbury's identity corrects for entries that have less.
+        if len(less := np.flatnonzero(self.ridge < greatest)):
+            units = (np.arange(len(v)) == less[:, None]).astype(float)
+            inverse = np.array([unit - self._solve(self.A @ unit, shift) for unit in units]) / shift
+            lack = greatest - np.asarray(self.ridge)[less]
+            z = z + np.linalg.solve(np.diag(1 / lack) - inverse[:, less], z[less]) @ inverse
+        return z
+
+    def _solve(self, residual: Array, shift: float) -> Array:
+        """The minimiser of ‖Az − residual‖²/n + shift·‖z‖²."""
         values, vectors = self._smaller_gram
-        residual = self.b - self.A @ centre
         if self.A.shape[0] < self.A.shape[1]:
-            return centre + self.A.T @ (vectors @ (residual @ vectors / (values + shift)))
-        return centre + vectors @ ((self.A.T @ residual) @ vectors / (values + shift))
+            return self.A.T @ (vectors @ (residual @ vectors / (values + self.divisor * shift)))
+        return vectors @ ((self.A.T @ residual) @ vectors / (values + self.divisor * shift))
 
     @cached_property
     def _smaller_gram(self) -> tuple[Array, Array]:
@@ -68,49 +91,180 @@ class LeastSquares:
 
 
 @dataclass(frozen=True, eq=False)
-class Logistic:
-    """f(x) = (1/n) Σ log(1 + exp(−bᵢ aᵢᵀx)) with labels bᵢ = ±1. An intercept is a column of ones in A."""
+class Logistic(SampleLoss):
+    """φ = log(1 + exp(−bz)), with labels b = ±1."""
 
-    A: Matrix
-    b: Array
+    classifies: ClassVar[bool] = True
+    greatest_curvature: ClassVar[float] = 0.25
 
     @remember_last
     def margins(self, x: Array) -> Array:
-        return self.b * (self.A @ x)
+        return self.b * self.scores(x)
 
-    def value(self, x: Array) -> float:
-        return mean_logistic_loss(self.margins(x))
+    def losses(self, z: Array, b: Array) -> Array:
+        margins = b * z
+        return np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
 
-    def gradient(self, x: Array) -> Array:
-        return self.A.T @ (self.b * expit(-self.margins(x))) / -len(self.b)
+    def slopes(self, z: Array, b: Array) -> Array:
+        return -b * expit(-b * z)
 
-    def hessian(self, x: Array) -> Gram:
-        smaller = expit(-np.abs(self.margins(x)))
-        return Gram(self.A, smaller * (1 - smaller) / len(self.b))
+    def curvatures(self, z: Array, b: Array) -> Array:
+        smaller = expit(-np.abs(b * z))
+        return smaller * (1 - smaller)
 
-    def lipschitz(self) -> float:
-        return squared_spectral_norm(self.A) / (4 * len(self.b))
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return _against_labels(b, 1 - 4 * EPSILON)  # at 1 itself the formula below is 0·∞
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        share = abs(y)
+        return (1 - share) * np.log1p(-share) - entr(share)
 
 
-def mean_logistic_loss(margins: Array) -> float:
-    """The mean of log(1 + exp(−m)), without overflow."""
-    return float(np.mean(np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)))
+def _against_labels(b: Array, reach: float) -> tuple[Array, Array]:
+    """The range of y with 0 ≤ −by ≤ reach."""
+    return np.where(b > 0, -reach, 0.0), np.where(b > 0, 0.0, reach)
 
 
 @dataclass(frozen=True, eq=False)
-class AbsoluteDeviation:
-    """f(x) = ‖Ax − b‖₁, which is not smooth."""
+class HuberLoss(SampleLoss):
+    """φ = ½r² up to |r| = width, and width·|r| − ½width² beyond, with r = z − b."""
 
-    A: Matrix
-    b: Array
+    width: float = 1.0
+    greatest_curvature: ClassVar[float] = 1.0
+
+    def losses(self, z: Array, b: Array) -> Array:
+        slopes = self.slopes(z, b)
+        return slopes * (z - b - slopes / 2)
+
+    def slopes(self, z: Array, b: Array) -> Array:
+        return np.clip(z - b, -self.width, self.width)
+
+    def curvatures(self, z: Array, b: Array) -> Array:
+        return (np.abs(z - b) <= self.width).astype(float)
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return -self.width, self.width
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        return y * (y / 2 + b)
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredHinge(SampleLoss):
+    """φ = max(0, 1 − bz)², with labels b = ±1."""
+
+    classifies: ClassVar[bool] = True
+    greatest_curvature: ClassVar[float] = 2.0
+
+    def losses(self, z: Array, b: Array) -> Array:
+        return np.maximum(1 - b * z, 0) ** 2
+
+    def slopes(self, z: Array, b: Array) -> Array:
+        return -2 * b * np.maximum(1 - b * z, 0)
+
+    def curvatures(self, z: Array, b: Array) -> Array:
+        return 2.0 * (b * z < 1)
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return _against_labels(b, math.inf)
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        return y * (y / 4 + b)
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonLoss(SampleLoss):
+    """φ = exp(z) − bz, for counts b."""
+
+    def check_data(self) -> None:
+        if self.b.min() < 0:
+            raise InputError(f"A Poisson loss takes counts, and the target holds {self.b.min():g}.")
+
+    def losses(self, z: Array, b: Array) -> Array:
+        return np.exp(z) - b * z
+
+    def slopes(self, z: Array, b: Array) -> Array:
+        return np.exp(z) - b
+
+    def curvatures(self, z: Array, b: Array) -> Array:
+        return np.exp(z)
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return -b, math.inf
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        rate = np.maximum(y + b, 0)
+        return -entr(rate) - rate
+
+
+@dataclass(frozen=True, eq=False)
+class PhotonCounts(SampleLoss):
+    """φ = z − b log z, for counts b. Where b = 0 it is z, and the regulariser must keep that from going negative."""
+
+    finite_everywhere: ClassVar[bool] = False
+    check_data = PoissonLoss.check_data
+
+    def losses(self, z: Array, b: Array) -> Array:
+        return z - xlogy(b, np.maximum(z, 0))
+
+    def slopes(self, z: Array, b: Array) -> Array:
+        return 1 - b / np.where(b > 0, z, 1)
+
+    def curvatures(self, z: Array, b: Array) -> Array:
+        return b / np.where(b > 0, z, 1) ** 2
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return -math.inf, 1 - 4 * EPSILON
+
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        return -entr(0 * y + b) - b * (1 + np.log1p(-y))
+
+    def self_concordance(self) -> float:
+        return 2 * math.sqrt(self.divisor / self.b.min(initial=math.inf, where=self.b > 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Kinked(SampleLoss):
+    """φ = the greatest y(z − b) over a range of slopes y: two lines that meet at z = b."""
+
     smooth: ClassVar[bool] = False
 
-    @remember_last
-    def residual(self, x: Array) -> Array:
-        return self.A @ x - self.b
+    def losses(self, z: Array, b: Array) -> Array:
+        return self.slopes(z, b) * (z - b)
 
-    def value(self, x: Array) -> float:
-        return float(np.abs(self.residual(x)).sum())
+    def slopes(self, z: Array, b: Array) -> Array:
+        low, high = self.slope_range(b)
+        return np.where(z > b, high, np.where(z < b, low, 0.0))
 
-    def gradient(self, x: Array) -> Array:
-        return self.A.T @ np.sign(self.residual(x))
+    def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        return y * b
+
+
+@dataclass(frozen=True, eq=False)
+class AbsoluteDeviation(Kinked):
+    """f(x) = ‖Ax − b‖₁."""
+
+    mean: bool = field(default=False, kw_only=True)
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return -1.0, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile(Kinked):
+    """φ = max(q(b − z), (q − 1)(b − z))."""
+
+    quantile: float = 0.5
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return -self.quantile, 1 - self.quantile
+
+
+@dataclass(frozen=True, eq=False)
+class Hinge(Kinked):
+    """φ = max(0, 1 − bz), with labels b = ±1."""
+
+    classifies: ClassVar[bool] = True
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        return _against_labels(b, 1.0)

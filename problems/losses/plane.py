@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from optrun.problems.core import Array
+from optrun.problems.memo import read_only
 from optrun.problems.operators import Gram
 
-_FORMS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])  # x₁, x₂ and x₁ + x₂
+_FORMS = read_only(np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))  # x₁, x₂ and x₁ + x₂
 
 
 @dataclass(frozen=True)

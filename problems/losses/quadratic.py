@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrun.problems.core import Array, dot
+from optrun.problems.duality import unit_columns
+from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.operators import MatrixFree
 
 
@@ -33,3 +35,8 @@ class SquaredDistance:
 
     def prox(self, v: Array, t: float) -> Array:
         return (v + t * self.mask * self.Y) / (1 + t * self.mask)
+
+    def as_least_squares(self) -> LeastSquares:
+        """The same function of the flattened x, for a mask of zeros and ones."""
+        seen = np.broadcast_to(self.mask, self.Y.shape).ravel()
+        return LeastSquares(unit_columns(seen).T, self.Y.ravel()[seen != 0])

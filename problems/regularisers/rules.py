@@ -1,12 +1,16 @@
 """The calculus of proximal operators: new regularisers from old."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse
 
 from optrun.problems.capabilities import HasConjugate
 from optrun.problems.core import Array, InputError, Regulariser, norm
+from optrun.problems.duality import Dual, dual_of
+from optrun.problems.intervals import enclose, upper
 from optrun.problems.regularisers.total_variation import ChainVariation
 
 _SLACK = 1e-10  # Moreau's identity lands on the edge of the conjugate's domain only to rounding
@@ -30,6 +34,19 @@ class SeparableSum:
     def prox(self, v: Array, t: float) -> Array:
         return np.concatenate([part.prox(piece, t) for part, piece in self._pieces(v)])
 
+    def dual_form(self, size: int) -> Dual:
+        self._pieces(np.empty(size))
+        duals = [dual_of(part, (length,)) for part, length in zip(self.parts, self.sizes, strict=True)]
+        places = [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *self.sizes]))]
+        pairs = list(zip(duals, places, strict=True))
+        return Dual(
+            lambda u: float(np.max([dual.gauge(u[place]) for dual, place in pairs])),
+            lambda u: upper(enclose(np.array([dual.conjugate(u[place]) for dual, place in pairs])).sum()),
+            scipy.sparse.block_diag([dual.free for dual in duals], format="csc"),
+            scipy.sparse.block_diag([dual.rays for dual in duals], format="csc"),
+            tuple(name for dual in duals for name in dual.trusts),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
@@ -47,6 +64,12 @@ class Scaled:
 
     def prox(self, v: Array, t: float) -> Array:
         return self.g.prox(v, self.factor * t)
+
+    def dual_form(self, size: int) -> Dual:
+        dual, factor = dual_of(self.g, (size,)), enclose(self.factor)
+        return replace(
+            dual, gauge=lambda u: dual.gauge(u / factor), conjugate=lambda u: upper(factor * dual.conjugate(u / factor))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +95,15 @@ class Precomposed:
 
     def prox(self, v: Array, t: float) -> Array:
         return (self.g.prox(self.alpha * v + self.y, self.alpha**2 * t) - self.y) / self.alpha
+
+    def dual_form(self, size: int) -> Dual:
+        dual, alpha = dual_of(self.g, (size,)), self.alpha
+        return replace(
+            dual,
+            gauge=lambda u: dual.gauge(u / alpha),
+            conjugate=lambda u: upper(dual.conjugate(u / alpha) - (u / alpha * np.ravel(self.y)).sum()),
+            rays=np.sign(alpha) * dual.rays,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optrun.problems.capabilities import CoordinateForm
+from optrun.problems.capabilities import Constraint, CoordinateForm
 from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.intervals import Numbers, enclose, upper
 from optrun.problems.linalg import symmetric_part
 
 
@@ -14,9 +15,13 @@ def soft_threshold(v: Array, threshold: Array | float) -> Array:
 
 
 def coordinate_form(
-    size: int, l1: Array | float = 0.0, l2: float = 0.0, lower: float = -np.inf, upper: float = np.inf
+    size: int,
+    l1: Array | float = 0.0,
+    l2: Array | float = 0.0,
+    lower: Array | float = -np.inf,
+    upper: Array | float = np.inf,
 ) -> CoordinateForm:
-    return CoordinateForm(*(np.full(size, part, dtype=float) for part in (l1, l2, lower, upper)))
+    return CoordinateForm(*(np.full(size, np.ravel(part), dtype=float) for part in (l1, l2, lower, upper)))
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,39 @@ class ElasticNet:
         return dot(excess, excess) / (2 * self.l2)
 
 
+@dataclass(frozen=True, eq=False)
+class Separable:
+    """g(x) = Σ l1ⱼ|xⱼ| + ½ l2ⱼxⱼ² over lowerⱼ ≤ xⱼ ≤ upperⱼ, where each coordinate has numbers of its own."""
+
+    l1: Array
+    l2: Array
+    lower: Array
+    upper: Array
+
+    @property
+    def constraint(self) -> Constraint | None:
+        if np.isinf(self.upper).all() and (np.isinf(self.lower).all() or not self.lower.any()):
+            return None if self.lower.any() else "orthant"
+        return "box"
+
+    def value(self, x: Array) -> float:
+        if np.abs(x - self.project(x)).max() > 64 * EPSILON * np.abs(x).max():  # as for Box
+            return np.inf
+        return dot(self.l1, np.abs(x)) + 0.5 * dot(x, self.l2 * x)
+
+    def project(self, v: Array) -> Array:
+        return np.minimum(np.maximum(v, self.lower), self.upper)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.project(soft_threshold(v, t * self.l1) / (1 + t * self.l2))
+
+    def subgradient(self, x: Array) -> Array:
+        return self.l1 * np.sign(x) + self.l2 * x
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size, self.l1, self.l2, self.lower, self.upper)
+
+
 @dataclass(frozen=True)
 class Power:
     """g(x) = ρ Σ|xⱼ|ᵖ with p > 1."""
@@ -140,13 +178,13 @@ class Power:
     def subgradient(self, x: Array) -> Array:
         return self.rho * self.power * np.sign(x) * np.abs(x) ** (self.power - 1)
 
-    def gauge(self, u: Array) -> float:
+    def gauge(self, u: Numbers) -> float:
         return 0.0
 
-    def conjugate(self, u: Array) -> float:
-        p = self.power
-        with np.errstate(over="ignore"):
-            return self.rho * (p - 1) * float(((np.abs(u) / (self.rho * p)) ** (p / (p - 1))).sum())
+    def conjugate(self, u: Numbers) -> float:
+        p, u = enclose(self.power), enclose(u)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return upper(self.rho * (p - 1) * ((abs(u) / (self.rho * p)) ** (p / (p - 1))).sum())
 
 
 @dataclass(frozen=True)
@@ -167,8 +205,8 @@ class Huber:
     def subgradient(self, x: Array) -> Array:
         return self.rho * np.clip(x / self.delta, -1, 1)
 
-    def gauge(self, u: Array) -> float:
-        return float(np.abs(u).max()) / self.rho
+    def gauge(self, u: Numbers) -> float:
+        return upper(abs(u).max() / self.rho)
 
-    def conjugate(self, u: Array) -> float:
-        return self.delta * dot(u, u) / (2 * self.rho)
+    def conjugate(self, u: Numbers) -> float:
+        return upper(self.delta * (u * u).sum() / (2 * self.rho))

@@ -7,6 +7,7 @@ import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
 from optrun.problems.core import EPSILON, Array, InputError
+from optrun.problems.intervals import Numbers, upper
 from optrun.problems.regularisers.separable import coordinate_form
 
 _SLACK = 64 * EPSILON  # an average of feasible points is feasible only to rounding
@@ -76,8 +77,65 @@ class Simplex:
     def subgradient(self, x: Array) -> Array:
         return np.zeros_like(x)
 
-    def gauge(self, u: Array) -> float:
+    def gauge(self, u: Numbers) -> float:
         return 0.0
 
-    def conjugate(self, u: Array) -> float:
-        return float(u.max())
+    def conjugate(self, u: Numbers) -> float:
+        return upper(u.max())
+
+
+@dataclass(frozen=True)
+class _Ball:
+    radius: float
+
+    @property
+    def constraint(self) -> Constraint:
+        return "other"
+
+    def size(self, x: Array) -> float:
+        raise NotImplementedError
+
+    def project(self, v: Array) -> Array:
+        raise NotImplementedError
+
+    def value(self, x: Array) -> float:
+        return 0.0 if self.size(x) <= self.radius * (1 + _SLACK) else math.inf
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.project(v)
+
+    def subgradient(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def gauge(self, u: Numbers) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class L1Ball(_Ball):
+    """‖x‖₁ ≤ radius."""
+
+    def size(self, x: Array) -> float:
+        return float(np.abs(x).sum())
+
+    def project(self, v: Array) -> Array:
+        return (
+            v if self.size(v) <= self.radius else np.sign(v) * self.radius * Simplex().project(np.abs(v) / self.radius)
+        )
+
+    def conjugate(self, u: Numbers) -> float:
+        return upper(self.radius * abs(u).max())
+
+
+@dataclass(frozen=True)
+class L2Ball(_Ball):
+    """‖x‖₂ ≤ radius."""
+
+    def size(self, x: Array) -> float:
+        return float(np.sqrt(np.sum(x * x)))
+
+    def project(self, v: Array) -> Array:
+        return v * (self.radius / max(self.size(v), self.radius))
+
+    def conjugate(self, u: Numbers) -> float:
+        return upper(self.radius * np.sqrt((u * u).sum()))

@@ -7,9 +7,15 @@ import numpy as np
 
 from optrun.problems.capabilities import Constraint
 from optrun.problems.core import Array
+from optrun.problems.intervals import Interval, Numbers
 from optrun.problems.linalg import map_eigenvalues, symmetric_part
+from optrun.problems.verified import greatest_eigenvalue, spectral_norm
 
 _SLACK = 1e-12  # of the largest eigenvalue: what an eigendecomposition and its reverse can lose
+
+
+def _over(size: Numbers, rho: float) -> float:
+    return 0.0 if size <= 0 else float(size) / rho if rho else math.inf
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,11 @@ class NuclearNorm:
         U, values, Vt = np.linalg.svd(x.reshape(self.rows, -1), full_matrices=False)
         return self.rho * ((U * (values > _SLACK * values[0])) @ Vt).reshape(x.shape)
 
-    def gauge(self, u: Array) -> float:
-        return float(np.linalg.norm(u.reshape(self.rows, -1), 2)) / self.rho
+    def gauge(self, u: Numbers) -> float:
+        U = u.reshape(self.rows, -1)
+        return _over(spectral_norm(U) if isinstance(U, Interval) else np.linalg.norm(U, 2), self.rho)
 
-    def conjugate(self, u: Array) -> float:
+    def conjugate(self, u: Numbers) -> float:
         return 0.0
 
 
@@ -66,8 +73,10 @@ class SemidefiniteNuclearNorm:
     def subgradient(self, x: Array) -> Array:
         return self.rho * np.eye(self.rows).reshape(x.shape)
 
-    def gauge(self, u: Array) -> float:
-        return max(0.0, float(np.linalg.eigvalsh(symmetric_part(u.reshape(self.rows, self.rows)))[-1])) / self.rho
+    def gauge(self, u: Numbers) -> float:
+        U = u.reshape(self.rows, self.rows)
+        top = greatest_eigenvalue(U) if isinstance(U, Interval) else np.linalg.eigvalsh(symmetric_part(U))[-1]
+        return _over(top, self.rho)
 
-    def conjugate(self, u: Array) -> float:
+    def conjugate(self, u: Numbers) -> float:
         return 0.0

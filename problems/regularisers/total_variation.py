@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse
 
 from optrun.problems import kernels
 from optrun.problems.capabilities import Constraint
 from optrun.problems.core import EPSILON, Array, Meter, dot
 from optrun.problems.differences import Graph, Grid
+from optrun.problems.duality import Dual, dual_of, plain_dual, unit_columns
+from optrun.problems.intervals import Interval, Numbers, enclose, upper
 from optrun.problems.regularisers.sets import Box
 
 _MOST_DUAL_STEPS = 20_000
@@ -133,3 +136,34 @@ class ChainVariation:
 
     def conjugate(self, u: Array) -> float:
         return 0.0
+
+    def dual_form(self, size: int) -> Dual:
+        """g is the integral of its values at the level sets of x, so g* is decided by vectors of zeros and ones."""
+        lower, top = self.box.lower, self.box.upper
+        if not self.rho:
+            return dual_of(self.box, (size,))
+        ones, none = scipy.sparse.csc_array(np.ones((size, 1))), unit_columns(np.zeros(size))
+        if math.isfinite(lower) and math.isfinite(top):
+            return plain_dual(
+                lambda u: 0.0, lambda u: upper(lower * u.sum() + (enclose(top) - lower) * self._best_set(u.high)), size
+            )
+        if self.constraint is None:
+            return Dual(lambda u: upper(abs(u.cumsum()[:-1]).max(0) / self.rho), lambda u: 0.0, ones, none)
+        sign, side = (1, lower) if math.isfinite(lower) else (-1, top)
+        return Dual(lambda u: self._best_run(sign * u), lambda u: upper(side * u.sum()), none, sign * ones)
+
+    def _best_run(self, u: Interval) -> float:
+        """The greatest sum of a run of entries, over ρ for each of its ends that is inside the chain."""
+        sums = u.cumsum()[:-1]
+        least_before = np.minimum.accumulate(sums.low)
+        runs = (sums, u.sum() - sums, (sums - least_before) / 2)
+        return max(upper(run.max(0) / self.rho) for run in runs)
+
+    def _best_set(self, u: Array) -> Interval:
+        """The greatest Σ uᵢ over a set, less ρ for each edge that leaves it, by dynamic programming."""
+        leads = []  # of the best set that holds entry i over the best that does not, rounded up
+        lead = 0.0
+        for entry in u.tolist():
+            leads.append(lead := math.nextafter(entry + min(max(lead, -self.rho), self.rho), math.inf))
+        gains: Numbers = enclose(np.array(leads[:-1])) - self.rho
+        return np.maximum(gains, 0).sum() + max(lead, 0.0)

@@ -19,7 +19,7 @@ _TINY = {"n": 12, "p": 16, "s": 3, "size": 8, "rank": 2, "data": None}
 
 def _description(composer: Composer, group: str, name: str) -> str:
     """The first comment of the config file."""
-    for folder in (resources.files("optrun.conf"), *composer.user_folders):
+    for folder in (*composer.user_folders, resources.files("optrun.conf")):
         if (path := folder / group / f"{name}.yaml").is_file():
             comments = (line[1:].strip() for line in path.read_text("utf-8").splitlines() if line.startswith("#"))
             return next((line for line in comments if not line.startswith("@package")), "")

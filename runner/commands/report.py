@@ -1,5 +1,6 @@
 """optrun report DIR…: figures and a report from stored runs, with nothing solved or imported."""
 
+import functools
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,8 +9,8 @@ from pathlib import Path
 
 from hydra.errors import HydraException
 
+from optrun.problems.checking import checked_arguments
 from optrun.problems.core import InputError
-from optrun.runner.config.checking import checked_arguments
 from optrun.runner.config.hydra_bridge import parse_overrides
 from optrun.runner.config.overrides import with_paths_quoted
 from optrun.runner.config.schema import Plot
@@ -30,7 +31,8 @@ def report(arguments: Sequence[str], out: Path | None, overwrite: bool, console:
     runs = find_runs(each for each in arguments if each not in overrides)
     if not runs:
         raise InputError("Name at least one folder of stored runs.")
-    plot = _plot_settings(runs[0].info["config"]["plot"], overrides)
+    plot_of = functools.cache(lambda run: _plot_settings(run.info["config"]["plot"], overrides))
+    plot_of(runs[0])  # a mistake in the overrides should leave no folder behind
     folder = out.absolute() if out else new_folder("report")
     if any((folder / name).exists() for name in (files.RUN_FILE, files.SWEEP_FILE)):
         raise InputError(f"{folder} holds runs, which a report never replaces. Choose another --out.")
@@ -38,7 +40,7 @@ def report(arguments: Sequence[str], out: Path | None, overwrite: bool, console:
         files.refuse_to_overwrite(folder, "--overwrite")
     with files.claimed(folder):
         make_room(folder, overwrite)
-        publish_comparison(runs, folder, "optrun report", plot, console)
+        publish_comparison(runs, folder, "optrun report", plot_of, console)
     console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")
 
 

@@ -1,5 +1,7 @@
 """optrun key=value …: one run."""
 
+from typing import Any
+
 from optrun.problems.core import InputError
 from optrun.problems.memo import isolated
 from optrun.runner.commands.listing import solvers_that_fit
@@ -37,8 +39,13 @@ def run_single(plan: Plan, console: Console) -> Run:
     return run
 
 
+def last_costs(run: Run) -> dict[str, Any] | None:
+    """The last row of the trace; with all that was spent, if the run ended within an iteration."""
+    return run.info["final"] and run.info["final"] | (run.info.get("spent") or {})
+
+
 def show_summary(run: Run, console: Console) -> None:
-    info, final = run.info, run.info["final"]
+    info, final = run.info, last_costs(run)
     console.say(
         f"\n{info['solver']} on {info['problem']}: {run.status} ({info['message']})",
         STATUS_STYLES.get(run.status, "yellow"),
@@ -71,10 +78,15 @@ def show_summary(run: Run, console: Console) -> None:
         for name, text in lines.items():
             if text:
                 console.say(f"  {name:<15}{text}")
-    warn_of_broken_bound(run, console)
+    warn_about(run, console)
 
 
-def warn_of_broken_bound(run: Run, console: Console) -> None:
+def warn_about(run: Run, console: Console) -> None:
+    if run.info.get("uncounted"):
+        console.warn(
+            f"{run.info['solver']} moved its iterates while every count stayed zero, so it is left off the axes of "
+            "oracle calls. Go through problem.loss and problem.regulariser, or call problem.meter.charge(grad=…)."
+        )
     if (theory := run.info["theory"]) and theory["broken_at"]:
         console.warn(
             f"{run.info['solver']} BROKE ITS BOUND {theory['bound']} at iteration {theory['broken_at']}. The solver, "

@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 from optrun.problems.core import InputError
 from optrun.problems.data.named import DATA_SETS, locate
 from optrun.runner import interrupts
-from optrun.runner.commands.single import STATUS_STYLES, warn_of_broken_bound
+from optrun.runner.commands.single import STATUS_STYLES, last_costs, warn_about
 from optrun.runner.config.hydra_bridge import Composer, job_number
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of, plain_errors
@@ -61,7 +61,7 @@ class _Task:
         except files.StorageError as error:
             self.stopped_by.append(error)
             raise
-        final = run.info["final"]
+        final = last_costs(run)
         cost = (
             f"{format_cost('iteration', final['iteration'])} iterations, {format_cost('time', final['time'])}"
             if final
@@ -141,12 +141,15 @@ def _launch_and_publish(composer: Composer, master: DictConfig, task: _Task, ove
 
     runs = [load_run(folder / name) for name in jobs]
     settings = next(iter(jobs.values())).settings
-    title = (settings.experiment and settings.experiment.about) or "optrun sweep"
-    publish_comparison(runs, folder, title, settings.plot, console)
+    abouts = (job.settings.experiment.about for job in jobs.values() if job.settings.experiment)
+    plots = {run: job.settings.plot for run, job in zip(runs, jobs.values(), strict=True)}
+    publish_comparison(runs, folder, "; ".join(dict.fromkeys(abouts)) or "optrun sweep", plots.__getitem__, console)
     for run in runs:
-        warn_of_broken_bound(run, console)
+        warn_about(run, console)
         if len(runs) <= settings.plot.limit:
-            draw_run(run, settings.plot, everything=False)
+            draw_run(run, plots[run], everything=False)
+    if unfinished := sum(run.status == "interrupted" for run in runs):
+        console.say(f"\n{unfinished} of the jobs were stopped. Finish the sweep with: optrun resume {folder}", "yellow")
     console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")
     return runs
 
@@ -168,14 +171,19 @@ def _launch(composer: Composer, master: DictConfig, task: _Task, overrides: list
                 return error
             return None
 
-        if not (error := attempt(0, overrides)):
-            return
+        size = master.hydra.sweeper.get("max_batch_size") or len(overrides)
+        size = len(overrides) if size == -1 else size
+        if size < 1:
+            raise InputError(f"hydra.sweeper.max_batch_size must be at least 1, not {size}.")
         folders = [task.folder / name for name in task.names]
-        if not any((folder / files.RUN_FILE).exists() for folder in folders):
-            raise InputError(f"The launcher started no job: {_first_line(error)}") from error
-        for number, (name, folder) in enumerate(zip(task.names, folders, strict=True)):
-            if not _has_ended(folder) and (error := attempt(number, [overrides[number]])):
-                record_lost_job(task.jobs[name], folder, f"its process died: {_first_line(error)}")
+        for first in range(0, len(overrides), size):
+            if not (error := attempt(first, overrides[first : first + size])):
+                continue
+            if not any((folder / files.RUN_FILE).exists() for folder in folders):
+                raise InputError(f"The launcher started no job: {_first_line(error)}") from error
+            for number, folder in list(enumerate(folders))[first : first + size]:
+                if not _has_ended(folder) and (error := attempt(number, [overrides[number]])):
+                    record_lost_job(task.jobs[task.names[number]], folder, f"its process died: {_first_line(error)}")
 
 
 def _first_line(error: Exception) -> str:

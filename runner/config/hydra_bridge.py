@@ -8,8 +8,9 @@ this module: keep NumPy out of it.
 import argparse
 import copy
 import secrets
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,18 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
+from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 __all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides"]
+
+# Packaged after users could have files of these names, which must go on working.
+_GIVE_WAY = {"problem/linear_model"}
+_FOR_CONFIG_YAML = (
+    " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
+    "config.yaml as a whole, run `optrun --config-path {}`"
+)
 
 
 def parse_overrides(overrides: Sequence[str]) -> list[Override]:
@@ -75,7 +84,7 @@ class _SweepLoader(ConfigLoaderImpl):
 
 
 class Composer:
-    """Hydra with optrun's search path: the packaged configs, then --config-dir, then ./conf."""
+    """Hydra with optrun's search path: --config-dir, then ./conf, then the packaged configs."""
 
     def __init__(self, config_dir: str | None = None, config_path: str | None = None, name: str | None = None) -> None:
         version.setbase("1.3")
@@ -89,18 +98,46 @@ class Composer:
 
         search_path = create_config_search_path("pkg://optrun.conf")
         for folder in self.user_folders:
-            # --config-path asks to replace the packaged configs, so it goes before them.
-            before = "main" if config_path and folder == given[0] else "schema"
-            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider=before))
-        self.shadowed_folders = self.user_folders[bool(config_path) :]
+            search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="main"))
+        self.adding_folders = self.user_folders[bool(config_path) :]
+        """Those that add to the packaged configs. --config-path asks to replace them."""
         self.loader = _SweepLoader(search_path)
         self.hydra = Hydra("optrun", self.loader)
+        self._files: dict[tuple[str, ...], list[str]] = {}
 
     def options(self, group: str) -> list[str]:
         return sorted(self.loader.get_group_options(group))
 
     def compose(self, overrides: Sequence[str], *, multirun: bool = False) -> DictConfig:
         return self.hydra.compose_config(self.name, list(overrides), RunMode.MULTIRUN if multirun else RunMode.RUN)
+
+    def set_values(self, master: DictConfig, overrides: Sequence[str]) -> None:
+        """Give the master the values that all jobs share. Those of a solver that only a job selects have no place."""
+        for override in parse_overrides(overrides):
+            if not override.is_sweep_override():
+                with suppress(HydraException):
+                    self.loader._apply_overrides_to_config([override], master)
+
+    def files_in(self, choices: Sequence[str]) -> list[str]:
+        """The configs that these choices bring in, such as solver/ista."""
+        if (key := tuple(choices)) not in self._files:
+            defaults = self.loader.compute_defaults_list(self.name, list(choices), RunMode.RUN).defaults
+            self._files[key] = [str(default.config_path) for default in defaults]
+        return self._files[key]
+
+    def refuse_hidden(self, names: Iterable[str]) -> None:
+        """A user's file with a packaged name would pass for that method, and change those that build on it."""
+        for name in set(names) - _GIVE_WAY:
+            packaged = resources.files("optrun.conf") / f"{name}.yaml"
+            for own in (folder / f"{name}.yaml" for folder in self.adding_folders):
+                if own.is_file() and packaged.is_file() and own.read_bytes() != packaged.read_bytes():
+                    from optrun.problems.core import InputError
+
+                    advice = _FOR_CONFIG_YAML.format(own.parent) if name == "config" else ""
+                    raise InputError(f"{own} has the name of a packaged config. Rename your file{advice}.")
+
+    def is_choice(self, override: str) -> bool:
+        return self.loader.repository.group_exists(override.partition("=")[0].lstrip("+~").partition("@")[0])
 
     def option(self, group: str, name: str) -> Any:
         """One problem or solver config by itself, ten times faster than composing it with Hydra's own."""

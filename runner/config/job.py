@@ -1,6 +1,5 @@
 """A job: one checked config, ready to run here, in a worker, or again in a year."""
 
-import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.checking import checked_arguments
 from optrun.problems.core import InputError, Loss, Problem, Regulariser
-from optrun.problems.fingerprint import source_of
-from optrun.runner.config import targets
-from optrun.runner.config.checking import checked_arguments
+from optrun.runner.config import targets, user_code
 from optrun.runner.config.schema import Settings
 from optrun.solvers.core import Solver
 
@@ -61,11 +59,9 @@ class Job:
         return problem
 
     def code_fingerprints(self) -> dict[str, str]:
-        """A hash of the source file behind each of the user's own targets."""
-        return {
-            target: hashlib.sha256(source_of(targets.locate({"_target_": target}, target))).hexdigest()
-            for target in targets.foreign_targets(self.config)
-        }
+        """A hash of the source files behind each of the user's own targets."""
+        modules = {target: target.rpartition(".")[0] for target in targets.foreign_targets(self.config)}
+        return {target: user_code.digest_of(user_code.import_current(name)) for target, name in modules.items()}
 
     def require_trust(self, allowed: bool, folder: Path) -> None:
         """A stored config may come from anyone, and importing a module runs it."""

@@ -12,8 +12,8 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from optrun.problems.checking import nearest
 from optrun.problems.core import InputError
-from optrun.runner.config.checking import nearest
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 
 _INPUT_PATHS = ("problem.data", "plot.style")
@@ -34,6 +34,8 @@ def with_paths_quoted(override: str) -> str:
             hint = nearest(key, COMMANDS, "commands")
             raise InputError(f"{key!r} is neither key=value nor a command. {hint} (A path with spaces needs quotes.)")
         return override
+    if key in ("+experiment", "++experiment"):  # Hydra's usual spelling, for a config.yaml that lacks the group
+        return f"experiment={value}"
     if value[:1] in ("'", '"'):
         return override
     if key.lstrip("+") in _INPUT_PATHS:
@@ -93,9 +95,7 @@ def _explained(composer: Composer, overrides: Sequence[str], error: Exception) -
         return f'{key}={value} is a sweep: add -m to run it. For one value with commas, write "{key}={quoted(value)}".'
     if match := re.match(r"Could not override '([^']*)'", message):
         key = match[1]
-        groups = [
-            each for each in overrides if composer.loader.repository.group_exists(key_of(each)) and "," not in each
-        ]
+        groups = [each for each in overrides if composer.is_choice(each) and "," not in each]
         config = composer.loader.load_configuration(composer.name, groups, RunMode.MULTIRUN)
         known = [*flattened(OmegaConf.to_container(config)), "problem", "solver", "experiment"]  # type: ignore[arg-type]
         known = [name for name in known if name.startswith("hydra.") == key.startswith("hydra") and "._" not in name]

@@ -1,10 +1,10 @@
 """From overrides to jobs. Every job is checked before the first one starts."""
 
 import dataclasses
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,7 +17,8 @@ from optrun.problems.data.named import BUNDLED, DATA_SETS, locate
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
 from optrun.runner.config.job import Job
-from optrun.runner.config.overrides import key_of, plain_errors, with_paths_quoted
+from optrun.runner.config.overrides import flattened, key_of, plain_errors, with_paths_quoted
+from optrun.runner.config.schema import Settings
 from optrun.runner.figures.style import check_plot_settings
 from optrun.runner.storage.sweeps import is_inside
 
@@ -31,6 +32,7 @@ class Plan:
     folder: Path
     jobs: dict[str, Job]
     """By the name of each job's folder within the sweep. A single run has the one name "."."""
+    warnings: Sequence[str] = ()
 
     @property
     def is_sweep(self) -> bool:
@@ -41,22 +43,27 @@ def make_plan(composer: Composer, overrides: Sequence[str], *, multirun: bool = 
     overrides = [with_paths_quoted(override) for override in overrides]
     for_hydra = [each for each in overrides if key_of(each).startswith(("hydra.", "hydra/"))]
     for_jobs = [each for each in overrides if each not in for_hydra]
+    composer.refuse_hidden(["config"])
     with plain_errors(composer, overrides):
-        # A value may belong to a solver or problem that only a job selects, so the master leaves values out.
-        files = [each for each in for_jobs if composer.loader.repository.group_exists(key_of(each))]
-        master = composer.compose([*files, *for_hydra], multirun=True)
-        grids = OmegaConf.select(master, "experiment.sweeps") or []
-        if not (multirun or grids or master.hydra.mode == RunMode.MULTIRUN):
+        experiments = expand_sweeps(composer, [each for each in for_jobs if key_of(each) == "experiment"])
+        rest = [each for each in for_jobs if key_of(each) != "experiment"]
+        masters = [_master(composer, [*choice, *rest], for_hydra) for choice in experiments]
+        master = masters[0]
+        if not (multirun or _grids(master) or master.hydra.mode == RunMode.MULTIRUN):
             master = composer.compose(overrides)
             master.hydra.mode = RunMode.RUN
             job = job_from(composer, master, for_jobs)
-            return Plan(composer, master, _output_folder(master, for_hydra, "run", "sweep"), {".": job})
+            folder = _output_folder(master, for_hydra, "run", "sweep")
+            return Plan(composer, master, folder, {".": job}, _idle_helpers(master))
 
         if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
             raise InputError("optrun plans every job before it starts, so only Hydra's basic sweeper can be used.")
         master.hydra.mode = RunMode.MULTIRUN
-        common = [f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()] + for_jobs
-        lines = [job for grid in grids or [""] for job in expand_sweeps(composer, shlex.split(grid) + common)]
+        lines = [
+            line
+            for choice, own in zip(experiments, masters, strict=True)
+            for line in _lines(composer, own, [*choice, *rest], for_hydra)
+        ]
     if len(lines) > _MOST_JOBS:
         raise InputError(f"This sweep has {len(lines):,} jobs, and the limit is {_MOST_JOBS:,}.")
 
@@ -73,7 +80,46 @@ def make_plan(composer: Composer, overrides: Sequence[str], *, multirun: bool = 
     if not jobs:
         raise InputError("This sweep has no jobs.")
     with plain_errors(composer, overrides):
-        return Plan(composer, master, _output_folder(master, for_hydra, "sweep", "run"), jobs)
+        return Plan(composer, master, _output_folder(master, for_hydra, "sweep", "run"), jobs, _idle_helpers(config))
+
+
+def _master(composer: Composer, for_jobs: list[str], for_hydra: list[str]) -> DictConfig:
+    """The config of the sweep as a whole, which its folder and its launcher may refer to."""
+    master = composer.compose([*filter(composer.is_choice, for_jobs), *for_hydra], multirun=True)
+    composer.set_values(master, [each for each in for_jobs if not composer.is_choice(each)])
+    return master
+
+
+def _grids(master: DictConfig) -> list[str]:
+    return OmegaConf.select(master, "experiment.sweeps") or []
+
+
+def _lines(composer: Composer, master: DictConfig, for_jobs: list[str], for_hydra: list[str]) -> list[list[str]]:
+    """The overrides of each job."""
+    params = {key: f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()}
+    swept = [with_paths_quoted(line) for key, line in params.items() if key_of(key) == "experiment"]
+    if swept and not any(key_of(each) == "experiment" for each in for_jobs):
+        choices = [[*choice, *for_jobs] for choice in expand_sweeps(composer, swept)]
+        return [line for own in choices for line in _lines(composer, _master(composer, own, for_hydra), own, for_hydra)]
+    common = [line for key, line in params.items() if key_of(key) != "experiment"] + for_jobs
+    return [line for grid in _grids(master) or [""] for line in expand_sweeps(composer, shlex.split(grid) + common)]
+
+
+def _helpers(composed: DictConfig) -> list[str]:
+    """Keys of the user's own at the top level, as in `+n=20 problem.n=${n}`."""
+    known = {"hydra", "problem", "solver", *(field.name for field in dataclasses.fields(Settings))}
+    return [str(key) for key in composed if key not in known]
+
+
+def _idle_helpers(composed: DictConfig) -> list[str]:
+    """A helper that nothing refers to is more likely a key in the wrong place, which must not pass for heeded."""
+    text, known = OmegaConf.to_yaml(composed), list(flattened(cast(dict, OmegaConf.to_container(composed))))
+    return [
+        f"Nothing refers to ${{{key}}}, so the key {key} has no effect."
+        + "".join(f" Did you mean {name}?" for name in known if name.endswith(f".{key}") and "hydra." not in name)
+        for key in _helpers(composed)
+        if not re.search(rf"\$\{{([^}}]*[:,])?[\s.]*{re.escape(key)}\b", text)
+    ]
 
 
 def _output_folder(master: DictConfig, for_hydra: list[str], kind: str, other: str) -> Path:
@@ -88,10 +134,11 @@ def _output_folder(master: DictConfig, for_hydra: list[str], kind: str, other: s
 def job_from(composer: Composer, composed: DictConfig, overrides: list[str]) -> Job:
     HydraConfig.instance().set_config(composed)  # for ${hydra:...}
     OmegaConf.set_readonly(composed.hydra, None)
-    task = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
-    config = cast(dict[str, Any], OmegaConf.to_container(task, resolve=True, throw_on_missing=True))
+    helpers = _helpers(composed)
+    config: dict[str, Any] = {str(key): _resolved(composed[key]) for key in composed if key not in ("hydra", *helpers)}
     choices = composed.hydra.runtime.choices
-    _refuse_hidden_configs(composer, choices)
+    if composer.adding_folders:
+        composer.refuse_hidden(composer.files_in([*filter(composer.is_choice, overrides)]))
     code_folders = composer.code_folders()
     targets.add_code_folders(code_folders)
     for key in ("problem", "solver"):
@@ -114,11 +161,5 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str]) -> 
     return job
 
 
-def _refuse_hidden_configs(composer: Composer, choices: DictConfig) -> None:
-    """Hydra would silently prefer a packaged config to a user's file of the same name."""
-    for group in ("problem", "solver", "experiment"):
-        name = f"{group}/{choices.get(group)}.yaml"
-        packaged = resources.files("optrun.conf") / name
-        for own in (folder / name for folder in composer.shadowed_folders):
-            if own.is_file() and packaged.is_file() and own.read_bytes() != packaged.read_bytes():
-                raise InputError(f"{own} has the name of a packaged config, which would win. Rename your file.")
+def _resolved(node: Any) -> Any:
+    return OmegaConf.to_container(node, resolve=True, throw_on_missing=True) if OmegaConf.is_config(node) else node

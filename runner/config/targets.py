@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from optrun import problems, solvers
+from optrun.problems.checking import checked_arguments, nearest
 from optrun.problems.core import InputError
-from optrun.runner.config.checking import checked_arguments, nearest
+from optrun.runner.config import user_code
 
 _OWN_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}
 
@@ -39,9 +41,10 @@ def describe_exception(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return f"out of memory ({error})" if str(error) else "out of memory"
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
-    own = tuple(str(Path(path).parent) for path in (problems.__file__, solvers.__file__, Path(__file__).parent))
-    users = [frame for frame in frames if not frame.filename.startswith((*own, sys.prefix, sys.base_prefix))]
+    users = [frame for frame in frames if user_code.is_users(frame.filename)]
     place = "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in (users or frames)[-1:])
+    if re.search("read-?only|not writ[ae]+ble", str(error), re.IGNORECASE) and not isinstance(error, OSError):
+        return f"a write to the problem's data{place}, which all runs share and none may change. Work on a .copy()"
     return f"{type(error).__name__}: {error}" + ("" if isinstance(error, SyntaxError) else place)
 
 
@@ -50,7 +53,7 @@ def locate(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
     if not module_name:
         raise InputError(f"The config of {key} needs a line such as `_target_: my_module.MyName`.")
     try:
-        module = importlib.import_module(module_name)
+        module = user_code.import_current(module_name)
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             raise InputError(

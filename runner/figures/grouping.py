@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from optrun.runner.config.overrides import flattened, key_of
+from optrun.runner.config.targets import foreign_targets
 from optrun.runner.figures.style import Look, look_of
 from optrun.runner.storage.runs import Run
 
@@ -41,6 +42,29 @@ def keys_of(run: Run) -> dict[str, Any]:
     return flattened(
         {key: config[key] for key in ("problem", "solver", "stop", "reference", "threads") if key in config}
     )
+
+
+def code_of(run: Run, section: str) -> dict[str, str]:
+    """What tells one version of the solver's or the problem's code from another, with the words for each part."""
+    config, environment = run.info["config"], run.info["environment"]
+    own = [str((run.info.get("code") or {}).get(target)) for target in foreign_targets(config[section])]
+    code = {"code": "+".join(digest[:6] for digest in own)}
+    if section == "solver":
+        versions, library = environment.get("versions") or {}, str(config["solver"].get("library"))
+        library = "scikit-learn" if library in ("sklearn", "liblinear") else library
+        code[library] = str(versions.get(library))
+        code["optrun"] = str(versions.get("optrun"))
+        code["optrun's code"] = str(environment.get("optrun_code") or environment.get("optrun_commit"))[:6]
+    return code
+
+
+def _code_note(run: Run, rivals: list[Run]) -> str:
+    """The parts of the solver's code that differ among runs of the same config."""
+    own = code_of(run, "solver")
+    parts = [part for part in own if any(code_of(rival, "solver")[part] != own[part] for rival in rivals)]
+    if "optrun" in parts and len({code_of(rival, "solver")["optrun"] for rival in rivals}) == len(rivals):
+        parts = [part for part in parts if part != "optrun's code"]
+    return f" ({', '.join(f'{part} {own[part]}' for part in parts)})" if parts else ""
 
 
 def overridden(run: Run) -> set[str]:
@@ -102,8 +126,12 @@ def _instances(runs: list[Run]) -> list[list[Run]]:
         with_data = [run for run in members if run.info.get("data")]
         seeds = partition(with_data, lambda run: run.info["config"]["seed"]).values()
         sources = {(run.info["data"].get("source") or {}).get("fingerprint") for run in with_data}
+        versions = partition(with_data, lambda run: repr(code_of(run, "problem"))).values()
+        shared = set.intersection(*({content_of(run) for run in alike} for alike in versions)) if with_data else {None}
         if len(sources) > 1 or any(len({content_of(run) for run in alike}) > 1 for alike in seeds):
             instances += partition(members, content_of).values()
+        elif not shared:  # the problem's code has changed, and no seed shows that its data have not
+            instances += partition(members, lambda run: repr(code_of(run, "problem"))).values()
         else:
             instances.append(members)
     return instances
@@ -120,9 +148,21 @@ def _title(members: list[Run], differing: set[str]) -> str:
 
 
 def _labelled_curves(members: list[Run], swept: set[str], by_solver: dict[str, set[str]]) -> dict[str, list[Run]]:
+    def setting(run: Run) -> str:
+        return repr((sorted(keys_of(run).items()), run.info["config"].get("label")))
+
+    # A run that never started has no record of its code, and joins the others.
+    started = {setting(run): run for run in members if run.info.get("data")}
     curves = list(
-        partition(members, lambda run: repr((sorted(keys_of(run).items()), run.info["config"].get("label")))).values()
+        partition(
+            members,
+            lambda run: (
+                setting(run),
+                repr(code_of(run if run.info.get("data") else started.get(setting(run), run), "solver")),
+            ),
+        ).values()
     )
+    versions = partition((run for run, *_ in curves), lambda run: run.info["solver"])
     local = {name: varying(alike) for name, alike in partition(members, lambda run: run.info["solver"]).items()}
 
     def label(run: Run, *, brief: bool) -> str:
@@ -130,7 +170,8 @@ def _labelled_curves(members: list[Run], swept: set[str], by_solver: dict[str, s
         own = by_solver[name] | (overridden(run) & swept)
         keys = {key for key in own if key.startswith("solver.")} | local[name]
         details = _details(run, keys & overridden(run) if brief else keys)
-        return str(run.info["config"].get("label") or ", ".join(filter(None, (name, details))))
+        own_label = run.info["config"].get("label") or ", ".join(filter(None, (name, details)))
+        return f"{own_label}{_code_note(run, versions[name])}"
 
     labels = _briefest(*([label(run, brief=brief) for run, *_ in curves] for brief in (True, False)))
     return dict(zip(labels, curves, strict=True))

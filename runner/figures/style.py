@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from optrun.problems.checking import nearest
 from optrun.problems.core import InputError
-from optrun.runner.config.checking import nearest
 from optrun.runner.config.schema import Plot
 from optrun.runner.storage.files import atomic
 

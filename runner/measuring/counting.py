@@ -1,12 +1,13 @@
 """Oracle calls are counted from outside: the solver gets terms whose methods charge the runner's meter."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from optrun.problems.core import InputError, Meter, Problem
-from optrun.problems.memo import isolated
+from optrun.problems.memo import arrays_in, isolated
 from optrun.runner.measuring.stopwatch import Stopwatch
 
 _LOSS_ORACLES = {"value": "func", "gradient": "grad", "hessian": "hess", "prox": "prox"}
@@ -23,8 +24,8 @@ class CountingMeter(Meter):
         self.func = self.grad = self.hess = self.prox = self.inner = 0.0
 
     def charge(self, *, func: float = 0, grad: float = 0, hess: float = 0, prox: float = 0, inner: float = 0) -> None:
-        if func < 0 or grad < 0 or hess < 0 or prox < 0 or inner < 0:
-            raise ValueError("a cost cannot be negative")
+        if not (func >= 0 and grad >= 0 and hess >= 0 and prox >= 0 and inner >= 0):
+            raise ValueError("a cost cannot be negative or NaN")
         self.func += func
         self.grad += grad
         self.hess += hess
@@ -45,6 +46,8 @@ def counted(problem: Problem, meter: CountingMeter) -> Problem:
     outer, inner = isolated(problem, meter), isolated(problem, meter)
     _route(outer.loss, inner.loss, _LOSS_ORACLES, meter)
     _route(outer.regulariser, inner.regulariser, _REGULARISER_ORACLES, meter)
+    for term in (outer.loss, outer.regulariser):
+        _lock(term)
     return dataclasses.replace(outer, lower_bound=None, dual_bound=None, pictures={})
 
 
@@ -66,3 +69,28 @@ def _charging(oracle: Callable[..., Any], meter: Meter, cost: dict[str, int]) ->
         return oracle(*arguments, **keywords)
 
     return call
+
+
+def _lock(term: Any) -> None:
+    """Make the arrays of a user's term read-only, except within its own methods, which may use them as scratch."""
+    arrays = [array for array in arrays_in(term) if array.flags.writeable and array.flags.owndata]
+
+    def allow_writes(allowed: bool) -> None:
+        for array in arrays:
+            array.flags.writeable = allowed
+
+    def unlocked(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            before = arrays[0].flags.writeable
+            allow_writes(True)
+            try:
+                return method(*arguments, **keywords)
+            finally:
+                allow_writes(before)
+
+        return call
+
+    allow_writes(False)
+    for name, _ in inspect.getmembers(type(term), inspect.isfunction) if arrays else ():
+        if not name.startswith("__") and name not in vars(term):
+            vars(term)[name] = unlocked(getattr(term, name))

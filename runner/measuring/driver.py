@@ -12,11 +12,13 @@ from optrun.problems.memo import isolated
 from optrun.runner import interrupts
 from optrun.runner.config.schema import Stop
 from optrun.runner.config.targets import describe_exception
+from optrun.runner.measuring import protocol
 from optrun.runner.measuring.counting import CountingMeter, OutOfTime, counted
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
 from optrun.runner.references.value import Reference
 from optrun.runner.storage.files import StorageError
+from optrun.runner.storage.trace import COUNTS
 from optrun.solvers import Iterate, NoProgress, Solver
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
@@ -30,26 +32,26 @@ _STEADY_RISE = 20  # iterations of rising F above F(x⁰) that make a spent budg
 class Outcome(NamedTuple):
     status: Status
     message: str
+    spent: dict[str, float] | None = None
+    """The time and the counts at the very end, with those of an iteration that was cut short."""
 
 
 def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
     stopwatch = Stopwatch()
     meter = CountingMeter(stopwatch, stop.max_seconds)
-    judge = _Judge(stop, recorder.reference)
+    judge, iteration, iterates = _Judge(stop, recorder.reference), 0, None
     try:
         with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
             own_problem = counted(problem, meter)
-            iteration, iterates = 0, None
             outcome = judge.verdict(0, recorder.record(0, Iterate(problem.x0), 0.0, meter.counts()))
             while outcome is None and not interrupts.received():
                 before = stopwatch.seconds
                 stopwatch.resume()
-                iterates = iterates or iter(solver.iterate(own_problem))
+                iterates = iterates or protocol.start(solver, own_problem)
                 iterate = next(iterates)
                 stopwatch.pause()
 
-                if not isinstance(iterate, Iterate):
-                    return Outcome("failed", f"the solver yielded a {type(iterate).__name__}, not an Iterate(x)")
+                protocol.check(iterate, iterates, problem.x0)
                 if iterate.budget == 0:
                     continue
                 if iterate.budget is None:
@@ -64,20 +66,23 @@ def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> O
                 if outcome is None and stopwatch.seconds > stop.max_seconds:
                     raise OutOfTime
     except OutOfTime:
-        outcome = judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
-    except (NoProgress, StopIteration) as reason:
-        outcome = judge.cannot_go_on(str(reason) or "the solver yielded no more iterates")
+        within = f" within iteration {iteration + 1}" if stopwatch.is_running else ""
+        outcome = judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}{within}")
+    except NoProgress as reason:
+        outcome = judge.cannot_go_on(str(reason) or "the solver can make no progress")
+    except StopIteration as end:
+        outcome = judge.cannot_go_on(protocol.why_it_ended(end))
     except KeyboardInterrupt:
         outcome = None
     except StorageError:
         raise
     except (Exception, SystemExit) as error:
         outcome = None if interrupts.received() else failure(error)
-    if outcome is None:
-        return Outcome("interrupted", "stopped by a signal; the trace is whole up to there")
+    spent = dict(zip(("time", *COUNTS), (stopwatch.read(), *meter.counts()), strict=True))
+    outcome = outcome or Outcome("interrupted", "stopped by a signal; the trace is whole up to there")
     if outcome.status == "diverged" and hasattr(solver, "diagnose") and (cause := solver.diagnose(isolated(problem))):
-        return Outcome("diverged", f"{outcome.message}: {cause}")
-    return outcome
+        outcome = Outcome("diverged", f"{outcome.message}: {cause}")
+    return outcome._replace(spent=None if getattr(solver, "sampled", False) else spent)
 
 
 def failure(error: BaseException) -> Outcome:
@@ -114,6 +119,12 @@ class _Judge:
             return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
         if tol and self._is_within(tol, value):
             caveat = "" if reference.certified else ", against a reference that is not certified"
+            if caveat and excess < -max(reference.rounding, tol * reference.scale):
+                return Outcome(
+                    "failed",
+                    f"F = {value:.15g} at iteration {iteration} is below the reference's {reference.value:.15g}, "
+                    "which is not certified and so is not F*: trust no curve of this problem",
+                )
             reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
             return Outcome("converged", reached + caveat)
         if tol and self.idle > _PATIENCE and self.best <= reference.rounding:

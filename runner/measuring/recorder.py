@@ -30,7 +30,7 @@ class Recorder:
             write,
         )
         self.radius = norm(problem.x0 - reference.evidence.x)
-        self.x = problem.x0
+        self.x, self.has_moved = problem.x0, False
         self.best = math.inf
         self.bound_broken_at: int | None = None
         self.path: list[Array] = []
@@ -40,8 +40,6 @@ class Recorder:
         """Returns F at the iterate."""
         reference = self.reference
         x = np.array(iterate.x, dtype=float)  # a copy: the solver may go on to change its own
-        if x.shape != self.x.shape:
-            raise ValueError(f"the solver yielded an x of shape {x.shape}, where x0 has shape {self.x.shape}")
         value = self.problem.objective(x)
         excess = value - reference.value
         self.best = min(self.best, excess)
@@ -61,6 +59,7 @@ class Recorder:
                 iterate.decrement,
             )
         )
+        self.has_moved = self.has_moved or not np.array_equal(x, self.x)
         self.x = x
         if x.size == 2 and len(self.path) < _LONGEST_PATH:
             self.path.append(x)

@@ -6,14 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 
 from optrun.problems.core import Problem
 from optrun.problems.data.named import cache_folder
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.references.search import solve_for_reference
 from optrun.runner.references.value import Evidence, Reference, from_evidence
-from optrun.runner.storage.files import StorageError, write_arrays
+from optrun.runner.storage.files import StorageError, locked, write_arrays
+
+_GRACE_SECONDS = 60  # a lock that is held for longer than a search can take belongs to a process that hangs
 
 
 def obtain_reference(
@@ -23,10 +24,9 @@ def obtain_reference(
     path = cache_folder() / "references" / f"{content[:40]}-{budget.tol:.3g}.npz"
     if reference := _read(path, problem, budget):
         return reference, True
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError, NotImplementedError):  # a cache that cannot be written only costs time
-            path.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(path.with_suffix(".lock")))
+    with contextlib.suppress(OSError):  # a cache that cannot be written, or cannot be locked, only costs time
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with locked(path.with_suffix(".lock"), 2 * budget.max_seconds + _GRACE_SECONDS):
         if reference := _read(path, problem, budget):  # another process held the lock, and has done the work
             return reference, True
         on_compute()

@@ -1,7 +1,7 @@
 """Finding a reference: run solver=auto, and keep the best value and the best bound that it leads to."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,24 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget) -> Evidence:
     return search.evidence
 
 
+@dataclass
+class _Progress:
+    """The last iteration at which the certificate, or else the value, became clearly better."""
+
+    iteration: int = 0
+    gap: float = math.inf
+    value: float = math.inf
+
+    def notes(self, iteration: int, reference: Reference) -> bool:
+        gap = reference.value - reference.lower_bound
+        # A gap that is wide may be all the bound's doing, and then says nothing of how the value goes.
+        by_value = not gap < 1e-2 * reference.scale
+        fell = reference.value < self.value - 4 * EPSILON * abs(reference.value)
+        if is_better := gap < self.gap - 0.1 * abs(gap) or (by_value and fell):
+            self.iteration, self.gap, self.value = iteration, gap, reference.value
+        return is_better
+
+
 class _Search:
     def __init__(self, problem: Problem, target: float) -> None:
         self.problem, self.target = problem, target
@@ -54,41 +72,43 @@ class _Search:
         reference = self.reference
         return reference.certified and reference.width <= max(self.target, _NEAR_ROUNDING, 10 * reference.resolution)
 
+    @property
+    def _is_on_target(self) -> bool:
+        """A tiny F* passes for zero, and then looks certified long before it is. Only rounding ends that."""
+        reference = self.reference
+        is_settled = self.value <= 100 * self.noise or not reference.is_zero
+        return reference.certified and reference.width <= self.target and is_settled
+
+    def _steps_to_settle(self, iteration: int) -> int:
+        """Where the gap is quadratic in the error of x*, as many steps again settle x* too. Two more are taken in
+        any case, to expose a bound that is too high."""
+        is_moving = self.target < _NEAR_ROUNDING and self.move > 1e-13 * norm(self.evidence.x)
+        return 2 + iteration * is_moving
+
+    def _is_stuck(self, iteration: int, progress: _Progress) -> bool:
+        patience = 3 + iteration // 2 if self.is_good_enough else min(_MOST_UNIMPROVED, 200 + 3 * progress.iteration)
+        return iteration - progress.iteration > patience
+
     def follow(self, solver: Solver, problem: Problem) -> None:
-        latest, iterates = None, solver.iterate(problem)
-        iteration = marked_at = 0
-        mark = last_iteration = math.inf
+        unchecked, iterates = None, solver.iterate(problem)
+        iteration, last_iteration, progress = 0, math.inf, _Progress()
         try:
-            while iteration < last_iteration:
+            while iteration < last_iteration and not self._is_stuck(iteration, progress):
                 for _ in range(max(1, int(iteration * (_CHECK_SPACING - 1)))):
-                    latest, iteration = next(iterates), iteration + 1
+                    unchecked, iteration = next(iterates), iteration + 1
                     if interrupts.received():
                         raise KeyboardInterrupt
-                self._consider(latest)
-                latest, reference = None, self.reference
-                gap = self.value - self.lower if reference.certified else self.value
-                if gap < mark - (0.1 if reference.certified else 4 * EPSILON) * abs(gap):
-                    mark, marked_at = gap, iteration
-                else:
+                self._consider(unchecked)
+                unchecked = None
+                if not progress.notes(iteration, self.reference):
                     self.noise = measured_noise(self.problem, self.evidence.x, self.value)
-                # A tiny F* passes for zero, and then looks certified long before it is. Only rounding ends that.
-                if (
-                    reference.certified
-                    and reference.width <= self.target
-                    and (self.value <= 100 * self.noise or not reference.is_zero)
-                ):
-                    # Where the gap is quadratic in the error of x*, as many steps again settle x* too. Two more
-                    # are taken in any case, to expose a bound that is too high.
-                    settling = self.target < _NEAR_ROUNDING and self.move > 1e-13 * norm(self.evidence.x)
-                    last_iteration = min(last_iteration, iteration + 2 + iteration * settling)
-                patience = 3 + iteration // 2 if self.is_good_enough else min(_MOST_UNIMPROVED, 200 + 3 * marked_at)
-                if iteration - marked_at > patience:
-                    return
+                if self._is_on_target:
+                    last_iteration = min(last_iteration, iteration + self._steps_to_settle(iteration))
         except (NoProgress, StopIteration):
             pass
         finally:
             if not interrupts.received():
-                self._consider(latest)
+                self._consider(unchecked)
 
     def _consider(self, iterate: Iterate | None) -> None:
         if iterate is None or not math.isfinite(value := self.problem.objective(iterate.x)):

@@ -1,13 +1,15 @@
 """The reference: a value F(x*) and a proved lower bound, between which F* lies."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from optrun.problems.certificates.choice import Certificate, why_not_certified
 from optrun.problems.core import EPSILON, Array, InputError, Problem
 
 _ZERO = 1e-13  # of F(x⁰) − F*: an F* this small is zero to rounding, unless it is proved not to be
-_NARROWEST = 1e-14  # both ends of a certificate are rounded sums, and can agree by chance
+_NARROWEST = 1e-14  # the upper end of a certificate is F as computed, and can meet the lower by chance
+_USELESS = 1e-2  # the width of a certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,10 @@ class Reference:
     start_value: float
     noise: float = 0.0
     """The rounding error of F near x*, as measured."""
+    obstacle: str | None = None
+    """Why there is no lower bound."""
+    trusts: tuple[str, ...] = ()
+    """The user's own code on which the lower bound rests."""
 
     @property
     def certified(self) -> bool:
@@ -70,13 +76,18 @@ def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
     value = problem.objective(evidence.x)
     noise = measured_noise(problem, evidence.x, value)
     start_value = problem.objective(problem.x0)
-    if lower > value + Reference(evidence, value, lower, start_value, noise).rounding:
+    reference = Reference(evidence, value, lower, start_value, noise)
+    if lower > value + reference.rounding:
         raise InputError(
             f"The problem's lower bound is wrong: it gave {lower:.15g}, yet F reaches {value:.15g}. "
             "A bound must come from a feasible dual point; `optrun check` tests it."
         )
-    lower = min(lower, value) if lower > -math.inf else -math.inf
-    return Reference(evidence, value, lower, start_value, noise)
+    # A bound such as F* ≥ 0, left over when nothing better can be proved, would only hide the whole figure.
+    says_little = not reference.certified or (reference.width > _USELESS and evidence.cut_short_at == math.inf)
+    if says_little and (obstacle := why_not_certified(problem, evidence.x)):
+        return replace(reference, lower_bound=-math.inf, obstacle=obstacle)
+    trusts = bound.trusts if isinstance(bound, Certificate) else ("the problem's own lower_bound",)
+    return replace(reference, lower_bound=min(lower, value) if reference.certified else -math.inf, trusts=trusts)
 
 
 def measured_noise(problem: Problem, x: Array, value: float) -> float:

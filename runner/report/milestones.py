@@ -16,7 +16,7 @@ _known: WeakKeyDictionary[Run, Milestones] = WeakKeyDictionary()
 def milestones(run: Run) -> Milestones:
     """For each tolerance, the costs at the first iterate within it: ∞ if none is, and NaN if the cost is unknown.
 
-    A tolerance finer than the certificate is not reached, whatever the trace says.
+    A tolerance finer than the certificate is not reached, whatever the trace says, and a failed run reaches none.
     """
     if run not in _known:
         errors = read_columns(run.folder, ["relative_suboptimality"])["relative_suboptimality"]
@@ -24,7 +24,7 @@ def milestones(run: Run) -> Milestones:
         rows = {
             name: int(np.argmax(errors <= tol))
             for name, tol in TOLERANCES.items()
-            if width <= tol and (errors <= tol).any()
+            if run.status != "failed" and width <= tol and (errors <= tol).any()
         }
         wanted = np.unique(np.array(list(rows.values()), dtype=int))
         costs = read_columns(run.folder, list(COST_NAMES), wanted)

@@ -1,5 +1,6 @@
 """Everything that is made from stored runs: a run's own figures, and a comparison of many."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from optrun.runner.config.schema import Plot
@@ -30,9 +31,11 @@ def draw_run(run: Run, plot: Plot, *, everything: bool = True) -> None:
         draw_group(group_runs([run])[0], run.folder, "", plot, everything=everything)
 
 
-def publish_comparison(runs: list[Run], folder: Path, title: str, plot: Plot, console: Console) -> None:
+def publish_comparison(
+    runs: list[Run], folder: Path, title: str, plot_of: Callable[[Run], Plot], console: Console
+) -> None:
     """The tables come first and the figures last, so that the numbers survive whatever happens to the drawing."""
-    groups = group_runs(runs)
+    groups, plot = group_runs(runs), plot_of(runs[0])
     write_tables(runs, folder)
     for group in groups:
         _show_ranking(group, console)
@@ -45,7 +48,7 @@ def publish_comparison(runs: list[Run], folder: Path, title: str, plot: Plot, co
     with writing_to(figures):
         figures.mkdir(exist_ok=True)
     for group in groups[: plot.limit]:
-        draw_group(group, figures, f"{group.slug}-", plot, everything=len(groups) <= plot.limit)
+        draw_group(group, figures, f"{group.slug}-", plot_of(group.runs[0]), everything=len(groups) <= plot.limit)
     if len(groups) > plot.limit:
         console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
     draw_profiles(groups, figures / "profiles", plot)

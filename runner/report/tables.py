@@ -41,16 +41,16 @@ def _column(values: list[Any]) -> pa.Array:
 
 def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
     """Each run's trace beside its identity, a bounded piece at a time. The first piece is empty."""
-    table = identities(runs)
+    table, schema = identities(runs), trace.schema_of(run.folder for run in runs)
 
     def labelled(piece: pa.Table, job: int) -> pa.Table:
         own = [pa.repeat(column[job], len(piece)) for column in table.columns]
         return pa.Table.from_arrays(own + piece.columns, table.column_names + piece.column_names)
 
-    yield labelled(trace.SCHEMA.empty_table(), 0)
+    yield labelled(schema.empty_table(), 0)
     for job, run in enumerate(runs):
         for piece in trace.read_pieces(run.folder):
-            yield labelled(piece, job)
+            yield labelled(piece.cast(schema), job)
 
 
 def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
@@ -60,7 +60,8 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
         table = table.append_column(name, pa.array([run.info.get(name) for run in runs], pa.string()))
     for name in trace.FINAL_COLUMNS:
         values = [(run.info.get("final") or {}).get(name) for run in runs]
-        table = table.append_column(name, pa.array(values, pa.float64()).cast(trace.SCHEMA.field(name).type))
+        is_whole = not any(isinstance(value, float) for value in values)
+        table = table.append_column(name, pa.array(values, trace.SCHEMA.field(name).type if is_whole else pa.float64()))
     for tolerance in TOLERANCES:
         for cost in _MILESTONE_COSTS:
             costs = [milestones(run)[tolerance][cost] for run in runs]
@@ -108,6 +109,7 @@ def ranking(group: Group) -> list[Rank]:
     def order(rank: Rank) -> list[float]:
         errors = [(run.info.get("final") or {}).get("relative_suboptimality") for run in rank.series.runs]
         return [
+            all(run.status == "failed" for run in rank.series.runs),
             *(rank.costs[tolerance, "time"] for tolerance in reversed(TOLERANCES)),
             max(math.inf if error is None else error for error in errors),
         ]

@@ -5,6 +5,8 @@ import json
 import math
 import os
 import secrets
+import sys
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from optrun.problems.core import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
 _FIGURES = [
     f"{name}.{kind}"
@@ -121,19 +123,38 @@ def refuse_to_overwrite(folder: Path, permission: str | None = "overwrite=true")
 
 
 @contextlib.contextmanager
+def locked(path: Path, seconds: float) -> Iterator[bool]:
+    """Hold a lock, and yield False if another process kept it that long. Without working locks, just go ahead."""
+    lock, is_free = FileLock(path, timeout=seconds), True
+    try:
+        if sys.platform != "win32":  # filelock would fall back on a marker file, which a killed process leaves behind
+            import fcntl
+
+            with tempfile.TemporaryFile(dir=path.parent) as probe:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock.acquire()
+    except Timeout:
+        is_free = False
+    except (OSError, NotImplementedError):
+        pass
+    try:
+        yield is_free
+    finally:
+        with contextlib.suppress(OSError):
+            lock.release()
+
+
+@contextlib.contextmanager
 def claimed(folder: Path, *, wait: bool = False) -> Iterator[None]:
     """Make the folder, and keep other processes out of it meanwhile."""
-    lock = FileLock(folder / ".lock", timeout=-1 if wait else 0)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder / ".lock", -1 if wait else 0) as is_free:
+        if not is_free:
+            raise InputError(f"Another optrun is writing to {folder} right now.")
         try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(f"Another optrun is writing to {folder} right now.") from None
-    try:
-        yield
-    finally:
-        if os.name == "posix":
-            with contextlib.suppress(OSError):
-                (folder / ".lock").unlink()
-        lock.release()
+            yield
+        finally:
+            if os.name == "posix":
+                with contextlib.suppress(OSError):
+                    (folder / ".lock").unlink()

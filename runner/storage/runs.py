@@ -43,7 +43,8 @@ class Run:
     @property
     def trace(self) -> "pd.DataFrame":
         """One row for each iteration; no rows if the run never started."""
-        return pa.concat_tables([trace.SCHEMA.empty_table(), *trace.read_pieces(self.folder)]).to_pandas()
+        pieces = [trace.SCHEMA.empty_table(), *trace.read_pieces(self.folder)]
+        return pa.concat_tables(pieces, promote_options="permissive").to_pandas()
 
     @property
     def solution(self) -> dict[str, Array]:

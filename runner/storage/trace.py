@@ -4,8 +4,8 @@ The file is replaced every two seconds. A very long run goes on in trace.0001.pa
 merged into it at the end, and which the reader joins to it if that end never came.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
 
@@ -17,7 +17,8 @@ from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.storage.files import atomic, writing_to
 
-_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "nnz")
+COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner")
+_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "nnz")  # unless a solver charges fractions
 COLUMNS = (
     "iteration",
     "objective",
@@ -60,9 +61,9 @@ class TraceWriter:
     def _flush(self, last_of_segment: bool = False) -> None:
         name = f"trace.{self.segment:04}.parquet" if self.segment else "trace.parquet"
         with interrupts.deferred():
-            arrays = [_arrow(values, field) for values, field in zip(self.rows[: self.count].T, SCHEMA, strict=True)]
+            arrays = [_arrow(values, name) for values, name in zip(self.rows[: self.count].T, COLUMNS, strict=True)]
             with atomic(self.folder / name) as file:
-                pq.write_table(pa.Table.from_arrays(arrays, schema=SCHEMA), file, use_dictionary=False)
+                pq.write_table(pa.Table.from_arrays(arrays, COLUMNS), file, use_dictionary=False)
             if last_of_segment:
                 self.count, self.segment = 0, self.segment + 1
         self.flushed_at = monotonic()
@@ -72,37 +73,66 @@ class TraceWriter:
         if not self.count:
             return None
         row = dict(zip(COLUMNS, self.rows[self.count - 1].tolist(), strict=True))
-        whole = {name: math.ceil(row[name]) for name in _WHOLE_NUMBERS if not math.isnan(row[name])}
-        return {name: whole.get(name, row[name]) for name in FINAL_COLUMNS}
+        return {name: tidy(name, row[name]) for name in FINAL_COLUMNS}
 
     def close(self) -> None:
         self._flush()
         if self.segment:
             with (
                 atomic(self.folder / "trace.parquet") as file,
-                pq.ParquetWriter(file, SCHEMA, use_dictionary=False) as writer,
+                pq.ParquetWriter(file, schema := schema_of([self.folder]), use_dictionary=False) as writer,
             ):
                 for piece in read_pieces(self.folder):
-                    writer.write_table(piece)
+                    writer.write_table(piece.cast(schema))
             with writing_to(self.folder):
                 for path in _segments(self.folder)[1:]:
                     path.unlink()
 
 
-def _arrow(values: np.ndarray, field: pa.Field) -> pa.Array:
+def _snapped(counts: np.ndarray) -> np.ndarray:
+    """n charges of 1/n add up to one only to rounding."""
+    whole = np.round(counts)
+    return np.where(np.abs(counts - whole) <= 1e-9 * np.minimum(whole, 1e3), whole, counts)
+
+
+def tidy(name: str, value: float) -> float:
+    """A number as the file has it."""
+    value = float(_snapped(np.array(value))) if name in COUNTS else value
+    return int(value) if name in _WHOLE_NUMBERS and float(value).is_integer() else value
+
+
+def _arrow(values: np.ndarray, name: str) -> pa.Array:
     """NaN becomes null. The buffers are handed over directly, because ``pyarrow.array`` would import pandas."""
     known = ~np.isnan(values)
-    if field.name in _WHOLE_NUMBERS:
-        values = np.ceil(np.where(known, values, 0)).astype(np.int64)
+    values = _snapped(values) if name in COUNTS else values
+    if name in _WHOLE_NUMBERS and (np.abs(values[known]) < 2**53).all() and not (values[known] % 1).any():
+        values = np.where(known, values, 0).astype(np.int64)
     buffers = [
         pa.py_buffer(np.packbits(known, bitorder="little")),
         pa.py_buffer(np.ascontiguousarray(values)),
     ]
-    return pa.Array.from_buffers(field.type, len(values), buffers)
+    return pa.Array.from_buffers(pa.float64() if values.dtype == float else pa.int64(), len(values), buffers)
 
 
 def _segments(folder: Path) -> list[Path]:
     return [*folder.glob("trace.parquet"), *sorted(folder.glob("trace.[0-9]*.parquet"))]
+
+
+def schema_of(folders: Iterable[Path]) -> pa.Schema:
+    """The columns of these traces together: whole numbers only where all have whole numbers."""
+    schemas = [SCHEMA]
+    for path in (path for folder in folders for path in _segments(folder)):
+        with _reading(path):
+            schemas.append(pq.read_schema(path).remove_metadata())
+    return pa.unify_schemas(schemas, promote_options="permissive")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise InputError(f"{path} is damaged or cannot be read: {error}") from error
 
 
 def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
@@ -111,14 +141,11 @@ def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.T
     for number, path in enumerate(_segments(folder)):
         if rows > number * _SEGMENT_ROWS:
             return  # killed after the merge, and before its segments were removed
-        try:
-            with pq.ParquetFile(path) as file:
-                for group in range(file.num_row_groups):
-                    piece = file.read_row_group(group, list(columns), use_threads=False).select(list(columns))
-                    rows += len(piece)
-                    yield piece
-        except (pa.ArrowException, OSError, KeyError) as error:
-            raise InputError(f"{path} is damaged or cannot be read: {error}") from error
+        with _reading(path), pq.ParquetFile(path) as file:
+            for group in range(file.num_row_groups):
+                piece = file.read_row_group(group, list(columns), use_threads=False).select(list(columns))
+                rows += len(piece)
+                yield piece
 
 
 def read_columns(folder: Path, columns: Sequence[str], rows: np.ndarray | None = None) -> dict[str, np.ndarray]:

@@ -28,7 +28,7 @@ def minimise_coordinate(z: float, slope: float, curvature: float, form: Any, j: 
 def gram_epoch(
     columns: Any,
     weights: Array,
-    shift: float,
+    shift: Array,
     diagonal: Array,
     gradient: Array,
     x: Array,
@@ -37,7 +37,7 @@ def gram_epoch(
     z: Array,
     image: Array,
 ) -> float:
-    """Sweep the model gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + shift·I)d + g(z), with d = z − x.
+    """Sweep the model gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + g(z), with d = z − x.
 
     Updates z and image = weights∘Ad. Returns the sum of the squared changes of slope, which is near the
     squared gradient map.
@@ -48,14 +48,14 @@ def gram_epoch(
         slope = 0.0
         for k in range(len(values)):
             slope += values[k] * image[row_of(rows, k)]
-        slope += gradient[j] + shift * (z[j] - x[j])
-        new = minimise_coordinate(z[j], slope, diagonal[j] + shift, form, j)
+        slope += gradient[j] + shift[j] * (z[j] - x[j])
+        new = minimise_coordinate(z[j], slope, diagonal[j] + shift[j], form, j)
         step, z[j] = new - z[j], new
         if step != 0:
             for k in range(len(values)):
                 i = row_of(rows, k)
                 image[i] += step * weights[i] * values[k]
-            moved += ((diagonal[j] + shift) * step) ** 2
+            moved += ((diagonal[j] + shift[j]) * step) ** 2
     return moved
 
 

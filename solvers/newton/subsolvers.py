@@ -53,7 +53,15 @@ def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
     form = tuple(cast(Coordinatewise, model.problem.regulariser).coordinate_form(z.size))
     columns, image = kernels.columns.pack(H.matrix), np.zeros(len(H.weights))
     diagonal = kernels.columns.weighted_squares(columns, H.weights, z.size)
-    fixed = (columns, H.weights, H.shift, diagonal, model.gradient.ravel(), model.x.ravel(), form)
+    fixed = (
+        columns,
+        H.weights,
+        np.full(z.size, H.shift, dtype=float),
+        diagonal,
+        model.gradient.ravel(),
+        model.x.ravel(),
+        form,
+    )
     return _Sweep(
         lambda coordinates: kernels.coordinate.gram_epoch(*fixed, coordinates, z.ravel(), image),
         lambda: model.gradient + (H.matrix.T @ image).reshape(z.shape) + H.shift * (z - model.x),

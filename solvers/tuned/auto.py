@@ -1,27 +1,33 @@
 """solver=auto: the fastest method that we have for the problem's structure. It also computes the references."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian, is_smooth
+import numpy as np
+
+from optrun.problems.capabilities import HasHessian, constraint_of, is_finite_everywhere, is_smooth
 from optrun.problems.core import Problem
-from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares, Logistic
+from optrun.problems.duality import offers
+from optrun.problems.losses.linear_models import Kinked, LeastSquares
 from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.samples import SampleLoss, is_linear_model
 from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
-from optrun.problems.regularisers.sets import Simplex
-from optrun.solvers.core import Iterate
+from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
-from optrun.solvers.splitting.douglas_rachford import ADMM
 from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
 from optrun.solvers.tuned.graphical import graphical_lasso_iterates
 from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
+from optrun.solvers.tuned.lagrangian import LARGEST_SYSTEM, lagrangian_iterates
 from optrun.solvers.tuned.lasso import lasso_iterates
-from optrun.solvers.tuned.linear_program import absolute_deviation_iterates
-from optrun.solvers.tuned.logistic import logistic_iterates
-from optrun.solvers.tuned.smooth import linear_model_iterates
+from optrun.solvers.tuned.smooth import smooth_iterates
+from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
+
+_FISTA = ProximalGradient("nesterov", "gradient", growth=1.1)
 
 
 @dataclass(frozen=True)
@@ -37,30 +43,38 @@ def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
         return denoising_iterates
     if is_deblurring(problem):
         return deblurring_iterates
-    match problem.loss, problem.regulariser:
-        case LeastSquares(ridge=0), L1():
-            return lasso_iterates
-        case Logistic(), L1():
-            return logistic_iterates
-        case LogDet(), SymmetricL1():
-            return graphical_lasso_iterates
-        case AbsoluteDeviation(), Simplex():
-            return absolute_deviation_iterates
-        case LeastSquares() | Logistic(), Zero():
-            return linear_model_iterates
-        case HasHessian(), Zero():
-            return NewtonType().iterate
-        case LeastSquares(), Coordinatewise():
-            return _newton_then_admm
-        case Logistic(), Coordinatewise():
-            return NewtonType().iterate
-    if not is_smooth(problem.loss):
-        return ProximalBundle().iterate
-    return ProximalGradient("nesterov", "gradient", growth=1.1).iterate
+    f, g = problem.loss, problem.regulariser
+    if isinstance(f, LogDet) and isinstance(g, SymmetricL1):
+        return graphical_lasso_iterates
+    if is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures", "value", "losses")):
+        return _method_for_linear_model(problem)
+    if isinstance(f, HasHessian) and isinstance(g, Zero):
+        return NewtonType().iterate
+    return _FISTA.iterate if is_smooth(f) else ProximalBundle().iterate
 
 
-def _newton_then_admm(problem: Problem) -> Iterator[Iterate]:
-    """If a quadratic takes this many Newton steps, their sweeps are crawling. ADMM's exact solves do not."""
-    for iterate in itertools.islice(NewtonType().iterate(problem), 20):
-        yield iterate
-    yield from ADMM().iterate(replace(problem, x0=iterate.x))
+def _method_for_linear_model(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
+    f, g = cast(SampleLoss, problem.loss), cast(Any, problem.regulariser)
+    if not f.smooth or not is_finite_everywhere(f):
+        return lagrangian_iterates
+    if not offers(g, "coordinate_form", "value"):
+        return _FISTA.iterate if problem.x0.size > LARGEST_SYSTEM else _fista_then_lagrangian
+    if constraint_of(g):
+        return lagrangian_iterates
+    if isinstance(f, LeastSquares) and isinstance(g, Zero):
+        return smooth_iterates
+    is_lasso = isinstance(f, LeastSquares) and isinstance(g, L1) and not np.any(f.ridge)
+    return lasso_iterates if is_lasso else sparse_newton_iterates
+
+
+def _fista_then_lagrangian(problem: Problem) -> Iterator[Iterate]:
+    """A Newton step takes a prox for each coordinate, so gradient steps come first. On easy data they are enough.
+
+    They come last too, to remove the rounding errors that a large penalty leaves.
+    """
+    with contextlib.suppress(NoProgress):
+        for iterate in itertools.islice(_FISTA.iterate(problem), 100 + 2 * problem.x0.size):
+            yield iterate
+        for iterate in lagrangian_iterates(replace(problem, x0=iterate.x)):  # noqa: B020
+            yield iterate
+    yield from _FISTA.iterate(replace(problem, x0=iterate.x))

@@ -52,7 +52,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     """Each iteration starts from the exact gradient, which corrects the last one's errors. So the Gram matrix can be
     in single precision, at half the cost, until slow progress shows that the problem is ill-conditioned."""
     f, x = cast(LeastSquares, problem.loss), problem.x0
-    weights = np.full(x.size, cast(L1, problem.regulariser).weights, dtype=float)
+    weights = f.divisor * np.full(x.size, cast(L1, problem.regulariser).weights, dtype=float)
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
     columns, transposed = kernels.columns.pack(f.A), f.A.T
     # The Gram matrix may be as large as A; but short sparse columns are cheaper to sweep than it is.
@@ -69,7 +69,9 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
 
         if wanted.sum() > largest:
             members = np.flatnonzero(wanted)
-            x = minimise_by_columns(problem, f.A, np.ones(len(f.b)), gradient, l1, x, members, reduction**0.5)
+            x = minimise_by_columns(
+                problem, f.A, np.ones(len(f.b)), np.zeros(x.size), gradient, l1, x, members, reduction**0.5
+            )
         elif wanted.any():
             thorough = stuck >= _PATIENCE
             if (gram.has | wanted).sum() > largest or (thorough and gram.matrix.dtype == np.float32):

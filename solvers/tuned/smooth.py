@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import scipy.linalg
@@ -10,7 +10,6 @@ import scipy.linalg
 from optrun.problems.core import Problem, dot
 from optrun.problems.limits import LARGEST_DIRECT_SOLVE
 from optrun.problems.linalg import dense
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.step_rules import armijo, line_to
@@ -18,11 +17,11 @@ from optrun.solvers.newton.step_rules import armijo, line_to
 _PATIENCE = 12
 
 
-def linear_model_iterates(problem: Problem) -> Iterator[Iterate]:
+def smooth_iterates(problem: Problem) -> Iterator[Iterate]:
     """The direct solve scales the columns and never forms AᵀA, so it copes with data of any scale or offset."""
-    f, x = cast(LeastSquares | Logistic, problem.loss), problem.x0
+    f, x = cast(Any, problem.loss), problem.x0
     n, p = f.A.shape
-    ridge_rows = p if getattr(f, "ridge", 0) else 0
+    ridge_rows = p if np.any(f.ridge_weights) else 0
     is_small = (n + ridge_rows) * p <= LARGEST_DIRECT_SOLVE
     try:
         for iterate in itertools.islice(NewtonType(damping=1e-9).iterate(problem), _PATIENCE if is_small else None):
@@ -33,7 +32,7 @@ def linear_model_iterates(problem: Problem) -> Iterator[Iterate]:
             raise
     while True:
         gradient, H = f.gradient(x), f.hessian(x)
-        root = np.vstack([np.sqrt(H.weights)[:, None] * dense(f.A), np.sqrt(H.shift) * np.eye(ridge_rows, p)])
+        root = np.vstack([np.sqrt(H.weights)[:, None] * dense(f.A), np.eye(ridge_rows, p) * np.sqrt(H.shift)])
         norms = np.linalg.norm(root, axis=0)
         norms[norms == 0] = 1
         _, values, Vt = scipy.linalg.svd(root / norms, full_matrices=False)

@@ -1,4 +1,4 @@
-"""ℓ₁-regularised quadratics on a working set: the inner problem of the tuned lasso and logistic solvers."""
+"""ℓ₁-regularised quadratics on a working set: the inner problem of the tuned lasso and Newton solvers."""
 
 import numpy as np
 import scipy.linalg
@@ -97,13 +97,14 @@ def minimise_by_columns(
     problem: Problem,
     A: Matrix,
     weights: Array,
+    shift: Array,
     gradient: Array,
     l1: Array,
     x: Array,
     members: Array,
     reduction: float,
 ) -> Array:
-    """The same for H = Aᵀ diag(weights) A where that is too large to form, with Anderson extrapolation.
+    """The same for H = Aᵀ diag(weights) A + diag(shift) where that is too large to form, with Anderson extrapolation.
 
     Bertrand and Massias, "Anderson acceleration of coordinate descent" (2021).
     """
@@ -113,11 +114,12 @@ def minimise_by_columns(
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
 
     def model(z: Array, image: Array) -> float:
-        return dot(gradient, z - x) + 0.5 * dot(image, image * inverse_weights) + dot(l1, np.abs(z) - np.abs(x))
+        curvature = dot(image, image * inverse_weights) + dot(z - x, shift * (z - x))
+        return dot(gradient, z - x) + 0.5 * curvature + dot(l1, np.abs(z) - np.abs(x))
 
     points, images, quiet = [z.copy()], [], None
     for _ in range(_COLUMN_EPOCHS):
-        kernels.coordinate.gram_epoch(columns, weights, 0.0, diagonal, gradient, x, form, members, z, image)
+        kernels.coordinate.gram_epoch(columns, weights, shift, diagonal, gradient, x, form, members, z, image)
         problem.meter.charge(prox=len(members) / x.size, inner=1)
         moved = dot(diagonal, (z - points[-1]) ** 2)
         quiet = max(reduction**2 * moved, _rounding(diagonal, z)) if quiet is None else quiet

@@ -1,0 +1,115 @@
+"""What every loss of a linear model shares. A new one gives only its function of one sample."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import Array, InputError, Matrix, Problem, dot
+from optrun.problems.duality import is_packaged, owner
+from optrun.problems.linalg import by_columns, squared_spectral_norm
+from optrun.problems.memo import read_only, remember_last
+from optrun.problems.operators import Gram
+
+
+@dataclass(frozen=True, eq=False)
+class SampleLoss:
+    """f(x) = (1/n) Σ φ(aᵢᵀx, bᵢ) + ½ Σ ridge_weightsⱼ xⱼ², with A dense or sparse. An intercept is a column of A.
+
+    A subclass gives φ as ``losses(z, b)`` and its derivative as ``slopes(z, b)``. With ``curvatures(z, b)`` it has a
+    Hessian, with ``greatest_curvature`` a Lipschitz constant, and with ``conjugates(y, b)`` a certificate.
+    """
+
+    A: Matrix
+    b: Array
+    mean: bool = field(default=True, kw_only=True)
+    """Whether the sum is divided by n."""
+    ridge_weights: Array | float = field(default=0.0, kw_only=True)
+    smooth: ClassVar[bool] = True
+    classifies: ClassVar[bool] = False
+    """Whether b holds labels ±1."""
+
+    def __init_subclass__(cls) -> None:
+        # Solvers ask for a capability by its method, so a class must have just those that it can serve.
+        for part, capability in (("curvatures", "hessian"), ("greatest_curvature", "lipschitz")):
+            if hasattr(cls, part) and not hasattr(cls, capability):
+                setattr(cls, capability, getattr(cls, f"_{capability}"))
+
+    def __post_init__(self) -> None:
+        A, b = _as_matrix(self.A), np.asarray(self.b, dtype=float)
+        if len(A.shape) != 2 or b.shape[:1] != A.shape[:1]:
+            name = type(self).__name__
+            raise InputError(
+                f"{name} needs one row of A for each entry of b, and their shapes are {A.shape}, {b.shape}."
+            )
+        vars(self).update(A=read_only(A), b=read_only(b))
+
+    def losses(self, z: Array, b: Array) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} needs a method losses(z, b)")
+
+    def slopes(self, z: Array, b: Array) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} needs a method slopes(z, b)")
+
+    def slope_range(self, b: Array) -> tuple[Any, Any]:
+        """The least and the greatest y at which the conjugate φ*(y, b) is finite."""
+        return -np.inf, np.inf
+
+    def check_data(self) -> None:
+        """Raise InputError if φ is not meant for these data."""
+        if self.classifies and (np.abs(self.b) != 1).any():
+            wrong = self.b[np.abs(self.b) != 1][0]
+            raise InputError(f"{type(self).__name__} takes the labels −1 and +1, and b holds {wrong:g}.")
+
+    def with_ridge(self, weights: Array | float) -> Self:
+        return dataclasses.replace(self, ridge_weights=weights)
+
+    @property
+    def divisor(self) -> int:
+        return len(self.b) if self.mean else 1
+
+    @remember_last
+    def scores(self, x: Array) -> Array:
+        return self.A @ x
+
+    def value(self, x: Array) -> float:
+        value = float(self.losses(self.scores(x), self.b).sum()) / self.divisor
+        return value + 0.5 * dot(x, self.ridge_weights * x) if self._has_ridge else value
+
+    def gradient(self, x: Array) -> Array:
+        gradient = self.A.T @ self.slopes(self.scores(x), self.b)
+        gradient = gradient / self.divisor if self.mean else gradient
+        return gradient + self.ridge_weights * x if self._has_ridge else gradient
+
+    def strong_convexity(self) -> float:
+        return float(np.min(self.ridge_weights))
+
+    @property
+    def _has_ridge(self) -> bool:
+        return isinstance(self.ridge_weights, np.ndarray) or self.ridge_weights != 0
+
+    def _hessian(self: Any, x: Array) -> Gram:
+        return Gram(self.A, self.curvatures(self.scores(x), self.b) / self.divisor, self.ridge_weights)
+
+    def _lipschitz(self: Any) -> float:
+        greatest = squared_spectral_norm(self.A) / (self.divisor / self.greatest_curvature)
+        return greatest + float(np.max(self.ridge_weights))
+
+
+def is_linear_model(problem: Problem) -> bool:
+    """Whether the loss is just what its A, b and φ say, so that a method may work on those."""
+    f = problem.loss
+    has_entries = isinstance(f, SampleLoss) and (isinstance(f.A, np.ndarray) or scipy.sparse.issparse(f.A))
+    return has_entries and is_packaged(owner(f, "value")) and np.ndim(problem.x0) == 1
+
+
+def _as_matrix(A: Any) -> Matrix:
+    """A float64 array or CSC array, with no copy of what is one already. An operator passes as it is."""
+    if scipy.sparse.issparse(A):
+        return (
+            A if A.format == "csc" and A.dtype == float and A.has_canonical_format else by_columns(A.tocsc(copy=True))
+        )
+    if not hasattr(A, "__array__") and hasattr(A, "shape"):
+        return A
+    return np.asarray(A, dtype=float) if isinstance(A, np.matrix) else np.asanyarray(A, dtype=float)

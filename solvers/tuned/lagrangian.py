@@ -1,0 +1,218 @@
+"""Any linear model, by the augmented Lagrangian method with semismooth Newton steps inside.
+
+g, and a loss with a kink, are replaced by their Moreau envelopes about the present multipliers. That leaves a smooth
+problem in x, on which Newton's method does not feel the scale or the correlation of the columns.
+Li, Sun and Toh, "A highly efficient semismooth Newton augmented Lagrangian method for solving lasso problems" (2018).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import scipy.sparse.linalg
+
+from optrun.problems.capabilities import Coordinatewise
+from optrun.problems.core import EPSILON, Array, Problem, dot, norm
+from optrun.problems.linalg import cholesky, symmetric_part
+from optrun.problems.operators import Gram
+from optrun.problems.regularisers.separable import soft_threshold
+from optrun.solvers.core import Iterate, NoProgress
+from optrun.solvers.tools import MAX_TRIALS
+
+LARGEST_SYSTEM = 2000  # beyond this, conjugate gradients stand in for Cholesky's method
+_GROWTH = 5.0  # of the penalties, from one iteration to the next
+_NEWTON_STEPS = 60
+_PATIENCE = 3
+
+
+class _SmoothLoss:
+    """The loss as a function of z = Ax."""
+
+    most_growth = 1e3
+
+    def __init__(self, f: Any, x: Array) -> None:
+        self.f, self.z = f, f.A @ x
+
+    def begin(self, x: Array, growth: float) -> Array:
+        """Start an iteration, and return weights of the rows whose Gram matrix is on the scale of the penalty on g."""
+        self.z = self.f.A @ x
+        curvatures = self.curvatures()
+        return growth * (curvatures + 1e-3 * (curvatures.mean() or np.abs(self.slopes(0.0)).mean() / _spread(self.f.b)))
+
+    def slopes(self, shift: Array | float) -> Array:
+        z = self.z + shift
+        is_inside = getattr(self.f, "finite_everywhere", True) or np.isfinite(self.f.losses(z, self.f.b)).all()
+        return self.f.slopes(z, self.f.b) if is_inside else np.full(len(z), np.nan)
+
+    def curvatures(self) -> Array:
+        return self.f.curvatures(self.z, self.f.b)
+
+    def move(self, shift: Array) -> None:
+        self.z = self.z + shift
+
+
+class _KinkedLoss:
+    """The envelope of max y(z − b) has the slopes y + σ(z − b), clipped. They are updated and never computed afresh
+    within an iteration, where a large σ would magnify the rounding of z."""
+
+    most_growth = 1e9
+
+    def __init__(self, f: Any, x: Array) -> None:
+        self.f, self.range, self.unclipped = f, f.slope_range(f.b), np.zeros(len(f.b))
+        self.sigma = self.first_sigma = float(np.mean(self.range[1] - self.range[0])) / _spread(f.b)
+
+    def begin(self, x: Array, growth: float) -> Array:
+        self.sigma = growth * self.first_sigma
+        self.unclipped = self.slopes(0.0) + self.sigma * (self.f.A @ x - self.f.b)
+        return np.full(len(self.f.b), self.first_sigma * min(growth, 1e4))
+
+    def slopes(self, shift: Array | float) -> Array:
+        return np.clip(self.unclipped + self.sigma * shift, *self.range)
+
+    def curvatures(self) -> Array:
+        return self.sigma * (self.unclipped == self.slopes(0.0))
+
+    def move(self, shift: Array) -> None:
+        self.unclipped = self.unclipped + self.sigma * shift
+
+
+def _spread(b: Array) -> float:
+    return float(np.abs(b - np.median(b)).mean()) or float(np.abs(b).max()) or 1.0
+
+
+class _Envelope:
+    """Of g. At x it has the point w = prox_{g/τ}(x + v/τ) and the gradient v + τ(x − w)."""
+
+    def __init__(self, g: Any, size: int) -> None:
+        self.g, self.v = g, np.zeros(size)
+        self.tau: Any = 1.0
+
+    def begin(self, scales: Array) -> None:
+        self.tau = float(np.exp(np.log(scales).mean()) * scales.max()) ** 0.5
+
+    def at(self, x: Array) -> tuple[Array, Array]:
+        w = self.g.prox(x + self.v / self.tau, 1 / self.tau)
+        return w, self.v + self.tau * (x - w)
+
+    def hessian(self, x: Array) -> Callable[[Array], Array] | Array:
+        """By differences of the prox, so that any g will do; a vector stands for a diagonal."""
+        gradient = self.at(x)[1]
+        h = max(1e-5 * np.abs(gradient).max() / self.tau, 1e-10 * np.abs(x).max()) or 1e-10
+
+        def times(d: Array) -> Array:
+            size = np.abs(d).max() or 1.0
+            change = self.at(x + h / size * d)[1] - gradient
+            return np.where(np.abs(change) > 4 * EPSILON * self.tau * np.abs(x), change * size / h, 0.0)
+
+        return times
+
+
+class _CoordinateEnvelope(_Envelope):
+    """Each coordinate has a penalty on its own scale, and the gradient is known without cancellation."""
+
+    def __init__(self, problem: Problem, g: Coordinatewise, size: int) -> None:
+        super().__init__(g, size)
+        self.form, self.meter = g.coordinate_form(size), problem.meter
+
+    def begin(self, scales: Array) -> None:
+        self.tau = scales
+
+    def _point(self, x: Array) -> tuple[Array, Array]:
+        l1, l2, lower, upper = self.form
+        w = np.clip(soft_threshold(x + self.v / self.tau, l1 / self.tau) * (self.tau / (self.tau + l2)), lower, upper)
+        return w, (lower < w) & (w < upper) & ((w != 0) | (l1 == 0))
+
+    def at(self, x: Array) -> tuple[Array, Array]:
+        self.meter.charge(prox=1)
+        w, is_free = self._point(x)
+        return w, np.where(is_free, self.form.l1 * np.sign(w) + self.form.l2 * w, self.v + self.tau * (x - w))
+
+    def hessian(self, x: Array) -> Array:
+        return np.where(self._point(x)[1], self.form.l2 / (self.tau + self.form.l2), 1.0) * self.tau
+
+
+def lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
+    f: Any = problem.loss
+    g, x, best = problem.regulariser, problem.x0, problem.x0
+    loss = (_SmoothLoss if f.smooth else _KinkedLoss)(f, x)
+    envelope = _CoordinateEnvelope(problem, g, x.size) if isinstance(g, Coordinatewise) else _Envelope(g, x.size)
+    growth, least_change, idle = 1.0, math.inf, 0
+    while idle < _PATIENCE:
+        scales = Gram(f.A, loss.begin(x, growth) / f.divisor, f.ridge_weights).diagonal()
+        scales = np.where(scales > 0, scales, scales.max() or 1.0)
+        envelope.begin(scales)
+        last, (x, is_solved) = x, _minimise(problem, loss, envelope, x, scales / min(growth, 1e4))
+        w, envelope.v = envelope.at(x)
+        best = w if math.isfinite(f.value(w)) else best
+        yield Iterate(best, dual=None if f.smooth else loss.slopes(0.0))
+
+        change = (norm(x - last) + norm(x - w)) / (norm(x) or 1.0)
+        if growth == loss.most_growth:
+            idle, least_change = (idle + 1) * (0.9 * least_change <= change < 1e-9), min(least_change, change)
+        growth = min(growth * _GROWTH, loss.most_growth) if is_solved else growth
+    raise NoProgress("the iterates change only by rounding")
+
+
+def _minimise(
+    problem: Problem, loss: _SmoothLoss | _KinkedLoss, envelope: _Envelope, x: Array, scales: Array
+) -> tuple[Array, bool]:
+    """Newton steps until the gradient has fallen far, or to rounding. Says whether it did."""
+    f: Any = problem.loss
+    roots, sizes, is_short = np.sqrt(scales), list[float](), False
+    for _ in range(_NEWTON_STEPS):
+        gradient = f.A.T @ loss.slopes(0.0) / f.divisor + f.ridge_weights * x + envelope.at(x)[1]
+        problem.meter.charge(grad=1)
+        sizes.append(norm(gradient / roots))
+        is_stuck = is_short and min(sizes[-3:]) > min(sizes[:-3], default=math.inf) / 2
+        if sizes[-1] <= 1e-8 * sizes[0] or is_stuck:
+            return x, True
+        problem.meter.charge(hess=1, inner=1)
+        hessian = Gram(f.A, loss.curvatures() / f.divisor, f.ridge_weights + 1e-9 * scales)
+        d = -_solve(problem, hessian, envelope.hessian(x), gradient)
+        image = f.A @ d
+
+        def slope(alpha: float, x: Array = x, d: Array = d, image: Array = image) -> float:
+            problem.meter.charge(func=1)
+            rest = f.ridge_weights * (x + alpha * d) + envelope.at(x + alpha * d)[1]
+            return dot(loss.slopes(alpha * image), image) / f.divisor + dot(rest, d)
+
+        alpha = _root(slope)
+        loss.move(alpha * image)
+        x, is_short = x + alpha * d, alpha * norm(d * roots) <= 1e-11 * norm(x * roots)
+    return x, False
+
+
+def _solve(problem: Problem, hessian: Gram, of_g: Callable[[Array], Array] | Array, right: Array) -> Array:
+    size = len(right)
+    if size > LARGEST_SYSTEM:
+        diagonal = hessian.diagonal() + (0.0 if callable(of_g) else of_g)
+
+        def times(d: Array) -> Array:
+            problem.meter.charge(inner=1)
+            return hessian @ d + (of_g(d) if callable(of_g) else of_g * d)
+
+        operator = scipy.sparse.linalg.LinearOperator((size, size), times, dtype=float)
+        return scipy.sparse.linalg.cg(
+            operator, right, rtol=1e-4, maxiter=500, M=scipy.sparse.diags_array(1 / diagonal)
+        )[0]
+    H = hessian.explicit()
+    H += symmetric_part(np.array([of_g(unit) for unit in np.eye(size)])) if callable(of_g) else np.diag(of_g)
+    for ridge in 1e-15 * 10.0 ** np.arange(30):  # rounding, or a kink within the differences, can make H indefinite
+        if (factor := cholesky(H + np.diag(ridge * np.abs(H.diagonal())))) is not None:
+            return scipy.linalg.cho_solve((factor, True), right, check_finite=False)
+    return right / hessian.diagonal()
+
+
+def _root(slope: Callable[[float], float]) -> float:
+    """The step to the minimum along the line, up to 1. The slope rises, and is NaN outside the domain."""
+    if not (start := slope(0.0)) < 0:
+        return 0.0
+    for alpha in (0.5**j for j in range(MAX_TRIALS)):
+        if (end := slope(alpha)) <= -1e-6 * start:
+            return alpha
+        if math.isfinite(end):
+            return scipy.optimize.brentq(slope, 0.0, alpha, xtol=1e-300, rtol=1e-9, disp=False)
+    return 0.0
