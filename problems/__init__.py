@@ -1,13 +1,13 @@
 """Problems, and the parts from which to make your own. The names listed here are public."""
 
 from optrun.problems.core import InputError, Loss, Problem, Regulariser
-from optrun.problems.instances.course import logistic_2d, matrix_completion, quadratic_2d, simplex
+from optrun.problems.data.samples import read_samples
+from optrun.problems.instances.course import logistic_2d, matrix_completion, quadratic_2d
 from optrun.problems.instances.graphical import graphical_lasso
 from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
-from optrun.problems.instances.least_squares import least_squares
-from optrun.problems.instances.logistic import logistic
-from optrun.problems.instances.regression import lasso, ridge
+from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
 from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.regularisers.rules import Conjugate, Precomposed, Scaled, SeparableSum
 from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
 from optrun.problems.regularisers.sets import Box, Simplex
@@ -30,6 +30,7 @@ __all__ = [
     "Precomposed",
     "Problem",
     "Regulariser",
+    "SampleLoss",
     "Scaled",
     "SemidefiniteNuclearNorm",
     "SeparableSum",
@@ -38,11 +39,13 @@ __all__ = [
     "graphical_lasso",
     "lasso",
     "least_squares",
+    "linear_model",
     "logistic",
     "logistic_2d",
     "matrix_completion",
     "poisson_deblur",
     "quadratic_2d",
+    "read_samples",
     "ridge",
     "simplex",
     "tv_denoise",

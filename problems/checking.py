@@ -2,16 +2,19 @@
 
 import dataclasses
 import difflib
+import functools
 import inspect
 import math
 import sys
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from optrun.problems.core import InputError
 from optrun.problems.parameters import Range
+
+Result = TypeVar("Result")
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
 
@@ -53,9 +56,11 @@ def _hints(target: Callable[..., Any]) -> dict[str, Any]:
 
 def _converted(value: Any, hint: Any, key: str) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if isinstance(value, dict) and "_target_" in value and hint not in _KINDS:
+        return value  # an object of the user's, which is checked when it is built
     if origin in (typing.Union, types.UnionType):
         errors = []
-        for option in sorted(arguments, key=lambda option: option is not type(value)):
+        for option in sorted(arguments, key=lambda option: (typing.get_origin(option) or option) is not type(value)):
             try:
                 return _converted(value, option, key)
             except InputError as error:
@@ -75,11 +80,7 @@ def _converted(value: Any, hint: Any, key: str) -> Any:
         return value
     if origin is list:
         return [_converted(item, arguments[0], key) for item in (value if isinstance(value, list) else [value])]
-    if (
-        isinstance(hint, type)
-        and dataclasses.is_dataclass(hint)
-        and not (isinstance(value, dict) and "_target_" in value)
-    ):
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         if not isinstance(value, dict):
             raise InputError(
                 f"{key} is a group of keys, such as {key}.{dataclasses.fields(hint)[0].name}, not a value."
@@ -98,3 +99,47 @@ def _scalar(value: Any, kind: type, key: str) -> Any:
     elif type(value) is kind or (is_number and kind is str):
         return value if value is None else kind(value)
     raise InputError(f"{key} must be {_KINDS[kind]}, not {'null' if value is None else repr(value)}.")
+
+
+def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Let callers give, as plain keywords, the fields of the dataclasses that a function takes by position.
+
+    That is how problems share keys that are declared once. `defaults` replaces some of the fields' own.
+    """
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        own, hints = inspect.signature(function).parameters.values(), _hints(function)
+        groups = [hints.pop(each.name) for each in own if each.kind is not each.KEYWORD_ONLY]
+        shared = [each for group in groups for each in inspect.signature(group).parameters.values()]
+        shared = [each.replace(default=defaults.get(each.name, each.default)) for each in shared]
+        hints |= {name: hint for group in groups for name, hint in _hints(group).items()}
+        signature = inspect.Signature([*(each for each in own if each.kind is each.KEYWORD_ONLY), *shared])
+
+        @functools.wraps(function)
+        def call(**keys: Any) -> Result:
+            if unknown := [key for key in keys if key not in signature.parameters]:
+                raise TypeError(f"There is no key {unknown[0]}. {nearest(unknown[0], signature.parameters, 'keys')}")
+            keys = defaults | {key: _from_python(value, hints[key], key) for key, value in keys.items()}
+            parts = [
+                {each.name: keys.pop(each.name) for each in dataclasses.fields(group) if each.name in keys}
+                for group in groups
+            ]
+            return function(*(group(**part) for group, part in zip(groups, parts, strict=True)), **keys)
+
+        call.__signature__, call.__annotations__ = signature, hints  # type: ignore[attr-defined]
+        return call
+
+    return decorate
+
+
+def _from_python(value: Any, hint: Any, key: str) -> Any:
+    """A call from Python is checked as a config is, but may also pass objects, arrays and infinite limits."""
+    if key in ("data", "seed") or hint in (bool, float):
+        return value
+    value = _plain(value)
+    return _converted(value, hint, key) if isinstance(value, str | int | float | list | None) else value
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value

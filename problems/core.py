@@ -60,6 +60,16 @@ class Source:
     name: str
     fingerprint: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The names of the variables, and what was subtracted from each feature and what it was then divided by."""
+
+    names: tuple[str, ...]
+    centres: Array | float = 0.0
+    scales: Array | float = 1.0
 
 
 _AUTOMATIC: Any = object()
@@ -85,6 +95,9 @@ class Problem:
     """Numbers that the config does not show, such as the ρ that a ratio led to."""
     source: Source | None = None
     meter: Meter = field(default_factory=Meter)
+    features: Features | None = None
+    test_loss: Loss | None = None
+    """The same loss on the samples that were held out."""
 
     def __post_init__(self) -> None:
         from optrun.problems.certificates.choice import own_bounds  # which needs the terms, and they this module

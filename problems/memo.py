@@ -65,6 +65,8 @@ def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
         x0=problem.x0.copy(),
         pictures={name: read_only(picture) for name, picture in problem.pictures.items()},
         facts=dict(problem.facts),
+        features=problem.features and _isolated_term(problem.features, meter),
+        test_loss=problem.test_loss and _isolated_term(problem.test_loss, meter),
         meter=meter,
     )
 
@@ -77,7 +79,7 @@ def _isolated_term(term: Any, meter: Meter) -> Any:
     def renewed(part: Any) -> Any:
         if isinstance(part, Meter):
             return meter
-        if type(part) in (tuple, list):
+        if type(part) in (tuple, list) and not all(type(each) is str for each in part[:1]):
             return tuple(map(renewed, part))
         is_term = hasattr(part, "prox") or dataclasses.is_dataclass(part)
         return _isolated_term(part, meter) if is_term else read_only(part)

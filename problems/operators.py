@@ -66,3 +66,8 @@ def shifted(operator: Operator, shift: Array | float) -> Operator:
     if isinstance(operator, Gram):
         return replace(operator, shift=operator.shift + shift)
     return MatrixFree(lambda direction: operator @ direction + shift * direction)
+
+
+def in_units(operator: Operator, unit: Array | float) -> Operator:
+    """The same second derivative with respect to x/unit."""
+    return MatrixFree(lambda direction: unit * (operator @ (unit * direction)))

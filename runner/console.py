@@ -40,7 +40,9 @@ class Console:
 
     def warn(self, text: str) -> None:
         """Warnings show even when all else is silent."""
-        RichConsole(stderr=True, soft_wrap=True).print(Text(f"warning: {text}", "bold red"))
+        if text not in self._said:
+            self._said.add(text)
+            RichConsole(stderr=True, soft_wrap=True).print(Text(f"warning: {text}", "bold red"))
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
         if self.silent:

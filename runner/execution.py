@@ -20,6 +20,7 @@ from optrun.runner.measuring.driver import Outcome, drive, failure
 from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.storage import files, trace
+from optrun.runner.storage.coefficients import write_coefficients
 from optrun.runner.storage.runs import Run, load_run
 from optrun.solvers.core import Solver, unmet_need
 
@@ -105,12 +106,7 @@ def _solve(
 
     with interrupts.deferred():
         writer.close()
-        x = recorder.x
-        files.write_arrays(
-            folder / "solution.npz", {"x": x[:-1], "intercept": x[-1]} if problem.has_intercept else {"x": x}
-        )
-        if pictures := {**problem.pictures, **_plane(problem, reference.evidence.x, recorder.path)}:
-            files.write_arrays(folder / "pictures.npz", pictures)
+        _store_answer(problem, recorder, folder)
         info["final"] = writer.final()
         info["uncounted"] = recorder.has_moved and not any(map(info["final"].get, trace.COUNTS)) and not info["sampled"]
         if outcome.status not in ("diverged", "failed"):
@@ -125,6 +121,20 @@ def _solve(
     return outcome._replace(
         spent=outcome.spent and {name: trace.tidy(name, cost) for name, cost in outcome.spent.items()}
     )
+
+
+def _store_answer(problem: Problem, recorder: Recorder, folder: Path) -> None:
+    x, intercept = (recorder.x[:-1], recorder.x[-1]) if problem.has_intercept else (recorder.x, None)
+    files.write_arrays(folder / "solution.npz", {"x": x} if intercept is None else {"x": x, "intercept": intercept})
+    pictures = {**problem.pictures, **_plane(problem, recorder.reference.evidence.x, recorder.path)}
+    if (features := problem.features) and x.ndim == 1:
+        write_coefficients(folder / "coefficients.csv", x, intercept, features)
+    if features and features.names != tuple(map(str, range(len(x)))):
+        pictures["names"] = np.array(features.names)
+    if features and np.ndim(features.scales):
+        pictures["scales"] = np.asarray(features.scales)
+    if pictures:
+        files.write_arrays(folder / "pictures.npz", pictures)
 
 
 @contextmanager

@@ -36,6 +36,8 @@ class Instance:
         self.spoilt_by: str | None = None
         if source := self.problem.source:
             console.once(f"data: {source.name}: {'; '.join(source.notes)}")
+            for warning in source.warnings:
+                console.warn(warning)
 
     @cached_property
     def reference(self) -> Reference:

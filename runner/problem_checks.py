@@ -1,19 +1,25 @@
 """Tests of a problem's oracles against finite differences and against the inequalities that define them."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from optrun.problems import capabilities as can
+from optrun.problems.certificates.choice import why_not_certified
 from optrun.problems.core import EPSILON, Array, Problem, Regulariser, dot, norm
+from optrun.problems.duality import Unprovable, dual_of
+from optrun.problems.intervals import enclose
 from optrun.problems.linalg import largest_eigenvalue
 from optrun.problems.memo import isolated
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.value import Evidence
 from optrun.solvers.tools import probe_curvature
 
 _POINTS = 6
@@ -40,6 +46,9 @@ def check_problem(problem: Problem, seed: int, budget: ReferenceBudget) -> list[
         "strong convexity": checks.strong_convexity,
         "prox of g": lambda: checks.prox(checks.g),
         "prox of f": lambda: checks.prox(checks.f) if isinstance(checks.f, can.HasProx) else "the loss has none",
+        "norm": checks.is_norm,
+        "conjugate of g": checks.conjugate_of_g,
+        "conjugate of f": checks.conjugate_of_f,
         "lower bound": checks.lower_bound,
     }
     findings = []
@@ -180,12 +189,67 @@ class _Checks:
         tolerance = 1e-5 if isinstance(term, can.IterativeProx) else 1e-9
         return worst <= tolerance, f"its optimality condition is off by {worst:.1e}"
 
+    def _samples(self) -> Iterator[Array]:
+        return (size * self.reach * self._direction() for size in np.logspace(-3, 4, 8) for _ in range(3))
+
+    def is_norm(self) -> Result:
+        g = self.g
+        if not getattr(g, "is_norm", False):
+            return "the regulariser does not say is_norm"
+        axes = np.eye(min(self.problem.x0.size, 200), self.problem.x0.size).reshape(-1, *self.problem.x0.shape)
+        for x in (*self._samples(), *axes, *axes[:, ::-1], np.ones(self.problem.x0.shape)):
+            if not g.value(x) > 0:
+                return False, "g is not positive at some x other than 0"
+            if not math.isclose(g.value(-3 * x), 3 * g.value(x), rel_tol=1e-12):
+                return False, f"g(−3x) is {g.value(-3 * x) / g.value(x):.6g} times g(x), and a norm's is 3 times"
+        return True, "positive, even and homogeneous"
+
+    def conjugate_of_g(self) -> Result:
+        """g(z) + g*(u) ≥ uᵀz for all z and u, with equality where u = v − z and z = prox(v)."""
+        try:
+            dual = dual_of(self.g, self.problem.x0.shape)
+        except Unprovable:
+            return "the regulariser gives none"
+        pairs = [(z := self.g.prox(v.copy(), 1.0), v - z, norm(v)) for v in self._samples()]
+        worst = 0.0
+        for (_, u, length), stretch in itertools.product(pairs, (1.0, 1.01, 3.0)):
+            share = stretch / max(1.0, dual.gauge(enclose(stretch * u.ravel())) * (1 + 1e-14))
+            claimed = dual.conjugate(enclose(share * u.ravel()))
+            floor = max(dot(share * u, other) - self.g.value(other) for other, *_ in pairs)
+            size = abs(claimed) + length * norm(u) + 1e-5 * length**2
+            errors = [floor - claimed] + ([claimed - floor, (1 - share) * norm(u) * length] if stretch == 1 else [])
+            worst = float(np.max([worst, *(error / size for error in errors)]))
+        return worst <= 1e-8, f"the inequality of Fenchel and Young is off by {worst:.1e}"
+
+    def conjugate_of_f(self) -> Result:
+        """φ(z) + φ*(y) = yz where y is the slope at z."""
+        f: Any = self.f
+        if not hasattr(f, "conjugates"):
+            least = getattr(f, "least_value", None)
+            seen = min(f.value(x) for x in (*self.points, self._evidence.x)) if least is not None else None
+            return (
+                "the loss gives none"
+                if least is None
+                else (seen >= least, f"least_value = {least:g}; f reaches {seen:.6g}")
+            )
+        worst, (low, high) = 0.0, f.slope_range(f.b)
+        for z in (f.A @ x for x in self.points):
+            y = np.clip(f.slopes(z, f.b), low, high)
+            terms = np.array([f.losses(z, f.b), f.conjugates(y, f.b), -y * z])
+            worst = float(np.maximum(worst, np.abs(terms.sum(axis=0)).sum() / (np.abs(terms).sum() or 1)))
+        return worst <= 1e-9, f"the equality of Fenchel and Young is off by {worst:.1e}"
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return solve_for_reference(
+            self.problem, replace(self.budget, max_seconds=min(self.budget.max_seconds, _SOLVING_SECONDS))
+        )
+
     def lower_bound(self) -> Result:
         problem = self.problem
         if problem.lower_bound is None and problem.dual_bound is None:
-            return "the problem has none, so its reference will not be certified"
-        budget = replace(self.budget, max_seconds=min(self.budget.max_seconds, _SOLVING_SECONDS))
-        evidence = solve_for_reference(problem, budget)
+            return f"there is none, so F* will not be certified: {why_not_certified(problem, problem.x0)}"
+        evidence = self._evidence
         best = problem.objective(evidence.x)
         scale = max(abs(best), 1e-6 * (problem.objective(problem.x0) - best)) or 1.0
         bound = problem.dual_bound if evidence.witness_is_dual else problem.lower_bound
@@ -196,4 +260,6 @@ class _Checks:
             bounds += [problem.lower_bound(x) for x in self.points + around]
         if not np.max(bounds) <= best + 1e-11 * scale:
             return False, f"it gave {np.max(bounds):.12g}, yet F reaches {best:.12g}"
+        if gap > 1e-2 and (cause := why_not_certified(problem, evidence.x)):
+            return f"F* will not be certified: {cause}"
         return True, f"never above F, and within {max(gap, 0):.1e} of it at the best point found"

@@ -84,14 +84,20 @@ class Peer:
         return quietly
 
     def _lasso(self, problem: Problem, rho: float) -> Fit:
-        """All three minimise ‖Ax − b‖²/(2n) + α‖x‖₁, so α = ρ/n."""
+        """All three minimise ‖Ax − b‖²/(2n) + α‖x‖₁, so α = ρ/n for a loss that is a sum."""
         f = cast(LeastSquares, problem.loss)
-        A = scipy.sparse.csc_matrix(f.A) if scipy.sparse.issparse(f.A) else f.A
+        intercept = problem.has_intercept
+        A = f.A[:, :-1] if intercept else f.A
+        A = scipy.sparse.csc_matrix(A) if scipy.sparse.issparse(A) else A
         module = importlib.import_module("sklearn.linear_model" if self.library == "sklearn" else self.library)
-        options = {"alpha": rho / len(f.b), "fit_intercept": False} | (
-            {"copy_X": False} if self.library == "sklearn" else {}
-        )
-        return lambda budget, tol: module.Lasso(max_iter=budget, tol=tol, **options).fit(A, f.b).coef_
+        options = {"alpha": rho / (len(f.b) / f.divisor), "fit_intercept": intercept}
+        options |= {"copy_X": intercept} if self.library == "sklearn" else {}
+
+        def fit(budget: int, tol: float) -> Array:
+            fitted = module.Lasso(max_iter=budget, tol=tol, **options).fit(A, f.b)
+            return np.append(fitted.coef_, fitted.intercept_ if intercept else [])
+
+        return fit
 
     def _logistic(self, problem: Problem, rho: float) -> Fit:
         """skglm takes ρ as it is. The others minimise C Σ loss + ‖x‖₁, so C = 1/(nρ)."""
@@ -152,9 +158,11 @@ def _kind(problem: Problem) -> str | None:
         return "the graphical lasso" if len(weights) > 1 else None
     if np.ptp(weights[:-1] if problem.has_intercept else weights):
         return None
-    if type(f) is Logistic:
+    if np.any(getattr(f, "ridge_weights", 0)):
+        return None
+    if type(f) is Logistic and f.mean:
         return "ℓ₁ logistic regression" + " without intercept" * (not problem.has_intercept)
-    return "the lasso" if type(f) is LeastSquares and not f.ridge else None
+    return "the lasso" if type(f) is LeastSquares else None
 
 
 def _imports(module: str) -> bool:

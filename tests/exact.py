@@ -68,7 +68,7 @@ def nuclear_norm(M):
 def feasible_and_penalty(g, x):
     """x as balls, moved by rounding errors at most so that it is exactly feasible; and g there."""
     name = type(g).__name__
-    if name == "WithIntercept":
+    if "WithIntercept" in name:
         head, value = feasible_and_penalty(g.g, x[:-1])
         return np.append(head, arb(max(x[-1], g.least))), value
     if name == "NonNegative":

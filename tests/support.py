@@ -59,8 +59,8 @@ def own_solver(name, body, preamble=""):
     write(f"conf/solver/{name}.yaml", f"_target_: {name}_module.Mine\n")
 
 
-def reference_of(problem, tol=1e-12):
-    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, 60)))
+def reference_of(problem, tol=1e-12, seconds=120):
+    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds)))
 
 
 class Result(NamedTuple):

@@ -1,13 +1,8 @@
 # ½‖Ax − b‖² + ρ‖x‖₁
+defaults: [keys/generated@_here_, _self_]
 _target_: optrun.problems.lasso
 rho: 1.0
 rho_ratio: null      # ρ as a fraction of ρ_max; wins over rho
 n: 750
 p: 2000
-s: null              # non-zeros of the true x; null is p/10
-density: 1.0         # below 1, A is sparse
 noise: 1.0e-3
-data: null           # a file or a named set; null generates the data
-target: null         # for tables: the column of b, by name or position (default: the last)
-header: null         # for tables: true or false, where it cannot be inferred
-decimal: null        # for tables: point or comma, where it cannot be inferred

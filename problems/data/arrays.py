@@ -36,7 +36,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path} as a {plain_suffix(path)} file: {error}") from error
 
 
-def read_named_arrays(path: Path, wanted: Iterable[str]) -> dict[str, Matrix]:
+def read_named_arrays(path: Path, wanted: Iterable[str], *, gaps: bool = False) -> dict[str, Matrix]:
     """Those of the wanted arrays that a .npz or .mat file has; at least one."""
     wanted = list(wanted)
     with reading(path):
@@ -44,7 +44,7 @@ def read_named_arrays(path: Path, wanted: Iterable[str]) -> dict[str, Matrix]:
         present, arrays = (_read_npz if plain_suffix(path) == ".npz" else _read_mat)(path, content, wanted)
     if not arrays:
         raise InputError(f"{path} holds {', '.join(present) or 'nothing'}, and none of {', '.join(wanted)}.")
-    return {name: checked(array, f"{path}: {name}") for name, array in arrays.items()}
+    return {name: checked(array, f"{path}: {name}", gaps=gaps) for name, array in arrays.items()}
 
 
 def read_npz(path: Path) -> dict[str, Array]:
@@ -59,18 +59,18 @@ def required(arrays: dict[str, Matrix], name: str, path: object) -> Matrix:
     return arrays[name]
 
 
-def read_single_array(path: Path) -> Matrix:
+def read_single_array(path: Path, *, gaps: bool = False) -> Matrix:
     with reading(path):
         content = read_bytes(path)
         if plain_suffix(path) == ".npy":
-            return checked(_read_npy(io.BytesIO(content), str(path)), str(path))
+            return checked(_read_npy(io.BytesIO(content), str(path)), str(path), gaps=gaps)
         rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
         require_memory(2 * entries + VECTORS * (rows + columns), f"The {rows:,} × {columns:,} matrix in {path}")
         matrix = scipy.io.mmread(io.BytesIO(content), spmatrix=False)
         if scipy.sparse.issparse(matrix) and matrix.tocsc().nnz < matrix.nnz:
             places, counts = np.unique(np.column_stack(matrix.coords) + 1, axis=0, return_counts=True)
             raise InputError(f"{path}: the entry {tuple(places[counts.argmax()].tolist())} appears twice.")
-        return checked(matrix, str(path))
+        return checked(matrix, str(path), gaps=gaps)
 
 
 def _read_npy(file: IO[bytes], what: str) -> Array:
@@ -122,8 +122,8 @@ def _read_mat(path: Path, content: IO[bytes], wanted: list[str]) -> tuple[list[s
     return [name for name, *_ in listing], {name: loaded[name] for name in wanted if name in loaded}
 
 
-def checked(array: Any, what: str) -> Matrix:
-    """The array as finite float64 numbers. A vector of words passes, as it may be labels."""
+def checked(array: Any, what: str, *, gaps: bool = False) -> Matrix:
+    """The array as float64 numbers, all finite unless `gaps` are allowed. Words in a vector may be labels, and pass."""
     if array.dtype.kind in "US" and array.ndim == 1:
         return array.astype(str)
     if array.dtype.kind not in "biuf":
@@ -137,17 +137,18 @@ def checked(array: Any, what: str) -> Matrix:
             except ValueError as error:
                 raise InputError(f"{what} is a damaged sparse matrix: {error}.") from error
         array = by_columns(array)
-        if np.isfinite(array.data).all():
+        if gaps or np.isfinite(array.data).all():
             return array
         entries = array.tocoo()
         first = np.argmin(np.isfinite(entries.data))
         place, value = [int(axis[first]) for axis in entries.coords], entries.data[first]
-    elif np.isfinite(array).all():
+    elif gaps or np.isfinite(array).all():
         return array.astype(float, copy=False)
     else:
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         value = array[tuple(place)]
-    raise InputError(f"{what} has {value} at index {place}, counting from 0.")
+    remedy = " To leave such rows of samples out, set problem.missing=drop." * bool(np.isnan(value))
+    raise InputError(f"{what} has {value} at index {place}, counting from 0.{remedy}")
 
 
 def as_matrix(array: Matrix, what: str) -> Array:

@@ -27,8 +27,8 @@ def looks_like_libsvm(text: Text) -> bool:
     return with_pairs > 0 and 2 * with_pairs >= sum(len(line.split()) > 1 or "," in line for line in lines)
 
 
-def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column]:
-    """The sparse matrix, and the labels as they were written."""
+def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column, int]:
+    """The sparse matrix, the labels as they were written, and the first index."""
     labels: list[str] = []
     line_numbers: list[int] = []
     indices, values, ends = array("q"), array("d"), array("q", [0])
@@ -68,7 +68,8 @@ def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column]:
         repeats = np.setdiff1d(np.flatnonzero(np.diff(rows.indices) == 0) + 1, rows.indptr)
         raise text.error(line_of(repeats[0]), f"index {rows.indices[repeats[0]] + first} appears twice.")
     rows.eliminate_zeros()
-    return by_columns(rows), Column("the label", labels, lambda row: f"{text.path}, line {line_numbers[row]}")
+    target = Column("label", labels, lambda row: f"{text.path}, line {line_numbers[row]}", title="the label")
+    return by_columns(rows), target, first
 
 
 def _what_is_wrong(line: str) -> str:

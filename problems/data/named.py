@@ -15,6 +15,7 @@ from optrun.problems.fingerprint import fingerprint
 
 _LIBSVM = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/"
 _GITHUB = "https://raw.githubusercontent.com/"
+_OPT_METHODS = _GITHUB + "konstmish/opt_methods/8a3ae3ab666d916abaa5a61132fb60bb2a059088/optmethods/datasets/"
 _TIMEOUT_SECONDS = 15
 
 
@@ -24,7 +25,7 @@ def sha256_of_bytes(path: Path) -> str:
 
 def fingerprint_of_samples(path: Path) -> str:
     """Mirrors of a LIBSVM set differ in white space, so what is compared is the parsed content."""
-    matrix, targets = read_libsvm(Text(path), [])
+    matrix, targets, _ = read_libsvm(Text(path), [])
     return fingerprint(matrix, [float(cell) for cell in targets.cells])
 
 
@@ -56,13 +57,24 @@ DATA_SETS = {
     ),
     "w8a": DataSet(
         "w8a",
-        (
-            _LIBSVM + "w8a",
-            _GITHUB + "konstmish/opt_methods/8a3ae3ab666d916abaa5a61132fb60bb2a059088/optmethods/datasets/w8a",
-        ),
+        (_LIBSVM + "w8a", _OPT_METHODS + "w8a"),
         fingerprint_of_samples,
         "de9d0439a7992c22819180814820cfc70c9872233c6cc902186ba23e26057a36",
         "J. Platt (1998), from the LIBSVM collection of Chang and Lin",
+    ),
+    "mushrooms": DataSet(
+        "mushrooms",
+        (_LIBSVM + "mushrooms", _OPT_METHODS + "mushrooms"),
+        fingerprint_of_samples,
+        "a96212461c437658e3f239e0a2067f97ba9889c4dd88d8a5f6244eb33928537c",
+        "UCI Mushroom (J. Schlimmer, 1987), from the LIBSVM collection of Chang and Lin",
+    ),
+    "a9a": DataSet(
+        "a9a",
+        (_LIBSVM + "a9a", _OPT_METHODS + "a9a"),
+        fingerprint_of_samples,
+        "4aad6e523749b12850b37123e0ab21696458b15c0031f81e099617401b7083cf",
+        "UCI Adult (Becker and Kohavi) as prepared by J. Platt, from the LIBSVM collection of Chang and Lin",
     ),
     "lymph": DataSet(
         "Lymph.mat",

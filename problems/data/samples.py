@@ -1,139 +1,169 @@
-"""Samples and targets, or a bare matrix, from any file that can hold them."""
+"""Samples and their targets: read, split into training and test rows, and standardised."""
 
-import difflib
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from optrun.problems.core import Array, InputError, Matrix, Source
-from optrun.problems.data import arrays
-from optrun.problems.data.columns import Column
-from optrun.problems.data.libsvm import looks_like_libsvm, read_libsvm
-from optrun.problems.data.named import locate
-from optrun.problems.data.tables import Layout, read_table
-from optrun.problems.data.text import Text, plain_suffix
-from optrun.problems.fingerprint import fingerprint
-from optrun.problems.limits import require_memory
+from optrun.problems.checking import with_keys
+from optrun.problems.core import Array, Features, InputError, Matrix, Source
+from optrun.problems.data.keys import SampleKeys
+from optrun.problems.data.selection import Table, chosen_positions, features
+from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.linalg import by_columns
 
-_PARQUET = (".parquet", ".pq")
-# Squares of products of entries must stay within float64.
-_LARGEST_ENTRY = 1e50
+_SPREAD_OF_SCALES, _OFFSET = 100, 10  # beyond these, gradient steps are ten thousand or a hundred times too short
 
 
-def read_samples(data: str, layout: Layout, *, labels: bool) -> tuple[Matrix, Array, Source]:
-    """A with one sample a row, and b: numbers, or ±1 where `labels` is set."""
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A has one sample a row, b their targets, and `names` the name of each column of A."""
+
+    A: Matrix
+    b: Array
+    features: Features
+    source: Source | None = None
+    truth: Array | None = None
+    """The x from which they were generated."""
+    test: tuple[Matrix, Array] | None = field(default=None, repr=False)
+    """The rows that are held out."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.features.names)
+
+
+def read_samples(path: Any, *, labels: bool | None = None, **keys: Any) -> Samples:
+    """Read a file, a named set, an array, a DataFrame or (A, b), with the keys that a problem has for its data.
+
+    With `labels` b is ±1. By default it is so where the target is text, or `positive` is given.
+    """
+    return _read_samples(data=path, labels=labels, **keys)
+
+
+@with_keys()
+def _read_samples(keys: SampleKeys, *, labels: bool | None) -> Samples:
+    return prepared(load(keys, labels), keys)
+
+
+def load(keys: SampleKeys, labels: bool | None) -> Samples:
+    if keys.correlation or keys.condition:
+        raise InputError("problem.correlation and problem.condition shape generated data, and problem.data is given.")
     notes: list[str] = []
-    if data == "diabetes" and not labels:
-        from sklearn.datasets import load_diabetes
-
-        A, b = load_diabetes(return_X_y=True)
-        b = b - b.mean()
-        notes += [
-            "credit: Efron, Hastie, Johnstone and Tibshirani (2004), as scikit-learn ships it",
-            "target centred",
-        ]
+    warnings: list[str] = []
+    table = open_table(keys.data, keys, notes)
+    position = _target_position(table, keys, notes)
+    target: Any = table.target if position is None else table.column(position)
+    A, names, target = features(table, chosen_positions(table, keys, position), target, keys, notes, warnings)
+    if labels or keys.positive is not None or (labels is None and target.levels):
+        b = target.signs(keys.positive, notes)
+    elif set(target.levels) == {"false", "true"}:
+        b = (target.signs(None, []) + 1) / 2
     else:
-        A, target = _features_and_target(locate(data, notes), layout, notes)
-        b = target.signs(notes) if labels else target.numbers()
+        b = target.numbers(" Name the target with problem.target; for classes use a loss such as logistic.")
     A = by_columns(A)
     notes.insert(0, f"{A.shape[0]:,} samples × {A.shape[1]:,} features")
-    return A, b, source_of(data, notes, A, b)
+    return Samples(A, b, Features(tuple(names)), source_of(keys.data, notes, A, b, warnings=tuple(warnings)))
 
 
-def source_of(data: str, notes: list[str], *content: Matrix) -> Source:
-    for array in content:
-        largest = max(array.max(), -array.min())
-        if largest > _LARGEST_ENTRY or 0 < largest < 1 / _LARGEST_ENTRY:
-            raise InputError(f"{data} has entries of size {largest:.0e}, too extreme to compute with. Rescale it.")
-    return Source(data, fingerprint(*content), tuple(notes))
-
-
-def read_matrix(path: Path, layout: Layout, notes: list[str]) -> Array:
-    """All the numbers of a file that holds one matrix."""
-    if plain_suffix(path) in arrays.SINGLE_ARRAY:
-        return arrays.as_matrix(arrays.read_single_array(path), str(path))
-    columns = (
-        _read_parquet(path, notes) if plain_suffix(path) in _PARQUET else _read_text_table(Text(path), layout, notes)
-    )
-    return np.column_stack([column.numbers() for column in columns.values()])
-
-
-def _features_and_target(path: Path, layout: Layout, notes: list[str]) -> tuple[Matrix, Column]:
-    suffix = plain_suffix(path)
-    if suffix in arrays.NAMED_ARRAYS:
-        _refuse_target(path, layout, "its array b")
-        named = arrays.read_named_arrays(path, ("A", "b"))
-        A = arrays.required(named, "A", path)
-        b = arrays.as_vector(arrays.required(named, "b", path), f"{path}: b")
-        if A.ndim != 2 or A.shape[0] != len(b):
-            raise InputError(f"{path}: A has shape {A.shape}, but needs one row for each of the {len(b)} entries of b.")
-        return A, Column("b", b, lambda row: f"{path}, index {row}")
-    if suffix in arrays.SINGLE_ARRAY:
-        matrix = arrays.read_single_array(path)
-        if matrix.ndim != 2:
-            raise InputError(
-                f"{path} must hold a matrix with the target as one column, but its shape is {matrix.shape}."
-            )
-        chosen = _target_position(path, [str(position) for position in range(matrix.shape[1])], layout, notes)
-        b = arrays.as_vector(matrix[:, [chosen]], str(path))
-        features = matrix[:, np.delete(np.arange(matrix.shape[1]), chosen)]
-        return features, Column(f"column {chosen}", b, lambda row: f"{path}, row {row}")
-    if suffix in _PARQUET:
-        columns = _read_parquet(path, notes)
-    else:
-        text = Text(path)
-        if suffix not in (".csv", ".tsv") and looks_like_libsvm(text):
-            _refuse_target(path, layout, "the first value of each line")
-            notes += text.notes()
-            return read_libsvm(text, notes)
-        columns = _read_text_table(text, layout, notes)
-    target = columns.pop(list(columns)[_target_position(path, list(columns), layout, notes)])
-    return np.array([column.numbers() for column in columns.values()]).T, target
-
-
-def _read_text_table(text: Text, layout: Layout, notes: list[str]) -> dict[str, Column]:
-    notes += text.notes()
-    return read_table(text, layout, notes)
-
-
-def _read_parquet(path: Path, notes: list[str]) -> dict[str, Column]:
-    import pyarrow.parquet
-
-    with arrays.reading(path):
-        file = pyarrow.parquet.ParquetFile(path)
-        require_memory(file.metadata.num_rows * file.metadata.num_columns, f"The table in {path}")
-        table = file.read()
-        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        cells = {name: table[name].to_numpy() for name in table.column_names if name not in index}
-    if not table.num_rows or not cells:
-        raise InputError(f"{path} holds no data.")
-    if len(cells) < table.num_columns:
-        notes.append("the pandas index is left out")
-    # Dates would convert to numbers without complaint; as text they are refused by name.
-    cells = {name: values.astype(str) if values.dtype.kind in "mM" else values for name, values in cells.items()}
-    return {
-        name: Column(f"column {name!r}", values, lambda row: f"{path}, row {row}") for name, values in cells.items()
-    }
-
-
-def _refuse_target(path: Path, layout: Layout, place: str) -> None:
-    if layout.target is not None:
-        raise InputError(f"problem.target does not apply to {path}, whose target is {place}.")
-
-
-def _target_position(path: Path, names: list[str], layout: Layout, notes: list[str]) -> int:
-    if len(names) < 2:
-        raise InputError(f"{path} has one column. It needs a target and at least one feature.")
-    target = -1 if layout.target is None else layout.target
-    if str(target) in names and layout.target is not None:
-        position = names.index(str(target))
-    elif isinstance(target, int) and -len(names) <= target < len(names):
-        position = target % len(names)
-    else:
-        near = difflib.get_close_matches(str(target), names, n=3) or names[:12]
-        raise InputError(
-            f"{path} has no column {target!r} for problem.target. Its {len(names)} columns include {', '.join(near)}."
-        )
-    notes.append(f"the target is column {names[position]!r}" + (", the last" if layout.target is None else ""))
+def _target_position(table: Table, keys: SampleKeys, notes: list[str]) -> int | None:
+    if table.target is not None:
+        if keys.target is not None:
+            raise InputError(f"problem.target does not apply to {table.origin}, whose target is {table.target}.")
+        return None
+    if len(table.names) < 2:
+        raise InputError(f"{table.origin} has one column. It needs a target and at least one feature.")
+    dropped = {table.position(each, "drop") for each in keys.drop or () if each not in table.index}
+    last = max(set(range(len(table.names))) - dropped, default=0)
+    position = last if keys.target is None else table.position(keys.target, "target")
+    notes.append(f"the target is column {table.names[position]!r}" + ", the last" * (keys.target is None))
     return position
+
+
+def prepared(samples: Samples, keys: SampleKeys, *, centre: bool = True) -> Samples:
+    """With the test rows held out, and standardised by the training rows alone."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    if keys.test_fraction:
+        samples = _split(samples, keys, notes)
+    if keys.standardise:
+        samples = _standardised(samples, centre and not scipy.sparse.issparse(samples.A), notes)
+    elif samples.source:
+        warnings += _scale_warnings(samples, keys.intercept)
+    if not (source := samples.source):
+        return samples
+    return replace(
+        samples, source=replace(source, notes=(*source.notes, *notes), warnings=(*source.warnings, *warnings))
+    )
+
+
+def _split(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
+    count = len(samples.b)
+    if not 0 < (held := round(keys.test_fraction * count)) < count:
+        raise InputError(f"problem.test_fraction={keys.test_fraction} of {count} samples leaves none on one side.")
+    is_test = np.random.default_rng([keys.seed, 1]).permutation(count) < held
+    notes.append(f"{held:,} rows are held out at random, by the seed")
+    (A, b), test = ((by_columns(samples.A[np.flatnonzero(rows)]), samples.b[rows]) for rows in (~is_test, is_test))
+    return replace(samples, A=A, b=b, test=test)
+
+
+def moments(A: Matrix) -> tuple[Array, Array]:
+    """The mean and the standard deviation (divisor n) of each column; exactly 0 for a constant one."""
+    means, deviations = np.empty((2, A.shape[1]))
+    width = max(1, 2**20 * A.shape[1] // max(A.size, 1))
+    for start in range(0, A.shape[1], width):  # in blocks, so that no copy of A is made
+        block, place = A[:, start : start + width], slice(start, start + width)
+        means[place] = mean = block.mean(axis=0)
+        if scipy.sparse.issparse(block):
+            stored = np.diff(block.indptr)
+            owners = np.repeat(np.arange(len(mean)), stored)
+            squares = np.bincount(owners, (block.data - mean[owners]) ** 2, len(mean)) + (A.shape[0] - stored) * mean**2
+        else:
+            squares = np.sum((block - mean) ** 2, axis=0)
+        deviations[place] = np.sqrt(squares / A.shape[0])
+    return means, np.where(deviations > 1e-14 * np.abs(means), deviations, 0.0)
+
+
+def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
+    means, deviations = moments(samples.A)
+    centres, scales = means * centre, np.where(deviations > 0, deviations, 1.0)
+    notes.append("features are " + "centred and " * centre + "scaled to unit variance")
+    if not deviations.all():
+        constant = ", ".join(np.array(samples.names)[deviations == 0][:5])
+        notes.append(f"constant features, {np.sum(deviations == 0):,} in all, are not scaled: {constant}")
+
+    def transformed(A: Matrix) -> Matrix:
+        if not scipy.sparse.issparse(A):
+            A = (A - centres) / scales
+            A[:, (deviations == 0) & centre] = 0  # the mean of equal numbers can miss them by a rounding
+            return A
+        entries = np.repeat(scales, np.diff(A.indptr))
+        return scipy.sparse.csc_array((np.divide(A.data, entries, out=entries), A.indices, A.indptr), A.shape)
+
+    return replace(
+        samples,
+        A=transformed(samples.A),
+        features=replace(samples.features, centres=centres, scales=scales),
+        truth=None if samples.truth is None else samples.truth * scales,
+        test=samples.test and (transformed(samples.test[0]), samples.test[1]),
+    )
+
+
+def _scale_warnings(samples: Samples, has_intercept: bool) -> list[str]:
+    A, names = samples.A, [*map(repr, samples.names), *["the intercept"] * has_intercept]
+    sizes = np.maximum(
+        *(np.ravel(end.toarray() if scipy.sparse.issparse(end) else end) for end in (A.max(axis=0), -A.min(axis=0)))
+    )
+    sizes = np.append(np.where(sizes > 0, sizes, np.nan), [1.0] * has_intercept)
+    means, deviations = moments(A)
+    offsets = np.divide(np.abs(means), deviations, out=np.zeros_like(means), where=deviations > 0)
+    if deviations.any() and (spread := np.nanmax(sizes) / np.nanmin(sizes)) >= _SPREAD_OF_SCALES:
+        fault = f"{names[np.nanargmax(sizes)]} is {spread:.2g} times the size of {names[np.nanargmin(sizes)]}"
+    elif len(names) > 1 and offsets.max() >= _OFFSET:
+        fault = f"the mean of {names[offsets.argmax()]} is {offsets.max():.2g} times its standard deviation"
+    else:
+        return []
+    return [
+        f"the columns are badly scaled or uncentred: {fault}. Gradient methods will crawl; see problem.standardise=true"
+    ]

@@ -1,31 +1,21 @@
-"""Delimited text as people save it: the delimiter, header, index column and decimal mark are inferred."""
+"""Delimited text as people save it: the delimiter, header and decimal mark are inferred."""
 
 import csv
 import re
 from collections import Counter
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from optrun.problems.core import InputError
 from optrun.problems.data.columns import Column, is_missing, parse_number
+from optrun.problems.data.keys import TableKeys
 from optrun.problems.data.text import Text
 from optrun.problems.limits import require_memory
-
-Decimal = Literal["point", "comma"]
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A spreadsheet's errors, such as #DIV/0!, start like comments and are data.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%\s|//|sep=.$)')
-_INDEX_NAMES = ("index", "idx", "id", "row", "level_0")
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 30
-
-
-class Layout(NamedTuple):
-    """What the user says of a table. None leaves it to be inferred."""
-
-    target: str | int | None = None
-    header: bool | None = None
-    decimal: Decimal | None = None
 
 
 class Row(NamedTuple):
@@ -33,39 +23,44 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(text: Text, layout: Layout, notes: list[str]) -> dict[str, Column]:
-    """The columns by name, in order. Without a header the names are "0", "1" and so on."""
+def read_table(text: Text, keys: TableKeys, notes: list[str]) -> list[Column]:
+    """The columns in order. Without a header, their names are empty."""
     require_memory(len(text.content), f"Reading {text.path} as a table")
-    lines = [(number, line) for number, line in text.lines() if not _COMMENT.match(line)]
+    everything = list(text.lines())
+    lines = [(number, line) for number, line in everything if not _COMMENT.match(line)]
     if not lines:
         raise InputError(f"{text.path} holds no data.")
     delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(lines[-_SAMPLE:], candidate))
     notes.append(f"a table separated by {_DELIMITERS[delimiter]}")
+    if len(lines) < len(everything):
+        last = _split(lines[-1][1], delimiter)
+        lines = [(number, line) for number, line in everything if not _is_comment(line, delimiter, last)]
     rows = [row for number, line in lines if any((row := Row(number, _split(line, delimiter))).cells)]
     if not rows:
         raise InputError(f"{text.path} holds no data.")
-    header, body = _header_and_body(text, _without_empty_margins(rows, notes), layout, notes)
+    header, body = _header_and_body(text, _without_empty_margins(rows, notes), keys, notes)
     width = len(body[0].cells)
-    names = header.cells if header else _commented_header(text, body[0], delimiter, notes)
-    if names and len(names) == width - 1:
+    names = (header.cells if header else _commented_header(text, body[0], delimiter, notes)) or [""] * width
+    if len(names) == width - 1:
         names = ["", *names]  # R writes no name above its row names
+    decimal = _decimal_mark(text, body, int(any(names) and not names[0]), keys, notes)
+    return [
+        Column(name, [row.cells[position] for row in body], lambda row: f"{text.path}, line {body[row].line}", decimal)
+        for position, name in enumerate(names)
+    ]
 
-    first = int(_starts_with_index(names, [row.cells[0] for row in body], layout) and width > 1)
-    if first:
-        notes.append("the first column is a row index, and is left out")
-    names = names[first:] if names else [str(position) for position in range(width - first)]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"{text.path}: the header names {repeated[0]!r} twice.")
-    decimal = _decimal_mark(text, body, first, layout, notes)
-    return {
-        name: Column(
-            f"column {name!r}",
-            [row.cells[position] for row in body],
-            lambda row: f"{text.path}, line {body[row].line}",
-            decimal,
-        )
-        for position, name in enumerate(names, start=first)
-    }
+
+def _is_comment(line: str, delimiter: str, model: list[str]) -> bool:
+    """A line that starts with # and has the shape of the others is a row, whose id starts so."""
+    if not _COMMENT.match(line):
+        return False
+    cells = _split(line, delimiter)
+    numbers = [
+        _is_number(cell) or is_missing(cell)
+        for cell, like in zip(cells[1:], model[1:], strict=False)
+        if _is_number(like)
+    ]
+    return not (len(cells) == len(model) and numbers and all(numbers) and re.match(r'\s*"?#\S', line))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -82,12 +77,18 @@ def _is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
-def _fitness(lines: list[tuple[int, str]], delimiter: str) -> int:
-    """How many of the lines the delimiter splits into several cells that are mostly numbers."""
-    rows = [[cell for cell in _split(line, delimiter) if cell] for _, line in lines]
-    return sum(len(cells) > 1 and 2 * sum(map(_is_number, cells)) >= len(cells) for cells in rows) * 2 + sum(
-        len(cells) > 1 and all(map(_is_number, cells[1:-1])) for cells in rows
+def _fitness(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, int, int]:
+    """How many of the lines the delimiter splits: with a number among the cells, into mostly numbers, and at all."""
+    rows = [cells for _, line in lines if len(cells := [cell for cell in _split(line, delimiter) if cell]) > 1]
+    # A decimal comma also splits off a number, but leaves the true delimiter within the cells.
+    clean = [cells for cells in rows if not any(cell.count(";") + cell.count("\t") for cell in cells)]
+    mostly = sum(
+        2 * (2 * sum(map(_is_number, cells)) >= len(cells)) + all(map(_is_number, cells[1:-1])) for cells in rows
     )
+    with_number = sum(any(map(_is_number, cells)) for cells in (clean if delimiter == "," else rows))
+    # Words and numbers within text, as in "Mazda RX 4", make spaces the last resort.
+    is_regular = delimiter != " " or 2 * Counter(map(len, rows)).most_common(1)[0][1] > len(rows) if rows else False
+    return 2 * with_number > len(lines) and is_regular, mostly, len(rows)
 
 
 def _without_empty_margins(rows: list[Row], notes: list[str]) -> list[Row]:
@@ -98,12 +99,14 @@ def _without_empty_margins(rows: list[Row], notes: list[str]) -> list[Row]:
     return [Row(row.line, row.cells[min(used) : max(used) + 1]) for row in rows]
 
 
-def _header_and_body(text: Text, rows: list[Row], layout: Layout, notes: list[str]) -> tuple[Row | None, list[Row]]:
+def _header_and_body(text: Text, rows: list[Row], keys: TableKeys, notes: list[str]) -> tuple[Row | None, list[Row]]:
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
     sample = [row.cells for row in rows[-_SAMPLE:] if len(row.cells) == width]
     numeric = [
         position for position in range(width) if 2 * sum(_is_number(cells[position]) for cells in sample) >= len(sample)
     ]
+
+    target = getattr(keys, "target", None)
 
     def is_title(row: Row) -> bool:
         filled = [cell for cell in row.cells if cell]
@@ -113,11 +116,18 @@ def _header_and_body(text: Text, rows: list[Row], layout: Layout, notes: list[st
         if len(row.cells) not in (width, width - 1) or all(map(is_missing, row.cells)):
             return False
         cells = [""] * (width - len(row.cells)) + row.cells
-        if isinstance(layout.target, str) and not _is_number(layout.target) and layout.target in cells:
+        if isinstance(target, str) and not _is_number(target) and target in cells:
             return True
         counting = [cell for cell in cells if _is_number(cell)]
         if cells[0] == "" and counting == [str(position) for position in range(len(counting))]:
             return True  # pandas numbers the columns that have no name
+        if not numeric:  # among words alone, a header is the line whose words do not come again
+            return not any(
+                cell == below.cells[j]
+                for below in rows
+                if below.line > row.line
+                for j, cell in enumerate(cells[: len(below.cells)])
+            )
         return not any(_is_number(cells[position]) for position in numeric)
 
     start = 0
@@ -129,7 +139,7 @@ def _header_and_body(text: Text, rows: list[Row], layout: Layout, notes: list[st
         start += 1
     if start:
         notes.append(f"the title on line {', '.join(str(row.line) for row in rows[:start])} is left out")
-    top, has_header = rows[start], layout.header
+    top, has_header = rows[start], keys.header
     if has_header is None:
         has_header = is_header(top)
         if not has_header:
@@ -173,19 +183,9 @@ def _commented_header(text: Text, first_row: Row, delimiter: str, notes: list[st
     return names
 
 
-def _starts_with_index(names: list[str] | None, cells: list[str], layout: Layout) -> bool:
-    counts_from = [start for start in (0, 1) if cells == [str(start + row) for row in range(len(cells))]]
-    if names is None:
-        return counts_from == [0] and len(cells) > 2
-    name = names[0].casefold()
-    if names[0] == layout.target:
-        return False
-    return name in ("", "unnamed: 0") or (name in _INDEX_NAMES and len(set(cells)) == len(cells))
-
-
-def _decimal_mark(text: Text, body: list[Row], first: int, layout: Layout, notes: list[str]) -> str:
-    if layout.decimal:
-        return "," if layout.decimal == "comma" else "."
+def _decimal_mark(text: Text, body: list[Row], first: int, keys: TableKeys, notes: list[str]) -> str:
+    if keys.decimal:
+        return "," if keys.decimal == "comma" else "."
     ambiguous = None
     for row in body:
         for cell in row.cells[first:]:

@@ -1,59 +1,17 @@
-"""Small problems for teaching: the simplex, matrix completion, and two functions of two variables."""
-
-from typing import Literal
+"""Small problems for teaching: matrix completion, and two functions of two variables."""
 
 import numpy as np
 
 from optrun.problems.core import Array, InputError, Problem
-from optrun.problems.data.samples import read_samples
-from optrun.problems.data.tables import Decimal, Layout
-from optrun.problems.instances.generators import gaussian_matrix, sparse_vector
-from optrun.problems.instances.regression import Regression, regression_problem
 from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, symmetric_part
-from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares
+from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.losses.plane import PlaneLogistic
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.parameters import Count, Fraction, NonNegative
 from optrun.problems.regularisers.separable import Zero
-from optrun.problems.regularisers.sets import Simplex
 from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
-
-
-def simplex(
-    *,
-    seed: int = 0,
-    data: str | None = None,
-    target: str | int | None = None,
-    header: bool | None = None,
-    decimal: Decimal | None = None,
-    loss: Literal["least_squares", "l1"] = "least_squares",
-    n: Count = 100,
-    p: Count = 200,
-    s: Count | None = None,
-    noise: NonNegative = 0.1,
-) -> Problem:
-    """½‖Ax − b‖² or ‖Ax − b‖₁ over the unit simplex, from its centre."""
-    if data is None:
-        rng = np.random.default_rng(seed)
-        A, truth = gaussian_matrix(rng, n, p), np.abs(sparse_vector(rng, p, s))
-        truth /= truth.sum()
-        samples = Regression(A, A @ truth + noise * rng.standard_normal(n), {"true": truth}, None)
-    else:
-        A, b, source = read_samples(data, Layout(target, header, decimal), labels=False)
-        samples = Regression(A, b, {}, source)
-    centre = np.full(A.shape[1], 1 / A.shape[1])
-    if loss == "least_squares":
-        return regression_problem(samples, Simplex(), {}, x0=centre)
-    f = AbsoluteDeviation(samples.A, samples.b)
-    return Problem(
-        f,
-        Simplex(),
-        centre,
-        pictures=samples.pictures,
-        source=samples.source,
-    )
 
 
 def matrix_completion(

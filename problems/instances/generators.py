@@ -1,13 +1,75 @@
 """Seeded synthetic data for regression and classification."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
+from scipy.special import expit
 
-from optrun.problems.core import Array, InputError, Matrix
+from optrun.problems.core import Array, Features, InputError, Matrix
+from optrun.problems.data.keys import SampleKeys
+from optrun.problems.data.samples import Samples
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns
+
+_MARGIN_SPREAD = 3.0  # the classes overlap, and yet can be learnt
+_MEAN_COUNT = 20.0
+
+Response = Callable[[np.random.Generator, Matrix, Array, SampleKeys], tuple[Matrix, Array, Array]]
+"""From Gaussian features and a sparse x to the features, the true x and the targets."""
+
+
+def generate(keys: SampleKeys, response: Response) -> Samples:
+    for name in ("columns", "drop", "positive"):
+        if getattr(keys, name) is not None:
+            raise InputError(f"problem.{name} applies to data that are read, and problem.data is not given.")
+    rng = np.random.default_rng(keys.seed)
+    A = _shaped(gaussian_matrix(rng, keys.n, keys.p, keys.density), keys)
+    A, truth, b = response(rng, A, sparse_vector(rng, keys.p, keys.s), keys)
+    return Samples(A, b, Features(tuple(map(str, range(keys.p)))), truth=truth)
+
+
+def with_noise(noise: float, *, on_simplex: bool = False) -> Response:
+    def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+        x = np.abs(x) / np.abs(x).sum() if on_simplex else x
+        return A, x, A @ x + noise * rng.standard_normal(keys.n)
+
+    return respond
+
+
+def labels(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+    x = x * (_MARGIN_SPREAD / np.sqrt(keys.density * np.sum(x**2)))
+    b = np.where(rng.random(keys.n) < expit(A @ x), 1.0, -1.0)
+    if abs(b.sum()) == keys.n:
+        raise InputError(f"All {keys.n} generated labels are alike. Raise problem.n or change the seed.")
+    return A, x, b
+
+
+def log_linear_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+    x = x / (np.std(A @ x) or 1.0)
+    return A, x, rng.poisson(np.exp(A @ x)).astype(float)
+
+
+def photon_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+    A, x = abs(A), np.abs(x)
+    x = x * (_MEAN_COUNT / (np.mean(A @ x) or 1.0))
+    return A, x, rng.poisson(A @ x).astype(float)
+
+
+def _shaped(A: Matrix, keys: SampleKeys) -> Matrix:
+    """With an AR(1) correlation between neighbouring columns, or with a given ratio of the eigenvalues of AᵀA."""
+    if not (keys.correlation or keys.condition):
+        return A
+    if keys.density < 1 or (keys.correlation and keys.condition):
+        raise InputError("Set only one of problem.correlation, problem.condition and a problem.density below 1.")
+    if keys.condition:
+        U, values, Vt = np.linalg.svd(A, full_matrices=False)
+        spectrum = np.geomspace(1, keys.condition**-0.5, len(values))
+        return by_columns((U * (spectrum * np.linalg.norm(values) / np.linalg.norm(spectrum))) @ Vt)
+    for j in range(1, A.shape[1]):
+        A[:, j] = keys.correlation * A[:, j - 1] + np.sqrt(1 - keys.correlation**2) * A[:, j]
+    return A
 
 
 def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1.0) -> Matrix:

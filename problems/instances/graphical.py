@@ -1,16 +1,21 @@
 """The graphical lasso: a sparse precision matrix from a covariance."""
 
-from typing import Literal
+import os
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import scipy.linalg
 
 from optrun.problems.certificates.graphical import feasible_covariance
-from optrun.problems.core import Array, InputError, Problem, Source
+from optrun.problems.checking import with_keys
+from optrun.problems.core import Array, Features, InputError, Problem, Source
 from optrun.problems.data import arrays
+from optrun.problems.data.columns import as_key
+from optrun.problems.data.keys import TableKeys
 from optrun.problems.data.named import locate
-from optrun.problems.data.samples import read_matrix, source_of
-from optrun.problems.data.tables import Decimal, Layout
+from optrun.problems.data.selection import Table, chosen_positions, features, table_of_matrix
+from optrun.problems.data.sources import is_path, open_table, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import require_memory
@@ -25,13 +30,12 @@ _MATRICES = 8  # p × p arrays that a run holds, in units of require_memory's al
 _PRINTED_ROUNDING = 1e-3  # how far rounding a saved covariance may push an eigenvalue below zero
 
 
+@with_keys()
 def graphical_lasso(
+    keys: TableKeys,
     *,
     seed: int = 0,
-    data: str | None = None,
     content: Content | None = None,
-    header: bool | None = None,
-    decimal: Decimal | None = None,
     graph: Literal["chain", "random"] = "chain",
     n: Count = 200,
     p: Count = 100,
@@ -40,21 +44,29 @@ def graphical_lasso(
     rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """tr(SΘ) − log det Θ + ρ Σ|Θᵢⱼ| over Θ ≻ 0."""
-    pictures, source = {}, None
-    if data is None:
+    pictures, source, names = {}, None, None
+    if keys.data is None:
+        if keys.columns or keys.drop:
+            raise InputError(
+                "problem.columns and problem.drop apply to data that are read, and problem.data is not given."
+            )
         _require_memory(p, n)
         rng = np.random.default_rng(seed)
         pictures["true"] = _sparse_precision(rng, graph, p)
         factor = scipy.linalg.cholesky(pictures["true"])
         S = _covariance(scipy.linalg.solve_triangular(factor, rng.standard_normal((p, n))).T, "problem.n")
     else:
-        S, source = _read_covariance(data, content, Layout(None, header, decimal))
+        S, names, source = _read_covariance(keys, content)
+    if keys.standardise:
+        deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
+        S = S / np.outer(deviations, deviations)
+        source = source and replace(source, notes=(*source.notes, "S is scaled to the correlation matrix"))
 
     facts = choose_rho(rho, rho_ratio, float(np.abs(S - np.diag(S.diagonal())).max()))
     weights = np.full(S.shape, facts["rho"])
     if not penalize_diagonal:
         np.fill_diagonal(weights, 0)
-    _require_minimiser(S, weights)
+    _require_minimiser(S, weights, names)
     loss, g = LogDet(S), SymmetricL1(weights)
     return Problem(
         loss,
@@ -63,6 +75,7 @@ def graphical_lasso(
         pictures=pictures,
         facts=facts,
         source=source,
+        features=Features(tuple(names)) if names else None,
     )
 
 
@@ -93,20 +106,34 @@ def _covariance(samples: Array, origin: str) -> Array:
     return np.ascontiguousarray(symmetric_part(centred.T @ centred / (len(samples) - 1)))
 
 
-def _read_covariance(data: str, content: Content | None, layout: Layout) -> tuple[Array, Source]:
-    notes: list[str] = []
-    path = locate(data, notes)
-    if plain_suffix(path) in arrays.NAMED_ARRAYS:
+def _open(keys: TableKeys, content: Content | None, notes: list[str]) -> tuple[Table, Content | None]:
+    data: Any = keys.data
+    path = locate(os.fspath(data), notes) if is_path(data) else None
+    if path and plain_suffix(path) in arrays.NAMED_ARRAYS:
         wanted = {None: ("S", "data"), "covariance": ("S",), "samples": ("data",)}[content]
-        name, array = next(iter(arrays.read_named_arrays(path, wanted).items()))
-        matrix, content = arrays.as_matrix(array, f"{path}: {name}"), "covariance" if name == "S" else "samples"
-    else:
-        matrix = read_matrix(path, layout, notes)
-    rows, p = matrix.shape
-    if content == "samples" or (content is None and rows != p):
-        notes.insert(0, f"{rows:,} samples of {p:,} variables; their covariance has the divisor n − 1")
-        return _covariance(matrix, str(path)), source_of(data, notes, matrix)
+        name, array = next(iter(arrays.read_named_arrays(path, wanted, gaps=True).items()))
+        table = table_of_matrix(str(path), arrays.as_matrix(array, f"{path}: {name}"))
+        return table, "covariance" if name == "S" else "samples"
+    return open_table(path or data, keys, notes), content
 
+
+def _read_covariance(keys: TableKeys, content: Content | None) -> tuple[Array, list[str], Source]:
+    notes: list[str] = []
+    warnings: list[str] = []
+    table, stated = _open(keys, content, notes)
+    data, path, chosen = keys.data, table.origin, chosen_positions(table, keys, None)
+    is_square = len(table.column(0).cells) == len(table.names)
+    if stated == "covariance" or (stated is None and is_square):
+        keys = replace(keys, missing="refuse")
+    matrix, names, _ = features(table, chosen, None, keys, notes, warnings)
+    matrix = arrays.as_matrix(matrix, path)
+    if stated == "samples" or (stated is None and not is_square):
+        rows, p = matrix.shape
+        notes.insert(0, f"{rows:,} samples of {p:,} variables; their covariance has the divisor n − 1")
+        return _covariance(matrix, path), names, source_of(data, notes, matrix, warnings=tuple(warnings))
+
+    matrix = matrix[chosen] if is_square else matrix
+    rows, p = matrix.shape
     if rows != p:
         raise InputError(f"{path}: a covariance must be square, not {rows} × {p}.")
     _require_memory(p, 0)
@@ -115,7 +142,7 @@ def _read_covariance(data: str, content: Content | None, layout: Layout) -> tupl
         i, j = np.unravel_index(asymmetry.argmax(), matrix.shape)
         raise InputError(
             f"{path}: S is not symmetric: S[{i}, {j}] = {matrix[i, j]:.10g} and S[{j}, {i}] = {matrix[j, i]:.10g}."
-            + ("" if content else " If its rows are samples, set problem.content=samples.")
+            + ("" if stated else " If its rows are samples, set problem.content=samples.")
         )
     S = np.ascontiguousarray(symmetric_part(matrix))
     source = source_of(data, [f"a covariance of {p:,} variables", *notes], S)
@@ -124,15 +151,16 @@ def _read_covariance(data: str, content: Content | None, layout: Layout) -> tupl
         raise InputError(
             f"{path}: S is not a covariance, as it is not positive semidefinite: it has the eigenvalue {least:.4g}."
         )
-    return S, source
+    return S, names, source
 
 
-def _require_minimiser(S: Array, weights: Array) -> None:
+def _require_minimiser(S: Array, weights: Array, names: list[str] | None) -> None:
     variances = S.diagonal() + weights.diagonal()
     if variances.min() <= 0:
+        name = as_key(names[variances.argmin()]) if names else variances.argmin()
         raise InputError(
-            f"Variable {variances.argmin()} (counting from 0) is constant and its diagonal entry is not penalised, so "
-            "F has no minimiser. Drop the variable, or use problem.penalize_diagonal=true with ρ above 0."
+            f"Variable {name} is constant and its diagonal entry is not penalised, so F has no minimiser. "
+            f"Leave it out with problem.drop=[{name}], or use problem.penalize_diagonal=true with ρ above 0."
         )
     factor = cholesky(feasible_covariance(S, weights))
     if factor is None or (factor.diagonal() ** 2 <= 1e-12 * variances).any():

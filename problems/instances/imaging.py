@@ -9,8 +9,7 @@ from optrun.problems.blur import Blur, gaussian_psf
 from optrun.problems.core import Array, InputError, Problem, Source
 from optrun.problems.data import arrays, images
 from optrun.problems.data.named import locate
-from optrun.problems.data.samples import read_matrix, source_of
-from optrun.problems.data.tables import Layout
+from optrun.problems.data.sources import read_matrix, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.differences import Graph, Grid
 from optrun.problems.instances.weights import choose_rho
@@ -50,7 +49,7 @@ def _scene(data: str | None, size: int, names: tuple[str, ...]) -> Scene:
             notes.append(f"observed {names[0]} of shape {' × '.join(map(str, shape))}")
             return Scene(None, observed, source_of(str(data), notes, *observed.values()))
         is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
-        truth = images.read_image(path, notes) if is_image else read_matrix(path, Layout(), notes)
+        truth = images.read_image(path, notes) if is_image else read_matrix(path, notes)
     notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
     return Scene(np.ascontiguousarray(truth), {}, source_of(str(data), notes, truth))
 

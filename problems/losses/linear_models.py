@@ -112,6 +112,10 @@ class Logistic(SampleLoss):
         smaller = expit(-np.abs(b * z))
         return smaller * (1 - smaller)
 
+    def slopes_at_zero(self, with_intercept: bool) -> Array:
+        """With the best intercept, the size of each slope is the share of the other class."""
+        return -self.b * ((1 - self.b * self.b.mean()) / 2 if with_intercept else 0.5)
+
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return _against_labels(b, 1 - 4 * EPSILON)  # at 1 itself the formula below is 0·∞
 

@@ -62,6 +62,23 @@ class SampleLoss:
             wrong = self.b[np.abs(self.b) != 1][0]
             raise InputError(f"{type(self).__name__} takes the labels −1 and +1, and b holds {wrong:g}.")
 
+    def slopes_at_zero(self, with_intercept: bool) -> Array:
+        """The slopes at x = 0; with an intercept, at the best one, where they add up to zero."""
+
+        def slopes(intercept: float) -> Array:
+            with np.errstate(all="ignore"):
+                return self.slopes(np.full(len(self.b), intercept), self.b)
+
+        if not with_intercept:
+            return slopes(0.0)
+        high = 2 * float(np.abs(self.b).max()) + 40
+        low = -high if getattr(self, "finite_everywhere", True) else 0.0
+        for _ in range(110):
+            middle = low / 2 + high / 2
+            low, high = (middle, high) if slopes(middle).sum() < 0 else (low, middle)
+        below, above = slopes(low), slopes(high)  # they differ at a kink
+        return above - (above - below) * (above.sum() / ((above - below).sum() or 1.0))
+
     def with_ridge(self, weights: Array | float) -> Self:
         return dataclasses.replace(self, ridge_weights=weights)
 

@@ -1,5 +1,6 @@
 """Turn a config node with a ``_target_`` into the problem or solver that it describes."""
 
+import functools
 import importlib
 import inspect
 import re
@@ -68,7 +69,7 @@ def locate(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
 
 
 def _arguments(node: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in node.items() if key not in ("_target_", "name")}
+    return {key: value for key, value in node.items() if key not in ("_target_", "_partial_", "name")}
 
 
 def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
@@ -87,6 +88,8 @@ def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
 def build(node: Mapping[str, Any], key: str, seed: int) -> Any:
     """Call the target. It gets the run's seed if it has a parameter of that name."""
     target = locate(node, key)
+    if node.get("_partial_"):  # such as the class of a loss, which the problem calls with its data
+        return functools.partial(target, **_arguments(node))
     arguments = checked_arguments(target, _arguments(node), f"{key}.")
     for name, value in arguments.items():
         if isinstance(value, Mapping) and "_target_" in value:

@@ -8,7 +8,7 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.captions import add_heading
+from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.style import figure_file, literal
 from optrun.runner.storage.runs import Run, stored_arrays
@@ -16,6 +16,7 @@ from optrun.runner.storage.runs import Run, stored_arrays
 _MOST_ANSWERS = 8
 _LARGEST_PATTERN = 300  # pixels a side: a lone entry of a larger matrix would vanish
 _MOST_VECTOR_MARKS = 5000
+_MOST_NAMES, _MOST_ROWS, _LONGEST_NAME = 60, 30, 28
 
 
 def psnr(image: Array, truth: Array) -> float:
@@ -40,10 +41,12 @@ def draw_answers(group: Group, path: Path, plot: Plot) -> None:
     }
     runs = dict(list(runs.items())[:_MOST_ANSWERS])
     pictures = stored_arrays(finished[0], "pictures.npz")
-    if "path" in pictures and "true" not in pictures:
+    if "path" in pictures and not {"true", "names"} & set(pictures):
         return  # the path says it all
     if finished[0].solution["x"].ndim == 2:
         _draw_matrices(runs, pictures, group.title, path, plot)
+    elif "names" in pictures and np.count_nonzero(np.any([run.solution["x"] for run in runs.values()], axis=0)):
+        _draw_named_coefficients(runs, pictures, group, path, plot)
     elif len(group.series) == 1:
         _draw_coefficients(finished[0].solution["x"], pictures.get("true"), group, path, plot)
 
@@ -53,10 +56,10 @@ def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str,
     panels: list[tuple[str, Array]] = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
     panels += [(label, run.solution["x"]) for label, run in runs.items()]
     columns = math.ceil(len(panels) / math.ceil(len(panels) / 5))
-    rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 3)
+    rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 2 if "names" in pictures else 3)
     shape = panels[0][1].shape
     height = rows * (side * float(np.clip(shape[0] / shape[1], 0.4, 1.5)) + 0.65) + 0.6
-    with figure_file(path, plot, side * max(columns, 2), height) as figure:
+    with figure_file(path, plot, side * max(columns, 1.2 if "names" in pictures else 2), height) as figure:
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, (name, matrix) in zip(grid, panels, strict=False):
             if is_image:
@@ -74,6 +77,11 @@ def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str,
                 caption = _draw_pattern(axes, matrix, runs.get(name))
             axes.set_title(literal(f"{name}\n{caption}"), fontsize="medium")
             axes.set(xticks=[], yticks=[])
+            if len(names := pictures.get("names", ())) and len(names) <= _MOST_NAMES:
+                size = min(plot.font_size, 45 * side / len(names))
+                axes.set_xticks(range(len(names)), _shortened(names), rotation=90, fontsize=size)
+                axes.set_yticks(range(len(names)), _shortened(names), fontsize=size)
+                axes.grid(False)
             axes.spines[:].set_visible(True)
         for axes in grid[len(panels) :]:
             axes.set_axis_off()
@@ -95,6 +103,36 @@ def _draw_pattern(axes: Any, matrix: Array, run: Run | None) -> str:
         pooled = np.logical_or.reduceat(pooled, np.arange(0, length, block), axis=axis)
     axes.imshow(pooled, cmap="gray_r", vmin=0, vmax=1, interpolation="nearest")
     return f"{np.count_nonzero(pattern):,} non-zeros"
+
+
+def _shortened(names: Any) -> list[str]:
+    return [
+        literal(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…") for name in map(str, names)
+    ]
+
+
+def _draw_named_coefficients(
+    runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Plot
+) -> None:
+    """A row for each feature; of many features, for the largest coefficients."""
+    looks, answers = {each.label: each.look for each in group.series}, [run.solution["x"] for run in runs.values()]
+    sizes = np.abs(answers).max(axis=0)
+    shown = np.arange(len(sizes))
+    notes = ["of the standardised features; coefficients.csv has the original units"] * ("scales" in pictures)
+    if len(sizes) > _MOST_ROWS:
+        shown = np.sort(np.argsort(-sizes, kind="stable")[: min(_MOST_ROWS, np.count_nonzero(sizes))])
+        notes.append(f"the {len(shown)} largest of {len(sizes):,}, of which {np.count_nonzero(sizes):,} are not zero")
+    entries: list[Entry] = [(label, looks[label].keywords() | {"linestyle": "none"}) for label in runs]
+    width, height = min(plot.width, 0.6 * plot.font_size), (1.5 * len(shown) + 11) * plot.font_size / 72
+    with figure_file(path, plot, width, height + legend_height(entries, width, plot)) as figure:
+        axes = figure.subplots()
+        axes.axvline(0, color="#777777", linewidth=0.8)
+        for number, ((_, look), x) in enumerate(zip(entries, answers, strict=True)):
+            axes.plot(x[shown], np.arange(len(shown)) + 0.6 * ((number + 0.5) / len(runs) - 0.5), **look)
+        axes.set_yticks(range(len(shown)), _shortened(pictures["names"][shown]))
+        axes.set(xlabel="coefficient", ylim=(len(shown) - 0.4, -0.6))
+        add_heading(figure, group.title, notes, plot)
+        add_legend(figure, entries, plot)
 
 
 def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, plot: Plot) -> None:

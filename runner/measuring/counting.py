@@ -48,7 +48,7 @@ def counted(problem: Problem, meter: CountingMeter) -> Problem:
     _route(outer.regulariser, inner.regulariser, _REGULARISER_ORACLES, meter)
     for term in (outer.loss, outer.regulariser):
         _lock(term)
-    return dataclasses.replace(outer, lower_bound=None, dual_bound=None, pictures={})
+    return dataclasses.replace(outer, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
 
 
 def _route(outer: Any, inner: Any, oracles: Mapping[str, str], meter: Meter) -> None:

@@ -27,6 +27,7 @@ _RESULTS = (
     "trace.parquet",
     "trace.[0-9]*.parquet",
     "solution.npz",
+    "coefficients.csv",
     "pictures.npz",
     *_FIGURES,
     "traces.parquet",

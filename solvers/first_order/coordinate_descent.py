@@ -8,12 +8,15 @@ import numpy as np
 
 from optrun.problems.capabilities import Coordinatewise
 from optrun.problems.core import Problem
+from optrun.problems.duality import owner
 from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.samples import SampleLoss, is_linear_model
 from optrun.solvers import kernels, needs
 from optrun.solvers.core import Iterate, Need
 
 LINEAR_MODEL = Need(
-    "a least-squares or logistic loss", lambda problem: isinstance(problem.loss, LeastSquares | Logistic)
+    "a least-squares or logistic loss",
+    lambda problem: is_linear_model(problem) and owner(problem.loss, "losses") in (LeastSquares, Logistic),
 )
 
 
@@ -25,20 +28,20 @@ class CoordinateDescent:
         return [LINEAR_MODEL, needs.COORDINATEWISE]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f = cast(LeastSquares | Logistic, problem.loss)
-        x = problem.x0.copy()
-        form = tuple(cast(Coordinatewise, problem.regulariser).coordinate_form(x.size))
-        columns, ones = kernels.columns.pack(f.A), np.ones(len(f.b))
-        squared_norms = kernels.columns.weighted_squares(columns, ones, x.size)
-        everything, origin = np.arange(x.size), np.zeros(x.size)
+        f, x = cast(SampleLoss, problem.loss), problem.x0.copy()
+        g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.size)
+        form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
+        columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
+        squares = kernels.columns.weighted_squares(columns, weights, x.size)
+        everything, zeros = np.arange(x.size), np.zeros(x.size)
         # The kernels update this image of x as they go, so that a coordinate costs one column.
-        image = f.A @ x - f.b if isinstance(f, LeastSquares) else f.b * (f.A @ x)
+        image = weights * (f.A @ x - f.b) if isinstance(f, LeastSquares) else f.b * (f.A @ x)
         while True:
             if isinstance(f, LeastSquares):
                 kernels.coordinate.gram_epoch(
-                    columns, ones, f.ridge, squared_norms, origin, origin, form, everything, x, image
+                    columns, weights, zeros, squares, zeros, zeros, form, everything, x, image
                 )
             else:
-                kernels.coordinate.logistic_epoch(columns, f.b, squared_norms, form, x, image)
+                kernels.coordinate.logistic_epoch(columns, f.b, f.divisor, squares, form, x, image)
             problem.meter.charge(grad=1, prox=1)
             yield Iterate(x.copy())

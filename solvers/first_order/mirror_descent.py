@@ -9,8 +9,8 @@ from typing import Literal, cast
 from optrun.problems.capabilities import HasSubgradient, constraint_of, is_finite_everywhere
 from optrun.problems.core import Array, Problem
 from optrun.problems.linalg import cholesky
-from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares, Logistic
 from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.samples import is_linear_model
 from optrun.problems.parameters import Count, NonNegative, Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
@@ -32,8 +32,9 @@ _DEFINITE = Need(
 _COLUMNS = Need(
     "a loss of Ax, and no constraint but a box or the simplex",
     lambda problem: (
-        isinstance(problem.loss, LeastSquares | Logistic | AbsoluteDeviation)
-        and constraint_of(problem.regulariser) != "semidefinite"
+        is_linear_model(problem)
+        and is_finite_everywhere(problem.loss)
+        and constraint_of(problem.regulariser) not in ("semidefinite", "other")
     ),
 )
 _GEOMETRIES: dict[str, tuple[type[mirrors.Mirror], Need]] = {  # "auto" takes the first that fits

@@ -36,13 +36,11 @@ def gram_epoch(
     coordinates: Array,
     z: Array,
     image: Array,
-) -> float:
+) -> None:
     """Sweep the model gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + g(z), with d = z − x.
 
-    Updates z and image = weights∘Ad. Returns the sum of the squared changes of slope, which is near the
-    squared gradient map.
+    Updates z and image = weights∘Ad.
     """
-    moved = 0.0
     for j in coordinates:
         values, rows = column(columns, j)
         slope = 0.0
@@ -55,21 +53,20 @@ def gram_epoch(
             for k in range(len(values)):
                 i = row_of(rows, k)
                 image[i] += step * weights[i] * values[k]
-            moved += ((diagonal[j] + shift[j]) * step) ** 2
-    return moved
 
 
 @kernel
-def logistic_epoch(columns: Any, labels: Array, squared_norms: Array, form: Any, x: Array, margins: Array) -> None:
+def logistic_epoch(
+    columns: Any, labels: Array, n: int, mean_squares: Array, form: Any, x: Array, margins: Array
+) -> None:
     """Sweep the logistic loss with Lⱼ = ‖aⱼ‖²/(4n). Updates x and margins = labels∘Ax."""
-    n = len(labels)
     derivatives = -labels / (n * (1 + np.exp(margins)))
     for j in range(len(x)):
         values, rows = column(columns, j)
         slope = 0.0
         for k in range(len(values)):
             slope += values[k] * derivatives[row_of(rows, k)]
-        new = minimise_coordinate(x[j], slope, squared_norms[j] / (4 * n), form, j)
+        new = minimise_coordinate(x[j], slope, mean_squares[j] / 4, form, j)
         step, x[j] = new - x[j], new
         if step != 0:
             for k in range(len(values)):

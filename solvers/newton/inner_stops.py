@@ -27,7 +27,7 @@ class InnerStop:
         if self.name == "fixed":
             return Accuracy(0.0, self.fixed_count)
         eta = self._forcing_term(model, residual, progress) if self.name == "adaptive" else 1e-10
-        rounding = 4 * EPSILON * (norm(model.x) / model.t + norm(model.gradient))
+        rounding = 4 * EPSILON * (norm(model.x / model.unit) / model.t + norm(model.gradient * model.unit))
         return Accuracy(max(eta * norm(residual), rounding), self.most)
 
     def _forcing_term(self, model: Model, residual: Array, progress: float) -> float:

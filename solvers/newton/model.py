@@ -1,6 +1,7 @@
 """The local model that a Newton-type method minimises."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import Array, Problem, dot
@@ -20,6 +21,8 @@ class Model:
     """The step of every gradient map in a run, so that their norms compare."""
     block: Array | None = None
     """A mask of the coordinates that may move."""
+    unit: Any = 1.0
+    """The size of each coordinate. Gradient maps and inner steps are those of the variables x/unit."""
 
     def slope(self, z: Array) -> Array:
         """The gradient of the smooth part."""
@@ -31,10 +34,10 @@ class Model:
         return -dot(self.gradient, d) if isinstance(self.metric, Inverse) else dot(d, self.metric @ d)
 
     def gradient_map(self, z: Array, slope: Array) -> Array:
-        return gradient_map(self.problem, z, slope, self.t, self.block)
+        return gradient_map(self.problem, z, slope, self.t, self.unit, self.block)
 
 
-def gradient_map(problem: Problem, x: Array, gradient: Array, t: float, block: Array | None = None) -> Array:
-    """G_t(x) = (x − prox_{tg}(x − t∇f))/t, within the block."""
-    mapped = (x - prox_step(problem.regulariser, x, gradient, t)) / t
+def gradient_map(problem: Problem, x: Array, gradient: Array, t: float, unit: Any, block: Array | None = None) -> Array:
+    """G_t(x) = (x − prox_{tg}(x − t∇f))/t in the variables x/unit, within the block."""
+    mapped = (x - prox_step(problem.regulariser, x, gradient, t * unit**2)) / (t * unit)
     return mapped if block is None else mapped * block

@@ -105,7 +105,7 @@ class NewtonType:
         f, x = problem.loss, problem.x0
         gradient = f.gradient(x)
         metric, curvature = self._metric(problem, gradient)
-        t = 1 / curvature
+        t, unit = 1 / curvature, getattr(metric, "unit", 1.0)
         inner_stop = InnerStop(
             self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
         )
@@ -114,10 +114,10 @@ class NewtonType:
         known_values: dict[float, float] = {}
         while True:
             for block in blocks:
-                residual = gradient_map(problem, x, gradient, t) if self._has_inner_solve else gradient
+                residual = gradient_map(problem, x, gradient, t, unit) if self._has_inner_solve else gradient
                 first_residual = first_residual or norm(residual)
                 progress = min(1.0, norm(residual) / first_residual) if first_residual else 1.0
-                model = Model(problem, x, gradient, metric.at(x, gradient, progress), t, block)
+                model = Model(problem, x, gradient, metric.at(x, gradient, progress), t, block, unit)
 
                 accuracy = inner_stop.accuracy(model, residual if block is None else residual * block, progress)
                 z = minimise(model, accuracy, self.subsolver, rng)
@@ -139,7 +139,7 @@ class NewtonType:
         """The metric, and the curvature along the first gradient, which sets every scale."""
         f, x = problem.loss, problem.x0
         if self.metric == "hessian":
-            hessian = ExactHessian(cast(HasHessian, f), x, gradient, self.refresh, self.damping)
+            hessian = ExactHessian(problem, gradient, self.refresh, self.damping)
             return hessian, hessian.curvature
         curvature = probe_curvature(f, x, gradient)
         if self.metric == "zero_memory_sr1":

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
+import scipy.linalg
 
 from optrun.problems.capabilities import Coordinatewise, Operator
 from optrun.problems.core import Array, dot, norm
-from optrun.problems.linalg import largest_eigenvalue
-from optrun.problems.operators import Gram, Kronecker
+from optrun.problems.linalg import cholesky, largest_eigenvalue
+from optrun.problems.operators import Gram, Kronecker, in_units
 from optrun.problems.regularisers.separable import SymmetricL1, Zero
 from optrun.solvers import kernels
 from optrun.solvers.first_order.momentum import nesterov
@@ -19,6 +20,7 @@ from optrun.solvers.tools import prox_step
 SubsolverName = Literal["auto", "cd", "fista"]
 
 _WORK_BETWEEN_CHARGES = 2e8  # multiplications: a compiled loop cannot be stopped until it returns
+_SWEEPS_BETWEEN_SOLVES, _LARGEST_SOLVE = 10, 1000
 
 
 def minimise(model: Model, accuracy: Accuracy, name: SubsolverName, rng: np.random.Generator) -> Array:
@@ -42,11 +44,13 @@ def can_sweep(metric: Operator, g: object) -> bool:
 
 class _Sweep(NamedTuple):
     run: Callable[[Array], float]
-    """Update these coordinates of z in turn; returns the squared size of the changes."""
+    """Update these coordinates of z in turn; returns the squared changes of slope, which are near the gradient map."""
     slope: Callable[[], Array]
     cost: float
     """Of one update."""
     mirrored: bool = False
+    solve: Callable[[Array], None] | None = None
+    """Move these coordinates all at once, for columns so unlike or so correlated that sweeps would crawl."""
 
 
 def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
@@ -62,11 +66,33 @@ def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
         model.x.ravel(),
         form,
     )
-    return _Sweep(
-        lambda coordinates: kernels.coordinate.gram_epoch(*fixed, coordinates, z.ravel(), image),
-        lambda: model.gradient + (H.matrix.T @ image).reshape(z.shape) + H.shift * (z - model.x),
-        cost=H.matrix.size / z.size + 1,
-    )
+    stiffness = (diagonal + H.shift) * model.unit
+
+    def run(coordinates: Array) -> float:
+        before = z.ravel()[coordinates]
+        kernels.coordinate.gram_epoch(*fixed, coordinates, z.ravel(), image)
+        return norm(stiffness[coordinates] * (z.ravel()[coordinates] - before)) ** 2
+
+    def slope() -> Array:
+        return model.gradient + (H.matrix.T @ image).reshape(z.shape) + H.shift * (z - model.x)
+
+    def solve(coordinates: Array) -> None:
+        """Towards the minimiser for the present signs, as far as the first zero or bound."""
+        l1, l2, lower, upper, start = (part[coordinates] for part in (*form, z))
+        lower, upper = (
+            np.where(l1 * start > 0, np.maximum(lower, 0), lower),
+            np.where(l1 * start < 0, np.minimum(upper, 0), upper),
+        )
+        is_inside = (lower < start) & (start < upper) & ((start != 0) | (l1 == 0))
+        inside, l1, l2, lower, upper, start = (part[is_inside] for part in (coordinates, l1, l2, lower, upper, start))
+        if not 0 < len(inside) <= _LARGEST_SOLVE or (factor := cholesky(H.explicit(inside) + np.diag(l2))) is None:
+            return
+        d = -scipy.linalg.cho_solve((factor, True), slope()[inside] + l1 * np.sign(start) + l2 * start)
+        room = np.divide(np.where(d > 0, upper, lower) - start, d, out=np.ones_like(d), where=d != 0)
+        z[inside] = np.clip(start + room.min(initial=1.0) * d, lower, upper)
+        image[:] += H.weights * (H.matrix[:, inside] @ (z[inside] - start))
+
+    return _Sweep(run, slope, cost=H.matrix.size / z.size + 1, solve=solve if np.ndim(model.unit) else None)
 
 
 def _kronecker_sweep(model: Model, H: Kronecker, z: Array) -> _Sweep:
@@ -101,6 +127,9 @@ def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generato
                 model.problem.meter.charge(prox=share, inner=batch is batches[-1])
             if moved**0.5 <= quiet:
                 break
+            if sweep.solve and accuracy.tolerance and epochs % _SWEEPS_BETWEEN_SOLVES == 0:
+                sweep.solve(coordinates)
+                model.problem.meter.charge(inner=1)
         if epochs == accuracy.iterations or moved == 0:
             return z
         residual = model.gradient_map(z, sweep.slope())
@@ -132,22 +161,23 @@ def fista(model: Model, accuracy: Accuracy) -> Array:
     if isinstance(H, Kronecker):
         L = largest_eigenvalue(H.factor.__matmul__, (len(H.factor),)) ** 2
     else:
-        L = largest_eigenvalue(H.__matmul__, model.x.shape) or 1 / model.t
-    steps = accelerated_steps(model.slope, lambda y, slope: prox_step(g, y, slope, 1 / L), model.x, model.gradient)
+        L = largest_eigenvalue(in_units(H, model.unit).__matmul__, model.x.shape) or 1 / model.t
+    t = model.unit**2 / L
+    steps = accelerated_steps(model.slope, lambda y, slope: prox_step(g, y, slope, t), model.x, model.gradient)
     for _, (z, slope, y, slope_at_y) in zip(range(accuracy.iterations), steps, strict=False):
         model.problem.meter.charge(inner=1)
         # This is a subgradient of the model at z, so it bounds the gradient map without another prox.
-        if norm(L * (y - z) + slope - slope_at_y) <= accuracy.tolerance:
+        if norm(L * (y - z) / model.unit + slope * model.unit - slope_at_y * model.unit) <= accuracy.tolerance:
             break
     return z
 
 
 def conjugate_gradients(model: Model, accuracy: Accuracy) -> Array:
     """Solve Hd = −∇f. From d = 0 this finds the shortest solution where H is singular."""
-    d, residual = np.zeros_like(model.x), -model.gradient
+    H, d, residual = in_units(model.metric, model.unit), np.zeros_like(model.x), -model.gradient * model.unit
     direction, squared = residual, dot(residual, residual)
     for _ in range(accuracy.iterations):
-        image = model.metric @ direction
+        image = H @ direction
         curvature = dot(direction, image)
         if not curvature > 0:
             break
@@ -158,4 +188,4 @@ def conjugate_gradients(model: Model, accuracy: Accuracy) -> Array:
         if squared**0.5 <= accuracy.tolerance:
             break
         direction = residual + squared / last * direction
-    return model.x + d
+    return model.x + d * model.unit

@@ -12,7 +12,7 @@ from typing import Annotated, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasProx, is_finite_everywhere
+from optrun.problems.capabilities import HasProx, constraint_of, is_finite_everywhere
 from optrun.problems.core import Array, Problem, norm
 from optrun.problems.parameters import Positive, Range
 from optrun.solvers import needs
@@ -30,8 +30,12 @@ def default_step(problem: Problem) -> float:
 
 
 def reported(problem: Problem, from_f: Array, from_g: Array) -> Array:
-    """Of the two copies of x, the one at which F is sure to be finite."""
-    return from_g if is_finite_everywhere(problem.loss) else from_f
+    """Of the two copies of x, the one at which F is finite; the start, while each is outside the other's domain."""
+    if is_finite_everywhere(problem.loss):
+        return from_g
+    if not constraint_of(problem.regulariser):
+        return from_f
+    return from_g if np.isfinite(problem.loss.value(from_g)) else problem.x0
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import scipy.sparse.linalg
 from optrun.problems.capabilities import Coordinatewise
 from optrun.problems.core import EPSILON, Array, Problem, dot, norm
 from optrun.problems.linalg import cholesky, symmetric_part
-from optrun.problems.operators import Gram
+from optrun.problems.operators import Gram, shifted
 from optrun.problems.regularisers.separable import soft_threshold
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tools import MAX_TRIALS
@@ -187,23 +187,40 @@ def _minimise(
 
 def _solve(problem: Problem, hessian: Gram, of_g: Callable[[Array], Array] | Array, right: Array) -> Array:
     size = len(right)
-    if size > LARGEST_SYSTEM:
-        diagonal = hessian.diagonal() + (0.0 if callable(of_g) else of_g)
+    if size <= LARGEST_SYSTEM:
+        rest = symmetric_part(np.array([of_g(unit) for unit in np.eye(size)])) if callable(of_g) else np.diag(of_g)
+        return _inverse(hessian.explicit() + rest)(right)
 
-        def times(d: Array) -> Array:
-            problem.meter.charge(inner=1)
-            return hessian @ d + (of_g(d) if callable(of_g) else of_g * d)
+    def times(d: Array) -> Array:
+        problem.meter.charge(inner=1)
+        return hessian @ d + (of_g(d) if callable(of_g) else of_g * d)
 
-        operator = scipy.sparse.linalg.LinearOperator((size, size), times, dtype=float)
-        return scipy.sparse.linalg.cg(
-            operator, right, rtol=1e-4, maxiter=500, M=scipy.sparse.diags_array(1 / diagonal)
-        )[0]
-    H = hessian.explicit()
-    H += symmetric_part(np.array([of_g(unit) for unit in np.eye(size)])) if callable(of_g) else np.diag(of_g)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], size)
+    nearly = shifted(hessian, np.abs(of_g(signs)) if callable(of_g) else of_g)
+    operator, helper = (
+        scipy.sparse.linalg.LinearOperator((size, size), each, dtype=float) for each in (times, _preconditioner(nearly))
+    )
+    return scipy.sparse.linalg.cg(operator, right, rtol=1e-4, maxiter=300, M=helper)[0]
+
+
+def _preconditioner(H: Any) -> Callable[[Array], Array]:
+    """The inverse by Woodbury's identity where few rows have weight, and else that of the diagonal."""
+    rows = np.flatnonzero(H.weights)
+    if not 0 < len(rows) <= 2 * LARGEST_SYSTEM:
+        diagonal = H.diagonal()
+        return lambda v: v / diagonal
+    B, shift = H.matrix[rows], np.maximum(H.shift, 1e-11 * H.diagonal())
+    inverse = _inverse(Gram(B.T, 1 / shift, 1 / H.weights[rows]).explicit())
+    return lambda v: (v - B.T @ inverse(B @ (v / shift))) / shift
+
+
+def _inverse(H: Array) -> Callable[[Array], Array]:
+    diagonal, factor = H.diagonal().copy(), None
     for ridge in 1e-15 * 10.0 ** np.arange(30):  # rounding, or a kink within the differences, can make H indefinite
-        if (factor := cholesky(H + np.diag(ridge * np.abs(H.diagonal())))) is not None:
-            return scipy.linalg.cho_solve((factor, True), right, check_finite=False)
-    return right / hessian.diagonal()
+        np.fill_diagonal(H, diagonal + ridge * np.abs(diagonal))
+        if (factor := cholesky(H)) is not None:
+            return lambda v: scipy.linalg.cho_solve((factor, True), v, check_finite=False)
+    return lambda v: v / (np.abs(diagonal).max() or 1.0)
 
 
 def _root(slope: Callable[[float], float]) -> float:

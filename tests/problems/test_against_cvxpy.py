@@ -1,12 +1,17 @@
 """Each problem is written out again here from its formula, and solved by an interior-point method."""
 
+from typing import get_args
+
 import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.ndimage
 
+import exact
 from catalogue import PROBLEMS, instance_of, job_of
 from optrun import problems
+from optrun.problems.instances.linear import LossName
+from optrun.problems.instances.penalties import RegulariserName
 from optrun.problems.linalg import dense
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.problem_checks import check_problem
@@ -16,7 +21,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
 def minimum(objective, constraints=()):
-    return cp.Problem(cp.Minimize(objective), list(constraints)).solve(solver=cp.CLARABEL)
+    problem = cp.Problem(cp.Minimize(objective), list(constraints))
+    try:
+        return problem.solve(solver=cp.CLARABEL)
+    except cp.SolverError:
+        return problem.solve(solver=cp.SCS, eps=1e-10)
 
 
 def total_variation(x, kind):
@@ -27,33 +36,56 @@ def total_variation(x, kind):
     return cp.sum(cp.norm(pairs, axis=0)) + cp.norm1(down[:, -1]) + cp.norm1(right[-1])
 
 
-def least_squares(problem, keys):
-    A, b, rho = dense(problem.loss.A), problem.loss.b, problem.facts.get("rho")
-    x = cp.Variable(A.shape[1])
-    if keys["name"] == "simplex":
-        loss = cp.norm1(A @ x - b) if keys["loss"] == "l1" else cp.sum_squares(A @ x - b) / 2
-        return minimum(loss, [x >= 0, cp.sum(x) == 1])
-    name = keys.get("regulariser") or {"lasso": "l1", "ridge": "squared_l2"}[keys["name"]]
+def penalty(x, keys, rho):
+    name = keys.get("regulariser") or {"lasso": "l1", "ridge": "squared_l2", "simplex": "simplex"}[keys["name"]]
     box, jumps = [x >= -0.2, x <= 0.2], cp.norm1(cp.diff(x))
     if name.startswith("nuclear"):
         M = cp.Variable((3, 3), PSD=name == "nuclear_psd")
-        return minimum(cp.sum_squares(A @ cp.vec(M, order="C") - b) / 2 + rho * cp.normNuc(M))
+        return rho * cp.normNuc(M), [x == cp.vec(M, order="C")]
+    steps = -np.diff(np.linspace(1.5, 0.5, x.size), append=0)
     g, constraints = {
         "none": (0, []),
         "l1": (cp.norm1(x), []),
         "weighted_l1": (np.linspace(0.5, 1.5, x.size) @ cp.abs(x), []),
         "squared_l2": (cp.sum_squares(x) / 2, []),
         "elastic_net": (cp.norm1(x) / 2 + cp.sum_squares(x) / 4, []),
+        "group_l1": (sum(cp.norm(x[j : j + 2]) for j in range(0, x.size, 2)), []),
+        "sorted_l1": (sum(step * cp.sum_largest(cp.abs(x), k + 1) for k, step in enumerate(steps)), []),
         "power": (cp.sum(cp.abs(x) ** 1.5), []),
         "huber": (cp.sum(cp.huber(x, 0.1)) / 0.2, []),
         "box": (0, box),
         "nonnegative": (0, [x >= 0]),
         "simplex": (0, [x >= 0, cp.sum(x) == 1]),
+        "l1_ball": (0, [cp.norm1(x) <= keys.get("radius", 1)]),
+        "l2_ball": (0, [cp.norm(x) <= keys.get("radius", 1)]),
         "tv": (jumps, []),
         "tv_box": (jumps, box),
         "tv_nonnegative": (jumps, [x >= 0]),
     }[name]
-    return minimum(cp.sum_squares(A @ x - b) / 2 + rho * g, constraints)
+    return rho * g, constraints
+
+
+LOSSES = {
+    "least_squares": lambda z, b: (z - b) ** 2 / 2,
+    "l1": lambda z, b: cp.abs(z - b),
+    "huber": lambda z, b: cp.huber(z - b, 1) / 2,
+    "quantile": lambda z, b: cp.maximum(0.3 * (b - z), -0.7 * (b - z)),
+    "logistic": lambda z, b: cp.logistic(cp.multiply(-b, z)),
+    "hinge": lambda z, b: cp.pos(1 - cp.multiply(b, z)),
+    "squared_hinge": lambda z, b: cp.pos(1 - cp.multiply(b, z)) ** 2,
+    "poisson": lambda z, b: cp.exp(z) - cp.multiply(b, z),
+    "poisson_linear": lambda z, b: z - cp.multiply(b, cp.log(z)),
+}
+
+
+def linear_model(problem, keys):
+    A, b = dense(problem.loss.A)[:, : -1 if keys["intercept"] else None], problem.loss.b
+    x, c = cp.Variable(A.shape[1]), cp.Variable() if keys["intercept"] else 0
+    loss = cp.sum(LOSSES[keys.get("loss", "least_squares")](A @ x + c, b))
+    g, constraints = penalty(x, keys, problem.facts.get("rho", 0))
+    if keys.get("loss") == "poisson_linear":
+        constraints = [*constraints, x >= 0, *([c >= 0] if keys["intercept"] and not b.all() else [])]
+    return minimum(loss / (len(b) if keys["name"] == "linear_model" else 1) + g, constraints)
 
 
 def logistic(problem, keys):
@@ -98,7 +130,7 @@ def in_the_plane(problem, keys):
 
 
 FORMULAS = {
-    **dict.fromkeys(("lasso", "ridge", "least_squares", "simplex"), least_squares),
+    **dict.fromkeys(("lasso", "ridge", "least_squares", "simplex", "linear_model"), linear_model),
     **dict.fromkeys(("logistic", "w2a"), logistic),
     **dict.fromkeys(("quadratic_2d", "logistic_2d"), in_the_plane),
     **{formula.__name__: formula for formula in (graphical_lasso, poisson_deblur, tv_denoise, matrix_completion)},
@@ -121,6 +153,23 @@ def test_gradients_hessians_proxes_constants_and_bounds_pass_their_checks(words)
     findings = check_problem(instance_of(words)[0], 0, ReferenceBudget(1e-8))
     assert not [finding for finding in findings if finding.verdict == "FAILED"]
     assert sum(finding.verdict == "ok" for finding in findings) >= 3
+
+
+@pytest.mark.parametrize("regulariser", get_args(RegulariserName))
+@pytest.mark.parametrize("loss", get_args(LossName))
+def test_every_loss_with_every_regulariser_agrees_and_its_bound_holds_exactly(loss, regulariser):
+    number = len(loss) + len(regulariser)
+    keys = {"loss": loss, "regulariser": regulariser, "intercept": number % 3 > 0}
+    data = {"seed": number, "n": 80, "p": 9, "s": 4, "density": 0.7 if number % 2 else 1.0, "noise": 1, "quantile": 0.3}
+    if loss == "poisson_linear" and regulariser.startswith("nuclear"):
+        with pytest.raises(problems.InputError, match="the prox of that sum is not known"):
+            problems.linear_model(**keys, **data)
+        return
+    problem = problems.linear_model(rho=0.03, **keys, **data)
+    reference = reference_of(problem)
+    assert reference.certified and reference.width <= (1e-10 if problem.loss.smooth else 1e-8)
+    assert reference.value == pytest.approx(linear_model(problem, keys | {"name": "linear_model"}), rel=1e-6, abs=1e-7)
+    exact.assert_bounds_hold(problem, reference, np.random.default_rng(number))
 
 
 def test_denoising_on_a_weighted_graph():

@@ -72,7 +72,7 @@ def test_full_sets_of_indicators_are_proved_dependent():
 def test_least_squares_with_each_regulariser(name, design, rho):
     rng, A, b = samples(design, len(name), p=4)
     problem = build("least_squares", {"regulariser": name, "rho": rho}, A=A, b=b)
-    exact.assert_bounds_hold(problem, reference_of(problem), rng)
+    exact.assert_bounds_hold(problem, reference_of(problem, seconds=1), rng)
 
 
 @pytest.mark.parametrize("intercept", [False, True])

@@ -143,7 +143,7 @@ def test_the_two_by_two_graphical_lasso():
         ({"S": [[2, 1], [0.5, 2]]}, {}, r"not symmetric: S\[0, 1\] = 1 and S\[1, 0\] = 0.5"),
         ({"S": A}, {}, "must be square"),
         ({"data": A[:1]}, {}, "two samples"),
-        ({"data": np.c_[A, np.full(40, 0.1)]}, {"penalize_diagonal": False}, "Variable 6 .* is constant"),
+        ({"data": np.c_[A, np.full(40, 0.1)]}, {"penalize_diagonal": False}, "Variable 6 is constant"),
         ({"data": A.T}, {"rho": 0}, "no minimiser"),
     ],
 )

@@ -35,6 +35,28 @@ def test_the_certificate_encloses_the_known_optimum(real_data, kind, keys, optim
         assert problem.lower_bound(x + (noise + noise.T) / 2) <= optimum + last_digit
 
 
+PROSTATE = {"data": "prostate.data", "target": "lpsa", "drop": ["train"], "standardise": True, "rho": 0.1}
+RIDGE_LOGISTIC = {"loss": "logistic", "regulariser": "squared_l2", "rho": 1e-4, "intercept": False}
+
+
+@pytest.mark.parametrize(
+    ("keys", "optimum", "last_digit"),
+    [
+        (RIDGE_LOGISTIC | {"data": "mushrooms"}, 0.0126536204976092, 1e-15),
+        (RIDGE_LOGISTIC | {"data": "a9a"}, 0.324506924713757, 1e-14),
+        (PROSTATE, 0.347639252923267, 1e-14),
+        (PROSTATE | {"regulariser": "group_l1", "group_size": 2}, 0.3265207489, 2e-9),
+        (PROSTATE | {"regulariser": "l1_ball", "radius": 1}, 0.2476625605, 2e-9),
+        (PROSTATE | {"loss": "huber"}, 0.3334867460, 2e-9),
+        (PROSTATE | {"loss": "quantile", "rho": 0.05}, 0.3202885846, 2e-9),
+    ],
+)
+def test_linear_models_on_unedited_files(real_data, keys, optimum, last_digit):
+    real_data(keys["data"])
+    reference = reference_of(problems.linear_model(**keys))
+    assert reference.width <= 1e-11 and reference.value == pytest.approx(optimum, abs=last_digit)
+
+
 def test_the_poisson_certificate_encloses_the_known_optimum(real_data):
     problem = problems.poisson_deblur(data=str(real_data("poisson_32.npz")), background=0.1, rho=0.05)
     reference, optimum = reference_of(problem, 1e-8), -45939.056701

@@ -20,8 +20,6 @@ from sklearn.datasets import load_svmlight_file
 from optrun import problems
 from optrun.problems import InputError
 from optrun.problems.data.images import read_image
-from optrun.problems.data.samples import read_samples
-from optrun.problems.data.tables import Layout
 from optrun.problems.linalg import dense
 from support import command
 
@@ -36,8 +34,8 @@ LIBSVM = "+1 1:1.5 3:-2.25\n-1\n-1 1:0.125 2:1234.5\n+1 1:-3 2:0.5 3:7\n"
 def read(name, content=None, labels=True, **layout):
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    matrix, target, source = read_samples(name, Layout(**layout), labels=labels)
-    return dense(matrix), target, "; ".join(source.notes)
+    samples = problems.read_samples(name, labels=labels, **layout)
+    return dense(samples.A), samples.b, "; ".join(samples.source.notes)
 
 
 def relabelled(negative, positive):

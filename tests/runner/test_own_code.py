@@ -51,7 +51,7 @@ def test_the_examples_run_from_an_installed_wheel(tmp_path, monkeypatch):
 
 def test_check_passes_the_example(capsys, examples):
     status, printed = command(capsys, "check", "problem=robust")
-    assert status == 0 and printed.count(" ok ") == 5
+    assert status == 0 and printed.count(" ok ") == 6
 
 
 BAD_PROX = "type('G', (), {'value': lambda _, x: L1(rho).value(x), 'prox': lambda _, v, t: L1(rho).prox(v, 1.0)})()"

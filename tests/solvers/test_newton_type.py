@@ -149,3 +149,23 @@ def test_a_large_sparse_problem_needs_no_square_matrix(name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 20_000**2 / 100 and trace.objective.iloc[-1] < trace.objective[0]
+
+
+def test_proximal_newton_on_the_unscaled_wdbc(real_data):
+    problem = problems.logistic(data=str(real_data("wdbc.data")), target=1)
+    assert solve(solver_of("prox_newton"), problem, max_iter=30).status == "converged"
+
+
+@pytest.mark.parametrize(("name", "regulariser"), [("prox_newton", "l1"), ("prox_newton", "box"), ("newton", "none")])
+def test_newton_barely_notices_the_units_and_the_offsets_of_columns(name, regulariser):
+    plain = problems.read_samples((problems.logistic(n=200, p=8).loss.A[:, :-1], problems.logistic(n=200, p=8).loss.b))
+    data = ((plain.A + 30) * np.logspace(-2, 6, 8), plain.b)
+    problem = problems.linear_model(data=data, loss="logistic", regulariser=regulariser, rho=1e-3)
+    assert solve(solver_of(name), problem, max_iter=20).status == "converged"
+
+
+@pytest.mark.parametrize("name", ["newton", "prox_newton", "auto"])
+def test_damped_newton_gets_past_a_start_at_which_the_hessian_is_singular(name):
+    problem = problems.linear_model(n=40, p=6, loss="huber", regulariser="none", noise=20)
+    assert np.linalg.matrix_rank(problem.loss.hessian(problem.x0).explicit()) < 7
+    assert solve(solver_of(name), problem, max_iter=100).status == "converged"

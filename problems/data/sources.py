@@ -1,0 +1,98 @@
+"""Whatever ``problem.data`` may be, as a table."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import InputError, Matrix, Source
+from optrun.problems.data import arrays, frames
+from optrun.problems.data.columns import Column
+from optrun.problems.data.keys import TableKeys
+from optrun.problems.data.libsvm import looks_like_libsvm, read_libsvm
+from optrun.problems.data.named import locate
+from optrun.problems.data.selection import Table, table_of_columns, table_of_matrix
+from optrun.problems.data.tables import read_table
+from optrun.problems.data.text import Text, plain_suffix
+from optrun.problems.fingerprint import fingerprint
+
+# Squares of products of entries must stay within float64.
+_LARGEST_ENTRY = 1e50
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def source_of(data: Any, notes: list[str], *content: Matrix, warnings: tuple[str, ...] = ()) -> Source:
+    name = str(data) if is_path(data) else "data from Python"
+    for array in content:
+        largest = max(array.max(), -array.min())
+        if largest > _LARGEST_ENTRY or 0 < largest < 1 / _LARGEST_ENTRY:
+            raise InputError(f"{name} has entries of size {largest:.0e}, too extreme to compute with. Rescale it.")
+    return Source(name, fingerprint(*content), tuple(notes), warnings)
+
+
+def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
+    claimed = [each for each in (getattr(keys, "target", None), *(keys.columns or ())) if isinstance(each, str)]
+    if isinstance(data, tuple | list) and len(data) == 2 and len(np.shape(data[0])) == 2:
+        return _with_target(open_table(data[0], keys, notes), data[1], "b")
+    if frames.is_frame(data):
+        return table_of_columns("the DataFrame", frames.frame_columns(data), claimed, notes)
+    if not is_path(data):
+        return _of_matrix("the array", data if scipy.sparse.issparse(data) else np.asarray(data))
+    if data == "diabetes":
+        return _diabetes(notes)
+
+    path = locate(os.fspath(data), notes)
+    suffix = plain_suffix(path)
+    if suffix in arrays.NAMED_ARRAYS:
+        named = arrays.read_named_arrays(path, ("A", "b"), gaps=True)
+        A, b = (arrays.required(named, name, path) for name in ("A", "b"))
+        return _with_target(_of_matrix(str(path), A), b, f"{path}: b")
+    if suffix in arrays.SINGLE_ARRAY:
+        return _of_matrix(str(path), arrays.read_single_array(path, gaps=True))
+    if suffix in frames.PARQUET:
+        return table_of_columns(str(path), frames.read_parquet(path, notes), claimed, notes)
+    text = Text(path)
+    notes += text.notes()
+    if suffix not in (".csv", ".tsv") and looks_like_libsvm(text):
+        return table_of_matrix(str(path), *read_libsvm(text, notes))
+    return table_of_columns(str(path), read_table(text, keys, notes), claimed, notes)
+
+
+def _of_matrix(origin: str, matrix: Matrix) -> Table:
+    if matrix.ndim != 2:
+        raise InputError(f"{origin} must hold a matrix with one sample a row, but its shape is {matrix.shape}.")
+    return table_of_matrix(origin, arrays.checked(matrix, origin, gaps=True))
+
+
+def _with_target(table: Table, b: Any, what: str) -> Table:
+    cells = arrays.as_vector(b if scipy.sparse.issparse(b) else np.asarray(b), what)
+    if (rows := len(table.column(0).cells)) != len(cells):
+        raise InputError(
+            f"{table.origin}: A has {rows:,} rows, but needs one row for each of the {len(cells):,} entries of b."
+        )
+    column = frames.typed_column("b", cells.astype(int) if cells.dtype == bool else cells, table.origin)
+    table.target = Column("b", column.cells, column.where, title="b")
+    return table
+
+
+def _diabetes(notes: list[str]) -> Table:
+    from sklearn.datasets import load_diabetes
+
+    notes += ["credit: Efron, Hastie, Johnstone and Tibshirani (2004), as scikit-learn ships it", "target centred"]
+    bunch = load_diabetes()
+    return _with_target(
+        Table("diabetes", bunch.feature_names, matrix=bunch.data), bunch.target - bunch.target.mean(), "b"
+    )
+
+
+def read_matrix(path: Path, notes: list[str]) -> Matrix:
+    """All the numbers of a file that holds one matrix, such as an image."""
+    table = open_table(path, TableKeys(), notes)
+    if table.columns is None:
+        return arrays.as_matrix(arrays.checked(table.matrix, str(path)), str(path))
+    return np.column_stack([column.numbers() for column in table.columns])

@@ -1,0 +1,186 @@
+"""Linear models: data × loss × regulariser. The lasso and the others are presets of one construction."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.capabilities import constraint_of
+from optrun.problems.checking import with_keys
+from optrun.problems.core import Array, InputError, Matrix, Problem
+from optrun.problems.data.keys import SampleKeys
+from optrun.problems.data.samples import Samples, load, prepared
+from optrun.problems.instances import generators
+from optrun.problems.instances.existence import require_minimiser
+from optrun.problems.instances.penalties import PenaltyKeys, penalty
+from optrun.problems.instances.weights import choose_rho
+from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
+from optrun.problems.losses import linear_models as losses
+from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.parameters import NonNegative, Positive, ProperFraction
+from optrun.problems.regularisers.extensions import nonnegative, with_intercept
+from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
+
+LossName = Literal[
+    "least_squares", "huber", "quantile", "logistic", "hinge", "squared_hinge", "poisson", "poisson_linear"
+]
+MakeLoss = Callable[[Matrix, Array], SampleLoss]
+
+
+@with_keys(n=500, p=50, intercept=True, rho=0.01)
+def linear_model(
+    keys: SampleKeys,
+    g: PenaltyKeys,
+    *,
+    loss: LossName = "least_squares",
+    loss_width: Positive = 1.0,
+    quantile: ProperFraction = 0.5,
+    noise: NonNegative = 0.1,
+) -> Problem:
+    """(1/n) Σ φ(aᵢᵀx + c, bᵢ) + g(x). In Python, `loss` may also be a subclass of SampleLoss."""
+    kinds: dict[str, MakeLoss] = {
+        "least_squares": partial(losses.LeastSquares, mean=True),
+        "huber": partial(losses.HuberLoss, width=loss_width),
+        "quantile": partial(losses.Quantile, quantile=quantile),
+        "logistic": losses.Logistic,
+        "hinge": losses.Hinge,
+        "squared_hinge": losses.SquaredHinge,
+        "poisson": losses.PoissonLoss,
+        "poisson_linear": losses.PhotonCounts,
+    }
+    make = kinds[loss] if isinstance(loss, str) else loss
+    kind = getattr(make, "func", make)
+    if not (isinstance(kind, type) and issubclass(kind, SampleLoss)):
+        raise InputError(
+            "problem.loss must be a name, or a subclass of SampleLoss: the class, and not an object of it."
+        )
+    counts = {losses.PoissonLoss: generators.log_linear_counts, losses.PhotonCounts: generators.photon_counts}
+    response = generators.labels if kind.classifies else counts.get(kind, generators.with_noise(noise))
+    samples = _samples(keys, response, labels=kind.classifies, centre=kind is not losses.PhotonCounts)
+    return _model(samples, keys, make, g, smooth_ridge=kind.smooth and kind is not losses.PhotonCounts)
+
+
+@with_keys(n=750, p=2000)
+def lasso(
+    keys: SampleKeys, *, noise: NonNegative = 1e-3, rho: NonNegative | None = 1.0, rho_ratio: NonNegative | None = None
+) -> Problem:
+    """½‖Ax − b‖² + ρ‖x‖₁."""
+    samples = _samples(keys, generators.with_noise(noise))
+    return _model(samples, keys, losses.LeastSquares, PenaltyKeys(rho=rho, rho_ratio=rho_ratio))
+
+
+@with_keys(n=500, p=2000)
+def ridge(
+    keys: SampleKeys, *, noise: NonNegative = 1e-3, rho: NonNegative | None = 0.0, rho_ratio: NonNegative | None = None
+) -> Problem:
+    """½‖Ax − b‖² + (ρ/2)‖x‖², all of it in f. No ρ makes x zero, so a ratio is one of λ_max(AᵀA)."""
+    samples, largest = _samples(keys, generators.with_noise(noise)), 0.0
+    if rho_ratio:
+        A = samples.A if samples.A.shape[0] <= samples.A.shape[1] else samples.A.T
+        largest = np.linalg.eigvalsh(dense(A @ A.T))[-1] if A.shape[0] <= 3000 else squared_spectral_norm(A)
+    g = PenaltyKeys(regulariser="squared_l2", rho=choose_rho(rho, rho_ratio, largest)["rho"])
+    return _model(samples, keys, losses.LeastSquares, g, smooth_ridge=True)
+
+
+@with_keys(n=80, p=144, regulariser="elastic_net", rho=5.0)
+def least_squares(keys: SampleKeys, g: PenaltyKeys, *, noise: NonNegative = 0.1) -> Problem:
+    """½‖Ax − b‖² + g(x)."""
+    return _model(_samples(keys, generators.with_noise(noise)), keys, losses.LeastSquares, g)
+
+
+@with_keys(n=1000, p=500, intercept=True)
+def logistic(keys: SampleKeys, *, rho: NonNegative | None = 0.01, rho_ratio: NonNegative | None = None) -> Problem:
+    """(1/n) Σ log(1 + exp(−bᵢ(aᵢᵀx + c))) + ρ‖x‖₁, with the intercept c free."""
+    samples = _samples(keys, generators.labels, labels=True)
+    return _model(samples, keys, losses.Logistic, PenaltyKeys(rho=rho, rho_ratio=rho_ratio))
+
+
+@with_keys(n=100, p=200)
+def simplex(
+    keys: SampleKeys, *, loss: Literal["least_squares", "l1"] = "least_squares", noise: NonNegative = 0.1
+) -> Problem:
+    """½‖Ax − b‖² or ‖Ax − b‖₁ over the unit simplex, from its centre."""
+    samples = _samples(keys, generators.with_noise(noise, on_simplex=True))
+    make = losses.LeastSquares if loss == "least_squares" else losses.AbsoluteDeviation
+    return replace(_model(samples, keys, make, PenaltyKeys(regulariser="simplex")), facts={})
+
+
+def _samples(keys: SampleKeys, response: generators.Response, *, labels: bool = False, centre: bool = True) -> Samples:
+    samples = generators.generate(keys, response) if keys.data is None else load(keys, labels)
+    return prepared(samples, keys, centre=centre)
+
+
+def _model(
+    samples: Samples, keys: SampleKeys, make: MakeLoss, penalty_keys: PenaltyKeys, *, smooth_ridge: bool = False
+) -> Problem:
+    """With `smooth_ridge`, a squared ℓ₂ penalty becomes part of f, so that methods for smooth problems fit."""
+    p, f = samples.A.shape[1], make(samples.A, samples.b)
+    f.check_data()
+    if f.classifies and abs(f.b.sum()) == len(f.b):
+        raise InputError("The training rows are all of one class. Lower problem.test_fraction, or change the seed.")
+    is_photons = isinstance(f, losses.PhotonCounts)
+    pull = None  # without an intercept, photon counts have infinite slopes at x = 0
+    if keys.intercept or not is_photons:
+        pull = -(f.A.T @ f.slopes_at_zero(keys.intercept)) / f.divisor
+        pull = np.maximum(pull, 0) if is_photons else pull
+    g, facts = penalty(penalty_keys, samples.names, pull)
+    least, x0 = -math.inf, _start_inside(g, p)
+    if is_photons:
+        g, x0, least = _for_photon_counts(f, g, penalty_keys, keys.intercept)
+    if isinstance(f, losses.Logistic) and type(g) is L1:
+        g = L1(np.full(p, g.weights))  # as stored runs have it in their fingerprints
+
+    def loss_on(A: Matrix, b: Array) -> SampleLoss:
+        return make(_with_ones_column(A) if keys.intercept else A, b)
+
+    f = loss_on(samples.A, samples.b)
+    if smooth_ridge and penalty_keys.regulariser == "squared_l2" and isinstance(g, ElasticNet):
+        f, g = f.with_ridge(np.append(np.full(p, g.l2), 0.0) if keys.intercept else g.l2), Zero()
+    if keys.intercept:
+        g, x0 = with_intercept(g, p, least), np.append(x0, f.b.mean() if is_photons else 0.0)
+    require_minimiser(f, g)
+    return Problem(
+        f,
+        g,
+        x0,
+        has_intercept=keys.intercept,
+        pictures={} if samples.truth is None else {"true": samples.truth},
+        facts=facts,
+        source=samples.source,
+        features=samples.features,
+        test_loss=samples.test and loss_on(*samples.test),
+    )
+
+
+def _start_inside(g: Any, p: int) -> Array:
+    """Zero where that is allowed; strictly inside an orthant or a simplex, so that mirror descent can start."""
+    if constraint_of(g) in ("orthant", "simplex"):
+        return np.full(p, 1 / p)
+    return g.project(np.zeros(p)) if constraint_of(g) else np.zeros(p)
+
+
+def _for_photon_counts(f: SampleLoss, g: Any, keys: PenaltyKeys, has_intercept: bool) -> tuple[Any, Array, float]:
+    """g with x ≥ 0, a start at which every rate is positive, and the least intercept."""
+    p, totals = f.A.shape[1], f.A @ np.ones(f.A.shape[1])
+    if f.A.min() < 0:
+        raise InputError(f"loss=poisson_linear needs A ≥ 0, and A holds {f.A.min():g}. loss=poisson takes any A.")
+    if not has_intercept and (f.b[totals == 0] > 0).any():
+        raise InputError("A sample has counts and no features, so F is infinite. Set problem.intercept=true.")
+    if not isinstance(keys.regulariser, str) or keys.regulariser.startswith("nuclear"):
+        raise InputError("loss=poisson_linear adds x ≥ 0 to g, and the prox of that sum is not known for this g.")
+    if "box" in keys.regulariser and keys.upper <= 0:
+        raise InputError("loss=poisson_linear needs x ≥ 0, so problem.upper must be above 0.")
+    g, x0 = nonnegative(g, p), np.full(p, (f.b.mean() or 1.0) / (totals.mean() or 1.0))
+    # Nothing but its sign keeps a free intercept from making the rate of a sample without counts negative.
+    return g, g.project(x0), -math.inf if f.b.all() else 0.0
+
+
+def _with_ones_column(A: Matrix) -> Matrix:
+    ones = np.ones((A.shape[0], 1))
+    if scipy.sparse.issparse(A):
+        return by_columns(scipy.sparse.hstack([A, by_columns(scipy.sparse.csc_array(ones))], format="csc"))
+    return np.vstack([A.T, ones.T]).T
