@@ -10,6 +10,9 @@ seed: 0
 threads: 1
 label: null          # the name in legends; by default the solver's, with what was swept
 overwrite: false     # may a result in the output folder be replaced?
+extend: false        # add to the sweep in the output folder only the jobs that it lacks
+repeats: 1           # time every job so often, in interleaved rounds
+metrics: []          # gradient_map, gap, test_error, support_recovery, psnr, or your own module.function
 
 stop:
   tol: 1.0e-9        # relative suboptimality; 0 runs to the budget
@@ -22,20 +25,30 @@ reference:
 
 plot:
   enabled: true
-  x: null            # a list of: iteration, time, n_prox, n_grad, n_func, n_hess, n_inner
-  y: relative_suboptimality   # or suboptimality
-  xscale: auto       # auto, linear or log
+  x: null            # a list of columns, such as iteration, time, n_grad, n_prox, epoch
+  y: relative_suboptimality   # any column, or a list
+  xscale: auto       # log for log-log
   best: null         # draw the best value so far; null does so where the theorem is about that
   bounds: true
-  width: 12.0        # inches
-  height: 4.6
+  preset: null       # slide or paper
+  width: null        # inches; null goes by the preset
+  height: null
   dpi: 150
-  font_size: 13
+  font_size: null
   font_family: null
   style: null        # a matplotlib style, by name or path
   pdf: true
   svg: false
   limit: 20          # a sweep draws at most this many problems, and its jobs if there are no more than this
+  title: null
+  labels: null       # new names for curves, problems and axes, such as {fista: Fast}
+  colors: null       # by curve, such as {fista: red}, or a list
+  order: null        # of the curves and the problems
+  grid: false        # true, or [rows, columns]: all problems in one figure
+  select: null       # a cost: of each solver's swept settings, keep the cheapest
+  rank: null         # the cost by which tables are ranked; null is that of select, or time
+  against: null      # a swept key to plot costs, metrics or coefficients against
+  file: null         # a YAML file of these keys
 
 hydra:
   output_subdir: null

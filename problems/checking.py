@@ -5,17 +5,20 @@ import difflib
 import functools
 import inspect
 import math
+import os
 import sys
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
+from weakref import WeakKeyDictionary
 
 from optrun.problems.core import InputError
 from optrun.problems.parameters import Range
 
 Result = TypeVar("Result")
 
+_recipes: WeakKeyDictionary[Any, tuple[str, dict[str, Any]]] = WeakKeyDictionary()
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
 
 
@@ -42,6 +45,10 @@ def checked_arguments(target: Callable[..., Any], given: Mapping[str, Any], pref
     for name, parameter in named.items():
         if parameter.default is parameter.empty and name not in given and name != "seed":
             raise InputError(f"{prefix}{name} has no default, and needs a value.")
+    return checked_values(target, given, prefix)
+
+
+def checked_values(target: Callable[..., Any], given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     hints = _hints(target)
     return {key: _converted(value, hints.get(key, Any), prefix + key) for key, value in given.items()}
 
@@ -78,8 +85,12 @@ def _converted(value: Any, hint: Any, key: str) -> Any:
         if value not in arguments:
             raise InputError(f"{key} cannot be {value}. {nearest(value, map(str, arguments), 'choices')}")
         return value
+    if origin is dict:
+        if not isinstance(value, Mapping):
+            raise InputError(f"{key} must be pairs, such as {key}={{fista: …}}, not {value!r}.")
+        return {str(name): _converted(item, arguments[1], f"{key}.{name}") for name, item in value.items()}
     if origin is list:
-        return [_converted(item, arguments[0], key) for item in (value if isinstance(value, list) else [value])]
+        return [_converted(item, arguments[0], key) for item in (value if isinstance(value, list | tuple) else [value])]
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         if not isinstance(value, dict):
             raise InputError(
@@ -120,16 +131,30 @@ def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[...
             if unknown := [key for key in keys if key not in signature.parameters]:
                 raise TypeError(f"There is no key {unknown[0]}. {nearest(unknown[0], signature.parameters, 'keys')}")
             keys = defaults | {key: _from_python(value, hints[key], key) for key, value in keys.items()}
+            recipe = (
+                function.__name__,
+                {
+                    key: value if key != "data" or isinstance(value, str | os.PathLike | None) else ...
+                    for key, value in keys.items()
+                },
+            )
             parts = [
                 {each.name: keys.pop(each.name) for each in dataclasses.fields(group) if each.name in keys}
                 for group in groups
             ]
-            return function(*(group(**part) for group, part in zip(groups, parts, strict=True)), **keys)
+            result = function(*(group(**part) for group, part in zip(groups, parts, strict=True)), **keys)
+            _recipes[result] = recipe
+            return result
 
         call.__signature__, call.__annotations__ = signature, hints  # type: ignore[attr-defined]
         return call
 
     return decorate
+
+
+def recipe_of(made: Any) -> tuple[str, dict[str, Any]] | None:
+    """The name of the function that made this very object, and the keys that it was given."""
+    return _recipes.get(made)
 
 
 def _from_python(value: Any, hint: Any, key: str) -> Any:

@@ -62,8 +62,12 @@ def offers(term: Any, claim: str, *about: str) -> bool:
 def dual_of(g: Any, shape: tuple[int, ...]) -> Dual:
     size = math.prod(shape)
     if offers(g, "dual_form", "value"):
-        return g.dual_form(size)
+        return g.dual_form(shape)
     if offers(g, "coordinate_form", "value"):
+        if np.size(weights := getattr(g, "weights", 0)) not in (1, size):
+            raise Unprovable(
+                f"give {type(g).__name__} one weight, or one for each entry of x, and not {np.shape(weights)}"
+            )
         return coordinatewise_dual(g.coordinate_form(size))
     if offers(g, "conjugate", "value") and is_packaged(owner(g, "conjugate")):
         return plain_dual(g.gauge, g.conjugate, size)
@@ -76,6 +80,12 @@ def dual_of(g: Any, shape: tuple[int, ...]) -> Dual:
         raise Unprovable(f"give {type(g).__name__} `is_norm = True` if it is a norm, or else a method conjugate(u)")
     dual = plain_dual(_on_trust(gauge, shape), _on_trust(conjugate, shape), size)
     return replace(dual, trusts=(type(g).__name__,))
+
+
+def length_of(shape: tuple[int, ...], g: object) -> int:
+    if len(shape) != 1:
+        raise Unprovable(f"the conjugate of {type(g).__name__} is known for a vector x only")
+    return shape[0]
 
 
 def coordinatewise_dual(form: CoordinateForm) -> Dual:

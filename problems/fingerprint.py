@@ -62,7 +62,25 @@ def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
 
 
 def source_of(definition: Any) -> bytes:
-    """The text of the file that defines a class or function, or nothing where there is no such file."""
+    """The text of the file that defines a class or function. For one from a notebook's cell, its bytecode."""
     with contextlib.suppress(OSError, TypeError):
         return Path(inspect.getfile(definition)).read_bytes()
-    return b""
+    kinds = definition.__mro__ if inspect.isclass(definition) else ()
+    members = [member for kind in kinds if kind.__module__ == definition.__module__ for member in vars(kind).items()]
+    return b"".join(_code_of(name, member) for name, member in members or [("", definition)])
+
+
+def _code_of(name: str, member: Any) -> bytes:
+    code = member if inspect.iscode(member) else getattr(getattr(member, "fget", member), "__code__", None)
+    if code is None:
+        return repr((name, member)).encode() if isinstance(member, int | float | str) and name[:2] != "__" else b""
+    # The numbers and the functions of the same session that it names are as much a part of it.
+    scope = getattr(member, "__globals__", {})
+    named = [(each, scope.get(each)) for each in code.co_names if scope.get(each) is not member]
+    near = [
+        (each, getattr(value, "__code__", value))
+        for each, value in named
+        if getattr(value, "__globals__", scope) is scope
+    ]
+    parts = [_code_of(*each) for each in (*(("", constant) for constant in code.co_consts), *near)]
+    return b"".join([name.encode(), code.co_code, " ".join(code.co_names).encode(), *parts])

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
+
+from optrun.problems.core import InputError
+
 
 @dataclass(frozen=True)
 class Range:
@@ -23,3 +27,10 @@ AtLeastOne = Annotated[float, Range(lambda value: value >= 1, "at least 1")]
 AboveOne = Annotated[float, Range(lambda value: value > 1, "above 1")]
 Count = Annotated[int, Range(lambda value: value >= 1, "at least 1")]
 Natural = Annotated[int, Range(lambda value: value >= 0, "zero or positive")]
+
+
+def require_nonnegative(term: object, *names: str) -> None:
+    """A negative weight would make the term concave, and its prox and its conjugate wrong."""
+    for name in names:
+        if not np.all(np.asarray(getattr(term, name, 0)) >= 0):
+            raise InputError(f"The {name} of {type(term).__name__} cannot be negative.")

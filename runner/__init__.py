@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from optrun.runner.api import InputError, Run, load_run, load_summary, load_traces, run, sweep
+    from optrun.runner.api import InputError, Run, compare, load, load_run, load_summary, load_traces, run, sweep
 
-__all__ = ["InputError", "Run", "load_run", "load_summary", "load_traces", "run", "sweep"]
+__all__ = ["InputError", "Run", "compare", "load", "load_run", "load_summary", "load_traces", "run", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from time import monotonic
 
 from rich import box
@@ -16,18 +17,20 @@ from optrun.runner.config.schema import Stop
 
 _BAR_SECONDS = 0.1
 _LINE_SECONDS = 5.0
+# In a notebook, plain lines keep together where rich would make a block of HTML out of each.
+_terminal = partial(RichConsole, force_jupyter=False)
 
 
 class Console:
     """Text is printed as it is, never as markup: it may come from a user's file."""
 
-    def __init__(self, *, silent: bool = False, brief: bool = False) -> None:
-        self.silent, self.brief = silent, brief
+    def __init__(self, *, silent: bool = False, brief: bool = False, warns: bool = True) -> None:
+        self.silent, self.brief, self.warns = silent, brief, warns
         self._said: set[str] = set()
 
     def say(self, text: str = "", style: str | None = None) -> None:
         if not self.silent:
-            RichConsole(soft_wrap=True).print(Text(text, style or ""))
+            _terminal(soft_wrap=True).print(Text(text, style or ""))
 
     def detail(self, text: str) -> None:
         if not self.brief:
@@ -40,9 +43,9 @@ class Console:
 
     def warn(self, text: str) -> None:
         """Warnings show even when all else is silent."""
-        if text not in self._said:
+        if self.warns and text not in self._said:
             self._said.add(text)
-            RichConsole(stderr=True, soft_wrap=True).print(Text(f"warning: {text}", "bold red"))
+            _terminal(stderr=True, soft_wrap=True).print(Text(f"warning: {text}", "bold red"))
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
         if self.silent:
@@ -53,7 +56,7 @@ class Console:
         for row in rows:
             table.add_row(*map(Text, row))
         self.say(f"\n{title}", "bold")
-        RichConsole(width=None if sys.stdout.isatty() else 400).print(table)
+        _terminal(width=None if sys.stdout.isatty() else 400).print(table)
 
     @contextmanager
     def progress(self, name: str, stop: Stop) -> Iterator[Callable[[int, float, float], None]]:

@@ -9,27 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem
+from optrun.problems.checking import nearest
+from optrun.problems.core import Array, InputError, Problem
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
-from optrun.runner.config.targets import foreign_targets
 from optrun.runner.console import Console
 from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.driver import Outcome, drive, failure
+from optrun.runner.measuring.metrics import OPTIONAL, prepared
 from optrun.runner.measuring.order import observed_order
+from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.coefficients import write_coefficients
 from optrun.runner.storage.runs import Run, load_run
-from optrun.solvers.core import Solver, unmet_need
+from optrun.solvers.core import unmet_need
 
 # This is what run.json says until the run ends, and so what it says after kill -9.
 _UNFINISHED = Outcome("interrupted", "still running, or killed before it could finish")
 
 
-def execute(job: Job, folder: Path, instances: Instances, console: Console, *, parallel: bool = False) -> Run:
-    """Whatever goes wrong in the problem or the solver ends as a status, with the trace so far kept."""
+def execute(
+    job: Job, folder: Path, instances: Instances, console: Console, *, parallel: bool = False, twin: Run | None = None
+) -> Run:
+    """Whatever goes wrong in the problem or the solver ends as a status, with the trace so far kept.
+
+    A `twin` is the same job at another seed. If the seed changes neither problem nor solver, its result is copied.
+    """
     info = _first_info(job, parallel)
 
     def save(outcome: Outcome) -> None:
@@ -43,6 +50,8 @@ def execute(job: Job, folder: Path, instances: Instances, console: Console, *, p
             info |= {"data": instance.describe_data(), "code": job.code_fingerprints()}
             if need := unmet_need(solver, isolated(instance.problem)):
                 outcome = Outcome("skipped", f"{job.solver_name} needs {need}")
+            elif twin and _is_the_same(twin, info):
+                return copy_result(twin, job, folder)
             else:
                 info |= {
                     "reference": instance.describe_reference(),
@@ -51,7 +60,7 @@ def execute(job: Job, folder: Path, instances: Instances, console: Console, *, p
                 save(_UNFINISHED)
                 instance.require_unchanged()
                 outcome = _solve(job, solver, instance, folder, console, info)
-                if any(foreign_targets(job.config["solver"])):
+                if job.own_code or job.objects:
                     instance.require_unchanged(job.solver_name)
         except KeyboardInterrupt:
             outcome = Outcome("interrupted", "stopped by a signal")
@@ -62,6 +71,35 @@ def execute(job: Job, folder: Path, instances: Instances, console: Console, *, p
         with interrupts.deferred():
             save(outcome)
     return load_run(folder)
+
+
+def _is_the_same(twin: Run, info: dict[str, Any]) -> bool:
+    if not twin.info.get("deterministic") or twin.status not in ("converged", "max_iter", "stalled", "diverged"):
+        return False
+    return twin.info["code"] == info["code"] and twin.info["data"]["fingerprint"] == info["data"]["fingerprint"]
+
+
+def copy_result(twin: Run, job: Job, folder: Path) -> Run:
+    for name in ("trace.parquet", "solution.npz", "pictures.npz", "coefficients.csv"):
+        if (twin.folder / name).exists():
+            with files.atomic(folder / name) as file:
+                file.write((twin.folder / name).read_bytes())
+    own = {"config": job.config, "overrides": job.overrides, "same_as": {"seed": twin.info["config"]["seed"]}}
+    files.write_json(folder / files.RUN_FILE, twin.info | own)
+    return load_run(folder)
+
+
+def metrics_of(job: Job) -> dict[str, Any]:
+    """Those that are asked for, and any packaged one that is to be plotted."""
+    wanted, plot = job.build_metrics(), job.settings.plot
+    for name, function in wanted.items():
+        if function is None and name not in OPTIONAL:
+            raise InputError(
+                f"There is no metric {name}. {nearest(name, OPTIONAL, 'metrics')} Name your own as module.function."
+            )
+        if name in trace.RESERVED:
+            raise InputError(f"A metric cannot be called {name}, as a column of optrun's is. Rename it.")
+    return {name: None for name in (*plot.ys, *(plot.x or ())) if name in OPTIONAL} | wanted
 
 
 def record_lost_job(job: Job, folder: Path, message: str) -> None:
@@ -83,16 +121,15 @@ def _first_info(job: Job, parallel: bool) -> dict[str, Any]:
         "overrides": job.overrides,
         "code_folders": job.code_folders,
         "code": {},
+        "not_stored": job.lost_parts,
         "environment": provenance.environment(job.settings.threads) | {"parallel": parallel},
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 
 
-def _solve(
-    job: Job, solver: Solver, instance: Instance, folder: Path, console: Console, info: dict[str, Any]
-) -> Outcome:
+def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Console, info: dict[str, Any]) -> Outcome:
     problem, reference, stop = instance.problem, instance.reference, job.settings.stop
-    writer = trace.TraceWriter(folder)
+    is_random, random_state = may_be_random(solver, problem), global_state()
     with limited_threads(job.settings.threads), console.progress(job.solver_name, stop) as show:
 
         def write(row: tuple) -> None:
@@ -101,8 +138,10 @@ def _solve(
 
         optimum = reference.evidence.x.copy()
         guarantee = solver.guarantee(isolated(problem), optimum) if hasattr(solver, "guarantee") else None
-        recorder = Recorder(problem, reference, guarantee, write)
+        recorder = Recorder(problem, reference, guarantee, write, prepared(metrics_of(job), problem))
+        writer = trace.TraceWriter(folder, recorder.columns)
         outcome = drive(solver, problem, stop, recorder)
+    info["deterministic"] = not is_random and global_state() == random_state
 
     with interrupts.deferred():
         writer.close()
@@ -115,6 +154,7 @@ def _solve(
         if guarantee:
             info["theory"] = {
                 "bound": guarantee.statement,
+                "contraction": guarantee.contraction and f"{guarantee.contraction:.6g}",
                 "on_best": guarantee.on_best,
                 "broken_at": recorder.bound_broken_at,
             }

@@ -9,6 +9,7 @@ import numpy as np
 
 from optrun.problems.core import InputError
 from optrun.problems.fingerprint import fingerprint
+from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import isolated
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
@@ -87,9 +88,22 @@ class Instance:
                 "found. A solver must work on a .copy()"
             )
 
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """Samples by features for a linear model, and else that of x."""
+        problem = self.problem
+        if isinstance(problem.loss, SampleLoss):
+            return len(problem.loss.b), problem.loss.A.shape[1] - problem.has_intercept
+        return problem.x0.shape
+
     def describe_data(self) -> dict[str, Any]:
         source = self.problem.source
-        return {"fingerprint": self.fingerprint, "source": source and vars(source), **self.problem.facts}
+        return {
+            "fingerprint": self.fingerprint,
+            "source": source and vars(source),
+            "shape": self._shape,
+            **self.problem.facts,
+        }
 
     def describe_reference(self) -> dict[str, Any]:
         reference = self.reference

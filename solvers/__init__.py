@@ -12,6 +12,7 @@ from optrun.solvers.first_order.spectral import SpectralGradient
 from optrun.solvers.newton.dual_newton import DualNewton
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.peers import Peer
+from optrun.solvers.scipy_methods import Scipy
 from optrun.solvers.splitting.douglas_rachford import ADMM, DouglasRachford
 from optrun.solvers.splitting.primal_dual import DualFista, PrimalDual
 from optrun.solvers.splitting.proximal_point import AugmentedLagrangian, ProximalPoint
@@ -37,6 +38,7 @@ __all__ = [
     "ProximalBundle",
     "ProximalGradient",
     "ProximalPoint",
+    "Scipy",
     "SelfConcordantGradient",
     "Solver",
     "SpectralGradient",

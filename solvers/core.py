@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from optrun.problems.core import Array, Problem
 
@@ -24,6 +24,8 @@ class Iterate:
     budget: int | None = None
     """Set by a solver that starts afresh for each iterate: the iterations that this run was allowed.
     A budget of 0 marks the end of set-up, and is not recorded."""
+    extras: dict[str, float] | None = None
+    """More columns for the trace, such as {"momentum": beta}."""
 
 
 @runtime_checkable
@@ -31,6 +33,16 @@ class Solver(Protocol):
     """A solver may also have ``needs()``, ``guarantee(problem, optimum)`` and ``diagnose(problem)``."""
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]: ...
+
+
+@dataclass(frozen=True)
+class FunctionSolver:
+    """A plain function of the problem and of ``record``, which it calls with x after each step."""
+
+    function: Callable[..., Any]
+
+    def solve(self, problem: Problem, record: Callable[..., None]) -> Any:
+        return self.function(problem, record)
 
 
 class Need(NamedTuple):

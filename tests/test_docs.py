@@ -1,5 +1,8 @@
 import re
 import runpy
+from pathlib import Path
+
+import pytest
 
 from support import ROOT
 
@@ -22,3 +25,17 @@ def test_the_gallery_shows_every_experiment():
     assert set(re.findall(r"optrun experiment=([a-z_0-9]+)", gallery)) == {
         path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")
     }
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_make_their_figure_and_table(page):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    Path("example.py").write_text(example, "utf-8")
+    assert set(runpy.run_path("example.py")["result"].summary.status) == {"converged"}
+    assert Path("figure.pdf").stat().st_size and "FISTA" in Path("table.tex").read_text()
+
+
+def test_the_group_lasso_in_the_docs_is_the_tested_one_and_short():
+    example = (ROOT / "examples/group_lasso.py").read_text("utf-8")
+    assert example in (ROOT / "docs/extending.md").read_text("utf-8")
+    assert sum(map(bool, example.splitlines())) <= 15

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from optrun.problems.certificates.linear_model import LinearModelBound
 from optrun.problems.core import Array, Problem
 from optrun.problems.duality import Unprovable, dual_of, is_packaged, offers
 from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.plane import PlaneLogistic
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.losses.samples import is_linear_model
@@ -37,18 +38,23 @@ class Certificate:
     def _floor(self) -> float:
         return self.floor()
 
+    def _proof(self, point: Array) -> float:
+        if not np.isfinite(point := np.asarray(point, dtype=float)).all():
+            raise Unprovable("the point is not finite")
+        return self.prove(point)
+
     def __call__(self, point: Array) -> float:
         with np.errstate(all="ignore"):
             bounds = [-math.inf, self._floor]
             with contextlib.suppress(Unprovable):
-                bounds.append(self.prove(point))
+                bounds.append(self._proof(point))
         return max(bound for bound in bounds if bound < math.inf)  # which leaves out NaN too
 
     def obstacle(self, point: Array) -> str | None:
         """Why this point proves nothing beyond the floor."""
         try:
             with np.errstate(all="ignore"):
-                self.prove(point)
+                self._proof(point)
         except Unprovable as cause:
             return str(cause)
         return None
@@ -65,6 +71,7 @@ def certificates(problem: Problem) -> tuple[Certificate | None, Certificate | No
         case Poisson(), TotalVariation():
             return None, Certificate(partial(total_variation.poisson_bound, f, g))
     own = tuple(type(term).__name__ for term in (f, g) if not is_packaged(type(term)))
+    both = () if isinstance(f, PlaneLogistic) else (type(f).__name__, type(g).__name__)
     try:
         dual = dual_of(g, np.shape(problem.x0))
         own = tuple(dict.fromkeys(own + dual.trusts))
@@ -72,11 +79,11 @@ def certificates(problem: Problem) -> tuple[Certificate | None, Certificate | No
             bound = LinearModelBound(model, g, dual)
             from_slopes = None if model.smooth else Certificate(bound.from_slopes, bound.floor, own)
             return Certificate(bound.from_point, bound.floor, own), from_slopes
-        return Certificate(general.tangent_bound(f, dual), trusts=own), None
+        return Certificate(general.tangent_bound(f, dual), trusts=own or both), None
     except Unprovable as missing:
         if not offers(f, "strong_convexity", "value") or isinstance(g, IterativeProx):
             raise
-        return Certificate(partial(general.strongly_convex_bound, f, g, str(missing)), trusts=own), None
+        return Certificate(partial(general.strongly_convex_bound, f, g, str(missing)), trusts=own or both), None
 
 
 def own_bounds(problem: Problem, unset: bool) -> dict[str, Certificate | None]:
@@ -89,11 +96,7 @@ def own_bounds(problem: Problem, unset: bool) -> dict[str, Certificate | None]:
     try:
         derived = certificates(problem) if wanted else (None, None)
     except Unprovable:
-        # A bound that is handed over for terms that we cannot read is the user's claim about them.
-        own = tuple(type(term).__name__ for term in (problem.loss, problem.regulariser))
-        derived = tuple(
-            replace(bound, trusts=own) if isinstance(bound, Certificate) else None for bound in given.values()
-        )  # type: ignore[assignment]
+        derived = None, None
     return {name: bound for name, bound in zip(given, derived, strict=True) if name in wanted}
 
 

@@ -4,16 +4,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from optrun.problems.core import Array, Regulariser
 from optrun.problems.duality import TRUSTED_ERROR, Dual, Unprovable
 from optrun.problems.intervals import Interval, around, enclose, lower
+from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.verified import gamma
 
 _OR_SAMPLES = "or derive it from SampleLoss and give it conjugates(y, b)"
 
 
 def _trusted(numbers: Any) -> Interval:
     return around(numbers, TRUSTED_ERROR * np.abs(numbers))
+
+
+def _value(f: Any, x: Array) -> Interval:
+    """In a linear model, Ax can cancel to far less than its rounding error is relative to."""
+    if not (isinstance(f, SampleLoss) and (isinstance(f.A, np.ndarray) or scipy.sparse.issparse(f.A))):
+        return _trusted(f.value(x))
+    error = gamma(f.A.shape[1]) * (abs(f.A) @ np.abs(x))
+    steepest = np.maximum(*(np.abs(f.slopes(f.A @ x + side * error, f.b)) for side in (-1, 1)))
+    return _trusted(f.value(x)) + around(0.0, 2 * np.sum(steepest * error) / f.divisor)
 
 
 def strongly_convex_bound(f: Any, g: Regulariser, otherwise: str, x: Array) -> float:
@@ -24,7 +36,7 @@ def strongly_convex_bound(f: Any, g: Regulariser, otherwise: str, x: Array) -> f
     z = g.prox(x - gradient / mu, 1 / mu)
     d = enclose(z) - x
     model = (d * (_trusted(gradient) + _trusted(mu) * d / 2)).sum()
-    return lower(_trusted(f.value(x)) + model + _trusted(g.value(z)))
+    return lower(_value(f, x) + model + _trusted(g.value(z)))
 
 
 def tangent_bound(f: Any, dual: Dual) -> Callable[[Array], float]:
@@ -42,7 +54,7 @@ def tangent_bound(f: Any, dual: Dual) -> Callable[[Array], float]:
 
     def bound(x: Array) -> float:
         u = _trusted(-f.gradient(x).ravel())
-        at_zero = _trusted(f.value(x)) + (u * x.ravel()).sum()
+        at_zero = _value(f, x) + (u * x.ravel()).sum()
         if (gauge := dual.gauge(u)) <= 1:
             return lower(at_zero - dual.conjugate(u))
         share = max(0.0, lower(1 / enclose(gauge)))

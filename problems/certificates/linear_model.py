@@ -28,6 +28,9 @@ class LinearModelBound:
             f.check_data()
         except InputError as error:
             raise Unprovable(str(error).rstrip(".")) from error
+        low, high = f.slope_range(f.b)
+        if np.max(low) > 0 or np.min(high) < 0:
+            raise Unprovable(f"the slope_range of {type(f).__name__} must hold 0, as it does if φ is bounded below")
         self.f, self.dual, self.ridge, self.columns = f, dual, f.ridge_weights, Columns(f.A)
         if np.any(self.ridge) and offers(g, "coordinate_form", "value"):
             form = g.coordinate_form(f.A.shape[1])  # type: ignore[attr-defined]

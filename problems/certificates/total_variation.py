@@ -8,6 +8,7 @@ from scipy.special import entr
 
 from optrun.problems import kernels
 from optrun.problems.core import EPSILON, Array
+from optrun.problems.duality import Unprovable
 from optrun.problems.intervals import TINY, Interval, Numbers, enclose, lower
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.regularisers.total_variation import TotalVariation
@@ -16,7 +17,10 @@ from optrun.problems.verified import gamma
 
 def _divergence(g: TotalVariation, dual: Array) -> Interval:
     """Dᵀq, for a q near the dual with |q| ≤ ρ exactly."""
-    return g.differences.enclosed_adjoint(g.project_dual(dual) * (1 - 4 * EPSILON * g.isotropic))
+    q = g.project_dual(dual)
+    if g.isotropic:  # a length is rounded, and for a tiny ρ its square underflows
+        q = q * (1 - 8 * EPSILON) * (np.hypot(*q) * (1 - 4 * EPSILON) <= g.rho)
+    return g.differences.enclosed_adjoint(q)
 
 
 def denoising_bound(observed: Array, g: TotalVariation, dual: Array) -> float:
@@ -46,6 +50,8 @@ def poisson_bound(loss: Poisson, g: TotalVariation, dual: Array) -> float:
     down, across = blur.adjoint.factors
     load = kernels.blur.convolve(v, down, across) * (1 + gamma(down.size + across.size + 40)) + TINY * across.size
     room = (gain + divergence).low
+    if not np.isfinite([room, load]).all():
+        raise Unprovable("the dual point overflows")
     shares = np.divide(room, load, out=np.ones_like(room), where=load > room)
     window = [side + 1 - side % 2 for side in blur.psf.shape]
     v *= scipy.ndimage.minimum_filter(shares, size=window, mode="wrap") * (1 - 4 * EPSILON)

@@ -18,7 +18,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d*)?"),
 }
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d?\b.*|-\d\dT.*)?|\d{1,4}([./-])(\d\d?|[A-Za-z]{3})\2\d{1,4}\b.*")
-_WITH_UNIT = re.compile(r"[$€£<>~(]?\s*[+-]?[\d.,]*\d\s*[%$€£)]?")
+_WITH_UNIT = re.compile(r"[$€£<>~(]?\s*[+-]?([\d.,]*\d|(?i:inf(inity)?))\s*[%$€£)]?")
+_AMOUNT = re.compile(_WITH_UNIT.pattern + r"[^\W\d]{0,3}")
 _FEW_LEVELS, _MOST_LEVELS = 12, 100
 
 
@@ -70,29 +71,27 @@ class Column:
     @cached_property
     def missing(self) -> Array:
         mask = np.isnan(self.values)
-        is_text = mask.all()  # among other words, "none" is one more
-        mask[mask] = [is_missing(cell) and not (is_text and cell == "none") for cell in self._at(np.flatnonzero(mask))]
+        is_text, cells = mask.all(), self._at(np.flatnonzero(mask))  # among other words, "None" is one more
+        mask[mask] = [is_missing(cell) and not (is_text and str(cell).casefold() == "none") for cell in cells]
         return mask
 
     @cached_property
-    def levels(self) -> dict[str, str]:
-        """The words of a column without numbers in alphabetical order, each as it is first spelt, by its lower case."""
+    def levels(self) -> list[str]:
+        """The words of a column without numbers, in alphabetical order. Case counts, as in the genotypes Aa and aa."""
         if not np.isnan(self.values).all():
-            return {}
-        words = [str(cell).strip() for cell in self._at(np.flatnonzero(~self.missing))]
-        return dict(sorted({word.casefold(): word for word in reversed(words)}.items()))
+            return []
+        words = {str(cell).strip() for cell in self._at(np.flatnonzero(~self.missing))}
+        return sorted(words, key=lambda word: (word.casefold(), word))
 
     @property
     def holds_dates(self) -> bool:
-        return bool(self.levels) and all(map(_DATE.fullmatch, self.levels.values()))
+        return bool(self.levels) and all(map(_DATE.fullmatch, self.levels))
 
     @property
     def holds_names(self) -> bool:
         """Nearly every row has its own, and they are not amounts such as $3."""
         words = {str(cell) for cell in self.cells}
-        return (
-            not self.is_categorical and 2 * len(words) > len(self.cells) and not all(map(_WITH_UNIT.fullmatch, words))
-        )
+        return not self.is_categorical and 2 * len(words) > len(self.cells) and not all(map(_AMOUNT.fullmatch, words))
 
     @property
     def is_categorical(self) -> bool:
@@ -120,20 +119,20 @@ class Column:
             many = f"It has {len(self.levels):,} different texts, too many for categories. " if self.levels else ""
             return {self.name: self.numbers(f" {many}Correct the file, or leave the column out with {drop}.")}
         words, (first, *others) = self._words(), self.levels
-        against = f"indicators of {', '.join(self.levels[level] for level in others)} against" if others else "always"
-        notes.append(f"{self} is {against} {self.levels[first]}" + ("" if others else ", and is left out"))
-        return {f"{self.name}={self.levels[level]}": (words == level).astype(float) for level in others}
+        against = f"indicators of {', '.join(others)} against" if others else "always"
+        notes.append(f"{self} is {against} {first}" + ("" if others else ", and is left out"))
+        return {f"{self.name}={level}": (words == level).astype(float) for level in others}
 
     def _words(self) -> Array:
         if self.missing.any():
             raise self._not_a_number(int(self.missing.argmax()))
-        return np.array([str(cell).strip().casefold() for cell in self.cells])
+        return np.array([str(cell).strip() for cell in self.cells])
 
     def signs(self, positive: Any, notes: list[str]) -> Array:
         """Labels as ±1. Of two classes, +1 is by default the larger number, or the later word in the alphabet."""
         labels: list[Any]
         if self.levels:
-            labels = self._words().tolist()
+            labels = [word.casefold() for word in self._words().tolist()]
         else:
             labels = [int(number) if number.is_integer() else number for number in self.numbers().tolist()]
         classes = [label for label, _ in Counter(labels).most_common()]

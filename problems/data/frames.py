@@ -41,7 +41,12 @@ def read_parquet(path: Path, notes: list[str]) -> list[Column]:
 def _is_plain(values: Any) -> bool:
     import pyarrow.types
 
-    return pyarrow.types.is_integer(values.type) or pyarrow.types.is_floating(values.type)
+    kind = values.type
+    return (
+        pyarrow.types.is_integer(kind)
+        or pyarrow.types.is_floating(kind)
+        or (pyarrow.types.is_boolean(kind) and not values.null_count)
+    )
 
 
 def frame_columns(frame: Any) -> list[Column]:
@@ -54,7 +59,8 @@ def frame_columns(frame: Any) -> list[Column]:
 def typed_column(name: str, values: Any, origin: str) -> Column:
     """Truth values and dates become text, as they would in a CSV file."""
     cells = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
-    if cells.dtype.kind not in "iuf":
+    is_constant = cells.dtype == bool and cells.all() == cells.any()  # such as a column for the intercept
+    if cells.dtype.kind not in "iuf" and not is_constant:
         cells = cells.astype(str) if cells.dtype.kind in "mMS" else cells
         return Column(name, ["" if cell is None else str(cell) for cell in cells.tolist()], _row_of(origin))
     return Column(name, cells, _row_of(origin))

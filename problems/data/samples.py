@@ -11,7 +11,7 @@ from optrun.problems.core import Array, Features, InputError, Matrix, Source
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.selection import Table, chosen_positions, features
 from optrun.problems.data.sources import open_table, source_of
-from optrun.problems.linalg import by_columns
+from optrun.problems.linalg import by_columns, dense
 
 _SPREAD_OF_SCALES, _OFFSET = 100, 10  # beyond these, gradient steps are ten thousand or a hundred times too short
 
@@ -58,7 +58,7 @@ def load(keys: SampleKeys, labels: bool | None) -> Samples:
     A, names, target = features(table, chosen_positions(table, keys, position), target, keys, notes, warnings)
     if labels or keys.positive is not None or (labels is None and target.levels):
         b = target.signs(keys.positive, notes)
-    elif set(target.levels) == {"false", "true"}:
+    elif {level.casefold() for level in target.levels} == {"false", "true"}:
         b = (target.signs(None, []) + 1) / 2
     else:
         b = target.numbers(" Name the target with problem.target; for classes use a loss such as logistic.")
@@ -121,8 +121,10 @@ def moments(A: Matrix) -> tuple[Array, Array]:
             squares = np.bincount(owners, (block.data - mean[owners]) ** 2, len(mean)) + (A.shape[0] - stored) * mean**2
         else:
             squares = np.sum((block - mean) ** 2, axis=0)
-        deviations[place] = np.sqrt(squares / A.shape[0])
-    return means, np.where(deviations > 1e-14 * np.abs(means), deviations, 0.0)
+        deviations[place] = np.sqrt(squares / A.shape[0]) * np.ravel(
+            dense(block.max(axis=0)) > dense(block.min(axis=0))
+        )
+    return means, deviations
 
 
 def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
@@ -131,7 +133,9 @@ def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
     notes.append("features are " + "centred and " * centre + "scaled to unit variance")
     if not deviations.all():
         constant = ", ".join(np.array(samples.names)[deviations == 0][:5])
-        notes.append(f"constant features, {np.sum(deviations == 0):,} in all, are not scaled: {constant}")
+        notes.append(
+            f"constant features, {np.sum(deviations == 0):,} in all, {'become zero' if centre else 'stay'}: {constant}"
+        )
 
     def transformed(A: Matrix) -> Matrix:
         if not scipy.sparse.issparse(A):
@@ -152,16 +156,15 @@ def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
 
 def _scale_warnings(samples: Samples, has_intercept: bool) -> list[str]:
     A, names = samples.A, [*map(repr, samples.names), *["the intercept"] * has_intercept]
-    sizes = np.maximum(
-        *(np.ravel(end.toarray() if scipy.sparse.issparse(end) else end) for end in (A.max(axis=0), -A.min(axis=0)))
-    )
+    sizes = np.maximum(dense(A.max(axis=0)), -dense(A.min(axis=0))).ravel()
     sizes = np.append(np.where(sizes > 0, sizes, np.nan), [1.0] * has_intercept)
     means, deviations = moments(A)
     offsets = np.divide(np.abs(means), deviations, out=np.zeros_like(means), where=deviations > 0)
     if deviations.any() and (spread := np.nanmax(sizes) / np.nanmin(sizes)) >= _SPREAD_OF_SCALES:
-        fault = f"{names[np.nanargmax(sizes)]} is {spread:.2g} times the size of {names[np.nanargmin(sizes)]}"
+        largest, least = names[np.nanargmax(sizes)], names[np.nanargmin(sizes)]
+        fault = f"{largest} is {float(f'{spread:.2g}'):,g} times the size of {least}"
     elif len(names) > 1 and offsets.max() >= _OFFSET:
-        fault = f"the mean of {names[offsets.argmax()]} is {offsets.max():.2g} times its standard deviation"
+        fault = f"the mean of {names[offsets.argmax()]} is {offsets.max():,.0f} times its standard deviation"
     else:
         return []
     return [

@@ -82,7 +82,8 @@ def table_of_columns(origin: str, columns: list[Column], claimed: Sequence[Any],
 def _is_index(column: Column, is_named: bool, position: int) -> bool:
     rows, name = len(column.cells), column.name.casefold()
     is_unique = len(set(map(str, column.cells))) == rows
-    if is_named and (_NO_NAME.fullmatch(name) or (name in _INDEX_NAMES and is_unique)):
+    is_measured = bool(np.any(column.values % 1 > 0)) and name.partition(":")[0] not in ("", "unnamed")
+    if is_named and not is_measured and (_NO_NAME.fullmatch(name) or (name in _INDEX_NAMES and is_unique)):
         return True
     is_mostly_text = 2 * np.sum(np.isnan(column.values) & ~column.missing) > rows
     if column.holds_dates or (is_mostly_text and column.holds_names):

@@ -34,7 +34,13 @@ def read_table(text: Text, keys: TableKeys, notes: list[str]) -> list[Column]:
     notes.append(f"a table separated by {_DELIMITERS[delimiter]}")
     if len(lines) < len(everything):
         last = _split(lines[-1][1], delimiter)
-        lines = [(number, line) for number, line in everything if not _is_comment(line, delimiter, last)]
+        marked = {number for number, line in everything if _is_marked_row(line, delimiter, last)}
+        if marked and _is_number(last[0]):
+            notes.append(
+                f"rows that are commented out with # are left out: line {', '.join(map(str, sorted(marked)[:9]))}"
+            )
+        else:  # among ids that are words, it is one more
+            lines = sorted(lines + [(number, line) for number, line in everything if number in marked])
     rows = [row for number, line in lines if any((row := Row(number, _split(line, delimiter))).cells)]
     if not rows:
         raise InputError(f"{text.path} holds no data.")
@@ -50,9 +56,9 @@ def read_table(text: Text, keys: TableKeys, notes: list[str]) -> list[Column]:
     ]
 
 
-def _is_comment(line: str, delimiter: str, model: list[str]) -> bool:
-    """A line that starts with # and has the shape of the others is a row, whose id starts so."""
-    if not _COMMENT.match(line):
+def _is_marked_row(line: str, delimiter: str, model: list[str]) -> bool:
+    """Whether the line starts with # and has the shape of the others."""
+    if not (_COMMENT.match(line) and re.match(r'\s*"?#\S', line)):
         return False
     cells = _split(line, delimiter)
     numbers = [
@@ -60,7 +66,7 @@ def _is_comment(line: str, delimiter: str, model: list[str]) -> bool:
         for cell, like in zip(cells[1:], model[1:], strict=False)
         if _is_number(like)
     ]
-    return not (len(cells) == len(model) and numbers and all(numbers) and re.match(r'\s*"?#\S', line))
+    return len(cells) == len(model) and bool(numbers) and all(numbers)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -161,6 +167,11 @@ def _refuse_if_header_like(text: Text, top: Row, numeric: list[int]) -> None:
             top.line,
             f"{words[0]!r} is not a number, yet other cells of the line are. If this line is the header, "
             "set problem.header=true.",
+        )
+    years = [int(cell) for cell in cells if re.fullmatch(r"(19|20)\d\d", cell)]
+    if 1 < len(years) == len(cells) < len(top.cells) and years == sorted(set(years)):
+        raise text.error(
+            top.line, "these years could be column names or data. Set problem.header=true or problem.header=false."
         )
     if len(top.cells) > 1 and top.cells == [str(position) for position in range(len(top.cells))]:
         raise text.error(

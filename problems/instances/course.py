@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Problem
 from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import VECTORS, require_memory
@@ -14,6 +15,7 @@ from optrun.problems.regularisers.separable import Zero
 from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
 
 
+@with_keys()
 def matrix_completion(
     *,
     seed: int = 0,
@@ -52,12 +54,14 @@ def _start(x0: list[float] | None, default: tuple[float, float]) -> Array:
     return np.array(default if x0 is None else x0, dtype=float)
 
 
+@with_keys()
 def quadratic_2d(*, x0: list[float] | None = None) -> Problem:
     """x₁² + x₁x₂ + 4x₂²."""
     f = LeastSquares(by_columns(np.linalg.cholesky([[2.0, 1.0], [1.0, 8.0]]).T), np.zeros(2))
     return Problem(f, Zero(), _start(x0, (-4.0, 2.0)))
 
 
+@with_keys()
 def logistic_2d(*, x0: list[float] | None = None) -> Problem:
     """6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
     f = PlaneLogistic()

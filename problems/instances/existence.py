@@ -57,4 +57,8 @@ def _can_escape(f: SampleLoss, g: Regulariser, falling: Array) -> bool:
         options={"time_limit": _SECONDS},
     )
     # Such a direction can be stretched until one z has moved by 1, so the optimum is 0 or at least 1.
-    return result.fun is not None and result.fun < -0.5
+    if result.fun is None or result.fun > -0.5:
+        return False
+    # HiGHS takes the tiny entries of a column with a huge one for zero, and may so find a direction that is none.
+    moved, slack = moves @ result.x, 1e-6 * (abs(moves) @ np.abs(result.x))
+    return bool(np.all((moved >= -slack) & ((moved <= slack) | (falling != 0))))

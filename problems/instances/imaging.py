@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from optrun.problems.blur import Blur, gaussian_psf
+from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Problem, Source
 from optrun.problems.data import arrays, images
 from optrun.problems.data.named import locate
@@ -60,6 +61,7 @@ def _require(array: Array, wrong: Array, what: str, rule: str) -> None:
         raise InputError(f"{what} has {array[tuple(place)]:g} at index {place}, counting from 0. {rule}")
 
 
+@with_keys()
 def poisson_deblur(
     *,
     seed: int = 0,
@@ -100,6 +102,7 @@ def poisson_deblur(
     )
 
 
+@with_keys()
 def tv_denoise(
     *,
     seed: int = 0,

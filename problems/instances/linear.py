@@ -17,7 +17,7 @@ from optrun.problems.data.samples import Samples, load, prepared
 from optrun.problems.instances import generators
 from optrun.problems.instances.existence import require_minimiser
 from optrun.problems.instances.penalties import PenaltyKeys, penalty
-from optrun.problems.instances.weights import choose_rho
+from optrun.problems.instances.weights import choose_rho, pull_at_zero
 from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.samples import SampleLoss
@@ -123,11 +123,9 @@ def _model(
     if f.classifies and abs(f.b.sum()) == len(f.b):
         raise InputError("The training rows are all of one class. Lower problem.test_fraction, or change the seed.")
     is_photons = isinstance(f, losses.PhotonCounts)
-    pull = None  # without an intercept, photon counts have infinite slopes at x = 0
-    if keys.intercept or not is_photons:
-        pull = -(f.A.T @ f.slopes_at_zero(keys.intercept)) / f.divisor
-        pull = np.maximum(pull, 0) if is_photons else pull
-    g, facts = penalty(penalty_keys, samples.names, pull)
+    is_l1 = penalty_keys.regulariser in ("l1", "elastic_net")
+    pull = pull_at_zero(f, keys.intercept, least=is_l1 and penalty_keys.rho_ratio is not None)
+    g, facts = penalty(penalty_keys, samples.names, np.maximum(pull, 0) if is_photons and pull is not None else pull)
     least, x0 = -math.inf, _start_inside(g, p)
     if is_photons:
         g, x0, least = _for_photon_counts(f, g, penalty_keys, keys.intercept)

@@ -46,7 +46,7 @@ class PenaltyKeys:
 
 
 def penalty(keys: PenaltyKeys, names: Sequence[str], pull: Array | None) -> tuple[Any, dict[str, float]]:
-    """The regulariser and its facts. `pull` is −∇f at x = 0, which ρ_max just balances; None if infinite."""
+    """The regulariser and its facts. `pull` is −∇f at x = 0, which ρ_max just balances, if it is known."""
     name, p = keys.regulariser, len(names)
     if not isinstance(name, str):
         if keys.rho_ratio is not None:

@@ -1,6 +1,13 @@
 """The weight ρ of the regulariser, given outright or as a fraction of ρ_max."""
 
-from optrun.problems.core import InputError
+import numpy as np
+import scipy.optimize
+import scipy.sparse
+
+from optrun.problems.capabilities import is_finite_everywhere
+from optrun.problems.core import Array, InputError, Matrix
+from optrun.problems.losses.linear_models import Kinked
+from optrun.problems.losses.samples import SampleLoss
 
 
 def choose_rho(rho: float | None, rho_ratio: float | None, rho_max: float | None) -> dict[str, float]:
@@ -12,3 +19,39 @@ def choose_rho(rho: float | None, rho_ratio: float | None, rho_max: float | None
     if rho is None:
         raise InputError("Set problem.rho or problem.rho_ratio: both are null.")
     return {"rho": float(rho)} if rho_max is None else {"rho": float(rho), "rho_max": float(rho_max)}
+
+
+def pull_at_zero(f: SampleLoss, has_intercept: bool, *, least: bool) -> Array | None:
+    """−∇f at x = 0 and the best intercept: what ρ_max just balances. None where it is infinite, or not unique.
+
+    Samples that sit at a kink leave a choice of slopes. With `least`, the pull whose greatest entry is least is found.
+    """
+    if not (has_intercept or is_finite_everywhere(f)):
+        return None
+    slopes = f.slopes_at_zero(has_intercept)
+    if isinstance(f, Kinked):
+        low, high = np.broadcast_arrays(*f.slope_range(f.b), f.b)[:2]
+        levels = f.b[(low < slopes) & (slopes < high)] if has_intercept else [0.0]
+        tied = np.flatnonzero(np.isin(f.b, levels))
+        if len(tied) > has_intercept:
+            if not least:
+                return None
+            slopes[tied] = _flattest(f.A, slopes, tied, np.c_[low, high][tied], has_intercept)
+    return -(f.A.T @ slopes) / f.divisor
+
+
+def _flattest(A: Matrix, slopes: Array, tied: Array, limits: Array, keeps_sum: bool) -> Array:
+    """The tied slopes that minimise ‖Aᵀy‖∞, by a linear program."""
+    free, ones = scipy.sparse.csr_array(A[tied].T), np.ones((A.shape[1], 1))
+    rest = A.T @ slopes - free @ slopes[tied]
+    result = scipy.optimize.linprog(
+        np.append(np.zeros(len(tied)), 1.0),
+        A_ub=scipy.sparse.block_array([[free, -ones], [-free, -ones]]),
+        b_ub=np.append(-rest, rest),
+        A_eq=[np.append(np.ones(len(tied)), 0.0)] if keeps_sum else None,
+        b_eq=[slopes[tied].sum()] if keeps_sum else None,
+        bounds=np.vstack([limits, [0, np.inf]]),
+    )
+    if not result.success:
+        raise InputError(f"ρ_max could not be found for problem.rho_ratio ({result.message}). Set problem.rho.")
+    return result.x[:-1]

@@ -41,7 +41,8 @@ class LeastSquares(SampleLoss):
 
     def value(self, x: Array) -> float:
         residual = self.residual(x)
-        return 0.5 * (dot(residual, residual) / self.divisor + dot(x, self.ridge * x))
+        ridge = dot(x, self.ridge * x) if isinstance(self.ridge, np.ndarray) else self.ridge * dot(x, x)
+        return 0.5 * (dot(residual, residual) / self.divisor + ridge)
 
     def losses(self, z: Array, b: Array) -> Array:
         return 0.5 * (z - b) ** 2

@@ -12,6 +12,7 @@ from optrun.problems.duality import is_packaged, owner
 from optrun.problems.linalg import by_columns, squared_spectral_norm
 from optrun.problems.memo import read_only, remember_last
 from optrun.problems.operators import Gram
+from optrun.problems.parameters import require_nonnegative
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class SampleLoss:
             raise InputError(
                 f"{name} needs one row of A for each entry of b, and their shapes are {A.shape}, {b.shape}."
             )
+        require_nonnegative(self, "ridge_weights", "ridge")
         vars(self).update(A=read_only(A), b=read_only(b))
 
     def losses(self, z: Array, b: Array) -> Array:
@@ -118,7 +120,8 @@ def is_linear_model(problem: Problem) -> bool:
     """Whether the loss is just what its A, b and φ say, so that a method may work on those."""
     f = problem.loss
     has_entries = isinstance(f, SampleLoss) and (isinstance(f.A, np.ndarray) or scipy.sparse.issparse(f.A))
-    return has_entries and is_packaged(owner(f, "value")) and np.ndim(problem.x0) == 1
+    is_plain = all(is_packaged(owner(f, name)) for name in ("value", "scores", "residual") if hasattr(f, name))
+    return has_entries and is_plain and np.ndim(problem.x0) == np.ndim(getattr(f, "b", 0)) == 1
 
 
 def _as_matrix(A: Any) -> Matrix:

@@ -57,8 +57,8 @@ class WithIntercept:
     def project(self, v: Array) -> Array:
         return np.append(self.g.project(v[:-1]) if constraint_of(self.g) else v[:-1], max(v[-1], self.least))
 
-    def dual_form(self, size: int) -> Dual:
-        return SeparableSum((self.g, Box(self.least)), (size - 1, 1)).dual_form(size)
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        return SeparableSum((self.g, Box(self.least)), (shape[0] - 1, 1)).dual_form(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +89,8 @@ class NonNegative:
     def subgradient(self, x: Array) -> Array:
         return self.g.subgradient(x)
 
-    def dual_form(self, size: int) -> Dual:
-        dual: Any = dual_of(self.g, (size,))
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        dual: Any = dual_of(self.g, shape)
         return replace(
             dual, gauge=lambda u: dual.gauge(np.maximum(u, 0)), conjugate=lambda u: dual.conjugate(np.maximum(u, 0))
         )

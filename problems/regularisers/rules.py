@@ -9,7 +9,7 @@ import scipy.sparse
 
 from optrun.problems.capabilities import HasConjugate
 from optrun.problems.core import Array, InputError, Regulariser, norm
-from optrun.problems.duality import Dual, dual_of
+from optrun.problems.duality import Dual, dual_of, length_of
 from optrun.problems.intervals import enclose, upper
 from optrun.problems.regularisers.total_variation import ChainVariation
 
@@ -34,8 +34,8 @@ class SeparableSum:
     def prox(self, v: Array, t: float) -> Array:
         return np.concatenate([part.prox(piece, t) for part, piece in self._pieces(v)])
 
-    def dual_form(self, size: int) -> Dual:
-        self._pieces(np.empty(size))
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        self._pieces(np.empty(length_of(shape, self)))
         duals = [dual_of(part, (length,)) for part, length in zip(self.parts, self.sizes, strict=True)]
         places = [slice(*ends) for ends in itertools.pairwise(np.cumsum([0, *self.sizes]))]
         pairs = list(zip(duals, places, strict=True))
@@ -65,8 +65,8 @@ class Scaled:
     def prox(self, v: Array, t: float) -> Array:
         return self.g.prox(v, self.factor * t)
 
-    def dual_form(self, size: int) -> Dual:
-        dual, factor = dual_of(self.g, (size,)), enclose(self.factor)
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        dual, factor = dual_of(self.g, shape), enclose(self.factor)
         return replace(
             dual, gauge=lambda u: dual.gauge(u / factor), conjugate=lambda u: upper(factor * dual.conjugate(u / factor))
         )
@@ -96,12 +96,14 @@ class Precomposed:
     def prox(self, v: Array, t: float) -> Array:
         return (self.g.prox(self.alpha * v + self.y, self.alpha**2 * t) - self.y) / self.alpha
 
-    def dual_form(self, size: int) -> Dual:
-        dual, alpha = dual_of(self.g, (size,)), self.alpha
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        dual, alpha = dual_of(self.g, shape), self.alpha
         return replace(
             dual,
             gauge=lambda u: dual.gauge(u / alpha),
-            conjugate=lambda u: upper(dual.conjugate(u / alpha) - (u / alpha * np.ravel(self.y)).sum()),
+            conjugate=lambda u: upper(
+                dual.conjugate(u / alpha) - (u / alpha * np.broadcast_to(self.y, shape).ravel()).sum()
+            ),
             rays=np.sign(alpha) * dual.rays,
         )
 

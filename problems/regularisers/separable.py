@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
-from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.intervals import Numbers, enclose, upper
 from optrun.problems.linalg import symmetric_part
+from optrun.problems.parameters import require_nonnegative
 
 
 def soft_threshold(v: Array, threshold: Array | float) -> Array:
@@ -44,6 +45,9 @@ class Zero:
 @dataclass(frozen=True, eq=False)
 class _WeightedAbsolute:
     weights: Array | float
+
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "weights")
 
     def value(self, x: Array) -> float:
         return float((self.weights * np.abs(x)).sum())
@@ -93,6 +97,9 @@ class ElasticNet:
     l1: float
     l2: float
 
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "l1", "l2")
+
     def value(self, x: Array) -> float:
         return self.l1 * float(np.abs(x).sum()) + 0.5 * self.l2 * dot(x, x)
 
@@ -106,11 +113,11 @@ class ElasticNet:
         return coordinate_form(size, l1=self.l1, l2=self.l2)
 
     def gauge(self, u: Array) -> float:
-        return 0.0
+        return 0.0 if self.l2 else L1(self.l1).gauge(u)
 
     def conjugate(self, u: Array) -> float:
         excess = soft_threshold(u, self.l1)
-        return dot(excess, excess) / (2 * self.l2)
+        return dot(excess, excess) / (2 * self.l2) if self.l2 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +160,11 @@ class Power:
     rho: float
     power: float
 
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "rho")
+        if not self.power > 1:
+            raise InputError(f"Power needs a power above 1, not {self.power}. For 1 there is L1.")
+
     def value(self, x: Array) -> float:
         return self.rho * float((np.abs(x) ** self.power).sum())
 
@@ -193,6 +205,9 @@ class Huber:
 
     rho: float
     delta: float
+
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "rho", "delta")
 
     def value(self, x: Array) -> float:
         inner = np.minimum(np.abs(x), self.delta)

@@ -9,6 +9,7 @@ from optrun.problems.capabilities import Constraint
 from optrun.problems.core import Array
 from optrun.problems.intervals import Interval, Numbers
 from optrun.problems.linalg import map_eigenvalues, symmetric_part
+from optrun.problems.parameters import require_nonnegative
 from optrun.problems.verified import greatest_eigenvalue, spectral_norm
 
 _SLACK = 1e-12  # of the largest eigenvalue: what an eigendecomposition and its reverse can lose
@@ -24,6 +25,9 @@ class NuclearNorm:
 
     rho: float
     rows: int
+
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "rho")
 
     def value(self, x: Array) -> float:
         if not np.isfinite(x).all():
@@ -52,6 +56,9 @@ class SemidefiniteNuclearNorm:
 
     rho: float
     rows: int
+
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "rho")
 
     @property
     def constraint(self) -> Constraint:

@@ -9,10 +9,11 @@ import scipy.sparse
 
 from optrun.problems import kernels
 from optrun.problems.capabilities import Constraint
-from optrun.problems.core import EPSILON, Array, Meter, dot
+from optrun.problems.core import EPSILON, Array, InputError, Meter, dot
 from optrun.problems.differences import Graph, Grid
-from optrun.problems.duality import Dual, dual_of, plain_dual, unit_columns
+from optrun.problems.duality import Dual, dual_of, length_of, plain_dual, unit_columns
 from optrun.problems.intervals import Interval, Numbers, enclose, upper
+from optrun.problems.parameters import require_nonnegative
 from optrun.problems.regularisers.sets import Box
 
 _MOST_DUAL_STEPS = 20_000
@@ -111,6 +112,9 @@ class ChainVariation:
     rho: float
     box: Box = field(default_factory=Box)
 
+    def __post_init__(self) -> None:
+        require_nonnegative(self, "rho")
+
     @property
     def constraint(self) -> Constraint | None:
         return self.box.constraint
@@ -122,6 +126,8 @@ class ChainVariation:
         return self.rho * float(np.abs(np.diff(x)).sum()) + self.box.value(x)
 
     def prox(self, v: Array, t: float) -> Array:
+        if v.ndim != 1:
+            raise InputError("ChainVariation is for a vector. For an image, use TotalVariation.")
         return self.box.project(kernels.chain.denoise(v, float(t * self.rho)))
 
     def subgradient(self, x: Array) -> Array:
@@ -132,14 +138,15 @@ class ChainVariation:
 
     def gauge(self, u: Array) -> float:
         """Of the variation alone, without the box. For u that sums to zero, Dᵀq = u has q = −(running sum of u)."""
-        return float(np.abs(np.cumsum(u)[:-1]).max(initial=0)) / self.rho
+        greatest = float(np.abs(np.cumsum(u)[:-1]).max(initial=0))
+        return greatest / self.rho if self.rho else math.inf if greatest else 0.0
 
     def conjugate(self, u: Array) -> float:
         return 0.0
 
-    def dual_form(self, size: int) -> Dual:
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
         """g is the integral of its values at the level sets of x, so g* is decided by vectors of zeros and ones."""
-        lower, top = self.box.lower, self.box.upper
+        size, lower, top = length_of(shape, self), self.box.lower, self.box.upper
         if not self.rho:
             return dual_of(self.box, (size,))
         ones, none = scipy.sparse.csc_array(np.ones((size, 1))), unit_columns(np.zeros(size))

@@ -31,7 +31,7 @@ def rerun(stored: Path, out: Path | None, allow_code: bool, console: Console) ->
     runs = find_runs([stored])
     jobs = [_job_of(run) for run in runs]
     for job in jobs:
-        job.require_trust(allow_code, stored)
+        job.require_runnable(allow_code, stored)
     folder = out.absolute() if out else new_folder("rerun")
     places = [folder / run.folder.relative_to(stored) for run in runs]
     for place in {folder, *places}:

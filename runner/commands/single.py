@@ -7,13 +7,16 @@ from optrun.problems.memo import isolated
 from optrun.runner.commands.listing import solvers_that_fit
 from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
-from optrun.runner.execution import execute
+from optrun.runner.execution import execute, metrics_of
 from optrun.runner.instance import Instances
+from optrun.runner.measuring.metrics import prepared
+from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.publishing import draw_run
 from optrun.runner.report.tables import format_cost
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.sweeps import make_room
+from optrun.runner.storage.trace import RESERVED
 from optrun.solvers.core import unmet_need
 
 STATUS_STYLES = {"converged": "green", "diverged": "bold red", "failed": "bold red", "skipped": "dim"}
@@ -21,6 +24,8 @@ STATUS_STYLES = {"converged": "green", "diverged": "bold red", "failed": "bold r
 
 def run_single(plan: Plan, console: Console) -> Run:
     job, instances = plan.jobs["."], Instances(console)
+    if job.settings.extend:
+        raise InputError("extend=true adds jobs to a sweep: add -m, and name its folder with hydra.sweep.dir.")
     if not job.settings.overwrite:
         files.refuse_to_overwrite(plan.folder)
     problem = instances.of(job).problem
@@ -29,12 +34,15 @@ def run_single(plan: Plan, console: Console) -> Run:
             f"solver={job.solver_name} does not fit problem={job.problem_name}: it needs {need}.\n"
             f"These solvers do fit: {', '.join(solvers_that_fit(plan.composer, problem))}."
         )
+    prepared(metrics_of(job), problem)
     with files.claimed(plan.folder):
         make_room(plan.folder, job.settings.overwrite)
         run = plan.composer.run_one(plan.master, lambda _: execute(job, plan.folder, instances, console))
+        while needs_timing(run, job.settings.repeats):
+            run = time_again(job, plan.folder, instances)
         show_summary(run, console)
         if run.status != "interrupted":
-            draw_run(run, job.settings.plot)
+            draw_run(run, job.settings.plot, console)
     console.say(f"  files          {plan.folder}")
     return run
 
@@ -63,13 +71,14 @@ def show_summary(run: Run, console: Console) -> None:
         width = info["reference"]["width"]
         lines = {
             "iterations": format_cost("iteration", final["iteration"]),
-            "time": format_cost("time", final["time"]),
+            "time": format_cost("time", final["time"]) + _spread_of_times(run),
             "counts": "unknown" if final["n_grad"] is None else ", ".join(counts) or "none",
             "suboptimality": "not finite"
             if error is None
             else f"{error:.2e} (relative)"
             if error > width or not info["reference"]["certified"]
             else f"within the certificate's {width:.1e} (relative)",
+            **{name: f"{final[name]:.4g}" for name in final if name not in RESERVED and final[name] is not None},
             "order": info["order"],
             "theory": info["theory"]
             and f"{'the best ' if info['theory']['on_best'] else ''}F − F* ≤ {info['theory']['bound']}"
@@ -77,11 +86,23 @@ def show_summary(run: Run, console: Console) -> None:
         }
         for name, text in lines.items():
             if text:
-                console.say(f"  {name:<15}{text}")
+                console.say(f"  {name:<14} {text}")
     warn_about(run, console)
 
 
+def _spread_of_times(run: Run) -> str:
+    if "time_min" not in (final := run.info["final"]):
+        return ""
+    low, high = (format_cost("time", final[name]) for name in ("time_min", "time_max"))
+    return f" (the median of {run.info['repeats']['count']}, from {low} to {high})"
+
+
 def warn_about(run: Run, console: Console) -> None:
+    if iteration := (run.info.get("repeats") or {}).get("differ_at"):
+        console.warn(
+            f"{run.info['solver']} gave other iterates from iteration {iteration} when it was repeated, so its time is "
+            "that of one run. Does it keep state, or draw random numbers without the parameter `seed`?"
+        )
     if run.info.get("uncounted"):
         console.warn(
             f"{run.info['solver']} moved its iterates while every count stayed zero, so it is left off the axes of "

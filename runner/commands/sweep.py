@@ -1,101 +1,82 @@
 """optrun -m …, optrun experiment=NAME and optrun resume DIR."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from omegaconf import DictConfig
 
 from optrun.problems.core import InputError
 from optrun.problems.data.named import DATA_SETS, locate
-from optrun.runner import interrupts
-from optrun.runner.commands.single import STATUS_STYLES, last_costs, warn_about
-from optrun.runner.config.hydra_bridge import Composer, job_number
+from optrun.runner.commands.launching import Task, ended, launch
+from optrun.runner.commands.single import warn_about
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of, plain_errors
 from optrun.runner.config.planning import Plan
+from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
-from optrun.runner.execution import execute, record_lost_job
+from optrun.runner.execution import copy_result, metrics_of
 from optrun.runner.instance import Instances
+from optrun.runner.measuring.metrics import prepared
+from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import draw_run, publish_comparison
-from optrun.runner.report.tables import format_cost
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import make_room, read_sweep, write_sweep
 
 
-@dataclass
-class _Task:
-    """What a launcher calls for each job, in this process or another. It runs the job as it was planned."""
-
-    folder: Path
-    names: list[str]
-    console: Console
-    instances: Instances
-    jobs: dict[str, Job]
-    parallel: bool = False
-    stopped_by: list[BaseException] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.shared_overrides = set.intersection(*(set(job.overrides) for job in self.jobs.values()))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
-            "instances": Instances(self.console),
-            "jobs": {},
-        }  # a worker reads its job from disk
-
-    def __call__(self, config: DictConfig) -> None:
-        if self.stopped_by:  # the serial launcher swallows a job's exception and goes on
-            raise self.stopped_by[0]
-        number = job_number()
-        name = self.names[number]
-        job = (self.jobs or read_sweep(self.folder))[name]
-        try:
-            # On a cluster, an earlier launch of this job may still be running or queued.
-            with files.claimed(folder := self.folder / name, wait=True):
-                if _has_ended(folder):
-                    return
-                run = execute(job, folder, self.instances, self.console, parallel=self.parallel)
-        except files.StorageError as error:
-            self.stopped_by.append(error)
-            raise
-        final = last_costs(run)
-        cost = (
-            f"{format_cost('iteration', final['iteration'])} iterations, {format_cost('time', final['time'])}"
-            if final
-            else ""
-        )
-        words = " ".join(each for each in job.overrides if each not in self.shared_overrides) or job.solver_name
-        detail = cost if run.status in ("converged", "max_iter", "max_seconds") else run.info["message"]
-        self.console.say(
-            f"[{number + 1}/{len(self.names)}] {words}: {run.status} ({detail})",
-            STATUS_STYLES.get(run.status),
-        )
-        if run.status == "interrupted" or interrupts.received():
-            raise KeyboardInterrupt
-
-
 def run_sweep(plan: Plan, console: Console) -> list[Run]:
-    first, instances = next(iter(plan.jobs.values())), Instances(console)
-    overwrite = first.settings.overwrite
-    if not overwrite:
+    first, instances, folder = next(iter(plan.jobs.values())), Instances(console), plan.folder
+    overwrite, is_extension = first.settings.overwrite, first.settings.extend and (folder / files.SWEEP_FILE).exists()
+    if overwrite and first.settings.extend:
+        raise InputError("overwrite=true replaces a sweep, and extend=true adds to it. Choose one.")
+    if not (overwrite or is_extension):
         for name in (".", *plan.jobs):
-            files.refuse_to_overwrite(plan.folder / name)
+            files.refuse_to_overwrite(folder / name, "extend=true to add to it, or overwrite=true")
     # Bad data should stop a sweep now, not an hour into it.
     for data in {str(job.config["problem"].get("data")) for job in plan.jobs.values()} & set(DATA_SETS):
         locate(data, [])
     if len({job.problem_key for job in plan.jobs.values()}) == 1:
-        instances.of(first)
-    with files.claimed(plan.folder):
-        make_room(plan.folder, overwrite)
-        if overwrite:  # a job's old result would otherwise pass for a finished job
-            for name in plan.jobs:
-                files.remove_results(plan.folder / name)
-        write_sweep(plan.folder, plan.jobs)
-        task = _Task(plan.folder, list(plan.jobs), console, instances, plan.jobs)
-        return _launch_and_publish(plan.composer, plan.master, task, [job.overrides for job in plan.jobs.values()])
+        prepared(metrics_of(first), instances.of(first).problem)
+    with files.claimed(folder):
+        jobs, names = plan.jobs, list(plan.jobs)
+        if is_extension:
+            jobs, names = _extended(folder, plan.jobs, console)
+        else:
+            make_room(folder, overwrite)
+            for name in plan.jobs if overwrite else ():  # a job's old result would otherwise pass for a finished job
+                files.remove_results(folder / name)
+        write_sweep(folder, jobs)
+        task = Task(folder, jobs, console, instances)
+        return _finish(
+            plan.composer, plan.master, task, names, first.settings.plot if is_extension else None, not is_extension
+        )
+
+
+def _extended(folder: Path, planned: dict[str, Job], console: Console) -> tuple[dict[str, Job], list[str]]:
+    """All the jobs of the sweep, and the names of the planned ones. A job whose code was edited is a new job."""
+    jobs, names = read_sweep(folder), []
+    stored: dict[str, list[str]] = {}
+    for name, job in jobs.items():
+        stored.setdefault(job.identity(but="repeats"), []).append(name)
+    before = len(jobs)
+    free = (name for name in map(str, itertools.count()) if name not in jobs and not (folder / name).exists())
+
+    def is_current(name: str, job: Job) -> bool:
+        run = ended(folder / name)
+        return run is None or run.info.get("code") == job.code_fingerprints()
+
+    for wanted, job in planned.items():
+        found = next((name for name in stored.get(job.identity(but="repeats"), ()) if is_current(name, job)), None)
+        is_taken = wanted.isdigit() or wanted in jobs or files.results_in(folder / wanted)
+        name = found or (next(free) if is_taken else wanted)
+        jobs[name] = job
+        names.append(name)
+    console.say(
+        f"The sweep has {len(names) - (len(jobs) - before)} of these {len(names)} jobs; adding {len(jobs) - before}."
+    )
+    return jobs, names
 
 
 def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, console: Console) -> list[Run]:
@@ -107,84 +88,47 @@ def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, conso
         )
     composer = Composer()
     with plain_errors(composer, overrides):
-        # The jobs are stored whole, so Hydra has only to launch; it needs no folders of its own.
-        master = composer.compose([*overrides, "hydra.sweep.subdir=."], multirun=True)
+        master = composer.compose(overrides, multirun=True)
         master.hydra.sweep.dir = str(folder)
     with files.claimed(folder):
-        names = [name for name in jobs if not _has_ended(folder / name)]
+        names = [
+            name
+            for name, job in jobs.items()
+            if not (run := ended(folder / name)) or needs_timing(run, job.settings.repeats)
+        ]
         for name in names:
-            jobs[name].require_trust(allow_code, folder)
+            jobs[name].require_runnable(allow_code, folder)
         console.say(f"{len(jobs) - len(names)} of {len(jobs)} jobs had finished; running {len(names)}.")
-        task = _Task(folder, names, console, Instances(console), jobs)
-        return _launch_and_publish(composer, master, task, [[] for _ in names])
+        return _finish(composer, master, Task(folder, jobs, console, Instances(console)), names, None, False)
 
 
-def _has_ended(folder: Path) -> bool:
+def _finish(
+    composer: Composer, master: DictConfig, task: Task, names: list[str], plot: Plot | None, as_planned: bool
+) -> list[Run]:
+    """Launch the named jobs, and publish all. Each is drawn with its own settings, unless `plot` is given."""
+    folder, console = task.folder, task.console
     try:
-        run = load_run(folder)
-    except InputError:
-        return False
-    return run.status != "interrupted" and not run.info.get("lost")
-
-
-def _launch_and_publish(composer: Composer, master: DictConfig, task: _Task, overrides: list[list[str]]) -> list[Run]:
-    folder, jobs, console = task.folder, task.jobs, task.console
-    launcher = master.hydra.launcher
-    task.parallel = not launcher._target_.endswith("BasicLauncher") and launcher.get("n_jobs") != 1
-    try:
-        if overrides:
-            _launch(composer, master, task, overrides)
+        launch(composer, master, task, names, as_planned=as_planned)
     except KeyboardInterrupt:
         console.say(f"\nInterrupted. Finish the sweep with: optrun resume {folder}", "yellow")
         raise
     task.instances.last = None
 
-    runs = [load_run(folder / name) for name in jobs]
-    settings = next(iter(jobs.values())).settings
-    abouts = (job.settings.experiment.about for job in jobs.values() if job.settings.experiment)
-    plots = {run: job.settings.plot for run, job in zip(runs, jobs.values(), strict=True)}
+    stored = {name: load_run(folder / name) for name in task.jobs if (folder / name / files.RUN_FILE).exists()}
+    for name, run in stored.items():
+        if run.info.get("same_as") and (twin := stored[task.twins[name]]).info.get("repeats") != run.info.get(
+            "repeats"
+        ):
+            stored[name] = copy_result(twin, task.jobs[name], run.folder)  # which has been timed again since
+    plots = {run: plot or task.jobs[name].settings.plot for name, run in stored.items()}
+    abouts = (job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
+    runs = list(plots)
     publish_comparison(runs, folder, "; ".join(dict.fromkeys(abouts)) or "optrun sweep", plots.__getitem__, console)
-    for run in runs:
+    for name, run in stored.items():
         warn_about(run, console)
-        if len(runs) <= settings.plot.limit:
-            draw_run(run, plots[run], everything=False)
-    if unfinished := sum(run.status == "interrupted" for run in runs):
-        console.say(f"\n{unfinished} of the jobs were stopped. Finish the sweep with: optrun resume {folder}", "yellow")
+        if len(runs) <= plots[run].limit and name in names and not task.jobs[name].objects:
+            draw_run(run, plots[run], Console(silent=True, warns=False), everything=False)
+    if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
+        console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")
     console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")
     return runs
-
-
-def _launch(composer: Composer, master: DictConfig, task: _Task, overrides: list[list[str]]) -> None:
-    """A worker that dies takes its launch with it, so whatever is left is launched again, one job at a time."""
-    with composer.launcher(master, task) as launcher:
-
-        def attempt(first: int, batch: list[list[str]]) -> Exception | None:
-            try:
-                results = launcher.launch(batch, initial_job_idx=first)
-                for result in results:
-                    result.return_value  # noqa: B018  (raises what the job raised)
-            except (files.StorageError, InputError):
-                raise
-            except Exception as error:
-                if interrupts.received():
-                    raise KeyboardInterrupt from error
-                return error
-            return None
-
-        size = master.hydra.sweeper.get("max_batch_size") or len(overrides)
-        size = len(overrides) if size == -1 else size
-        if size < 1:
-            raise InputError(f"hydra.sweeper.max_batch_size must be at least 1, not {size}.")
-        folders = [task.folder / name for name in task.names]
-        for first in range(0, len(overrides), size):
-            if not (error := attempt(first, overrides[first : first + size])):
-                continue
-            if not any((folder / files.RUN_FILE).exists() for folder in folders):
-                raise InputError(f"The launcher started no job: {_first_line(error)}") from error
-            for number, folder in list(enumerate(folders))[first : first + size]:
-                if not _has_ended(folder) and (error := attempt(number, [overrides[number]])):
-                    record_lost_job(task.jobs[task.names[number]], folder, f"its process died: {_first_line(error)}")
-
-
-def _first_line(error: Exception) -> str:
-    return next(iter(str(error).strip().splitlines()), type(error).__name__)

@@ -35,7 +35,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 __all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides"]
 
 # Packaged after users could have files of these names, which must go on working.
-_GIVE_WAY = {"problem/linear_model"}
+_GIVE_WAY = {"problem/linear_model", "solver/scipy"}
 _FOR_CONFIG_YAML = (
     " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
     "config.yaml as a whole, run `optrun --config-path {}`"
@@ -156,6 +156,12 @@ class Composer:
         with open_dict(config):
             config.hydra.job.id = config.hydra.job.num = number
         return config
+
+    def drop_job_folders(self, master: DictConfig) -> None:
+        """Jobs that are stored whole leave Hydra only to launch them, for which it needs no folders of its own."""
+        if "hydra.sweep.subdir=." not in master.hydra.overrides.hydra:
+            master.hydra.overrides.hydra.append("hydra.sweep.subdir=.")
+            vars(self.loader).pop("_composed", None)
 
     def show(self, arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
         """Serve one of Hydra's flags that print and run nothing."""

@@ -1,6 +1,10 @@
-"""A job: one checked config, ready to run here, in a worker, or again in a year."""
+"""A job: a problem, a solver, metrics and settings. They are given as objects, or built from the job's config."""
 
+import copy
+import dataclasses
 import json
+import random
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,15 +16,18 @@ from optrun.problems.checking import checked_arguments
 from optrun.problems.core import InputError, Loss, Problem, Regulariser
 from optrun.runner.config import targets, user_code
 from optrun.runner.config.schema import Settings
-from optrun.solvers.core import Solver
+from optrun.solvers.core import FunctionSolver
 
 
 @dataclass(frozen=True)
 class Job:
     config: dict[str, Any]
+    """All that is stored of it. A part that no config can build again is marked `_object_`."""
     overrides: list[str] = field(default_factory=list)
     code_folders: list[str] = field(default_factory=list)
     """Where the user's own modules are looked for."""
+    objects: Mapping[str, Any] = field(default_factory=dict)
+    """The "problem", the "solver" and the "metrics" that were made in Python."""
 
     @cached_property
     def settings(self) -> Settings:
@@ -38,13 +45,24 @@ class Job:
     @property
     def problem_key(self) -> str:
         """Equal for jobs that share a problem and its reference."""
-        return json.dumps([self.config[key] for key in ("problem", "seed", "reference")], sort_keys=True)
+        seed = None if "problem" in self.objects else self.config["seed"]
+        return json.dumps([self.config["problem"], seed, self.config["reference"]], sort_keys=True)
 
-    def build_solver(self) -> Solver:
+    def identity(self, *, but: str = "") -> str:
+        """Equal for jobs that do the same work, however it is drawn."""
+        ignored = ("plot", "overwrite", "extend", "experiment", but)
+        parts = self.config | dataclasses.asdict(self.settings)
+        return json.dumps({key: value for key, value in parts.items() if key not in ignored}, sort_keys=True)
+
+    def build_solver(self) -> Any:
         solver = self._build("solver")
-        if not isinstance(solver, Solver):
-            raise InputError(f"solver={self.solver_name} has no method iterate(problem).")
-        return solver
+        if hasattr(solver, "iterate") or hasattr(solver, "solve"):
+            return solver
+        if not callable(solver):
+            raise InputError(
+                f"solver={self.solver_name} has no method iterate(problem), and is no function solve(problem, record)."
+            )
+        return FunctionSolver(solver)
 
     def build_problem(self) -> Problem:
         problem, name = self._build("problem"), f"problem={self.problem_name}"
@@ -58,21 +76,63 @@ class Job:
             raise InputError(f"The x0 of {name} must be a NumPy array of float64.")
         return problem
 
+    def build_metrics(self) -> dict[str, Callable[..., Any] | None]:
+        """By the name of its column: the user's function, or None for a packaged metric."""
+        targets.add_code_folders(self.code_folders)
+        metrics = {}
+        for entry in dict.fromkeys(self.settings.metrics):
+            function = self.objects.get("metrics", {}).get(name := entry.rpartition(".")[2])
+            if name in metrics:
+                raise InputError(f"Two metrics would share the column {name}. Rename one.")
+            metrics[name] = function or (targets.locate({"_target_": entry}, "metrics") if "." in entry else None)
+        return metrics
+
+    @property
+    def own_code(self) -> list[str]:
+        """Every target and metric that is not optrun's."""
+        metrics = [entry for entry in self.settings.metrics if "." in entry and not entry.startswith(".")]
+        return sorted({*targets.foreign_targets(self.config), *metrics})
+
     def code_fingerprints(self) -> dict[str, str]:
-        """A hash of the source files behind each of the user's own targets."""
-        modules = {target: target.rpartition(".")[0] for target in targets.foreign_targets(self.config)}
+        """A hash of the source files behind each."""
+        targets.add_code_folders(self.code_folders)
+        modules = {target: target.rpartition(".")[0] for target in self.own_code}
+        if self.objects:  # these are as they were imported, whatever the files say now
+            return {target: user_code.digest_as_imported(name) for target, name in modules.items()}
         return {target: user_code.digest_of(user_code.import_current(name)) for target, name in modules.items()}
 
-    def require_trust(self, allowed: bool, folder: Path) -> None:
+    @property
+    def lost_parts(self) -> list[str]:
+        """Those that existed only in the Python session that made the job."""
+        parts = [f"the {key}" for key in ("problem", "solver") if "_object_" in self.config[key]]
+        return parts + [f"the metric {entry[1:]}" for entry in self.settings.metrics if entry.startswith(".")]
+
+    def require_runnable(self, allow_code: bool, folder: Path) -> None:
         """A stored config may come from anyone, and importing a module runs it."""
-        if (foreign := sorted(set(targets.foreign_targets(self.config)))) and not allowed:
+        if self.lost_parts:
             raise InputError(
-                f"{folder} names code outside optrun: {', '.join(foreign)}. Running it again would import that "
+                f"{folder} cannot be run again from its files, which do not hold {' and '.join(self.lost_parts)}: "
+                "Python objects that runner.compare was given. Run that script or notebook again."
+            )
+        if self.own_code and not allow_code:
+            raise InputError(
+                f"{folder} names code outside optrun: {', '.join(self.own_code)}. Running it again would import that "
                 "code. If you trust it, add --allow-code."
             )
 
     def _build(self, key: str) -> Any:
         targets.add_code_folders(self.code_folders)
-        # A user's code may draw from NumPy's global generator, and the seed is to govern all randomness.
+        # A user's code may draw from the global generators, and the seed is to govern all randomness.
         np.random.seed(self.settings.seed % 2**32)  # noqa: NPY002
-        return targets.build(self.config[key], key, self.settings.seed)
+        random.seed(self.settings.seed)
+        if key not in self.objects:
+            return targets.build(self.config[key], key, self.settings.seed)
+        try:  # a solver that keeps state must start each run afresh
+            return self.objects[key] if key == "problem" else copy.deepcopy(self.objects[key])
+        except TypeError:
+            return self.objects[key]
+
+
+def is_inside(name: str) -> bool:
+    """Whether a job's folder name stays within its sweep."""
+    return bool(Path(name).parts) and not Path(name).is_absolute() and ".." not in Path(name).parts

@@ -16,8 +16,9 @@ from optrun.problems.checking import nearest
 from optrun.problems.core import InputError
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 
-_INPUT_PATHS = ("problem.data", "plot.style")
-_FREE_TEXT = ("hydra.run.dir", "hydra.sweep.dir", "label", "problem.target")
+_INPUT_PATHS = ("problem.data", "plot.style", "plot.file")
+_FREE_TEXT = ("hydra.run.dir", "hydra.sweep.dir", "label", "problem.target", "problem.positive", "plot.title")
+_QUOTES = ("'", '"')
 COMMANDS = ("list", "report", "rerun", "resume", "check")
 
 
@@ -36,7 +37,11 @@ def with_paths_quoted(override: str) -> str:
         return override
     if key in ("+experiment", "++experiment"):  # Hydra's usual spelling, for a config.yaml that lacks the group
         return f"experiment={value}"
-    if value[:1] in ("'", '"'):
+    if key.startswith(("plot.labels.", "plot.colors.")):
+        return f"++{key}={value if value[:1] in _QUOTES else quoted(value)}"
+    if key.lstrip("+") in ("label", "plot.title") and "$" in value and "${" not in value and value[:1] not in _QUOTES:
+        return f"{key}={quoted(value)}"  # Hydra would take the backslashes out of the mathematics
+    if value[:1] in _QUOTES:
         return override
     if key.lstrip("+") in _INPUT_PATHS:
         for paths in ([value], value.split(",")):

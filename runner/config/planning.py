@@ -3,10 +3,10 @@
 import dataclasses
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -16,11 +16,10 @@ from optrun.problems.core import InputError
 from optrun.problems.data.named import BUNDLED, DATA_SETS, locate
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
-from optrun.runner.config.job import Job
+from optrun.runner.config.job import Job, is_inside
 from optrun.runner.config.overrides import flattened, key_of, plain_errors, with_paths_quoted
+from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
 from optrun.runner.config.schema import Settings
-from optrun.runner.figures.style import check_plot_settings
-from optrun.runner.storage.sweeps import is_inside
 
 _MOST_JOBS = 100_000
 
@@ -39,7 +38,19 @@ class Plan:
         return "." not in self.jobs
 
 
-def make_plan(composer: Composer, overrides: Sequence[str], *, multirun: bool = False) -> Plan:
+class Grid(NamedTuple):
+    """Overrides that may sweep, and what takes the place of config nodes in each of their jobs."""
+
+    words: Sequence[str] = ()
+    fill: Callable[[dict[str, Any], list[str]], dict[str, Any]] | None = None
+    """Is given a job's config to change, and its overrides. Returns the job's objects."""
+    held_back: tuple[str, ...] = ()
+    """The starts of keys that are for `fill`, and not for Hydra."""
+
+
+def make_plan(
+    composer: Composer, overrides: Sequence[str], *, multirun: bool = False, grids: Sequence[Grid] = ()
+) -> Plan:
     overrides = [with_paths_quoted(override) for override in overrides]
     for_hydra = [each for each in overrides if key_of(each).startswith(("hydra.", "hydra/"))]
     for_jobs = [each for each in overrides if each not in for_hydra]
@@ -52,27 +63,33 @@ def make_plan(composer: Composer, overrides: Sequence[str], *, multirun: bool = 
         if not (multirun or _grids(master) or master.hydra.mode == RunMode.MULTIRUN):
             master = composer.compose(overrides)
             master.hydra.mode = RunMode.RUN
-            job = job_from(composer, master, for_jobs)
-            folder = _output_folder(master, for_hydra, "run", "sweep")
-            return Plan(composer, master, folder, {".": job}, _idle_helpers(master))
+            jobs = {".": job_from(composer, master, for_jobs)}
+            return Plan(
+                composer, master, _output_folder(master, for_hydra, "run", "sweep"), jobs, _idle_helpers(master)
+            )
 
         if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
             raise InputError("optrun plans every job before it starts, so only Hydra's basic sweeper can be used.")
         master.hydra.mode = RunMode.MULTIRUN
         lines = [
-            line
+            (line, grid)
             for choice, own in zip(experiments, masters, strict=True)
-            for line in _lines(composer, own, [*choice, *rest], for_hydra)
+            for grid in grids or [Grid()]
+            for line in _lines(composer, own, [*grid.words, *choice, *rest], for_hydra)
         ]
     if len(lines) > _MOST_JOBS:
         raise InputError(f"This sweep has {len(lines):,} jobs, and the limit is {_MOST_JOBS:,}.")
 
-    jobs: dict[str, Job] = {}
+    jobs = {}
     # The command line may have made two of an experiment's jobs alike.
-    for number, line in enumerate({frozenset(line): line for line in lines}.values()):
+    for number, (line, grid) in enumerate(
+        {(frozenset(line), grid.fill): (line, grid) for line, grid in lines}.values()
+    ):
         with plain_errors(composer, line):
-            config = composer.compose_job(master, line, number)
-            job, name = job_from(composer, config, line), str(config.hydra.sweep.subdir)
+            config = composer.compose_job(
+                master, [each for each in line if not key_of(each).startswith(grid.held_back)], number
+            )
+            job, name = job_from(composer, config, line, grid), str(config.hydra.sweep.subdir)
         if jobs.setdefault(name, job) is not job or not is_inside(name):
             raise InputError(
                 f"hydra.sweep.subdir must give each job a folder of its own inside the sweep, not {name!r}."
@@ -131,7 +148,7 @@ def _output_folder(master: DictConfig, for_hydra: list[str], kind: str, other: s
     return folder
 
 
-def job_from(composer: Composer, composed: DictConfig, overrides: list[str]) -> Job:
+def job_from(composer: Composer, composed: DictConfig, overrides: list[str], grid: Grid | None = None) -> Job:
     HydraConfig.instance().set_config(composed)  # for ${hydra:...}
     OmegaConf.set_readonly(composed.hydra, None)
     helpers = _helpers(composed)
@@ -145,18 +162,18 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str]) -> 
         if not isinstance(config.get(key), dict):
             raise InputError(f"The config has no {key}. Choose one with {key}=NAME; `optrun list` shows the names.")
         config[key] = {"name": choices.get(key) or key, **targets.completed(config[key], key)}
+    objects = grid.fill(config, overrides) if grid and grid.fill else {}
 
     data = config["problem"].get("data")
-    if (
-        isinstance(data, str)
-        and data not in (*DATA_SETS, *BUNDLED)
-        and not any(targets.foreign_targets(config["problem"]))
-    ):
+    is_file = isinstance(data, str) and data not in (*DATA_SETS, *BUNDLED)
+    if is_file and not any(targets.foreign_targets(config["problem"])):
         config["problem"]["data"] = str(locate(data, []).absolute())  # so that a rerun finds it from anywhere
-    settings = Job(config).settings
+    if isinstance(plot := config.get("plot"), dict) and plot.get("file"):
+        given = {key_of(each).split(".")[1] for each in overrides if key_of(each).startswith("plot.")}
+        plot |= {key: value for key, value in read_plot_file(plot["file"]).items() if key not in given}
+    settings = (bare := Job(config)).settings
     check_plot_settings(settings.plot)
-    needs_folders = any(targets.foreign_targets(config))
-    job = Job(config | dataclasses.asdict(settings), overrides, code_folders if needs_folders else [])
+    job = Job(config | dataclasses.asdict(settings), overrides, code_folders if bare.own_code else [], objects)
     job.build_solver()
     return job
 

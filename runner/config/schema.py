@@ -5,7 +5,7 @@ from typing import Literal
 
 from optrun.problems.parameters import Count, Natural, NonNegative, Positive
 
-Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner"]
+Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner", "epoch"]
 
 
 @dataclass(frozen=True)
@@ -24,20 +24,34 @@ class ReferenceBudget:
 @dataclass(frozen=True)
 class Plot:
     enabled: bool = True
-    x: list[Cost] | None = None
-    y: Literal["relative_suboptimality", "suboptimality"] = "relative_suboptimality"
+    x: list[str] | None = None
+    y: str | list[str] = "relative_suboptimality"
     xscale: Literal["auto", "linear", "log"] = "auto"
     best: bool | None = None
     bounds: bool = True
-    width: Positive = 12.0
-    height: Positive = 4.6
+    preset: Literal["slide", "paper"] | None = None
+    width: Positive | None = None
+    height: Positive | None = None
     dpi: Count = 150
-    font_size: Positive = 13.0
+    font_size: Positive | None = None
     font_family: str | None = None
     style: str | None = None
     pdf: bool = True
     svg: bool = False
     limit: Natural = 20
+    title: str | None = None
+    labels: dict[str, str] | None = None
+    colors: dict[str, str] | list[str] | None = None
+    order: list[str] | None = None
+    grid: bool | list[Count] = False
+    select: Cost | None = None
+    rank: Cost | None = None
+    against: str | None = None
+    file: str | None = None
+
+    @property
+    def ys(self) -> list[str]:
+        return [self.y] if isinstance(self.y, str) else self.y
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,9 @@ class Settings:
     threads: Count = 1
     label: str | None = None
     overwrite: bool = False
+    extend: bool = False
+    repeats: Count = 1
+    metrics: list[str] = field(default_factory=list)
     stop: Stop = field(default_factory=Stop)
     reference: ReferenceBudget = field(default_factory=ReferenceBudget)
     plot: Plot = field(default_factory=Plot)

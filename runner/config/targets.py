@@ -69,12 +69,28 @@ def locate(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
 
 
 def _arguments(node: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in node.items() if key not in ("_target_", "_partial_", "name")}
+    return {
+        key: value for key, value in node.items() if key not in ("_target_", "_partial_", "_label_", "_object_", "name")
+    }
+
+
+def _maker(target: Callable[..., Any], key: str) -> Callable[..., Any]:
+    """A function solve(problem, record, …) is not called to make a solver, but given its other arguments."""
+    parameters = list(inspect.signature(target).parameters.values())
+    if not (key == "solver" and inspect.isfunction(target) and [each.name for each in parameters[1:2]] == ["record"]):
+        return target
+
+    @functools.wraps(target)
+    def make(**arguments: Any) -> Any:
+        return functools.partial(target, **arguments)
+
+    make.__signature__ = inspect.Signature(parameters[2:])  # type: ignore[attr-defined]
+    return make
 
 
 def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
     """The node, checked, with every default written out, so that a stored config outlives a change of default."""
-    target = locate(node, key)
+    target = _maker(locate(node, key), key)
     converted = checked_arguments(target, _arguments(node), f"{key}.")
     defaults = {
         name: parameter.default
@@ -87,7 +103,7 @@ def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 def build(node: Mapping[str, Any], key: str, seed: int) -> Any:
     """Call the target. It gets the run's seed if it has a parameter of that name."""
-    target = locate(node, key)
+    target = _maker(locate(node, key), key)
     if node.get("_partial_"):  # such as the class of a loss, which the problem calls with its data
         return functools.partial(target, **_arguments(node))
     arguments = checked_arguments(target, _arguments(node), f"{key}.")

@@ -46,6 +46,18 @@ def digest_of(module: ModuleType) -> str:
     return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
+def digest_as_imported(name: str) -> str:
+    """For an object that outlives edits to its file. The files are taken to be as they were when first seen."""
+    module = importlib.import_module(name)
+    _imported_as.setdefault(module, _digests(module))
+    return digest_of(module)
+
+
+def sources_of(definition: object) -> list[bytes]:
+    module = sys.modules.get(getattr(definition, "__module__", ""))
+    return [Path(file).read_bytes() for file in _digests(module)] if module and module.__name__ != "__main__" else []
+
+
 def _digests(module: ModuleType) -> dict[str, str]:
     digests: dict[str, str] = {}
     waiting = [*filter(None, [getattr(module, "__file__", None)]), *_files_of(module.__name__.partition(".")[0])]

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.config.schema import Plot
-from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height
+from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height, wrapped
 from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.style import figure_file, literal
+from optrun.runner.figures.names import literal
+from optrun.runner.figures.style import figure_file
+from optrun.runner.measuring.metrics import psnr
 from optrun.runner.storage.runs import Run, stored_arrays
 
 _MOST_ANSWERS = 8
@@ -19,13 +20,7 @@ _MOST_VECTOR_MARKS = 5000
 _MOST_NAMES, _MOST_ROWS, _LONGEST_NAME = 60, 30, 28
 
 
-def psnr(image: Array, truth: Array) -> float:
-    """The peak signal-to-noise ratio in dB, with the true image's greatest value as the peak."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(10 * np.log10(np.abs(truth).max() ** 2 / np.mean((image - truth) ** 2)))
-
-
-def draw_answers(group: Group, path: Path, plot: Plot) -> None:
+def draw_answers(group: Group, path: Path, plot: Any) -> None:
     """The last iterate of each solver, on the first seed."""
     finished = [
         run for run in group.runs if run.status not in ("diverged", "failed") and (run.folder / "solution.npz").exists()
@@ -34,7 +29,7 @@ def draw_answers(group: Group, path: Path, plot: Plot) -> None:
         return
     seed = finished[0].info["config"]["seed"]
     runs = {
-        each.label: run
+        each.display: run
         for each in group.series
         for run in each.runs
         if run in finished and run.info["config"]["seed"] == seed
@@ -44,14 +39,14 @@ def draw_answers(group: Group, path: Path, plot: Plot) -> None:
     if "path" in pictures and not {"true", "names"} & set(pictures):
         return  # the path says it all
     if finished[0].solution["x"].ndim == 2:
-        _draw_matrices(runs, pictures, group.title, path, plot)
+        _draw_matrices(runs, pictures, group.display, path, plot)
     elif "names" in pictures and np.count_nonzero(np.any([run.solution["x"] for run in runs.values()], axis=0)):
         _draw_named_coefficients(runs, pictures, group, path, plot)
     elif len(group.series) == 1:
         _draw_coefficients(finished[0].solution["x"], pictures.get("true"), group, path, plot)
 
 
-def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Plot) -> None:
+def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Any) -> None:
     truth, is_image = pictures.get("true"), "observed" in pictures
     panels: list[tuple[str, Array]] = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
     panels += [(label, run.solution["x"]) for label, run in runs.items()]
@@ -75,7 +70,7 @@ def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str,
                 caption = f"PSNR {psnr(matrix, truth):.1f} dB" if truth is not None and scored else ""
             else:
                 caption = _draw_pattern(axes, matrix, runs.get(name))
-            axes.set_title(literal(f"{name}\n{caption}"), fontsize="medium")
+            axes.set_title(f"{wrapped(name, side, plot.font_size)}\n{caption}", fontsize="medium")
             axes.set(xticks=[], yticks=[])
             if len(names := pictures.get("names", ())) and len(names) <= _MOST_NAMES:
                 size = min(plot.font_size, 45 * side / len(names))
@@ -112,10 +107,10 @@ def _shortened(names: Any) -> list[str]:
 
 
 def _draw_named_coefficients(
-    runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Plot
+    runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Any
 ) -> None:
     """A row for each feature; of many features, for the largest coefficients."""
-    looks, answers = {each.label: each.look for each in group.series}, [run.solution["x"] for run in runs.values()]
+    looks, answers = {each.display: each.look for each in group.series}, [run.solution["x"] for run in runs.values()]
     sizes = np.abs(answers).max(axis=0)
     shown = np.arange(len(sizes))
     notes = ["of the standardised features; coefficients.csv has the original units"] * ("scales" in pictures)
@@ -131,11 +126,11 @@ def _draw_named_coefficients(
             axes.plot(x[shown], np.arange(len(shown)) + 0.6 * ((number + 0.5) / len(runs) - 0.5), **look)
         axes.set_yticks(range(len(shown)), _shortened(pictures["names"][shown]))
         axes.set(xlabel="coefficient", ylim=(len(shown) - 0.4, -0.6))
-        add_heading(figure, group.title, notes, plot)
+        add_heading(figure, group.display, notes, plot)
         add_legend(figure, entries, plot)
 
 
-def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, plot: Plot) -> None:
+def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, plot: Any) -> None:
     colour, raster = group.series[0].look.colour, len(x) > _MOST_VECTOR_MARKS
     with figure_file(path, plot, plot.width, plot.height) as figure:
         panels = figure.subplots(
@@ -162,7 +157,7 @@ def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, 
         figure.legend(loc="outside lower center", ncols=2)
         add_heading(
             figure,
-            f"{group.series[0].label} on {group.title}",
+            f"{group.display}: {group.series[0].display}",
             [f"{len(shown):,} of {len(x):,} coefficients are not zero"],
             plot,
         )

@@ -1,22 +1,37 @@
 """The words around a figure: its title, its legend, and the caveats that must travel with it."""
 
 import math
-import textwrap
-from typing import Any
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.grouping import Series
-from optrun.runner.figures.style import literal
+from optrun.runner.figures.axes import COST_NAMES
+from optrun.runner.figures.curves import ERRORS, shows_best
+from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.names import as_label, as_plain, literal, number
+from optrun.runner.figures.style import sized
 from optrun.runner.storage.runs import Run
+
+if TYPE_CHECKING:
+    from optrun.runner.figures.convergence import Panel
 
 Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
 
 GREY = "#555555"
 _LETTER_WIDTH = 0.56  # in ems, on average
 _LEGEND_SCALE = 0.9
-_SMALL_PRINT_SCALE = 0.75
+_SMALL_PRINT_SCALE = 0.78
+_SYMBOLS = {
+    "R": "R = ‖x⁰ − x*‖",
+    "t": "t is the step",
+    "L": "L is the Lipschitz constant",
+    "μ": "μ is the strong convexity",
+    "κ": "κ = L/μ",
+    "D": "D is the divergence from x⁰ to x*",
+}
 
 
 def caveats(series: Series, best: bool = False) -> str:
@@ -43,66 +58,155 @@ def timing_caveats(runs: list[Run]) -> list[str]:
     return notes
 
 
-def footnotes(series: list[Series], y: str) -> list[str]:
-    runs = [run for each in series for run in each.runs]
+def certificate(runs: list[Run]) -> str:
     references = [run.info["reference"] for run in runs]
     if not all(reference["certified"] for reference in references):
-        notes = ["F* is NOT CERTIFIED: it is the best value found"]
-    elif y == "distance":
-        notes = ["x* is the reference's minimiser; there may be others"]
-    else:
-        notes = [f"F* is certified to {max(reference['width'] for reference in references):.0e} (relative)"]
+        return "F* is NOT CERTIFIED: it is the best value found"
+    width = max(reference["width"] for reference in references)
+    unit = 10.0 ** math.floor(math.log10(width) + 1e-9)
+    return f"F* is certified to {number(math.ceil(width / unit - 1e-6) * unit, 1)} (relative)"  # rounded up
+
+
+def footnotes(panels: Sequence["Panel"], plot: Plot, is_shaded: bool = False) -> list[str]:
+    series = list({each: None for panel in panels for each in panel.group.series})
+    runs, columns = (
+        [run for each in series for run in each.runs],
+        {name for panel in panels for name in (panel.x, panel.y)},
+    )
+    notes = []
+    if columns & set(ERRORS) or "NOT" in certificate(runs):
+        notes.append(certificate(runs) + ", shaded" * is_shaded)
+    if "distance" in columns:
+        notes.append("x* is the reference's minimiser; there may be others")
     if counts := sorted({len(each.runs) for each in series} - {1}):
         notes.append(f"median and range of {' or '.join(map(str, counts))} runs")
+    if "time" in columns and (
+        counts := sorted({(run.info.get("repeats") or {}).get("count", 1) for run in runs} - {1})
+    ):
+        notes.append(f"time is the median of {' or '.join(map(str, counts))} repeats")
     if any(run.info.get("sampled") for run in runs):
         notes.append("sampled: each point is a fresh run")
-    return notes + timing_caveats(runs)
+    if plot.select and (counts := sorted({each.tried for each in series} - {1})):
+        cost = COST_NAMES[plot.select].removesuffix(" (s)")
+        notes.append(f"tuned: the best of {' or '.join(map(str, counts))} settings by {cost}")
+    statements = " ".join(_statement(each, panel.y) for panel in panels for each in panel.bounds if _is_ours(each))
+    if symbols := [words for symbol, words in _SYMBOLS.items() if symbol in statements]:
+        notes.append(", ".join(symbols))
+    return notes + (timing_caveats(runs) if "time" in columns else [])
 
 
-def _legend_rows(entries: list[Entry], width: float, plot: Plot) -> int:
-    """The fewest rows with which the columns, each as wide as its longest label, fit side by side."""
-    ems = [_LETTER_WIDTH * len(label) + 5.5 for label, _ in entries]
-    for columns in range(len(entries), 1, -1):
-        if sum(part.max() for part in np.array_split(ems, columns)) * _LEGEND_SCALE * plot.font_size <= 72 * width:
-            return math.ceil(len(entries) / columns)
-    return len(entries)
+def _is_ours(series: Series) -> bool:
+    return str(series.runs[0].info["config"]["solver"].get("_target_")).startswith("optrun.")
 
 
-def legend_height(entries: list[Entry], width: float, plot: Plot) -> float:
+def _statement(series: Series, y: str) -> str:
+    theory = series.runs[0].info.get("theory") or {}
+    return f"{theory.get('contraction') or 'q'}ᵏR" if y == "distance" else str(theory.get("bound", ""))
+
+
+def bound_label(series: Series, y: str) -> str:
+    on_best = " on the best F" * bool((series.runs[0].info.get("theory") or {}).get("on_best"))
+    return f"{series.display} bound{on_best}: {as_label(_statement(series, y))}"
+
+
+def bound_keywords(series: Series, plot: Plot) -> dict[str, Any]:
+    return {"color": series.look.colour, "linestyle": "--", "linewidth": 1.2 * sized(plot).font_size / 13}
+
+
+def legend_entries(panels: Sequence["Panel"], plot: Plot) -> list[Entry]:
+    """One for each look. A tuned solver may have another setting on each problem: they are listed panel by panel."""
+    alike: dict[tuple, dict[Group, Series]] = {}
+    for panel in panels:
+        for each in panel.group.series:
+            alike.setdefault((each.name, each.look), {})[panel.group] = each
+    entries = []
+    for (name, look), found in alike.items():
+        texts = [
+            each.display + caveats(each, any(shows_best(each.runs, p.y, plot.best) for p in panels))
+            for each in found.values()
+        ]
+        rests = "; ".join(text.removeprefix(name).strip(", ") or "–" for text in texts)
+        entries.append((texts[0] if len(set(texts)) == 1 else f"{name}: {rests}", look.keywords()))
+    bounds = {bound_label(each, panel.y): bound_keywords(each, plot) for panel in panels for each in panel.bounds}
+    return entries + list(bounds.items())
+
+
+def titles(groups: Sequence[Group], plot: Plot) -> tuple[str, dict[Group, str]]:
+    """What the problems have in common, and for each what is its own."""
+    shared = [part for part in groups[0].parts if all(part in group.parts for group in groups)]
+    own = {
+        group: group.name or ", ".join(part for part in group.parts if part not in shared) or group.display
+        for group in groups
+    }
+    title = ", ".join(shared) if len(groups) > 1 else groups[0].display
+    return title if plot.title is None else as_label(plot.title), own
+
+
+def wrapped(text: str, inches: float, font_size: float) -> str:
+    """Broken at spaces, but never within mathematics."""
+    room, lines = max(12.0, inches * 72 / (_LETTER_WIDTH * font_size)), [""]
+    for word in re.findall(r"(?:(?<!\\)\$.+?(?<!\\)\$|[^ ])+", text):
+        if lines[-1] and len(as_plain(f"{lines[-1]} {word}".rpartition("\n")[2])) > room:
+            lines.append(word)
+        else:
+            lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
+
+
+def _fitted(entries: list[Entry], width: float, plot: Any) -> tuple[list[str], int]:
+    """The labels, and the most columns that fit side by side, each as wide as its longest label."""
+    font_size = _LEGEND_SCALE * plot.font_size
+    labels = [wrapped(label, width - 4 * font_size / 72, font_size) for label, _ in entries]
+    ems = [_LETTER_WIDTH * max(map(len, as_plain(label).split("\n"))) + 4.6 for label in labels]
+    fitting = (
+        count
+        for count in range(len(entries), 1, -1)
+        if sum(part.max() for part in np.array_split(ems, count)) * font_size <= 72 * width
+    )
+    return labels, math.ceil(len(entries) / math.ceil(len(entries) / next(fitting, 1)))
+
+
+def legend_height(entries: list[Entry], width: float, plot: Any) -> float:
     """The inches that rows beyond the first add to the figure, so that a long legend never squeezes the panels."""
-    return 1.6 * _LEGEND_SCALE * plot.font_size / 72 * (_legend_rows(entries, width, plot) - 1)
+    labels, columns = _fitted(entries, width, plot)
+    rows = max(part.sum() for part in np.array_split([label.count("\n") + 1 for label in labels], columns))
+    return float(1.45 * _LEGEND_SCALE * plot.font_size / 72 * (rows - 1))
 
 
-def add_legend(figure: Any, entries: list[Entry], plot: Plot) -> None:
+def _legend(owner: Any, entries: list[Entry], labels: list[str], plot: Any, **placing: Any) -> None:
     from matplotlib.lines import Line2D
 
-    figure.legend(
-        [Line2D([], [], **keywords) for _, keywords in entries],
-        [literal(label) for label, _ in entries],
-        loc="outside lower center",
-        ncols=math.ceil(len(entries) / _legend_rows(entries, figure.get_figwidth(), plot)),
-        handlelength=3,
-        columnspacing=1.5,
-        fontsize=_LEGEND_SCALE * plot.font_size,
-    )
+    lines = [Line2D([], [], **keywords) for _, keywords in entries]
+    spacing = {"handlelength": 2.6, "columnspacing": 1.3, "handletextpad": 0.6, "labelspacing": 0.35}
+    owner.legend(lines, labels, fontsize=_LEGEND_SCALE * plot.font_size, **spacing, **placing)
 
 
-def add_heading(figure: Any, title: str, notes: list[str], plot: Plot) -> None:
+def add_legend(figure: Any, entries: list[Entry], plot: Any) -> None:
+    labels, columns = _fitted(entries, figure.get_figwidth(), plot)
+    _legend(figure, entries, labels, plot, loc="outside lower center", ncols=columns, borderpad=0.3)
+
+
+def _small_print(notes: list[str], inches: float, plot: Any) -> tuple[str, dict[str, Any]]:
+    size = _SMALL_PRINT_SCALE * plot.font_size
+    colour = "#B00020" if any("NOT CERTIFIED" in note for note in notes) else GREY
+    return wrapped(literal("; ".join(notes)), inches, 0.93 * size), {"color": colour, "fontsize": size, "ha": "center"}
+
+
+def add_heading(figure: Any, title: str, notes: list[str], plot: Any) -> None:
     """The title, and under it in small print what the curves rest on."""
     from matplotlib.text import Annotation
 
-    letters = figure.get_figwidth() * 72 / (_LETTER_WIDTH * plot.font_size)
-    small_print = textwrap.wrap("; ".join(notes), max(20, int(letters / _SMALL_PRINT_SCALE)))
-    heading = figure.suptitle(literal(textwrap.fill(title, max(20, int(letters / 1.2)))) + "\n" * len(small_print))
-    figure.add_artist(
-        Annotation(
-            literal("\n".join(small_print)),
-            (0.5, 0.05),
-            xycoords=heading,
-            ha="center",
-            va="bottom",
-            color="#B00020" if any("NOT CERTIFIED" in note for note in notes) else GREY,
-            fontsize=_SMALL_PRINT_SCALE * plot.font_size,
-            annotation_clip=False,
-        )
-    )
+    text, keywords = _small_print(notes, figure.get_figwidth(), plot)
+    if not title:
+        figure.suptitle(text, **keywords)
+        return
+    blank_lines = math.ceil(0.7 * (text.count("\n") + 1)) if text else 0
+    heading = figure.suptitle(wrapped(title, figure.get_figwidth(), 1.15 * plot.font_size) + "\n" * blank_lines)
+    figure.add_artist(Annotation(text, (0.5, 0.0), xycoords=heading, va="bottom", annotation_clip=False, **keywords))
+
+
+def add_to_axes(axes: Any, entries: list[Entry], notes: list[str], plot: Any) -> None:
+    """In a figure that is the user's, the legend goes where it hides the least, and the notes under the x label."""
+    _legend(axes, entries, [label for label, _ in entries], plot, loc="best")
+    text, keywords = _small_print(notes, axes.get_window_extent().width / axes.get_figure().dpi, plot)
+    axes.annotate(text, (0.5, 0), (0, -2), xycoords=axes.xaxis.label, textcoords="offset points", va="top", **keywords)

@@ -1,40 +1,43 @@
-"""The convergence figure: an error on a log axis, against each kind of cost."""
+"""The convergence figure: columns of the trace against each other, for one problem or a grid of several."""
 
+import math
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.captions import (
-    GREY,
-    Entry,
-    add_heading,
-    add_legend,
-    caveats,
-    footnotes,
-    legend_height,
-)
-from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, has_curve, pays_in, shows_best
+from optrun.runner.figures import captions
+from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic, linear_ticks, log_ticks, power_of_ten
+from optrun.runner.figures.curves import ERRORS, Curve, bound_of, curve_of, floor_of, has_curve, pays_in, shows_best
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.style import COST_NAMES, figure_file, power_of_ten
+from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.storage.runs import Run
 
-# Plain characters, not mathtext, whose further fonts would double the time that a PDF takes.
-_ERROR_NAMES = {
-    "relative_suboptimality": "(F(xᵏ) − F*) / |F*|",
-    "suboptimality": "F(xᵏ) − F*",
-    "distance": "‖xᵏ − x*‖",
-}
 _RELATIVE_TO_START = "(F(xᵏ) − F*) / (F(x⁰) − F*)"
-_LOG_AXIS_RATIO = 30  # of the longest curve to the shortest; beyond it the short one would be a vertical line
-_HEADROOM = 1e6  # above the start, for bounds and for runs that diverge
+_HEADROOM = 1e6  # above the start, for bounds
 _FLOOR_IN_VIEW = 1e-4  # of the lowest point
 
 
+class Panel(NamedTuple):
+    group: Group
+    x: str
+    y: str
+    floor: float
+    curves: dict[Series, Curve]
+    bounds: dict[Series, Curve]
+
+    @property
+    def sound(self) -> list[Curve]:
+        """The curves that set the axes: one that diverges would squeeze all others into a corner."""
+        sound = [curve for each, curve in self.curves.items() if all(run.status != "diverged" for run in each.runs)]
+        return sound or list(self.curves.values())
+
+
 def drawable(group: Group) -> list[Series]:
-    kept = (Series(each.label, each.look, [run for run in each.runs if has_curve(run)]) for each in group.series)
+    kept = (replace(each, runs=[run for run in each.runs if has_curve(run)]) for each in group.series)
     return [each for each in kept if each.runs]
 
 
@@ -45,117 +48,169 @@ def default_costs(runs: list[Run]) -> list[str]:
     return ["iteration", "time", *([third] if without[third] < len(runs) else [])]
 
 
-def draw_convergence(group: Group, path: Path, plot: Plot, y: str) -> None:
-    if not (series := drawable(group)):
-        return
-    runs = [run for each in series for run in each.runs]
-    costs = list(plot.x or default_costs(runs))[: 2 if y == "distance" else None]
-    floor = max(floor_of(run, y) for run in runs)
-    bounds = {
-        each: bound
-        for each in series
-        if plot.bounds and "iteration" in costs and (bound := bound_of(each.runs, y, floor))
-    }
-    entries = [
-        (each.label + caveats(each, shows_best(each.runs, y, plot.best)), each.look.keywords()) for each in series
-    ]
-    entries += _bound_entries(bounds, y)
-
-    with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
-        panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
-        panels[0].set_yscale("log")
-        drawn = [_draw_panel(axes, series, cost, y, floor, plot) for axes, cost in zip(panels, costs, strict=True)]
-        for each, bound in bounds.items():
-            panels[costs.index("iteration")].plot(
-                bound.x, bound.y, color=each.look.colour, linestyle="--", linewidth=1.2
-            )
-        _set_range(panels, [curve for curves in drawn for curve in curves], list(bounds.values()), floor)
-
-        from_start = any(run.info["reference"]["scale"] != abs(run.info["reference"]["value"]) for run in runs)
-        panels[0].set_ylabel(_RELATIVE_TO_START if from_start and y == "relative_suboptimality" else _ERROR_NAMES[y])
-        add_heading(figure, group.title, footnotes(series, y), plot)
-        add_legend(figure, entries, plot)
+def panel_of(group: Group, x: str, y: str, plot: Plot) -> Panel:
+    floor = max(floor_of(run, y) for run in group.runs)
+    curves = {each: curve_of(each.runs, x, y, floor, shows_best(each.runs, y, plot.best)) for each in group.series}
+    bounds = {each: bound_of(each.runs, y, floor) for each in group.series if plot.bounds and x == "iteration"}
+    return Panel(group, x, y, floor, *({each: c for each, c in found.items() if c} for found in (curves, bounds)))
 
 
-def _draw_panel(axes: Any, series: list[Series], cost: str, y: str, floor: float, plot: Plot) -> list[Curve]:
-    from matplotlib import ticker
+def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most_costs: int | None = None) -> Any:
+    """One problem has a row for each y and a column for each x. Several have a panel each. None if nothing ran."""
+    if not (groups := [replace(group, series=series) for group in groups if (series := drawable(group))]):
+        return None
+    has_room = len(groups) == 1 and ax is None and plot.preset != "paper"
+    costs = default_costs([run for group in groups for run in group.runs])
+    xs = (plot.x or (costs[: 2 if plot.preset else None] if has_room else [plot.select or "iteration"]))[:most_costs]
+    panels = [panel_of(group, x, y, plot) for y in plot.ys for x in xs for group in groups]
+    columns = _columns(len(panels), len(xs) if len(groups) == 1 else len(groups), len(groups), plot)
+    entries = captions.legend_entries(panels, plot)
+    if ax is not None:
+        return _into_axes(list(np.ravel(ax)), panels, entries, plot)
 
-    found = {each: curve_of(each.runs, cost, y, floor, shows_best(each.runs, y, plot.best)) for each in series}
-    curves = {each: curve for each, curve in found.items() if curve}
-    ends = [curve.x[-1] for curve in curves.values() if len(curve.x) and curve.x[-1] > 0]
-    is_log = bool(ends) and (
-        plot.xscale == "log" or (plot.xscale == "auto" and max(ends) > _LOG_AXIS_RATIO * min(ends))
+    rows, sizes = math.ceil(len(panels) / columns), sized(plot)
+    width = plot.width or (BOTH_COLUMNS if plot.preset == "paper" and columns > 2 else sizes.width)
+    chrome = 7 * sizes.font_size / 72  # the heading and one row of the legend
+    height = plot.height or chrome + rows * min(
+        sizes.height - chrome, max(0.95 * width / columns, 11 * sizes.font_size / 72)
     )
-    for position, (each, curve) in enumerate(curves.items()):
-        shown = curve.x > 0 if is_log and cost == "time" else slice(None)
-        x, values = curve.x[shown], curve.y[shown]
-        marks = _marks(np.log(x + (cost != "time")) if is_log else x, np.log(values), position / len(curves))
-        axes.plot(x, values, markevery=None if each.runs[0].info.get("sampled") else marks, **each.look.keywords())
-        if curve.band:
-            axes.fill_between(
-                x, curve.band[0][shown], curve.band[1][shown], color=each.look.colour, alpha=0.18, linewidth=0
-            )
-    if is_log and cost != "time":
-        axes.set_xscale("symlog", linthresh=1, linscale=0.6)  # linear up to 1, so that the start at 0 shows
-        decades = np.arange(0, np.log10(max(*ends, 1)) + 0.3, 1 + (max(ends) > 2e5))
-        axes.set_xticks([0, *10**decades], ["0", *(power_of_ten(10**decade) for decade in decades)])
-        axes.xaxis.set_minor_locator(ticker.NullLocator())
-        axes.set_xlim(-0.25, 1.5 * max(ends))
-    elif is_log:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(lambda value, _: power_of_ten(value))
-        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=6))
-        if max(ends) > 10 * min(curve.x[curve.x > 0].min(initial=np.inf) for curve in curves.values()):
-            axes.xaxis.set_minor_locator(ticker.NullLocator())
-    else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=cost != "time", steps=[1, 2, 2.5, 5, 10]))
-        axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
-        if not ends:
-            axes.set_xlim(-0.05, 1)
-    absent = len(series) - len(curves)
-    axes.set_xlabel(COST_NAMES[cost] + (f"\n({absent} left out: none or unknown)" if absent else ""))
-    return list(curves.values())
+    with new_figure(plot, width, height + captions.legend_height(entries, width, sizes)) as figure:
+        grid = figure.subplots(rows, columns, squeeze=False).ravel()
+        for axes in grid[len(panels) :]:
+            axes.remove()
+        title, subtitles = captions.titles(groups, plot)
+        is_shaded = _draw(grid, panels, plot, columns, (width / columns, (height - chrome) / rows))
+        titled = panels[:columns] if columns == len(groups) else panels
+        for axes, panel in zip(grid, titled if len(groups) > 1 else [], strict=False):
+            axes.set_title(captions.wrapped(subtitles[panel.group], width / columns, sizes.font_size))
+        captions.add_heading(figure, title, captions.footnotes(panels, plot, is_shaded), sizes)
+        captions.add_legend(figure, entries, sizes)
+    return figure
+
+
+def _columns(count: int, natural: int, problems: int, plot: Plot) -> int:
+    if isinstance(plot.grid, list) and problems > 1:
+        if plot.grid[0] * plot.grid[1] < problems:
+            raise InputError(f"plot.grid={plot.grid} has no room for {problems} problems.")
+        return plot.grid[1]
+    if plot.preset == "paper" and problems == 1 and not plot.width:
+        return 1  # one column of a page has room for one panel
+    return natural if count > problems or natural <= 3 else math.ceil(natural / math.ceil(natural / 3))
+
+
+def _into_axes(grid: Sequence[Any], panels: list[Panel], entries: list[captions.Entry], plot: Plot) -> Any:
+    """The user's figure keeps its own size and fonts, unless a preset or a style is asked for."""
+    import matplotlib
+
+    if len(grid) != len(panels):
+        raise InputError(f"This plot has {len(panels)} panels, one for each x, y and problem, and ax has {len(grid)}.")
+    figure = grid[0].get_figure()
+    plot = plot if plot.preset else replace(plot, font_size=plot.font_size or matplotlib.rcParams["font.size"])
+    with styled(plot):
+        is_shaded = _draw(grid, panels, plot, 1, tuple(grid[0].get_window_extent().size / figure.dpi + 0.6))
+        groups = list(dict.fromkeys(panel.group for panel in panels))
+        title, subtitles = captions.titles(groups, plot)
+        for axes, panel in zip(grid, panels, strict=True):
+            axes.set_title(subtitles[panel.group] if len(groups) > 1 else title)
+        captions.add_to_axes(grid[0], entries, captions.footnotes(panels, plot, is_shaded), sized(plot))
+    return figure
+
+
+def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, inches: tuple[float, ...]) -> bool:
+    """Says whether the region below the certificate is in view. Neighbours that measure alike share their scale."""
+    ems = np.array(inches) * 72 / sized(plot).font_size
+    is_shaded = False
+    for number, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
+        row = panels[number - number % columns :][:columns]
+        shares = all(each.y == panel.y and (each.group is panel.group or each.y == ERRORS[0]) for each in row)
+        is_log = is_logarithmic(panel.y, (curve.y for each in panels if each.y == panel.y for curve in each.sound))
+        _draw_curves(axes, panel, is_log, plot)
+        _set_x(axes, panel, plot, int(np.clip((ems[0] - 3) / 3.6, 3, 7)))
+        is_shaded |= _set_y(axes, panel, row if shares else [panel], is_log, int(np.clip((ems[1] - 3) / 1.5, 3, 12)))
+        if number % columns and shares:
+            axes.tick_params(labelleft=False)
+        if not number % columns or row[0].y != panel.y:
+            axes.set_ylabel(_y_label(row if shares else [panel], plot))
+    return bool(is_shaded)
+
+
+def _y_label(panels: list[Panel], plot: Plot) -> str:
+    y, references = panels[0].y, [run.info["reference"] for panel in panels for run in panel.group.runs]
+    from_start = {each["scale"] != abs(each["value"]) for each in references}
+    if y != ERRORS[0] or y in (plot.labels or {}) or from_start == {False}:
+        return axis_label(y, plot)
+    return _RELATIVE_TO_START if from_start == {True} else "relative suboptimality"
+
+
+def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
+    is_log_x = plot.xscale == "log"
+    for position, (each, curve) in enumerate(panel.curves.items()):
+        if is_log_x and panel.x not in _COUNTED:
+            curve = curve.only(np.flatnonzero(curve.x > 0))
+        x, y = (
+            np.log(curve.x + (panel.x in _COUNTED)) if is_log_x else curve.x,
+            np.log(curve.y) if is_log and curve.y.min(initial=1) > 0 else curve.y,
+        )
+        marks = None if each.runs[0].info.get("sampled") else _marks(x, y, position / len(panel.curves))
+        axes.plot(curve.x, curve.y, markevery=marks, label=each.display, **each.look.keywords())
+        if outline := curve.outline():
+            axes.fill(*outline, color=each.look.colour, alpha=0.18, linewidth=0)
+    for each, bound in panel.bounds.items():
+        axes.plot(bound.x, bound.y, **captions.bound_keywords(each, plot))
+
+
+_COUNTED = COST_NAMES.keys() - {"time"}
 
 
 def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
     """Every point of a short curve; on a long one a few, spread along it and offset from those of its neighbours."""
     if len(x) <= 15:
         return list(range(len(x)))
-    fallen = y[0] - np.minimum.accumulate(y)
-    along = (x - x[0]) / (x[-1] - x[0] or 1) + fallen / (fallen[-1] or 1)
+    covered = [np.maximum.accumulate(values) - np.minimum.accumulate(values) for values in (x, y)]
+    along = sum(part / (part[-1] or 1) for part in covered) + np.linspace(0, 1e-9, len(x))
     return sorted({*np.searchsorted(along, along[-1] * (np.arange(5) + 0.2 + 0.7 * stagger) / 5).tolist(), len(x) - 1})
 
 
-def _set_range(panels: Sequence[Any], curves: list[Curve], bounds: list[Curve], floor: float) -> None:
-    from matplotlib import ticker
+def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
+    values = np.concatenate([[], *((curve.outline() or curve)[0] for curve in panel.sound)])
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    if plot.xscale == "log" and high > 0 and panel.x in _COUNTED:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.6)  # linear up to 1, so that the start at 0 shows
+        decades = 10 ** np.arange(0, np.log10(max(high, 1)) + 0.17, 1 + (np.log10(high) > 1.3 * room))
+        ticks = np.sort(np.append(decades, 3 * decades[3 * decades < 1.5 * high] if len(decades) < 3 else []))
+        axes.set_xticks([0, *ticks], ["0", *map(power_of_ten, ticks)])
+        axes.set_xticks(np.outer(10 ** np.arange(0, np.log10(max(high, 1)) + 1), range(2, 10)).ravel(), minor=True)
+        axes.set_xlim(-0.25, 1.5 * max(high, 1))
+    elif plot.xscale == "log" and high > 0:
+        axes.set_xscale("log")
+        axes.set_xlim(*(limits := (values[values > 0].min() / 1.3, 1.3 * high)))
+        log_ticks(axes.xaxis, *limits, room + 1)
+    else:
+        margin = 0.04 * (high - low) or 0.5
+        axes.set_xlim(low - margin, high + margin)
+        linear_ticks(axes.xaxis, room, whole=panel.x in _COUNTED and high > 3)
+    absent = len(panel.group.series) - len(panel.curves)
+    axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} left out: none or unknown)" if absent else ""))
 
-    curves = [curve for curve in curves if len(curve.y)]
-    lowest = min(((curve.band[0] if curve.band else curve.y).min() for curve in curves), default=1.0)
-    highest = max(((curve.band[1] if curve.band else curve.y).max() for curve in curves + bounds), default=1.0)
-    highest = min(highest, _HEADROOM * max((curve.y[0] for curve in curves), default=1.0))
-    floor_in_view = floor >= _FLOOR_IN_VIEW * lowest
-    lowest = floor if floor_in_view else lowest
-    margin = max(3.0, (highest / lowest) ** 0.09)
-    panels[0].set_ylim(lowest / margin, max(highest * margin**0.3, lowest * 30))
-    panels[0].yaxis.set_major_locator(ticker.LogLocator(numticks=8))
-    panels[0].yaxis.set_major_formatter(lambda value, _: power_of_ten(value))
-    panels[0].yaxis.set_minor_locator(ticker.NullLocator())
-    for axes in panels if floor_in_view else ():
-        axes.axhspan(lowest / margin, floor, color="#DDDDDD", linewidth=0, zorder=0.6)
-    if floor:
-        words = "below the certificate" if floor_in_view else f"↓ certificate at {floor:.0e}"
-        panels[0].text(0.02, 0.012, words, transform=panels[0].transAxes, fontsize="x-small", color=GREY, va="bottom")
 
-
-def _bound_entries(bounds: dict[Series, Curve], y: str) -> list[Entry]:
-    dashed = {"linestyle": "--", "linewidth": 1.2}
-    if len(bounds) > 3 or (bounds and y == "distance"):
-        return [("theoretical bounds", {"color": GREY, **dashed})]
-    theories = {each: each.runs[0].info.get("theory") or {} for each in bounds}
-    return [
-        (
-            f"bound{' on the best F' if theory.get('on_best') else ''}: {theory.get('bound', '')}",
-            {"color": each.look.colour, **dashed},
-        )
-        for each, theory in theories.items()
-    ]
+def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: int) -> bool:
+    curves = [curve for each in sharing for curve in each.sound if len(curve.y)]
+    values = np.concatenate([[], *((curve.outline() or curve)[1] for curve in curves)])
+    if not is_log:
+        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+        margin = 0.05 * (high - low) or 0.05 * abs(high) or 0.5
+        axes.set_ylim(low - margin, high + margin)
+        linear_ticks(axes.yaxis, min(room, 7), whole=panel.y == "nnz")
+        return False
+    values = values[values > 0] if (values > 0).any() else np.ones(1)
+    highest = max([values.max(), *(bound.y.max() for each in sharing for bound in each.bounds.values())])
+    if panel.y in (*ERRORS, "distance"):
+        highest = min(highest, _HEADROOM * max((curve.y[0] for curve in curves), default=1.0))
+    lowest = min([values.min(), *(each.floor for each in sharing if each.floor >= _FLOOR_IN_VIEW * values.min())])
+    margin = max(1.5, (highest / lowest) ** 0.05)
+    axes.set_yscale("log")
+    axes.set_ylim(*(limits := (lowest / margin, highest * margin**0.5)))
+    log_ticks(axes.yaxis, *limits, room)
+    if is_shaded := panel.floor > limits[0]:
+        axes.axhspan(limits[0], panel.floor, color="#DDDDDD", linewidth=0, zorder=0.6)
+    return is_shaded

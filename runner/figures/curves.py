@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.figures.style import COST_NAMES
+from optrun.runner.figures.axes import COST_NAMES
+from optrun.runner.measuring.metrics import METRICS
 from optrun.runner.storage.runs import Run
-from optrun.runner.storage.trace import read_columns
+from optrun.runner.storage.trace import TIMINGS, read_columns, schema_of
 
+ERRORS = ("relative_suboptimality", "suboptimality")
 _BUCKETS = 300
-_COLUMNS = (*COST_NAMES, "suboptimality", "relative_suboptimality", "distance", "bound", "distance_bound")
+_FOLLOWERS = (*COST_NAMES, *TIMINGS, "objective", "relative_suboptimality", "bound", "distance_bound")
 _sketches: WeakKeyDictionary[Run, dict[str, Array]] = WeakKeyDictionary()
 
 
@@ -21,6 +23,18 @@ class Curve(NamedTuple):
     y: Array
     band: tuple[Array, Array] | None = None
     """The least and the greatest y over the seeds."""
+    spread: tuple[Array, Array] | None = None
+    """The least and the greatest time over the repeats."""
+
+    def outline(self) -> tuple[Array, Array] | None:
+        """Of the shaded region."""
+        if self.band:
+            return np.append(self.x, self.x[::-1]), np.append(self.band[0], self.band[1][::-1])
+        return self.spread and (np.append(self.spread[0], self.spread[1][::-1]), np.append(self.y, self.y[::-1]))
+
+    def only(self, rows: Array) -> "Curve":
+        band, spread = (pair and (pair[0][rows], pair[1][rows]) for pair in (self.band, self.spread))
+        return Curve(self.x[rows], self.y[rows], band, spread)
 
 
 def kept_rows(values: Array, buckets: int = _BUCKETS) -> Array:
@@ -31,18 +45,29 @@ def kept_rows(values: Array, buckets: int = _BUCKETS) -> Array:
     edges = np.unique(
         np.concatenate([np.linspace(0, count, buckets), np.geomspace(1, count, buckets)]).round().astype(int)
     )
-    rows = [0, count - 1]
+    rows, gaps = [0, count - 1], np.isnan(values)
+    lows, highs = np.where(gaps, np.inf, values), np.where(gaps, -np.inf, values)
     for start, end in itertools.pairwise(edges):
-        rows += [start + values[start:end].argmin(), start + values[start:end].argmax()]
+        rows += [start + lows[start:end].argmin(), start + highs[start:end].argmax()]
     return np.unique(rows)
 
 
 def sketch(run: Run) -> dict[str, Array]:
-    """The run's trace in about a thousand rows at most."""
+    """The run's trace in a few thousand rows at most, which keep the extremes of every column."""
     if run not in _sketches:
-        errors = read_columns(run.folder, ["suboptimality"])["suboptimality"]
-        _sketches[run] = read_columns(run.folder, _COLUMNS, rows=kept_rows(errors))
+        names, rows = schema_of([run.folder]).names, None
+        if ((run.info.get("final") or {}).get("iteration") or np.inf) > 4 * _BUCKETS:
+            leaders = (read_columns(run.folder, [name])[name] for name in names if name not in _FOLLOWERS)
+            kept = [kept_rows(values) for values in leaders if not np.isnan(values).all()]
+            rows = np.unique(np.concatenate([np.empty(0), *kept]))
+        columns = read_columns(run.folder, names, None if rows is None else rows.astype(int))
+        _sketches[run] = columns | {"epoch": columns["n_grad"]}
     return _sketches[run]
+
+
+def columns_of(runs: list[Run]) -> list[str]:
+    """Those that hold a number in some run."""
+    return list({name: None for run in runs for name, values in sketch(run).items() if np.isfinite(values).any()})
 
 
 def has_curve(run: Run) -> bool:
@@ -50,29 +75,34 @@ def has_curve(run: Run) -> bool:
 
 
 def floor_of(run: Run, y: str) -> float:
-    """Nothing is proved below this. The certificate says nothing of distances."""
+    """Nothing is proved below this. The certificate says nothing of other columns."""
     reference = run.info["reference"]
-    return {
-        "relative_suboptimality": reference["width"],
-        "suboptimality": reference["width"] * reference["scale"],
-    }.get(y, 0.0)
+    return {ERRORS[0]: reference["width"], ERRORS[1]: reference["width"] * reference["scale"]}.get(y, 0.0)
 
 
 def pays_in(run: Run, cost: str) -> bool:
     """Whether this cost is known and measures the run. A splitting method takes two gradients, to guess its step."""
     total, iterations = sketch(run)[cost][-1], sketch(run)["iteration"][-1]
-    return not iterations or total > (2 if cost == "n_grad" and iterations > 2 else 0)
+    return not iterations or (
+        total > 0 and not (cost in ("n_grad", "epoch") and total == sketch(run)[cost][1] <= 2 < iterations)
+    )
 
 
 def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
     """Whether to draw the least error so far. Subgradient methods promise nothing of their last iterate."""
-    return y != "distance" and bool((runs[0].info.get("theory") or {}).get("on_best") if wanted is None else wanted)
+    on_best = (runs[0].info.get("theory") or {}).get("on_best") if wanted is None else wanted
+    return y in (*ERRORS, "objective") and bool(on_best)
 
 
 def curve_of(runs: list[Run], x: str, y: str, floor: float, best: bool) -> Curve | None:
-    """One run's curve, or the median of several with their range. None if this cost is unknown or never paid."""
+    """One run's curve, or the median of several with their range. None if a column is unknown, or a cost never paid."""
+    if not all(x in sketch(run) and y in sketch(run) and (x not in COST_NAMES or pays_in(run, x)) for run in runs):
+        return None
+    if len(runs) > 1 and x not in COST_NAMES:  # it need not rise, so each is merged along the iterations
+        along, across = curve_of(runs, "iteration", y, floor, best), curve_of(runs, "iteration", x, 0.0, False)
+        return along and across and Curve(np.interp(along.x, across.x, across.y), along.y)
     curves = [_own_curve(run, x, y, floor, best) for run in runs]
-    if not all(len(each.x) and pays_in(run, x) for each, run in zip(curves, runs, strict=True)):
+    if not all(len(each.x) for each in curves):
         return None
     if len(curves) == 1:
         return curves[0]
@@ -82,34 +112,46 @@ def curve_of(runs: list[Run], x: str, y: str, floor: float, best: bool) -> Curve
     ]
     grid = np.unique(np.concatenate([each.x for each in curves]))
     grid = grid[grid <= min(unfinished, default=np.inf)]
-    logs = np.array([np.interp(grid, each.x, np.log(each.y)) for each in curves])
+    there, back = (np.log, np.exp) if _must_be_positive(y) else (np.positive, np.positive)
+    values = np.array([np.interp(grid, each.x, there(each.y)) for each in curves])
     moving = (np.array([each.x[-1] for each in curves])[:, None] >= grid).sum(axis=0)
-    shown = 2 * moving >= len(curves)  # beyond this the median would be one of the held values
-    median, grid, logs = np.median(logs[:, shown], axis=0), grid[shown], logs[:, shown]
-    rows = kept_rows(median)
-    return Curve(grid[rows], np.exp(median[rows]), (np.exp(logs.min(axis=0)[rows]), np.exp(logs.max(axis=0)[rows])))
+    shown = np.flatnonzero(2 * moving >= len(curves))  # beyond this the median would be one of the held values
+    merged = Curve(grid, back(np.median(values, axis=0)), (back(values.min(axis=0)), back(values.max(axis=0)))).only(
+        shown
+    )
+    return merged.only(kept_rows(merged.y))
+
+
+def _must_be_positive(y: str) -> bool:
+    return y in METRICS and bool(METRICS[y].is_log)
 
 
 def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
-    costs, values = sketch(run)[x], np.fmin.accumulate(sketch(run)[y]) if best else sketch(run)[y]
-    above = np.flatnonzero(values > floor)
-    # The curve ends where it meets the floor for good: a line along the floor would look like a stall.
-    end = above[-1] + 2 if len(above) else 1
-    costs, values = costs[:end], np.maximum(values[:end], floor)
-    known = np.isfinite(costs) & np.isfinite(values) & (values > 0)
-    order = np.argsort(costs[known], kind="stable")  # the times of fresh runs need not rise
-    return Curve(costs[known][order], values[known][order])
+    columns = sketch(run)
+    values = np.fmin.accumulate(columns[y]) if best else columns[y]
+    rows = np.arange(len(values))
+    if y in ERRORS:  # The curve ends where it meets the floor for good: a line along the floor would look like a stall.
+        above = np.flatnonzero(values > floor)
+        rows, values = rows[: above[-1] + 2 if len(above) else 1], np.maximum(values, floor)
+    known = np.isfinite(columns[x]) & np.isfinite(values) & ((values > 0) | (not _must_be_positive(y)))
+    rows = rows[known[rows]]
+    if x in COST_NAMES:  # the times of fresh runs need not rise
+        rows = rows[np.argsort(columns[x][rows], kind="stable")]
+    spread = (columns["time_min"], columns["time_max"]) if x == "time" and "time_min" in columns else None
+    return Curve(columns[x], values, spread=spread).only(rows)
 
 
 def bound_of(runs: list[Run], y: str, floor: float) -> Curve | None:
     """The theorem's bound against iterations; over several seeds, the greatest."""
     curves = []
-    for run in runs:
+    for run in runs if y in (*ERRORS, "distance") else ():
         values = sketch(run)["distance_bound" if y == "distance" else "bound"]
         values = values / run.info["reference"]["scale"] if y == "relative_suboptimality" else values
         shown = (values > floor) & np.isfinite(values)
         if not shown.any():
             return None
         curves.append(Curve(sketch(run)["iteration"][shown], values[shown]))
+    if not curves:
+        return None
     grid = min(curves, key=lambda each: each.x[-1]).x
     return Curve(grid, np.exp(np.max([np.interp(grid, each.x, np.log(each.y)) for each in curves], axis=0)))

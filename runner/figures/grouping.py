@@ -1,17 +1,19 @@
 """Which runs share a figure, which share a curve, and what each is called."""
 
-import json
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from optrun.runner.config.overrides import flattened, key_of
-from optrun.runner.config.targets import foreign_targets
-from optrun.runner.figures.style import Look, look_of
+from optrun.runner.figures.likeness import code_note, code_of, instances_of, keys_of, overridden, partition, varying
+from optrun.runner.figures.looks import Look, assign_looks
+from optrun.runner.figures.names import SOLVERS, as_label, literal, problem_in_words, settings_in_words
 from optrun.runner.storage.runs import Run
+
+_NO_LOOK = Look("#222222", "o", "full", ())
+_MOST_SHARED_LOOKS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +21,26 @@ class Series:
     """One solver config on one problem config: one curve, from one run or from several seeds."""
 
     label: str
-    look: Look
+    """In the names of the config, as the tables have it. No other curve of its problem has the same."""
     runs: list[Run]
+    name: str
+    detail: str
+    version: str
+    """Those three make its display name: the solver, its settings, and what tells its code from that of another."""
+    copies: list[Run] = field(default_factory=list)
+    """Runs at seeds that changed nothing. They are no further evidence."""
+    look: Look = _NO_LOOK
+    tried: int = 1
+    """The number of settings from which it was selected."""
+
+    @property
+    def display(self) -> str:
+        return ", ".join(filter(None, (self.name, self.detail))) + self.version
+
+    @property
+    def family(self) -> tuple[str, ...]:
+        """Equal for the settings of one solver."""
+        return self.runs[0].info["solver"], self.runs[0].info["config"].get("label") or "", self.version
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,151 +50,142 @@ class Group:
     title: str
     slug: str
     series: list[Series]
+    parts: list[str]
+    """Of its display name."""
+    name: str | None = None
+    """The user's, in their place."""
+
+    @property
+    def display(self) -> str:
+        return self.name or ", ".join(self.parts)
 
     @property
     def runs(self) -> list[Run]:
         return [run for series in self.series for run in series.runs]
 
 
-def keys_of(run: Run) -> dict[str, Any]:
-    """The config's dotted keys that can change a result."""
-    config = run.info["config"]
-    return flattened(
-        {key: config[key] for key in ("problem", "solver", "stop", "reference", "threads") if key in config}
-    )
-
-
-def code_of(run: Run, section: str) -> dict[str, str]:
-    """What tells one version of the solver's or the problem's code from another, with the words for each part."""
-    config, environment = run.info["config"], run.info["environment"]
-    own = [str((run.info.get("code") or {}).get(target)) for target in foreign_targets(config[section])]
-    code = {"code": "+".join(digest[:6] for digest in own)}
-    if section == "solver":
-        versions, library = environment.get("versions") or {}, str(config["solver"].get("library"))
-        library = "scikit-learn" if library in ("sklearn", "liblinear") else library
-        code[library] = str(versions.get(library))
-        code["optrun"] = str(versions.get("optrun"))
-        code["optrun's code"] = str(environment.get("optrun_code") or environment.get("optrun_commit"))[:6]
-    return code
-
-
-def _code_note(run: Run, rivals: list[Run]) -> str:
-    """The parts of the solver's code that differ among runs of the same config."""
-    own = code_of(run, "solver")
-    parts = [part for part in own if any(code_of(rival, "solver")[part] != own[part] for rival in rivals)]
-    if "optrun" in parts and len({code_of(rival, "solver")["optrun"] for rival in rivals}) == len(rivals):
-        parts = [part for part in parts if part != "optrun's code"]
-    return f" ({', '.join(f'{part} {own[part]}' for part in parts)})" if parts else ""
-
-
-def overridden(run: Run) -> set[str]:
-    return {key_of(str(override)) for override in run.info["overrides"]}
-
-
-def varying(runs: Iterable[Run]) -> set[str]:
-    """The keys whose values are not the same in all these runs."""
-    configs = [keys_of(run) for run in runs]
-    return {key for key in set().union(*configs) if len({repr(config.get(key)) for config in configs}) > 1}
-
-
-def partition(runs: Iterable[Run], key: Callable[[Run], Hashable]) -> dict[Any, list[Run]]:
-    parts = defaultdict(list)
-    for run in runs:
-        parts[key(run)].append(run)
-    return parts
-
-
-def swept_keys(runs: list[Run]) -> list[str]:
-    """What was set on purpose and differs, and whatever else tells apart runs of one solver or problem."""
-    swept = varying(runs) & set().union(*map(overridden, runs))
-    for section in ("solver", "problem"):
-        for alike in partition(runs, lambda run, section=section: run.info[section]).values():  # type: ignore[misc]
-            swept |= {key for key in varying(alike) if key.startswith(f"{section}.")}
-    return sorted(swept)
-
-
-def group_runs(runs: list[Run]) -> list[Group]:
-    instances = _instances(runs)
-    namesakes = {name: varying(alike) for name, alike in partition(runs, lambda run: run.info["problem"]).items()}
+def group_runs(runs: list[Run], along: str | None = None) -> list[Group]:
+    """With `along`, the runs at all values of that key share a curve, as those of several seeds do."""
+    instances = instances_of(runs, along)
+    namesakes = {
+        name: varying(alike) - {along} for name, alike in partition(runs, lambda run: run.info["problem"]).items()
+    }
     titles = _briefest(
-        [_title(members, set()) for members in instances],
-        [_title(members, namesakes[members[0].info["problem"]]) for members in instances],
+        [_title(members, set(), along) for members in instances],
+        [_title(members, namesakes[members[0].info["problem"]], along) for members in instances],
     )
     slugs = _distinct([re.sub(r"[^A-Za-z0-9.=+-]+", "_", title).strip("_")[:100] for title in titles], "{}_{}")
+    brief, full = (
+        [_parts(members, namesakes[members[0].info["problem"]] & keys, along) for members in instances]
+        for keys in (set(), set().union(*namesakes.values()))
+    )
+    parts = [short if brief.count(short) == 1 else long for short, long in zip(brief, full, strict=True)]
 
-    swept = varying(runs)
-    by_solver = {name: varying(alike) for name, alike in partition(runs, lambda run: run.info["solver"]).items()}
-    labelled = [_labelled_curves(members, swept, by_solver) for members in instances]
-    variants: dict[str, dict[str, None]] = defaultdict(dict)  # over all figures, so that a variant keeps its look
-    for label, members in (curve for curves in labelled for curve in curves.items()):
-        variants[members[0].info["solver"]][label] = None
+    swept = varying(runs) - {along}
+    by_solver = {name: varying(alike) - {along} for name, alike in partition(runs, _solver_and_label).items()}
+    groups = []
+    for number, members in enumerate(instances):
+        own = parts[number] + [f"#{parts[: number + 1].count(parts[number])}"] * (parts.count(parts[number]) > 1)
+        name = members[0].info["config"]["problem"].get("_label_")
+        is_unique = sum(each[0].info["config"]["problem"].get("_label_") == name for each in instances) == 1
+        rest = [part for part in own if not all(part in other for other in parts)] * (not is_unique)
+        curves = _curves(members, swept, by_solver, along)
+        groups.append(Group(titles[number], slugs[number], curves, own, name and ", ".join([as_label(name), *rest])))
+    return with_looks(groups)
 
-    def series(label: str, members: list[Run]) -> Series:
-        labels = list(variants[members[0].info["solver"]])
-        return Series(label, look_of(members[0].info["solver"], labels.index(label), len(labels)), members)
 
+def with_looks(
+    groups: list[Group], colour: Callable[[Series, int], str | None] = lambda *_: None, *, by_family: bool = False
+) -> list[Group]:
+    """A curve looks the same in every figure, unless all the figures together have too many for that."""
+
+    def key(series: Series) -> Hashable:
+        return series.family if by_family else series.label
+
+    def looks_of(some: list[Group]) -> dict[Hashable, Look]:
+        curves = list({key(each): each for group in some for each in group.series}.values())
+        colours = [colour(each, position) for position, each in enumerate(curves)]
+        return dict(
+            zip(map(key, curves), assign_looks([each.runs[0].info["solver"] for each in curves], colours), strict=True)
+        )
+
+    is_shared = len({key(each) for group in groups for each in group.series}) <= _MOST_SHARED_LOOKS or len(groups) == 1
+    shared = looks_of(groups) if is_shared else None
     return [
-        Group(title, slug, [series(*curve) for curve in curves.items()])
-        for title, slug, curves in zip(titles, slugs, labelled, strict=True)
+        replace(group, series=[replace(each, look=looks[key(each)]) for each in group.series])
+        for group in groups
+        for looks in [shared or looks_of([group])]
     ]
 
 
-def _instances(runs: list[Run]) -> list[list[Run]]:
-    """Runs share a figure when their problems have one config and, seed for seed, one content."""
-    instances: list[list[Run]] = []
-    for members in partition(runs, lambda run: json.dumps(run.info["config"]["problem"], sort_keys=True)).values():
-        with_data = [run for run in members if run.info.get("data")]
-        seeds = partition(with_data, lambda run: run.info["config"]["seed"]).values()
-        sources = {(run.info["data"].get("source") or {}).get("fingerprint") for run in with_data}
-        versions = partition(with_data, lambda run: repr(code_of(run, "problem"))).values()
-        shared = set.intersection(*({content_of(run) for run in alike} for alike in versions)) if with_data else {None}
-        if len(sources) > 1 or any(len({content_of(run) for run in alike}) > 1 for alike in seeds):
-            instances += partition(members, content_of).values()
-        elif not shared:  # the problem's code has changed, and no seed shows that its data have not
-            instances += partition(members, lambda run: repr(code_of(run, "problem"))).values()
-        else:
-            instances.append(members)
-    return instances
-
-
-def content_of(run: Run) -> str | None:
-    return (run.info.get("data") or {}).get("fingerprint")
-
-
-def _title(members: list[Run], differing: set[str]) -> str:
-    keys = differing | set().union(*map(overridden, members))
+def _title(members: list[Run], differing: set[str], along: str | None) -> str:
+    keys = differing.union(*map(overridden, members)) - {along}
     details = _details(members[0], {key for key in keys if key.startswith("problem.")})
-    return members[0].info["problem"] + (f" ({details})" if details else "")
+    name = members[0].info["config"]["problem"].get("_label_") or members[0].info["problem"]
+    return name + (f" ({details})" if details else "")
 
 
-def _labelled_curves(members: list[Run], swept: set[str], by_solver: dict[str, set[str]]) -> dict[str, list[Run]]:
+def _own_keys(keys: set[str], section: str, run: Run) -> list[str]:
+    return [key.removeprefix(f"{section}.") for key in keys_of(run) if key in keys and key.startswith(f"{section}.")]
+
+
+def _parts(members: list[Run], differing: set[str], along: str | None) -> list[str]:
+    run = next((run for run in members if run.info.get("data")), members[0])
+    node, data = dict(run.info["config"]["problem"]), dict(run.info.get("data") or {})
+    if along in ("problem.rho", "problem.rho_ratio"):
+        node |= {"rho": None, "rho_ratio": None}
+    if along in ("problem.n", "problem.p", "problem.size", "problem.data"):
+        node, data = node | {"n": "n", "p": "p", "data": None}, data | {"shape": [0]}
+    chosen = set().union(*map(overridden, members)) - {along}
+    return problem_in_words(node, data, _own_keys(chosen, "problem", run), _own_keys(differing, "problem", run))
+
+
+def _solver_and_label(run: Run) -> tuple[str, str | None]:
+    return run.info["solver"], run.info["config"].get("label")
+
+
+def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]], along: str | None) -> list[Series]:
     def setting(run: Run) -> str:
-        return repr((sorted(keys_of(run).items()), run.info["config"].get("label")))
+        keys = {key: value for key, value in keys_of(run).items() if key != along}
+        return repr(
+            (sorted(keys.items()), run.info["config"].get("label"), run.info["config"]["solver"].get("_object_"))
+        )
 
     # A run that never started has no record of its code, and joins the others.
     started = {setting(run): run for run in members if run.info.get("data")}
-    curves = list(
-        partition(
-            members,
-            lambda run: (
-                setting(run),
-                repr(code_of(run if run.info.get("data") else started.get(setting(run), run), "solver")),
-            ),
-        ).values()
-    )
-    versions = partition((run for run, *_ in curves), lambda run: run.info["solver"])
-    local = {name: varying(alike) for name, alike in partition(members, lambda run: run.info["solver"]).items()}
+    coded = {run: run if run.info.get("data") else started.get(setting(run), run) for run in members}
+    curves = list(partition(members, lambda run: (setting(run), repr(code_of(coded[run], "solver")))).values())
+    versions = partition((coded[run] for run, *_ in curves), _solver_and_label)
+    local = {name: varying(alike) - {along} for name, alike in partition(members, _solver_and_label).items()}
 
-    def label(run: Run, *, brief: bool) -> str:
-        name = run.info["solver"]
-        own = by_solver[name] | (overridden(run) & swept)
-        keys = {key for key in own if key.startswith("solver.")} | local[name]
-        details = _details(run, keys & overridden(run) if brief else keys)
-        own_label = run.info["config"].get("label") or ", ".join(filter(None, (name, details)))
-        return f"{own_label}{_code_note(run, versions[name])}"
+    def series(runs: list[Run], *, brief: bool) -> Series:
+        run, family = runs[0], _solver_and_label(runs[0])
+        own = set() if family[1] else by_solver[family] | (overridden(run) & swept)
+        keys = {key for key in own if key.startswith("solver.")} | local[family]
+        keys = keys & overridden(run) if brief else keys
+        # A user's label says all, unless it is on several curves. A solver's name must not hide what was changed.
+        shown = keys | (set() if family[1] else overridden(run) - {along})
+        words = settings_in_words(run.info["config"]["solver"], _own_keys(shown, "solver", run))
+        words += filter(None, [literal(_details(run, {key for key in keys if not key.startswith("solver.")}))])
+        name = as_label(family[1]) if family[1] else SOLVERS.get(family[0]) if _is_packaged(run) else None
+        version = code_note(coded[run], versions[family])
+        label = ", ".join(filter(None, (family[1] or family[0], _details(run, keys)))) + version
+        copies = [each for each in runs if each.info.get("same_as") and along != "seed"]
+        originals = [each for each in runs if each not in copies] or [copies.pop(0)]
+        return Series(label, originals, name or literal(family[0]), ", ".join(words), version, copies)
 
-    labels = _briefest(*([label(run, brief=brief) for run, *_ in curves] for brief in (True, False)))
-    return dict(zip(labels, curves, strict=True))
+    brief, full = ([series(runs, brief=is_brief) for runs in curves] for is_brief in (True, False))
+    totals = Counter(each.label for each in brief)
+    chosen = [short if totals[short.label] == 1 else long for short, long in zip(brief, full, strict=True)]
+    labels = _distinct([each.label for each in chosen])
+    return [
+        replace(each, label=label, detail=each.detail or label.removeprefix(each.label).strip())
+        for each, label in zip(chosen, labels, strict=True)
+    ]
+
+
+def _is_packaged(run: Run) -> bool:
+    return str(run.info["config"]["solver"].get("_target_")).startswith("optrun.")
 
 
 def _briefest(brief: list[str], full: list[str]) -> list[str]:

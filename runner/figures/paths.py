@@ -1,13 +1,14 @@
 """For problems in two variables: the path of the iterates over the contours of F."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.config.schema import Plot
 from optrun.runner.figures.captions import add_heading, add_legend, caveats, legend_height
-from optrun.runner.figures.grouping import Group, content_of
+from optrun.runner.figures.grouping import Group
+from optrun.runner.figures.likeness import content_of
 from optrun.runner.figures.style import figure_file
 from optrun.runner.storage.runs import stored_arrays
 
@@ -15,7 +16,7 @@ _MARKED_ITERATES = 25
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 
 
-def draw_paths(group: Group, path: Path, plot: Plot) -> None:
+def draw_paths(group: Group, path: Path, plot: Any) -> None:
     stored = [run for run in group.runs if (run.folder / "pictures.npz").exists()]
     if not stored or "path" not in (plane := stored_arrays(stored[0], "pictures.npz")):
         return
@@ -25,8 +26,13 @@ def draw_paths(group: Group, path: Path, plot: Plot) -> None:
         for run in each.runs
         if run in stored and content_of(run) == content_of(stored[0])
     }
-    entries, width = [(each.label + caveats(each), each.look.keywords()) for each in runs], 0.7 * plot.width
-    with figure_file(path, plot, width, 1.5 * plot.height + legend_height(entries, width, plot)) as figure:
+    entries, width = (
+        [(each.display + caveats(each), each.look.keywords()) for each in runs],
+        plot.width * (1 if plot.preset == "paper" else 0.7),
+    )
+    with figure_file(
+        path, plot, width, (1.15 if plot.preset else 1.5) * plot.height + legend_height(entries, width, plot)
+    ) as figure:
         axes = figure.subplots()
         (xs, ys), heights = plane["grid"], np.ma.masked_invalid(plane["heights"])
         if heights.count() and heights.max() > heights.min():
@@ -35,14 +41,16 @@ def draw_paths(group: Group, path: Path, plot: Plot) -> None:
             axes.contour(xs, ys, heights, levels=levels, colors="#C4C4C4", linewidths=0.8)
         paths = {each: np.clip(stored_arrays(run, "pictures.npz")["path"], -1e12, 1e12) for each, run in runs.items()}
         for each, points in paths.items():
-            axes.plot(*points.T, markevery=slice(1, _MARKED_ITERATES), linewidth=1.4, **each.look.keywords())
+            axes.plot(
+                *points.T, markevery=slice(1, _MARKED_ITERATES), linewidth=plot.font_size / 9, **each.look.keywords()
+            )
         for point, name in ((plane["path"][0], "$x^0$"), (plane["optimum"], r"$x^\star$")):
             axes.plot(*point, "o", color="black", markerfacecolor="white", markersize=5, zorder=5)
             axes.annotate(name, tuple(point), xytext=(9, 9), textcoords="offset points", zorder=5, bbox=_BACKING)
         low, high = _view(np.vstack([plane["optimum"], *paths.values()]), plane["grid"])
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
         axes.grid(False)
-        add_heading(figure, group.title, [], plot)
+        add_heading(figure, group.display, [], plot)
         add_legend(figure, entries, plot)
 
 

@@ -1,9 +1,11 @@
-"""The one driver: it pulls iterates from a solver, and owns the clock, the counters and the stop."""
+"""The one driver: it receives a solver's iterates, and owns the clock, the counters and the stop."""
 
+import contextlib
 import math
 import os
 import traceback
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from optrun.runner.measuring.stopwatch import Stopwatch
 from optrun.runner.references.value import Reference
 from optrun.runner.storage.files import StorageError
 from optrun.runner.storage.trace import COUNTS
-from optrun.solvers import Iterate, NoProgress, Solver
+from optrun.solvers import Iterate, NoProgress
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
@@ -36,42 +38,79 @@ class Outcome(NamedTuple):
     """The time and the counts at the very end, with those of an iteration that was cut short."""
 
 
-def drive(solver: Solver, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
-    stopwatch = Stopwatch()
-    meter = CountingMeter(stopwatch, stop.max_seconds)
-    judge, iteration, iterates = _Judge(stop, recorder.reference), 0, None
+class _Over(BaseException):
+    """Unwinds a solver from the call in which it handed over an iterate, past any `except Exception`."""
+
+
+class _Session:
+    """The clock runs from the solver's start, and stops whenever an iterate is being measured."""
+
+    def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
+        self.problem, self.stop, self.recorder = problem, stop, recorder
+        self.stopwatch, self.judge = Stopwatch(), _Judge(stop, recorder.reference)
+        self.meter = CountingMeter(self.stopwatch, stop.max_seconds)
+        self.iteration, self.mark = 0, 0.0
+        self.outcome: Outcome | None = None
+        self.error: Exception | None = None
+
+    def run(self, solver: Any) -> None:
+        own_problem = counted(self.problem, self.meter)
+        self.outcome = self.judge.verdict(
+            0, self.recorder.record(0, Iterate(self.problem.x0), 0.0, self.meter.counts())
+        )
+        if self.outcome is None and not interrupts.received():
+            self.stopwatch.resume()
+            with contextlib.suppress(_Over):
+                protocol.run(solver, own_problem, self.receive)
+            self.stopwatch.pause()
+            if self.error:
+                raise self.error
+            if not (self.outcome or interrupts.received()):
+                self.outcome = self.judge.returned(self.iteration)
+
+    def receive(self, iterate: Iterate, place: Callable[[], str]) -> None:
+        self.stopwatch.pause()
+        if not (self.outcome or self.error):  # else a library has swallowed the first request to stop
+            try:
+                protocol.check(iterate, place, self.problem.x0, self.recorder.metrics)
+                self.outcome = self._measure(iterate)
+            except Exception as error:  # which the solver must not get to see, or to catch
+                self.error = error
+        if self.outcome or self.error or interrupts.received():
+            raise _Over
+        self.mark = self.stopwatch.seconds
+        self.stopwatch.resume()
+
+    def _measure(self, iterate: Iterate) -> Outcome | None:
+        seconds, stop = self.stopwatch.seconds, self.stop
+        if iterate.budget == 0:
+            return None
+        if iterate.budget is None:
+            self.iteration, costs = self.iteration + 1, (seconds, self.meter.counts())
+        elif iterate.budget > stop.max_iter:
+            return self.judge.out_of("max_iter", f"stop.max_iter={stop.max_iter}")
+        else:  # a fresh run, which costs only itself
+            self.iteration, costs = iterate.budget, (seconds - self.mark, _UNKNOWN_COUNTS)
+            if not math.isfinite(self.recorder.problem.objective(iterate.x)):
+                iterate = Iterate(self.problem.x0)  # cut off outside the domain of F, it has nothing better to offer
+        outcome = self.judge.verdict(self.iteration, self.recorder.record(self.iteration, iterate, *costs))
+        if outcome is None and seconds > stop.max_seconds:
+            return self.judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
+        return outcome
+
+
+def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
+    session = _Session(problem, stop, recorder)
+    stopwatch, meter, judge = session.stopwatch, session.meter, session.judge
     try:
         with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
-            own_problem = counted(problem, meter)
-            outcome = judge.verdict(0, recorder.record(0, Iterate(problem.x0), 0.0, meter.counts()))
-            while outcome is None and not interrupts.received():
-                before = stopwatch.seconds
-                stopwatch.resume()
-                iterates = iterates or protocol.start(solver, own_problem)
-                iterate = next(iterates)
-                stopwatch.pause()
-
-                protocol.check(iterate, iterates, problem.x0)
-                if iterate.budget == 0:
-                    continue
-                if iterate.budget is None:
-                    iteration, seconds, counts = iteration + 1, stopwatch.seconds, meter.counts()
-                elif iterate.budget > stop.max_iter:
-                    return judge.out_of("max_iter", f"stop.max_iter={stop.max_iter}")
-                else:  # a fresh run, which costs only itself
-                    iteration, seconds, counts = iterate.budget, stopwatch.seconds - before, _UNKNOWN_COUNTS
-                    if not math.isfinite(recorder.problem.objective(iterate.x)):
-                        iterate = Iterate(problem.x0)  # cut off outside the domain of F, it has nothing better to offer
-                outcome = judge.verdict(iteration, recorder.record(iteration, iterate, seconds, counts))
-                if outcome is None and stopwatch.seconds > stop.max_seconds:
-                    raise OutOfTime
+            session.run(solver)
+        outcome = session.outcome
     except OutOfTime:
-        within = f" within iteration {iteration + 1}" if stopwatch.is_running else ""
-        outcome = judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}{within}")
+        within = f"stop.max_seconds={stop.max_seconds:g} within iteration {session.iteration + 1}"
+        outcome = session.outcome or judge.out_of("max_seconds", within)
     except NoProgress as reason:
         outcome = judge.cannot_go_on(str(reason) or "the solver can make no progress")
-    except StopIteration as end:
-        outcome = judge.cannot_go_on(protocol.why_it_ended(end))
     except KeyboardInterrupt:
         outcome = None
     except StorageError:
@@ -151,6 +190,12 @@ class _Judge:
         if self.rising >= _STEADY_RISE and self.last > self.reference.start_value - self.reference.value:
             return Outcome("diverged", f"F rose in each of the last {self.rising} iterations, and is above F(x⁰)")
         return Outcome(status, f"used up {budget}")
+
+    def returned(self, iterations: int) -> Outcome:
+        """A function may have a budget or a tolerance of its own, and is not wrong to keep to it."""
+        reason = f"the solver returned by itself after {iterations:,} iterations"
+        outcome = self.cannot_go_on(reason)
+        return outcome if outcome.status == "stalled" else self.out_of("max_iter", f"its own budget: {reason}")
 
     def cannot_go_on(self, reason: str) -> Outcome:
         if self.last <= 100 * self.reference.rounding + self.reference.width * self.reference.scale:

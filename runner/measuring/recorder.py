@@ -1,20 +1,23 @@
 """Measures each iterate against the reference. Nothing here is timed or counted."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from optrun.problems.core import Array, Problem, norm
 from optrun.problems.memo import isolated
+from optrun.runner.measuring.metrics import Measure
 from optrun.runner.references.value import Reference
+from optrun.runner.storage.trace import COLUMNS
 from optrun.solvers import Guarantee, Iterate
 
 _LONGEST_PATH = 2000
 
 
 class Recorder:
-    """Sends `write` one row for each iterate, in the order of the trace's columns."""
+    """Sends `write` one row for each iterate, in the order of `columns`, which a solver's extras lengthen."""
 
     def __init__(
         self,
@@ -22,6 +25,7 @@ class Recorder:
         reference: Reference,
         guarantee: Guarantee | None,
         write: Callable[[tuple], None],
+        metrics: Mapping[str, Measure] | None = None,
     ) -> None:
         self.problem, self.reference, self.guarantee, self.write = (
             isolated(problem),
@@ -29,6 +33,8 @@ class Recorder:
             guarantee,
             write,
         )
+        self.metrics, self.extras = metrics or {}, dict[str, None]()
+        self.columns = [*COLUMNS, *self.metrics]
         self.radius = norm(problem.x0 - reference.evidence.x)
         self.x, self.has_moved = problem.x0, False
         self.best = math.inf
@@ -44,6 +50,11 @@ class Recorder:
         excess = value - reference.value
         self.best = min(self.best, excess)
         nnz = np.count_nonzero(x[:-1] if self.problem.has_intercept else x) if iterate.nnz is None else iterate.nnz
+        extras = iterate.extras or {}
+        for name in (name for name in extras if name not in self.extras):
+            self.extras[name] = None
+            self.columns.append(name)
+        measured = replace(iterate, x=x) if self.metrics and math.isfinite(value) else None
         self.write(
             (
                 iteration,
@@ -57,6 +68,8 @@ class Recorder:
                 nnz,
                 *self._bounds(iteration, iterate, excess),
                 iterate.decrement,
+                *(measure(measured) if measured else None for measure in self.metrics.values()),
+                *map(extras.get, self.extras),
             )
         )
         self.has_moved = self.has_moved or not np.array_equal(x, self.x)

@@ -1,23 +1,28 @@
 """report.html: one file that needs no network. Users' text is escaped, and reaches the script only as JSON."""
 
 import json
+import math
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from optrun.problems.core import Array
-from optrun.runner.figures.captions import caveats, footnotes, timing_caveats
-from optrun.runner.figures.convergence import drawable
-from optrun.runner.figures.curves import Curve, bound_of, curve_of, floor_of, kept_rows, shows_best
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic
+from optrun.runner.figures.captions import bound_label, caveats, footnotes, timing_caveats
+from optrun.runner.figures.convergence import drawable, panel_of
+from optrun.runner.figures.curves import ERRORS, Curve, columns_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.style import COST_NAMES
-from optrun.runner.report.milestones import TOLERANCES
-from optrun.runner.report.tables import RANKED_COSTS, format_cost, ranking
+from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
+from optrun.runner.figures.names import as_plain
+from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
+from optrun.runner.report.tables import format_cost, format_tolerance
 from optrun.runner.storage.files import atomic
+from optrun.runner.storage.trace import TIMINGS
 
-_COSTS = ("iteration", "time", "n_prox", "n_grad")
-_ERRORS = {"relative_suboptimality": "relative suboptimality", "distance": "distance to x*"}
-_BUCKETS_IN_ALL = 4000  # shared among the curves, which keeps the file to a few megabytes
+_COSTS = ("iteration", "time", "n_grad", "n_prox")
+_POINTS_IN_ALL = 120_000  # shared among the curves, which keeps the file to a few megabytes
 _SYMBOLS = {
     "o": "circle",
     "s": "square",
@@ -35,7 +40,7 @@ _SYMBOLS = {
 }
 
 
-def write_html(groups: list[Group], title: str, path: Path, best: bool | None) -> None:
+def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
@@ -43,20 +48,30 @@ def write_html(groups: list[Group], title: str, path: Path, best: bool | None) -
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["pretty"] = lambda value: json.dumps(value, indent=2, ensure_ascii=False)
-    buckets = max(20, _BUCKETS_IN_ALL // (8 + sum(len(group.series) for group in groups)) // 2)
+    environment.filters |= {"pretty": lambda value: json.dumps(value, indent=2, ensure_ascii=False), "plain": as_plain}
+    runs, by = [run for group in groups for run in group.runs], ranked_cost(plot)
+    held, is_against = columns_of(runs), plot.against is not None
+    ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, "bound", "distance_bound")]
+    ys = list(dict.fromkeys([*(name for name in plot.ys if name in held and not is_against), ERRORS[0], *ys]))
+    xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by]))
+    buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
+    finest = {group: tolerance_for(group.runs) for group in groups}
     page = environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title,
-        warnings=timing_caveats([run for group in groups for run in group.runs]),
+        warnings=timing_caveats(runs),
+        noise=noise_note(groups, by),
         groups=groups,
-        charts=[_chart(group, buckets, best) for group in groups],
-        costs={cost: COST_NAMES[cost] for cost in _COSTS},
-        errors=_ERRORS,
-        tolerances=TOLERANCES,
-        ranked_costs=RANKED_COSTS,
-        ranking=ranking,
-        caveats=caveats,
-        format_cost=format_cost,
+        charts=[_chart(group, xs, ys, buckets, replace(plot, bounds=True)) for group in groups],
+        axes={
+            axis: {name: as_plain(axis_label(name, plot)) for name in names} for axis, names in (("x", xs), ("y", ys))
+        },
+        tolerances=sorted({*TOLERANCES.values(), *finest.values()}, reverse=True),
+        finest=finest,
+        costs={cost: SHORT_NAMES[cost] for cost in (*_COSTS, by)},
+        by=by,
+        ranks={group: ranking(group, by) for group in groups},
+        plot=plot,
+        helpers={each.__name__: each for each in (caveats, cost_of, format_cost, format_tolerance, math.isfinite)},
         plotly=get_plotlyjs(),
         script=(files / "report.js").read_text("utf-8"),
         style=(files / "report.css").read_text("utf-8"),
@@ -65,43 +80,45 @@ def write_html(groups: list[Group], title: str, path: Path, best: bool | None) -
         file.write(page.encode(errors="backslashreplace"))
 
 
-def _chart(group: Group, buckets: int, best: bool | None) -> dict[str, Any] | None:
-    if not (series := drawable(group)):
+def _chart(group: Group, xs: list[str], ys: list[str], buckets: int, plot: Plot) -> dict[str, Any] | None:
+    if not (group := replace(group, series=drawable(group))).series:
         return None
-    floors = {y: max(floor_of(run, y) for each in series for run in each.runs) for y in _ERRORS}
+    panels = {y: {x: panel_of(group, x, y, plot) for x in xs} for y in ys}
+    first = {y: row["iteration"] for y, row in panels.items()}
     return {
-        "floors": floors,
-        "notes": {y: "; ".join(footnotes(series, y)) for y in _ERRORS},
+        "floors": {y: panel.floor for y, panel in first.items()},
+        "log": {y: is_logarithmic(y, (curve.y for curve in panel.sound)) for y, panel in first.items()},
+        "notes": {y: "; ".join(footnotes(list(row.values()), plot)) for y, row in panels.items()},
         "series": [
             {
-                "label": {y: each.label + caveats(each, shows_best(each.runs, y, best)) for y in _ERRORS},
+                "label": {y: as_plain(each.display) + caveats(each, shows_best(each.runs, y, plot.best)) for y in ys},
+                "hidden": any(run.status == "diverged" for run in each.runs)
+                and len(first[ERRORS[0]].sound) < len(group.series),
                 "colour": each.look.colour,
                 "symbol": _SYMBOLS[each.look.marker] + ("" if each.look.fill == "full" else "-open"),
                 "dash": ",".join(f"{2 * length:g}px" for length in each.look.dashes) or "solid",
-                "curves": {
-                    y: {
-                        x: _points(curve_of(each.runs, x, y, floors[y], shows_best(each.runs, y, best)), buckets)
-                        for x in _COSTS
-                    }
-                    for y in _ERRORS
+                "curves": {y: {x: _points(row[x].curves.get(each), buckets) for x in xs} for y, row in panels.items()},
+                "bounds": {
+                    y: _points(panel.bounds[each], buckets) | {"label": as_plain(bound_label(each, y))}
+                    for y, panel in first.items()
+                    if each in panel.bounds
                 },
-                "bounds": {y: _points(bound_of(each.runs, y, floors[y]), buckets) for y in _ERRORS},
             }
-            for each in series
+            for each in group.series
         ],
     }
 
 
-def _points(curve: Curve | None, buckets: int) -> dict[str, Any] | None:
+def _points(curve: Curve | None, buckets: int) -> dict[str, Any]:
     if curve is None:
-        return None
-    rows = kept_rows(curve.y, buckets)
+        return {}
+    curve = curve.only(kept_rows(curve.y, buckets))
 
-    def short(values: Array, digits: int = 4) -> list[float]:
-        return [float(f"{value:.{digits}g}") for value in values[rows].clip(max=1e300).tolist()]
+    def short(values: Array) -> list[float]:
+        """With digits enough for the differences within the curve, as F needs."""
+        values = values.clip(-1e300, 1e300)
+        digits = 7 if values.max() - values.min() > 1e-2 * abs(values).max() else 14
+        return [float(f"{value:.{digits}g}") for value in values.tolist()]
 
-    return {
-        "x": short(curve.x, 7),
-        "y": short(curve.y),
-        "band": curve.band and [short(edge) for edge in curve.band],
-    }
+    outline = curve.outline()
+    return {"x": short(curve.x), "y": short(curve.y), "outline": outline and [short(part) for part in outline]}

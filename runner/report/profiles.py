@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.config.schema import Plot
+from optrun.runner.figures.axes import COST_NAMES
 from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
 from optrun.runner.figures.convergence import default_costs
 from optrun.runner.figures.curves import has_curve, pays_in
-from optrun.runner.figures.grouping import Group, content_of
-from optrun.runner.figures.style import COST_NAMES, figure_file
-from optrun.runner.report.milestones import TOLERANCES, median_cost
+from optrun.runner.figures.grouping import Group
+from optrun.runner.figures.likeness import content_of
+from optrun.runner.figures.milestones import TOLERANCES, median_cost
+from optrun.runner.figures.names import number
+from optrun.runner.figures.style import figure_file
 from optrun.runner.storage.runs import Run
 
 _FEWEST_INSTANCES = 4
@@ -28,18 +31,23 @@ def ratios_to_best(costs: Array) -> Array:
 
 
 def _cost(runs: list[Run], tolerance: str, cost: str) -> float:
-    return median_cost(runs, tolerance, cost) if all(has_curve(run) and pays_in(run, cost) for run in runs) else np.nan
+    return (
+        median_cost(runs, TOLERANCES[tolerance], cost)
+        if all(has_curve(run) and pays_in(run, cost) for run in runs)
+        else np.nan
+    )
 
 
-def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
+def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
     """For each solver, the share of instances that it solves within a factor of the best solver's cost."""
     tried: dict[tuple[str, str | None], dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
     looks = {}
     for group in groups:
         for series in group.series:
             for run in filter(content_of, series.runs):
-                tried[group.title, content_of(run)][series.label].append(run)
-                looks[series.label] = series.look
+                label = series.name if plot.select else series.display
+                tried[group.title, content_of(run)][label].append(run)
+                looks[label] = series.look
     # An instance that some solver was never given would count against that solver.
     instances = [runs for runs in tried.values() if len(runs) == len(looks)]
     runs = [run for instance in instances for alike in instance.values() for run in alike if has_curve(run)]
@@ -47,7 +55,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
         return
     asked = max(max(run.info["config"]["stop"]["tol"], run.info["reference"]["width"]) for run in runs)
     tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
-    costs = plot.x or default_costs(runs)
+    costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[: 1 if plot.preset else None]
     entries = [(label, look.keywords()) for label, look in looks.items()]
 
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
@@ -66,8 +74,8 @@ def draw_profiles(groups: list[Group], path: Path, plot: Plot) -> None:
             axes.set(xlabel=f"{COST_NAMES[cost].removesuffix(' (s)')} / best", ylim=(-0.03, 1.03))
         panels[0].set_ylabel("share of instances")
         notes = [
-            f"{len(instances)} instances, to a relative suboptimality of {tolerance}",
+            f"{len(instances)} instances, to a relative suboptimality of {number(TOLERANCES[tolerance])}",
             *timing_caveats(runs),
         ]
-        add_heading(figure, "performance profiles", notes, plot)
+        add_heading(figure, "Performance profiles", notes, plot)
         add_legend(figure, entries, plot)

@@ -1,68 +1,144 @@
 """Everything that is made from stored runs: a run's own figures, and a comparison of many."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from optrun.problems.core import InputError
+from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
+from optrun.runner.figures.against import against_figure, require_swept
 from optrun.runner.figures.answers import draw_answers
+from optrun.runner.figures.axes import require_columns
 from optrun.runner.figures.captions import caveats, timing_caveats
-from optrun.runner.figures.convergence import draw_convergence
+from optrun.runner.figures.convergence import convergence_figure
 from optrun.runner.figures.grouping import Group, group_runs
+from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
 from optrun.runner.figures.paths import draw_paths
+from optrun.runner.figures.presentation import presented
+from optrun.runner.figures.style import save, sized
+from optrun.runner.report import paper_table
 from optrun.runner.report.html import write_html
-from optrun.runner.report.milestones import TOLERANCES
 from optrun.runner.report.profiles import draw_profiles
-from optrun.runner.report.tables import RANKED_COSTS, format_cost, ranking, write_tables
+from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
+from optrun.runner.report.tables import format_cost, format_tolerance, write_tables
 from optrun.runner.storage.files import writing_to
 from optrun.runner.storage.runs import Run
+from optrun.runner.storage.trace import schema_of
+
+
+def _stored_columns(runs: list[Run]) -> list[str]:
+    return schema_of(run.folder for run in runs).names
+
+
+def require_drawable(runs: list[Run], plot: Plot) -> None:
+    require_columns(plot, _stored_columns(runs))
+    if plot.against:
+        require_swept(plot.against, [flattened(run.info["config"]) for run in runs])
+
+
+def presented_groups(runs: list[Run], plot: Plot, console: Console, along: str | None = None) -> list[Group]:
+    columns = [*_stored_columns(runs), "epoch"] if plot.labels else []
+    return presented(group_runs(runs, along), plot, console.warn, columns)
+
+
+def one_figure(runs: list[Run], plot: Plot, ax: Any, console: Console) -> Any:
+    require_drawable(runs, plot)
+    groups = presented_groups(runs, plot, console, plot.against)
+    if plot.against and len(groups) > 1:
+        raise InputError(f"plot.against draws one problem, and these runs have {len(groups)}. Load the runs of one.")
+    if (
+        figure := against_figure(groups[0], plot, ax) if plot.against else convergence_figure(groups, plot, ax)
+    ) is None:
+        raise InputError("None of these runs has a curve: each was skipped, or failed before it started.")
+    return figure
+
+
+def _usable(runs: list[Run], plot: Plot, console: Console) -> Plot:
+    """A mistake in what to draw shows only now if it is about a solver's extras, and must not cost the rest."""
+    try:
+        require_drawable(runs, plot)
+    except InputError as error:
+        console.warn(f"{error} The usual figures are drawn; `optrun report` can draw others without solving again.")
+        return replace(plot, x=None, y=Plot.y, against=None)
+    return plot
 
 
 def draw_group(group: Group, folder: Path, prefix: str, plot: Plot, *, everything: bool = True) -> None:
-    draw_convergence(group, folder / f"{prefix}convergence", plot, plot.y)
+    save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
     if everything:
-        draw_convergence(group, folder / f"{prefix}distance", plot, "distance")
-        draw_answers(group, folder / f"{prefix}solution", plot)
-        draw_paths(group, folder / f"{prefix}path", plot)
+        save(convergence_figure([group], replace(plot, y="distance"), most_costs=2), folder / f"{prefix}distance", plot)
+        draw_answers(group, folder / f"{prefix}solution", sized(plot))
+        draw_paths(group, folder / f"{prefix}path", sized(plot))
 
 
-def draw_run(run: Run, plot: Plot, *, everything: bool = True) -> None:
-    if plot.enabled:
-        draw_group(group_runs([run])[0], run.folder, "", plot, everything=everything)
+def draw_run(run: Run, plot: Plot, console: Console, *, everything: bool = True) -> None:
+    if plot.enabled and not plot.against:
+        plot = _usable([run], replace(plot, select=None), console)
+        draw_group(presented_groups([run], plot, console)[0], run.folder, "", plot, everything=everything)
 
 
 def publish_comparison(
     runs: list[Run], folder: Path, title: str, plot_of: Callable[[Run], Plot], console: Console
 ) -> None:
     """The tables come first and the figures last, so that the numbers survive whatever happens to the drawing."""
-    groups, plot = group_runs(runs), plot_of(runs[0])
     write_tables(runs, folder)
-    for group in groups:
-        _show_ranking(group, console)
+    plot = _usable(runs, plot_of(runs[0]), console)
+    groups = presented_groups(runs, plot, console)
+    paper_table.write_csv(groups, plot, folder / "table.csv")
+    paper_table.write_tex(groups, plot, folder / "table.tex")
+    for group in groups[: max(plot.limit, 20)]:
+        _show_ranking(group, ranked_cost(plot), console)
+    if note := noise_note(groups, ranked_cost(plot)):
+        console.say(f"\n{note}", "yellow")
     for caveat in timing_caveats(runs):
         console.say(f"\nCompare times with care: {caveat}.", "yellow")
-    write_html(groups, title, folder / "report.html", plot.best)
-    if not plot.enabled:
-        return
-    figures = folder / "figures"
-    with writing_to(figures):
-        figures.mkdir(exist_ok=True)
-    for group in groups[: plot.limit]:
-        draw_group(group, figures, f"{group.slug}-", plot_of(group.runs[0]), everything=len(groups) <= plot.limit)
+    write_html(groups, title, folder / "report.html", plot)
+    if plot.enabled:
+        with writing_to(figures := folder / "figures"):
+            figures.mkdir(exist_ok=True)
+        if plot.against:
+            _draw_against(presented_groups(runs, plot, console, plot.against), figures, plot)
+        else:
+            own_plots = {
+                group: own if (own := plot_of(group.runs[0])) != plot_of(runs[0]) else plot for group in groups
+            }
+            _draw_problems(own_plots, figures, plot, console)
+
+
+def _draw_problems(groups: dict[Group, Plot], figures: Path, plot: Plot, console: Console) -> None:
+    for group, own in list(groups.items())[: plot.limit]:
+        own = replace(own, title=None) if plot.grid and len(groups) > 1 else own  # the title is that of the grid
+        draw_group(group, figures, f"{group.slug}-", own, everything=len(groups) <= plot.limit)
     if len(groups) > plot.limit:
         console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
-    draw_profiles(groups, figures / "profiles", plot)
+    if plot.grid:
+        save(convergence_figure(list(groups), plot), figures / "grid", plot)
+    draw_profiles(list(groups), figures / "profiles", sized(plot))
 
 
-def _show_ranking(group: Group, console: Console) -> None:
-    rows = []
-    for rank in ranking(group):
+def _draw_against(groups: list[Group], figures: Path, plot: Plot) -> None:
+    for group in groups[: plot.limit]:
+        save(against_figure(group, plot), figures / f"{group.slug}-against", plot)
+        is_path = plot.against in ("problem.rho", "problem.rho_ratio") and "coefficients" not in plot.ys
+        if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
+            save(against_figure(group, replace(plot, y="coefficients")), figures / f"{group.slug}-coefficients", plot)
+
+
+def _show_ranking(group: Group, by: str, console: Console) -> None:
+    costs, rows = ["iteration", "time", by if by not in ("iteration", "time") else "n_prox"], []
+    finest = tolerance_for(group.runs)
+    tolerances = [*(tol for tol in TOLERANCES.values() if tol > finest), finest][-3:]
+    for rank in ranking(group, by):
         cells = []
-        for tolerance in TOLERANCES:
-            costs = [format_cost(cost, rank.costs[tolerance, cost]) for cost in RANKED_COSTS]
+        for tolerance in tolerances:
+            texts = [format_cost(cost, cost_of(rank.series, tolerance, cost)) for cost in costs]
             cells.append(
-                "" if rank.status == "skipped" else costs[0] if costs[0] == "not reached" else " / ".join(costs)
+                "" if rank.status == "skipped" else texts[0] if texts[0] == "not reached" else " / ".join(texts)
             )
-        rows.append([rank.series.label + caveats(rank.series).replace(f" ({rank.status})", ""), rank.status, *cells])
-    header = ["solver", "status", *(f"to {tolerance}" for tolerance in TOLERANCES)]
-    console.table(f"{group.title}: iterations / time / prox calls", header, rows, text_columns=2)
+        label = rank.series.label + caveats(rank.series).replace(f" ({rank.status})", "")
+        rows.append(["≈ " * rank.ties_above + label, rank.status, *cells])
+    header = ["solver", "status", *(f"to {format_tolerance(tolerance)}" for tolerance in tolerances)]
+    console.table(f"{group.title}: {' / '.join(SHORT_NAMES[cost] for cost in costs)}", header, rows, text_columns=2)

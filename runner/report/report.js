@@ -8,7 +8,7 @@ const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").r
 
 function tracesOf(series, index) {
   const curve = series.curves[axes.y.value][axes.x.value];
-  if (!curve) return [];
+  if (!curve.x) return [];
   const shared = { legendgroup: String(index), visible: series.hidden ? "legendonly" : true };
   const quiet = { ...shared, mode: "lines", showlegend: false, hoverinfo: "skip" };
   const traces = [{
@@ -16,13 +16,14 @@ function tracesOf(series, index) {
     line: { color: series.colour, dash: series.dash },
     marker: { symbol: series.symbol, size: 8, maxdisplayed: curve.x.length > 15 ? 8 : 0 },
   }];
-  if (curve.band) {
-    const edge = { ...quiet, x: curve.x, line: { width: 0 } };
-    traces.push({ ...edge, y: curve.band[0] }, { ...edge, y: curve.band[1], fill: "tonexty", fillcolor: `${series.colour}30` });
+  if (curve.outline) {
+    const [x, y] = curve.outline;
+    traces.push({ ...quiet, x, y, line: { width: 0 }, fill: "toself", fillcolor: `${series.colour}30` });
   }
   const bound = series.bounds[axes.y.value];
   if (bound && axes.bounds.checked && axes.x.value === "iteration") {
-    traces.push({ ...quiet, x: bound.x, y: bound.y, line: { color: series.colour, dash: "dash", width: 1 } });
+    const line = { color: series.colour, dash: "dash", width: 1 };
+    traces.push({ ...shared, mode: "lines", x: bound.x, y: bound.y, name: asText(bound.label), line });
   }
   return traces;
 }
@@ -32,12 +33,12 @@ async function draw(element) {
   const traces = chart.series.flatMap(tracesOf);
   const floor = chart.floors[axes.y.value];
   const floorInView = floor > 0 && traces.some((trace) => trace.y.some((y) => y < 1e4 * floor));
-  const title = (select) => ({ text: select.selectedOptions[0].textContent });
+  const title = (select) => ({ text: asText(select.selectedOptions[0].textContent) });
   const isNew = !element.data;
   element.nextElementSibling.textContent = chart.notes[axes.y.value];
   await Plotly.react(element, traces, {
     xaxis: { title: title(axes.x), type: axes.log.checked ? "log" : "linear" },
-    yaxis: { title: title(axes.y), type: "log", exponentformat: "power" },
+    yaxis: { title: title(axes.y), type: chart.log[axes.y.value] ? "log" : "linear", exponentformat: "power" },
     shapes: floorInView
       ? [{ type: "rect", xref: "paper", x0: 0, x1: 1, y0: floor / 5, y1: floor, fillcolor: "#ddd", line: { width: 0 }, layer: "below" }]
       : [],
@@ -69,7 +70,13 @@ const observer = new IntersectionObserver((entries) => {
   }
 }, { rootMargin: "2000px" });
 document.querySelectorAll(".chart").forEach((element) => observer.observe(element));
-document.getElementById("axes").addEventListener("change", () => inView.forEach(draw));
+
+function refresh() {
+  inView.forEach(draw);
+  for (const cell of document.querySelectorAll("[data-tolerance]")) cell.hidden = cell.dataset.tolerance !== axes.tolerance.value;
+}
+document.getElementById("axes").addEventListener("change", refresh);
+refresh();
 
 function sortBy(heading) {
   const ascending = heading.getAttribute("aria-sort") !== "ascending";
@@ -84,4 +91,4 @@ function sortBy(heading) {
   };
   body.append(...[...body.rows].sort((a, b) => (ascending ? compare(a, b) : compare(b, a))));
 }
-document.querySelectorAll("th").forEach((heading) => heading.addEventListener("click", () => sortBy(heading)));
+document.querySelectorAll(".costs th").forEach((heading) => heading.addEventListener("click", () => sortBy(heading)));

@@ -1,33 +1,37 @@
-"""The tables of a comparison: traces.parquet, summary.parquet and the ranking."""
+"""The tables of a comparison that hold every run: traces.parquet and summary.parquet."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from optrun.runner.figures.grouping import Group, Series, keys_of, swept_keys
-from optrun.runner.report.milestones import TOLERANCES, median_cost, milestones
+from optrun.runner.figures.grouping import group_runs
+from optrun.runner.figures.likeness import keys_of, swept_keys
+from optrun.runner.figures.milestones import TOLERANCES, milestones
 from optrun.runner.storage import trace
 from optrun.runner.storage.files import atomic
 from optrun.runner.storage.runs import Run
 
-RANKED_COSTS = {"iteration": "iter", "time": "time", "n_prox": "prox"}
 _MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess")
 
 
 def identities(runs: list[Run]) -> pa.Table:
-    """One row a run: its solver, problem, seed, the swept keys, and its position as `job`."""
+    """One row a run: its solver, problem, seed, the swept keys, its position as `job`, and its label."""
     configs = [keys_of(run) for run in runs]
+    labels = {
+        run: each.label for group in group_runs(runs) for each in group.series for run in (*each.runs, *each.copies)
+    }
     columns: dict[str, list[Any]] = {
         "solver": [run.info["solver"] for run in runs],
-        "problem": [run.info["problem"] for run in runs],
+        "problem": [run.info["config"]["problem"].get("_label_") or run.info["problem"] for run in runs],
         "seed": [run.info["config"]["seed"] for run in runs],
         **{key: [config.get(key) for config in configs] for key in swept_keys(runs)},
         "job": list(range(len(runs))),
+        "label": [run.info["config"].get("label") or labels[run] for run in runs],
     }
     return pa.table({name: _column(values) for name, values in columns.items()})
 
@@ -49,8 +53,12 @@ def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
 
     yield labelled(schema.empty_table(), 0)
     for job, run in enumerate(runs):
-        for piece in trace.read_pieces(run.folder):
+        for piece in trace.read_pieces(run.folder, schema.names):
             yield labelled(piece.cast(schema), job)
+
+
+def traces(runs: list[Run]) -> pa.Table:
+    return pa.concat_tables(trace_pieces(runs))
 
 
 def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
@@ -73,6 +81,9 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
         "certified",
         pa.array([(run.info.get("reference") or {}).get("certified") for run in runs], pa.bool_()),
     )
+    finals = [run.info.get("final") or {} for run in runs]
+    for name in {name: None for final in finals for name in final if name not in table.column_names}:
+        table = table.append_column(name, pa.array([final.get(name) for final in finals], pa.float64()))
     folders = [run.folder.relative_to(home) if home and home in run.folder.parents else run.folder for run in runs]
     return table.append_column("folder", pa.array([str(folder) for folder in folders]))
 
@@ -86,40 +97,13 @@ def write_tables(runs: list[Run], folder: Path) -> None:
         pq.write_table(summary(runs, folder), file)
 
 
-class Rank(NamedTuple):
-    series: Series
-    status: str
-    costs: dict[tuple[str, str], float]
-    """By tolerance and kind of cost."""
-
-
-def ranking(group: Group) -> list[Rank]:
-    """Best first: by the time to the finest tolerance, then to the coarser ones, then by the last error."""
-    ranks = []
-    for series in group.series:
-        statuses = Counter(run.status for run in series.runs)
-        status = ", ".join(f"{count} {name}" if len(statuses) > 1 else name for name, count in statuses.items())
-        costs = {
-            (tolerance, cost): median_cost(series.runs, tolerance, cost)
-            for tolerance in TOLERANCES
-            for cost in RANKED_COSTS
-        }
-        ranks.append(Rank(series, status, costs))
-
-    def order(rank: Rank) -> list[float]:
-        errors = [(run.info.get("final") or {}).get("relative_suboptimality") for run in rank.series.runs]
-        return [
-            all(run.status == "failed" for run in rank.series.runs),
-            *(rank.costs[tolerance, "time"] for tolerance in reversed(TOLERANCES)),
-            max(math.inf if error is None else error for error in errors),
-        ]
-
-    return sorted(ranks, key=order)
+def format_tolerance(tolerance: float) -> str:
+    return np.format_float_scientific(tolerance, trim="-", exp_digits=1)
 
 
 def format_cost(cost: str, value: float | None) -> str:
     if value is None or math.isnan(value):
-        return "unknown"
+        return "n/a"
     if math.isinf(value):
         return "not reached"
     if cost == "time":

@@ -20,7 +20,7 @@ FORMAT_VERSION = 2
 RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
 _FIGURES = [
     f"{name}.{kind}"
-    for name in ("convergence", "distance", "solution", "path", "profiles")
+    for name in ("convergence", "distance", "solution", "path", "profiles", "against", "coefficients", "grid")
     for kind in ("png", "pdf", "svg")
 ]
 _RESULTS = (
@@ -29,6 +29,9 @@ _RESULTS = (
     "solution.npz",
     "coefficients.csv",
     "pictures.npz",
+    "times.npz",
+    "table.csv",
+    "table.tex",
     *_FIGURES,
     "traces.parquet",
     "summary.parquet",

@@ -44,7 +44,8 @@ class Run:
     @property
     def trace(self) -> "pd.DataFrame":
         """One row for each iteration; no rows if the run never started."""
-        pieces = [trace.SCHEMA.empty_table(), *trace.read_pieces(self.folder)]
+        schema = trace.schema_of([self.folder])
+        pieces = [schema.empty_table(), *trace.read_pieces(self.folder, schema.names)]
         return pa.concat_tables(pieces, promote_options="permissive").to_pandas()
 
     @property

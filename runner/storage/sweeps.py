@@ -1,34 +1,35 @@
 """sweep.json: every job of a sweep, written before the first starts, so that the sweep can be resumed."""
 
 import contextlib
-import dataclasses
 from pathlib import Path
 
 from optrun.problems.core import InputError
-from optrun.runner.config.job import Job
+from optrun.runner.config.job import Job, is_inside
 from optrun.runner.storage import files
-
-
-def is_inside(name: str) -> bool:
-    """Whether a job's folder name stays within its sweep."""
-    return bool(Path(name).parts) and not Path(name).is_absolute() and ".." not in Path(name).parts
+from optrun.runner.storage.migrations import current_config
 
 
 def write_sweep(folder: Path, jobs: dict[str, Job]) -> None:
-    files.write_json(folder / files.SWEEP_FILE, {"jobs": {name: dataclasses.asdict(job) for name, job in jobs.items()}})
+    entries = {
+        name: {"config": job.config, "overrides": job.overrides, "code_folders": job.code_folders}
+        for name, job in jobs.items()
+    }
+    files.write_json(folder / files.SWEEP_FILE, {"jobs": entries})
 
 
 def read_sweep(folder: Path) -> dict[str, Job]:
     path = folder / files.SWEEP_FILE
     if not path.is_file():
         raise InputError(f"{folder} is not a sweep: it holds no {files.SWEEP_FILE}.")
-    entries = files.read_json(path, {"jobs": dict})["jobs"]
+    content = files.read_json(path, {"jobs": dict})
+    version, entries = int(content["format_version"]), content["jobs"]
     try:
         jobs = {
-            name: Job(entry["config"], entry["overrides"], entry["code_folders"]) for name, entry in entries.items()
+            name: Job(current_config(entry["config"], version), entry["overrides"], entry["code_folders"])
+            for name, entry in entries.items()
         }
         whole = all(is_inside(name) and job.solver_name and job.problem_name for name, job in jobs.items())
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, AttributeError):
         whole = False
     if not (whole and jobs):
         raise InputError(f"{path} is damaged: its jobs are incomplete, or lie outside the sweep.")

@@ -4,7 +4,7 @@ The file is replaced every two seconds. A very long run goes on in trace.0001.pa
 merged into it at the end, and which the reader joins to it if that end never came.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -38,14 +38,20 @@ COLUMNS = (
     "decrement",
 )
 FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bound", "distance_bound", "decrement"))
+TIMINGS = ("time_min", "time_max")  # of a run that was repeated
+# What no metric and no extra may be called.
+RESERVED = frozenset(
+    {*COLUMNS, *TIMINGS, "epoch", "coefficients", "solver", "problem", "seed", "threads", "job", "label"}
+) | {"status", "message", "order", "certified", "folder"}
 SCHEMA = pa.schema([(name, pa.int64() if name in _WHOLE_NUMBERS else pa.float64()) for name in COLUMNS])
 _SEGMENT_ROWS = 50_000
 _FLUSH_SECONDS = 2.0
 
 
 class TraceWriter:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, columns: Sequence[str] = COLUMNS) -> None:
+        """`columns` may grow as the run goes, and the rows with it."""
+        self.folder, self.columns = folder, columns
         self.rows = np.empty((_SEGMENT_ROWS, len(COLUMNS)))
         self.count = self.segment = 0
         self.flushed_at = -np.inf
@@ -53,6 +59,8 @@ class TraceWriter:
     def append(self, row: tuple) -> None:
         if self.count == _SEGMENT_ROWS:
             self._flush(last_of_segment=True)
+        if (more := len(row) - self.rows.shape[1]) > 0:
+            self.rows = np.pad(self.rows, [(0, 0), (0, more)], constant_values=np.nan)
         self.rows[self.count] = row
         self.count += 1
         if monotonic() - self.flushed_at > _FLUSH_SECONDS:
@@ -61,9 +69,7 @@ class TraceWriter:
     def _flush(self, last_of_segment: bool = False) -> None:
         name = f"trace.{self.segment:04}.parquet" if self.segment else "trace.parquet"
         with interrupts.deferred():
-            arrays = [_arrow(values, name) for values, name in zip(self.rows[: self.count].T, COLUMNS, strict=True)]
-            with atomic(self.folder / name) as file:
-                pq.write_table(pa.Table.from_arrays(arrays, COLUMNS), file, use_dictionary=False)
+            _write(self.folder / name, dict(zip(self.columns, self.rows[: self.count].T, strict=False)))
             if last_of_segment:
                 self.count, self.segment = 0, self.segment + 1
         self.flushed_at = monotonic()
@@ -72,8 +78,8 @@ class TraceWriter:
         """The last row, as the file has it."""
         if not self.count:
             return None
-        row = dict(zip(COLUMNS, self.rows[self.count - 1].tolist(), strict=True))
-        return {name: tidy(name, row[name]) for name in FINAL_COLUMNS}
+        row = dict(zip(self.columns, self.rows[self.count - 1].tolist(), strict=False))
+        return {name: tidy(name, value) for name, value in row.items() if name in FINAL_COLUMNS or name not in COLUMNS}
 
     def close(self) -> None:
         self._flush()
@@ -82,11 +88,22 @@ class TraceWriter:
                 atomic(self.folder / "trace.parquet") as file,
                 pq.ParquetWriter(file, schema := schema_of([self.folder]), use_dictionary=False) as writer,
             ):
-                for piece in read_pieces(self.folder):
+                for piece in read_pieces(self.folder, schema.names):
                     writer.write_table(piece.cast(schema))
             with writing_to(self.folder):
                 for path in _segments(self.folder)[1:]:
                     path.unlink()
+
+
+def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+    table = pa.Table.from_arrays([_arrow(values, name) for name, values in columns.items()], list(columns))
+    with atomic(path) as file:
+        pq.write_table(table, file, use_dictionary=False, row_group_size=_SEGMENT_ROWS)
+
+
+def set_columns(folder: Path, columns: Mapping[str, np.ndarray]) -> None:
+    """Of a finished trace."""
+    _write(folder / "trace.parquet", read_columns(folder, schema_of([folder]).names) | dict(columns))
 
 
 def _snapped(counts: np.ndarray) -> np.ndarray:
@@ -136,14 +153,20 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
-    """The trace in order, a bounded number of rows at a time."""
+    """The trace in order, a bounded number of rows at a time. A column that it lacks is all null."""
     rows = 0
     for number, path in enumerate(_segments(folder)):
         if rows > number * _SEGMENT_ROWS:
             return  # killed after the merge, and before its segments were removed
         with _reading(path), pq.ParquetFile(path) as file:
+            held = file.schema_arrow.names
             for group in range(file.num_row_groups):
-                piece = file.read_row_group(group, list(columns), use_threads=False).select(list(columns))
+                piece = file.read_row_group(
+                    group, [name for name in columns if name in held or name in COLUMNS], use_threads=False
+                )
+                for name in (name for name in columns if name not in held and name not in COLUMNS):
+                    piece = piece.append_column(name, pa.nulls(len(piece), pa.float64()))
+                piece = piece.select(list(columns))
                 rows += len(piece)
                 yield piece
 

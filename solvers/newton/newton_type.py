@@ -13,6 +13,7 @@ import numpy as np
 from optrun.problems.capabilities import Coordinatewise, HasHessian
 from optrun.problems.core import Array, InputError, Problem, norm
 from optrun.problems.parameters import Count, NonNegative
+from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.newton import quasi_newton
@@ -157,6 +158,10 @@ class NewtonType:
         owner = np.arange(shape[0]) * count // shape[0]
         owner = np.minimum.outer(owner, owner) if len(shape) == 2 else owner
         return [owner == block for block in range(count)]
+
+    def uses_seed(self, problem: Problem) -> bool:
+        """Only the sweeps of the graphical lasso are shuffled."""
+        return isinstance(problem.regulariser, SymmetricL1)
 
     def diagnose(self, problem: Problem) -> str | None:
         if self.step == "full":

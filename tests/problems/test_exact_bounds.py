@@ -179,3 +179,43 @@ def test_the_greatest_eigenvalue_is_proved(seed):
         return all(exact.arb_mat((shift * np.eye(6) - M)[:k, :k].tolist()).det() > 0 for k in range(1, 7))
 
     assert is_above(bound) and not is_above(bound * (1 - 1e-12))
+
+
+def test_a_point_that_is_not_finite_or_not_float64_gives_no_false_bound():
+    poisson, dual = problems.poisson_deblur(size=16), np.zeros((3, 16, 16))
+    dual[0], dual[1, 5, 5] = 3, np.nan
+    assert poisson.dual_bound(dual) <= poisson.objective(poisson.x0)
+    plane = problems.logistic_2d()
+    x = reference_of(plane).evidence.x
+    assert plane.lower_bound(x.astype(np.float32)) <= exact.objective(plane, x).upper()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_bound_from_strong_convexity_pays_for_a_residual_that_cancels(seed):
+    rng, A, noise = samples("tame", seed, n=6, p=2)
+    b = A @ (0.1 * rng.random(2)) + 1e-9 * noise
+    problem = Problem(LeastSquares(A, b), problems.Conjugate(L1(1.0)), np.zeros(2))
+    assert Fraction(problem.lower_bound(np.linalg.lstsq(A, b)[0])) <= exact.least_squares_optimum(A, b)
+
+
+def test_terms_that_no_proof_covers_get_no_bound():
+    assert replace(problems.graphical_lasso(p=5), regulariser=L1(0.01)).lower_bound is None
+    Y = np.array([[0.0, 0], [5, 5]])
+    by_rows = Problem(LeastSquares(np.eye(2), Y), problems.ChainVariation(1.0, problems.Box(-9, 9)), np.zeros((2, 2)))
+    with pytest.raises(problems.InputError, match="for a vector"):
+        by_rows.lower_bound(0.8 * Y + 0.5)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: L1(-1.0),
+        lambda: problems.Power(1, 0.5),
+        lambda: problems.ElasticNet(1, -0.5),
+        lambda: problems.NuclearNorm(-1, 2),
+        lambda: LeastSquares(np.eye(2), np.ones(2), -0.5),
+    ],
+)
+def test_terms_that_would_not_be_convex_are_refused(make):
+    with pytest.raises(problems.InputError, match=r"negative|above 1"):
+        make()

@@ -208,3 +208,18 @@ def test_rho_max_is_where_the_coefficients_vanish(loss, regulariser):
         for ratio in (0.99, 1.01)
     ]
     assert sizes[0] > 1e-6 and sizes[1] < 1e-12
+
+
+def test_rho_max_where_many_samples_sit_at_the_kink():
+    def size(ratio):
+        problem = problems.linear_model(data=(A, A[:, 0] > 0.5), loss="hinge", rho_ratio=ratio)
+        return np.abs(reference_of(problem).evidence.x[:-1]).max()
+
+    assert size(0.99) > 1e-6 > size(1.01)
+    with pytest.raises(InputError, match="no ρ_max"):
+        problems.linear_model(data=(A, A[:, 0] > 0.5), loss="hinge", regulariser="group_l1", rho_ratio=0.5)
+
+
+def test_one_huge_entry_does_not_pass_for_a_separation():
+    problem = problems.logistic(data=(np.array([[1], [2], [3], [4], [1e10]]), [1, -1, 1, -1, 1]), rho=0)
+    assert reference_of(problem, seconds=2).value < np.log(2)

@@ -183,3 +183,37 @@ def test_groups_by_label_or_by_name():
 
     assert optimum([["region"], ["hits", "rookie"]]) == pytest.approx(optimum(["a", 1, 2, 2, "a"]), rel=1e-11)
     assert optimum([["region"]]) > optimum([["region"], ["hits", "rookie"]])
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "rows", "note"),
+    [
+        ("id,x,y\n1,1.5,2\n#2,999,999\n3,2.5,4\n4,3.5,7", ["x"], 3, "commented out with # are left out: line 3"),
+        ("date,x,y\n2012.9,1,2\n2012.9,2,4\n2013.5,3,7", ["date", "x"], 3, ""),
+        ("gene,y\nAA,1\nAa,2\naa,3\naa,4", ["gene=Aa", "gene=aa"], 4, ""),
+        ("pool,y\nNone,1\nGood,2\nNone,3", ["pool=None"], 3, ""),
+    ],
+)
+def test_what_only_looks_like_an_index_a_gap_or_a_row(text, names, rows, note):
+    Path("a.csv").write_text(text)
+    samples = read_samples("a.csv", missing="drop")
+    assert (samples.names, len(samples.b)) == (names, rows) and note in "; ".join(samples.source.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,2019,2020\nA,1.5,2.5\nB,2,3\nC,4,5", "could be column names or data"),
+        ("weight,x,y\n12kg,1,2\n15kg,2,4\n19kg,3,7", "'12kg', which is not a finite number"),
+        ("x,z,y\n1,inf,2\n2,-inf,4\n3,inf,7", "'inf', which is not a finite number"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, words):
+    Path("a.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_samples("a.csv")
+
+
+def test_a_long_constant_column_is_not_taken_to_vary():
+    A = scipy.sparse.csc_array(np.c_[np.full(1000, 0.1), np.arange(1000)])
+    assert read_samples((A, np.arange(1000.0)), standardise=True).A[0, 0] == 0.1

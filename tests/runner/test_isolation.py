@@ -11,7 +11,7 @@ import pytest
 from optrun import problems, runner
 from optrun.problems.memo import isolated
 from optrun.runner.figures.grouping import group_runs
-from optrun.runner.report.tables import ranking
+from optrun.runner.report.ranking import ranking
 from support import ROOT, SMALL, command, own_solver, run, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")

@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from optrun import runner
-from optrun.runner.figures.captions import footnotes
-from optrun.runner.figures.grouping import group_runs
+from optrun.runner.figures.captions import certificate
 from support import ROOT, command, own_solver, run, write
 
 
@@ -83,7 +82,7 @@ def test_a_problem_without_a_bound_runs_and_is_marked(capsys, examples):
     result = runner.load_run("r")
     assert status == 0 and "NOT CERTIFIED" in printed
     assert (result.info["reference"]["certified"], result.info["reference"]["lower_bound"]) == (False, None)
-    assert "NOT CERTIFIED" in footnotes(group_runs([result])[0].series, "relative_suboptimality")[0]
+    assert "NOT CERTIFIED" in certificate([result])
 
 
 def test_editing_a_loss_gives_a_new_reference(examples):

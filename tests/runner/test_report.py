@@ -23,11 +23,13 @@ window.alert = () => seen.errors.push("alert");
 window.addEventListener("error", (event) => seen.errors.push(event.message));
 (async () => {
   const chart = document.querySelector(".chart"), form = document.getElementById("axes");
-  const names = () => [...document.querySelectorAll("tbody tr")].map((row) => row.cells[0].textContent);
+  const names = () => [...document.querySelectorAll(".costs tbody tr")].map((row) => row.cells[0].textContent);
   await pause();
   await draw(chart);
   inView.add(chart);
-  seen.legend = [...chart.querySelectorAll(".legendtext")].map((node) => node.textContent);
+  seen.legend = [...chart.querySelectorAll(".legendtext")].map((node) => node.textContent.split(" bound: ")[0]);
+  seen.overview = document.querySelector("td a").textContent;
+  seen.fits = document.documentElement.scrollWidth <= window.innerWidth;
   seen.images = document.querySelectorAll("img, td b").length;
   seen.iterations = chart.data[0].x.at(-1);
   const toggle = chart.querySelector(".legendtoggle");
@@ -39,7 +41,11 @@ window.addEventListener("error", (event) => seen.errors.push(event.message));
   await pause();
   seen.axis = [chart.layout.xaxis.title.text, chart.layout.xaxis.type];
   seen.visible = chart.data.map((trace) => trace.visible);
-  const heading = [...document.querySelectorAll("th")].find((cell) => cell.textContent === "iter to 1e-9");
+  form.elements.y.value = "nnz";
+  form.dispatchEvent(new Event("change"));
+  await pause();
+  seen.column = [chart.layout.yaxis.title.text, chart.layout.yaxis.type, chart.data[0].y[0]];
+  const heading = [...document.querySelectorAll("th")].find((cell) => cell.textContent === "iterations to 1e-9");
   heading.click();
   seen.ascending = names();
   heading.click();
@@ -71,7 +77,10 @@ def test_the_report_works_offline_in_a_browser_and_keeps_text_as_text(capsys):
     ).stdout
     assert json.loads(unescape(re.search(r'data-seen="([^"]*)"', page)[1])) == {
         "errors": [],
-        "legend": ["ista", HOSTILE, "prox_newton"],
+        "legend": ["ISTA", "ISTA", HOSTILE, HOSTILE, "Proximal Newton"],
+        "overview": "Lasso, 30 × 50, ρ/ρₘₐₓ = 0.1",
+        "fits": True,
+        "column": ["non-zeros", "linear", 0],
         "images": 0,
         "iterations": 30,
         "axis": ["time (s)", "log"],

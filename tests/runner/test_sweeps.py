@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from catalogue import SOLVER_NAMES
 from optrun import runner
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.planning import make_plan
 from optrun.runner.figures.curves import curve_of, kept_rows
 from optrun.runner.figures.grouping import group_runs
-from optrun.runner.figures.style import look_of
-from optrun.runner.report.milestones import milestones
+from optrun.runner.figures.milestones import milestones
 from optrun.runner.report.profiles import ratios_to_best
 from support import ROOT, SMALL, command, own_solver, run, start, sweep
 
@@ -98,13 +96,6 @@ def test_thinning_keeps_the_ends_and_every_spike():
     values[[77_777, 150_001]] = 5, 1e-12
     rows = kept_rows(values)
     assert len(rows) < 1300 and {0, 77_777, 150_001, 199_999} <= set(rows)
-
-
-def test_solvers_and_variants_differ_without_colour():
-    looks = [look_of(name) for name in SOLVER_NAMES]
-    assert len({(look.marker, look.fill) for look in looks}) == len(looks)
-    variants = [look_of("gd", index, 20) for index in range(20)]
-    assert len({(look.fill, look.dashes) for look in variants}) == 20 and len({look.marker for look in variants}) == 1
 
 
 def test_performance_ratios():

@@ -1,0 +1,147 @@
+"""Running the jobs of a sweep through Hydra's launcher, in this process or in others."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig
+
+from optrun.problems.core import InputError
+from optrun.runner import interrupts
+from optrun.runner.commands.single import STATUS_STYLES, last_costs
+from optrun.runner.config.hydra_bridge import Composer, job_number
+from optrun.runner.config.job import Job
+from optrun.runner.console import Console
+from optrun.runner.execution import execute, record_lost_job
+from optrun.runner.instance import Instances
+from optrun.runner.repeats import needs_timing, time_again
+from optrun.runner.report.tables import format_cost
+from optrun.runner.storage import files
+from optrun.runner.storage.runs import Run, load_run
+from optrun.runner.storage.sweeps import read_sweep
+
+
+def ended(folder: Path) -> Run | None:
+    try:
+        run = load_run(folder)
+    except InputError:
+        return None
+    return run if run.status != "interrupted" and not run.info.get("lost") else None
+
+
+@dataclass
+class Task:
+    """What a launcher calls for each job. It runs the job as it was planned, or in later rounds times it again."""
+
+    folder: Path
+    jobs: dict[str, Job]
+    console: Console
+    instances: Instances
+    names: list[str] = field(default_factory=list)
+    round: int = 1
+    parallel: bool = False
+    stopped_by: list[BaseException] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.shared_overrides = set.intersection(*(set(job.overrides) for job in self.jobs.values()))
+        first: dict[str, str] = {}
+        self.twins = {name: first.setdefault(job.identity(but="seed"), name) for name, job in self.jobs.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker reads its job from disk, unless that is made of objects."""
+        jobs = {name: job for name, job in self.jobs.items() if job.objects}
+        return vars(self) | {"instances": Instances(self.console), "jobs": jobs}
+
+    def is_due(self, name: str) -> bool:
+        run = ended(self.folder / name)
+        return run is None if self.round == 1 else run is not None and needs_timing(run, self.round)
+
+    def __call__(self, config: DictConfig) -> None:
+        if self.stopped_by:  # the serial launcher swallows a job's exception and goes on
+            raise self.stopped_by[0]
+        name = self.names[number := job_number()]
+        job, folder = self.jobs.get(name) or read_sweep(self.folder)[name], self.folder / name
+        try:
+            with files.claimed(folder, wait=True):  # on a cluster, an earlier launch may still be running or queued
+                if not self.is_due(name):
+                    return
+                if self.round > 1:
+                    run = time_again(job, folder, self.instances)
+                else:
+                    twin = ended(self.folder / self.twins[name]) if self.twins[name] != name else None
+                    run = execute(job, folder, self.instances, self.console, parallel=self.parallel, twin=twin)
+                    self._say(number, job, run)
+        except files.StorageError as error:
+            self.stopped_by.append(error)
+            raise
+        if run.status == "interrupted" or interrupts.received():
+            raise KeyboardInterrupt
+
+    def _say(self, number: int, job: Job, run: Run) -> None:
+        detail, final = run.info["message"], last_costs(run)
+        if same := run.info.get("same_as"):
+            detail = f"as with seed {same['seed']}: the seed changes nothing, so it was not run again"
+        elif final and run.status in ("converged", "max_iter", "max_seconds"):
+            detail = f"{format_cost('iteration', final['iteration'])} iterations, {format_cost('time', final['time'])}"
+        words = [each for each in job.overrides if each not in self.shared_overrides]
+        if job.objects:
+            names = job.config["problem"].get("_label_"), job.settings.label or job.solver_name
+            words = [*filter(None, names), *(each for each in words if not each.startswith(("problem=", "solver=")))]
+        self.console.say(
+            f"[{number + 1}/{len(self.names)}] {' '.join(words) or job.solver_name}: {run.status} ({detail})",
+            STATUS_STYLES.get(run.status),
+        )
+
+
+def launch(composer: Composer, master: DictConfig, task: Task, names: list[str], *, as_planned: bool) -> None:
+    """Run the jobs, and then time them again, round by round, so that a slow spell of the machine hits all alike.
+
+    Hydra's folders and callbacks see each job's overrides only if the jobs are those of the plan, in its order.
+    """
+    settings = master.hydra.launcher
+    task.parallel = not settings._target_.endswith("BasicLauncher") and settings.get("n_jobs") != 1
+    size = master.hydra.sweeper.get("max_batch_size") or -1
+    if size < -1:
+        raise InputError(f"hydra.sweeper.max_batch_size must be at least 1, not {size}.")
+    rounds = max((task.jobs[name].settings.repeats for name in names), default=0)
+    with composer.launcher(master, task) as launcher:
+        for task.round in range(1, rounds + 1):
+            task.names = [
+                name for name in names if task.jobs[name].settings.repeats >= task.round and task.is_due(name)
+            ]
+            if task.round > 1 and task.names:
+                task.console.say(f"timing again: round {task.round} of {rounds}")
+            if is_plain := not as_planned or task.round > 1 or any(job.objects for job in task.jobs.values()):
+                composer.drop_job_folders(master)
+            overrides = [[] if is_plain else task.jobs[name].overrides for name in task.names]
+            for first in range(0, len(overrides), size if size > 0 else len(names)):
+                _launch_batch(launcher, task, first, overrides[first : first + size if size > 0 else None])
+
+
+def _launch_batch(launcher: Any, task: Task, first: int, batch: list[list[str]]) -> None:
+    """A worker that dies takes its launch with it, so whatever is left is launched again, one job at a time."""
+
+    def attempt(first: int, batch: list[list[str]]) -> Exception | None:
+        try:
+            for result in launcher.launch(batch, initial_job_idx=first):
+                result.return_value  # noqa: B018  (raises what the job raised)
+        except (files.StorageError, InputError):
+            raise
+        except Exception as error:
+            if interrupts.received():
+                raise KeyboardInterrupt from error
+            return error
+        return None
+
+    if not (error := attempt(first, batch)):
+        return
+    if not any((task.folder / name / files.RUN_FILE).exists() for name in task.names):
+        raise InputError(f"The launcher started no job: {_first_line(error)}") from error
+    for number, overrides in enumerate(batch, start=first):
+        name = task.names[number]
+        if task.is_due(name) and (error := attempt(number, [overrides])) and task.round == 1:
+            record_lost_job(task.jobs[name], task.folder / name, f"its process died: {_first_line(error)}")
+
+
+def _first_line(error: Exception) -> str:
+    return next(iter(str(error).strip().splitlines()), type(error).__name__)

@@ -1,0 +1,164 @@
+"""Comparisons from Python: objects in, and tables and figures out."""
+
+import dataclasses
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from optrun.problems.checking import checked_values
+from optrun.problems.core import InputError, Problem
+from optrun.runner.config import objects
+from optrun.runner.config.hydra_bridge import Composer, parse_overrides
+from optrun.runner.config.overrides import key_of, with_paths_quoted
+from optrun.runner.config.planning import Grid, Plan, make_plan
+from optrun.runner.config.plot_settings import restyled
+from optrun.runner.config.schema import Plot
+from optrun.runner.console import Console
+from optrun.runner.report import paper_table, publishing, tables
+from optrun.runner.storage.files import atomic
+from optrun.runner.storage.runs import PathLike, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Comparison:
+    """Stored runs, as ``compare`` and ``load`` return them."""
+
+    runs: list[Run] = dataclasses.field(repr=False)
+    folder: Path
+
+    @cached_property
+    def traces(self) -> "pd.DataFrame":
+        return tables.traces(self.runs).to_pandas()
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        return tables.summary(self.runs).to_pandas()
+
+    def plot(self, *, ax: Any = None, save: PathLike | None = None, **keys: Any) -> "Figure":
+        """Draw with the keys of plot.*, into a new figure or into your own axes. Several problems make a grid."""
+        figure = publishing.one_figure(self.runs, self._settings(keys), ax, Console(silent=True))
+        if save is not None:
+            with atomic(Path(save)) as file:
+                figure.savefig(file, format=Path(save).suffix[1:] or "png")
+        return figure
+
+    def table(self, *, save: PathLike | None = None, **keys: Any) -> "pd.DataFrame":
+        """A row for each curve, as in table.csv. It is saved for LaTeX if the name ends in .tex, and else as CSV."""
+        import pandas as pd
+
+        plot = self._settings(keys)
+        groups = publishing.presented_groups(self.runs, plot, Console(silent=True))
+        if save is not None:
+            write = paper_table.write_tex if Path(save).suffix == ".tex" else paper_table.write_csv
+            write(groups, plot, Path(save))
+        return pd.DataFrame(paper_table.rows(groups, plot))
+
+    def _settings(self, keys: dict[str, Any]) -> Plot:
+        keys = {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
+        return restyled(self.runs[-1].info["config"]["plot"], keys)
+
+    def _repr_html_(self) -> str:
+        table = self.table().drop(columns=["solver", "time_min", "time_max"])
+        return table.dropna(axis="columns", how="all").to_html(index=False, na_rep="", float_format="{:.4g}".format)
+
+
+def plan_comparison(
+    problems: Any, solvers: Any, overrides: Sequence[str], metrics: Any, config_dir: str | None
+) -> Plan:
+    composer, own_metrics = Composer(config_dir), _metrics(metrics)
+    grids = []
+    for problem_label, problem in _entries(problems, "problem"):
+        node = None if isinstance(problem, str) else objects.problem_node(problem)
+        # A packaged problem's config may also set the tolerances that suit it.
+        words = [f"problem={node['name']}"] if node and node["name"] in composer.options("problem") else []
+        words = words if node else _words("problem", problem)
+        if node and (keys := [each for each in overrides if key_of(each).startswith("problem")]):
+            raise InputError(f"{keys[0]} cannot change a problem that is made already. Pass it when you make it.")
+        for label, solver in _entries(solvers, "solver"):
+            fill = partial(_fill, problem if node else None, node, problem_label, solver, label, own_metrics)
+            is_named = isinstance(solver, str)
+            grids.append(
+                Grid(words + (_words("solver", solver) if is_named else []), fill, () if is_named else ("solver",))
+            )
+    return make_plan(composer, overrides, multirun=True, grids=grids)
+
+
+def _entries(given: Any, kind: str) -> Iterator[tuple[str | None, Any]]:
+    """One, a list, or a dict by label, whose values may be lists too."""
+    if isinstance(given, Mapping | list | tuple):
+        if not given:
+            raise InputError(f"compare needs at least one {kind}.")
+        for label, each in given.items() if isinstance(given, Mapping) else ((None, each) for each in given):
+            yield from ((inner if label is None else str(label), one) for inner, one in _entries(each, kind))
+    elif kind == "problem" and not isinstance(given, Problem | str):
+        raise InputError(f"compare takes a Problem or its name first, and was given a {type(given).__name__}.")
+    elif isinstance(given, type):
+        raise InputError(f"{given.__name__} is a class. Pass an object of it: {given.__name__}().")
+    else:
+        yield None, given
+
+
+def _words(group: str, text: str) -> list[str]:
+    """Such as "ista step_factor=1,2", where a key may also be written in full."""
+    name, *keys = shlex.split(text) or [""]
+    keys = [
+        key if "." in key_of(key) or key_of(key) in ("seed", "threads", "repeats") else f"{group}.{key}" for key in keys
+    ]
+    return [name if name.startswith(f"{group}=") else f"{group}={name}", *map(with_paths_quoted, keys)]
+
+
+def _metrics(metrics: Any) -> dict[str, Callable[..., Any] | None]:
+    if not isinstance(metrics, Mapping):
+        listed = [metrics] if isinstance(metrics, str) or callable(metrics) else metrics or []
+        return {
+            each if isinstance(each, str) else each.__name__: None if isinstance(each, str) else each for each in listed
+        }
+    for name, function in metrics.items():
+        if not (callable(function) or function == name) or "." in name:
+            raise InputError(f"metrics[{name!r}] must be a function of x and the problem, under a name without dots.")
+    return {name: function if callable(function) else None for name, function in metrics.items()}
+
+
+def _fill(
+    problem: Problem | None,
+    node: dict[str, Any] | None,
+    problem_label: str | None,
+    solver: Any,
+    label: str | None,
+    metrics: dict[str, Any],
+    config: dict[str, Any],
+    overrides: list[str],
+) -> dict[str, Any]:
+    """Put what is known of the objects into a job's config."""
+    made: dict[str, Any] = {"metrics": metrics}
+    if node:
+        config["problem"], made["problem"] = dict(node), problem
+    if not isinstance(solver, str):
+        made["solver"] = _configured(solver, overrides)
+        config["solver"] = objects.solver_node(made["solver"])
+    config["problem"] |= {"_label_": problem_label} if problem_label else {}
+    config["label"] = label or config.get("label")
+    for name, function in metrics.items():
+        path = function and function.__name__ == name and objects.import_path(function)
+        config["metrics"] = [*config.get("metrics", []), path or (f".{name}" if function else name)]
+    return made
+
+
+def _configured(solver: Any, overrides: list[str]) -> Any:
+    """With the solver.* keys of the overrides; and with the run's seed, if one is given and it has such a field."""
+    given = {each.key_or_group: each.value() for each in parse_overrides(overrides)}
+    keys = {key.removeprefix("solver."): value for key, value in given.items() if key.startswith("solver")}
+    fields = [field.name for field in dataclasses.fields(solver)] if dataclasses.is_dataclass(solver) else []
+    if unknown := [key for key in keys if key not in fields]:
+        raise InputError(
+            f"{type(solver).__name__} has no field for solver.{unknown[0]}. To sweep the key of one solver, write it "
+            'after its name, as in "ista step_factor=1,2", or give a list of objects.'
+        )
+    keys |= {"seed": given["seed"]} if "seed" in fields and "seed" in given else {}
+    return dataclasses.replace(solver, **checked_values(type(solver), keys, "solver.")) if keys else solver

@@ -1,0 +1,171 @@
+"""Figures against a swept key: the cost of reaching the tolerance, a last value, or the path of the coefficients."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.checking import nearest
+from optrun.problems.core import Array, InputError
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures import captions
+from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic, linear_ticks, log_ticks
+from optrun.runner.figures.convergence import default_costs, drawable
+from optrun.runner.figures.curves import ERRORS, floor_of, pays_in
+from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.likeness import partition, value_of
+from optrun.runner.figures.looks import assign_looks
+from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
+from optrun.runner.figures.names import as_label, literal, number
+from optrun.runner.figures.style import new_figure, sized, styled
+from optrun.runner.storage.runs import Run, stored_arrays
+
+_KEY_NAMES = {"problem.rho": "ρ", "problem.rho_ratio": "ρ/ρₘₐₓ", "solver.step_factor": "step × L"}
+_NAMED_PATHS, _MOST_PATHS = 8, 500
+
+
+def require_swept(key: str, configs: Sequence[Mapping[str, Any]]) -> None:
+    values = {
+        name: {repr(config[name]) for config in configs if config.get(name) is not None}
+        for name in {name for config in configs for name in config}
+    }
+    if len(values.get(key, ())) < 2:
+        swept = sorted(name for name, seen in values.items() if len(seen) > 1 and not name.endswith(("_", ".name")))
+        raise InputError(
+            f"plot.against={key} needs a key that takes several values. {nearest(key, swept, 'swept keys')}"
+        )
+
+
+def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
+    """The group's curves each hold the runs at every value of the key."""
+    key = str(plot.against)
+    series = [each for each in drawable(group) if value_of(each.runs[0], key) is not None]
+    if not series:
+        return None
+    runs, sizes = [run for each in series for run in each.runs], sized(plot)
+    costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[
+        : 1 if plot.preset or ax else None
+    ]
+    ys, tolerance = costs if plot.ys == [ERRORS[0]] else plot.ys, tolerance_for(runs)
+    values = list(dict.fromkeys(value_of(run, key) for run in runs))
+    is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    places = {repr(value): float(value if is_numeric else position) for position, value in enumerate(values)}
+    entries: list[captions.Entry] = []
+    notes = [captions.certificate(runs)]
+    notes += [f"costs to a relative suboptimality of {number(tolerance)}"] * any(y in COST_NAMES for y in ys)
+
+    def draw(grid: Sequence[Any]) -> None:
+        for axes, y in zip(grid, ys, strict=True):
+            if y == "coefficients":
+                entries.extend(_draw_paths(axes, series, key, places, notes))
+            else:
+                entries.extend(_draw_values(axes, series, key, places, y, tolerance, notes))
+            axes.set_ylabel("coefficient" if y == "coefficients" else axis_label(y, plot))
+            named = (plot.labels or {}).get(key)
+            axes.set_xlabel(
+                as_label(named)
+                if named
+                else _KEY_NAMES.get(key) or literal(key.partition(".")[2].replace("_", " ") or key)
+            )
+            _set_x(axes, np.array(list(places.values())), None if is_numeric else values, plot)
+        entries[:] = dict(entries).items()
+        notes[:] = [*dict.fromkeys(notes), *(captions.timing_caveats(runs) if "time" in ys else ())]
+
+    title = captions.titles([group], plot)[0]
+    if ax is not None:
+        if len(grid := np.ravel(ax)) != len(ys):
+            raise InputError(f"This plot has {len(ys)} panels, and ax has {len(grid)}.")
+        with styled(plot := replace(plot, font_size=plot.font_size or (sizes.font_size if plot.preset else 10.0))):
+            draw(list(grid))
+            grid[0].set_title(title)
+            captions.add_to_axes(grid[0], entries, notes, sized(plot))
+        return grid[0].get_figure()
+    shape = (len(ys), 1) if plot.preset == "paper" and not plot.width else (1, len(ys))
+    width = plot.width or sizes.width * (0.65 if len(ys) == 1 and not plot.preset else 1)
+    with new_figure(plot, width, height := plot.height or sizes.height * (0.3 + 0.7 * shape[0])) as figure:
+        draw(figure.subplots(*shape, squeeze=False).ravel())
+        figure.set_figheight(height + captions.legend_height(entries, width, sizes))
+        captions.add_heading(figure, title, notes, sizes)
+        captions.add_legend(figure, entries, sizes)
+    return figure
+
+
+def _by_place(series: Series, key: str, places: dict[str, float]) -> dict[float, list[Run]]:
+    return dict(sorted(partition(series.runs, lambda run: places[repr(value_of(run, key))]).items()))
+
+
+def _draw_values(
+    axes: Any, series: list[Series], key: str, places: dict[str, float], y: str, tolerance: float, notes: list[str]
+) -> list[captions.Entry]:
+    from matplotlib.transforms import offset_copy
+
+    def measured(runs: list[Run]) -> float:
+        if y in COST_NAMES:
+            return median_cost(runs, tolerance, y) if all(pays_in(run, y) for run in runs) else np.nan
+        return float(np.maximum(last_value(runs, y), floor_of(runs[0], y))) if y in ERRORS else last_value(runs, y)
+
+    drawn, misses = [], 0
+    for each in series:
+        points = _by_place(each, key, places)
+        x, values = np.array(list(points)), np.array([measured(runs) for runs in points.values()])
+        axes.plot(x, np.where(np.isfinite(values), values, np.nan), label=each.display, **each.look.keywords())
+        if (missed := np.isinf(values)).any():  # above the axes, where no cost can be read into it
+            misses += 1
+            top = offset_copy(axes.get_xaxis_transform(), axes.get_figure(), y=5 * misses, units="points")
+            axes.plot(x[missed], np.ones(missed.sum()), "x", color=each.look.colour, transform=top, clip_on=False)
+            notes.append("×: not reached")
+        if max(map(len, points.values())) > 1:
+            notes.append("medians over seeds")
+        drawn.append(values[np.isfinite(values)])
+    if is_logarithmic(y, drawn, span=20) and (np.concatenate(drawn) > 0).any():
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        log_ticks(axes.yaxis, low, high, 8)
+    else:
+        linear_ticks(axes.yaxis, 6)
+    return [(each.display, each.look.keywords()) for each in series]
+
+
+def _draw_paths(
+    axes: Any, series: list[Series], key: str, places: dict[str, float], notes: list[str]
+) -> list[captions.Entry]:
+    """Of the solver that came nearest to the optimum, on the first seed."""
+    best = min(
+        series, key=lambda each: np.nan_to_num(np.max([last_value([run], ERRORS[0]) for run in each.runs]), nan=np.inf)
+    )
+    runs = {place: alike[0] for place, alike in _by_place(best, key, places).items() if alike[0].solution}
+    if len({run.solution["x"].shape for run in runs.values()}) != 1:
+        raise InputError(f"Coefficients can be drawn against {key} only where x keeps its size.")
+    paths: Array = np.array([run.solution["x"].ravel() for run in runs.values()])
+    pictures = stored_arrays(next(iter(runs.values())), "pictures.npz")
+    order = np.argsort(-np.abs(paths).max(axis=0), kind="stable")[: min(_MOST_PATHS, max(1, paths.any(axis=0).sum()))]
+    names = (
+        pictures["names"]
+        if len(pictures.get("names", ())) == paths.shape[1]
+        else [f"x[{j}]" for j in range(paths.shape[1])]
+    )
+    axes.axhline(0, color="#777777", linewidth=0.6)
+    if len(rest := order[_NAMED_PATHS:]):
+        axes.plot(list(runs), paths[:, rest], color="#BBBBBB", linewidth=0.7)
+        notes.append(f"the {_NAMED_PATHS} largest are named")
+    entries = []
+    for j, look in zip(order, assign_looks([""] * _NAMED_PATHS), strict=False):
+        entries.append((literal(str(names[j])), look.keywords()))
+        axes.plot(list(runs), paths[:, j], markevery=max(1, len(runs) // 6), label=entries[-1][0], **entries[-1][1])
+    notes.extend(["of the standardised features"] * ("scales" in pictures))
+    if short := sum(run.status not in ("converged", "stalled") for run in runs.values()):
+        notes.append(f"{short} of the {len(runs)} runs did NOT CONVERGE")
+    linear_ticks(axes.yaxis, 6)
+    return entries
+
+
+def _set_x(axes: Any, places: Array, names: list[Any] | None, plot: Plot) -> None:
+    if names:
+        axes.set_xticks(places, [literal(number(name)) for name in names])
+    elif places.min() > 0 and (plot.xscale == "log" or (plot.xscale == "auto" and places.max() >= 16 * places.min())):
+        axes.set_xscale("log")
+        axes.set_xlim(*(limits := (places.min() / 1.25, places.max() * 1.25)))
+        log_ticks(axes.xaxis, *limits, 7)
+    else:
+        linear_ticks(axes.xaxis, 6)

@@ -1,0 +1,80 @@
+"""What an axis is called, whether it is logarithmic, and ticks enough to read a value."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.checking import nearest
+from optrun.problems.core import Array, InputError
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures.names import as_label, literal, number, superscript
+from optrun.runner.measuring.metrics import METRICS, OPTIONAL
+
+COST_NAMES = {
+    "iteration": "iterations",
+    "time": "time (s)",
+    "n_prox": "prox calls",
+    "n_grad": "gradient calls",
+    "n_func": "function calls",
+    "n_hess": "Hessians",
+    "n_inner": "inner iterations",
+    "epoch": "epochs",
+}
+
+
+def require_columns(plot: Plot, known: Iterable[str]) -> None:
+    known = [*dict.fromkeys([*known, "epoch", *["coefficients"] * bool(plot.against)])]
+    for key, name in (*(("x", name) for name in plot.x or ()), *(("y", name) for name in plot.ys)):
+        if name not in known:
+            hint = f"Run again with metrics=[{name}]." if name in OPTIONAL else nearest(name, known, "columns")
+            raise InputError(f"plot.{key}: these runs have no column {name}. {hint}")
+
+
+def axis_label(column: str, plot: Plot) -> str:
+    if column in (plot.labels or {}):
+        return as_label((plot.labels or {})[column])
+    return COST_NAMES.get(column) or (METRICS[column].label if column in METRICS else literal(column.replace("_", " ")))
+
+
+def is_logarithmic(column: str, values: Iterable[Array], span: float = 100.0) -> bool:
+    """As the metric says; or else if it is positive and spans that factor."""
+    if column in METRICS and METRICS[column].is_log is not None:
+        return bool(METRICS[column].is_log)
+    together = np.concatenate([np.empty(0), *values])
+    return bool(len(together) and together.min() > 0 and together.max() >= span * together.min())
+
+
+def power_of_ten(value: float) -> str:
+    exponent = round(math.log10(value))
+    if not math.isclose(value, 10.0**exponent):
+        return number(float(value), 2)
+    return f"{value:g}" if exponent in (0, 1) else "10" + superscript(exponent)
+
+
+def log_ticks(axis: Any, low: float, high: float, room: int) -> None:
+    """Label as many decades as there is room for, and mark the others. A short range gets numbers between them."""
+    decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    between = np.outer(10.0**decades, np.arange(1, 10)).ravel()
+    choices = [between, *(np.outer(10.0**decades, parts).ravel() for parts in ([1, 2, 5], [1, 3]))]
+    choices = choices if high < 300 * low else []
+    choices += [10.0 ** decades[decades % stride == 0] for stride in (1, 2, 3, 4, 5, 10, 20, 50, 100)]
+    inside = [ticks[(low <= ticks) & (ticks <= high)] for ticks in choices]
+    least_gap = math.log10(high / low) / (room + 1)
+    fitting = (ticks for ticks in inside if len(ticks) <= room and (np.diff(np.log10(ticks)) >= 0.8 * least_gap).all())
+    major = next(fitting, inside[-1])
+    major = major if len(major) > 1 else np.array([float(f"{value:.2g}") for value in np.geomspace(low, high, 5)[1:-1]])
+    minor = between if high < 1e5 * low else 10.0**decades
+    is_short = len(choices) > 9 and low > 9e-4
+    axis.set_ticks(major, [number(float(tick), 2) if is_short else power_of_ten(tick) for tick in major])
+    minor = minor[(low <= minor) & (minor <= high)]
+    axis.set_ticks(minor, [""] * len(minor), minor=True)
+
+
+def linear_ticks(axis: Any, room: int, *, whole: bool = False) -> None:
+    from matplotlib import ticker
+
+    axis.set_major_locator(ticker.MaxNLocator(room, integer=whole, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    axis.set_minor_locator(ticker.AutoMinorLocator(2))
+    axis.set_major_formatter(lambda value, _: number(float(value), 10))

@@ -1,0 +1,102 @@
+"""What stored runs have in common, and what tells them apart: keys, code and data."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from optrun.runner.config.overrides import flattened, key_of
+from optrun.runner.config.targets import foreign_targets
+from optrun.runner.storage.runs import Run
+
+
+def keys_of(run: Run) -> dict[str, Any]:
+    """The config's dotted keys that can change a result."""
+    config = run.info["config"]
+    keys = flattened(
+        {key: config[key] for key in ("problem", "solver", "stop", "reference", "threads") if key in config}
+    )
+    return {key: value for key, value in keys.items() if not key.endswith(("._object_", "._label_", "._code_"))}
+
+
+def value_of(run: Run, key: str) -> Any:
+    return run.info["config"]["seed"] if key == "seed" else keys_of(run).get(key)
+
+
+def code_of(run: Run, section: str) -> dict[str, str]:
+    """What tells one version of the solver's or the problem's code from another, with the words for each part."""
+    config, environment = run.info["config"], run.info["environment"]
+    own = [str((run.info.get("code") or {}).get(target)) for target in foreign_targets(config[section])]
+    code = {"code": "+".join(digest[:6] for digest in filter(None, [*own, config[section].get("_code_")]))}
+    if section == "solver":
+        versions, library = environment.get("versions") or {}, str(config["solver"].get("library"))
+        library = "scikit-learn" if library in ("sklearn", "liblinear") else library
+        code[library] = str(versions.get(library))
+        code["optrun"] = str(versions.get("optrun"))
+        code["optrun's code"] = str(environment.get("optrun_code") or environment.get("optrun_commit"))[:6]
+    return code
+
+
+def code_note(run: Run, rivals: list[Run]) -> str:
+    """The parts of the solver's code that differ among runs of the same config."""
+    own = code_of(run, "solver")
+    parts = [part for part in own if any(code_of(rival, "solver")[part] != own[part] for rival in rivals)]
+    if "optrun" in parts and len({code_of(rival, "solver")["optrun"] for rival in rivals}) == len(rivals):
+        parts = [part for part in parts if part != "optrun's code"]
+    return f" ({', '.join(f'{part} {own[part]}' for part in parts)})" if parts else ""
+
+
+def overridden(run: Run) -> set[str]:
+    return {key_of(str(override)) for override in run.info["overrides"]}
+
+
+def varying(runs: Iterable[Run]) -> set[str]:
+    """The keys whose values are not the same in all these runs."""
+    configs = [keys_of(run) for run in runs]
+    return {key for key in set().union(*configs) if len({repr(config.get(key)) for config in configs}) > 1}
+
+
+def partition(runs: Iterable[Run], key: Callable[[Run], Hashable]) -> dict[Any, list[Run]]:
+    parts = defaultdict(list)
+    for run in runs:
+        parts[key(run)].append(run)
+    return parts
+
+
+def swept_keys(runs: list[Run]) -> list[str]:
+    """What was set on purpose and differs, and whatever else tells apart runs of one solver or problem."""
+    swept = varying(runs) & set().union(*map(overridden, runs))
+    for section in ("solver", "problem"):
+        for alike in partition(runs, lambda run, section=section: run.info[section]).values():  # type: ignore[misc]
+            swept |= {key for key in varying(alike) if key.startswith(f"{section}.")}
+    return sorted(swept)
+
+
+def instances_of(runs: list[Run], along: str | None) -> list[list[Run]]:
+    """Runs share a figure when their problems have one config and, seed for seed, one content."""
+
+    def config(run: Run) -> str:
+        node = flattened(run.info["config"]["problem"], "problem.")
+        ignored = (along, "problem._object_") if str(along).startswith("problem.") else ()
+        return json.dumps({key: value for key, value in node.items() if key not in ignored}, sort_keys=True)
+
+    instances: list[list[Run]] = []
+    for members in partition(runs, config).values():
+        with_data = [run for run in members if run.info.get("data")]
+        seeds = partition(
+            with_data, lambda run: (run.info["config"]["seed"], repr(along and value_of(run, along)))
+        ).values()
+        sources = {(run.info["data"].get("source") or {}).get("fingerprint") for run in with_data}
+        versions = partition(with_data, lambda run: repr(code_of(run, "problem"))).values()
+        shared = set.intersection(*({content_of(run) for run in alike} for alike in versions)) if with_data else {None}
+        if (len(sources) > 1 and not along) or any(len({content_of(run) for run in alike}) > 1 for alike in seeds):
+            instances += partition(members, content_of).values()
+        elif not shared:  # the problem's code has changed, and no seed shows that its data have not
+            instances += partition(members, lambda run: repr(code_of(run, "problem"))).values()
+        else:
+            instances.append(members)
+    return instances
+
+
+def content_of(run: Run) -> str | None:
+    return (run.info.get("data") or {}).get("fingerprint")

@@ -1,0 +1,61 @@
+"""What a run paid to reach an accuracy."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from optrun.runner.storage.runs import Run
+from optrun.runner.storage.trace import COUNTS, TIMINGS, read_columns
+
+TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
+_COSTS = ("iteration", "time", *COUNTS, *TIMINGS)
+_known: WeakKeyDictionary[Run, dict[float, dict[str, float]]] = WeakKeyDictionary()
+
+
+def costs_to(run: Run, tolerance: float) -> dict[str, float]:
+    """The costs at the first iterate within the tolerance: ∞ if none is, and NaN if the cost is unknown.
+
+    A tolerance finer than the certificate is not reached, whatever the trace says, and a failed run reaches none.
+    """
+    known = _known.setdefault(run, {})
+    if tolerance not in known:
+        errors = read_columns(run.folder, ["relative_suboptimality"])["relative_suboptimality"]
+        width = (run.info.get("reference") or {}).get("width", np.inf) if run.status != "failed" else np.inf
+        wanted = {tolerance, *TOLERANCES.values(), run.info["config"]["stop"].get("tol", 0.0)}
+        rows = {tol: int(np.argmax(errors <= tol)) for tol in wanted if width <= tol and (errors <= tol).any()}
+        distinct = np.unique(np.array(list(rows.values()), dtype=int))
+        costs = read_columns(run.folder, _COSTS, distinct)
+        costs["epoch"] = costs["n_grad"]
+        for tol in wanted:
+            place = np.searchsorted(distinct, rows.get(tol, 0))
+            known[tol] = {cost: float(values[place]) if tol in rows else np.inf for cost, values in costs.items()}
+    return known[tolerance]
+
+
+def milestones(run: Run) -> dict[str, dict[str, float]]:
+    return {name: costs_to(run, tolerance) for name, tolerance in TOLERANCES.items()}
+
+
+def median_cost(runs: list[Run], tolerance: float, cost: str) -> float:
+    """Over seeds; ∞ unless more than half of them got there."""
+    return float(np.median([costs_to(run, tolerance)[cost] for run in runs]))
+
+
+def time_range(runs: list[Run], tolerance: float) -> tuple[float, float]:
+    """Over the repeats of each run, and then the median over seeds. NaN if they were timed once."""
+    return median_cost(runs, tolerance, "time_min"), median_cost(runs, tolerance, "time_max")
+
+
+def tolerance_for(runs: list[Run]) -> float:
+    """That which was asked for; or, if no run got there, the finest of the usual ones that some run reached."""
+    asked = max(run.info["config"]["stop"].get("tol", 0.0) for run in runs)
+    candidates = [tol for tol in sorted({asked, *TOLERANCES.values()}) if tol >= asked and tol > 0]
+    reached = (tol for tol in candidates if any(math.isfinite(costs_to(run, tol)["iteration"]) for run in runs))
+    return next(reached, candidates[0])
+
+
+def last_value(runs: list[Run], column: str) -> float:
+    """The median over seeds of the last row. A run that diverged or failed has none."""
+    finals = [{} if run.status in ("diverged", "failed") else run.info.get("final") or {} for run in runs]
+    return float(np.median([np.nan if final.get(column) is None else final[column] for final in finals]))

@@ -1,0 +1,236 @@
+"""Display names, and the text in which they are kept: `$…$` is mathematics, and a plain dollar sign is `\\$`."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+SOLVERS = {
+    "ista": "ISTA",
+    "fista": "FISTA",
+    "fista_restart": "FISTA with restarts",
+    "sparsa": "SpaRSA",
+    "prox_lbfgs": "Proximal L-BFGS",
+    "prox_bfgs": "Proximal BFGS",
+    "prox_newton": "Proximal Newton",
+    "cd": "Coordinate descent",
+    "prox_sr1": "Proximal SR1",
+    "auto": "optrun's auto",
+    "gd": "Gradient descent",
+    "sc_gradient": "Self-concordant gradient",
+    "sc_gradient_greedy": "Greedy self-concordant gradient",
+    "spiral_tap": "SPIRAL-TAP",
+    "lbfgs": "L-BFGS",
+    "bfgs": "BFGS",
+    "newton": "Newton",
+    "pdhg": "PDHG",
+    "sc_newton": "Self-concordant Newton",
+    "block_newton": "Block Newton",
+    "douglas_rachford": "Douglas–Rachford",
+    "sc_newton_dual": "Dual proximal Newton",
+    "admm": "ADMM",
+    "peaceman_rachford": "Peaceman–Rachford",
+    "subgradient": "Subgradient method",
+    "dual_fista": "Dual FISTA",
+    "proximal_point": "Proximal point",
+    "mirror_descent": "Mirror descent",
+    "alm": "Augmented Lagrangian",
+    "bundle": "Bundle method",
+    "sklearn": "scikit-learn",
+    "liblinear": "LIBLINEAR",
+    "dfp": "DFP",
+    "sr1": "SR1",
+    "skglm": "skglm",
+    "celer": "celer",
+    "scipy": "SciPy",
+}
+"""Append only: a solver's place here also gives it its usual colour and marker."""
+
+_PROBLEMS = {
+    "lasso": "Lasso",
+    "ridge": "Ridge regression",
+    "logistic": "ℓ₁ logistic regression",
+    "graphical_lasso": "Graphical lasso",
+    "poisson_deblur": "Poisson deblurring",
+    "tv_denoise": "TV denoising",
+    "matrix_completion": "Matrix completion",
+    "quadratic_2d": "x₁² + x₁x₂ + 4x₂²",
+    "logistic_2d": "6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))",
+}
+_LOSSES = {
+    "least_squares": "least squares",
+    "l1": "least absolute deviations",
+    "huber": "Huber regression",
+    "quantile": "quantile regression",
+    "logistic": "logistic regression",
+    "hinge": "support vector machine",
+    "squared_hinge": "squared-hinge SVM",
+    "poisson": "Poisson regression",
+    "poisson_linear": "photon counting",
+}
+_REGULARISERS = {
+    "none": "{}",
+    "l1": "ℓ₁ {}",
+    "weighted_l1": "weighted ℓ₁ {}",
+    "squared_l2": "ℓ₂ {}",
+    "elastic_net": "elastic-net {}",
+    "group_l1": "group-sparse {}",
+    "sorted_l1": "{} with sorted ℓ₁",
+    "power": "{} with a power penalty",
+    "huber": "{} with a Huber penalty",
+    "box": "{} in a box",
+    "nonnegative": "non-negative {}",
+    "simplex": "{} on the simplex",
+    "l1_ball": "{} in an ℓ₁ ball",
+    "l2_ball": "{} in an ℓ₂ ball",
+    "nuclear": "nuclear-norm {}",
+    "nuclear_psd": "semidefinite nuclear-norm {}",
+    "tv": "TV {}",
+    "tv_box": "TV {} in a box",
+    "tv_nonnegative": "non-negative TV {}",
+}
+_WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball")
+# Keys that the name of a problem accounts for, or that only say how its file is read.
+_SAID = ("name", "data", "n", "p", "size", "rho", "rho_ratio", "loss", "regulariser")
+_READING = ("target", "header", "decimal", "columns", "drop", "missing", "positive", "content", "test_fraction", "seed")
+_PHRASES: dict[str, Callable[[Any, Mapping[str, Any]], str]] = {
+    "step_factor": lambda value, _: f"step {number(value)}/L",
+    "step_size": lambda value, _: f"step {number(value)}",
+    "step": lambda value, _: {
+        "backtracking": "backtracking",
+        "armijo": "Armijo steps",
+        "exact": "exact line search",
+        "optimal": "step 2/(L + μ)",
+    }.get(value, f"{value} steps"),
+    "inner_stop": lambda value, node: _inner(node) if value == "fixed" else f"{value} inner solves",
+    "inner_iterations": lambda _, node: _inner(node) if node.get("inner_stop") == "fixed" else "",
+    "subsolver": lambda value, _: {"cd": "sweeps inside", "fista": "FISTA inside"}.get(value, "automatic subsolver"),
+    "momentum": lambda value, _: {
+        "none": "no momentum",
+        "nesterov": "Nesterov's momentum",
+        "simple": "β = k/(k + 3)",
+        "optimal": "optimal momentum",
+    }.get(value, f"β = {number(value)}"),
+    "restart": lambda value, _: "no restarts" if value == "none" else f"{value} restarts",
+    "bregman": lambda value, _: {"von_neumann": "von Neumann", "log_det": "log det"}.get(value, value.capitalize()),
+    "method": lambda value, _: value,
+    "standardise": lambda value, _: "standardised" if value else "not standardised",
+    "intercept": lambda value, _: "with intercept" if value else "no intercept",
+    "condition": lambda value, _: f"κ = {number(value)}",
+}
+
+
+def _inner(node: Mapping[str, Any]) -> str:
+    count, kind = node.get("inner_iterations"), "sweep" if node.get("subsolver") in ("auto", "cd") else "step"
+    return f"{count} inner {kind}{'s' * (count != 1)}"
+
+
+def literal(text: str) -> str:
+    """Text that will not be read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def superscript(exponent: int) -> str:
+    return str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """In plain characters, as in 3·10⁻⁵. As mathematics, a figure's numbers would take longer than all the rest."""
+    if not isinstance(value, float) or not math.isfinite(value):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    if not value or 1e-3 <= abs(value) < 1e5:
+        return f"{float(f'{value:.{digits}g}'):g}".replace("-", "−")
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    factor = f"{float(mantissa):g}·".replace("-", "−").removeprefix("1·")
+    return f"{factor}10{superscript(int(exponent))}"
+
+
+def settings_in_words(node: Mapping[str, Any], keys: list[str]) -> list[str]:
+    """Our own keys have phrases. A user's keep their names, as they may mean anything."""
+    is_ours, words = str(node.get("_target_")).startswith("optrun."), []
+    for key in keys:
+        value = node
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, Mapping) else None  # type: ignore[assignment]
+        if value is not None and not key.startswith("_"):
+            generic = f"{key.replace('_', ' ') if is_ours else key} = {number(value)}"
+            words.append(literal(_PHRASES[key](value, node) if is_ours and key in _PHRASES else generic))
+    return list(filter(None, dict.fromkeys(words)))
+
+
+def problem_in_words(
+    node: Mapping[str, Any], data: Mapping[str, Any], chosen: list[str], differing: list[str]
+) -> list[str]:
+    """The parts of a title such as "Lasso, 750 × 2000, ρ = 1": what it is, and the keys that were set or differ."""
+    package, _, kind = str(node.get("_target_")).rpartition(".")
+    if package != "optrun.problems":
+        return [literal(str(node.get("name"))), *settings_in_words(node, [*chosen, *differing])]
+    loss, regulariser = node.get("loss", "least_squares"), "simplex" if kind == "simplex" else node.get("regulariser")
+    name = _PROBLEMS.get(kind) or _REGULARISERS.get(str(regulariser), "{}").format(
+        _LOSSES.get(str(loss), "linear model")
+    )
+    name = {"ℓ₁ least squares": "Lasso", "group-sparse least squares": "Group lasso"}.get(name, name)
+    if data.get("rho") == 0:
+        name = {"lasso": "Least squares", "ridge": "Least squares", "logistic": "Logistic regression"}.get(kind, name)
+    parts = [name[0].upper() + name[1:] if name[0] not in "ℓx" else name]
+    parts += [literal(Path(node["data"]).name)] if node.get("data") else []
+    shape = data.get("shape") or (() if node.get("data") else [node.get(key) for key in ("n", "p") if key in node])
+    parts += [" × ".join(map(str, shape))] if len(shape) == 2 else []
+    if node.get("rho_ratio") is not None:
+        parts.append(f"ρ/{'λ' if kind == 'ridge' else 'ρ'}ₘₐₓ = {number(node['rho_ratio'])}")
+    elif "rho" in data and regulariser not in _WITHOUT_RHO and node.get("rho") is not None:
+        parts.append(f"ρ = {number(node['rho'])}")
+    extra = [key for key in chosen if key not in _READING] + differing
+    return parts + settings_in_words(node, [key for key in extra if key not in _SAID])
+
+
+_MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+
+
+@functools.cache
+def is_drawable(text: str) -> bool:
+    """Whether matplotlib can set its mathematics."""
+    if not _MATHS.search(text):
+        return True
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(text.replace("\n", " "))
+    except ValueError:
+        return False
+    return True
+
+
+def as_label(text: str) -> str:
+    """A user's label. Dollar signs that do not make sound mathematics are just dollar signs."""
+    is_paired = len(re.findall(r"(?<!\\)\$", text)) % 2 == 0
+    return text if is_paired and is_drawable(text) else re.sub(r"(?<!\\)\$", r"\\$", text)
+
+
+def convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:
+    pieces = _MATHS.split(text)
+    return "".join(maths(piece) if odd % 2 else words(piece.replace(r"\$", "$")) for odd, piece in enumerate(pieces))
+
+
+def as_plain(text: str) -> str:
+    """For a terminal, a CSV file or a web page, where mathematics can only be suggested."""
+
+    def symbol(match: re.Match[str]) -> str:
+        name = match[1].replace("lambda", "lamda").replace("Lambda", "Lamda").removeprefix("var")
+        try:
+            return unicodedata.lookup(f"GREEK {'CAPITAL' if name[:1].isupper() else 'SMALL'} LETTER {name}")
+        except KeyError:
+            known = {"ell": "ℓ", "times": "×", "cdot": "·", "infty": "∞", "sqrt": "√", "star": "*", "nabla": "∇"}
+            known |= {"approx": "≈", "le": "≤", "leq": "≤", "ge": "≥", "geq": "≥", "to": "→", "left": "", "right": ""}
+            return known.get(name, "" if name.startswith(("math", "text", "operator")) else name)
+
+    def maths(piece: str) -> str:
+        piece = re.sub(r"\\([A-Za-z]+)", symbol, re.sub(r"\\frac\{(.*?)\}\{(.*?)\}", r"(\1)/(\2)", piece))
+        piece = re.sub(r"\^(\d|\{-?\d+\})", lambda match: superscript(int(match[1].strip("{}"))), piece)
+        piece = re.sub(r"_(\d)", lambda match: chr(ord("₀") + int(match[1])), piece)
+        return re.sub(r"\\[,;! ]", " ", re.sub(r"[{}]", "", piece))
+
+    return convert(text, str, maths)

@@ -1,0 +1,161 @@
+"""table.csv and table.tex: a row for each curve, with its costs to the tolerance."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from optrun.runner.config.schema import Plot
+from optrun.runner.figures.axes import COST_NAMES, axis_label
+from optrun.runner.figures.captions import caveats
+from optrun.runner.figures.curves import ERRORS, columns_of
+from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
+from optrun.runner.figures.names import as_plain, convert, number
+from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
+from optrun.runner.storage.coefficients import as_text
+from optrun.runner.storage.files import atomic
+from optrun.runner.storage.trace import RESERVED
+
+_COSTS = ("iteration", "n_grad", "n_prox", "n_func", "n_hess", "time")
+_HEADINGS = {
+    "iteration": "Iter.",
+    "n_grad": "Grad.",
+    "n_prox": "Prox",
+    "n_func": "Values",
+    "n_hess": "Hess.",
+    "n_inner": "Inner",
+}
+_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "–": "--",
+    "—": "---",
+    "…": r"\dots{}",
+}
+_ESCAPES |= {mark: f"\\{mark}" for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*"} | {"\n": " ", '"': "''"}
+_SYMBOLS = {
+    "×": r"\times",
+    "·": r"\cdot",
+    "−": "-",
+    "ℓ": r"\ell",
+    "‖": r"\|",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "√": r"\surd",
+    "∞": r"\infty",
+}
+
+
+def rows(groups: list[Group], plot: Plot) -> list[dict[str, Any]]:
+    """A cost is missing where the tolerance was not reached, or the method does not pay in it."""
+    metrics = [name for name in columns_of([run for group in groups for run in group.runs]) if name not in RESERVED]
+    table = []
+    for group in groups:
+        tolerance, statuses = tolerance_for(group.runs), {rank.series: rank.status for rank in ranking(group)}
+        for each in group.series:
+            numbers = {cost: cost_of(each, tolerance, cost) for cost in _COSTS}
+            numbers |= dict(zip(("time_min", "time_max"), time_range(each.runs, tolerance), strict=True))
+            numbers |= {name: last_value(each.runs, name) for name in (ERRORS[0], *metrics)}
+            names = {"problem": as_plain(group.display), "label": as_plain(each.display), "solver": each.label}
+            known = {name: _tidy(value) if math.isfinite(value) else None for name, value in numbers.items()}
+            table.append(names | {"status": statuses[each], "runs": len(each.runs), "tolerance": tolerance} | known)
+    return table
+
+
+def _tidy(value: float) -> float:
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def write_csv(groups: list[Group], plot: Plot, path: Path) -> None:
+    table, text = rows(groups, plot), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for cells in (table[0], *(row.values() for row in table)):
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
+    with atomic(path) as file:
+        file.write(text.getvalue().encode(errors="backslashreplace"))
+
+
+def latex(text: str) -> str:
+    """For pdfLaTeX with no package: text is escaped, and mathematics is kept."""
+
+    def character(mark: str) -> str:
+        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(mark, "")):
+            name = greek[2].lower().replace("lamda", "lambda")
+            return rf"\ensuremath{{\{name if greek[1] == 'SMALL' else name.capitalize()}}}"
+        return rf"\ensuremath{{{_SYMBOLS[mark]}}}" if mark in _SYMBOLS else _ESCAPES.get(mark, mark)
+
+    def piece(match: re.Match[str]) -> str:
+        if not (script := match["super"] or match["sub"]):
+            return character(match[0])
+        plain = unicodedata.normalize("NFKC", script).replace("−", "-")
+        return (
+            rf"\ensuremath{{{{}}{'^' if match['super'] else '_'}{{{rf'{chr(92)}max' if plain == 'max' else plain}}}}}"
+        )
+
+    pattern = re.compile(r"(?P<super>[⁻⁰¹²³⁴-⁹ᵏ]+)|(?P<sub>[₀-₉ₘₐₓᵢⱼₖ]+)|.", re.DOTALL)
+    return convert(
+        text,
+        lambda words: pattern.sub(piece, words),
+        lambda maths: "$" + re.sub(r"(?<!\\)([%&#])", r"\\\1", maths) + "$",
+    )
+
+
+def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
+    """The costs that are plotted and ranked by, or else iterations, gradients and time; and any plotted metric."""
+    asked = [name for name in (*(plot.x or ()), *plot.ys, plot.rank, plot.select) if name in COST_NAMES]
+    costs = list(dict.fromkeys([*(asked or ("iteration", "n_grad")), ranked_cost(plot), "time"]))
+    metrics = [name for name in plot.ys if name not in RESERVED]
+    headings = [
+        _HEADINGS.get(name) or latex(axis_label(name, plot)[:1].upper() + axis_label(name, plot)[1:])
+        for name in (*costs, *metrics)
+    ]
+    lines = [
+        r"% Needs \usepackage{booktabs}. The least cost is bold, as is any time within its noise; -- is not reached.",
+        rf"\begin{{tabular}}{{@{{}}l{'r' * len(headings)}@{{}}}}",
+        r"\toprule",
+        " & ".join(["Method", *headings]) + r" \\",
+    ]
+    for group in groups:
+        tolerance = tolerance_for(group.runs)
+        series = [each for each in group.series if any(run.status != "skipped" for run in each.runs)]
+        uncertified = (
+            ""
+            if all((run.info.get("reference") or {"certified": True})["certified"] for run in group.runs)
+            else ", not certified"
+        )
+        title = latex(f"{group.display}, to {number(tolerance)}{uncertified}")
+        lines += [r"\midrule", rf"\multicolumn{{{len(headings) + 1}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}} \\"]
+        for each in series:
+            cells = [_cost_cell(each, series, tolerance, cost) for cost in costs]
+            cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
+            lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
+    with atomic(path) as file:
+        file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
+
+
+def _cost_cell(series: Series, rivals: list[Series], tolerance: float, cost: str) -> str:
+    if not math.isfinite(value := cost_of(series, tolerance, cost)):
+        return "--" if math.isinf(value) else "n/a"
+    best = min(
+        (each for each in rivals if math.isfinite(cost_of(each, tolerance, cost))),
+        key=lambda each: cost_of(each, tolerance, cost),
+    )
+    is_best = value == cost_of(best, tolerance, cost) or (cost == "time" and within_noise(series, best, tolerance))
+    text = f"{value:,.0f}" if cost != "time" and value.is_integer() else _three_digits(value)
+    return rf"\textbf{{{text}}}" if is_best else text
+
+
+def _metric_cell(value: float) -> str:
+    return "--" if math.isnan(value) else _three_digits(value) if 1e-3 <= value < 1e4 else latex(number(value, 3))
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(value or 1)))}f}"
