@@ -20,17 +20,18 @@ lint: $(VENV)/.development
 	MYPYPATH=build/typing $(BIN)/mypy -p optrun
 
 # EXPERIMENTS narrows these three: names, or --quick.
-figures: $(VENV)/.product
+figures: $(VENV)/.development
 	$(BIN)/python benchmarks/figures.py draw $(EXPERIMENTS)
 
-figures-full: $(VENV)/.product
+figures-full: $(VENV)/.development
 	$(BIN)/python benchmarks/figures.py draw --full $(EXPERIMENTS)
 
-check-figures: $(VENV)/.product
+check-figures: $(VENV)/.development
 	$(BIN)/python benchmarks/figures.py check $(EXPERIMENTS)
 
 bench: $(BENCH)/.peers
 	$(BENCH)/bin/python benchmarks/peers.py
+	$(BENCH)/bin/python benchmarks/epochs.py
 	OMP_NUM_THREADS=1 $(BENCH)/bin/python benchmarks/overhead.py
 
 bench-scale: $(VENV)/.product
@@ -52,5 +53,5 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[dev,slurm,peers]'
+	$(INSTALL) --editable '.[dev,slurm,peers,theory]'
 	touch $@ $(VENV)/.product

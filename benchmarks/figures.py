@@ -1,4 +1,4 @@
-"""Regenerate outputs/benchmarks/, or check that its table of counts still holds.
+"""Regenerate outputs/benchmarks/, the gallery and the slides; or check that the lessons and the counts still hold.
 
 python benchmarks/figures.py draw|check [--quick | --full] [EXPERIMENT ...]
 """
@@ -13,16 +13,18 @@ from time import perf_counter
 
 from PIL import Image
 
+import course
+from course import PUBLISHED, ROOT
 from optrun import runner
+from optrun.runner.claims import judged
+from optrun.runner.cli import main as optrun
 
-ROOT = Path(__file__).resolve().parent.parent
-PUBLISHED = ROOT / "outputs" / "benchmarks"
-
-QUICK = ["w2a", "ridge", "plane", "constrained"]
-STANDARD = [*QUICK, "lasso", "splitting", "tv_denoise", "sc_steps", "sc_gradient"]
-HEAVY = ["poisson", "inner_stops", "dual_newton", "large_logistic"]
-# Besides every convergence figure.
-ALSO_SHOWN = {"plane": "path", "poisson": "solution", "tv_denoise": "solution"}
+HEAVY = ["inner_stops", "large_logistic"]
+STANDARD = [name for name in course.KINDS if name not in HEAVY]
+_SLOW = "worst_case adaptive lasso dual_newton sc_gradient poisson constrained variance"
+QUICK = [name for name in STANDARD if name not in _SLOW.split()]
+_MAIN_FIGURES = ("grid.png", "*-against.png", "*-convergence.png")
+_DRAWING = ["plot.pdf=false", "plot.dpi=130"]
 
 TOLERANCES = ("1e-3", "1e-6", "1e-9")
 COUNTS = ("iteration", "n_func", "n_grad", "n_hess", "n_prox")
@@ -30,21 +32,31 @@ FIELDS = ("experiment", "job", "tolerance", *COUNTS)
 
 MARGIN, SMALLEST_DRIFT = 0.05, 2
 # Secants and root finders magnify rounding, so another CPU takes another path to the same place.
-_SECANT_METHODS = ("sparsa", "spiral_tap", "sc_gradient", "sc_gradient_greedy", "prox_sr1", "prox_bfgs", "prox_lbfgs")
-SENSITIVE = {"solver.step=exact", *(f"solver={name}" for name in _SECANT_METHODS)}
+_SECANT_METHODS = (
+    "sparsa spiral_tap sc_gradient sc_gradient_greedy prox_sr1 prox_bfgs prox_lbfgs sr1 dfp bundle adaptive_pg anderson"
+)
+SENSITIVE = {"solver.step=exact", "solver.step=majorising", *(f"solver={name}" for name in _SECANT_METHODS.split())}
 SENSITIVE_MARGIN = 0.4
 
 Row = dict[str, str]
 
 
 def run_experiment(name: str, folder: Path, *, draw: bool) -> list[Row]:
-    overrides = ["overwrite=true", f"plot.enabled={draw}", "plot.pdf=false", "plot.dpi=90"]
-    runs = runner.sweep(f"experiment={name}", f"hydra.sweep.dir={folder}", *overrides)
+    """Raises InputError if a run goes wrong or a claim is false."""
+    if name == "worst_case":
+        if optrun([*course.WORST_CASE, f"plot.enabled={draw}", *_DRAWING, "--out", str(folder / "figures")]):
+            raise runner.InputError("the worst case was not computed, or is above the stated bound")
+        return []
+    overrides = _DRAWING if draw else ["plot.enabled=false", "repeats=1"]
+    runs = runner.sweep(f"experiment={name}", f"hydra.sweep.dir={folder}", "overwrite=true", *overrides)
+    verdicts = [judged(claim, runs) for claim in course.page_of(name)["claims"]]
+    if false := [verdict.words for verdict in verdicts if not verdict.holds]:
+        raise runner.InputError("this does not hold: " + "; ".join(false))
     rows = []
     for run, summary in zip(runs, runner.load_summary(folder).to_dict("records"), strict=True):
         words = [word for word in run.info["overrides"] if word.startswith(("problem", "solver", "seed"))]
         broke_bound = (run.info["theory"] or {}).get("broken_at")
-        if run.status not in ("converged", "max_iter") or broke_bound:
+        if run.status not in ("converged", "max_iter", "diverged") or broke_bound:
             raise runner.InputError(f"{' '.join(words)}: {'broke its bound' if broke_bound else run.info['message']}")
         for tolerance in TOLERANCES:
             values = [summary[f"{count}_to_{tolerance}"] for count in COUNTS]
@@ -75,17 +87,14 @@ def drifts(committed: list[Row], measured: list[Row]) -> Iterator[str]:
 
 def publish(name: str, figures: Path) -> None:
     """Copy the figures with a small palette, which makes them a fifth of the size."""
-    target = PUBLISHED / name
-    target.mkdir(parents=True, exist_ok=True)
-    for stale in target.glob("*.png"):
-        stale.unlink()
-    for kind in ("convergence", ALSO_SHOWN.get(name)):
-        for path in figures.glob(f"*-{kind}.png"):
-            with Image.open(path) as image:
-                method = Image.Quantize.MEDIANCUT if kind == "solution" else Image.Quantize.FASTOCTREE
-                image.convert("RGB").quantize(96, method, dither=Image.Dither.NONE).save(
-                    target / path.name, optimize=True
-                )
+    for kind in course.KINDS[name]:
+        patterns = (*_MAIN_FIGURES, "worst_case.png") if kind == "main" else [f"*-{kind}.png"]
+        path = next(found[-1] for pattern in patterns if (found := sorted(figures.glob(pattern))))
+        with Image.open(path) as image:
+            method = Image.Quantize.MEDIANCUT if kind == "solution" else Image.Quantize.FASTOCTREE
+            small = image.convert("RGB").quantize(96, method, dither=Image.Dither.NONE)
+            small.putpalette([255 if level > 251 else level for level in small.getpalette()])  # paper stays white
+            small.save(course.picture(name, kind), optimize=True)
 
 
 def main() -> int:
@@ -124,6 +133,10 @@ def main() -> int:
             flush=True,
         )
         failed += [name] if complaints else []
+    if options.action == "draw":
+        course.GALLERY.write_text(course.gallery(), "utf-8")
+        course.write_slides(ROOT / "build" / "slides.pdf")
+        print("slides: build/slides.pdf")
     if failed:
         print(f"failed: {', '.join(failed)}")
     return int(bool(failed))

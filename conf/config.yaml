@@ -18,6 +18,7 @@ stop:
   tol: 1.0e-9        # relative suboptimality; 0 runs to the budget
   max_iter: 10000
   max_seconds: 60
+  max_epochs: null   # a budget of gradients: n sample gradients are one
 
 reference:
   tol: 1.0e-12       # the relative width at which the certificate is good enough

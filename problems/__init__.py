@@ -2,7 +2,16 @@
 
 from optrun.problems.core import InputError, Loss, Problem, Regulariser
 from optrun.problems.data.samples import read_samples
-from optrun.problems.instances.course import logistic_2d, matrix_completion, quadratic_2d
+from optrun.problems.instances.course import (
+    analytic_centre,
+    equations,
+    log_cosh_2d,
+    logistic_2d,
+    matrix_completion,
+    quadratic_2d,
+    worst_function,
+)
+from optrun.problems.instances.factorisation import nmf
 from optrun.problems.instances.graphical import graphical_lasso
 from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
@@ -36,17 +45,22 @@ __all__ = [
     "SeparableSum",
     "Simplex",
     "Zero",
+    "analytic_centre",
+    "equations",
     "graphical_lasso",
     "lasso",
     "least_squares",
     "linear_model",
+    "log_cosh_2d",
     "logistic",
     "logistic_2d",
     "matrix_completion",
+    "nmf",
     "poisson_deblur",
     "quadratic_2d",
     "read_samples",
     "ridge",
     "simplex",
     "tv_denoise",
+    "worst_function",
 ]

@@ -29,6 +29,21 @@ class HasHessian(Loss, Protocol):
 
 
 @runtime_checkable
+class HasSmoothHessian(HasHessian, HasStrongConvexity, Protocol):
+    def hessian_lipschitz(self) -> float:
+        """An upper bound M on the Lipschitz constant of ∇²f."""
+
+
+@runtime_checkable
+class HasJacobian(Loss, Protocol):
+    """f = ½‖r(x)‖², for as many equations r(x) = 0 as there are unknowns."""
+
+    def residual(self, x: Array) -> Array: ...
+
+    def jacobian(self, x: Array) -> Array: ...
+
+
+@runtime_checkable
 class HasProx(Loss, Protocol):
     def prox(self, v: Array, t: float) -> Array:
         """The minimiser of f(z) + ‖z − v‖²/(2t)."""
@@ -61,6 +76,14 @@ class HasSubgradient(Regulariser, Protocol):
 
 
 @runtime_checkable
+class BoundedSet(Regulariser, Protocol):
+    def vertex(self, slope: Array) -> Array:
+        """The point s of the set with the least slopeᵀs."""
+
+    def diameter(self, size: int) -> float: ...
+
+
+@runtime_checkable
 class HasConjugate(Regulariser, Protocol):
     def gauge(self, u: Array) -> float:
         """The least s ≥ 0 for which u/s is in the domain of the conjugate g*."""
@@ -85,6 +108,10 @@ Constraint = Literal["orthant", "box", "simplex", "semidefinite", "other"]
 
 def is_smooth(loss: Loss) -> bool:
     return getattr(loss, "smooth", True)
+
+
+def is_convex(loss: Loss) -> bool:
+    return getattr(loss, "convex", True)
 
 
 def is_finite_everywhere(loss: Loss) -> bool:

@@ -101,3 +101,7 @@ def positive_root(b: Array, c: Array | float) -> Array:
     """The root z ≥ 0 of z² − bz − c with c ≥ 0, in the form that does not cancel."""
     larger = (np.abs(b) + np.sqrt(b * b + 4 * c)) / 2
     return np.where(b >= 0, larger, c / np.maximum(larger, 1e-300))
+
+
+def squared_row_norms(A: Matrix) -> Array:
+    return np.asarray(A.multiply(A).sum(axis=1)).ravel() if scipy.sparse.issparse(A) else np.einsum("ij,ij->i", A, A)

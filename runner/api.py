@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
+from optrun.runner.claims import parsed
 from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
 from optrun.runner.comparison import Comparison, plan_comparison
@@ -15,7 +16,7 @@ from optrun.runner.console import Console
 from optrun.runner.execution import metrics_of
 from optrun.runner.figures.against import require_swept
 from optrun.runner.figures.axes import require_columns
-from optrun.runner.measuring.metrics import OPTIONAL
+from optrun.runner.measuring.metrics import METRICS
 from optrun.runner.storage.runs import PathLike, Run, find_runs, load_run
 from optrun.runner.storage.trace import COLUMNS, TIMINGS
 
@@ -75,6 +76,9 @@ def load_summary(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
 def carry_out(plan: Plan, quiet: bool) -> list[Run]:
     console = Console(silent=quiet, brief=plan.is_sweep)
     _check_columns(plan)
+    for job in plan.jobs.values():
+        for claim in job.settings.experiment.claims if job.settings.experiment else ():
+            parsed(claim)
     for warning in plan.warnings:
         console.warn(warning)
     with interrupts.caught():
@@ -93,6 +97,6 @@ def _check_columns(plan: Plan) -> None:
     )
     for plot in {repr(job.settings.plot): job.settings.plot for job in jobs}.values():
         if not has_own_solver:
-            require_columns(plot, [*COLUMNS, *TIMINGS, *OPTIONAL, *metrics])
+            require_columns(plot, [*COLUMNS, *TIMINGS, *METRICS, *metrics])
         if plot.against:
             require_swept(plot.against, [flattened(job.config) for job in jobs])

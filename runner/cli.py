@@ -108,7 +108,7 @@ def _complete(composer: "Composer", options: argparse.Namespace, parser: argpars
     if len(words) == 2:
         print(*(name for name in _COMMANDS if name.startswith(words[1])), sep="\n")
     if len(words) > 2 and words[1] in _COMMANDS:
-        if words[1] != "check":
+        if words[1] not in ("check", "worst-case"):
             return 0
         os.environ["COMP_LINE"] = " ".join([words[0], *words[2:]])
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
@@ -122,15 +122,19 @@ _COMMANDS = {
     "rerun": "Run a stored run or sweep again, and say: identical, equal to rounding, or different.",
     "resume": "Finish an interrupted sweep. No finished job is repeated.",
     "check": "Test a problem's gradient, Hessian, prox, constants and lower bound.",
+    "worst-case": "Compute a first-order method's tight worst case with L = R = 1, and test its stated bound.",
 }
 
 
 def _parser_for(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"optrun {command}", description=_COMMANDS[command])
-    if command in ("list", "check"):
+    if command in ("list", "check", "worst-case"):
         parser.add_argument("--config-dir", "-cd", metavar="DIR", help="a folder of your own configs, besides ./conf")
     if command == "check":
         parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as problem=my_problem")
+    if command == "worst-case":
+        keys = "solver=NAME and its keys; steps=10; g=false for a smooth problem; mu=0.1 for a strongly convex f"
+        parser.add_argument("overrides", nargs="*", metavar="key=value", help=keys)
     if command == "report":
         parser.add_argument("folders", nargs="+", metavar="DIR", help="runs or sweeps; and plot.key=value to restyle")
         parser.add_argument("--overwrite", action="store_true", help="replace a report that --out already holds")
@@ -139,7 +143,7 @@ def _parser_for(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--allow-code", action="store_true", help="import code outside optrun that DIR names")
     if command == "resume":
         parser.add_argument("overrides", nargs="*", metavar="hydra/launcher=NAME", help="serial if none is given")
-    if command in ("report", "rerun"):
+    if command in ("report", "rerun", "worst-case"):
         parser.add_argument(
             "--out",
             "-o",
@@ -153,7 +157,7 @@ def _parser_for(command: str) -> argparse.ArgumentParser:
 def _run_command(command: str, arguments: list[str]) -> int:
     options = _parser_for(command).parse_intermixed_args(arguments)
 
-    from optrun.runner.commands import check, listing, report, rerun, sweep
+    from optrun.runner.commands import check, listing, report, rerun, sweep, worst_case
     from optrun.runner.config.hydra_bridge import Composer
     from optrun.runner.console import Console
 
@@ -166,6 +170,9 @@ def _run_command(command: str, arguments: list[str]) -> int:
         return 0 if rerun.rerun(options.folder, options.out, options.allow_code, console) else _BAD_RUN
     elif command == "check":
         return 0 if check.check(Composer(options.config_dir), options.overrides, console) else _BAD_RUN
+    elif command == "worst-case":
+        holds = worst_case.show_worst_case(Composer(options.config_dir), options.overrides, options.out, console)
+        return 0 if holds else _BAD_RUN
     else:
         runs = sweep.resume_sweep(options.folder, options.overrides, options.allow_code, console)
         return _exit_status([run.status for run in runs])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import constraint_of, is_convex
 from optrun.problems.checking import nearest
 from optrun.problems.core import Array, InputError, Problem
 from optrun.problems.memo import isolated
@@ -16,11 +17,13 @@ from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
 from optrun.runner.console import Console
 from optrun.runner.instance import Instance, Instances
-from optrun.runner.measuring.driver import Outcome, drive, failure
-from optrun.runner.measuring.metrics import OPTIONAL, prepared
+from optrun.runner.measuring.driver import drive, failure
+from optrun.runner.measuring.judging import Outcome
+from optrun.runner.measuring.metrics import OPTIONAL, STATIONARITY, prepared
 from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.references.value import NoOptimum
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.coefficients import write_coefficients
 from optrun.runner.storage.runs import Run, load_run
@@ -134,10 +137,12 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
 
         def write(row: tuple) -> None:
             writer.append(row)
-            show(row[0], row[3], row[5])
+            show(row[0], recorder.measured[STATIONARITY] or 0.0 if isinstance(reference, NoOptimum) else row[3], row[5])
 
         optimum = reference.evidence.x.copy()
-        guarantee = solver.guarantee(isolated(problem), optimum) if hasattr(solver, "guarantee") else None
+        has_theory = hasattr(solver, "guarantee") and is_convex(problem.loss)
+        guarantee = solver.guarantee(isolated(problem), optimum) if has_theory else None
+        info["slopes"] = solver.slopes() if hasattr(solver, "slopes") and is_convex(problem.loss) else {}
         recorder = Recorder(problem, reference, guarantee, write, prepared(metrics_of(job), problem))
         writer = trace.TraceWriter(folder, recorder.columns)
         outcome = drive(solver, problem, stop, recorder)
@@ -148,15 +153,17 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
         _store_answer(problem, recorder, folder)
         info["final"] = writer.final()
         info["uncounted"] = recorder.has_moved and not any(map(info["final"].get, trace.COUNTS)) and not info["sampled"]
-        if outcome.status not in ("diverged", "failed"):
+        if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
             columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
             info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
         if guarantee:
             info["theory"] = {
                 "bound": guarantee.statement,
                 "contraction": guarantee.contraction and f"{guarantee.contraction:.6g}",
+                "quadratic": guarantee.quadratic and guarantee.quadratic.statement,
+                "in_expectation": guarantee.in_expectation,
                 "on_best": guarantee.on_best,
-                "broken_at": recorder.bound_broken_at,
+                "broken_at": recorder.theory.broken_at,
             }
     return outcome._replace(
         spent=outcome.spent and {name: trace.tidy(name, cost) for name, cost in outcome.spent.items()}
@@ -187,10 +194,11 @@ def limited_threads(threads: int) -> Iterator[None]:
 
 def _plane(problem: Problem, optimum: Array, path: list[Array]) -> dict[str, Array]:
     """For a problem in two variables: the path, and F on a grid around it, so that figures need no problem."""
-    if not path or problem.x0.ndim != 1:
+    if not path or problem.x0.ndim != 1 or np.isnan(optimum).any():
         return {}
     reach = 1.3 * (np.abs(problem.x0 - optimum).max() or 1.0)
-    xs, ys = (np.linspace(centre - reach, centre + reach, 61) for centre in optimum)
+    points = 201 if constraint_of(problem.regulariser) else 61  # an edge shows where it falls between two
+    xs, ys = (np.linspace(centre - reach, centre + reach, points) for centre in optimum)
     objective = isolated(problem).objective
     with np.errstate(all="ignore"):
         heights = np.array([[objective(np.array([x, y])) for x in xs] for y in ys])

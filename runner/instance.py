@@ -14,9 +14,10 @@ from optrun.problems.memo import isolated
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
+from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.provenance import thread_pools
 from optrun.runner.references.cache import obtain_reference
-from optrun.runner.references.value import Reference
+from optrun.runner.references.value import NoOptimum, Reference, without_optimum
 
 
 class Instance:
@@ -42,6 +43,11 @@ class Instance:
 
     @cached_property
     def reference(self) -> Reference:
+        if reference := without_optimum(isolated(self.problem)):
+            self.console.once(
+                "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
+            )
+            return reference
         started = perf_counter()
         with thread_pools().limit(limits=self.settings.threads):
             reference, self.reference_was_cached = obtain_reference(
@@ -78,7 +84,7 @@ class Instance:
         with np.errstate(all="ignore"):
             changes = (
                 objective(self.problem.x0) - reference.start_value,
-                objective(reference.evidence.x) - reference.value,
+                0 if isinstance(reference, NoOptimum) else objective(reference.evidence.x) - reference.value,
             )
         allowed = reference.rounding + 1e-12 * abs(reference.start_value)
         if not all(abs(change) <= allowed for change in changes):
@@ -118,6 +124,7 @@ class Instance:
             "out_of_time": math.isfinite(reference.evidence.cut_short_at),
             "cached": self.reference_was_cached,
         }
+        description |= {"error": STATIONARITY} if isinstance(reference, NoOptimum) else {}
         self.reference_was_cached = True  # for the next job that shares it
         return description
 

@@ -51,6 +51,8 @@ def check_problem(problem: Problem, seed: int, budget: ReferenceBudget) -> list[
         "conjugate of f": checks.conjugate_of_f,
         "lower bound": checks.lower_bound,
     }
+    if not can.is_convex(problem.loss):
+        tests["convexity"] = lambda: "the loss says that it is not convex"
     findings = []
     for name, test in tests.items():
         try:

@@ -2,15 +2,22 @@
 
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress, Solver
+from optrun.solvers.factorisation import Alternating
+from optrun.solvers.first_order.adaptive import AdaptiveGradient
+from optrun.solvers.first_order.anderson import Anderson
 from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.coordinate_descent import CoordinateDescent
+from optrun.solvers.first_order.frank_wolfe import FrankWolfe
 from optrun.solvers.first_order.gradient_descent import GradientDescent
 from optrun.solvers.first_order.mirror_descent import MirrorDescent
+from optrun.solvers.first_order.pogm import POGM
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.first_order.self_concordant import SelfConcordantGradient
 from optrun.solvers.first_order.spectral import SpectralGradient
+from optrun.solvers.first_order.stochastic import SAGA, SGD, SVRG
 from optrun.solvers.newton.dual_newton import DualNewton
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.newton.plain import NewtonRaphson, ProjectedNewton
 from optrun.solvers.peers import Peer
 from optrun.solvers.scipy_methods import Scipy
 from optrun.solvers.splitting.douglas_rachford import ADMM, DouglasRachford
@@ -20,21 +27,31 @@ from optrun.solvers.tuned.auto import Auto
 
 __all__ = [
     "ADMM",
+    "POGM",
+    "SAGA",
+    "SGD",
+    "SVRG",
+    "AdaptiveGradient",
+    "Alternating",
+    "Anderson",
     "AugmentedLagrangian",
     "Auto",
     "CoordinateDescent",
     "DouglasRachford",
     "DualFista",
     "DualNewton",
+    "FrankWolfe",
     "GradientDescent",
     "Guarantee",
     "Iterate",
     "MirrorDescent",
     "Need",
+    "NewtonRaphson",
     "NewtonType",
     "NoProgress",
     "Peer",
     "PrimalDual",
+    "ProjectedNewton",
     "ProximalBundle",
     "ProximalGradient",
     "ProximalPoint",

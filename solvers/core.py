@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+from optrun.problems.capabilities import is_convex
 from optrun.problems.core import Array, Problem
+from optrun.problems.duality import is_packaged
 
 
 @dataclass(slots=True, eq=False)
@@ -30,7 +32,7 @@ class Iterate:
 
 @runtime_checkable
 class Solver(Protocol):
-    """A solver may also have ``needs()``, ``guarantee(problem, optimum)`` and ``diagnose(problem)``."""
+    """A solver may also have ``needs()``, ``guarantee(problem, optimum)``, ``slopes()`` and ``diagnose(problem)``."""
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]: ...
 
@@ -40,6 +42,7 @@ class FunctionSolver:
     """A plain function of the problem and of ``record``, which it calls with x after each step."""
 
     function: Callable[..., Any]
+    needs_convexity = False
 
     def solve(self, problem: Problem, record: Callable[..., None]) -> Any:
         return self.function(problem, record)
@@ -52,15 +55,32 @@ class Need(NamedTuple):
     holds: Callable[[Problem], bool]
 
 
+class QuadraticPhase(NamedTuple):
+    """e⁺ ≤ factor·e² for the distance e to x*, at each step that `covers` accepts, given it and the e before it."""
+
+    statement: str
+    factor: float
+    covers: Callable[[Iterate, float], bool]
+    most_inner: int
+    """A step whose subsolver took this many iterations was cut short, and is not exact."""
+    least_curvature: float
+    """In the norm of e. It turns an error in F* into one in x*."""
+    norm: Callable[[Array], float] | None = None
+    """None is the Euclidean norm."""
+
+
 class Guarantee(NamedTuple):
     """A theorem's bound on F(xᵏ) − F*, for assumptions that hold. `bound` is called once for each k ≥ 1, in order."""
 
     statement: str
-    bound: Callable[[int, Iterate], float]
+    bound: Callable[[int, Iterate], float] | None
     on_best: bool = False
     """Whether it bounds the least F so far, not the last."""
     contraction: float | None = None
     """The q of ‖xᵏ − x*‖ ≤ qᵏR, where that holds too."""
+    quadratic: QuadraticPhase | None = None
+    in_expectation: bool = False
+    """Such a bound is drawn, and says nothing of one run."""
 
 
 class NoProgress(Exception):
@@ -69,5 +89,7 @@ class NoProgress(Exception):
 
 def unmet_need(solver: Solver, problem: Problem) -> str | None:
     """The first thing that the solver needs and the problem lacks."""
+    if not is_convex(problem.loss) and is_packaged(type(solver)) and getattr(solver, "needs_convexity", True):
+        return "a convex problem"
     needs = solver.needs() if hasattr(solver, "needs") else ()
     return next((need.words for need in needs if not need.holds(problem)), None)

@@ -43,6 +43,12 @@ PROBLEMS = [
     "matrix_completion size=6 rank=2 observed=0.7 psd=true",
     "quadratic_2d",
     "logistic_2d",
+    "quadratic_2d lower=[-6,1]",
+    "log_cosh_2d",
+    "analytic_centre n=20 p=4 nearest=0.3",
+    "worst_function steps=3",
+    "equations",
+    "nmf n=12 rank=2",
 ]
 SOLVER_NAMES = sorted(path.stem for path in (ROOT / "conf/solver").glob("*.yaml"))
 SOLVERS = [
@@ -63,13 +69,22 @@ SOLVERS = [
     *(
         f"{name} step={step}"
         for name in ("sc_newton", "sc_newton_dual")
-        for step in ("backtracking", "enhanced", "forward")
+        for step in ("damped", "backtracking", "enhanced", "forward")
     ),
-    *(f"mirror_descent bregman={name}" for name in ("mahalanobis", "burg", "log_det")),
+    *(f"mirror_descent bregman={name}" for name in ("mahalanobis", "gram", "burg", "log_det")),
     "subgradient horizon=500",
     "bundle size=3",
     "alm momentum=nesterov",
     "dual_fista restart=true",
+    "fista momentum=optimal",
+    "gd step_factor=1.9",
+    "sc_newton step=damped inner_stop=exact",
+    "sc_gradient greedy=taught",
+    "sc_gradient average=true",
+    *(f"mirror_descent step=majorising bregman={name}" for name in ("auto", "gram")),
+    "frank_wolfe step=exact",
+    "pogm restart=true",
+    "saga batch=3 replacement=false",
 ]
 
 

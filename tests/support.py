@@ -9,14 +9,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from optrun import runner
+from optrun.problems.capabilities import is_convex
 from optrun.problems.memo import isolated
 from optrun.runner.cli import main
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.references.search import solve_for_reference
-from optrun.runner.references.value import from_evidence
-from optrun.runner.storage.trace import COLUMNS
+from optrun.runner.references.value import from_evidence, without_optimum
 
 ROOT = Path(__file__).parent.parent
 SMALL = ("problem.n=30", "problem.p=50")
@@ -60,7 +60,9 @@ def own_solver(name, body, preamble=""):
 
 
 def reference_of(problem, tol=1e-12, seconds=120):
-    return from_evidence(isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds)))
+    return without_optimum(problem) or from_evidence(
+        isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds))
+    )
 
 
 class Result(NamedTuple):
@@ -73,8 +75,13 @@ class Result(NamedTuple):
 def solve(solver, problem, reference=None, **stop):
     """Drive a solver with no config and no files."""
     reference = reference or reference_of(problem)
-    guarantee = solver.guarantee(isolated(problem), reference.evidence.x) if hasattr(solver, "guarantee") else None
+    guarantee = (
+        solver.guarantee(isolated(problem), reference.evidence.x)
+        if hasattr(solver, "guarantee") and is_convex(problem.loss)
+        else None
+    )
     rows = []
     recorder = Recorder(problem, reference, guarantee, rows.append)
     outcome = drive(solver, problem, Stop(**stop), recorder)
-    return Result(*outcome[:2], pd.DataFrame(rows, columns=COLUMNS, dtype=float), recorder)
+    rows[0] += (None,) * (len(recorder.columns) - len(rows[0]))  # the start has no extras
+    return Result(*outcome[:2], pd.DataFrame(rows, columns=recorder.columns, dtype=float), recorder)

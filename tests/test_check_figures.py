@@ -22,9 +22,9 @@ def check(monkeypatch, tmp_path):
 
 
 def test_a_broken_momentum_term_fails_the_check(check, monkeypatch, capsys):
-    assert check("ridge") == 0
+    assert check("lower_bound") == 0
     monkeypatch.setitem(momentum.MOMENTUM_RULES, "nesterov", lambda: (k / (k + 8) for k in itertools.count()))
-    assert check("ridge") == 1
+    assert check("lower_bound") == 1
     assert "solver=fista: iteration to" in capsys.readouterr().out
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import course
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,10 +21,12 @@ def test_every_link_and_picture_exists():
     assert len(links) > 20 and not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
 
 
-def test_the_gallery_shows_every_experiment():
-    gallery = (ROOT / "docs/gallery.md").read_text("utf-8")
-    assert set(re.findall(r"optrun experiment=([a-z_0-9]+)", gallery)) == {
-        path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")
+def test_the_gallery_is_current_and_has_every_experiment_with_its_claims():
+    assert course.GALLERY.read_text("utf-8") == course.gallery(), "run make figures"
+    names = {path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")}
+    assert names == set(course.KINDS) - {"worst_case"} and all(course.page_of(name)["claims"] for name in names)
+    assert set(course.PUBLISHED.glob("*.png")) == {
+        course.picture(name, kind) for name, kinds in course.KINDS.items() for kind in kinds
     }
 
 

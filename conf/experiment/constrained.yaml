@@ -1,10 +1,15 @@
 # @package _global_
-# Projected gradient against Nesterov's method, and entropic descent on the simplex
+# Entropic descent barely notices the dimension
 experiment:
-  about: "Projected gradient against Nesterov's method, and entropic descent on the simplex"
+  about: "Entropic descent barely notices the dimension"
+  lesson: >-
+    On the simplex, the bound of entropic descent grows like √log p and that of the projected subgradient method like
+    √p. From p = 100 to 20,000 the bounds change places, and the lead of entropy grows.
   sweeps:
-    - problem=least_squares problem.regulariser=box solver=ista,fista
-    - problem=simplex problem.loss=least_squares solver=ista,fista,mirror_descent
-    - problem=simplex problem.loss=l1 problem.p=1000 problem.s=5 solver=mirror_descent,subgradient
-stop:
-  max_iter: 5000
+    - problem=simplex problem.loss=l1 problem.n=50 problem.s=5 problem.p=100,20000 solver=mirror_descent,subgradient
+  claims:
+    - "last relative_suboptimality: [p=20000 mirror_descent] < 0.2 [p=20000 subgradient]"
+    - "last bound: [p=100 subgradient] < [p=100 mirror_descent]"
+    - "last bound: [p=20000 mirror_descent] < 0.5 [p=20000 subgradient]"
+stop: {max_iter: 3000}
+plot: {preset: slide, x: [iteration], xscale: log, grid: true, labels: {mirror_descent: Entropic descent}}

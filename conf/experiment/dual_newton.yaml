@@ -1,12 +1,15 @@
 # @package _global_
-# Dual proximal Newton against QUIC's scheme on lymph and leukemia
+# Dual proximal Newton against QUIC's scheme
 experiment:
-  about: "Dual proximal Newton against QUIC's scheme on lymph and leukemia"
+  about: "Dual proximal Newton against QUIC's scheme"
+  lesson: >-
+    The dual method factorises nothing, and takes a like number of iterations. On one core it loses on time, as each
+    of its many inner steps is two dense matrix products.
   sweeps:
-    - problem=graphical_lasso problem.data=lymph,leukemia solver=sc_newton_dual,prox_newton
-stop:
-  tol: 1.0e-8
-  max_iter: 40
-  max_seconds: 1800
-plot:
-  x: [iteration, n_inner, time]
+    - problem=graphical_lasso problem.data=lymph solver=sc_newton_dual,prox_newton
+  claims:
+    - "iteration to 1e-6: [sc_newton_dual] < 10"
+    - "n_inner to 1e-6: [prox_newton] < 0.5 [sc_newton_dual]"
+repeats: 3
+stop: {tol: 1.0e-8, max_iter: 40, max_seconds: 1800}
+plot: {preset: slide, x: [iteration, time]}

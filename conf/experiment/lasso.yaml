@@ -1,11 +1,20 @@
 # @package _global_
-# First-order and Newton-type methods on the lasso, two trials
+# First-order against Newton on the lasso, wide and tall
 experiment:
-  about: "First-order and Newton-type methods on the lasso, two trials"
+  about: "First-order against Newton on the lasso, wide and tall"
+  lesson: >-
+    Proximal Newton needs a handful of iterations on both. On the wide problem each holds hundreds of sweeps, and
+    restarted FISTA is the faster. With n ≫ p and correlated columns, Newton wins.
   sweeps:
-    - problem=lasso seed=0,1 solver=ista,fista,fista_restart
-    - problem=lasso seed=0,1 solver=fista solver.step=backtracking solver.growth=1.1
-    - problem=lasso seed=0,1 solver=prox_sr1,prox_lbfgs,prox_newton
-stop:
-  max_iter: 6000
-  max_seconds: 600
+    - problem=lasso solver=fista,fista_restart,prox_newton
+    - >-
+      problem=lasso problem.n=20000 problem.p=100 problem.correlation=0.95 problem.rho_ratio=0.001
+      solver=fista,fista_restart,prox_newton
+  claims:
+    - "iteration to 1e-9: [prox_newton] < 7"
+    - "iteration to 1e-9: [fista_restart] < 0.6 [fista]"
+    - "n_inner to 1e-9: 1000 < [prox_newton]"
+    - "n_inner to 1e-9: [n=20000 prox_newton] < 400"
+repeats: 3
+stop: {max_iter: 1500}
+plot: {preset: slide, x: [time], grid: true}

@@ -1,13 +1,18 @@
 # @package _global_
-# Step sizes, and gradient against Newton, in two variables
+# Step sizes in two variables
 experiment:
-  about: "Step sizes, and gradient against Newton, in two variables"
+  about: "Step sizes in two variables"
+  lesson: >-
+    Short steps creep, and long ones zigzag. An exact line search takes the fewest gradient steps, but not the fewest
+    gradients. Newton solves a quadratic in one step.
   sweeps:
-    - problem=quadratic_2d,logistic_2d solver=gd solver.step_factor=0.2 "label='gd, step 0.2/L'"
-    - problem=quadratic_2d,logistic_2d solver=gd "label='gd, step 1/L'"
-    - problem=quadratic_2d,logistic_2d solver=gd solver.step_factor=1.9 "label='gd, step 1.9/L'"
-    - problem=quadratic_2d,logistic_2d solver=gd solver.step=exact "label='gd, exact line search'"
-    - problem=quadratic_2d,logistic_2d solver=newton
-plot:
-  x: [iteration, n_grad]
-  bounds: false
+    - problem=quadratic_2d solver=gd solver.step_factor=0.2,1,1.9
+    - problem=quadratic_2d solver=gd solver.step=exact
+    - problem=quadratic_2d solver=newton
+  claims:
+    - "iteration to 1e-9: [step_factor=1] < 0.5 [step_factor=1.9]"
+    - "iteration to 1e-9: [step_factor=1] < 0.25 [step_factor=0.2]"
+    - "iteration to 1e-9: [step=exact] < [step_factor=1]"
+    - "n_grad to 1e-9: [step_factor=1] < [step=exact]"
+    - "iteration to 1e-9: [newton] < 2"
+plot: {preset: slide, x: [iteration, n_grad], bounds: false}

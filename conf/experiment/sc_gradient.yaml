@@ -1,10 +1,14 @@
 # @package _global_
-# Self-concordant proximal gradient on lymph, plain and greedy
+# Self-concordant gradient: plain, greedy, and greedy as taught
 experiment:
-  about: "Self-concordant proximal gradient on lymph, plain and greedy"
+  about: "Self-concordant gradient: plain, greedy, and greedy as taught"
+  lesson: >-
+    A greedy step is never worse than the plain one from the same point, yet the greedy run need not win. The taught
+    rule takes any step that lowers F, and falls behind for long.
   sweeps:
-    - problem=graphical_lasso problem.data=lymph problem.rho=0.15,0.55 solver=sc_gradient,sc_gradient_greedy
-stop:
-  tol: 1.0e-6
-  max_iter: 1000
-  max_seconds: 1800
+    - problem=graphical_lasso problem.data=lymph problem.rho=0.55 solver=sc_gradient solver.greedy=false,true,taught
+  claims:
+    - "iteration to 1e-3: [greedy=false] < [greedy=true]"
+    - "iteration to 1e-4: [greedy=true] < 0.8 [greedy=taught]"
+stop: {tol: 1.0e-6, max_iter: 300, max_seconds: 600}
+plot: {preset: slide, x: [iteration]}

@@ -1,11 +1,17 @@
 # @package _global_
-# The four step rules of self-concordant proximal Newton on lymph
+# Step rules of self-concordant Newton
 experiment:
-  about: "The four step rules of self-concordant proximal Newton on lymph"
+  about: "Step rules of self-concordant Newton"
+  lesson: >-
+    The damped and analytic steps never evaluate F, so they are absent on the right. They pay with three or four more
+    iterations. Full steps near the optimum save the analytic rule one.
   sweeps:
-    - problem=graphical_lasso problem.data=lymph solver=sc_newton solver.step=analytic,backtracking,enhanced,forward
-stop:
-  max_iter: 60
-  max_seconds: 600
-plot:
-  x: [iteration, n_func, time]
+    - >-
+      problem=graphical_lasso problem.data=lymph solver=sc_newton
+      solver.step=damped,analytic,backtracking,enhanced,forward
+  claims:
+    - "n_func to 1e-9: [step=analytic] < 1"
+    - "iteration to 1e-9: [step=backtracking] < 0.7 [step=analytic]"
+    - "iteration to 1e-9: [step=analytic] < 1.01 [step=damped]"
+stop: {max_iter: 60}
+plot: {preset: slide, x: [iteration, n_func], bounds: false, labels: {sc_newton: Newton}}

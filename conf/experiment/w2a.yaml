@@ -1,8 +1,17 @@
 # @package _global_
-# First-order and Newton-type methods on logistic regression with the real w2a
+# Curvature pays on logistic regression
 experiment:
-  about: "First-order and Newton-type methods on logistic regression with the real w2a"
+  about: "Curvature pays on logistic regression"
+  lesson: >-
+    The more a method knows of the curvature, the fewer iterations it takes, and here the less time. BFGS keeps up
+    with L-BFGS because it scales its matrix down as the loss flattens.
   sweeps:
     - problem=w2a solver=fista,sparsa,prox_lbfgs,prox_bfgs,prox_newton
-stop:
-  max_seconds: 600
+  claims:
+    - "iteration to 1e-9: [prox_newton] < 0.3 [prox_lbfgs]"
+    - "iteration to 1e-9: [prox_bfgs] < 1.3 [prox_lbfgs]"
+    - "iteration to 1e-9: [prox_lbfgs] < 0.5 [sparsa]"
+    - "iteration to 1e-3: [sparsa] < 0.5 [fista]"
+repeats: 3
+stop: {max_iter: 400}
+plot: {preset: slide, x: [iteration, time], bounds: false}

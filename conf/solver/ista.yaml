@@ -1,6 +1,6 @@
 # Proximal gradient; projected gradient on a constraint
 _target_: optrun.solvers.ProximalGradient
-momentum: none       # none, nesterov, or simple for k/(k + 3)
+momentum: none       # none, nesterov, simple for k/(k + 3), or optimal, which uses μ
 restart: none        # none, gradient or function
 step: fixed          # fixed or backtracking
 step_size: null      # the fixed step, or the first of backtracking; null finds it

@@ -1,4 +1,9 @@
 # Proximal quasi-Newton with the limited-memory BFGS metric
-defaults: [prox_bfgs, _self_]
+_target_: optrun.solvers.NewtonType
 metric: lbfgs
 memory: 50
+subsolver: auto        # auto, cd or fista
+inner_stop: adaptive   # adaptive, exact or fixed
+inner_iterations: 10   # for inner_stop=fixed
+max_inner: 1000
+step: armijo           # armijo or full

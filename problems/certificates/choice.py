@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import IterativeProx
+from optrun.problems.capabilities import IterativeProx, is_convex
 from optrun.problems.certificates import general, total_variation
 from optrun.problems.certificates.graphical import graphical_lasso_bound
 from optrun.problems.certificates.linear_model import LinearModelBound
@@ -63,6 +63,8 @@ class Certificate:
 def certificates(problem: Problem) -> tuple[Certificate | None, Certificate | None]:
     """The bound from x and the bound from a solver's dual point. Raises Unprovable if the terms allow neither."""
     f, g = problem.loss, problem.regulariser
+    if not is_convex(f):
+        raise Unprovable("the problem is not convex")
     match f, g:
         case LogDet(), SymmetricL1():
             return Certificate(partial(graphical_lasso_bound, f, g)), None

@@ -1,17 +1,20 @@
-"""Small problems for teaching: matrix completion, and two functions of two variables."""
+"""Small problems for teaching."""
 
 import numpy as np
+import scipy.sparse
 
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Problem
 from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, symmetric_part
-from optrun.problems.losses.linear_models import LeastSquares
-from optrun.problems.losses.plane import PlaneLogistic
+from optrun.problems.losses.barrier import LogBarrier
+from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.plane import CircleAndCurve, PlaneLogistic
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.parameters import Count, Fraction, NonNegative
 from optrun.problems.regularisers.separable import Zero
+from optrun.problems.regularisers.sets import Corner
 from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
 
 
@@ -48,17 +51,20 @@ def matrix_completion(
     )
 
 
-def _start(x0: list[float] | None, default: tuple[float, float]) -> Array:
+def _start(x0: list[float] | None, default: tuple[float, float], key: str = "x0") -> Array:
     if x0 is not None and len(x0) != 2:
-        raise InputError(f"problem.x0 must be two numbers, such as [1,2], not {x0}.")
+        raise InputError(f"problem.{key} must be two numbers, such as [1,2], not {x0}.")
     return np.array(default if x0 is None else x0, dtype=float)
 
 
 @with_keys()
-def quadratic_2d(*, x0: list[float] | None = None) -> Problem:
-    """x₁² + x₁x₂ + 4x₂²."""
+def quadratic_2d(*, x0: list[float] | None = None, lower: list[float] | None = None) -> Problem:
+    """x₁² + x₁x₂ + 4x₂², over x ≥ `lower`."""
     f = LeastSquares(by_columns(np.linalg.cholesky([[2.0, 1.0], [1.0, 8.0]]).T), np.zeros(2))
-    return Problem(f, Zero(), _start(x0, (-4.0, 2.0)))
+    if lower is None:
+        return Problem(f, Zero(), _start(x0, (-4.0, 2.0)))
+    g = Corner(_start(lower, (0, 0), "lower"))
+    return Problem(f, g, g.project(_start(x0, (-4.0, 2.0))))
 
 
 @with_keys()
@@ -66,3 +72,48 @@ def logistic_2d(*, x0: list[float] | None = None) -> Problem:
     """6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
     f = PlaneLogistic()
     return Problem(f, Zero(), _start(x0, (-2.0, -4.0)))
+
+
+@with_keys()
+def log_cosh_2d(*, x0: list[float] | None = None) -> Problem:
+    """2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + 4 log 2, whose curvature fades with the distance from 0."""
+    A = np.repeat([[2.0, 0.0], [1.0, 2.0]], 2, axis=0)
+    f = Logistic(by_columns(A), np.array([1.0, -1, 1, -1]), mean=False)
+    return Problem(f, Zero(), _start(x0, (1.3, -1.5)))
+
+
+def _never_negative(x: Array) -> float:
+    return 0.0
+
+
+@with_keys()
+def equations(*, x0: list[float] | None = None) -> Problem:
+    """x₁² + x₂² = 4 and exp(x₁) + x₂ = 1, as the sum of their squared residuals, which cannot be negative."""
+    return Problem(CircleAndCurve(), Zero(), _start(x0, (-0.6, 2.6)), lower_bound=_never_negative)
+
+
+@with_keys()
+def analytic_centre(*, seed: int = 0, n: Count = 400, p: Count = 50, nearest: Fraction = 1e-3) -> Problem:
+    """−Σ log(bᵢ − aᵢᵀx) for n random faces. The start is in a corner: p of the faces are about `nearest` from it."""
+    if n <= p:
+        raise InputError(f"A bounded polytope in {p} dimensions has more than {p} faces: raise problem.n.")
+    require_memory(n * p, f"A {n:,} × {p:,} matrix")
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((n, p))
+    A = (A - A.mean(axis=0)) / p**0.5  # rows that add up to zero leave no way out
+    b = rng.uniform(1, 2, n) * np.where(np.arange(n) < p, nearest, 1)
+    return Problem(LogBarrier(by_columns(A), b), Zero(), np.zeros(p))
+
+
+@with_keys()
+def worst_function(*, steps: Count = 100) -> Problem:
+    """Nesterov's ⅛(x₁² + Σ(xⱼ − xⱼ₊₁)² + xₚ²) − x₁/4, plus ⅛, in p = 2·steps + 1 variables. It has L ≤ 1.
+
+    Each gradient reaches one more coordinate, and on the first k of them f − f* is at least (1/(k + 1) − 1/(p + 1))/8.
+    At k = `steps` that is above 3LR²/(32(k + 1)²).
+    """
+    p = 2 * steps + 1
+    require_memory(VECTORS * p, f"A problem in {p:,} variables")
+    differences = scipy.sparse.eye_array(p + 1, p) - scipy.sparse.eye_array(p + 1, p, k=-1)
+    f = LeastSquares(by_columns(differences / 2), np.eye(1, p + 1).ravel() / 2)
+    return Problem(f, Zero(), np.zeros(p), pictures={"span_bound": (1 / np.arange(1, p + 1) - 1 / (p + 1)) / 8})

@@ -13,7 +13,7 @@ from scipy.special import entr, expit, xlogy
 from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.intervals import Numbers
 from optrun.problems.limits import require_memory
-from optrun.problems.linalg import dense, smallest_eigenvalue
+from optrun.problems.linalg import dense, smallest_eigenvalue, squared_row_norms, squared_spectral_norm
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import remember_last
 
@@ -112,6 +112,11 @@ class Logistic(SampleLoss):
     def curvatures(self, z: Array, b: Array) -> Array:
         smaller = expit(-np.abs(b * z))
         return smaller * (1 - smaller)
+
+    def hessian_lipschitz(self) -> float:
+        """|φ‴| is at most 1/(6√3)."""
+        longest_row = float(squared_row_norms(self.A).max()) ** 0.5
+        return longest_row * squared_spectral_norm(self.A) / (6 * 3**0.5 * self.divisor)
 
     def slopes_at_zero(self, with_intercept: bool) -> Array:
         """With the best intercept, the size of each slope is the share of the other class."""

@@ -1,6 +1,7 @@
-"""A smooth loss in two variables that is not quadratic."""
+"""Smooth losses in two variables that are not quadratic."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -31,3 +32,26 @@ class PlaneLogistic:
 
     def strong_convexity(self) -> float:
         return 2.0
+
+    def hessian_lipschitz(self) -> float:
+        """The third derivative of log(1 + eᶻ) is at most 1/(6√3), and here z = −x₁ − x₂."""
+        return 5 * 2**1.5 / (6 * 3**0.5)
+
+
+@dataclass(frozen=True)
+class CircleAndCurve:
+    """f = ½‖r(x)‖², where r = (x₁² + x₂² − 4, exp(x₁) + x₂ − 1) is zero at two points."""
+
+    convex: ClassVar[bool] = False
+
+    def residual(self, x: Array) -> Array:
+        return np.array([x @ x - 4, np.exp(x[0]) + x[1] - 1])
+
+    def jacobian(self, x: Array) -> Array:
+        return np.array([2 * x, [np.exp(x[0]), 1.0]])
+
+    def value(self, x: Array) -> float:
+        return 0.5 * float(np.sum(self.residual(x) ** 2))
+
+    def gradient(self, x: Array) -> Array:
+        return self.jacobian(x).T @ self.residual(x)

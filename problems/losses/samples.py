@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,10 +10,15 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix, Problem, dot
 from optrun.problems.duality import is_packaged, owner
-from optrun.problems.linalg import by_columns, squared_spectral_norm
+from optrun.problems.linalg import by_columns, squared_row_norms, squared_spectral_norm
 from optrun.problems.memo import read_only, remember_last
 from optrun.problems.operators import Gram
 from optrun.problems.parameters import require_nonnegative
+
+_CAPABILITIES = (
+    ("curvatures", "hessian"),
+    *(("greatest_curvature", name) for name in ("lipschitz", "sample_lipschitz", "max_lipschitz")),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class SampleLoss:
 
     def __init_subclass__(cls) -> None:
         # Solvers ask for a capability by its method, so a class must have just those that it can serve.
-        for part, capability in (("curvatures", "hessian"), ("greatest_curvature", "lipschitz")):
+        for part, capability in _CAPABILITIES:
             if hasattr(cls, part) and not hasattr(cls, capability):
                 setattr(cls, capability, getattr(cls, f"_{capability}"))
 
@@ -100,6 +106,35 @@ class SampleLoss:
         gradient = self.A.T @ self.slopes(self.scores(x), self.b)
         gradient = gradient / self.divisor if self.mean else gradient
         return gradient + self.ridge_weights * x if self._has_ridge else gradient
+
+    @property
+    def n_samples(self) -> int:
+        """f is the mean of so many fᵢ, each with the whole ridge."""
+        return len(self.b)
+
+    @cached_property
+    def by_rows(self) -> Matrix:
+        """A copy of A in which a row is cheap to reach."""
+        return self.A.tocsr() if scipy.sparse.issparse(self.A) else np.ascontiguousarray(self.A)
+
+    def sample_slopes(self, x: Array, rows: Array) -> Array:
+        """The number sᵢ with ∇fᵢ(x) = sᵢaᵢ + ridge, for each of the rows."""
+        return self.slopes(self.by_rows[rows] @ x, self.b[rows]) * (self.n_samples / self.divisor)
+
+    def sample_gradient(self, x: Array, rows: Any) -> Array:
+        """The mean of ∇fᵢ(x) over one row or several."""
+        if not len(rows := np.atleast_1d(np.arange(self.n_samples)[rows] if isinstance(rows, slice) else rows)):
+            raise InputError("sample_gradient needs at least one row.")
+        A, b = self.by_rows[rows], self.b[rows]
+        return A.T @ self.slopes(A @ x, b) * (self.n_samples / self.divisor / len(b)) + self.ridge_weights * x
+
+    def _sample_lipschitz(self: Any) -> Array:
+        """The Lipschitz constant of each ∇fᵢ."""
+        curvature = self.greatest_curvature * self.n_samples / self.divisor
+        return curvature * squared_row_norms(self.A) + np.max(self.ridge_weights)
+
+    def _max_lipschitz(self: Any) -> float:
+        return float(self.sample_lipschitz().max())
 
     def strong_convexity(self) -> float:
         return float(np.min(self.ridge_weights))

@@ -225,3 +225,16 @@ class Huber:
 
     def conjugate(self, u: Numbers) -> float:
         return upper(self.delta * (u * u).sum() / (2 * self.rho))
+
+
+@dataclass(frozen=True, eq=False)
+class NonNegativeL1:
+    """g(x) = Σ wⱼxⱼ over x ≥ 0."""
+
+    weights: Array
+
+    def value(self, x: Array) -> float:
+        return float((self.weights * x).sum()) if x.min() >= 0 else np.inf
+
+    def prox(self, v: Array, t: float) -> Array:
+        return np.maximum(v - t * self.weights, 0)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -46,11 +47,40 @@ class Box:
     def coordinate_form(self, size: int) -> CoordinateForm:
         return coordinate_form(size, lower=self.lower, upper=self.upper)
 
+    def vertex(self, slope: Array) -> Array:
+        return np.where(slope > 0, self.lower, self.upper)
+
+    def diameter(self, size: int) -> float:
+        return (self.upper - self.lower) * size**0.5
+
     def gauge(self, u: Array) -> float:
         return 0.0
 
     def conjugate(self, u: Array) -> float:
         return float(np.sum(self.upper * u[u > 0]) + np.sum(self.lower * u[u < 0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Corner:
+    """x ≥ lower, with a side for each entry."""
+
+    lower: Array
+    constraint: ClassVar[Constraint] = "other"
+
+    def value(self, x: Array) -> float:
+        return 0.0 if np.all(x >= self.lower - _SLACK * np.abs(x).max()) else math.inf
+
+    def project(self, v: Array) -> Array:
+        return np.maximum(v, self.lower)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.project(v)
+
+    def subgradient(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size, lower=self.lower)
 
 
 @dataclass(frozen=True)
@@ -79,6 +109,12 @@ class Simplex:
 
     def gauge(self, u: Numbers) -> float:
         return 0.0
+
+    def vertex(self, slope: Array) -> Array:
+        return np.eye(1, slope.size, int(slope.argmin())).reshape(slope.shape)
+
+    def diameter(self, size: int) -> float:
+        return 2**0.5
 
     def conjugate(self, u: Numbers) -> float:
         return upper(u.max())
@@ -123,6 +159,12 @@ class L1Ball(_Ball):
             v if self.size(v) <= self.radius else np.sign(v) * self.radius * Simplex().project(np.abs(v) / self.radius)
         )
 
+    def vertex(self, slope: Array) -> Array:
+        return -self.radius * np.sign(slope) * Simplex().vertex(-np.abs(slope))
+
+    def diameter(self, size: int) -> float:
+        return 2 * self.radius
+
     def conjugate(self, u: Numbers) -> float:
         return upper(self.radius * abs(u).max())
 
@@ -136,6 +178,12 @@ class L2Ball(_Ball):
 
     def project(self, v: Array) -> Array:
         return v * (self.radius / max(self.size(v), self.radius))
+
+    def vertex(self, slope: Array) -> Array:
+        return slope * (-self.radius / (self.size(slope) or 1.0))
+
+    def diameter(self, size: int) -> float:
+        return 2 * self.radius
 
     def conjugate(self, u: Numbers) -> float:
         return upper(self.radius * np.sqrt((u * u).sum()))

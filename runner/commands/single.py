@@ -8,6 +8,7 @@ from optrun.runner.commands.listing import solvers_that_fit
 from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, metrics_of
+from optrun.runner.figures.milestones import error_column
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing, time_again
@@ -73,21 +74,30 @@ def show_summary(run: Run, console: Console) -> None:
             "iterations": format_cost("iteration", final["iteration"]),
             "time": format_cost("time", final["time"]) + _spread_of_times(run),
             "counts": "unknown" if final["n_grad"] is None else ", ".join(counts) or "none",
-            "suboptimality": "not finite"
+            "suboptimality": "unknown, as no optimum is proved"
+            if error_column(run) != "relative_suboptimality"
+            else "not finite"
             if error is None
             else f"{error:.2e} (relative)"
             if error > width or not info["reference"]["certified"]
             else f"within the certificate's {width:.1e} (relative)",
             **{name: f"{final[name]:.4g}" for name in final if name not in RESERVED and final[name] is not None},
             "order": info["order"],
-            "theory": info["theory"]
-            and f"{'the best ' if info['theory']['on_best'] else ''}F − F* ≤ {info['theory']['bound']}"
-            + (" was BROKEN" if info["theory"]["broken_at"] else " held"),
+            "theory": info["theory"] and f"{_promise(info['theory'])} {_fate(info['theory'])}",
         }
         for name, text in lines.items():
             if text:
                 console.say(f"  {name:<14} {text}")
     warn_about(run, console)
+
+
+def _promise(theory: dict[str, Any]) -> str:
+    on_value = theory["bound"] and f"{'the best ' * theory['on_best']}F − F* ≤ {theory['bound']}"
+    return " and ".join(filter(None, [on_value, theory.get("quadratic") and f"e⁺ ≤ {theory['quadratic']}"]))
+
+
+def _fate(theory: dict[str, Any]) -> str:
+    return "in expectation" if theory.get("in_expectation") else "was BROKEN" if theory["broken_at"] else "held"
 
 
 def _spread_of_times(run: Run) -> str:
@@ -110,6 +120,6 @@ def warn_about(run: Run, console: Console) -> None:
         )
     if (theory := run.info["theory"]) and theory["broken_at"]:
         console.warn(
-            f"{run.info['solver']} BROKE ITS BOUND {theory['bound']} at iteration {theory['broken_at']}. The solver, "
+            f"{run.info['solver']} BROKE ITS BOUND {_promise(theory)} at iteration {theory['broken_at']}. The solver, "
             f"the problem or one of its constants is wrong: do not publish this curve ({run.folder})."
         )

@@ -8,13 +8,14 @@ from omegaconf import DictConfig
 
 from optrun.problems.core import InputError
 from optrun.problems.data.named import DATA_SETS, locate
+from optrun.runner.claims import judged
 from optrun.runner.commands.launching import Task, ended, launch
 from optrun.runner.commands.single import warn_about
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of, plain_errors
 from optrun.runner.config.planning import Plan
-from optrun.runner.config.schema import Plot
+from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
 from optrun.runner.execution import copy_result, metrics_of
 from optrun.runner.instance import Instances
@@ -128,7 +129,18 @@ def _finish(
         warn_about(run, console)
         if len(runs) <= plots[run].limit and name in names and not task.jobs[name].objects:
             draw_run(run, plots[run], Console(silent=True, warns=False), everything=False)
+    _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
     if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
         console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")
     console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")
     return runs
+
+
+def _show_lessons(experiments: dict[Run, Experiment | None], console: Console) -> None:
+    for experiment in {
+        repr(each): each for each in experiments.values() if each and (each.lesson or each.claims)
+    }.values():
+        console.say(f"\n{experiment.lesson}")
+        for claim in experiment.claims:
+            holds, words = judged(claim, [run for run, own in experiments.items() if own == experiment])
+            console.say(f"  {'holds' if holds else 'DOES NOT HOLD'}: {words}", "dim" if holds else "yellow")

@@ -35,7 +35,14 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 __all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides"]
 
 # Packaged after users could have files of these names, which must go on working.
-_GIVE_WAY = {"problem/linear_model", "solver/scipy"}
+_GIVE_WAY = {
+    *(
+        f"problem/{name}"
+        for name in ("linear_model", "analytic_centre", "equations", "log_cosh_2d", "nmf", "worst_function")
+    ),
+    *(f"solver/{name}" for name in ("scipy", "newton_raphson", "projected_newton", "palm", "hals", "multiplicative")),
+    *(f"solver/{name}" for name in ("frank_wolfe", "sgd", "svrg", "saga", "adaptive_pg", "pogm", "anderson")),
+}
 _FOR_CONFIG_YAML = (
     " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
     "config.yaml as a whole, run `optrun --config-path {}`"
@@ -127,7 +134,7 @@ class Composer:
 
     def refuse_hidden(self, names: Iterable[str]) -> None:
         """A user's file with a packaged name would pass for that method, and change those that build on it."""
-        for name in set(names) - _GIVE_WAY:
+        for name in {name for name in names if not name.startswith("experiment/")} - _GIVE_WAY:
             packaged = resources.files("optrun.conf") / f"{name}.yaml"
             for own in (folder / f"{name}.yaml" for folder in self.adding_folders):
                 if own.is_file() and packaged.is_file() and own.read_bytes() != packaged.read_bytes():

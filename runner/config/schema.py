@@ -13,6 +13,7 @@ class Stop:
     tol: NonNegative = 1e-9
     max_iter: Natural = 10000
     max_seconds: Positive = 60.0
+    max_epochs: Positive | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Plot:
 class Experiment:
     about: str = ""
     sweeps: list[str] = field(default_factory=list)
+    lesson: str = ""
+    claims: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

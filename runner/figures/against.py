@@ -16,7 +16,7 @@ from optrun.runner.figures.curves import ERRORS, floor_of, pays_in
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.likeness import partition, value_of
 from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
 from optrun.runner.figures.names import as_label, literal, number
 from optrun.runner.figures.style import new_figure, sized, styled
 from optrun.runner.storage.runs import Run, stored_arrays
@@ -37,6 +37,12 @@ def require_swept(key: str, configs: Sequence[Mapping[str, Any]]) -> None:
         )
 
 
+def key_in_words(plot: Plot) -> str:
+    if named := (plot.labels or {}).get(key := str(plot.against)):
+        return as_label(named)
+    return _KEY_NAMES.get(key) or literal(key.partition(".")[2].replace("_", " ") or key)
+
+
 def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     """The group's curves each hold the runs at every value of the key."""
     key = str(plot.against)
@@ -50,10 +56,19 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     ys, tolerance = costs if plot.ys == [ERRORS[0]] else plot.ys, tolerance_for(runs)
     values = list(dict.fromkeys(value_of(run, key) for run in runs))
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
-    places = {repr(value): float(value if is_numeric else position) for position, value in enumerate(values)}
+    features = {value_of(run, "problem.p") for run in runs}
+    per_feature = (
+        features.pop() if key == "problem.n" and len(features) == 1 and key not in (plot.labels or {}) else None
+    )
+    places = {
+        repr(value): float(value / (per_feature or 1) if is_numeric else position)
+        for position, value in enumerate(values)
+    }
     entries: list[captions.Entry] = []
     notes = [captions.certificate(runs)]
-    notes += [f"costs to a relative suboptimality of {number(tolerance)}"] * any(y in COST_NAMES for y in ys)
+    notes += [f"costs to a {error_column(runs[0]).replace('_', ' ')} of {number(tolerance)}"] * any(
+        y in COST_NAMES for y in ys
+    )
 
     def draw(grid: Sequence[Any]) -> None:
         for axes, y in zip(grid, ys, strict=True):
@@ -62,12 +77,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
             else:
                 entries.extend(_draw_values(axes, series, key, places, y, tolerance, notes))
             axes.set_ylabel("coefficient" if y == "coefficients" else axis_label(y, plot))
-            named = (plot.labels or {}).get(key)
-            axes.set_xlabel(
-                as_label(named)
-                if named
-                else _KEY_NAMES.get(key) or literal(key.partition(".")[2].replace("_", " ") or key)
-            )
+            axes.set_xlabel("n/p" if per_feature else key_in_words(plot))
             _set_x(axes, np.array(list(places.values())), None if is_numeric else values, plot)
         entries[:] = dict(entries).items()
         notes[:] = [*dict.fromkeys(notes), *(captions.timing_caveats(runs) if "time" in ys else ())]

@@ -38,7 +38,9 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
     pictures = stored_arrays(finished[0], "pictures.npz")
     if "path" in pictures and not {"true", "names"} & set(pictures):
         return  # the path says it all
-    if finished[0].solution["x"].ndim == 2:
+    if "part_shape" in pictures:
+        _draw_parts(runs, pictures["part_shape"], group.display, path, plot)
+    elif finished[0].solution["x"].ndim == 2:
         _draw_matrices(runs, pictures, group.display, path, plot)
     elif "names" in pictures and np.count_nonzero(np.any([run.solution["x"] for run in runs.values()], axis=0)):
         _draw_named_coefficients(runs, pictures, group, path, plot)
@@ -46,14 +48,38 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
         _draw_coefficients(finished[0].solution["x"], pictures.get("true"), group, path, plot)
 
 
-def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Any) -> None:
+def draw_strip(runs: dict[str, Run], title: str, path: Path, plot: Any) -> None:
+    """The answers at each value of a key in one row, if they are images of one observation."""
+    pictures = [stored_arrays(run, "pictures.npz") for run in runs.values()]
+    observed = [each.get("observed") for each in pictures]
+    if runs and all(each is not None and np.array_equal(each, pictures[0]["observed"], True) for each in observed):
+        _draw_matrices(dict(list(runs.items())[:_MOST_ANSWERS]), pictures[0], title, path, plot, per_row=7)
+
+
+def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot: Any) -> None:
+    """The rows of H in M ≈ WH, as images: the last rows of x, by columns."""
+    rank = next(iter(runs.values())).solution["x"].shape[1]
+    height = len(runs) * (plot.width / rank + 2.6 * plot.font_size / 72) + 4 * plot.font_size / 72
+    with figure_file(path, plot, plot.width, height) as figure:
+        for axes, (name, run) in zip(figure.subplots(len(runs), squeeze=False).ravel(), runs.items(), strict=True):
+            parts = run.solution["x"][-shape.prod() :].T
+            tiles = [np.pad(part.reshape(shape) / (part.max() or 1), 1, constant_values=np.nan) for part in parts]
+            axes.imshow(np.hstack([tile[1:-1, 1:] for tile in tiles]), cmap="magma", interpolation="nearest")
+            axes.set_title(name)
+            axes.set_axis_off()
+        add_heading(figure, title, ["each part is scaled to its brightest pixel"], plot)
+
+
+def _draw_matrices(
+    runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Any, per_row: int = 5
+) -> None:
     truth, is_image = pictures.get("true"), "observed" in pictures
     panels: list[tuple[str, Array]] = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
     panels += [(label, run.solution["x"]) for label, run in runs.items()]
-    columns = math.ceil(len(panels) / math.ceil(len(panels) / 5))
+    columns = math.ceil(len(panels) / math.ceil(len(panels) / per_row))
     rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 2 if "names" in pictures else 3)
     shape = panels[0][1].shape
-    height = rows * (side * float(np.clip(shape[0] / shape[1], 0.4, 1.5)) + 0.65) + 0.6
+    height = rows * (side * float(np.clip(shape[0] / shape[1], 0.4, 1.5)) + plot.font_size / 20) + plot.font_size / 22
     with figure_file(path, plot, side * max(columns, 1.2 if "names" in pictures else 2), height) as figure:
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, (name, matrix) in zip(grid, panels, strict=False):
@@ -70,7 +96,8 @@ def _draw_matrices(runs: dict[str, Run], pictures: dict[str, Array], title: str,
                 caption = f"PSNR {psnr(matrix, truth):.1f} dB" if truth is not None and scored else ""
             else:
                 caption = _draw_pattern(axes, matrix, runs.get(name))
-            axes.set_title(f"{wrapped(name, side, plot.font_size)}\n{caption}", fontsize="medium")
+            size = min(plot.font_size, 7 * side)
+            axes.set_title(f"{wrapped(name, side, size)}\n{caption}", fontsize=size)
             axes.set(xticks=[], yticks=[])
             if len(names := pictures.get("names", ())) and len(names) <= _MOST_NAMES:
                 size = min(plot.font_size, 45 * side / len(names))

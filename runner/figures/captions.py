@@ -13,6 +13,7 @@ from optrun.runner.figures.curves import ERRORS, shows_best
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.names import as_label, as_plain, literal, number
 from optrun.runner.figures.style import sized
+from optrun.runner.figures.theory import order_of
 from optrun.runner.storage.runs import Run
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ GREY = "#555555"
 _LETTER_WIDTH = 0.56  # in ems, on average
 _LEGEND_SCALE = 0.9
 _SMALL_PRINT_SCALE = 0.78
+SPAN_BOUND: Entry = ("Lower bound in the span of k gradients", {"color": "black", "linestyle": "--"})
+_RATES: dict[float, str] = {0.5: "1/√k", 1: "1/k", 2: "1/k²"}
 _SYMBOLS = {
     "R": "R = ‖x⁰ − x*‖",
     "t": "t is the step",
@@ -31,6 +34,13 @@ _SYMBOLS = {
     "μ": "μ is the strong convexity",
     "κ": "κ = L/μ",
     "D": "D is the divergence from x⁰ to x*",
+    "Δ₀": "Δ₀ = F(x⁰) − F*",
+    "ω": "ω(τ) = τ − log(1 + τ), λ is the decrement",
+    "/m²": "2m is the self-concordance constant",
+    "e²": "e is the distance one step before",
+    "σ²": "σ² is the variance of a step's gradient at x*, j counts steps",
+    "αⱼ": "Lⱼ and αⱼ are the curvature and the step of iteration j",
+    "M/": "M is the Lipschitz constant of ∇²f",
 }
 
 
@@ -60,6 +70,8 @@ def timing_caveats(runs: list[Run]) -> list[str]:
 
 def certificate(runs: list[Run]) -> str:
     references = [run.info["reference"] for run in runs]
+    if any("error" in reference for reference in references):
+        return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient map"
     if not all(reference["certified"] for reference in references):
         return "F* is NOT CERTIFIED: it is the best value found"
     width = max(reference["width"] for reference in references)
@@ -74,9 +86,9 @@ def footnotes(panels: Sequence["Panel"], plot: Plot, is_shaded: bool = False) ->
         {name for panel in panels for name in (panel.x, panel.y)},
     )
     notes = []
-    if columns & set(ERRORS) or "NOT" in certificate(runs):
+    if columns & set(ERRORS) or "NO" in certificate(runs):
         notes.append(certificate(runs) + ", shaded" * is_shaded)
-    if "distance" in columns:
+    if "distance" in columns and not any(panel.bounds for panel in panels if panel.y == "distance"):
         notes.append("x* is the reference's minimiser; there may be others")
     if counts := sorted({len(each.runs) for each in series} - {1}):
         notes.append(f"median and range of {' or '.join(map(str, counts))} runs")
@@ -90,7 +102,7 @@ def footnotes(panels: Sequence["Panel"], plot: Plot, is_shaded: bool = False) ->
         cost = COST_NAMES[plot.select].removesuffix(" (s)")
         notes.append(f"tuned: the best of {' or '.join(map(str, counts))} settings by {cost}")
     statements = " ".join(_statement(each, panel.y) for panel in panels for each in panel.bounds if _is_ours(each))
-    if symbols := [words for symbol, words in _SYMBOLS.items() if symbol in statements]:
+    if symbols := [words for symbol, words in _SYMBOLS.items() if re.search(f"{symbol}(?!ⱼ)", statements)]:
         notes.append(", ".join(symbols))
     return notes + (timing_caveats(runs) if "time" in columns else [])
 
@@ -100,17 +112,27 @@ def _is_ours(series: Series) -> bool:
 
 
 def _statement(series: Series, y: str) -> str:
+    """Empty where there is only a slope."""
     theory = series.runs[0].info.get("theory") or {}
-    return f"{theory.get('contraction') or 'q'}ᵏR" if y == "distance" else str(theory.get("bound", ""))
+    if y in ("distance", "local_distance"):
+        return theory.get("quadratic") or f"{theory.get('contraction') or 'q'}ᵏR"
+    return str(theory.get("bound", "")) if y in ERRORS else ""
 
 
-def bound_label(series: Series, y: str) -> str:
-    on_best = " on the best F" * bool((series.runs[0].info.get("theory") or {}).get("on_best"))
-    return f"{series.display} bound{on_best}: {as_label(_statement(series, y))}"
+def bound_label(series: Series, y: str, is_alone: bool = False) -> str:
+    theory = series.runs[0].info.get("theory") or {}
+    if statement := _statement(series, y):
+        kind = " on the best F" * bool(theory.get("on_best")) + " in expectation" * bool(theory.get("in_expectation"))
+        words = f"bound{kind}: {as_label(statement)}"
+    else:
+        order = order_of(series.runs[0], y) or 0
+        words = f"rate: slope of {_RATES.get(order, f'1/k^{order:g}')}"
+    return words[0].upper() + words[1:] if is_alone else f"{series.display} {words}"
 
 
-def bound_keywords(series: Series, plot: Plot) -> dict[str, Any]:
-    return {"color": series.look.colour, "linestyle": "--", "linewidth": 1.2 * sized(plot).font_size / 13}
+def bound_keywords(series: Series, y: str, plot: Plot) -> dict[str, Any]:
+    dashes = "--" if _statement(series, y) else ":"
+    return {"color": series.look.colour, "linestyle": dashes, "linewidth": 1.2 * sized(plot).font_size / 13}
 
 
 def legend_entries(panels: Sequence["Panel"], plot: Plot) -> list[Entry]:
@@ -127,8 +149,12 @@ def legend_entries(panels: Sequence["Panel"], plot: Plot) -> list[Entry]:
         ]
         rests = "; ".join(text.removeprefix(name).strip(", ") or "–" for text in texts)
         entries.append((texts[0] if len(set(texts)) == 1 else f"{name}: {rests}", look.keywords()))
-    bounds = {bound_label(each, panel.y): bound_keywords(each, plot) for panel in panels for each in panel.bounds}
-    return entries + list(bounds.items())
+    bounds = {
+        bound_label(each, panel.y, len(entries) == 1): bound_keywords(each, panel.y, plot)
+        for panel in panels
+        for each in panel.bounds
+    }
+    return entries + list(bounds.items()) + [SPAN_BOUND] * any(panel.span_bound for panel in panels)
 
 
 def titles(groups: Sequence[Group], plot: Plot) -> tuple[str, dict[Group, str]]:
@@ -143,9 +169,9 @@ def titles(groups: Sequence[Group], plot: Plot) -> tuple[str, dict[Group, str]]:
 
 
 def wrapped(text: str, inches: float, font_size: float) -> str:
-    """Broken at spaces, but never within mathematics."""
+    """Broken at spaces, but never within mathematics or around a sign."""
     room, lines = max(12.0, inches * 72 / (_LETTER_WIDTH * font_size)), [""]
-    for word in re.findall(r"(?:(?<!\\)\$.+?(?<!\\)\$|[^ ])+", text):
+    for word in re.findall(r"(?:(?<!\\)\$.+?(?<!\\)\$| [=×≥≤+−] |[^ ])+", text):
         if lines[-1] and len(as_plain(f"{lines[-1]} {word}".rpartition("\n")[2])) > room:
             lines.append(word)
         else:
@@ -166,6 +192,11 @@ def _fitted(entries: list[Entry], width: float, plot: Any) -> tuple[list[str], i
     return labels, math.ceil(len(entries) / math.ceil(len(entries) / next(fitting, 1)))
 
 
+def fits_beside(entries: list[Entry], width: float, plot: Any) -> bool:
+    """Whether a lone panel is wide enough to have at its side a legend that would take several rows below it."""
+    return width >= 40 * plot.font_size / 72 and len(entries) <= 8 and legend_height(entries, width, plot) > 0
+
+
 def legend_height(entries: list[Entry], width: float, plot: Any) -> float:
     """The inches that rows beyond the first add to the figure, so that a long legend never squeezes the panels."""
     labels, columns = _fitted(entries, width, plot)
@@ -178,17 +209,31 @@ def _legend(owner: Any, entries: list[Entry], labels: list[str], plot: Any, **pl
 
     lines = [Line2D([], [], **keywords) for _, keywords in entries]
     spacing = {"handlelength": 2.6, "columnspacing": 1.3, "handletextpad": 0.6, "labelspacing": 0.35}
-    owner.legend(lines, labels, fontsize=_LEGEND_SCALE * plot.font_size, **spacing, **placing)
+    owner.legend(lines, labels, fontsize=_LEGEND_SCALE * plot.font_size, **spacing | placing)
 
 
-def add_legend(figure: Any, entries: list[Entry], plot: Any) -> None:
+def _by_phrases(label: str, inches: float, plot: Any) -> str:
+    """A label that is too long breaks after the method's name, and before a formula."""
+    size = _LEGEND_SCALE * plot.font_size
+    if "\n" not in (text := wrapped(label, inches, size)) or "$" in label:
+        return text
+    head, colon, formula = label.partition(": ")
+    parts = head.replace(", ", ",\n", 1).split("\n") if "\n" in wrapped(head, inches, size) else [head]
+    return "\n".join(wrapped(part, inches, size) for part in parts) + (f":\n{formula}" if colon else "")
+
+
+def add_legend(figure: Any, entries: list[Entry], plot: Any, *, beside: bool = False) -> None:
+    if beside:
+        labels = [_by_phrases(label, 0.33 * figure.get_figwidth(), plot) for label, _ in entries]
+        _legend(figure.axes[0], entries, labels, plot, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.6)
+        return
     labels, columns = _fitted(entries, figure.get_figwidth(), plot)
     _legend(figure, entries, labels, plot, loc="outside lower center", ncols=columns, borderpad=0.3)
 
 
 def _small_print(notes: list[str], inches: float, plot: Any) -> tuple[str, dict[str, Any]]:
     size = _SMALL_PRINT_SCALE * plot.font_size
-    colour = "#B00020" if any("NOT CERTIFIED" in note for note in notes) else GREY
+    colour = "#B00020" if any("NOT CERTIFIED" in note or "NO PROVED" in note for note in notes) else GREY
     return wrapped(literal("; ".join(notes)), inches, 0.93 * size), {"color": colour, "fontsize": size, "ha": "center"}
 
 

@@ -11,14 +11,17 @@ from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic, linear_ticks, log_ticks, power_of_ten
-from optrun.runner.figures.curves import ERRORS, Curve, bound_of, curve_of, floor_of, has_curve, pays_in, shows_best
+from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, curve_of, floor_of, has_curve, pays_in, shows_best
 from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.milestones import error_column
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
+from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.storage.runs import Run
 
 _RELATIVE_TO_START = "(F(xᵏ) − F*) / (F(x⁰) − F*)"
 _HEADROOM = 1e6  # above the start, for bounds
-_FLOOR_IN_VIEW = 1e-4  # of the lowest point
+_LEAVING = 30  # times the start
+_FLOOR_IN_VIEW = 1e-2  # of the lowest point
 
 
 class Panel(NamedTuple):
@@ -28,6 +31,7 @@ class Panel(NamedTuple):
     floor: float
     curves: dict[Series, Curve]
     bounds: dict[Series, Curve]
+    span_bound: Curve | None
 
     @property
     def sound(self) -> list[Curve]:
@@ -50,9 +54,18 @@ def default_costs(runs: list[Run]) -> list[str]:
 
 def panel_of(group: Group, x: str, y: str, plot: Plot) -> Panel:
     floor = max(floor_of(run, y) for run in group.runs)
-    curves = {each: curve_of(each.runs, x, y, floor, shows_best(each.runs, y, plot.best)) for each in group.series}
-    bounds = {each: bound_of(each.runs, y, floor) for each in group.series if plot.bounds and x == "iteration"}
-    return Panel(group, x, y, floor, *({each: c for each, c in found.items() if c} for found in (curves, bounds)))
+    found = {each: curve_of(each.runs, x, y, floor, shows_best(each.runs, y, plot.best)) for each in group.series}
+    curves = {each: curve for each, curve in found.items() if curve}
+    bounds = {
+        each: bound
+        for each, curve in curves.items()
+        if plot.bounds and x in ("iteration", "epoch")
+        if (
+            bound := bound_of(each.runs, x, y, floor)
+            or (plot.xscale == "log" and x == "iteration" and slope_of(each.runs, y, curve))
+        )
+    }
+    return Panel(group, x, y, floor, curves, bounds, span_bound(group.runs[0], x, y) if plot.bounds else None)
 
 
 def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most_costs: int | None = None) -> Any:
@@ -62,7 +75,7 @@ def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most
     has_room = len(groups) == 1 and ax is None and plot.preset != "paper"
     costs = default_costs([run for group in groups for run in group.runs])
     xs = (plot.x or (costs[: 2 if plot.preset else None] if has_room else [plot.select or "iteration"]))[:most_costs]
-    panels = [panel_of(group, x, y, plot) for y in plot.ys for x in xs for group in groups]
+    panels = [panel_of(group, x, _own_column(y, group), plot) for y in plot.ys for x in xs for group in groups]
     columns = _columns(len(panels), len(xs) if len(groups) == 1 else len(groups), len(groups), plot)
     entries = captions.legend_entries(panels, plot)
     if ax is not None:
@@ -74,22 +87,30 @@ def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most
     height = plot.height or chrome + rows * min(
         sizes.height - chrome, max(0.95 * width / columns, 11 * sizes.font_size / 72)
     )
-    with new_figure(plot, width, height + captions.legend_height(entries, width, sizes)) as figure:
+    beside = len(panels) == 1 and captions.fits_beside(entries, width, sizes)
+    with new_figure(plot, width, height + (0 if beside else captions.legend_height(entries, width, sizes))) as figure:
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes in grid[len(panels) :]:
             axes.remove()
         title, subtitles = captions.titles(groups, plot)
-        is_shaded = _draw(grid, panels, plot, columns, (width / columns, (height - chrome) / rows))
+        is_shaded = _draw(
+            grid, panels, plot, columns, (0.65 * width if beside else width / columns, (height - chrome) / rows)
+        )
         titled = panels[:columns] if columns == len(groups) else panels
         for axes, panel in zip(grid, titled if len(groups) > 1 else [], strict=False):
             axes.set_title(captions.wrapped(subtitles[panel.group], width / columns, sizes.font_size))
         captions.add_heading(figure, title, captions.footnotes(panels, plot, is_shaded), sizes)
-        captions.add_legend(figure, entries, sizes)
+        captions.add_legend(figure, entries, sizes, beside=beside)
     return figure
 
 
+def _own_column(y: str, group: Group) -> str:
+    """A problem without an F* has another error."""
+    return error_column(group.runs[0]) if y == ERRORS[0] else y
+
+
 def _columns(count: int, natural: int, problems: int, plot: Plot) -> int:
-    if isinstance(plot.grid, list) and problems > 1:
+    if isinstance(plot.grid, list):
         if plot.grid[0] * plot.grid[1] < problems:
             raise InputError(f"plot.grid={plot.grid} has no room for {problems} problems.")
         return plot.grid[1]
@@ -122,7 +143,7 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
     is_shaded = False
     for number, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
         row = panels[number - number % columns :][:columns]
-        shares = all(each.y == panel.y and (each.group is panel.group or each.y == ERRORS[0]) for each in row)
+        shares = all(each.y == panel.y and (each.group is panel.group or each.y in ERRORS) for each in row)
         is_log = is_logarithmic(panel.y, (curve.y for each in panels if each.y == panel.y for curve in each.sound))
         _draw_curves(axes, panel, is_log, plot)
         _set_x(axes, panel, plot, int(np.clip((ems[0] - 3) / 3.6, 3, 7)))
@@ -136,7 +157,7 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
 
 def _y_label(panels: list[Panel], plot: Plot) -> str:
     y, references = panels[0].y, [run.info["reference"] for panel in panels for run in panel.group.runs]
-    from_start = {each["scale"] != abs(each["value"]) for each in references}
+    from_start = {each["scale"] != abs(each["value"] or 0) for each in references}
     if y != ERRORS[0] or y in (plot.labels or {}) or from_start == {False}:
         return axis_label(y, plot)
     return _RELATIVE_TO_START if from_start == {True} else "relative suboptimality"
@@ -156,7 +177,9 @@ def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
         if outline := curve.outline():
             axes.fill(*outline, color=each.look.colour, alpha=0.18, linewidth=0)
     for each, bound in panel.bounds.items():
-        axes.plot(bound.x, bound.y, **captions.bound_keywords(each, plot))
+        axes.plot(bound.x, bound.y, **captions.bound_keywords(each, panel.y, plot))
+    if panel.span_bound:
+        axes.plot(panel.span_bound.x, panel.span_bound.y, **captions.SPAN_BOUND[1])
 
 
 _COUNTED = COST_NAMES.keys() - {"time"}
@@ -164,7 +187,7 @@ _COUNTED = COST_NAMES.keys() - {"time"}
 
 def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
     """Every point of a short curve; on a long one a few, spread along it and offset from those of its neighbours."""
-    if len(x) <= 15:
+    if len(x) <= 25:
         return list(range(len(x)))
     covered = [np.maximum.accumulate(values) - np.minimum.accumulate(values) for values in (x, y)]
     along = sum(part / (part[-1] or 1) for part in covered) + np.linspace(0, 1e-9, len(x))
@@ -188,7 +211,7 @@ def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
     else:
         margin = 0.04 * (high - low) or 0.5
         axes.set_xlim(low - margin, high + margin)
-        linear_ticks(axes.xaxis, room, whole=panel.x in _COUNTED and high > 3)
+        linear_ticks(axes.xaxis, room, whole=panel.x in _COUNTED and high >= 2)
     absent = len(panel.group.series) - len(panel.curves)
     axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} left out: none or unknown)" if absent else ""))
 
@@ -204,8 +227,11 @@ def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: in
         return False
     values = values[values > 0] if (values > 0).any() else np.ones(1)
     highest = max([values.max(), *(bound.y.max() for each in sharing for bound in each.bounds.values())])
-    if panel.y in (*ERRORS, "distance"):
+    if len(panel.sound) < len(panel.curves):  # room to see a curve leave
+        highest = max([highest, *(_LEAVING * curve.y[0] for curve in curves)])
+    if panel.y in BOUNDS:
         highest = min(highest, _HEADROOM * max((curve.y[0] for curve in curves), default=1.0))
+    values = np.append(values, panel.span_bound.y[panel.span_bound.x <= axes.get_xlim()[1]] if panel.span_bound else [])
     lowest = min([values.min(), *(each.floor for each in sharing if each.floor >= _FLOOR_IN_VIEW * values.min())])
     margin = max(1.5, (highest / lowest) ** 0.05)
     axes.set_yscale("log")

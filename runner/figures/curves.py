@@ -13,6 +13,7 @@ from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import TIMINGS, read_columns, schema_of
 
 ERRORS = ("relative_suboptimality", "suboptimality")
+BOUNDS = dict.fromkeys(ERRORS, "bound") | {name: f"{name}_bound" for name in ("distance", "local_distance")}
 _BUCKETS = 300
 _FOLLOWERS = (*COST_NAMES, *TIMINGS, "objective", "relative_suboptimality", "bound", "distance_bound")
 _sketches: WeakKeyDictionary[Run, dict[str, Array]] = WeakKeyDictionary()
@@ -139,19 +140,3 @@ def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
         rows = rows[np.argsort(columns[x][rows], kind="stable")]
     spread = (columns["time_min"], columns["time_max"]) if x == "time" and "time_min" in columns else None
     return Curve(columns[x], values, spread=spread).only(rows)
-
-
-def bound_of(runs: list[Run], y: str, floor: float) -> Curve | None:
-    """The theorem's bound against iterations; over several seeds, the greatest."""
-    curves = []
-    for run in runs if y in (*ERRORS, "distance") else ():
-        values = sketch(run)["distance_bound" if y == "distance" else "bound"]
-        values = values / run.info["reference"]["scale"] if y == "relative_suboptimality" else values
-        shown = (values > floor) & np.isfinite(values)
-        if not shown.any():
-            return None
-        curves.append(Curve(sketch(run)["iteration"][shown], values[shown]))
-    if not curves:
-        return None
-    grid = min(curves, key=lambda each: each.x[-1]).x
-    return Curve(grid, np.exp(np.max([np.interp(grid, each.x, np.log(each.y)) for each in curves], axis=0)))

@@ -13,6 +13,11 @@ _COSTS = ("iteration", "time", *COUNTS, *TIMINGS)
 _known: WeakKeyDictionary[Run, dict[float, dict[str, float]]] = WeakKeyDictionary()
 
 
+def error_column(run: Run) -> str:
+    """That which stop.tol is for."""
+    return (run.info.get("reference") or {}).get("error", "relative_suboptimality")
+
+
 def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     """The costs at the first iterate within the tolerance: ∞ if none is, and NaN if the cost is unknown.
 
@@ -20,7 +25,7 @@ def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     """
     known = _known.setdefault(run, {})
     if tolerance not in known:
-        errors = read_columns(run.folder, ["relative_suboptimality"])["relative_suboptimality"]
+        errors = read_columns(run.folder, [error_column(run)])[error_column(run)]
         width = (run.info.get("reference") or {}).get("width", np.inf) if run.status != "failed" else np.inf
         wanted = {tolerance, *TOLERANCES.values(), run.info["config"]["stop"].get("tol", 0.0)}
         rows = {tol: int(np.argmax(errors <= tol)) for tol in wanted if width <= tol and (errors <= tol).any()}

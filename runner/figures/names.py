@@ -46,6 +46,18 @@ SOLVERS = {
     "skglm": "skglm",
     "celer": "celer",
     "scipy": "SciPy",
+    "newton_raphson": "Newton–Raphson",
+    "projected_newton": "Projected Newton",
+    "palm": "PALM",
+    "hals": "HALS",
+    "multiplicative": "Multiplicative updates",
+    "frank_wolfe": "Frank–Wolfe",
+    "sgd": "SGD",
+    "svrg": "SVRG",
+    "saga": "SAGA",
+    "adaptive_pg": "Adaptive proximal gradient",
+    "pogm": "POGM",
+    "anderson": "Anderson acceleration",
 }
 """Append only: a solver's place here also gives it its usual colour and marker."""
 
@@ -57,6 +69,11 @@ _PROBLEMS = {
     "poisson_deblur": "Poisson deblurring",
     "tv_denoise": "TV denoising",
     "matrix_completion": "Matrix completion",
+    "analytic_centre": "Analytic centre",
+    "worst_function": "Nesterov's worst function",
+    "nmf": "Non-negative factorisation of handwritten digits",
+    "equations": "x₁² + x₂² = 4, exp(x₁) + x₂ = 1",
+    "log_cosh_2d": "2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + log 16",
     "quadratic_2d": "x₁² + x₁x₂ + 4x₂²",
     "logistic_2d": "6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))",
 }
@@ -97,13 +114,15 @@ _WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball")
 _SAID = ("name", "data", "n", "p", "size", "rho", "rho_ratio", "loss", "regulariser")
 _READING = ("target", "header", "decimal", "columns", "drop", "missing", "positive", "content", "test_fraction", "seed")
 _PHRASES: dict[str, Callable[[Any, Mapping[str, Any]], str]] = {
-    "step_factor": lambda value, _: f"step {number(value)}/L",
+    "step_factor": lambda value, node: f"step {number(value)}/{'(3Lₘₐₓ)' if 'batch' in node else 'L'}",
     "step_size": lambda value, _: f"step {number(value)}",
     "step": lambda value, _: {
         "backtracking": "backtracking",
         "armijo": "Armijo steps",
         "exact": "exact line search",
         "optimal": "step 2/(L + μ)",
+        "sqrt": "steps like 1/√k",
+        "inverse": "steps like 1/(μk)",
     }.get(value, f"{value} steps"),
     "inner_stop": lambda value, node: _inner(node) if value == "fixed" else f"{value} inner solves",
     "inner_iterations": lambda _, node: _inner(node) if node.get("inner_stop") == "fixed" else "",
@@ -115,11 +134,27 @@ _PHRASES: dict[str, Callable[[Any, Mapping[str, Any]], str]] = {
         "optimal": "optimal momentum",
     }.get(value, f"β = {number(value)}"),
     "restart": lambda value, _: "no restarts" if value == "none" else f"{value} restarts",
-    "bregman": lambda value, _: {"von_neumann": "von Neumann", "log_det": "log det"}.get(value, value.capitalize()),
+    "bregman": lambda value, _: {
+        "von_neumann": "von Neumann",
+        "log_det": "log det",
+        "gram": "full Mahalanobis",
+        "entropy": "entropy",
+    }.get(value, value.capitalize()),
+    "rescale": lambda value, _: {"first": "scaled once", "always": "scaled at each step"}.get(value, "not scaled"),
+    "box": lambda value, _: "0 ≤ x ≤ 1" if value else "no box",
+    "blocks": lambda value, _: f"{value} blocks",
+    "batch": lambda value, _: f"batches of {value}",
+    "greedy": lambda value, _: {True: "greedy", False: "not greedy"}.get(value, "greedy as taught"),
+    "average": lambda value, _: "averaged" if value else "last iterate",
+    "refresh": lambda value, _: f"refreshed every {value} steps",
+    "lower": lambda value, _: (
+        f"x ≥ ({', '.join(map(number, value))})" if isinstance(value, list) else f"x ≥ {number(value)}"
+    ),
+    "x0": lambda value, _: f"from ({', '.join(map(number, value))})",
     "method": lambda value, _: value,
     "standardise": lambda value, _: "standardised" if value else "not standardised",
     "intercept": lambda value, _: "with intercept" if value else "no intercept",
-    "condition": lambda value, _: f"κ = {number(value)}",
+    "condition": lambda value, _: f"cond(AᵀA) = {number(value)}",
 }
 
 
@@ -140,7 +175,7 @@ def superscript(exponent: int) -> str:
 def number(value: Any, digits: int = 6) -> str:
     """In plain characters, as in 3·10⁻⁵. As mathematics, a figure's numbers would take longer than all the rest."""
     if not isinstance(value, float) or not math.isfinite(value):
-        return str(value).lower() if isinstance(value, bool) else str(value)
+        return str(value).lower() if isinstance(value, bool) else re.sub(r"^-(?=\d)", "−", str(value))
     if not value or 1e-3 <= abs(value) < 1e5:
         return f"{float(f'{value:.{digits}g}'):g}".replace("-", "−")
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
@@ -175,10 +210,14 @@ def problem_in_words(
     name = {"ℓ₁ least squares": "Lasso", "group-sparse least squares": "Group lasso"}.get(name, name)
     if data.get("rho") == 0:
         name = {"lasso": "Least squares", "ridge": "Least squares", "logistic": "Logistic regression"}.get(kind, name)
-    parts = [name[0].upper() + name[1:] if name[0] not in "ℓx" else name]
+    parts = [name[0].upper() + name[1:] if name[0] not in "ℓx2" else name]
     parts += [literal(Path(node["data"]).name)] if node.get("data") else []
     shape = data.get("shape") or (() if node.get("data") else [node.get(key) for key in ("n", "p") if key in node])
-    parts += [" × ".join(map(str, shape))] if len(shape) == 2 else []
+    parts += (
+        [" × ".join(map(str, shape))]
+        if len(shape) == 2 and kind not in ("nmf", "worst_function", "quadratic_2d", "log_cosh_2d")
+        else []
+    )
     if node.get("rho_ratio") is not None:
         parts.append(f"ρ/{'λ' if kind == 'ridge' else 'ρ'}ₘₐₓ = {number(node['rho_ratio'])}")
     elif "rho" in data and regulariser not in _WITHOUT_RHO and node.get("rho") is not None:

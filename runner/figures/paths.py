@@ -26,32 +26,33 @@ def draw_paths(group: Group, path: Path, plot: Any) -> None:
         for run in each.runs
         if run in stored and content_of(run) == content_of(stored[0])
     }
-    entries, width = (
-        [(each.display + caveats(each), each.look.keywords()) for each in runs],
-        plot.width * (1 if plot.preset == "paper" else 0.7),
+    entries, width = [(each.display + caveats(each), each.look.keywords()) for each in runs], plot.width
+    beside = plot.preset != "paper" and len(entries) <= 8
+    height = (1.0 if plot.preset == "slide" else 1.3) * plot.height + (
+        0 if beside else legend_height(entries, width, plot)
     )
-    with figure_file(
-        path, plot, width, (1.15 if plot.preset else 1.5) * plot.height + legend_height(entries, width, plot)
-    ) as figure:
+    with figure_file(path, plot, width, height) as figure:
         axes = figure.subplots()
         (xs, ys), heights = plane["grid"], np.ma.masked_invalid(plane["heights"])
         if heights.count() and heights.max() > heights.min():
             # Levels that grow as squares give evenly spaced rings around a smooth minimum.
             levels = heights.min() + (heights.max() - heights.min()) * np.linspace(0.03, 1, 18) ** 2
             axes.contour(xs, ys, heights, levels=levels, colors="#C4C4C4", linewidths=0.8)
+        if np.isposinf(plane["heights"]).any():
+            axes.contourf(xs, ys, 1.0 * np.isposinf(plane["heights"]), levels=[0.05, 2], colors="#E8E8E8")
         paths = {each: np.clip(stored_arrays(run, "pictures.npz")["path"], -1e12, 1e12) for each, run in runs.items()}
         for each, points in paths.items():
             axes.plot(
                 *points.T, markevery=slice(1, _MARKED_ITERATES), linewidth=plot.font_size / 9, **each.look.keywords()
             )
-        for point, name in ((plane["path"][0], "$x^0$"), (plane["optimum"], r"$x^\star$")):
+        for point, name in ((plane["path"][0], "$x^0$"), (plane["optimum"], "$x^*$")):
             axes.plot(*point, "o", color="black", markerfacecolor="white", markersize=5, zorder=5)
             axes.annotate(name, tuple(point), xytext=(9, 9), textcoords="offset points", zorder=5, bbox=_BACKING)
         low, high = _view(np.vstack([plane["optimum"], *paths.values()]), plane["grid"])
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
         axes.grid(False)
         add_heading(figure, group.display, [], plot)
-        add_legend(figure, entries, plot)
+        add_legend(figure, entries, plot, beside=beside)
 
 
 def _view(points: Array, grid: Array) -> tuple[Array, Array]:

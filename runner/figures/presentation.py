@@ -10,7 +10,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series, with_looks
 from optrun.runner.figures.likeness import keys_of, varying
-from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
 from optrun.runner.figures.names import as_label, as_plain, is_drawable, number
 from optrun.runner.figures.style import colour_cycle
 
@@ -91,7 +91,7 @@ def _selected(group: Group, cost: str, warn: Warn) -> list[Series]:
         is_paid = all(has_curve(run) and pays_in(run, cost) for run in series.runs)
         costs = (
             median_cost(series.runs, tolerance, cost) if is_paid else math.nan,
-            last_value(series.runs, "suboptimality"),
+            last_value(series.runs, error_column(series.runs[0])),
         )
         return [math.inf if math.isnan(value) else value for value in costs]
 

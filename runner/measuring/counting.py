@@ -4,14 +4,16 @@ import dataclasses
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from optrun.problems.core import InputError, Meter, Problem
 from optrun.problems.memo import arrays_in, isolated
 from optrun.runner.measuring.stopwatch import Stopwatch
 
 _LOSS_ORACLES = {"value": "func", "gradient": "grad", "hessian": "hess", "prox": "prox"}
-_REGULARISER_ORACLES = {"prox": "prox", "prox_near": "prox", "project": "prox"}
+_REGULARISER_ORACLES = {"prox": "prox", "prox_near": "prox", "project": "prox", "vertex": "prox"}
 
 
 class OutOfTime(BaseException):
@@ -46,6 +48,9 @@ def counted(problem: Problem, meter: CountingMeter) -> Problem:
     outer, inner = isolated(problem, meter), isolated(problem, meter)
     _route(outer.loss, inner.loss, _LOSS_ORACLES, meter)
     _route(outer.regulariser, inner.regulariser, _REGULARISER_ORACLES, meter)
+    for name in ("sample_gradient", "sample_slopes") if hasattr(inner.loss, "n_samples") else ():
+        if hasattr(inner.loss, name):
+            vars(outer.loss)[name] = _charging_rows(getattr(inner.loss, name), meter, cast(Any, inner.loss).n_samples)
     for term in (outer.loss, outer.regulariser):
         _lock(term)
     return dataclasses.replace(outer, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
@@ -67,6 +72,15 @@ def _charging(oracle: Callable[..., Any], meter: Meter, cost: dict[str, int]) ->
     def call(*arguments: Any, **keywords: Any) -> Any:
         meter.charge(**cost)
         return oracle(*arguments, **keywords)
+
+    return call
+
+
+def _charging_rows(oracle: Callable[..., Any], meter: Meter, n: int) -> Callable[..., Any]:
+    def call(x: Any, rows: Any) -> Any:
+        given = np.asarray(range(n)[rows] if isinstance(rows, slice) else rows)
+        meter.charge(grad=(given.sum() if given.dtype == bool else given.size) / n)
+        return oracle(x, rows)
 
     return call
 

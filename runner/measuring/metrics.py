@@ -16,6 +16,7 @@ from optrun.solvers import Iterate
 from optrun.solvers.tools import probe_curvature
 
 Measure = Callable[[Iterate], float]
+STATIONARITY = "relative_gradient_map"  # the error of a run on a problem that has no F*
 
 
 class Metric(NamedTuple):
@@ -32,6 +33,12 @@ def _gradient_map(problem: Problem) -> Measure:
         raise InputError("it needs a differentiable loss")
     t = 1 / ((f.lipschitz() if isinstance(f, HasLipschitz) else probe_curvature(f, x0, f.gradient(x0))) or 1.0)
     return lambda iterate: norm(iterate.x - g.prox(iterate.x - t * f.gradient(iterate.x), t)) / t
+
+
+def _relative_gradient_map(problem: Problem) -> Measure:
+    measure = _gradient_map(problem)
+    first = measure(Iterate(problem.x0)) or 1.0
+    return lambda iterate: measure(iterate) / first
 
 
 def _gap(problem: Problem) -> Measure:
@@ -67,6 +74,10 @@ def psnr(image: Array, truth: Array) -> float:
         return float(10 * np.log10(np.abs(truth).max() ** 2 / np.mean((image - truth) ** 2)))
 
 
+def relative_error(x: Array, truth: Array) -> float:
+    return norm(x - truth) / (norm(truth) or 1.0)
+
+
 def support_recovery(x: Array, truth: Array) -> float:
     """The F₁ score of the non-zeros: 1 if they are just the true ones."""
     return 2 * np.count_nonzero((x != 0) & (truth != 0)) / ((np.count_nonzero(x) + np.count_nonzero(truth)) or 1)
@@ -83,7 +94,10 @@ METRICS = {
     "nnz": Metric("non-zeros", False),
     "bound": Metric("bound on F(xᵏ) − F*", True),
     "distance_bound": Metric("bound on ‖xᵏ − x*‖", True),
+    "local_distance": Metric("local distance to x*", True),
     "gradient_map": Metric("norm of the gradient map", True, _gradient_map),
+    STATIONARITY: Metric("‖G(xᵏ)‖ / ‖G(x⁰)‖", True, _relative_gradient_map),
+    "estimation_error": Metric("relative error of the estimate", True, partial(_against_truth, relative_error)),
     "gap": Metric("duality gap", True, _gap),
     "test_error": Metric("test error", None, _test_error),
     "support_recovery": Metric("F₁ score of the support", False, partial(_against_truth, support_recovery)),

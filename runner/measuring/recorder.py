@@ -8,8 +8,9 @@ import numpy as np
 
 from optrun.problems.core import Array, Problem, norm
 from optrun.problems.memo import isolated
-from optrun.runner.measuring.metrics import Measure
-from optrun.runner.references.value import Reference
+from optrun.runner.measuring.metrics import STATIONARITY, Measure, prepared
+from optrun.runner.measuring.theory import TheoryCheck
+from optrun.runner.references.value import NoOptimum, Reference
 from optrun.runner.storage.trace import COLUMNS
 from optrun.solvers import Guarantee, Iterate
 
@@ -27,18 +28,13 @@ class Recorder:
         write: Callable[[tuple], None],
         metrics: Mapping[str, Measure] | None = None,
     ) -> None:
-        self.problem, self.reference, self.guarantee, self.write = (
-            isolated(problem),
-            reference,
-            guarantee,
-            write,
-        )
-        self.metrics, self.extras = metrics or {}, dict[str, None]()
-        self.columns = [*COLUMNS, *self.metrics]
-        self.radius = norm(problem.x0 - reference.evidence.x)
+        self.problem, self.reference, self.write = isolated(problem), reference, write
+        needed = prepared({STATIONARITY: None}, problem) if isinstance(reference, NoOptimum) else {}
+        self.metrics, self.extras = {**needed, **(metrics or {})}, dict[str, None]()
+        self.theory = TheoryCheck(guarantee, reference, problem.x0)
+        self.columns = [*COLUMNS, *self.theory.columns, *self.metrics]
+        self.measured: dict[str, float | None] = {}
         self.x, self.has_moved = problem.x0, False
-        self.best = math.inf
-        self.bound_broken_at: int | None = None
         self.path: list[Array] = []
         """The iterates themselves, for problems in the plane."""
 
@@ -48,13 +44,14 @@ class Recorder:
         x = np.array(iterate.x, dtype=float)  # a copy: the solver may go on to change its own
         value = self.problem.objective(x)
         excess = value - reference.value
-        self.best = min(self.best, excess)
         nnz = np.count_nonzero(x[:-1] if self.problem.has_intercept else x) if iterate.nnz is None else iterate.nnz
         extras = iterate.extras or {}
         for name in (name for name in extras if name not in self.extras):
             self.extras[name] = None
             self.columns.append(name)
         measured = replace(iterate, x=x) if self.metrics and math.isfinite(value) else None
+        self.measured = {name: measure(measured) if measured else None for name, measure in self.metrics.items()}
+        bound, distance_bound, *more = self.theory.row(iteration, iterate, x, excess, inner=counts[-1])
         self.write(
             (
                 iteration,
@@ -66,9 +63,11 @@ class Recorder:
                 *counts,
                 iterate.step_size,
                 nnz,
-                *self._bounds(iteration, iterate, excess),
+                bound,
+                distance_bound,
                 iterate.decrement,
-                *(measure(measured) if measured else None for measure in self.metrics.values()),
+                *more,
+                *self.measured.values(),
                 *map(extras.get, self.extras),
             )
         )
@@ -77,19 +76,3 @@ class Recorder:
         if x.size == 2 and len(self.path) < _LONGEST_PATH:
             self.path.append(x)
         return value
-
-    def _bounds(self, iteration: int, iterate: Iterate, excess: float) -> tuple[float | None, float | None]:
-        guarantee = self.guarantee
-        if guarantee is None or iteration == 0:
-            return None, None
-        bound = guarantee.bound(iteration, iterate)
-        allowance = self.reference.rounding + self.reference.width * self.reference.scale
-        if (
-            self.bound_broken_at is None
-            and not (self.best if guarantee.on_best else excess) <= bound * (1 + 1e-9) + allowance
-        ):
-            self.bound_broken_at = iteration
-        return (
-            bound,
-            None if guarantee.contraction is None else self.radius * guarantee.contraction**iteration,
-        )

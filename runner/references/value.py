@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from optrun.problems.capabilities import is_convex
 from optrun.problems.certificates.choice import Certificate, why_not_certified
 from optrun.problems.core import EPSILON, Array, InputError, Problem
 
@@ -67,6 +68,19 @@ class Reference:
     def width(self) -> float:
         """The relative suboptimality below which nothing is proved."""
         return max((self.value - self.lower_bound) / self.scale if self.certified else 0.0, self.resolution)
+
+
+class NoOptimum(Reference):
+    """For a problem that is not convex and has no bound. Its runs go by the gradient map."""
+
+    scale, rounding, width = 1.0, 0.0, 0.0
+
+
+def without_optimum(problem: Problem) -> Reference | None:
+    if is_convex(problem.loss) or problem.lower_bound:
+        return None
+    nowhere = Evidence(problem.x0 * math.nan, problem.x0)
+    return NoOptimum(nowhere, math.nan, -math.inf, problem.objective(problem.x0), obstacle="the problem is not convex")
 
 
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:

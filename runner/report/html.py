@@ -12,9 +12,9 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic
 from optrun.runner.figures.captions import bound_label, caveats, footnotes, timing_caveats
 from optrun.runner.figures.convergence import drawable, panel_of
-from optrun.runner.figures.curves import ERRORS, Curve, columns_of, kept_rows, shows_best
+from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
+from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
 from optrun.runner.figures.names import as_plain
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
 from optrun.runner.report.tables import format_cost, format_tolerance
@@ -51,8 +51,9 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     environment.filters |= {"pretty": lambda value: json.dumps(value, indent=2, ensure_ascii=False), "plain": as_plain}
     runs, by = [run for group in groups for run in group.runs], ranked_cost(plot)
     held, is_against = columns_of(runs), plot.against is not None
-    ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, "bound", "distance_bound")]
-    ys = list(dict.fromkeys([*(name for name in plot.ys if name in held and not is_against), ERRORS[0], *ys]))
+    ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, *BOUNDS.values())]
+    first = [name for name in plot.ys if name in held and not is_against]
+    ys = list(dict.fromkeys([*first, *(error_column(run) for run in runs if run.status != "skipped"), ERRORS[0], *ys]))
     xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by]))
     buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
     finest = {group: tolerance_for(group.runs) for group in groups}

@@ -9,16 +9,19 @@ from optrun.problems.core import InputError
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
-from optrun.runner.figures.against import against_figure, require_swept
-from optrun.runner.figures.answers import draw_answers
+from optrun.runner.figures.against import against_figure, key_in_words, require_swept
+from optrun.runner.figures.answers import draw_answers, draw_strip
 from optrun.runner.figures.axes import require_columns
-from optrun.runner.figures.captions import caveats, timing_caveats
+from optrun.runner.figures.captions import caveats, timing_caveats, titles
 from optrun.runner.figures.convergence import convergence_figure
 from optrun.runner.figures.grouping import Group, group_runs
-from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
+from optrun.runner.figures.likeness import value_of
+from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
+from optrun.runner.figures.names import number
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
 from optrun.runner.figures.style import save, sized
+from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.report import paper_table
 from optrun.runner.report.html import write_html
 from optrun.runner.report.profiles import draw_profiles
@@ -69,7 +72,9 @@ def _usable(runs: list[Run], plot: Plot, console: Console) -> Plot:
 def draw_group(group: Group, folder: Path, prefix: str, plot: Plot, *, everything: bool = True) -> None:
     save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
     if everything:
-        save(convergence_figure([group], replace(plot, y="distance"), most_costs=2), folder / f"{prefix}distance", plot)
+        if not any(error_column(run) == STATIONARITY for run in group.runs):
+            distances = convergence_figure([group], replace(plot, y="distance"), most_costs=2)
+            save(distances, folder / f"{prefix}distance", plot)
         draw_answers(group, folder / f"{prefix}solution", sized(plot))
         draw_paths(group, folder / f"{prefix}path", sized(plot))
 
@@ -122,6 +127,12 @@ def _draw_problems(groups: dict[Group, Plot], figures: Path, plot: Plot, console
 def _draw_against(groups: list[Group], figures: Path, plot: Plot) -> None:
     for group in groups[: plot.limit]:
         save(against_figure(group, plot), figures / f"{group.slug}-against", plot)
+        images = {
+            f"{key_in_words(plot)} = {number(value_of(run, str(plot.against)))}": run
+            for run in group.series[0].runs
+            if run.solution
+        }
+        draw_strip(images, titles([group], plot)[0], figures / f"{group.slug}-solution", sized(plot))
         is_path = plot.against in ("problem.rho", "problem.rho_ratio") and "coefficients" not in plot.ys
         if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
             save(against_figure(group, replace(plot, y="coefficients")), figures / f"{group.slug}-coefficients", plot)

@@ -8,7 +8,14 @@ from typing import NamedTuple
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.milestones import TOLERANCES, last_value, median_cost, time_range, tolerance_for
+from optrun.runner.figures.milestones import (
+    TOLERANCES,
+    error_column,
+    last_value,
+    median_cost,
+    time_range,
+    tolerance_for,
+)
 
 SHORT_NAMES = {
     "iteration": "iterations",
@@ -55,7 +62,10 @@ def ranking(group: Group, cost: str = "time") -> list[Rank]:
     tolerances = [finest, *(tol for tol in sorted(TOLERANCES.values()) if tol > finest)]
 
     def order(series: Series) -> list[float]:
-        keys = [*(cost_of(series, tol, cost) for tol in tolerances), last_value(series.runs, "relative_suboptimality")]
+        keys = [
+            *(cost_of(series, tol, cost) for tol in tolerances),
+            last_value(series.runs, error_column(series.runs[0])),
+        ]
         return [
             all(run.status == "failed" for run in series.runs),
             *(math.inf if math.isnan(key) else key for key in keys),

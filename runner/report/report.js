@@ -32,7 +32,7 @@ async function draw(element) {
   const chart = charts[element.dataset.index];
   const traces = chart.series.flatMap(tracesOf);
   const floor = chart.floors[axes.y.value];
-  const floorInView = floor > 0 && traces.some((trace) => trace.y.some((y) => y < 1e4 * floor));
+  const floorInView = floor > 0 && traces.some((trace) => trace.y.some((y) => y < 100 * floor));
   const title = (select) => ({ text: asText(select.selectedOptions[0].textContent) });
   const isNew = !element.data;
   element.nextElementSibling.textContent = chart.notes[axes.y.value];

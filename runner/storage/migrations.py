@@ -16,6 +16,7 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     **dict.fromkeys(("lasso", "ridge", "logistic", "simplex"), _SAMPLES),
     "least_squares": _SAMPLES | {"group_size": 2, "groups": None, "radius": 1.0},
     "graphical_lasso": _TABLE,
+    "quadratic_2d": {"lower": None},
 }
 
 

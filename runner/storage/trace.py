@@ -41,7 +41,20 @@ FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bou
 TIMINGS = ("time_min", "time_max")  # of a run that was repeated
 # What no metric and no extra may be called.
 RESERVED = frozenset(
-    {*COLUMNS, *TIMINGS, "epoch", "coefficients", "solver", "problem", "seed", "threads", "job", "label"}
+    {
+        *COLUMNS,
+        *TIMINGS,
+        "epoch",
+        "local_distance",
+        "local_distance_bound",
+        "coefficients",
+        "solver",
+        "problem",
+        "seed",
+        "threads",
+        "job",
+        "label",
+    }
 ) | {"status", "message", "order", "certified", "folder"}
 SCHEMA = pa.schema([(name, pa.int64() if name in _WHOLE_NUMBERS else pa.float64()) for name in COLUMNS])
 _SEGMENT_ROWS = 50_000

@@ -34,6 +34,9 @@ class ProximalBundle:
     def needs(self) -> list[Need]:
         return [needs.FINITE_LOSS, needs.EXACT_PROX]
 
+    def slopes(self) -> dict[str, float]:
+        return {"suboptimality": 0.5}
+
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, x = problem.loss, problem.x0
         value, slope = f.value(x), f.gradient(x)

@@ -41,6 +41,7 @@ class GradientDescent:
     step_factor: Positive = 1.0
     scaling: Literal["none", "diagonal"] = "none"
     momentum: BelowOne | Literal["optimal"] = 0.0
+    needs_convexity = False
 
     def __post_init__(self) -> None:
         if self.scaling == "diagonal" and "optimal" in (self.step, self.momentum):
@@ -90,9 +91,16 @@ class GradientDescent:
         if self.step == "optimal":
             q, L = _contraction(f), f.lipschitz()
             return Guarantee("((κ − 1)/(κ + 1))²ᵏ LR²/2", lambda k, _: q ** (2 * k) * L * radius**2 / 2, contraction=q)
-        if self.step != "fixed" or step_too_long(problem, self.step_size, self.step_factor, limit=1.0):
+        t = self.step_size or self.step_factor * inverse_lipschitz(f)
+        if self.step != "fixed" or (room := 2 - t * f.lipschitz()) <= 0:
             return None
-        L = 1 / (self.step_size or self.step_factor * inverse_lipschitz(f))  # a shorter step is 1/L for a looser L
+        if step_too_long(problem, self.step_size, self.step_factor, limit=1.0):
+            start = f.value(problem.x0) - f.value(optimum)
+            return Guarantee(
+                "2Δ₀R²/(2R² + kt(2 − Lt)Δ₀)",
+                lambda k, _: 2 * start * radius**2 / ((2 * radius**2 + k * t * room * start) or 1.0),
+            )
+        L = 1 / t  # a shorter step is 1/L for a looser L
         if not (mu := f.strong_convexity() if isinstance(f, HasStrongConvexity) else 0.0):
             return Guarantee("2LR²/(k + 4)", lambda k, _: 2 * L * radius**2 / (k + 4))
         q = max(0.0, 1 - mu / L)

@@ -7,15 +7,17 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from optrun.problems.capabilities import HasSubgradient, constraint_of, is_finite_everywhere
-from optrun.problems.core import Array, Problem
+from optrun.problems.core import Array, Problem, dot
 from optrun.problems.linalg import cholesky
 from optrun.problems.losses.log_det import LogDet
 from optrun.problems.losses.samples import is_linear_model
 from optrun.problems.parameters import Count, NonNegative, Positive
+from optrun.problems.regularisers.separable import Zero
+from optrun.problems.regularisers.sets import Box, Simplex
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
 from optrun.solvers.first_order import mirrors
-from optrun.solvers.tools import MAX_TRIALS
+from optrun.solvers.tools import MAX_TRIALS, at_most, probe_curvature
 
 _POSITIVE = Need(
     "a start strictly inside the orthant or the simplex",
@@ -44,7 +46,15 @@ _GEOMETRIES: dict[str, tuple[type[mirrors.Mirror], Need]] = {  # "auto" takes th
     "burg": (mirrors.Burg, _POSITIVE),
     "log_det": (mirrors.LogDeterminant, _DEFINITE),
     "mahalanobis": (mirrors.Mahalanobis, _COLUMNS),
+    "gram": (mirrors.FullMahalanobis, _COLUMNS),
 }
+_SOME_GEOMETRY = Need(
+    "a loss that is finite everywhere, or a start inside an orthant or a cone",
+    lambda problem: any(need.holds(problem) for _, need in _GEOMETRIES.values()),
+)
+_ONLY_A_CONSTRAINT = Need(
+    "g = 0, a box or the simplex", lambda problem: isinstance(problem.regulariser, Zero | Box | Simplex)
+)
 
 
 @dataclass(frozen=True)
@@ -53,21 +63,25 @@ class MirrorDescent:
 
     c is `step_size`: by default √(2 ln p) for entropy on the simplex. L_f is the greatest dual norm of a
     subgradient so far, or `lipschitz` if that is greater. With a `horizon`, that stands in for k.
+
+    For a smooth f, the "majorising" step is doubled, and then halved until f(x⁺) ≤ f(x) + ∇fᵀ(x⁺ − x) + D(x⁺, x)/t.
     """
 
-    bregman: Literal["auto", "euclidean", "mahalanobis", "entropy", "burg", "von_neumann", "log_det"] = "auto"
+    bregman: Literal["auto", "euclidean", "mahalanobis", "gram", "entropy", "burg", "von_neumann", "log_det"] = "auto"
     step_size: Positive | None = None
     lipschitz: NonNegative = 0.0
     horizon: Count | None = None
+    step: Literal["diminishing", "majorising"] = "diminishing"
 
-    def needs(self) -> list[Need]:
-        if self.bregman != "auto":
-            return [needs.SUBGRADIENT, _GEOMETRIES[self.bregman][1]]
-        fits = Need(
-            "a loss that is finite everywhere, or a start inside an orthant or a cone",
-            lambda problem: any(need.holds(problem) for _, need in _GEOMETRIES.values()),
-        )
-        return [needs.SUBGRADIENT, fits]
+    def needs(self) -> Iterator[Need]:
+        yield needs.SUBGRADIENT
+        yield _SOME_GEOMETRY if self.bregman == "auto" else _GEOMETRIES[self.bregman][1]
+        if self.step == "majorising":
+            yield from (needs.SMOOTH_LOSS, _ONLY_A_CONSTRAINT)
+            yield Need(
+                "a Euclidean or Mahalanobis geometry, or entropy on the simplex",
+                lambda problem: self._mirror(problem).divergence(problem.x0, problem.x0) is not None,
+            )
 
     def _mirror(self, problem: Problem) -> mirrors.Mirror:
         if self.bregman != "auto":
@@ -75,6 +89,27 @@ class MirrorDescent:
         return next(mirror for mirror, need in _GEOMETRIES.values() if need.holds(problem))(problem)
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        return self._majorising(problem) if self.step == "majorising" else self._diminishing(problem)
+
+    def _majorising(self, problem: Problem) -> Iterator[Iterate]:
+        f, mirror = problem.loss, self._mirror(problem)
+        x, theta, value, t = problem.x0, mirror.to_dual(problem.x0), f.value(problem.x0), self.step_size
+        while True:
+            gradient = f.gradient(x)
+            t = t or 1 / probe_curvature(f, x, gradient)
+            for _ in range(MAX_TRIALS):
+                z, theta_at_z = cast(tuple[Array, Array], mirror.to_primal(theta - t * gradient))
+                reached, model = f.value(z), value + dot(gradient, z - x) + cast(float, mirror.divergence(z, x)) / t
+                if at_most(reached, model, x, gradient):
+                    break
+                t /= 2
+            else:
+                raise NoProgress("no step puts f below its model")
+            yield Iterate(z, t)
+            t *= 1 if at_most(model, reached, x, gradient) else 2  # a pass by rounding is no evidence
+            x, theta, value = z, theta_at_z, reached
+
+    def _diminishing(self, problem: Problem) -> Iterator[Iterate]:
         f, g, mirror = problem.loss, cast(HasSubgradient, problem.regulariser), self._mirror(problem)
         x, theta = problem.x0, mirror.to_dual(problem.x0)
         reach, L = self.step_size, self.lipschitz
@@ -99,8 +134,10 @@ class MirrorDescent:
 
         def bound(k: int, iterate: Iterate) -> float:
             nonlocal steps, squares
-            t, L = cast(float, iterate.step_size), cast(float, iterate.slope)
+            t, L = cast(float, iterate.step_size), iterate.slope or 0.0
             steps, squares = steps + t, squares + t * t
             return (divergence + 0.5 * L * L * squares) / steps
 
+        if self.step == "majorising":
+            return Guarantee("D/Σt", bound)
         return Guarantee("(D + ½L²Σt²)/Σt", bound, on_best=True)

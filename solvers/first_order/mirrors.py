@@ -4,11 +4,13 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
-from scipy.special import logsumexp, rel_entr
+from scipy.special import kl_div, logsumexp
 
 from optrun.problems.capabilities import constraint_of
 from optrun.problems.core import Array, Problem, dot, norm
+from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky, map_eigenvalues, symmetric_part
 from optrun.problems.operators import Gram
 from optrun.solvers.tools import probe_distance
@@ -90,6 +92,44 @@ class Mahalanobis(Euclidean):
         return 0.5 * dot(x - start, self.Q * (x - start))
 
 
+class FullMahalanobis(Euclidean):
+    """ψ = ½xᵀQx, with Q = AᵀA scaled to a mean diagonal of one, plus I/1000. Projections are in the Q-norm."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        A = problem.loss.A  # type: ignore[attr-defined]
+        require_memory(A.shape[1] ** 2, "A full Mahalanobis matrix")
+        Q = Gram(A, np.ones(A.shape[0])).explicit()
+        self.Q = Q / (Q.diagonal().mean() or 1) + 1e-3 * np.eye(len(Q))
+        self.R = scipy.linalg.cholesky(self.Q)  # Q = RᵀR
+
+    def to_dual(self, x: Array) -> Array:
+        return self.Q @ x
+
+    def to_primal(self, theta: Array) -> tuple[Array, Array]:
+        """The feasible x with the least ‖Rx − c‖, where Rᵀc = θ."""
+        R, g = self.R, self.problem.regulariser
+        c = scipy.linalg.solve_triangular(R, theta, trans="T")
+        if self.on_simplex:  # there Rx − c is linear in x, and a row of ones leaves only the scale of x to be mended
+            B = R - c[:, None]
+            rows = np.vstack([np.ones(len(c)), B / np.abs(B).max()])
+            x = scipy.optimize.nnls(rows, np.eye(1, len(rows)).ravel(), maxiter=100 * len(c))[0]
+            x /= x.sum()
+        elif constraint_of(g):
+            box = getattr(g, "box", g)
+            x = np.clip(scipy.optimize.lsq_linear(R, c, (box.lower, box.upper), "bvls", 1e-14).x, box.lower, box.upper)  # type: ignore[union-attr]
+        else:
+            x = scipy.linalg.solve_triangular(R, c)
+        self.problem.meter.charge(prox=bool(constraint_of(g)))
+        return x, self.Q @ x
+
+    def dual_norm(self, slope: Array, x: Array) -> float:
+        return norm(scipy.linalg.solve_triangular(self.R, slope, trans="T"))
+
+    def divergence(self, x: Array, start: Array) -> float:
+        return 0.5 * norm(self.R @ (x - start)) ** 2
+
+
 class Entropy(Mirror):
     """ψ = Σ x log x. The state is log x, so an entry that underflows can come back."""
 
@@ -108,7 +148,7 @@ class Entropy(Mirror):
         return math.sqrt(2 * math.log(max(slope.size, 2))) if self.on_simplex else 1.0
 
     def divergence(self, x: Array, start: Array) -> float | None:
-        return float(rel_entr(np.maximum(x, 0), start).sum()) if self.on_simplex else None
+        return float(kl_div(np.maximum(x, 1e-300), np.maximum(start, 1e-300)).sum()) if self.on_simplex else None
 
 
 class Burg(Mirror):

@@ -4,13 +4,14 @@ Beck and Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear
 O'Donoghue and Candès, "Adaptive restart for accelerated gradient schemes" (2015).
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 from optrun.problems.capabilities import HasLipschitz, HasStrongConvexity, IterativeProx, is_finite_everywhere
-from optrun.problems.core import Array, Problem, dot, norm
+from optrun.problems.core import Array, InputError, Problem, dot, norm
 from optrun.problems.parameters import AtLeastOne, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
@@ -23,9 +24,10 @@ class ProximalGradient:
     """x⁺ = prox_{tg}(y − t∇f(y)), y⁺ = x⁺ + β(x⁺ − x).
 
     A fixed step is `step_size`, or else `step_factor`/L. Where f has no L, a fixed step backtracks too.
+    The "optimal" momentum is β = (√κ − 1)/(√κ + 1), with κ = 1/(μt).
     """
 
-    momentum: Momentum = "none"
+    momentum: Momentum | Literal["optimal"] = "none"
     restart: Literal["none", "gradient", "function"] = "none"
     step: Literal["fixed", "backtracking"] = "fixed"
     step_size: Positive | None = None
@@ -33,12 +35,21 @@ class ProximalGradient:
     shrink: ProperFraction = 0.5
     growth: AtLeastOne = 1.0
 
+    def __post_init__(self) -> None:
+        if self.momentum == "optimal" and self.step != "fixed":
+            raise InputError("solver.momentum=optimal is made from the step, so it needs solver.step=fixed.")
+
+    @property
+    def needs_convexity(self) -> bool:
+        return self.momentum != "none"
+
     def needs(self) -> list[Need]:
-        return [needs.SMOOTH_LOSS]
+        return [needs.SMOOTH_LOSS, *[needs.LIPSCHITZ, needs.STRONGLY_CONVEX] * (self.momentum == "optimal")]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         step = self._step_rule(problem)
-        betas = MOMENTUM_RULES[self.momentum]()
+        start_momentum = self._momentum_rule(problem, step.t)
+        betas = start_momentum()
         x = y = problem.x0
         value = math.inf
         while True:
@@ -50,11 +61,17 @@ class ProximalGradient:
                 value, last_value = problem.objective(x), value
                 overshot = value > last_value
             if overshot:
-                betas = MOMENTUM_RULES[self.momentum]()
+                betas = start_momentum()
             beta = next(betas)
             y = x + beta * (x - previous) if beta else x
             if beta and not is_finite_everywhere(problem.loss) and problem.loss.value(y) == math.inf:
-                y, betas = x, MOMENTUM_RULES[self.momentum]()
+                y, betas = x, start_momentum()
+
+    def _momentum_rule(self, problem: Problem, t: float) -> Callable[[], Iterator[float]]:
+        if self.momentum != "optimal":
+            return MOMENTUM_RULES[self.momentum]
+        root = min(1.0, math.sqrt(cast(HasStrongConvexity, problem.loss).strong_convexity() * t))
+        return lambda: itertools.repeat((1 - root) / (1 + root))
 
     def _step_rule(self, problem: Problem) -> FixedStep | Backtracking:
         if self.step == "fixed" and isinstance(problem.loss, HasLipschitz):
@@ -74,20 +91,30 @@ class ProximalGradient:
             least_step = min(least_step, iterate.step_size or math.inf)
             return least_step
 
+        mu = f.strong_convexity() if isinstance(f, HasStrongConvexity) else 0.0
         if self.momentum != "none":
             grows = isinstance(step, Backtracking) and self.growth > 1
             if grows or self.restart != "none" or not is_finite_everywhere(f):
                 return None
+            if self.momentum == "optimal":
+                start = problem.objective(problem.x0) - problem.objective(optimum) + mu * radius**2 / 2
+                return Guarantee(
+                    "(1 − √(μt))ᵏ (Δ₀ + μR²/2)", lambda k, _: max(0, 1 - (mu * step.t) ** 0.5) ** k * start
+                )
             return Guarantee("2R²/(t(k + 1)²)", lambda k, iterate: 2 * radius**2 / (t_min(iterate) * (k + 1) ** 2))
-        mu = f.strong_convexity() if isinstance(f, HasStrongConvexity) else 0.0
-        if not (mu and isinstance(step, FixedStep)):
+        if isinstance(step, Backtracking):
             return Guarantee("R²/(2kt)", lambda k, iterate: radius**2 / (2 * k * t_min(iterate)))
+        if not mu:  # Taylor, Hendrickx and Glineur (2017): half the textbook's bound, and attained
+            return Guarantee("R²/(4kt)", lambda k, _: radius**2 / (4 * k * step.t))
         rate = max(0.0, 1 - mu * step.t)
         return Guarantee(
-            "min(1/k, (1 − μt)ᵏ) R²/(2t)",
-            lambda k, _: min(1 / k, rate**k) * radius**2 / (2 * step.t),
+            "min(1/(2k), (1 − μt)ᵏ) R²/(2t)",
+            lambda k, _: min(1 / (2 * k), rate**k) * radius**2 / (2 * step.t),
             contraction=math.sqrt(rate),
         )
+
+    def slopes(self) -> dict[str, float]:
+        return {"gradient_map": 1} if self.momentum == "none" else {}
 
     def diagnose(self, problem: Problem) -> str | None:
         # Momentum near 1 narrows the stable range of steps from 2/L to 4/(3L).

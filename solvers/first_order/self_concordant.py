@@ -5,12 +5,12 @@ Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
+from typing import Literal, cast
 
 from optrun.problems.capabilities import SelfConcordant
-from optrun.problems.core import Problem, dot
+from optrun.problems.core import Array, Problem, dot, norm
 from optrun.solvers import needs
-from optrun.solvers.core import Iterate, Need
+from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.tools import MAX_TRIALS, curvature_along, prox_step
 
 
@@ -20,9 +20,12 @@ class SelfConcordantGradient:
 
     Then F⁺ ≤ F − ω(mβ²/λ)/m². L starts from a Barzilai–Borwein estimate, and is halved while α > 1.
     `greedy` takes x + d instead when its F is lower than that of x + αd, which keeps the guarantee.
+    "taught" takes it when its F is lower than that of x, as courses do, which loses it.
     """
 
-    greedy: bool = False
+    greedy: bool | Literal["taught"] = False
+    average: bool = False
+    """Report the mean of the iterates, weighted by their steps."""
 
     def needs(self) -> list[Need]:
         return [needs.SELF_CONCORDANT]
@@ -32,7 +35,7 @@ class SelfConcordantGradient:
         m = f.self_concordance() / 2
         # An inexact prox delivers only this share of the decrease L‖d‖² on which the step rests.
         delivered = 1 - getattr(g, "relative_gap", 0.0)
-        x = problem.x0
+        x, total, weight = problem.x0, 0 * problem.x0, 0.0
         gradient, hessian = f.gradient(x), f.hessian(x)
         L = curvature_along(hessian, gradient)
         while True:
@@ -46,11 +49,28 @@ class SelfConcordantGradient:
                     break
                 L /= 2
             alpha = min(alpha, 1.0)
-            if self.greedy and problem.objective(x + alpha * d) > problem.objective(z):
+            if self.greedy and problem.objective(x if self.greedy == "taught" else x + alpha * d) > problem.objective(
+                z
+            ):
                 alpha = 1.0
             x = z if alpha == 1 else x + alpha * d
-            yield Iterate(x, alpha, decrement)
+            if self.average:
+                total, weight = total + alpha * x, weight + alpha
+            yield Iterate(total / weight if self.average else x, alpha, decrement, extras={"curvature": L})
 
             last_gradient, gradient, hessian = gradient, f.gradient(x), f.hessian(x)
             if (curvature := dot(d, gradient - last_gradient)) > 0:
                 L = curvature / (alpha * dot(d, d))
+
+    def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        """As courses print it. With an L that varies from step to step, it is tested here and not proved."""
+        if not self.average or self.greedy or not needs.EXACT_PROX.holds(problem):
+            return None
+        radius, greatest, weight = norm(problem.x0 - optimum), 0.0, 0.0
+
+        def bound(k: int, iterate: Iterate) -> float:
+            nonlocal greatest, weight
+            greatest, weight = max(greatest, (iterate.extras or {})["curvature"]), weight + (iterate.step_size or 0)
+            return greatest * radius**2 / (2 * weight)
+
+        return Guarantee("max Lⱼ·R²/(2Σαⱼ)", bound)

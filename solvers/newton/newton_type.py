@@ -10,17 +10,18 @@ from typing import Any, Literal, Protocol, cast, get_args
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian
+from optrun.problems.capabilities import Coordinatewise, HasHessian, HasSmoothHessian, SelfConcordant
 from optrun.problems.core import Array, InputError, Problem, norm
+from optrun.problems.duality import is_packaged
 from optrun.problems.parameters import Count, NonNegative
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import needs
-from optrun.solvers.core import Iterate, Need
-from optrun.solvers.newton import quasi_newton
+from optrun.solvers.core import Guarantee, Iterate, Need
+from optrun.solvers.newton import quasi_newton, theorems
 from optrun.solvers.newton.hessian import ExactHessian
 from optrun.solvers.newton.inner_stops import InnerStop, InnerStopName
 from optrun.solvers.newton.model import Model, gradient_map
-from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep, StepName, line_to
+from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep, StepName, armijo_inside, line_to
 from optrun.solvers.newton.subsolvers import SubsolverName, can_sweep, minimise
 from optrun.solvers.tools import probe_curvature
 
@@ -70,6 +71,7 @@ class NewtonType:
     blocks: Count = 1
     smooth_only: bool = False
     seed: int = 0
+    rescale: quasi_newton.Rescale = "never"
 
     def __post_init__(self) -> None:
         if self.metric.startswith("inverse") and self.subsolver != "auto":
@@ -111,6 +113,8 @@ class NewtonType:
             self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
         )
         blocks, rng = self._blocks(x.shape), np.random.default_rng(self.seed)
+        has_edge = self.metric == "hessian" and isinstance(f, SelfConcordant)
+        step_rule = armijo_inside if self.step == "armijo" and has_edge else STEP_RULES[self.step]
         first_residual = 0.0
         known_values: dict[float, float] = {}
         while True:
@@ -123,7 +127,7 @@ class NewtonType:
                 accuracy = inner_stop.accuracy(model, residual if block is None else residual * block, progress)
                 z = minimise(model, accuracy, self.subsolver, rng)
                 line = line_to(problem, x, z, gradient, model.curvature(z), known_values)
-                alpha = STEP_RULES[self.step](line)
+                alpha = step_rule(line)
                 x, known_values = line.point(alpha), line.values_at_end(alpha)
                 if block is blocks[-1]:
                     yield Iterate(x, alpha, line.decrement)
@@ -148,7 +152,9 @@ class NewtonType:
         if self.metric.endswith("lbfgs"):
             return quasi_newton.LimitedMemory(self.memory, curvature, inverse=self.metric != "lbfgs"), curvature
         update = _INVERSE_UPDATES.get(self.metric, quasi_newton.bfgs_terms)
-        return quasi_newton.FullMemory(update, curvature, x.size, inverse=self.metric != "bfgs"), curvature
+        return quasi_newton.FullMemory(
+            update, curvature, x.size, self.rescale, inverse=self.metric != "bfgs"
+        ), curvature
 
     def _blocks(self, shape: tuple[int, ...]) -> list[Any]:
         """Masks of consecutive coordinates; for a symmetric matrix, of consecutive rows of its upper triangle."""
@@ -158,6 +164,20 @@ class NewtonType:
         owner = np.arange(shape[0]) * count // shape[0]
         owner = np.minimum.outer(owner, owner) if len(shape) == 2 else owner
         return [owner == block for block in range(count)]
+
+    def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        f: Any = problem.loss
+        if self.metric != "hessian" or self.refresh > 1 or self.blocks > 1:
+            return None
+        phase = None
+        if self.inner_stop == "exact" and not self.damping and needs.EXACT_PROX.holds(problem):
+            if self.step in get_args(SelfConcordantStep):
+                phase = theorems.self_concordant_phase(f, optimum, self.max_inner)
+            elif isinstance(f, HasSmoothHessian) and is_packaged(type(f)):
+                phase = theorems.classical_phase(f, self.max_inner)
+        if self.step == "damped":
+            return theorems.damped_decrease(problem, optimum)._replace(quadratic=phase)
+        return phase and Guarantee("", None, quadratic=phase)
 
     def uses_seed(self, problem: Problem) -> bool:
         """Only the sweeps of the graphical lasso are shuffled."""

@@ -7,6 +7,7 @@ plus weighted outer products, so memory grows with the number of updates and not
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import scipy.linalg
@@ -20,6 +21,7 @@ from optrun.problems.operators import Gram
 
 _LEAST_COSINE = 1e-8  # between the two vectors of a denominator; below it an update is skipped
 
+Rescale = Literal["never", "first", "always"]
 Update = Callable[[Gram, Array, Array], list[tuple[float, Array]]]
 
 
@@ -76,10 +78,16 @@ class Inverse:
 
 
 class FullMemory:
-    """Every update since the start, applied to γI. `update` acts on H, or on H⁻¹ if `inverse` is set."""
+    """Every update since the start, applied to γI. `update` acts on H, or on H⁻¹ if `inverse` is set.
 
-    def __init__(self, update: Update, curvature: float, size: int, *, inverse: bool) -> None:
-        self.terms, self.inverse, self.size = update, inverse, size
+    γ comes from the start, where the curvature may be far greater than later, and BFGS is slow to forget that. So H can
+    be shrunk until it agrees with a step, before the first update or before each (Oren and Luenberger, 1974).
+    """
+
+    def __init__(
+        self, update: Update, curvature: float, size: int, rescale: Rescale = "never", *, inverse: bool
+    ) -> None:
+        self.terms, self.inverse, self.size, self.rescale = update, inverse, size, rescale
         self.start(curvature)
 
     def start(self, curvature: float) -> None:
@@ -92,6 +100,11 @@ class FullMemory:
 
     def update(self, s: Array, y: Array) -> None:
         if has_curvature(s, y):
+            if self.rescale == "always" or (self.rescale == "first" and not len(self.matrix.weights)):
+                H, v = self.matrix, y if self.inverse else s
+                ratio = dot(s, y) / dot(v, H @ v)
+                ratio = max(1.0, ratio) if self.inverse else min(1.0, ratio)
+                self.matrix = Gram(H.matrix, ratio * H.weights, ratio * H.shift)
             self.matrix = with_terms(self.matrix, self.terms(self.matrix, s, y))
 
 

@@ -1,6 +1,6 @@
 """How far to go along a Newton-type direction.
 
-The last four rules are for self-concordant f: Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant
+The last five rules are for self-concordant f: Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant
 minimization" (2015).
 """
 
@@ -14,11 +14,12 @@ from optrun.problems.core import Array, Problem, dot
 from optrun.solvers.core import NoProgress
 from optrun.solvers.tools import MAX_TRIALS, at_most
 
-SelfConcordantStep = Literal["analytic", "backtracking", "enhanced", "forward"]
+SelfConcordantStep = Literal["damped", "analytic", "backtracking", "enhanced", "forward"]
 StepName = Literal["armijo", "full", SelfConcordantStep]
 
 _SUFFICIENT_DECREASE = 0.1
 _QUADRATIC_REGION = 0.2
+_ROUNDED_PROMISE = 1e-5  # below this decrement, the change of g that a step promises is mostly rounding
 
 
 @dataclass(eq=False)
@@ -78,18 +79,34 @@ def armijo(line: Line, floor: float = 0.0) -> float:
     raise NoProgress("the line search found no decrease along the Newton-type direction")
 
 
-def analytic(line: Line) -> float:
-    """α* = 1/(1 + mλ), which gives F⁺ ≤ F − ω(mλ)/m² with no evaluation of F; and 1 once mλ < 0.2.
+def armijo_inside(line: Line) -> float:
+    """Armijo's step, halved further while F falls and mαλ > 1.
+
+    A step that long may end near the edge of the domain, from where Newton's steps only double the distance to it.
+    """
+    alpha = armijo(line)
+    while line.m * alpha * line.decrement > 1 and line.value(alpha / 2) < line.value(alpha):
+        alpha /= 2
+    return alpha
+
+
+def damped(line: Line) -> float:
+    """α* = 1/(1 + mλ), which gives F⁺ ≤ F − ω(mλ)/m² with no evaluation of F.
 
     An inexact z may promise less than λ². The step then shrinks to what that promise supports.
     """
     m, decrement = line.m, line.decrement
-    if m * decrement < _QUADRATIC_REGION:
-        return 1.0
+    if m * decrement < _ROUNDED_PROMISE:
+        return 1 / (1 + m * decrement)
     promise = min(decrement**2, -line.predicted_change)
     if promise <= 0:
         raise NoProgress("the subsolver's direction is not one of descent; raise solver.max_inner")
     return promise / (decrement * (decrement + m * promise))
+
+
+def analytic(line: Line) -> float:
+    """α*, and full steps once mλ < 0.2."""
+    return 1.0 if line.m * line.decrement < _QUADRATIC_REGION else damped(line)
 
 
 def backtracking(line: Line) -> float:
@@ -114,6 +131,7 @@ def forward(line: Line) -> float:
 STEP_RULES: dict[StepName, Callable[[Line], float]] = {
     "full": lambda line: 1.0,
     "armijo": armijo,
+    "damped": damped,
     "analytic": analytic,
     "backtracking": backtracking,
     "enhanced": enhanced,

@@ -64,6 +64,9 @@ class DouglasRachford:
             mean = mean + (point - mean) / k if self.average and k > 1 else point
             yield Iterate(mean, t)
 
+    def slopes(self) -> dict[str, float]:
+        return {"suboptimality": 1} if self.average else {}
+
 
 @dataclass(frozen=True)
 class ADMM:
@@ -74,6 +77,7 @@ class ADMM:
 
     step_size: Positive | None = None
     balance: bool = True
+    average: bool = False
 
     def needs(self) -> list[Need]:
         return [needs.LOSS_PROX]
@@ -81,14 +85,19 @@ class ADMM:
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, g = cast(HasProx, problem.loss), problem.regulariser
         t = self.step_size or default_step(problem)
-        z, u = problem.x0, np.zeros_like(problem.x0)
+        z, u, mean = problem.x0, np.zeros_like(problem.x0), problem.x0
         for k in itertools.count(1):
             x = f.prox(z - u, t)
             previous, z = z, prox_from(g, x + u, t, x)
             u = u + x - z
-            yield Iterate(reported(problem, x, z), t)
+            point = reported(problem, x, z)
+            mean = mean + (point - mean) / k if self.average and k > 1 else point
+            yield Iterate(mean, t)
 
             primal, dual = norm(x - z) * norm(u), norm(z - previous) * max(norm(x), norm(z))
             if self.balance and k <= _LAST_BALANCING and u.any() and max(primal, dual) > _IMBALANCE * min(primal, dual):
                 factor = 0.5 if primal > dual else 2.0
                 t, u = factor * t, factor * u
+
+    def slopes(self) -> dict[str, float]:
+        return {"suboptimality": 1} if self.average else {}

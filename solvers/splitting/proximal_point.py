@@ -151,3 +151,6 @@ class AugmentedLagrangian:
             if dot(ahead - u, u - previous) > 0:
                 betas = MOMENTUM_RULES[self.momentum]()
             ahead = u + next(betas) * (u - previous)
+
+    def slopes(self) -> dict[str, float]:
+        return {} if self.momentum == "none" else {"suboptimality": 2}

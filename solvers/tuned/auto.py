@@ -8,22 +8,27 @@ from typing import Any, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, constraint_of, is_finite_everywhere, is_smooth
+from optrun.problems.capabilities import HasHessian, constraint_of, is_convex, is_finite_everywhere, is_smooth
 from optrun.problems.core import Problem
 from optrun.problems.duality import offers
-from optrun.problems.losses.linear_models import Kinked, LeastSquares
+from optrun.problems.losses.barrier import LogBarrier
+from optrun.problems.losses.linear_models import AbsoluteDeviation, Kinked, LeastSquares
 from optrun.problems.losses.log_det import LogDet
 from optrun.problems.losses.samples import SampleLoss, is_linear_model
 from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
-from optrun.solvers.core import Iterate, NoProgress
+from optrun.problems.regularisers.sets import Simplex
+from optrun.solvers.core import Iterate, NoProgress, Solver, unmet_need
+from optrun.solvers.factorisation import Alternating
 from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.newton.plain import NewtonRaphson
 from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
 from optrun.solvers.tuned.graphical import graphical_lasso_iterates
 from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
 from optrun.solvers.tuned.lagrangian import LARGEST_SYSTEM, lagrangian_iterates
 from optrun.solvers.tuned.lasso import lasso_iterates
+from optrun.solvers.tuned.linear_program import absolute_deviation_iterates
 from optrun.solvers.tuned.smooth import smooth_iterates
 from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
 
@@ -33,6 +38,8 @@ _FISTA = ProximalGradient("nesterov", "gradient", growth=1.1)
 @dataclass(frozen=True)
 class Auto:
     """Chooses by the kinds of the loss and the regulariser, and by nothing else."""
+
+    needs_convexity = False
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         return _method_for(problem)(problem)
@@ -44,6 +51,11 @@ def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
     if is_deblurring(problem):
         return deblurring_iterates
     f, g = problem.loss, problem.regulariser
+    if not is_convex(f):
+        fitting = (each for each in (Alternating(), NewtonRaphson()) if not unmet_need(each, problem))
+        return cast(Solver, next(fitting, ProximalGradient(step="backtracking", growth=1.1))).iterate
+    if isinstance(f, LogBarrier):
+        return NewtonType(step="forward", inner_stop="exact", damping=0.0).iterate
     if isinstance(f, LogDet) and isinstance(g, SymmetricL1):
         return graphical_lasso_iterates
     if is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures", "value", "losses")):
@@ -55,6 +67,8 @@ def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
 
 def _method_for_linear_model(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
     f, g = cast(SampleLoss, problem.loss), cast(Any, problem.regulariser)
+    if isinstance(f, AbsoluteDeviation) and isinstance(g, Simplex):
+        return absolute_deviation_iterates
     if not f.smooth or not is_finite_everywhere(f):
         return lagrangian_iterates
     if not offers(g, "coordinate_form", "value"):

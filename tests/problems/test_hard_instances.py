@@ -27,7 +27,7 @@ def optimum(problem, solvers=SOLVERS, tol=1e-9):
     assert reference.certified and reference.width <= tol
     for name in solvers:
         result = solve(solver_of(name), problem, reference, tol=tol, max_seconds=1e6)
-        assert (result.status, result.recorder.bound_broken_at) == ("converged", None), (name, result.message)
+        assert (result.status, result.recorder.theory.broken_at) == ("converged", None), (name, result.message)
     return reference.value
 
 

@@ -172,7 +172,7 @@ def test_ridge_logistic_regression_is_smooth_and_has_its_mu(name):
     problem = problems.linear_model(n=60, p=5, loss="logistic", regulariser="squared_l2", rho=0.01, intercept=False)
     result = solve(solver_of(name), problem)
     assert problem.loss.strong_convexity() == 0.01 and not unmet_need(solver_of(name), problem)
-    assert (result.status, result.recorder.bound_broken_at) == ("converged", None)
+    assert (result.status, result.recorder.theory.broken_at) == ("converged", None)
     assert problems.linear_model(loss="logistic", regulariser="squared_l2").loss.strong_convexity() == 0
 
 

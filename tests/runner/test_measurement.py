@@ -174,4 +174,4 @@ def test_a_broken_guarantee_is_noticed():
             return Guarantee("10⁶/100ᵏ", lambda k, iterate: 1e6 / 100**k)
 
     result = solve(Boastful(), lasso(n=10, p=20), max_iter=20)
-    assert result.recorder.bound_broken_at == result.trace.query("suboptimality > bound").iteration.iloc[0]
+    assert result.recorder.theory.broken_at == result.trace.query("suboptimality > bound").iteration.iloc[0]

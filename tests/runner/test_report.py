@@ -1,3 +1,4 @@
+from optrun.runner.storage.files import FORMAT_VERSION
 import json
 import os
 import re
@@ -125,13 +126,15 @@ def test_damaged_folders_are_named(capsys, file, content, words):
 
 
 @pytest.mark.parametrize("stored", ["run", "sweep"])
-def test_format_1_opens_reports_and_reruns(capsys, stored):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_1" / stored, Path(stored))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_opens_reports_and_reruns(capsys, version, stored):
+    folder = shutil.copytree(ROOT / f"tests/fixtures/format_{version}" / stored, Path(stored))
     traces, summary = runner.load_traces(folder), runner.load_summary(folder)
     if stored == "run":
         result = runner.load_run(folder)
         assert result.status == "converged" and result.solution["x"].shape == (8,) and "intercept" in result.solution
-        assert traces.objective.tolist() == pd.read_parquet(folder / "trace.parquet").objective.tolist()
+        old = pd.read_parquet(folder / "trace.parquet")
+        pd.testing.assert_frame_equal(traces[old.columns], old, check_dtype=False)
     else:
         assert list(summary.status) == ["converged"] * 4 + ["skipped"] * 2
         old = pd.read_parquet(folder / "traces.parquet")
@@ -142,3 +145,10 @@ def test_format_1_opens_reports_and_reruns(capsys, stored):
     if stored == "sweep":
         shutil.rmtree(folder / "3")
         assert command(capsys, "resume", folder)[0] == 0 and runner.load_run(folder / "3").status == "converged"
+
+
+def test_a_run_of_format_1_shares_a_figure_with_a_new_one_of_its_problem():
+    old = runner.load_run(ROOT / "tests/fixtures/format_1/run")
+    new = run(*(word for word in old.info["overrides"] if word.startswith("problem")), "solver=sparsa")
+    table = runner.load(old.folder, new.folder).table()
+    assert len(table) == 2 and table.problem.nunique() == 1

@@ -12,11 +12,21 @@ from support import ROOT, solve
 SLOW = {
     "mirror_descent bregman=burg": 0.3,
     "mirror_descent bregman=log_det": 0.5,
+    "mirror_descent bregman=gram": 0.3,
     "mirror_descent": 0.1,
     "subgradient": 0.1,
     "gd step=diminishing": 0.02,
     "peaceman_rachford": 1e-3,
     "bundle size=3": 1e-3,
+    "frank_wolfe": 0.02,
+    "sgd": 0.5,
+    "saga": 0.01,
+    "svrg": 0.01,
+    "multiplicative": 0.01,
+    "sc_gradient average": 0.05,
+    "pogm restart=true": None,
+    "pogm": 1e-3,
+    "projected_newton": 1.0,  # it need not converge at all
 }
 
 
@@ -33,12 +43,19 @@ def test_a_solver_progresses_or_refuses(solver_words):
         if reason := unmet_need(solver, problem):
             assert len(reason.split()) >= 2, words
             continue
-        if solver_words == "newton step=full" and "loss=huber" in words:
-            continue  # where the curvature jumps, undamped steps cycle
+        if solver_words == "newton step=full" and ("loss=huber" in words or words == "log_cosh_2d"):
+            continue  # where the curvature jumps or fades, undamped steps cycle or diverge
         fitted += 1
-        result = solve(solver, problem, reference, tol=1e-6, max_iter=500 if share else 3000, max_seconds=1e6)
-        errors = result.trace.suboptimality
-        assert result.recorder.bound_broken_at is None, words
+        result = solve(
+            solver,
+            problem,
+            reference,
+            tol=1e-6,
+            max_iter=100 if solver_words == "sgd" else 500 if share else 3000,
+            max_seconds=1e6,
+        )
+        errors = result.trace.get("relative_gradient_map", result.trace.suboptimality)
+        assert result.recorder.theory.broken_at is None, words
         assert np.isfinite(errors).all(), words
         if share:
             assert result.status in ("converged", "max_iter") and errors.min() <= share * errors[0], words

@@ -35,7 +35,7 @@ def test_every_bound_holds_its_curve_on_random_instances(case, seed):
     for words in solvers:
         result = solve(solver_of(words), problem, reference, max_iter=200)
         trace = result.trace
-        errors = trace.suboptimality.cummin() if result.recorder.guarantee.on_best else trace.suboptimality
+        errors = trace.suboptimality.cummin() if result.recorder.theory.guarantee.on_best else trace.suboptimality
         assert (errors[1:] <= trace.bound[1:] * (1 + 1e-9)).all(), words
         assert trace.bound.iloc[-1] < trace.bound[1] or len(trace) == 2, words
         assert not (trace.distance > trace.distance_bound + 1e-9).any(), words

@@ -1,0 +1,9 @@
+# @package _global_
+# ½‖M − WH‖² over W, H ≥ 0, on handwritten digits; not convex, so it has no proved optimum
+problem:
+  _target_: optrun.problems.nmf
+  rank: 12
+  rho: 0.0           # the weight of ‖H‖₁
+  n: 1797            # of the digits
+stop:
+  tol: 1.0e-6        # of the gradient map, relative to the start

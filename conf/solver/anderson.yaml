@@ -1,0 +1,3 @@
+# Proximal gradient with safeguarded Anderson extrapolation
+_target_: optrun.solvers.Anderson
+memory: 5

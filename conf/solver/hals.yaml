@@ -1,0 +1,3 @@
+# Non-negative factorisation by exact steps on each column in turn
+_target_: optrun.solvers.Alternating
+update: hals

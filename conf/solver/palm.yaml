@@ -1,0 +1,3 @@
+# Non-negative factorisation by proximal gradient steps on each factor in turn
+_target_: optrun.solvers.Alternating
+update: palm

@@ -1,0 +1,1 @@
+"""The tight worst case of a first-order method, by performance estimation. It needs PEPit."""

@@ -1,0 +1,118 @@
+"""The greatest F(xᵏ) − F* over all problems with L = R = 1, as a semidefinite program, and what the solver states.
+
+Drori and Teboulle (2014); Taylor, Hendrickx and Glineur (2017).
+"""
+
+import contextlib
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from optrun.problems.core import Array, InputError, Problem
+from optrun.problems.regularisers.separable import L1, Zero
+from optrun.runner.measuring import protocol
+from optrun.runner.worst_case.symbols import Convex, NotLinear, SmoothConvex, Vector
+from optrun.solvers import Iterate
+from optrun.solvers.core import unmet_need
+
+
+@dataclass(frozen=True)
+class ProblemClass:
+    g: bool = True
+    """Whether there is a convex g beside the smooth f."""
+    mu: float = 0.0
+
+
+class _Enough(BaseException):
+    pass
+
+
+def _first_iterates(solver: Any, problem: Problem, steps: int) -> list[Iterate]:
+    iterates: list[Iterate] = []
+
+    def receive(iterate: Iterate, _: Any) -> None:
+        iterates.append(iterate)
+        if len(iterates) == steps:
+            raise _Enough
+
+    with contextlib.suppress(_Enough):
+        protocol.run(solver, problem, receive)
+    if len(iterates) < steps or not isinstance(getattr(iterates[-1], "x", None), Vector):
+        raise InputError(f"The solver did not give {steps} iterates that are made from x0 and the oracles.")
+    return iterates
+
+
+def worst_case(solver: Any, kind: ProblemClass, steps: int) -> tuple[float, list[Iterate]]:
+    """∞ where there is no bound. Also the symbolic iterates."""
+    if _weights(_run(solver, kind, steps)[1]) != _weights((estimate := _run(solver, kind, steps))[1]):
+        raise InputError("The solver took other steps when it ran again. A random method has no one worst case.")
+    pep, iterates = estimate
+    with warnings.catch_warnings(action="ignore"):  # "inaccurate" means some six digits
+        value = pep.solve(solver="CLARABEL", verbose=0)
+    return math.inf if value is None else float(value), iterates
+
+
+def _weights(iterates: list[Iterate]) -> list[list[float]]:
+    """Of x0, the gradients and the subgradients, in each iterate."""
+    return [list(cast(Vector, each.x).point.decomposition_dict.values()) for each in iterates]
+
+
+def _run(solver: Any, kind: ProblemClass, steps: int) -> tuple[Any, list[Iterate]]:
+    from PEPit import PEP
+    from PEPit.functions import ConvexFunction, SmoothConvexFunction, SmoothStronglyConvexFunction
+
+    pep = PEP()
+    if kind.mu:
+        f = pep.declare_function(SmoothStronglyConvexFunction, L=1.0, mu=kind.mu)
+    else:
+        f = pep.declare_function(SmoothConvexFunction, L=1.0)
+    g = pep.declare_function(ConvexFunction) if kind.g else None
+    F = f + g if kind.g else f
+    optimum, start = F.stationary_point(), pep.set_initial_point()
+    pep.set_initial_condition((start - optimum) ** 2 <= 1)
+
+    terms = SmoothConvex(f, kind.mu), Convex(g) if kind.g else Zero(), Vector(start)
+    problem = Problem(*cast(Any, terms), lower_bound=None)  # type: ignore[misc]
+    try:
+        if need := unmet_need(solver, problem):
+            raise InputError(
+                f"The solver needs {need}. A worst case is over smooth f and convex g: see g=false and mu=0.1."
+            )
+        iterates = _first_iterates(solver, problem, steps)
+    except NotLinear as what:
+        raise InputError(
+            f"The solver {what}, so its steps depend on the problem. A worst case can be computed only where each "
+            "point is a fixed combination of x0, gradients and proxes: no line search, restart or adaptive step."
+        ) from None
+    pep.set_performance_metric(F(cast(Vector, iterates[-1].x).point) - F(optimum))
+    return pep, iterates
+
+
+@dataclass(frozen=True)
+class _Parabola:
+    """f = x²/2, which from x = 1 has the greatest f(x⁰) − f* of its class."""
+
+    mu: float
+    lipschitz, strong_convexity = SmoothConvex.lipschitz, SmoothConvex.strong_convexity
+
+    def value(self, x: Array) -> float:
+        return float(x @ x) / 2
+
+    def gradient(self, x: Array) -> Array:
+        return x
+
+
+def stated_bound(solver: Any, kind: ProblemClass, iterates: list[Iterate]) -> tuple[str, float]:
+    """NaN if the solver states none in L, μ and R alone, for its last iterate. With a g, F(x⁰) may be any number."""
+    statement, bounds = "", set[float]()
+    for g in (L1(1.0), L1(2.0)) if kind.g else (Zero(),):
+        problem = Problem(_Parabola(kind.mu), g, np.ones(1), lower_bound=None)
+        guarantee = solver.guarantee(problem, np.zeros(1)) if hasattr(solver, "guarantee") else None
+        if not (guarantee and guarantee.bound) or guarantee.on_best:
+            return "", math.nan
+        values = [guarantee.bound(k, replace(each, x=problem.x0)) for k, each in enumerate(iterates, start=1)]
+        statement, bounds = guarantee.statement, bounds | {float(values[-1])}
+    return (statement, bounds.pop()) if len(bounds) == 1 else ("", math.nan)

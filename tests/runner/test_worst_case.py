@@ -1,0 +1,84 @@
+"""Worst cases against their published values."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from support import command, own_solver
+
+STEPS = """
+x, t = problem.x0.copy(), np.float64(1) / problem.loss.lipschitz()
+while True:
+    x = problem.regulariser.prox(x - t * problem.loss.gradient(x) + np.zeros_like(x), t)
+    {}
+    yield Iterate(x)
+"""
+
+
+def worst(capsys, *words):
+    status, printed = command(capsys, "worst-case", *words, "plot.enabled=false", "--out", "w")
+    assert status == 0, printed
+    return pd.read_csv("w/worst_case.csv").set_index("iteration")
+
+
+def test_published_constants(capsys):
+    ista = worst(capsys, "solver=ista", "steps=4")
+    assert list(ista.worst_case) == pytest.approx([1 / (4 * k) for k in range(1, 5)], rel=1e-5)
+    assert list(ista.stated_bound) == pytest.approx(list(ista.worst_case), rel=1e-5)
+    assert worst(capsys, "solver=fista", "steps=5").worst_case[5] == pytest.approx(0.03751, rel=2e-4)
+    assert list(worst(capsys, "solver=gd", "g=false", "steps=3").worst_case) == pytest.approx(
+        [1 / 6, 1 / 10, 1 / 14], rel=1e-5
+    )
+    pogm = 1 / worst(capsys, "solver=pogm", "steps=10").worst_case
+    assert list(pogm[[1, 2, 5, 10]]) == pytest.approx([6.00, 13.87, 47.57, 140.73], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "solver=gd g=false solver.step_factor=1.9",
+        "solver=gd g=false mu=0.1 solver.step=optimal",
+        "solver=ista mu=0.3 solver.step_factor=0.5",
+        "solver=fista g=false mu=0.1 solver.momentum=optimal",
+        "solver=fista solver.momentum=simple",
+    ],
+)
+def test_every_stated_bound_covers_the_worst_case(capsys, words):
+    table = worst(capsys, *words.split(), "steps=4")
+    assert (table.worst_case <= 1.0001 * table.stated_bound).all()
+
+
+def test_a_users_false_bound_fails_and_is_drawn(capsys):
+    claim = "\n    def guarantee(self, *_):\n        return Guarantee('1/(4k²)', lambda k, _: 1 / (4 * k * k))\n"
+    own_solver("mine", STEPS.format(""))
+    Path("mine_module.py").write_text(Path("mine_module.py").read_text() + claim, "utf-8")
+    status, printed = command(capsys, "worst-case", "solver=mine", "steps=3", "plot.dpi=40", "--out", "w")
+    assert status == 1 and "FALSE: at k = 2" in printed and Path("w/worst_case.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("t *= 1 + (problem.loss.value(x) > 0)", "values of f"),
+        ("t /= np.linalg.norm(x)", "norms"),
+        ("x = np.maximum(x, 0)", "maximum"),
+        ("x = x if x.any() else -x", "entries"),
+        ("x = x * x", "entry by entry"),
+        ("x = x + np.array([1.0, 2.0])", "constant"),
+        ("x = np.random.default_rng().random() * x", "random"),
+    ],
+)
+def test_a_method_that_looks_at_values_is_refused(capsys, line, words):
+    own_solver("mine", STEPS.format(line))
+    status, printed = command(capsys, "worst-case", "solver=mine", "steps=2", "--out", "w")
+    assert status == 2 and words in printed and not Path("w").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [("solver=gd", "g=false"), ("steps=0", "steps"), ("problem=lasso", "does not apply"), ("solver=ista,fista", "one")],
+)
+def test_bad_keys_are_named(capsys, words, cause):
+    status, printed = command(capsys, "worst-case", words)
+    assert status == 2 and cause in printed
