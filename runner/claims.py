@@ -13,8 +13,8 @@ from optrun.runner.figures.milestones import costs_to, last_value
 from optrun.runner.figures.names import number
 from optrun.runner.storage.runs import Run
 
-_NUMBER = r"\d[\d.]*(?:e-?\d+)?"
-_SIDE = rf"(?:{_NUMBER} )?\[[^\]]+\]|{_NUMBER}"
+_NUMBER = r"\d+(?:\.\d+)?(?:e-?\d+)?"
+_SIDE = rf"(?:{_NUMBER} )?\[ *[^\] ][^\]]*\]|{_NUMBER}"
 _CLAIM = re.compile(
     rf"(?:last (?P<column>\w+)|(?P<cost>{'|'.join(COST_NAMES)}) to (?P<tolerance>{_NUMBER})): "
     rf"(?P<left>{_SIDE}) < (?P<right>{_SIDE})"
@@ -50,19 +50,28 @@ def judged(claim: str, runs: list[Run]) -> Verdict:
 
     def side(text: str, is_left: bool) -> float:
         factor, _, words = text.rstrip("]").partition("[")
-        chosen = _named(words.lower().split(), runs) if words else []
-        value = float(np.median([measure(run, is_left) for run in chosen])) if chosen else math.nan if words else 1.0
+        value = float(np.median([measure(run, is_left) for run in _named(words, runs)])) if words else 1.0
         return float(factor or 1) * value
 
-    left, right = side(match["left"], True), side(match["right"], False)
-    return Verdict(left < right, f"{claim} ({number(left, 4)} and {number(right, 4)})".replace("nan", "unknown"))
+    try:
+        left, right = side(match["left"], True), side(match["right"], False)
+    except InputError as cause:
+        return Verdict(False, f"{claim} ({cause})")
+    return Verdict(
+        left < right, f"{claim} ({' and '.join(number(each, 4).replace('nan', 'unknown') for each in (left, right))})"
+    )
 
 
-def _named(words: list[str], runs: list[Run]) -> list[Run]:
-    """Of the runs whose overrides include these words, those with the fewest others. Seeds give several."""
+def _named(text: str, runs: list[Run]) -> list[Run]:
+    """The runs, one for each seed, whose overrides include these words and the fewest others."""
+    found = [run for run in runs if _words(run.info["overrides"]) >= _words(text.split())]
+    settings = {run: frozenset(word for word in _words(run.info["overrides"]) if word[0] != "seed") for run in found}
+    briefest = [run for run in found if len(settings[run]) == min(map(len, settings.values()))]
+    if (count := len({settings[run] for run in briefest})) != 1:
+        raise InputError(f"[{text}] names {count or 'no'} job{'s' * bool(count)}")
+    return briefest
 
-    def own_words(run: Run) -> set[str]:
-        return {re.sub(r"^\+?(solver|problem)[.=]", "", word).lower() for word in run.info["overrides"]}
 
-    found = [run for run in runs if own_words(run) >= set(words)]
-    return [run for run in found if len(own_words(run)) == min(len(own_words(each)) for each in found)]
+def _words(overrides: list[str]) -> set[tuple[str, float | str]]:
+    pairs = (re.sub(r"^\+?(solver|problem)[.=]", "", word).lower().rpartition("=")[::2] for word in overrides)
+    return {(key, float(value) if re.fullmatch(_NUMBER, value) else value) for key, value in pairs}

@@ -1,7 +1,7 @@
 # @package _global_
-# Entropic descent barely notices the dimension
+# Entropic descent pays off in high dimensions
 experiment:
-  about: "Entropic descent barely notices the dimension"
+  about: "Entropic descent pays off in high dimensions"
   lesson: >-
     On the simplex, the bound of entropic descent grows like √log p and that of the projected subgradient method like
     √p. From p = 100 to 20,000 the bounds change places, and the lead of entropy grows.

@@ -4,7 +4,7 @@ experiment:
   about: "Newton's method on a system of equations"
   lesson: >-
     Newton's method solves the linearised equations, and need not go downhill on their squared residuals, whose
-    contours are drawn. Near a root it takes four steps where gradient descent takes dozens.
+    contours are drawn. It takes four steps where gradient descent takes dozens.
   sweeps:
     - problem=equations solver=newton_raphson
     - problem=equations solver=gd solver.step=armijo

@@ -83,7 +83,7 @@ class Task:
             detail = f"as with seed {same['seed']}: the seed changes nothing, so it was not run again"
         elif final and run.status in ("converged", "max_iter", "max_seconds"):
             detail = f"{format_cost('iteration', final['iteration'])} iterations, {format_cost('time', final['time'])}"
-        words = [each for each in job.overrides if each not in self.shared_overrides]
+        words = [each for each in job.overrides if each not in self.shared_overrides and each != "extend=True"]
         if job.objects:
             names = job.config["problem"].get("_label_"), job.settings.label or job.solver_name
             words = [*filter(None, names), *(each for each in words if not each.startswith(("problem=", "solver=")))]

@@ -24,9 +24,9 @@ from optrun.runner.figures.looks import assign_looks
 from optrun.runner.figures.names import SOLVERS, as_label, literal, number, settings_in_words
 from optrun.runner.figures.style import figure_file, sized
 from optrun.runner.storage import files
-from optrun.runner.worst_case.estimation import ProblemClass, stated_bound, worst_case
+from optrun.runner.worst_case.estimation import ACCURACY, ProblemClass, stated_bound, worst_case
 
-_RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-4, 1e-7  # of the semidefinite programs
+_RELATIVE_ERROR = 1e-4  # of the semidefinite programs
 
 
 @dataclass(frozen=True)
@@ -61,16 +61,18 @@ def show_worst_case(composer: Composer, overrides: Sequence[str], out: Path | No
         statement, bound = stated_bound(solver, kind, iterates)
         rows.append((k, worst, bound))
         console.once(f"{job.solver_name}, on {_in_words(kind)}\n{'k':>4} {'worst F − F*':>14} {'stated bound':>14}")
-        console.say(f"{k:>4} {worst:>14.6g} {f'{bound:.6g}' if statement else 'none':>14}")
+        console.say(f"{k:>4} {worst:>14.6g} {bound:>14.6g}".replace("nan", "  –"))
 
     with files.writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with files.atomic(folder / "worst_case.csv") as file:
-        lines = (f"{k},{worst:.7g},{'' if math.isnan(bound) else f'{bound:.7g}'}\n" for k, worst, bound in rows)
+        lines = (",".join("" if math.isnan(cell) else f"{cell:.7g}" for cell in row) + "\n" for row in rows)
         file.write("".join(["iteration,worst_case,stated_bound\n", *lines]).encode())
-    broken = [k for k, worst, bound in rows if worst > bound * (1 + _RELATIVE_ERROR) + _ABSOLUTE_ERROR]
+    broken = [k for k, worst, bound in rows if worst > bound * (1 + _RELATIVE_ERROR) + ACCURACY]
     if any(math.isinf(worst) for _, worst, _ in rows):
-        console.warn("Some worst cases are infinite. With a g, an iterate must come from its prox to have a finite F.")
+        console.warn("Some worst cases are infinite: a method must start from x0 and, with a g, report a prox of g.")
+    if any(math.isnan(worst) for _, worst, _ in rows):
+        console.warn(f"Some worst cases are unknown: they are below {5 * ACCURACY:g}, or their program was not solved.")
     if job.settings.plot.enabled and any(math.isfinite(worst) for _, worst, _ in rows):
         _draw(np.array(rows).T, statement, bool(broken), job, kind, folder / "worst_case")
     if broken:
@@ -95,7 +97,7 @@ def _draw(table: Any, statement: str, is_false: bool, job: Job, kind: ProblemCla
     with figure_file(path, plot, plot.width * (1 if plot.preset else 0.65), plot.height) as figure:
         axes = figure.subplots()
         for values, (_, keywords) in zip((worst, bound), entries, strict=False):
-            axes.plot(k, np.where(values > _ABSOLUTE_ERROR, values, np.nan), **keywords)
+            axes.plot(k, np.where(np.isfinite(worst), values, np.nan), **keywords)
         axes.set(xlabel="iterations", ylabel="F(xᵏ) − F*", yscale="log")
         low, high = axes.get_ylim()
         log_ticks(axes.yaxis, low, high, 8)

@@ -179,3 +179,5 @@ def _set_x(axes: Any, places: Array, names: list[Any] | None, plot: Plot) -> Non
         log_ticks(axes.xaxis, *limits, 7)
     else:
         linear_ticks(axes.xaxis, 6)
+    if axes.get_xscale() == "linear":  # also around the values at which nothing was reached
+        axes.set_xlim(places.min() - (margin := 0.06 * np.ptp(places) or 0.5), places.max() + margin)

@@ -83,6 +83,8 @@ def ranking(group: Group, cost: str = "time") -> list[Rank]:
 def noise_note(groups: list[Group], cost: str) -> str | None:
     if not any(rank.ties_above for group in groups for rank in ranking(group, cost)):
         return None
-    if all(run.info.get("repeats") for group in groups for run in group.runs if run.status == "converged"):
+    if all(
+        run.info.get("repeats") for group in groups for run in group.runs if run.status in ("converged", "max_iter")
+    ):
         return "≈ marks a time within the noise of the row above: the ranges of their repeats overlap."
     return "≈ marks a time that may be within the noise of the row above. Measure the noise with repeats=5."

@@ -18,6 +18,8 @@ from optrun.runner.worst_case.symbols import Convex, NotLinear, SmoothConvex, Ve
 from optrun.solvers import Iterate
 from optrun.solvers.core import unmet_need
 
+ACCURACY = 2e-6  # of the semidefinite programs, absolute
+
 
 @dataclass(frozen=True)
 class ProblemClass:
@@ -34,25 +36,31 @@ def _first_iterates(solver: Any, problem: Problem, steps: int) -> list[Iterate]:
     iterates: list[Iterate] = []
 
     def receive(iterate: Iterate, _: Any) -> None:
-        iterates.append(iterate)
+        is_symbolic = isinstance(getattr(iterate, "x", None), Vector)
+        iterates.append(replace(iterate, x=iterate.x.copy()) if is_symbolic else iterate)
         if len(iterates) == steps:
             raise _Enough
 
     with contextlib.suppress(_Enough):
         protocol.run(solver, problem, receive)
-    if len(iterates) < steps or not isinstance(getattr(iterates[-1], "x", None), Vector):
+    if len(iterates) < steps or not all(isinstance(getattr(each, "x", None), Vector) for each in iterates):
         raise InputError(f"The solver did not give {steps} iterates that are made from x0 and the oracles.")
     return iterates
 
 
 def worst_case(solver: Any, kind: ProblemClass, steps: int) -> tuple[float, list[Iterate]]:
-    """∞ where there is no bound. Also the symbolic iterates."""
+    """∞ where there is no bound, and NaN where the program cannot tell. Also the symbolic iterates."""
+    from cvxpy import SolverError
+
     if _weights(_run(solver, kind, steps)[1]) != _weights((estimate := _run(solver, kind, steps))[1]):
         raise InputError("The solver took other steps when it ran again. A random method has no one worst case.")
     pep, iterates = estimate
-    with warnings.catch_warnings(action="ignore"):  # "inaccurate" means some six digits
-        value = pep.solve(solver="CLARABEL", verbose=0)
-    return math.inf if value is None else float(value), iterates
+    try:
+        with warnings.catch_warnings(action="ignore"):  # "inaccurate" is within ACCURACY
+            value = pep.solve(solver="CLARABEL", verbose=0)
+    except SolverError:
+        return math.nan, iterates
+    return math.inf if value is None else float(value) if value > 5 * ACCURACY else math.nan, iterates
 
 
 def _weights(iterates: list[Iterate]) -> list[list[float]]:
@@ -84,8 +92,8 @@ def _run(solver: Any, kind: ProblemClass, steps: int) -> tuple[Any, list[Iterate
         iterates = _first_iterates(solver, problem, steps)
     except NotLinear as what:
         raise InputError(
-            f"The solver {what}, so its steps depend on the problem. A worst case can be computed only where each "
-            "point is a fixed combination of x0, gradients and proxes: no line search, restart or adaptive step."
+            f"The solver {what}. For a worst case, each point must be a fixed combination of x0, gradients and "
+            "proxes: no line search, restart or adaptive step. If it only guesses its step, set solver.step_size."
         ) from None
     pep.set_performance_metric(F(cast(Vector, iterates[-1].x).point) - F(optimum))
     return pep, iterates
@@ -93,26 +101,31 @@ def _run(solver: Any, kind: ProblemClass, steps: int) -> tuple[Any, list[Iterate
 
 @dataclass(frozen=True)
 class _Parabola:
-    """f = x²/2, which from x = 1 has the greatest f(x⁰) − f* of its class."""
+    """f = curvature·x²/2. From x = 1, a curvature of 1 has the greatest f(x⁰) − f* of its class."""
 
     mu: float
+    curvature: float
     lipschitz, strong_convexity = SmoothConvex.lipschitz, SmoothConvex.strong_convexity
 
     def value(self, x: Array) -> float:
-        return float(x @ x) / 2
+        return self.curvature * float(x @ x) / 2
 
     def gradient(self, x: Array) -> Array:
-        return x
+        return self.curvature * x
 
 
 def stated_bound(solver: Any, kind: ProblemClass, iterates: list[Iterate]) -> tuple[str, float]:
-    """NaN if the solver states none in L, μ and R alone, for its last iterate. With a g, F(x⁰) may be any number."""
-    statement, bounds = "", set[float]()
-    for g in (L1(1.0), L1(2.0)) if kind.g else (Zero(),):
-        problem = Problem(_Parabola(kind.mu), g, np.ones(1), lower_bound=None)
+    """For the last iterate. NaN unless it is in L, μ and R alone, or with no g also grows with F(x⁰)."""
+    statement, bounds = "", []
+    for curvature in (1.0, (1 + kind.mu) / 2, (1 + 7 * kind.mu) / 8):
+        problem = Problem(
+            _Parabola(kind.mu, curvature), L1(curvature) if kind.g else Zero(), np.ones(1), lower_bound=None
+        )
         guarantee = solver.guarantee(problem, np.zeros(1)) if hasattr(solver, "guarantee") else None
-        if not (guarantee and guarantee.bound) or guarantee.on_best:
+        if not (guarantee and guarantee.bound) or guarantee.on_best or guarantee.in_expectation:
             return "", math.nan
         values = [guarantee.bound(k, replace(each, x=problem.x0)) for k, each in enumerate(iterates, start=1)]
-        statement, bounds = guarantee.statement, bounds | {float(values[-1])}
-    return (statement, bounds.pop()) if len(bounds) == 1 else ("", math.nan)
+        statement = guarantee.statement
+        bounds.append(float(values[-1]))
+    is_general = len(set(bounds)) == 1 or (not kind.g and bounds == sorted(bounds, reverse=True))
+    return (statement, bounds[0]) if is_general else ("", math.nan)

@@ -28,9 +28,17 @@ _ARITHMETIC: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+def _in_place(operation: Any) -> Any:
+    def update(self: "Vector", other: Any) -> "Vector":
+        self.point = operation(self, other).point
+        return self
+
+    return update
+
+
+@dataclass(eq=False)
 class Vector:
-    """One of PEPit's points, in the place of an array."""
+    """One of PEPit's points, in the place of an array. Like one, it is changed by `-=` under all its names."""
 
     point: Any
     shape, ndim, size, dtype = (1,), 1, 1, np.dtype(float)
@@ -38,7 +46,7 @@ class Vector:
     def __add__(self, other: Any) -> "Vector":
         if isinstance(other, Vector):
             return Vector(self.point + other.point)
-        return _refuse("adds a constant to a vector")() if np.any(other) else self
+        return _refuse("adds a constant to a vector")() if np.any(other) else self.copy()
 
     def __mul__(self, factor: Any) -> "Vector":
         if not isinstance(factor, numbers.Real):
@@ -58,7 +66,7 @@ class Vector:
         return self * (1 / divisor if isinstance(divisor, numbers.Real) else divisor)
 
     def copy(self) -> "Vector":
-        return self
+        return Vector(self.point)
 
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if function not in _ARITHMETIC or method != "__call__" or options:
@@ -69,7 +77,7 @@ class Vector:
         return _ARITHMETIC[function](*plain)
 
     def __array_function__(self, function: Any, *_: Any) -> Any:
-        known = {np.zeros_like: self * 0, np.copy: self, np.shape: self.shape, np.ndim: 1, np.size: 1}
+        known = {np.zeros_like: self * 0, np.copy: self.copy(), np.shape: self.shape, np.ndim: 1, np.size: 1}
         if function not in known:
             is_metric = function.__name__ in ("vdot", "dot", "inner", "norm")
             raise NotLinear(
@@ -83,9 +91,16 @@ class Vector:
         raise NotLinear(f"looks at the entries of a vector, through .{name}")
 
     __radd__, __rmul__ = __add__, __mul__
+    __iadd__, __isub__, __imul__, __itruediv__ = map(_in_place, (__add__, __sub__, __mul__, __truediv__))
     __matmul__ = __rmatmul__ = _refuse("takes inner products or norms")
     __getitem__ = __setitem__ = __iter__ = __array__ = __abs__ = __pow__ = _refuse("looks at the entries of a vector")
     __bool__ = __float__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = _refuse("looks at the entries of a vector")
+
+
+def _point(x: Any) -> Any:
+    if not isinstance(x, Vector):
+        raise NotLinear("calls an oracle at an array that is not made from problem.x0")
+    return x.point
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +117,7 @@ class SmoothConvex:
         return self.mu
 
     def gradient(self, x: Vector) -> Vector:
-        return Vector(self.function.gradient(x.point))
+        return Vector(self.function.gradient(_point(x)))
 
     def prox(self, v: Vector, t: float) -> Vector:
         return Convex(self.function).prox(v, t)
@@ -119,6 +134,6 @@ class Convex:
     def prox(self, v: Vector, t: float) -> Vector:
         from PEPit.primitive_steps import proximal_step
 
-        return Vector(proximal_step(v.point, self.function, float(t))[0])
+        return Vector(proximal_step(_point(v), self.function, float(t))[0])
 
     value = _refuse("looks at values of g")

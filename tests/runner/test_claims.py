@@ -30,3 +30,10 @@ def test_a_users_experiment_has_claims_too(capsys, claim, status, words):
     )
     result = command(capsys, "experiment=mine", *SMALL, "plot.enabled=false")
     assert result[0] == status and words in result[1]
+
+
+def test_a_name_must_stand_for_one_setting():
+    runs = sweep(*SMALL, "solver.step_factor=0.5,1", "seed=0,1", "stop.max_iter=3")
+    assert judged("last iteration: [step_factor=1.0] < 4", runs).holds
+    assert judged("last iteration: [fista] < 4", runs) == (False, "last iteration: [fista] < 4 ([fista] names no job)")
+    assert "names 2 jobs" in judged("last iteration: [n=30] < 4", runs).words

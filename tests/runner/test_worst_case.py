@@ -82,3 +82,38 @@ def test_a_method_that_looks_at_values_is_refused(capsys, line, words):
 def test_bad_keys_are_named(capsys, words, cause):
     status, printed = command(capsys, "worst-case", words)
     assert status == 2 and cause in printed
+
+
+def test_updates_in_place_act_as_on_arrays(capsys):
+    body = """
+    x, y = problem.x0.copy(), problem.x0.copy()
+    def step(v):
+        v -= (v - y) + problem.loss.gradient(y)
+    while True:
+        alias = x
+        step(x)
+        y = x + 0.5 * (x - alias)
+        yield Iterate(x)
+    """
+    own_solver("mine", body)
+    assert list(worst(capsys, "solver=mine", "g=false", "steps=2").worst_case) == pytest.approx(
+        [1 / 6, 1 / 10], rel=1e-5
+    )
+
+
+def test_what_the_program_cannot_tell_is_left_blank_and_refutes_nothing(capsys):
+    table = worst(capsys, "solver=gd", "g=false", "solver.step=optimal", "mu=0.5")
+    assert table.worst_case[2] == pytest.approx(1 / 162, rel=1e-3) and table.worst_case[6:].isna().all()
+    assert worst(capsys, "solver=gd", "g=false", "solver.step_factor=10", "steps=5").worst_case[1] == pytest.approx(
+        40.5, rel=1e-4
+    )
+
+
+def test_a_bound_that_depends_on_more_of_f_is_not_compared(capsys):
+    own_solver("mine", STEPS.format(""))
+    lemma = """
+    def guarantee(self, p, _):
+        return Guarantee("lemma", lambda k, _: p.objective(p.x0) - np.sum(p.loss.gradient(p.x0) ** 2) / 2)
+"""
+    Path("mine_module.py").write_text(Path("mine_module.py").read_text() + lemma)
+    assert worst(capsys, "solver=mine", "g=false", "steps=1").stated_bound.isna().all()
