@@ -7,7 +7,7 @@ import numpy as np
 from optrun.problems.core import EPSILON, Array
 from optrun.problems.intervals import enclose, lower
 from optrun.problems.linalg import cholesky
-from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.problems.verified import gamma
 
@@ -41,7 +41,11 @@ def graphical_lasso_bound(loss: LogDet, g: SymmetricL1, theta: Array) -> float:
     offset = loss.inverse(theta) - S
     on_edge = np.where(theta != 0, np.copysign(g.weights, theta), offset)  # only one triangle is read
     best = max(dual_objective(on_edge), dual_objective(offset))
-    return best if best > -math.inf else dual_objective(feasible_covariance(S, g.weights) - S)
+    if best > -math.inf:
+        return best
+    return dual_objective(
+        (loss.definite if isinstance(loss, IndefiniteLogDet) else feasible_covariance(S, g.weights)) - S
+    )
 
 
 def feasible_covariance(S: Array, weights: Array) -> Array:

@@ -1,25 +1,34 @@
 """Files of arrays: .npz, .npy, .mat and MatrixMarket. Sizes are checked first, and nothing is unpickled."""
 
+import inspect
 import io
+import itertools
 import math
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix
-from optrun.problems.data.text import plain_suffix, read_bytes
+from optrun.problems.data.matlab import Stored, matlab_arrays
+from optrun.problems.data.matrix_market import read_matrix_market
+from optrun.problems.data.text import Text, plain_suffix, read_bytes
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, dense
 
 NAMED_ARRAYS = (".npz", ".mat")
 SINGLE_ARRAY = (".npy", ".mtx", ".mm")
-_SPARSE_FORMATS = {"csr": scipy.sparse.csr_array, "csc": scipy.sparse.csc_array}
+_SPARSE_FORMATS = {name: getattr(scipy.sparse, f"{name}_array") for name in ("csr", "csc", "bsr", "coo", "dia")}
+_SPARSE_PARTS = ("format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets", "_is_array")
+_WHOLE_FILE = "sparse"
+_MOST_ARRAYS = 200  # among which a pair is looked for
+
+Fit = Callable[..., bool]
 
 
 @contextmanager
@@ -29,22 +38,49 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except NotImplementedError as error:
-        hint = "save it with MATLAB's -v7 flag" if plain_suffix(path) == ".mat" else error
-        raise InputError(f"{path} is in a version of its format that cannot be read: {hint}.") from error
     except Exception as error:
         raise InputError(f"Cannot read {path} as a {plain_suffix(path)} file: {error}") from error
 
 
-def read_named_arrays(path: Path, wanted: Iterable[str], *, gaps: bool = False) -> dict[str, Matrix]:
-    """Those of the wanted arrays that a .npz or .mat file has; at least one."""
-    wanted = list(wanted)
+def read_named_arrays(
+    path: Path, roles: Sequence[str], given: Sequence[str] | None, fits: Fit, notes: list[str], *, gaps: bool = False
+) -> dict[str, Matrix]:
+    """The arrays of a .npz or .mat file, by role. The first roles are needed, as many as `fits` takes shapes.
+
+    They go by the `given` names, or else by those of the roles, or else by the only choice whose shapes fit.
+    """
+    needed = roles[: len(inspect.signature(fits).parameters)]
     with reading(path):
-        content = io.BytesIO(read_bytes(path))
-        present, arrays = (_read_npz if plain_suffix(path) == ".npz" else _read_mat)(path, content, wanted)
-    if not arrays:
-        raise InputError(f"{path} holds {', '.join(present) or 'nothing'}, and none of {', '.join(wanted)}.")
-    return {name: checked(array, f"{path}: {name}", gaps=gaps) for name, array in arrays.items()}
+        stored = stored_arrays(path)
+        listing = ", ".join(
+            f"{name} ({' × '.join(map(str, each.shape)) or 'a number'})" for name, each in stored.items()
+        )
+        choices = (
+            names
+            for names in itertools.permutations(itertools.islice(stored, _MOST_ARRAYS), len(needed))
+            if fits(*(stored[name].shape for name in names))
+        )
+        if not given and not set(needed) <= set(stored) and len(fitting := list(choices)) == 1:
+            given = fitting[0]
+        names = dict(zip(roles, given, strict=False)) if given else {}
+        names |= {role: role for role in roles if role not in names and role in stored and role not in names.values()}
+        if not (set(needed) <= set(names) and set(names.values()) <= set(stored) and len(given or ()) <= len(roles)):
+            raise InputError(
+                f"{path} holds {listing or 'no array of numbers'}. Say which to take for {' and '.join(needed)}, "
+                f"as in problem.arrays=[{','.join(f'NAME_OF_{role}' for role in needed)}]."
+            )
+        notes += [f"{name} is taken for {role}" for role, name in names.items() if name not in (role, _WHOLE_FILE)]
+        return {role: checked(stored[name].read(), f"{path}: {name}", gaps=gaps) for role, name in names.items()}
+
+
+def stored_arrays(path: Path) -> dict[str, Stored]:
+    with reading(path):
+        content = read_bytes(path)
+        return _npz_arrays(path, content) if plain_suffix(path) == ".npz" else matlab_arrays(path, content)
+
+
+def is_matrix(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and min(shape) > 1
 
 
 def read_npz(path: Path) -> dict[str, Array]:
@@ -53,33 +89,20 @@ def read_npz(path: Path) -> dict[str, Array]:
         return {name.removesuffix(".npy"): _read_member(archive, name, path) for name in archive.namelist()}
 
 
-def required(arrays: dict[str, Matrix], name: str, path: object) -> Matrix:
-    if name not in arrays:
-        raise InputError(f"{path} has {', '.join(arrays)}, but no array named {name}.")
-    return arrays[name]
-
-
-def read_single_array(path: Path, *, gaps: bool = False) -> Matrix:
+def read_single_array(path: Path, notes: list[str], *, gaps: bool = False) -> Matrix:
     with reading(path):
-        content = read_bytes(path)
         if plain_suffix(path) == ".npy":
-            return checked(_read_npy(io.BytesIO(content), str(path)), str(path), gaps=gaps)
-        rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
-        require_memory(2 * entries + VECTORS * (rows + columns), f"The {rows:,} × {columns:,} matrix in {path}")
-        matrix = scipy.io.mmread(io.BytesIO(content), spmatrix=False)
-        if scipy.sparse.issparse(matrix) and matrix.tocsc().nnz < matrix.nnz:
-            places, counts = np.unique(np.column_stack(matrix.coords) + 1, axis=0, return_counts=True)
-            raise InputError(f"{path}: the entry {tuple(places[counts.argmax()].tolist())} appears twice.")
-        return checked(matrix, str(path), gaps=gaps)
+            return checked(_read_npy(io.BytesIO(read_bytes(path)), str(path)), str(path), gaps=gaps)
+        return checked(read_matrix_market(Text(path), notes), str(path), gaps=gaps)
+
+
+def _npy_header(file: IO[bytes]) -> tuple[Any, ...]:
+    is_first = np.lib.format.read_magic(file) == (1, 0)
+    return (np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0)(file)
 
 
 def _read_npy(file: IO[bytes], what: str) -> Array:
-    header = (
-        np.lib.format.read_array_header_1_0
-        if np.lib.format.read_magic(file) == (1, 0)
-        else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = header(file)
+    shape, _, dtype = _npy_header(file)
     if dtype.hasobject:
         raise InputError(f"{what} holds pickled Python objects, which optrun never loads. Save plain numeric arrays.")
     require_memory(math.prod(shape) * max(1, dtype.itemsize / 8), f"{what}, of shape {shape},")
@@ -92,34 +115,32 @@ def _read_member(archive: zipfile.ZipFile, name: str, path: Path) -> Array:
         return _read_npy(member, f"{path}: {name.removesuffix('.npy')}")
 
 
-def _read_npz(path: Path, content: IO[bytes], wanted: list[str]) -> tuple[list[str], dict[str, Matrix]]:
-    with zipfile.ZipFile(content) as archive:
-        present = [name.removesuffix(".npy") for name in archive.namelist()]
+def _npz_arrays(path: Path, content: bytes) -> dict[str, Stored]:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    stored = {
+        name.removesuffix(".npy"): Stored(
+            _npy_header(archive.open(name))[0], partial(_read_member, archive, name, path)
+        )
+        for name in archive.namelist()
+        if name.endswith(".npy")
+    }
+    if not {"format", "shape", "data"} <= set(stored):
+        return stored
+    parts = {name: stored.pop(name) for name in _SPARSE_PARTS if name in stored}
+    shape = tuple(parts["shape"].read().tolist())
 
-        def read(name: str) -> Array:
-            return _read_member(archive, f"{name}.npy", path)
-
-        if not {"format", "shape", "indptr"} <= set(present):
-            return present, {name: read(name) for name in wanted if name in present}
-        # The members of scipy.sparse.save_npz stand for the first wanted array.
-        shape = tuple(read("shape").tolist())
+    def read() -> Matrix:
+        """The members of scipy.sparse.save_npz are one matrix."""
         require_memory(VECTORS * sum(shape), f"The sparse matrix in {path}, of shape {shape},")
-        parts = (read("data"), read("indices"), read("indptr"))
-        others = {name: read(name) for name in wanted if name in present and name != "data"}
-        return present, {
-            wanted[0]: _SPARSE_FORMATS[read("format").astype(str).item()](parts, shape=shape),
-            **others,
-        }
+        part = {name: each.read() for name, each in parts.items()}
+        layout = part["format"].astype(str).item()
+        if layout == "coo":
+            places = [tuple(part["coords"]) if "coords" in part else (part["row"], part["col"])]
+        else:
+            places = [part["offsets"]] if layout == "dia" else [part["indices"], part["indptr"]]
+        return _SPARSE_FORMATS[layout]((part["data"], *places), shape=shape)
 
-
-def _read_mat(path: Path, content: IO[bytes], wanted: list[str]) -> tuple[list[str], dict[str, Matrix]]:
-    listing = scipy.io.whosmat(content)
-    for name, shape, kind in listing:
-        if name in wanted:
-            size = VECTORS * sum(shape) if kind == "sparse" else math.prod(shape)
-            require_memory(size, f"{path}: {name}, of shape {shape},")
-    loaded = scipy.io.loadmat(content, variable_names=wanted, spmatrix=False)
-    return [name for name, *_ in listing], {name: loaded[name] for name in wanted if name in loaded}
+    return {_WHOLE_FILE: Stored(shape, read), **stored}
 
 
 def checked(array: Any, what: str, *, gaps: bool = False) -> Matrix:

@@ -8,6 +8,7 @@ import numpy as np
 from optrun.problems.core import InputError
 from optrun.problems.data import arrays
 from optrun.problems.data.columns import Column
+from optrun.problems.data.text import read_bytes
 from optrun.problems.limits import require_memory
 
 PARQUET = (".parquet", ".pq")
@@ -21,7 +22,7 @@ def read_parquet(path: Path, notes: list[str]) -> list[Column]:
     import pyarrow.parquet
 
     with arrays.reading(path):
-        file = pyarrow.parquet.ParquetFile(path)
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(read_bytes(path)))
         require_memory(file.metadata.num_rows * file.metadata.num_columns, f"The table in {path}")
         table = file.read()
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])

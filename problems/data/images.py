@@ -8,6 +8,7 @@ import numpy as np
 
 from optrun.problems.core import Array, InputError
 from optrun.problems.data import arrays
+from optrun.problems.data.tiff import read_tiff
 from optrun.problems.limits import VECTORS, require_memory
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
@@ -48,29 +49,36 @@ def photograph(size: int, notes: list[str]) -> Array:
     return np.asarray(square.resize((size, size), Image.Resampling.LANCZOS), dtype=float) / 255
 
 
-def read_image(path: Path, notes: list[str]) -> Array:
+def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
+    """Unsigned levels of up to 16 bits are divided by the greatest of their type. All others are taken as they are."""
+    with arrays.reading(path):
+        with path.open("rb") as file:
+            is_tiff = file.read(2) in (b"II", b"MM")
+        if page and not is_tiff:
+            raise InputError(f"problem.page is for TIFF stacks, and {path} is none.")
+        levels, white, kind = (is_tiff and read_tiff(path, page, notes)) or _read_with_pillow(path, notes)
+    is_colour = levels.ndim == 3
+    scale = f"divided by {white}" if white > 1 else "taken as it is"
+    notes.append(f"{'colour, made grey by its luma' if is_colour else 'grey'}; {kind}, {scale}")
+    return arrays.checked((levels[..., :3] @ _LUMA if is_colour else levels) / white, str(path))
+
+
+def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:
     from PIL import Image
 
-    with arrays.reading(path), warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+    with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
         with Image.open(path, formats=("PNG", "JPEG", "TIFF")) as image:
             require_memory(VECTORS * image.width * image.height, f"The {image.width:,} × {image.height:,} image {path}")
-            if image.format == "TIFF" and getattr(image, "n_frames", 1) > 1:
-                raise InputError(f"{path} is a stack of images. Save the one that you want by itself.")
             raw_mode, mode = _raw_mode(image.tile[0]), image.mode
             if image.has_transparency_data:
                 notes.append("transparency is ignored")
-        if mode.startswith(("I", "F")):
-            levels, white = _decoded(path), 65535 if mode.startswith("I;16") else 1
-        elif ";16" in raw_mode:
-            if raw_mode.partition(";")[0] not in ("RGB", "RGBA", "RGBX"):
-                raise InputError(f"{path} has a 16-bit layout that cannot be read in full. Save it as grey or RGB.")
-            levels, white = 256 * _decoded(path) + _decoded(path, low_bytes=True), 65535
-        else:
-            levels, white = _decoded(path), 255
-    is_colour = levels.ndim == 3
-    scale = f"{white.bit_length()} bits, divided by {white}" if white > 1 else "32 bits, taken as they are"
-    notes.append(f"{'colour, made grey by its luma' if is_colour else 'grey'}; {scale}")
-    return arrays.checked((levels[..., :3] @ _LUMA if is_colour else levels) / white, str(path))
+        if mode.startswith("I"):
+            return _decoded(path), 65535, "16-bit unsigned"
+        if ";16" not in raw_mode:
+            return _decoded(path), 255, "8-bit unsigned"
+        if raw_mode.partition(";")[0] not in ("RGB", "RGBA", "RGBX"):
+            raise InputError(f"{path} has a 16-bit layout that cannot be read in full. Save it as grey or RGB.")
+        return 256 * _decoded(path) + _decoded(path, low_bytes=True), 65535, "16-bit unsigned"
 
 
 def _raw_mode(tile: Any) -> str:

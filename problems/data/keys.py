@@ -18,6 +18,8 @@ class TableKeys:
     drop: list[Name] | None = None
     missing: Literal["refuse", "drop"] = "refuse"
     standardise: bool = False
+    sheet: Name | None = None
+    arrays: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ from optrun.problems.linalg import by_columns
 
 _PAIR = r"[0-9]{1,18}:[^\s:_]+"
 _LINE = re.compile(rf"([^\s:]+)(?:\s+qid:\d+)?((?:\s+{_PAIR})*)")
-_STARTS_WITH_PAIRS = re.compile(r"\s*[^\s:,;#]+\s+(qid|-?\d+):[^\s:]+(\s|$)")
+_STARTS_WITH_PAIRS = re.compile(r"\s*([^\s:,;#]+|\d+(, ?\d+)+)\s+(qid|-?\d+):[^\s:]+(\s|$)")
 
 
 def looks_like_libsvm(text: Text) -> bool:
@@ -36,6 +36,12 @@ def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column, int]:
         line = line.partition("#")[0].strip().replace("−", "-")
         if not line:
             continue
+        if labels_in_line := re.match(r"\d+(, ?\d+)+(?=\s|$)", line):
+            raise text.error(
+                number,
+                f"{labels_in_line[0]!r} is several labels, as in multi-label data. optrun fits one target: "
+                "make a file for one label, with +1 where it is present and −1 elsewhere.",
+            )
         if not (match := _LINE.fullmatch(line)):
             raise text.error(number, _what_is_wrong(line))
         parts = match[2].replace(":", " ").split()

@@ -4,12 +4,14 @@ import difflib
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from optrun.problems.core import InputError
 from optrun.problems.data.libsvm import read_libsvm
+from optrun.problems.data.renaming import rename
 from optrun.problems.data.text import Text
 from optrun.problems.fingerprint import fingerprint
 
@@ -17,6 +19,7 @@ _LIBSVM = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/"
 _GITHUB = "https://raw.githubusercontent.com/"
 _OPT_METHODS = _GITHUB + "konstmish/opt_methods/8a3ae3ab666d916abaa5a61132fb60bb2a059088/optmethods/datasets/"
 _TIMEOUT_SECONDS = 15
+_PAUSES = (0.0, 1.0, 4.0)  # seconds before each try
 
 
 def sha256_of_bytes(path: Path) -> str:
@@ -140,8 +143,6 @@ def _locate_named(name: str, data_set: DataSet) -> Path:
 
 
 def _download(name: str, data_set: DataSet, cached: Path) -> Path:
-    import pooch
-
     try:
         cached.parent.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(dir=cached.parent)
@@ -153,20 +154,33 @@ def _download(name: str, data_set: DataSet, cached: Path) -> Path:
     with scratch as folder:
         partial = Path(folder) / data_set.file
         for url in data_set.urls:
-            for _attempt in range(2):  # a cut download deserves a second try
-                try:
-                    pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, str(partial), None)
-                except OSError as error:
-                    failure = type(error).__name__
-                    if not partial.exists() or not partial.stat().st_size:
-                        break
-                else:
-                    if data_set.is_in(partial):
-                        return partial.replace(destination)
-                    failure = "the content was not the published one"
+            if (failure := _fetch(url, partial, data_set)) is None:
+                return rename(partial, destination)
             failures.append(f"  {url} ({failure})")
     raise MissingData(
         f"The data set {name} is not on this machine, and downloading it failed. Fetch it from\n"
         + "\n".join(failures)
         + f"\nand save it as {cached}, or as {data_set.file} in a folder that OPTRUN_DATA lists."
     )
+
+
+def _fetch(url: str, path: Path, data_set: DataSet) -> str | None:
+    """What went wrong, if anything did. A busy server, a time-out and a cut download get further tries."""
+    import pooch
+    import requests
+
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, str(path), None)
+        except OSError as error:
+            status = getattr(getattr(error, "response", None), "status_code", 0)
+            failure = f"HTTP {status}" if status else type(error).__name__
+            was_cut = not status and path.exists() and path.stat().st_size
+            if not (status == 429 or status >= 500 or was_cut or isinstance(error, requests.Timeout)):
+                break
+        else:
+            if data_set.is_in(path):
+                return None
+            failure = "the content was not the published one"
+    return failure

@@ -1,5 +1,6 @@
 """Whatever ``problem.data`` may be, as a table."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from optrun.problems.data.named import locate
 from optrun.problems.data.selection import Table, table_of_columns, table_of_matrix
 from optrun.problems.data.tables import read_table
 from optrun.problems.data.text import Text, plain_suffix
+from optrun.problems.data.workbooks import WORKBOOKS, read_sheet
 from optrun.problems.fingerprint import fingerprint
 
 # Squares of products of entries must stay within float64.
@@ -48,12 +50,16 @@ def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
 
     path = locate(os.fspath(data), notes)
     suffix = plain_suffix(path)
+    for key, suffixes in (("sheet", WORKBOOKS), ("arrays", arrays.NAMED_ARRAYS)):
+        if getattr(keys, key) is not None and suffix not in suffixes:
+            raise InputError(f"problem.{key} is for {', '.join(suffixes)} files, and does not apply to {path}.")
     if suffix in arrays.NAMED_ARRAYS:
-        named = arrays.read_named_arrays(path, ("A", "b"), gaps=True)
-        A, b = (arrays.required(named, name, path) for name in ("A", "b"))
-        return _with_target(_of_matrix(str(path), A), b, f"{path}: b")
+        return _of_named_arrays(path, keys, notes)
     if suffix in arrays.SINGLE_ARRAY:
-        return _of_matrix(str(path), arrays.read_single_array(path, gaps=True))
+        return _of_matrix(str(path), arrays.read_single_array(path, notes, gaps=True))
+    if suffix in WORKBOOKS:
+        columns = read_table(read_sheet(path, keys.sheet, notes), keys, notes, "\t")
+        return table_of_columns(str(path), columns, claimed, notes)
     if suffix in frames.PARQUET:
         return table_of_columns(str(path), frames.read_parquet(path, notes), claimed, notes)
     text = Text(path)
@@ -61,6 +67,20 @@ def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
     if suffix not in (".csv", ".tsv") and looks_like_libsvm(text):
         return table_of_matrix(str(path), *read_libsvm(text, notes))
     return table_of_columns(str(path), read_table(text, keys, notes), claimed, notes)
+
+
+def _of_named_arrays(path: Path, keys: TableKeys, notes: list[str]) -> Table:
+    """A and b; or one matrix, with the target among its columns."""
+    if len(keys.arrays) == 1 if keys.arrays else len(stored := arrays.stored_arrays(path)) == 1 and "A" not in stored:
+        return _of_matrix(
+            str(path), arrays.read_named_arrays(path, ["A"], keys.arrays, arrays.is_matrix, notes, gaps=True)["A"]
+        )
+
+    def fit(A: tuple[int, ...], b: tuple[int, ...]) -> bool:
+        return arrays.is_matrix(A) and max(b, default=0) == math.prod(b) == A[0]
+
+    named = arrays.read_named_arrays(path, ["A", "b"], keys.arrays, fit, notes, gaps=True)
+    return _with_target(_of_matrix(str(path), named["A"]), named["b"], f"{path}: b")
 
 
 def _of_matrix(origin: str, matrix: Matrix) -> Table:
@@ -90,9 +110,15 @@ def _diabetes(notes: list[str]) -> Table:
     )
 
 
-def read_matrix(path: Path, notes: list[str]) -> Matrix:
-    """All the numbers of a file that holds one matrix, such as an image."""
-    table = open_table(path, TableKeys(), notes)
-    if table.columns is None:
-        return arrays.as_matrix(arrays.checked(table.matrix, str(path)), str(path))
-    return np.column_stack([column.numbers() for column in table.columns])
+def read_image_or_signal(path: Path, notes: list[str]) -> Matrix:
+    """All the numbers of a file. A vector becomes one row, as does a column of values beside their times."""
+    if plain_suffix(path) in arrays.SINGLE_ARRAY:
+        array = arrays.read_single_array(path, notes)
+        matrix = arrays.as_matrix(array.reshape(1, -1) if array.ndim == 1 else array, str(path))
+    else:
+        table = open_table(path, TableKeys(), notes)
+        matrix = np.column_stack([table.column(j).numbers() for j in range(len(table.names))])
+        if matrix.shape[1] == 2 < len(matrix) and (np.diff(matrix[:, 0]) > 0).all():
+            notes.append("the first column rises, and is taken for the times of a signal, whose spacing is ignored")
+            matrix = matrix[:, 1:].T
+    return matrix

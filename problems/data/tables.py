@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from optrun.problems.core import InputError
@@ -14,6 +15,9 @@ from optrun.problems.limits import require_memory
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A spreadsheet's errors, such as #DIV/0!, start like comments and are data.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%\s|//|sep=.$)')
+_OPEN_CELL = re.compile(r'(^|[\t;|,] *)"([^"]|"")*$')
+_CLOSES_CELL = re.compile(r'([^"]|"")*" *([\t;|,]|$)')
+_LONGEST_CELL = 200  # lines
 _SAMPLE = 200
 _LONGEST_PREAMBLE = 30
 
@@ -23,15 +27,16 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(text: Text, keys: TableKeys, notes: list[str]) -> list[Column]:
+def read_table(text: Text, keys: TableKeys, notes: list[str], delimiter: str | None = None) -> list[Column]:
     """The columns in order. Without a header, their names are empty."""
     require_memory(len(text.content), f"Reading {text.path} as a table")
-    everything = list(text.lines())
+    everything = list(_records(list(text.lines())))
     lines = [(number, line) for number, line in everything if not _COMMENT.match(line)]
     if not lines:
         raise InputError(f"{text.path} holds no data.")
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(lines[-_SAMPLE:], candidate))
-    notes.append(f"a table separated by {_DELIMITERS[delimiter]}")
+    if delimiter is None:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(lines[-_SAMPLE:], candidate))
+        notes.append(f"a table separated by {_DELIMITERS[delimiter]}")
     if len(lines) < len(everything):
         last = _split(lines[-1][1], delimiter)
         marked = {number for number, line in everything if _is_marked_row(line, delimiter, last)}
@@ -54,6 +59,20 @@ def read_table(text: Text, keys: TableKeys, notes: list[str]) -> list[Column]:
         Column(name, [row.cells[position] for row in body], lambda row: f"{text.path}, line {body[row].line}", decimal)
         for position, name in enumerate(names)
     ]
+
+
+def _records(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """The lines, joined where a quoted cell holds a line break. Its quotes open one cell and close one."""
+    start = 0
+    while start < len(lines):
+        number, record = lines[start]
+        start += 1
+        if record.count('"') % 2 and _OPEN_CELL.search(record) and not _COMMENT.match(record):
+            following = lines[start : start + _LONGEST_CELL]
+            end = next((k for k, (_, line) in enumerate(following) if line.count('"') % 2), None)
+            if end is not None and _CLOSES_CELL.match(following[end][1]):
+                record, start = " ".join([record, *(line for _, line in following[: end + 1])]), start + end + 1
+        yield number, record
 
 
 def _is_marked_row(line: str, delimiter: str, model: list[str]) -> bool:

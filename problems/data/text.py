@@ -34,7 +34,16 @@ _ALWAYS_ALLOWED_BYTES = 10**8
 def plain_suffix(path: Path) -> str:
     """The suffix under any suffix of compression: ".csv" for "a.CSV.gz"."""
     suffix = path.suffix.lower()
-    return Path(path.stem).suffix.lower() if suffix in (".gz", ".bz2", ".xz") else suffix
+    return Path(path.stem).suffix.lower() if suffix in (".gz", ".gzip", ".bz2", ".xz", ".snappy") else suffix
+
+
+def require_modest_expansion(path: Path, expanded: int, compressed: int) -> None:
+    if expanded > max(_ALWAYS_ALLOWED_BYTES, _LARGEST_EXPANSION * compressed):
+        raise InputError(
+            f"{path} expands to more than {_LARGEST_EXPANSION} times its size, which data do not. "
+            "If it is sound, decompress it yourself."
+        )
+    require_memory(expanded / 4, f"Decompressing {path}")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -49,12 +58,7 @@ def read_bytes(path: Path) -> bytes:
             with opener(file) as stream:
                 while chunk := stream.read(_CHUNK):
                     content.write(chunk)
-                    if content.tell() > max(_ALWAYS_ALLOWED_BYTES, _LARGEST_EXPANSION * file.tell()):
-                        raise InputError(
-                            f"{path} expands to more than {_LARGEST_EXPANSION} times its size, which data do "
-                            "not. If it is sound, decompress it yourself."
-                        )
-                    require_memory(content.tell() / 4, f"Decompressing {path}")
+                    require_modest_expansion(path, content.tell(), file.tell())
             return content.getvalue()
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
@@ -63,14 +67,14 @@ def read_bytes(path: Path) -> bytes:
 class Text:
     """A text file in whatever encoding it was saved."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, content: bytes | None = None) -> None:
         self.path = path
-        self.content = read_bytes(path)
+        self.content = read_bytes(path) if content is None else content
         self.encoding = _encoding(self.content)
         if b"\0" in self.content[:4096] and self.encoding in ("utf-8", "cp1252"):
-            kind = "a zip archive or a spreadsheet" if self.content.startswith(b"PK") else "not text"
+            kind = "a zip archive" if self.content.startswith(b"PK") else "not text"
             raise InputError(
-                f"{path} is {kind}. optrun reads LIBSVM text, CSV, TSV, .parquet, .npy, .npz, .mat, .mtx "
+                f"{path} is {kind}. optrun reads LIBSVM text, CSV, TSV, workbooks, .parquet, .npy, .npz, .mat, .mtx "
                 "and images, and tells the binary ones by their suffix."
             )
 

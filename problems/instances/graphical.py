@@ -17,16 +17,18 @@ from optrun.problems.data.named import locate
 from optrun.problems.data.selection import Table, chosen_positions, features, table_of_matrix
 from optrun.problems.data.sources import is_path, open_table, source_of
 from optrun.problems.data.text import plain_suffix
+from optrun.problems.instances.definite import definite_within, least_weight
 from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky, symmetric_part
-from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.parameters import Count, NonNegative
 from optrun.problems.regularisers.separable import SymmetricL1
 
 Content = Literal["covariance", "samples"]
 
 _MATRICES = 8  # p × p arrays that a run holds, in units of require_memory's allowance
+_ROUNDED_ASYMMETRY = 1e-5  # of the greatest entry, which allows for sums in float32
 _PRINTED_ROUNDING = 1e-3  # how far rounding a saved covariance may push an eigenvalue below zero
 
 
@@ -66,8 +68,7 @@ def graphical_lasso(
     weights = np.full(S.shape, facts["rho"])
     if not penalize_diagonal:
         np.fill_diagonal(weights, 0)
-    _require_minimiser(S, weights, names)
-    loss, g = LogDet(S), SymmetricL1(weights)
+    loss, g = _loss_with_minimiser(S, weights, names, penalize_diagonal), SymmetricL1(weights)
     return Problem(
         loss,
         g,
@@ -110,10 +111,12 @@ def _open(keys: TableKeys, content: Content | None, notes: list[str]) -> tuple[T
     data: Any = keys.data
     path = locate(os.fspath(data), notes) if is_path(data) else None
     if path and plain_suffix(path) in arrays.NAMED_ARRAYS:
-        wanted = {None: ("S", "data"), "covariance": ("S",), "samples": ("data",)}[content]
-        name, array = next(iter(arrays.read_named_arrays(path, wanted, gaps=True).items()))
-        table = table_of_matrix(str(path), arrays.as_matrix(array, f"{path}: {name}"))
-        return table, "covariance" if name == "S" else "samples"
+        stored = arrays.stored_arrays(path)
+        usual = {None: ("S", "data"), "covariance": ("S",), "samples": ("data",)}[content]
+        role = next((name for name in usual if name in stored and not keys.arrays), None)
+        named = arrays.read_named_arrays(path, [role or "data"], keys.arrays, arrays.is_matrix, notes, gaps=True)
+        table = table_of_matrix(str(path), arrays.as_matrix(named[role or "data"], f"{path}: {role or 'data'}"))
+        return table, content if role is None else "covariance" if role == "S" else "samples"
     return open_table(path or data, keys, notes), content
 
 
@@ -138,23 +141,26 @@ def _read_covariance(keys: TableKeys, content: Content | None) -> tuple[Array, l
         raise InputError(f"{path}: a covariance must be square, not {rows} × {p}.")
     _require_memory(p, 0)
     asymmetry = np.abs(matrix - matrix.T)
-    if asymmetry.max() > 1e-9 * np.abs(matrix).max():
+    if asymmetry.max() > _ROUNDED_ASYMMETRY * np.abs(matrix).max():
+        is_nearly = asymmetry.max() < 0.1 * np.abs(matrix - np.diag(matrix.diagonal())).max()
         i, j = np.unravel_index(asymmetry.argmax(), matrix.shape)
         raise InputError(
             f"{path}: S is not symmetric: S[{i}, {j}] = {matrix[i, j]:.10g} and S[{j}, {i}] = {matrix[j, i]:.10g}."
-            + ("" if stated else " If its rows are samples, set problem.content=samples.")
+            + (" Save (S + Sᵀ)/2." if stated or is_nearly else " If its rows are samples, set problem.content=samples.")
         )
     S = np.ascontiguousarray(symmetric_part(matrix))
-    source = source_of(data, [f"a covariance of {p:,} variables", *notes], S)
+    if asymmetry.max() > 1e-9 * np.abs(matrix).max():
+        notes.append(f"S is symmetric to {asymmetry.max():.0e}, which is rounding, and is averaged with its transpose")
+    if S.diagonal().min() < 0:
+        raise InputError(f"{path}: S is not a covariance, as it has the variance {S.diagonal().min():.4g}.")
     if S.any() and cholesky(S + _PRINTED_ROUNDING * np.abs(S).max() * np.eye(p)) is None:
         least = scipy.linalg.eigvalsh(S, subset_by_index=(0, 0))[0]
-        raise InputError(
-            f"{path}: S is not a covariance, as it is not positive semidefinite: it has the eigenvalue {least:.4g}."
-        )
-    return S, names, source
+        notes.append(f"S is indefinite, with the eigenvalue {least:.2g}, so a minimiser exists only for ρ large enough")
+    return S, names, source_of(data, [f"a covariance of {p:,} variables", *notes], S)
 
 
-def _require_minimiser(S: Array, weights: Array, names: list[str] | None) -> None:
+def _loss_with_minimiser(S: Array, weights: Array, names: list[str] | None, penalize_diagonal: bool) -> LogDet:
+    """There is one just when some W ≻ 0 lies within the weights of S."""
     variances = S.diagonal() + weights.diagonal()
     if variances.min() <= 0:
         name = as_key(names[variances.argmin()]) if names else variances.argmin()
@@ -163,8 +169,17 @@ def _require_minimiser(S: Array, weights: Array, names: list[str] | None) -> Non
             f"Leave it out with problem.drop=[{name}], or use problem.penalize_diagonal=true with ρ above 0."
         )
     factor = cholesky(feasible_covariance(S, weights))
-    if factor is None or (factor.diagonal() ** 2 <= 1e-12 * variances).any():
+    if factor is not None and (factor.diagonal() ** 2 > 1e-12 * variances).all():
+        return LogDet(S)
+    if cholesky(S + 1e-9 * np.diag(variances)) is not None:
         raise InputError(
-            "S is singular or slightly indefinite, as with fewer samples than variables, and ρ is too small "
-            "to make up for that: F has no minimiser. Raise problem.rho."
+            "S is singular, as with fewer samples than variables, and ρ is too small to make up for that: "
+            "F has no minimiser. Raise problem.rho."
         )
+    if (W := definite_within(S, weights)[0]) is not None:
+        return IndefiniteLogDet(S, W)
+    enough = least_weight(S, 1 - (not penalize_diagonal) * np.eye(len(S)), float(weights.max()))
+    raise InputError(
+        "S is indefinite, and no positive definite matrix was found within ρ of it: without one F has no minimiser. "
+        f"Raise problem.rho to about {enough:.2g}."
+    )

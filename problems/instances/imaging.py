@@ -1,6 +1,7 @@
 """Images with total variation: Poisson deblurring and denoising."""
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from optrun.problems.blur import Blur, gaussian_psf
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Problem, Source
-from optrun.problems.data import arrays, images
+from optrun.problems.data import images
+from optrun.problems.data.arrays import NAMED_ARRAYS, Fit, as_matrix, as_vector, is_matrix, read_named_arrays
 from optrun.problems.data.named import locate
-from optrun.problems.data.sources import read_matrix, source_of
+from optrun.problems.data.sources import read_image_or_signal, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.differences import Graph, Grid
 from optrun.problems.instances.weights import choose_rho
@@ -18,13 +20,14 @@ from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import dense
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
-from optrun.problems.parameters import Count, NonNegative, Positive
+from optrun.problems.parameters import Count, Natural, NonNegative, Positive
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
 
 Variation = Literal["anisotropic", "isotropic"]
 
 _GREATEST_COUNT = 1e15
+_PSF_ROUNDING = 1e-6  # of its peak, which allows for a transform in float32
 
 
 class Scene(NamedTuple):
@@ -35,7 +38,9 @@ class Scene(NamedTuple):
     source: Source | None
 
 
-def _scene(data: str | None, size: int, names: tuple[str, ...]) -> Scene:
+def _scene(
+    data: str | None, size: int, page: int | None, roles: tuple[str, ...], given: list[str] | None, fits: Fit
+) -> Scene:
     notes: list[str] = []
     if data in (None, "phantom", "photograph"):
         require_memory(2 * VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
@@ -44,15 +49,20 @@ def _scene(data: str | None, size: int, names: tuple[str, ...]) -> Scene:
         truth = images.photograph(size, notes)
     else:
         path = locate(str(data), notes)
-        if plain_suffix(path) in arrays.NAMED_ARRAYS:
-            observed = {name: dense(array) for name, array in arrays.read_named_arrays(path, names).items()}
-            shape = arrays.required(observed, names[0], path).shape
-            notes.append(f"observed {names[0]} of shape {' × '.join(map(str, shape))}")
+        if plain_suffix(path) in NAMED_ARRAYS:
+            named = read_named_arrays(path, roles, given, fits, notes)
+            observed = {role: dense(array) for role, array in named.items()}
+            shape = observed[roles[0]].shape
+            notes.append(f"observed {roles[0]} of shape {' × '.join(map(str, shape))}")
             return Scene(None, observed, source_of(str(data), notes, *observed.values()))
         is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
-        truth = images.read_image(path, notes) if is_image else read_matrix(path, notes)
+        truth = images.read_image(path, notes, page) if is_image else read_image_or_signal(path, notes)
     notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
     return Scene(np.ascontiguousarray(truth), {}, source_of(str(data), notes, truth))
+
+
+def _image_and_smaller_psf(counts: tuple[int, ...], psf: tuple[int, ...]) -> bool:
+    return is_matrix(counts) and is_matrix(psf) and math.prod(psf) < math.prod(counts)
 
 
 def _require(array: Array, wrong: Array, what: str, rule: str) -> None:
@@ -66,6 +76,8 @@ def poisson_deblur(
     *,
     seed: int = 0,
     data: str | None = None,
+    arrays: list[str] | None = None,
+    page: Natural | None = None,
     size: Count = 128,
     peak: Positive = 100.0,
     blur: NonNegative = 1.5,
@@ -75,13 +87,18 @@ def poisson_deblur(
     rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """Σ (zᵢ − yᵢ log zᵢ) + ρ TV(x) over x ≥ 0, with z = Kx + background."""
-    truth, observed, source = _scene(data, size, ("counts", "psf"))
+    truth, observed, source = _scene(data, size, page, ("counts", "psf"), arrays, _image_and_smaller_psf)
     facts = choose_rho(rho, rho_ratio, None)
     if truth is None:
-        counts = arrays.as_matrix(observed["counts"], f"{data}: counts")
-        psf = arrays.as_matrix(arrays.required(observed, "psf", data), f"{data}: psf")
+        counts = as_matrix(observed["counts"], f"{data}: counts")
+        psf = as_matrix(observed["psf"], f"{data}: psf")
         wrong = (counts < 0) | (counts != np.round(counts))
         _require(counts, wrong, f"{data}: counts", "Photon counts are whole and not negative: undo any gain or offset.")
+        if source and -_PSF_ROUNDING * psf.max() <= psf.min() < 0:
+            source = replace(
+                source, notes=(*source.notes, f"the psf has rounding errors down to {psf.min():.0e}, taken as 0")
+            )
+            psf = np.maximum(psf, 0)
         _require(psf, (psf < 0) | (psf.sum() == 0), f"{data}: psf", "A blur has no negative entry, and a positive one.")
         K, pictures = Blur(psf), {}
     else:
@@ -107,6 +124,8 @@ def tv_denoise(
     *,
     seed: int = 0,
     data: str | None = None,
+    arrays: list[str] | None = None,
+    page: Natural | None = None,
     size: Count = 128,
     noise: NonNegative = 0.1,
     tv: Variation = "anisotropic",
@@ -115,7 +134,9 @@ def tv_denoise(
     rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """½‖x − Y‖² + ρ Σ wᵢⱼ|xᵢ − xⱼ| on the pixel grid or on a file's `edges` and `weights`; with `box`, 0 ≤ x ≤ 1."""
-    truth, observed, source = _scene(data, size, ("Y", "edges", "weights"))
+    truth, observed, source = _scene(
+        data, size, page, ("Y", "edges", "weights"), arrays, lambda Y: len(Y) <= 2 and math.prod(Y) > 1
+    )
     facts = choose_rho(rho, rho_ratio, None)
     Y = observed["Y"] if truth is None else truth + noise * np.random.default_rng(seed).standard_normal(truth.shape)
     Y = np.ascontiguousarray(Y)
@@ -131,7 +152,7 @@ def tv_denoise(
     elif "weights" in observed:
         raise InputError(f"{data} has weights but no edges for them to belong to.")
     else:
-        Y = arrays.as_matrix(np.atleast_2d(Y), f"{data}: Y")
+        Y = as_matrix(np.atleast_2d(Y), f"{data}: Y")
         g = TotalVariation(Grid(), facts["rho"], tv == "isotropic", limits)
     return Problem(
         SquaredDistance(Y),
@@ -149,7 +170,7 @@ def _graph(observed: dict[str, Array], shape: tuple[int, ...], data: str) -> tup
         raise InputError(f"{data}: edges must have one row of two nodes for each edge, not the shape {edges.shape}.")
     wrong = (edges < 0) | (edges >= nodes) | (edges != np.round(edges))
     _require(edges, wrong, f"{data}: edges", f"Nodes are the entries of Y in row order, from 0 to {nodes - 1}.")
-    weights = arrays.as_vector(observed.get("weights", np.ones(len(edges))), f"{data}: weights")
+    weights = as_vector(observed.get("weights", np.ones(len(edges))), f"{data}: weights")
     if len(weights) != len(edges):
         raise InputError(f"{data} has {len(edges)} edges and {len(weights)} weights.")
     _require(weights, weights < 0, f"{data}: weights", "A negative weight would not be convex.")

@@ -50,3 +50,10 @@ class LogDet:
     def prox(self, v: Array, t: float) -> Array:
         """Θ − tΘ⁻¹ = V − tS, so each eigenvalue is the positive root of θ² − λθ − t."""
         return map_eigenvalues(lambda values: positive_root(values, t), v - t * self.S)
+
+
+@dataclass(frozen=True, eq=False)
+class IndefiniteLogDet(LogDet):
+    """The same for an indefinite S, with a positive definite matrix that lies within ρ of it."""
+
+    definite: Array

@@ -40,6 +40,8 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
         return  # the path says it all
     if "part_shape" in pictures:
         _draw_parts(runs, pictures["part_shape"], group.display, path, plot)
+    elif "observed" in pictures and pictures["observed"].ndim == 2 and 1 in pictures["observed"].shape:
+        _draw_signals(runs, pictures, group, path, plot)
     elif finished[0].solution["x"].ndim == 2:
         _draw_matrices(runs, pictures, group.display, path, plot)
     elif "names" in pictures and np.count_nonzero(np.any([run.solution["x"] for run in runs.values()], axis=0)):
@@ -54,6 +56,21 @@ def draw_strip(runs: dict[str, Run], title: str, path: Path, plot: Any) -> None:
     observed = [each.get("observed") for each in pictures]
     if runs and all(each is not None and np.array_equal(each, pictures[0]["observed"], True) for each in observed):
         _draw_matrices(dict(list(runs.items())[:_MOST_ANSWERS]), pictures[0], title, path, plot, per_row=7)
+
+
+def _draw_signals(runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Any) -> None:
+    looks = {each.display: each.look.keywords() | {"marker": ""} for each in group.series}
+    entries: list[Entry] = [("observed", {"color": "#999999", "marker": ".", "linestyle": "none"})]
+    entries += [(label, looks[label]) for label in runs]
+    with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
+        axes = figure.subplots()
+        for (_, look), x in zip(
+            entries, [pictures["observed"], *(run.solution["x"] for run in runs.values())], strict=True
+        ):
+            axes.plot(x.ravel(), rasterized=x.size > _MOST_VECTOR_MARKS, **look)
+        axes.set(xlabel="index", ylabel="value")
+        add_heading(figure, group.display, [], plot)
+        add_legend(figure, entries, plot)
 
 
 def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot: Any) -> None:

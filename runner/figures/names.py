@@ -112,7 +112,20 @@ _REGULARISERS = {
 _WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball")
 # Keys that the name of a problem accounts for, or that only say how its file is read.
 _SAID = ("name", "data", "n", "p", "size", "rho", "rho_ratio", "loss", "regulariser")
-_READING = ("target", "header", "decimal", "columns", "drop", "missing", "positive", "content", "test_fraction", "seed")
+_READING = (
+    "sheet",
+    "arrays",
+    "target",
+    "header",
+    "decimal",
+    "columns",
+    "drop",
+    "missing",
+    "positive",
+    "content",
+    "test_fraction",
+    "seed",
+)
 _PHRASES: dict[str, Callable[[Any, Mapping[str, Any]], str]] = {
     "step_factor": lambda value, node: f"step {number(value)}/{'(3Lₘₐₓ)' if 'batch' in node else 'L'}",
     "step_size": lambda value, _: f"step {number(value)}",

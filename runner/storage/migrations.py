@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_TABLE = {"columns": None, "drop": None, "missing": "refuse", "standardise": False}
+_TABLE = {"columns": None, "drop": None, "missing": "refuse", "standardise": False, "sheet": None, "arrays": None}
 _SAMPLES = _TABLE | {
     "positive": None,
     "intercept": False,
@@ -16,6 +16,7 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
     **dict.fromkeys(("lasso", "ridge", "logistic", "simplex"), _SAMPLES),
     "least_squares": _SAMPLES | {"group_size": 2, "groups": None, "radius": 1.0},
     "graphical_lasso": _TABLE,
+    **{name: {"arrays": None, "page": None} for name in ("tv_denoise", "poisson_deblur")},
     "quadratic_2d": {"lower": None},
 }
 

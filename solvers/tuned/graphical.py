@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from optrun.problems.certificates.graphical import feasible_covariance
 from optrun.problems.core import Array, Problem
 from optrun.problems.linalg import cholesky
-from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
@@ -40,7 +40,11 @@ class _Block:
         self.start(_RELAXATION)
 
     def start(self, relaxation: float) -> None:
-        self.W, self.relaxation = feasible_covariance(self.S, self.rho), relaxation
+        f, self.relaxation = self.problem.loss, relaxation
+        if isinstance(f, IndefiniteLogDet):
+            self.W = f.definite[np.ix_(self.members, self.members)]
+        else:
+            self.W = feasible_covariance(self.S, self.rho)
         if np.ptp(self.components):
             self.W *= self.components[:, None] == self.components
         self.B = np.zeros_like(self.W)

@@ -139,7 +139,7 @@ def test_the_two_by_two_graphical_lasso():
 @pytest.mark.parametrize(
     ("arrays", "keys", "words"),
     [
-        ({"S": [[96, 12], [12, -61]]}, {}, "not positive semidefinite"),
+        ({"S": [[96, 12], [12, -61]]}, {}, "has the variance -61"),
         ({"S": [[2, 1], [0.5, 2]]}, {}, r"not symmetric: S\[0, 1\] = 1 and S\[1, 0\] = 0.5"),
         ({"S": A}, {}, "must be square"),
         ({"data": A[:1]}, {}, "two samples"),

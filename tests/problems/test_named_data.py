@@ -1,5 +1,6 @@
 import http.server
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,10 @@ def server(monkeypatch):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             requests.append(self.path)
+            if self.path in ("/429", "/503", "/slow") and requests.count(self.path) < 3:
+                return time.sleep(0.6) if self.path == "/slow" else self.send_error(int(self.path[1:]))
             bodies = {
+                **dict.fromkeys(("/429", "/503", "/slow"), CONTENT),
                 "/good": CONTENT,
                 "/spaced": CONTENT.replace(b"\n", b" \r\n"),
                 "/other": b"+1 1:7\n",
@@ -37,6 +41,7 @@ def server(monkeypatch):
 
     httpd = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     threading.Thread(target=httpd.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
+    monkeypatch.setattr(named, "_PAUSES", (0, 0, 0))
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     Path("original").write_bytes(CONTENT)
 
@@ -91,3 +96,10 @@ def test_optrun_data_comes_first_and_is_checked_too(server, monkeypatch):
 @pytest.mark.parametrize("name", list(named.DATA_SETS))
 def test_the_real_sets_have_their_recorded_digests(real_data, name):
     assert named.DATA_SETS[name].is_in(real_data(name))
+
+
+@pytest.mark.parametrize("path", ["/429", "/503", "/slow"])
+def test_a_busy_or_slow_server_is_asked_again_and_a_missing_file_is_not(server, monkeypatch, path):
+    monkeypatch.setattr(named, "_TIMEOUT_SECONDS", 0.5 if path == "/slow" else 15)
+    requests = server("/missing", path)
+    assert named.locate("toy", []).read_bytes() == CONTENT and requests == ["/missing", path, path, path]

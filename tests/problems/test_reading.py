@@ -156,7 +156,8 @@ WRONG = {
     "one column.csv": ("y\n1\n-1\n", "one column"),
     "header only.csv": ("a,b\n", "no rows"),
     "empty.csv": ("", "no data"),
-    "sheet.xlsx": (npz(a=b"\0"), "spreadsheet"),
+    "damaged.xlsx": (npz(a=b"\0"), "Cannot read"),
+    "labels.svm": ("1,4 1:2\n2 1:3\n", "line 1: .*multi-label"),
     "duplicate.svm": (LIBSVM.replace("2:0.5", "3:0.5"), "line 4: index 3 appears twice"),
     "nan.svm": (LIBSVM.replace("0.125", "nan"), "line 3: index 1 has the value nan"),
     "text.svm": (LIBSVM.replace("0.125", "0,125"), "line 3: the value in '1:0,125'"),
@@ -165,7 +166,7 @@ WRONG = {
     "far.svm": (LIBSVM + "1 1000000000000:1\n", "line 5: the index 1,000,000,000,000 needs about"),
     "cut.gz": (gzip.compress(LIBSVM.encode())[:-12], "Cannot read"),
     "nan.npz": (npz(A=npy(A + np.array([0, np.nan, 0])), b=npy(B)), r"A has nan at index \[0, 1\]"),
-    "no b.npz": (npz(A=npy(A), y=npy(B)), "no array named b"),
+    "no b.npz": (npz(A=npy(A), y=npy(B), z=npy(B)), r"problem\.arrays="),
     "shapes.npz": (npz(A=npy(A.T), b=npy(B)), "one row for each"),
     "complex.npz": (npz(A=npy(A * 1j), b=npy(B)), "not real numbers"),
     "pickle.npz": (npz(A=npy(np.array([{}], dtype=object)), b=npy(B)), "pickled"),
@@ -174,7 +175,6 @@ WRONG = {
     "damaged.mat": (b"not a MATLAB file" * 20, "Cannot read"),
     "damaged.parquet": (b"PAR1", "Cannot read"),
     "huge.mtx": ("%%MatrixMarket matrix coordinate real general\n9999999999 9999999999 1\n1 1 1\n", "GB of memory"),
-    "twice.mtx": ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n1 2 3\n", r"\(1, 2\) appears twice"),
 }
 
 

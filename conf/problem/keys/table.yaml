@@ -6,3 +6,5 @@ missing: refuse      # or drop, for the rows that have a missing value
 standardise: false   # centre each feature and scale it to unit variance; a sparse one is only scaled
 header: null         # true or false, where it cannot be inferred
 decimal: null        # point or comma, where it cannot be inferred
+sheet: null          # of a workbook, by name or position; null is the first
+arrays: null         # of a .mat or .npz file, such as [X,Y], where they cannot be inferred
