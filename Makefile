@@ -1,10 +1,11 @@
-PYTHON ?= python3
+SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do $$name $(SUPPORTED) 2>/dev/null && echo $$name && break; done)
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint figures figures-full check-figures bench bench-scale
+.PHONY: python run test lint figures figures-full check-figures bench bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
@@ -45,13 +46,17 @@ $(BENCH)/.peers: pyproject.toml constraints.txt
 	-$(BENCH)/bin/pip install --quiet --constraint constraints.txt prox_tv==3.2.1
 	touch $@
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# An environment that an unsupported Python made is replaced.
+python:
+	@$(BIN)/python $(SUPPORTED) 2>/dev/null || { \
+	  $(or $(PYTHON),false) $(SUPPORTED) 2>/dev/null || { \
+	    echo "optrun needs Python 3.11 to 3.13: name one with PYTHON=..., or use uv as README.md shows." >&2; exit 1; }; \
+	  test ! -e $(VENV) -o -e $(VENV)/pyvenv.cfg && $(PYTHON) -m venv --clear $(VENV); }
 
-$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.product: pyproject.toml constraints.txt | python
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.development: pyproject.toml constraints.txt | python
 	$(INSTALL) --editable '.[dev,slurm,peers,theory]'
 	touch $@ $(VENV)/.product

@@ -26,6 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         atexit.register(gc.freeze)  # collecting every object on the way out takes a third of a second
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if sys.platform == "darwin" and "numpy" not in sys.modules:  # Accelerate reads this once, as NumPy loads
+        threads = [word.removeprefix("threads=") for word in arguments if word.startswith("threads=")] or ["1"]
+        os.environ.update({"VECLIB_MAXIMUM_THREADS": threads[-1]} if threads[-1].isdecimal() else {})
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # not every terminal has ρ

@@ -21,6 +21,12 @@ _LINE_SECONDS = 5.0
 _terminal = partial(RichConsole, force_jupyter=False)
 
 
+def _text(text: str, style: str = "") -> Text:
+    """In characters that the output has. A worker on Windows may write cp1252, which has no ρ."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return Text(text.encode(encoding, "replace").decode(encoding), style)
+
+
 class Console:
     """Text is printed as it is, never as markup: it may come from a user's file."""
 
@@ -30,7 +36,7 @@ class Console:
 
     def say(self, text: str = "", style: str | None = None) -> None:
         if not self.silent:
-            _terminal(soft_wrap=True).print(Text(text, style or ""))
+            _terminal(soft_wrap=True).print(_text(text, style or ""))
 
     def detail(self, text: str) -> None:
         if not self.brief:
@@ -45,16 +51,16 @@ class Console:
         """Warnings show even when all else is silent."""
         if self.warns and text not in self._said:
             self._said.add(text)
-            _terminal(stderr=True, soft_wrap=True).print(Text(f"warning: {text}", "bold red"))
+            _terminal(stderr=True, soft_wrap=True).print(_text(f"warning: {text}", "bold red"))
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
         if self.silent:
             return
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
         for position, name in enumerate(header):
-            table.add_column(Text(name), justify="left" if position < text_columns else "right", overflow="fold")
+            table.add_column(_text(name), justify="left" if position < text_columns else "right", overflow="fold")
         for row in rows:
-            table.add_row(*map(Text, row))
+            table.add_row(*map(_text, row))
         self.say(f"\n{title}", "bold")
         _terminal(width=None if sys.stdout.isatty() else 400).print(table)
 

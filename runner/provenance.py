@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
@@ -25,7 +26,14 @@ def thread_pools() -> ThreadpoolController:
 
 
 def environment(threads: int) -> dict[str, Any]:
-    return {**_machine(), "git_commit": _commit(Path.cwd()), "threads": threads}
+    """Apple's Accelerate takes its threads from the environment as it loads, so `threads` may not be known."""
+    is_heeded = _numpys_blas() != "accelerate" or os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
+    return {**_machine(), "git_commit": _commit(Path.cwd()), "threads": threads if is_heeded else None}
+
+
+def _numpys_blas() -> str:
+    config: Any = np.show_config(mode="dicts")
+    return str(config.get("Build Dependencies", {}).get("blas", {}).get("name", "")).lower()
 
 
 @functools.cache
@@ -46,7 +54,7 @@ def _machine() -> dict[str, Any]:
         "host": platform.node(),
         "cpu": _cpu(),
         "cores": os.cpu_count(),
-        "blas": "; ".join(sorted(blas)),
+        "blas": "; ".join(sorted(blas)) or _numpys_blas(),
     }
 
 

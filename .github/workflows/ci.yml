@@ -19,7 +19,27 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - name: Fetch the named data sets, for the tests on real data
+        run: |
+          make run
+          .venv/bin/python -c "from optrun.problems.data.named import DATA_SETS, locate; [locate(name, []) for name in DATA_SETS]"
+          echo "OPTRUN_DATA=$HOME/.cache/optrun/data" >> "$GITHUB_ENV"
       - run: make lint test
+
+  smoke:
+    runs-on: ${{ matrix.system }}
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, macos-15-intel, windows-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: pip install --constraint constraints.txt .
+      - run: optrun -m solver=fista,auto,saga problem=logistic hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=smoke
+      - run: optrun rerun smoke
 
   figures:
     runs-on: ubuntu-latest
@@ -38,4 +58,5 @@ jobs:
           name: figures
           path: |
             outputs/benchmarks
+            build/slides.pdf
             build/experiments/*/report.html

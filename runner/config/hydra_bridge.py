@@ -21,7 +21,8 @@ from hydra._internal.config_repository import CachingConfigRepository
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra._internal.utils import create_config_search_path
+from hydra._internal.utils import get_args_parser as hydras_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -47,6 +48,18 @@ _FOR_CONFIG_YAML = (
     " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
     "config.yaml as a whole, run `optrun --config-path {}`"
 )
+
+
+def get_args_parser() -> argparse.ArgumentParser:
+    """One of Hydra's help texts is not a string, and from Python 3.14 argparse checks each as it is added."""
+    parsers: Any = argparse.ArgumentParser
+    if (check := getattr(parsers, "_check_help", None)) is None:
+        return hydras_args_parser()
+    parsers._check_help = lambda *_: None
+    try:
+        return hydras_args_parser()
+    finally:
+        parsers._check_help = check
 
 
 def parse_overrides(overrides: Sequence[str]) -> list[Override]:

@@ -63,7 +63,9 @@ def timing_caveats(runs: list[Run]) -> list[str]:
         notes.append("times were taken in parallel")
     if len({(each.get("host"), each.get("cpu")) for each in environments}) > 1:
         notes.append("times are from different machines")
-    if len({each.get("threads") for each in environments}) > 1:
+    if any(each.get("threads", 1) is None for each in environments):
+        notes.append("the number of BLAS threads was not under control")
+    elif len({each.get("threads") for each in environments}) > 1:
         notes.append("times are with different numbers of threads")
     return notes
 

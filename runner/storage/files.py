@@ -15,6 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from optrun.problems.core import InputError
+from optrun.problems.data.renaming import rename
 
 FORMAT_VERSION = 2
 RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
@@ -62,7 +63,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             path.parent.mkdir(parents=True, exist_ok=True)
             with scratch.open("wb") as file:
                 yield file
-            scratch.replace(path)
+            rename(scratch, path)
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink(missing_ok=True)

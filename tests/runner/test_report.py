@@ -1,6 +1,4 @@
-from optrun.runner.storage.files import FORMAT_VERSION
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,6 +9,7 @@ import pandas as pd
 import pytest
 
 from optrun import runner
+from optrun.runner.storage.files import FORMAT_VERSION
 from support import ROOT, SMALL, command, own_solver, run, sweep
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")
@@ -69,7 +68,7 @@ def test_the_report_works_offline_in_a_browser_and_keeps_text_as_text(capsys):
     Path("driven.html").write_text(head + DRIVE_THE_PAGE + tail, "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-sync", "--disable-component-update", "--virtual-time-budget=10000", "--dump-dom"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    flags += ["--no-sandbox"]  # root has none, nor has anyone on Ubuntu 24.04; the page is our own
     page = subprocess.run(
         [browser, *flags, f"--user-data-dir={Path('profile').absolute()}", Path("driven.html").absolute().as_uri()],
         capture_output=True,

@@ -1,0 +1,79 @@
+"""What other systems do, simulated here."""
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from optrun.runner import provenance
+from optrun.runner.config.hydra_bridge import get_args_parser
+from optrun.runner.figures.captions import timing_caveats
+from support import OPTRUN, ROOT, SMALL, run, sweep, write
+
+
+def test_a_sweep_outlasts_a_scanner_that_holds_its_files(monkeypatch):
+    replace, seen = Path.replace, set()
+
+    def refuse_once(path, name):
+        if path not in seen:
+            seen.add(path)
+            raise PermissionError(13, "The process cannot access the file")
+        return replace(path, name)
+
+    monkeypatch.setattr(Path, "replace", refuse_once)
+    assert [each.status for each in sweep(*SMALL, "solver=auto,prox_newton")] == ["converged"] * 2 and len(seen) > 5
+
+
+def test_workers_write_to_a_console_that_has_no_greek():
+    words = [
+        "-m",
+        *SMALL,
+        "seed=0,1",
+        "solver=auto,frank_wolfe",
+        "plot.enabled=false",
+        "hydra/launcher=joblib",
+        "hydra.launcher.n_jobs=2",
+    ]
+    result = subprocess.run([*OPTRUN, *words], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert result.returncode == 0 and b"or an ?? or ?? ball" in result.stdout and b"Error" not in result.stderr
+
+
+def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
+    monkeypatch.setattr(provenance, "_numpys_blas", lambda: "accelerate")
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
+    heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
+    assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)
+    assert not timing_caveats([heeded]) and "not under control" in timing_caveats([unheeded])[0]
+
+
+def test_hydras_parser_passes_the_check_of_python_3_14(monkeypatch):
+    add = argparse.ArgumentParser.add_argument
+
+    def check(parser, action):
+        if action.help and "%" in action.help:
+            action.help % vars(action)
+
+    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", check, raising=False)
+    monkeypatch.setattr(
+        argparse.ArgumentParser, "add_argument", lambda self, *a, **k: self._check_help(add(self, *a, **k))
+    )
+    assert get_args_parser().parse_args(["-m"]).multirun and argparse.ArgumentParser._check_help is check
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs make")
+def test_make_names_the_pythons_that_it_needs_and_replaces_a_bad_environment():
+    def make(python):
+        return subprocess.run(
+            ["make", "-f", ROOT / "Makefile", "python", "VENV=env", f"PYTHON={python}"], capture_output=True, text=True
+        )
+
+    refused = make("false")
+    assert refused.returncode and "Python 3.11 to 3.13" in refused.stderr and not Path("env").exists()
+    write("env/pyvenv.cfg", "")
+    write("env/.product", "")
+    assert (
+        make(sys.executable).returncode == 0 and Path("env/bin/python").exists() and not Path("env/.product").exists()
+    )
