@@ -30,7 +30,7 @@ class _Over(BaseException):
     """Unwinds a solver from the call in which it handed over an iterate, past any `except Exception`."""
 
 
-class _Session:
+class _Drive:
     """The clock runs from the solver's start, and stops whenever an iterate is being measured."""
 
     def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
@@ -90,15 +90,15 @@ class _Session:
 
 
 def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
-    session = _Session(problem, stop, recorder)
-    stopwatch, meter, judge = session.stopwatch, session.meter, session.judge
+    state = _Drive(problem, stop, recorder)
+    stopwatch, meter, judge = state.stopwatch, state.meter, state.judge
     try:
         with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
-            session.run(solver)
-        outcome = session.outcome
+            state.run(solver)
+        outcome = state.outcome
     except OutOfTime:
-        within = f"stop.max_seconds={stop.max_seconds:g} within iteration {session.iteration + 1}"
-        outcome = session.outcome or judge.out_of("max_seconds", within)
+        within = f"stop.max_seconds={stop.max_seconds:g} within iteration {state.iteration + 1}"
+        outcome = state.outcome or judge.out_of("max_seconds", within)
     except NoProgress as reason:
         outcome = judge.cannot_go_on(str(reason) or "the solver can make no progress")
     except KeyboardInterrupt:

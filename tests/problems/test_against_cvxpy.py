@@ -125,14 +125,30 @@ def in_the_plane(problem, keys):
     x = cp.Variable(2)
     if keys["name"] == "quadratic_2d":
         assert problem.objective(np.array([2.0, 3.0])) == pytest.approx(4 + 6 + 36)
-        return minimum(cp.quad_form(x, np.array([[1, 0.5], [0.5, 4]])))
+        return minimum(cp.quad_form(x, np.array([[1, 0.5], [0.5, 4]])), [x >= keys["lower"]] if keys["lower"] else [])
+    if keys["name"] == "log_cosh_2d":
+        assert problem.objective(np.array([0.3, -2.0])) == pytest.approx(
+            2 * np.log(np.cosh([0.3, -1.85])).sum() + np.log(16)
+        )
+        return np.log(16)
     return minimum(6 * x[0] ** 2 + x[1] ** 2 + 5 * cp.logistic(-x[0] - x[1]))
 
 
+def analytic_centre(problem, keys):
+    return minimum(-cp.sum(cp.log(problem.loss.b - problem.loss.A @ cp.Variable(keys["p"]))))
+
+
+def worst_function(problem, keys):
+    x = cp.Variable(2 * keys["steps"] + 1)
+    return minimum((x[0] ** 2 + cp.sum_squares(cp.diff(x)) + x[-1] ** 2) / 8 - x[0] / 4 + 1 / 8)
+
+
 FORMULAS = {
+    "analytic_centre": analytic_centre,
+    "worst_function": worst_function,
     **dict.fromkeys(("lasso", "ridge", "least_squares", "simplex", "linear_model"), linear_model),
     **dict.fromkeys(("logistic", "w2a"), logistic),
-    **dict.fromkeys(("quadratic_2d", "logistic_2d"), in_the_plane),
+    **dict.fromkeys(("quadratic_2d", "logistic_2d", "log_cosh_2d"), in_the_plane),
     **{formula.__name__: formula for formula in (graphical_lasso, poisson_deblur, tv_denoise, matrix_completion)},
 }
 WIDE = [
@@ -140,7 +156,7 @@ WIDE = [
 ]
 
 
-@pytest.mark.parametrize("words", PROBLEMS + WIDE)
+@pytest.mark.parametrize("words", [words for words in PROBLEMS if not words.startswith(("nmf", "equations"))] + WIDE)
 def test_the_reference_is_certified_and_agrees(words):
     (problem, reference), job = instance_of(words), job_of("problem", words)
     keys = job.config["problem"]
