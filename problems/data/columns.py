@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -43,6 +44,11 @@ def is_missing(cell: Any) -> bool:
     return str(cell).strip().casefold() in MISSING
 
 
+def _word(cell: Any) -> str:
+    """An accent may be stored with its letter or after it."""
+    return unicodedata.normalize("NFC", str(cell).strip())
+
+
 def as_key(name: str) -> str:
     """A column's name as it is typed within an override."""
     return name if re.fullmatch(r"[A-Za-z_][\w.]*|[1-9]\d*|0", name, re.ASCII) else repr(name)
@@ -80,8 +86,14 @@ class Column:
         """The words of a column without numbers, in alphabetical order. Case counts, as in the genotypes Aa and aa."""
         if not np.isnan(self.values).all():
             return []
-        words = {str(cell).strip() for cell in self._at(np.flatnonzero(~self.missing))}
+        words = {_word(cell) for cell in self._at(np.flatnonzero(~self.missing))}
         return sorted(words, key=lambda word: (word.casefold(), word))
+
+    @property
+    def lookalikes(self) -> list[str]:
+        """Levels that differ only in case, width, spaces or a full stop, and may be one that was typed in two ways."""
+        forms = [re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", level)).casefold() for level in self.levels]
+        return [level for level, form in zip(self.levels, forms, strict=True) if forms.count(form) > 1]
 
     @property
     def holds_dates(self) -> bool:
@@ -126,7 +138,7 @@ class Column:
     def _words(self) -> Array:
         if self.missing.any():
             raise self._not_a_number(int(self.missing.argmax()))
-        return np.array([str(cell).strip() for cell in self.cells])
+        return np.array([_word(cell) for cell in self.cells])
 
     def signs(self, positive: Any, notes: list[str]) -> Array:
         """Labels as ±1. Of two classes, +1 is by default the larger number, or the later word in the alphabet."""

@@ -131,6 +131,10 @@ def features(
     if not parts:
         raise InputError(f"{table.origin} has no feature that varies.")
     require_memory(len(parts) * len(columns[0].cells), f"The {len(parts):,} features of {table.origin}")
+    for column in (column for column in columns if column.lookalikes):
+        warnings.append(
+            f"{column} has {' and '.join(map(repr, column.lookalikes))}, which are taken as different levels."
+        )
     if keys.columns is None and (
         doubts := {column.name: doubt for column in columns if (doubt := _doubt(column, columns))}
     ):

@@ -217,3 +217,11 @@ def test_what_could_be_misread_is_refused(text, words):
 def test_a_long_constant_column_is_not_taken_to_vary():
     A = scipy.sparse.csc_array(np.c_[np.full(1000, 0.1), np.arange(1000)])
     assert read_samples((A, np.arange(1000.0)), standardise=True).A[0, 0] == 0.1
+
+
+@pytest.mark.parametrize(("other", "levels"), [("Café", 3), ("café.", 3), ("ｃafé", 3), ("cafe\u0301", 2)])
+def test_a_level_that_is_typed_in_two_ways_is_one_or_gets_a_warning(other, levels):
+    samples = problems.read_samples(
+        pd.DataFrame({"a": range(6), "drink": ["café", "tea", other] * 2, "y": np.arange(6.0)})
+    )
+    assert len(samples.names) == levels and ("different levels" in " ".join(samples.source.warnings)) == (levels == 3)
