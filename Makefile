@@ -3,7 +3,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do $$nam
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH := build/bench-venv
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
 .PHONY: python run test lint figures figures-full check-figures bench bench-scale
 
@@ -11,7 +11,7 @@ run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
 
 test: $(VENV)/.development
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -21,8 +21,7 @@ from optrun.runner.cli import main as optrun
 
 HEAVY = ["inner_stops", "large_logistic"]
 STANDARD = [name for name in course.KINDS if name not in HEAVY]
-_SLOW = "worst_case adaptive lasso dual_newton sc_gradient poisson constrained variance"
-QUICK = [name for name in STANDARD if name not in _SLOW.split()]
+QUICK = ["rates", "plane", "ridge", "heavy_ball", "damping", "decrement", "w2a", "blocks", "geometry", "splitting"]
 _MAIN_FIGURES = ("grid.png", "*-against.png", "*-convergence.png")
 _DRAWING = ["plot.pdf=false", "plot.dpi=130"]
 

@@ -104,4 +104,6 @@ def positive_root(b: Array, c: Array | float) -> Array:
 
 
 def squared_row_norms(A: Matrix) -> Array:
-    return np.asarray(A.multiply(A).sum(axis=1)).ravel() if scipy.sparse.issparse(A) else np.einsum("ij,ij->i", A, A)
+    if scipy.sparse.issparse(A):
+        return type(A)((A.data**2, A.indices, A.indptr), A.shape) @ np.ones(A.shape[1])
+    return np.einsum("ij,ij->i", A, A)

@@ -25,7 +25,8 @@ def test_a_broken_momentum_term_fails_the_check(check, monkeypatch, capsys):
     assert check("lower_bound") == 0
     monkeypatch.setitem(momentum.MOMENTUM_RULES, "nesterov", lambda: (k / (k + 8) for k in itertools.count()))
     assert check("lower_bound") == 1
-    assert "solver=fista: iteration to" in capsys.readouterr().out
+    assert "does not hold: last suboptimality: [fista]" in capsys.readouterr().out
+    assert check("completion") == 1 and "fista_restart" in capsys.readouterr().out
 
 
 def test_a_missing_data_set_is_reported_by_name(check, monkeypatch, capsys):

@@ -35,6 +35,7 @@ def _built(composer: Composer, group: str, console: Console) -> Iterator[tuple[s
             if group == "problem" and not any(targets.foreign_targets(node)):
                 accepted = targets.completed(node, group)
                 node |= {key: value for key, value in _TINY.items() if key in accepted}
+                node |= {"n": 40} if name == "analytic_centre" else {}  # a polytope has more faces than dimensions
             job = Job({group: node}, code_folders=composer.code_folders())
             yield name, job.build_problem() if group == "problem" else job.build_solver()
         except InputError as error:

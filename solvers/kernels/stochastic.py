@@ -84,6 +84,14 @@ def _catch_up(
     table: Array, forms: Array, columns: Array, start: int, stop: int, k: int, t: float, common: float, sums: Array
 ) -> None:
     """Take the steps before the k-th that these coordinates have missed. Most stay at zero, or on one side of it."""
+    if len(forms) == 1 and forms[0, THRESHOLD] == 0 and forms[0, LOWER] == -np.inf and forms[0, UPPER] == np.inf:
+        pull_of_mean = forms[0, SCALE] * t
+        for entry in range(start, stop):  # a smooth problem needs none of the tests below
+            j = columns[entry]
+            total = sums[np.uint32(np.int32(k - table[j, DONE]))]
+            table[j, X] -= ((1 - common) * table[j, X] + pull_of_mean * table[j, MEAN]) * total
+            table[j, DONE] = k
+        return
     for entry in range(start, stop):
         j = columns[entry]
         x, missed, pull = table[j, X], np.uint32(np.int32(k - table[j, DONE])), t * table[j, MEAN]

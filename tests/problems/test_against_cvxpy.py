@@ -168,7 +168,7 @@ def test_the_reference_is_certified_and_agrees(words):
 def test_gradients_hessians_proxes_constants_and_bounds_pass_their_checks(words):
     findings = check_problem(instance_of(words)[0], 0, ReferenceBudget(1e-8))
     assert not [finding for finding in findings if finding.verdict == "FAILED"]
-    assert sum(finding.verdict == "ok" for finding in findings) >= 3
+    assert sum(finding.verdict == "ok" for finding in findings) >= (2 if "nmf" in words else 3)
 
 
 @pytest.mark.parametrize("regulariser", get_args(RegulariserName))

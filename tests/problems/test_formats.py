@@ -147,7 +147,7 @@ def write_workbook(name, sheets):
 
 @pytest.mark.parametrize("name", ["a.xlsx", "a.xls", "a.ods"])
 def test_workbooks(name):
-    rows = [["Results"], [], ["a", 'b, 5"', "two\nlines", "y"], *np.c_[A, B].tolist()]
+    rows = [["Results", "", "", ""], [""] * 4, ["a", 'b, 5"', "two\nlines", "y"], *np.c_[A, B].tolist()]
     write_workbook(name, {"Data": rows, "Other": [["u", "v"], [1, 2], ["oops", 4], [5, 6]]})
     assert "problem.sheet" in assert_samples(name) and read_samples(name, sheet=0).names == ["a", 'b, 5"', "two lines"]
     with pytest.raises(InputError, match=r"line 3.*oops"):

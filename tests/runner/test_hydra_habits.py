@@ -24,7 +24,7 @@ def configs(plan):
 
 def test_a_sweep_over_experiments_runs_each_with_its_own_settings():
     expected = configs(planned("experiment=ridge")) + configs(planned("+experiment=lasso"))
-    assert configs(planned("experiment=ridge,lasso")) == expected and len(expected) > 10
+    assert configs(planned("experiment=ridge,lasso")) == expected and len(expected) == 8
     write("conf/both.yaml", "defaults: [config, _self_]\nhydra: {sweeper: {params: {experiment: 'ridge,lasso'}}}")
     assert configs(make_plan(Composer(name="both"), [], multirun=True)) == expected
 

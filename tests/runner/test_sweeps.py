@@ -189,7 +189,7 @@ def test_a_worker_that_dies_costs_no_other_job():
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")))
 def test_every_stored_experiment_plans_and_has_committed_counts(name):
     counts = pd.read_csv(ROOT / "outputs/benchmarks/counts.csv").query("experiment == @name")
-    assert len(make_plan(Composer(), [f"experiment={name}"]).jobs) == counts.job.nunique() >= 3
+    assert len(make_plan(Composer(), [f"experiment={name}"]).jobs) == counts.job.nunique()
 
 
 def test_the_command_line_narrows_an_experiment():

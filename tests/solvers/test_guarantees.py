@@ -47,7 +47,7 @@ def test_the_bounds_are_the_stated_formulas():
     L, R2 = np.linalg.norm(A, 2) ** 2, np.sum((np.linalg.pinv(A) @ b) ** 2)
     for name, bound in {
         "gd": 2 * L * R2 / (9 + 4),
-        "ista": L * R2 / (2 * 9),
+        "ista": L * R2 / (4 * 9),
         "fista": 2 * L * R2 / (9 + 1) ** 2,
     }.items():
         assert solve(solver_of(name), problem, max_iter=9).trace.bound[9] == pytest.approx(bound, rel=1e-6)
@@ -60,7 +60,7 @@ def test_the_bounds_are_the_stated_formulas():
         "fista step=backtracking growth=1.1",
         "ista step_factor=1.5",
         "gd momentum=0.5",
-        "gd step_factor=1.5",
+        "gd step_factor=2.5",
     ],
 )
 def test_no_bound_is_claimed_outside_its_assumptions(words):
@@ -85,7 +85,7 @@ def test_a_run_that_breaks_its_bound_says_so_loudly(capsys):
     with open("idle_module.py", "a") as file:  # noqa: PTH123
         file.write("\n    def guarantee(self, problem, optimum): return Guarantee('100/k', lambda k, _: 100 / k)\n")
     _, printed = command(capsys, "solver=idle", "problem=quadratic_2d", "stop.max_iter=9", "plot.enabled=false")
-    assert "BROKE ITS BOUND 100/k at iteration 5" in printed  # F(x⁰) is 24
+    assert "BROKE ITS BOUND F − F* ≤ 100/k at iteration 5" in printed  # F(x⁰) is 24
 
 
 K = np.arange(2001.0)

@@ -36,12 +36,17 @@ def test_sample_gradients_average_to_the_gradient_and_obey_their_constants(loss,
         assert (changes <= f.sample_lipschitz() * np.linalg.norm(x - y)).all() and f.max_lipschitz() >= f.lipschitz()
 
 
+@pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("regulariser", ["l1", "squared_l2", "elastic_net", "weighted_l1", "box"])
-def test_lazy_sparse_steps_equal_the_dense_definition(loss, regulariser):
+def test_lazy_sparse_steps_equal_the_dense_definition(loss, regulariser, intercept):
     rng = np.random.default_rng(LOSSES.index(loss))
-    problem = problems.linear_model(n=60, p=25, s=10, density=0.08, loss=loss, regulariser=regulariser, rho=0.01)
-    problem = replace(problem, x0=rng.uniform(-0.1, 0.1, 26))  # so that coordinates cross zero while they wait
+    problem = problems.linear_model(
+        n=60, p=25, s=10, density=0.08, loss=loss, regulariser=regulariser, rho=0.01, intercept=intercept
+    )
+    problem = replace(
+        problem, x0=rng.uniform(-0.1, 0.1, 25 + intercept)
+    )  # so that coordinates cross zero while they wait
     as_dense = replace(problem, loss=replace(problem.loss, A=dense(problem.loss.A)))
     assert scipy.sparse.issparse(problem.loss.A)
     for batch, renew, average in ((1, True, False), (7, True, False), (1, False, False), (4, False, True)):
