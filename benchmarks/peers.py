@@ -1,155 +1,142 @@
-"""solver=auto against the specialist libraries, in turn, in one process, on one thread.
+"""optrun's solvers against the specialist libraries, in turn, in one process, on one thread.
 
-python benchmarks/peers.py [WORD ...]        only the cases whose names hold one of the words
+python benchmarks/peers.py [WORD ...]        only the cases that hold one of the words
 """
 
-import ctypes
-import importlib.util
+import multiprocessing
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from time import perf_counter
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import yaml
 from threadpoolctl import threadpool_limits
 
+import libraries
+from libraries import adelie, glmnet, library, prox_tv, pyhuge, quic
 from optrun import problems, runner
-from optrun.solvers import Peer
-from optrun.solvers.splitting.primal_dual import natural_primal_step
 
 REPEATS = 5
 HOPELESS = 4  # times the best peer so far: a setting that has failed at this cost cannot win
-TOLERANCES = [10 ** (-k / 2) for k in range(2, 30)]
-BUDGETS = sorted({round(1.12**k) for k in range(90)})
 
 
-@dataclass
-class Family:
-    """One way to run a peer, with one setting that goes from loose to tight."""
-
-    peer: str
-    knob: str
-    values: Sequence[float]
-    run: Callable[[float], np.ndarray]
-
-
-def library(problem, *names):
-    for name in names:
-        peer = Peer(name)
-        if not all(need.holds(problem) for need in peer.needs()):
-            print(f"  {name} is not installed: skipped", file=sys.stderr)
-            continue
-        fit = peer.prepared(problem)
-        fit(1, 1.0)
-        yield Family(name, "tol", TOLERANCES, lambda tol, fit=fit: fit(20_000, tol))
-        yield Family(name, "max_iter", BUDGETS, lambda budget, fit=fit: fit(budget, 1e-14))
+class Case(NamedTuple):
+    problem: str
+    """Its name and its keys."""
+    peers: Callable[[problems.Problem], Iterable[libraries.Family]]
+    target: float
+    rival: str | None = None
+    """The peer that the target is about, if not the fastest. It must come first among the peers."""
+    tol: float = 1e-9
+    solver: str = "auto"
 
 
-def sklearn_graphical(problem):
-    for inner_tol in (1e-6, 1e-8):
-        fit = Peer("sklearn", inner_tol=inner_tol).prepared(problem)
-        yield Family(
-            "sklearn", f"enet_tol={inner_tol:g}, max_iter", range(2, 60), lambda budget, fit=fit: fit(budget, 1e-14)
-        )
+def lasso(problem):
+    return [*library(problem, "celer", "skglm", "sklearn"), *adelie(problem), *glmnet(problem)]
 
 
-def quic(problem):
-    """skggm's Python wrapper no longer imports, so its compiled module is loaded by itself."""
-    package = importlib.util.find_spec("inverse_covariance")
-    files = list(Path(package.origin).parent.glob("pyquic/pyquic.*.so")) if package else []
-    if not files:
-        print("  QUIC (skggm) is not installed: skipped", file=sys.stderr)
-        return
-    spec = importlib.util.spec_from_file_location("pyquic", files[0])
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    S, rho = problem.loss.S, problem.regulariser.weights
-
-    def run(budget):
-        ctypes.CDLL(None).srand(1)  # it shuffles its coordinates with rand()
-        theta, W = problem.x0.copy(), np.diag(1 / problem.x0.diagonal())
-        results = np.zeros(1), np.zeros(1), np.zeros(1, dtype=np.uint32), np.zeros(1)
-        module.quic(b"default", len(S), S, rho, 1, np.empty(1), 1e-16, 0, budget, theta, W, *results)
-        return theta
-
-    yield Family("QUIC", "max_iter", range(4, 200), run)
+def tall_lasso(problem):
+    return [*libraries.sklearn_with_gram(problem), *adelie(problem), *glmnet(problem)]
 
 
-def prox_tv(problem):
-    if not importlib.util.find_spec("prox_tv"):
-        print("  prox_tv is not installed: skipped", file=sys.stderr)
-        return
-    from prox_tv import tv1_2d
-
-    Y, rho = problem.loss.Y, problem.facts["rho"]
-    for method in ("kolmogorov", "dr", "yang", "chambolle-pock-acc"):
-        yield Family(
-            "prox_tv", f"{method}, max_iters", BUDGETS, lambda n, m=method: tv1_2d(Y, rho, max_iters=n, method=m)
-        )
+def logistic(problem):
+    return [*library(problem, "liblinear", "skglm"), *adelie(problem), *glmnet(problem)]
 
 
-def numpy_pdhg(problem):
-    """The iteration of solver=pdhg, with its steps, in plain NumPy with FFTs."""
-    f, D, rho = problem.loss, problem.regulariser.differences, problem.facts["rho"]
-    y, tau = f.counts, natural_primal_step(problem)
-    impulse = np.zeros(y.shape)
-    impulse[0, 0] = 1
-    spectrum = scipy.fft.rfft2(f.blur @ impulse)
-    mirrored = spectrum.conj()
-
-    def run(iterations):
-        x, v, q = problem.x0, np.sign(y), np.zeros((2, *y.shape))
-        for _ in range(iterations):
-            back = scipy.fft.irfft2(scipy.fft.rfft2(v) * mirrored, y.shape)
-            x, previous = np.maximum(x - tau * (1 - back + D.adjoint(q)), 0), x
-            ahead = 2 * x - previous
-            b = v - (scipy.fft.irfft2(scipy.fft.rfft2(ahead) * spectrum, y.shape) + f.background) / (2 * tau)
-            v = np.sign(y) * (b + np.sqrt(b * b + 2 * y / tau)) / 2
-            q = np.clip(q + D @ ahead / (16 * tau), -rho, rho)
-        return x
-
-    yield Family("NumPy PDHG", "iterations", [budget for budget in BUDGETS if budget > 400], run)
-
-
-def lasso_peers(problem):
-    return library(problem, "celer", "skglm", "sklearn")
-
-
-def logistic_peers(problem):
+def nearly_separable(problem):
+    """adelie and glmnet spend minutes on these without getting there."""
     return library(problem, "liblinear", "skglm")
 
 
-# name, problem, its keys, the accuracy, the peers, the target ratio
+def groups_of_five(problem):
+    return libraries.group_lasso(problem, 5)
+
+
+def graphical(problem):
+    return [*quic(problem), *pyhuge(problem)]
+
+
+RIDGE = "linear_model loss=logistic regulariser=squared_l2"
+GROUPS = "linear_model regulariser=group_l1 group_size=5"
+HUBER = "linear_model loss=huber"
 CASES = [
-    ("lasso, default", "lasso", {}, 1e-9, lasso_peers, 3),
-    ("lasso, rho_ratio=0.05", "lasso", {"rho_ratio": 0.05}, 1e-9, lasso_peers, 1.5),
-    ("w2a, ρ=1e-3", "logistic", {"data": "w2a", "rho": 1e-3}, 1e-9, logistic_peers, 1.5),
-    ("w2a, ρ=1e-4", "logistic", {"data": "w2a", "rho": 1e-4}, 1e-9, logistic_peers, 1.5),
-    ("w8a, ρ=1e-4", "logistic", {"data": "w8a", "rho": 1e-4}, 1e-9, logistic_peers, 1.5),
-    ("lymph, ρ=0.5", "graphical_lasso", {"data": "lymph"}, 1e-9, lambda p: [*quic(p), *sklearn_graphical(p)], 5),
-    ("lymph, ρ=0.15", "graphical_lasso", {"data": "lymph", "rho": 0.15}, 1e-9, quic, 10),
-    ("leukemia, ρ=0.5", "graphical_lasso", {"data": "leukemia"}, 1e-9, quic, 10),
-    ("TV denoising 256², ρ=0.1", "tv_denoise", {"size": 256, "data": "photograph"}, 1e-6, prox_tv, 1.5),
-    ("Poisson 256²", "poisson_deblur", {"size": 256}, 1e-6, numpy_pdhg, 4),
+    Case("lasso", lasso, 3, "celer"),
+    Case("lasso rho_ratio=0.05", lasso, 1.5),
+    Case("lasso correlation=0.9 rho_ratio=0.01", lasso, 1.5),
+    Case("lasso n=50000 p=300 correlation=0.9 rho_ratio=0.001", tall_lasso, 1, "sklearn"),
+    Case("lasso n=50000 p=300 correlation=0.5 s=150 rho_ratio=0.01", tall_lasso, 1, "sklearn"),
+    Case("lasso data=a9a rho_ratio=0.001", lasso, 1),
+    Case("lasso data=leukemia target=0 rho_ratio=0.01", lasso, 3, "celer"),
+    Case("lasso data=lymph arrays=[data] target=0 rho_ratio=0.01", lasso, 3, "celer"),
+    Case("logistic data=w2a rho=0.001", logistic, 1.5),
+    Case("logistic data=w2a rho=0.0001", nearly_separable, 2, "liblinear"),
+    Case("logistic data=w8a rho=0.0001", nearly_separable, 1.5),
+    Case("logistic n=2000 p=1000 correlation=0.9 rho_ratio=0.02", logistic, 1.5),
+    Case(f"{RIDGE} data=a9a rho=0.0001", libraries.ridge_logistic, 1.5),
+    Case(f"{RIDGE} data=mushrooms rho=0.0001", libraries.ridge_logistic, 1.5),
+    Case(f"{RIDGE} n=5000 p=500 correlation=0.9 rho=0.001", libraries.ridge_logistic, 1.5),
+    Case(f"{RIDGE} n=2000 p=1000 rho=0.01", libraries.ridge_logistic, 1.5),
+    Case(f"{GROUPS} data=leukemia target=0 drop=[1,2,3,4] rho_ratio=0.05", groups_of_five, 1.5),
+    Case(f"{GROUPS} n=500 p=2000 correlation=0.9 rho_ratio=0.05", groups_of_five, 1.5),
+    Case(f"{GROUPS} n=5000 p=500 correlation=0.5 rho_ratio=0.01", groups_of_five, 1.5),
+    Case(f"{HUBER} data=leukemia target=0 loss_width=0.1 rho_ratio=0.05", libraries.huber_lasso, 1.5),
+    Case(f"{HUBER} n=500 p=2000 correlation=0.9 rho_ratio=0.05", libraries.huber_lasso, 1.5),
+    Case(f"{HUBER} n=5000 p=500 correlation=0.5 noise=1 rho_ratio=0.01", libraries.huber_lasso, 1.5),
+    Case("graphical_lasso data=lymph", lambda each: [*graphical(each), *libraries.sklearn_graphical(each)], 5),
+    Case("graphical_lasso data=lymph rho=0.15", graphical, 10, "QUIC"),
+    Case("graphical_lasso data=leukemia", graphical, 10, "QUIC"),
+    Case("graphical_lasso n=500 p=1000", graphical, 5),
+    Case("graphical_lasso data=lymph", quic, 1, solver="prox_newton"),
+    Case("graphical_lasso data=leukemia", quic, 1, solver="prox_newton"),
+    Case("graphical_lasso n=500 p=1000", quic, 1, solver="prox_newton"),
+    Case("tv_denoise data=photograph size=256", prox_tv, 1.5, tol=1e-6),
+    Case("tv_denoise size=256 rho=0.3", prox_tv, 2, tol=1e-6),
+    Case("tv_denoise size=512 rho=0.3", prox_tv, 2, tol=1e-6),
+    Case("poisson_deblur size=256", libraries.numpy_pdhg, 4, tol=1e-6),
 ]
 
 
-def timed(run, value):
-    started = perf_counter()
-    x = run(value)
-    return perf_counter() - started, x
+def solve(problem, tol, *overrides):
+    """The run.json of a run that has converged."""
+    name, *keys = problem.split()
+    overrides = [f"problem={name}", *(f"problem.{key}" for key in keys), f"stop.tol={tol}", *overrides]
+    with tempfile.TemporaryDirectory() as folder:
+        run = runner.run(*overrides, "plot.enabled=false", f"hydra.run.dir={folder}")
+    if run.status != "converged":
+        raise RuntimeError(f"{problem}: {run.info['message']}")
+    return run.info
+
+
+def build(problem):
+    name, *keys = problem.split()
+    return getattr(problems, name)(**{key: yaml.safe_load(value) for key, value in (each.split("=") for each in keys)})
+
+
+def attempt(family, value, is_accurate, limit):
+    """The seconds, and whether that was accurate enough. It runs in a fork, as a peer may go on for minutes."""
+
+    def outcome():
+        seconds, x = family.timed(value)
+        return seconds, is_accurate(x)
+
+    if isinstance(family, libraries.SelfTimedFamily):
+        return outcome()
+    receiver, sender = multiprocessing.Pipe()
+    process = multiprocessing.get_context("fork").Process(target=lambda: sender.send(outcome()))
+    process.start()
+    result = receiver.recv() if receiver.poll(2 * limit + 0.5) else (np.inf, False)
+    process.kill()
+    return result
 
 
 def loosest_setting(family, is_accurate, limit):
     """The first value that is accurate enough, and its time: by doubling steps, then by bisection."""
     failing, position, stride, found = -1, 0, 1, None
     while found is None or found[0] - failing > 1:
-        seconds, x = timed(family.run, family.values[position])
-        if is_accurate(x):
+        seconds, is_enough = attempt(family, family.values[position], is_accurate, limit)
+        if is_enough:
             found = position, seconds
         elif found is None and (seconds > limit or position == len(family.values) - 1):
             return None
@@ -157,55 +144,55 @@ def loosest_setting(family, is_accurate, limit):
             failing = position
         stride = min(2 * stride, 4)
         position = (failing + found[0]) // 2 if found else min(position + stride, len(family.values) - 1)
-    return family.values[found[0]], found[1]
+    return family.values[found[0]], family.timed(family.values[found[0]])[0]
 
 
-def measure(name, kind, keys, tol, peers, target):
-    overrides = [f"problem={kind}", *(f"problem.{key}={value}" for key, value in keys.items()), f"stop.tol={tol}"]
+def best_settings(families, is_accurate):
+    """For each peer that gets there, its fastest family, the value and the time."""
+    best = {}
+    for family in families:
+        found = loosest_setting(family, is_accurate, HOPELESS * min((each[-1] for each in best.values()), default=5))
+        if found and found[1] < best.get(family.peer, [np.inf])[-1]:
+            best[family.peer] = family, *found
+    return best
 
-    def auto():
-        with tempfile.TemporaryDirectory() as folder:
-            run = runner.run("solver=auto", *overrides, "plot.enabled=false", f"hydra.run.dir={folder}")
-        if run.status != "converged":
-            raise RuntimeError(f"auto on {name}: {run.info['message']}")
-        return run.info
 
-    reference, problem = auto()["reference"], getattr(problems, kind)(**keys)
+def measure(case):
+    def ours():
+        return solve(case.problem, case.tol, f"solver={case.solver}")
+
+    reference, problem = ours()["reference"], build(case.problem)
 
     def is_accurate(x):
-        return problem.objective(np.ascontiguousarray(x)) - reference["value"] <= tol * reference["scale"]
+        return problem.objective(np.ascontiguousarray(x)) - reference["value"] <= case.tol * reference["scale"]
 
-    families, best = list(peers(problem)), {}
+    families = list(case.peers(problem))
     with threadpool_limits(1):
-        for family in families:
-            limit = HOPELESS * min((seconds for *_, seconds in best.values()), default=30)
-            if (found := loosest_setting(family, is_accurate, limit)) and found[1] < best.get(family.peer, [np.inf])[
-                -1
-            ]:
-                best[family.peer] = family, *found
-        times = {peer: [] for peer in ("auto", *best)}
-        for _ in range(REPEATS):
-            times["auto"].append(auto()["final"]["time"])
-            for peer, (family, value, _) in best.items():
-                times[peer].append(timed(family.run, value)[0])
-    medians = {peer: statistics.median(seconds) for peer, seconds in times.items()}
-    ours, ranked = medians.pop("auto"), sorted(medians, key=medians.get)
-    cells = [f"{peer} {medians[peer]:.3g} ({best[peer][0].knob}={best[peer][1]:.4g})" for peer in ranked]
-    cells += [
-        f"{peer} over {HOPELESS}× that" for peer in dict.fromkeys(each.peer for each in families) if peer not in best
-    ]
-    ratio = f"{medians[ranked[0]] / ours:.1f}×" if ranked else "no peer"
-    return f"| {name} | {ours:.3g} | {'; '.join(cells)} | {ratio} | {target}× |"
+        best = best_settings(families, is_accurate)
+        rounds = [
+            [ours()["final"]["time"], *(family.timed(value)[0] for family, value, _ in best.values())]
+            for _ in range(REPEATS)
+        ]
+    own, *others = map(statistics.median, zip(*rounds, strict=True))
+    times = dict(sorted(zip(best, others, strict=True), key=lambda each: each[1]))
+    cells = [f"{peer} {times[peer]:.3g} ({best[peer][0].knob}={best[peer][1]:.2g})" for peer in times]
+    if hopeless := [peer for peer in dict.fromkeys(each.peer for each in families) if peer not in best]:
+        cells.append(f"too slow or too coarse: {', '.join(hopeless)}")
+    ratio = f"{min(times.values()) / own:.1f}×" if times else "no peer"
+    if case.rival in list(times)[1:]:
+        ratio += f" ({times[case.rival] / own:.1f}× {case.rival})"
+    target = f"{case.target}× {case.rival or ''}".strip()
+    return f"| `{case.problem}` | `{case.solver}` {own:.3g} | {'; '.join(cells)} | {ratio} | {target} |"
 
 
 def main():
-    print("| work | `auto` (s) | peers (s), each at its best setting | ratio | target |\n|---|---|---|---|---|")
+    print("| problem | optrun (s) | peers (s), each at its best setting | ratio | target |\n|---|---|---|---|---|")
     for case in CASES:
-        if not sys.argv[1:] or any(word in case[0] for word in sys.argv[1:]):
+        if not sys.argv[1:] or any(word in f"{case.solver} {case.problem}" for word in sys.argv[1:]):
             try:
-                print(measure(*case), flush=True)
+                print(measure(case), flush=True)
             except runner.InputError as error:
-                print(f"| {case[0]} | skipped: {str(error).splitlines()[0]} | | | |")
+                print(f"| `{case.problem}` | skipped: {str(error).splitlines()[0]} | | | |")
 
 
 if __name__ == "__main__":

@@ -92,6 +92,11 @@ def cholesky(matrix: Array) -> Array | None:
     return None if failure or not np.isfinite(factor.diagonal()).all() else factor
 
 
+def solve_with(factor: Array, right: Array) -> Array:
+    """M⁻¹·right, from the Cholesky factor of M."""
+    return scipy.linalg.lapack.dpotrs(factor, right, lower=True)[0]
+
+
 def log_determinant(factor: Array) -> float:
     """log det of the matrix with this Cholesky factor."""
     return 2 * float(np.log(factor.diagonal()).sum())

@@ -32,7 +32,7 @@ class CoordinateDescent:
         g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.size)
         form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
         columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
-        squares = kernels.columns.weighted_squares(columns, weights, x.size)
+        squares = kernels.columns.weighted_squares(columns, weights, np.arange(x.size))
         everything, zeros = np.arange(x.size), np.zeros(x.size)
         # The kernels update this image of x as they go, so that a coordinate costs one column.
         image = weights * (f.A @ x - f.b) if isinstance(f, LeastSquares) else f.b * (f.A @ x)

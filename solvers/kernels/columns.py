@@ -56,11 +56,11 @@ def _row_of(rows: Any, position: Any) -> Callable[..., Any]:
 
 
 @kernel
-def weighted_squares(columns: Any, weights: Array, count: int) -> Array:
-    """The diagonal of Aᵀ diag(weights) A."""
-    diagonal = np.empty(count)
-    for j in range(count):
-        values, rows = column(columns, j)
+def weighted_squares(columns: Any, weights: Array, chosen: Array) -> Array:
+    """These entries of the diagonal of Aᵀ diag(weights) A."""
+    diagonal = np.empty(len(chosen))
+    for j in range(len(chosen)):
+        values, rows = column(columns, chosen[j])
         total = 0.0
         for k in range(len(values)):
             total += weights[row_of(rows, k)] * values[k] ** 2

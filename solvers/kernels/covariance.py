@@ -87,7 +87,7 @@ def _solve_on_members(
         for b in range(size):
             target[b] = source[members[b]]
         add_multiple(slope, z[a], target)
-    updates = descend(H, limits[members], z, slope, quiet, _EPOCHS)[2]
+    updates = size * descend(H, limits[members], z, slope, quiet, _EPOCHS, 1.0)[1]
     beta[members] = z
     return updates
 

@@ -12,12 +12,12 @@ from optrun.solvers.kernels.coordinate import shrink
 
 @kernel
 def descend(
-    H: Array, l1: Array, z: Array, slope: Array, quiet: float, most: int, relaxation: float = 1.0
-) -> tuple[float, int, int]:
+    H: Array, l1: Array, z: Array, slope: Array, quiet: float, most: int, relaxation: float
+) -> tuple[float, int]:
     """Sweep until Σ Hⱼⱼ·step² of an epoch is at most `quiet`, keeping `slope` the gradient at z.
 
     A relaxation between 1 and 2 oversteps, which still descends, and is faster on an ill-conditioned H.
-    H may be larger than z: its leading block is used. Returns that last sum, the epochs and the updates.
+    H may be larger than z: its leading block is used. Returns that last sum and the epochs.
     """
     size, moved, epochs = len(z), 0.0, 0
     diagonal, step = np.diag(H)[:size].astype(np.float64) / relaxation, np.empty(1, H.dtype)
@@ -37,7 +37,7 @@ def descend(
         if moved <= quiet:
             break
     slope += change
-    return moved, epochs, epochs * size
+    return moved, epochs
 
 
 @kernel
@@ -60,17 +60,19 @@ def sparse_rows(columns: Any, members: Array, n: int) -> tuple[Array, Array, Arr
 
 
 @kernel
-def sparse_gram(rows: Any, weights: Array, size: int) -> Array:
-    """Aᵀ diag(weights) A from the rows of A, at the cost of the pairs within each row."""
+def sparse_gram(rows: Any, weights: Array, first: int, size: int) -> Array:
+    """Aᵀ diag(weights) A from its row `first` on, at the cost of the pairs within each row of A that has weight."""
     entries, positions, starts = rows
-    H = np.zeros((size, size))
-    one = np.uint64(1)
+    H = np.zeros((size - first, size))
+    flat, one, width, top = H.ravel(), np.uint64(1), np.uint64(size), np.uint64(first)
     for i in range(len(weights)):
-        for a in range(starts[i], starts[i + 1]):
-            target, factor = H[positions[a]], weights[i] * entries[a]
-            for b in range(starts[i], a + one):
-                target[positions[b]] += factor * entries[b]
-    for j in range(size):
+        if weights[i] != 0:
+            for a in range(starts[i], starts[i + 1]):
+                if positions[a] >= top:
+                    row, factor = (positions[a] - top) * width, weights[i] * entries[a]
+                    for b in range(starts[i], a + one):
+                        flat[row + positions[b]] += factor * entries[b]
+    for j in range(size - first):
         for k in range(j):
-            H[k, j] = H[j, k]
+            H[k, first + j] = H[j, first + k]
     return H

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -24,13 +25,16 @@ from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.plain import NewtonRaphson
 from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
+from optrun.solvers.tuned.conjugate import conjugate_iterates
 from optrun.solvers.tuned.graphical import graphical_lasso_iterates
 from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
 from optrun.solvers.tuned.lagrangian import LARGEST_SYSTEM, lagrangian_iterates
 from optrun.solvers.tuned.lasso import lasso_iterates
 from optrun.solvers.tuned.linear_program import absolute_deviation_iterates
 from optrun.solvers.tuned.smooth import smooth_iterates
-from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
+from optrun.solvers.tuned.sparse_newton import group_norm, sparse_newton_iterates
+
+Method = Callable[[Problem], Iterator[Iterate]]
 
 _FISTA = ProximalGradient("nesterov", "gradient", growth=1.1)
 
@@ -45,7 +49,7 @@ class Auto:
         return _method_for(problem)(problem)
 
 
-def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
+def _method_for(problem: Problem) -> Method:
     if is_denoising(problem):
         return denoising_iterates
     if is_deblurring(problem):
@@ -65,20 +69,33 @@ def _method_for(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
     return _FISTA.iterate if is_smooth(f) else ProximalBundle().iterate
 
 
-def _method_for_linear_model(problem: Problem) -> Callable[[Problem], Iterator[Iterate]]:
+def _method_for_linear_model(problem: Problem) -> Method:
     f, g = cast(SampleLoss, problem.loss), cast(Any, problem.regulariser)
     if isinstance(f, AbsoluteDeviation) and isinstance(g, Simplex):
         return absolute_deviation_iterates
     if not f.smooth or not is_finite_everywhere(f):
         return lagrangian_iterates
     if not offers(g, "coordinate_form", "value"):
-        return _FISTA.iterate if problem.x0.size > LARGEST_SYSTEM else _fista_then_lagrangian
+        general = _FISTA.iterate if problem.x0.size > LARGEST_SYSTEM else _fista_then_lagrangian
+        return partial(_first, sparse_newton_iterates, 30, general) if group_norm(g) else general
     if constraint_of(g):
         return lagrangian_iterates
     if isinstance(f, LeastSquares) and isinstance(g, Zero):
         return smooth_iterates
+    if not g.coordinate_form(problem.x0.size).l1.any():
+        return partial(_first, conjugate_iterates, None, sparse_newton_iterates)
     is_lasso = isinstance(f, LeastSquares) and isinstance(g, L1) and not np.any(f.ridge)
     return lasso_iterates if is_lasso else sparse_newton_iterates
+
+
+def _first(method: Method, iterations: int | None, then: Method, problem: Problem) -> Iterator[Iterate]:
+    """One method for so many iterations, or until it can make no progress; and another from there."""
+    x = problem.x0
+    with contextlib.suppress(NoProgress):
+        for iterate in itertools.islice(method(problem), iterations):
+            x = iterate.x
+            yield iterate
+    yield from then(replace(problem, x0=x))
 
 
 def _fista_then_lagrangian(problem: Problem) -> Iterator[Iterate]:
@@ -86,9 +103,5 @@ def _fista_then_lagrangian(problem: Problem) -> Iterator[Iterate]:
 
     They come last too, to remove the rounding errors that a large penalty leaves.
     """
-    with contextlib.suppress(NoProgress):
-        for iterate in itertools.islice(_FISTA.iterate(problem), 100 + 2 * problem.x0.size):
-            yield iterate
-        for iterate in lagrangian_iterates(replace(problem, x0=iterate.x)):  # noqa: B020
-            yield iterate
-    yield from _FISTA.iterate(replace(problem, x0=iterate.x))
+    rest = partial(_first, lagrangian_iterates, None, _FISTA.iterate)
+    return _first(_FISTA.iterate, 100 + 2 * problem.x0.size, rest, problem)

@@ -19,7 +19,8 @@ from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
-from optrun.solvers.tuned.working_set import minimise_explicit, worst_violators
+from optrun.solvers.tuned.penalties import Absolute, strongest
+from optrun.solvers.tuned.working_set import minimise_explicit
 
 _SMALLEST_BLOCK = 64  # tiny components share a block, which saves calls
 _COLUMNS_BETWEEN_CHARGES = 100
@@ -70,11 +71,11 @@ class _Block:
             w = beta @ W
             for _ in range(_THOROUGH_ROUNDS):
                 outside = (beta == 0) & (np.arange(len(W)) != j)
-                members = np.union1d(np.flatnonzero(beta), worst_violators(w - S[j], self.rho[j], outside, 20))
-                H, slope, l1 = W[np.ix_(members, members)], (w - S[j])[members], self.rho[j, members]
+                members = np.union1d(np.flatnonzero(beta), strongest(np.abs(w - S[j]) - self.rho[j], outside, 20))
+                H, slope, l1 = W[np.ix_(members, members)], (w - S[j])[members], Absolute(self.rho[j, members])
                 beta[members] = minimise_explicit(self.problem, H, slope, l1, beta[members], 1e-6, thorough=True)
                 w, outside[members] = beta[members] @ W[members], False
-                if not len(worst_violators(w - S[j], self.rho[j], outside, 1)):
+                if not len(strongest(np.abs(w - S[j]) - self.rho[j], outside, 1)):
                     break
             if w @ beta < W[j, j]:
                 w[j] = W[j, j]

@@ -1,12 +1,11 @@
-"""ℓ₁-regularised quadratics on a working set: the inner problem of the tuned lasso and Newton solvers."""
+"""Penalised quadratics on a working set: the inner problem of the tuned lasso and Newton solvers."""
 
 import numpy as np
-import scipy.linalg
 
 from optrun.problems.core import EPSILON, Array, Matrix, Problem, dot
-from optrun.problems.linalg import cholesky
 from optrun.problems.regularisers.separable import coordinate_form
 from optrun.solvers import kernels
+from optrun.solvers.tuned.penalties import Penalty
 
 _ROUNDS = 8  # of sweeps and a Newton step; the outer loop then refreshes the gradient and goes on
 _MOST_DROPS = 50
@@ -14,20 +13,16 @@ _COLUMN_EPOCHS = 100
 _EXTRAPOLATION_DEPTH = 5
 
 
-def worst_violators(gradient: Array, weights: Array, outside: Array, most: int) -> Array:
-    """Those coordinates of the mask that the gradient would move off zero, keeping the `most` strongest."""
-    excess = np.abs(gradient) - weights
-    candidates = np.flatnonzero(outside & (excess > 0))
-    if len(candidates) > most:
-        candidates = np.sort(candidates[np.argpartition(-excess[candidates], most)[:most]])
-    return candidates
+def relaxation_for(x: Array, n: int) -> float:
+    """The nearer the support is to the number of rows, the worse its conditioning, and the more overstepping gains."""
+    return 1 + min(0.6, 1.2 * np.count_nonzero(x) / n)
 
 
 def minimise_explicit(
     problem: Problem,
     H: Array,
     slope: Array,
-    l1: Array,
+    g: Penalty,
     z: Array,
     reduction: float,
     *,
@@ -42,8 +37,8 @@ def minimise_explicit(
     z, slope = z.copy(), slope.copy()
 
     def sweep(quiet: float, most: int) -> float:
-        moved, epochs, updates = kernels.quadratic.descend(H, l1, z, slope, quiet, most, relaxation)
-        problem.meter.charge(prox=updates / problem.x0.size, inner=epochs)
+        moved, epochs = g.descend(H, z, slope, quiet, most, relaxation)
+        problem.meter.charge(prox=epochs * len(z) / problem.x0.size, inner=epochs)
         return moved
 
     rounding = _rounding(H.diagonal()[: len(z)], z)
@@ -51,46 +46,20 @@ def minimise_explicit(
     for _ in range(_ROUNDS if thorough else 0):
         for _ in range(_MOST_DROPS):
             problem.meter.charge(inner=1)
-            if not _newton_on_support(H, l1, z, slope):
+            if not g.newton_step(H, z, slope):
                 break
         if sweep(0.0, 2) <= max(reduction**2 * quiet, rounding):
             return z
     for _ in range(_ROUNDS):
         if sweep(quiet, 30 + int(np.count_nonzero(z)) // 15) <= quiet:
             break
-        _newton_on_support(H, l1, z, slope)
+        g.newton_step(H, z, slope)
     return z
 
 
 def _rounding(diagonal: Array, z: Array) -> float:
     """What an epoch moves when it changes only the last bits of z. Sweeps never get quieter than that."""
     return 4 * EPSILON**2 * dot(diagonal, z * z)
-
-
-def _newton_on_support(H: Array, l1: Array, z: Array, slope: Array) -> bool:
-    """Step to the minimiser for the present signs, stopping each coordinate that reaches zero. Says if one did."""
-    support = np.flatnonzero((z != 0) | (l1 == 0))
-    support = support[H[support, support] > 0]
-    rows = H[support, : len(z)]
-    block = rows[:, support].astype(float, copy=False)
-    block.flat[:: len(block) + 1] *= 1 + (1e-12 if H.dtype == float else 1e-6)  # duplicate columns make it singular
-    if not len(support) or (factor := cholesky(block)) is None:
-        return False
-    start, signs = z[support], np.sign(z[support]) * (l1[support] > 0)
-    pull = slope[support] + l1[support] * signs
-    d = -scipy.linalg.cho_solve((factor, True), pull, check_finite=False)
-    crossing = signs * (start + d) < 0
-    zeros = np.divide(-start, d, out=np.ones_like(d), where=crossing)
-    first_zero = float(zeros.min())
-    # Up to the first zero the decrease is certain; beyond it, it has to be checked.
-    for alpha in (alpha for alpha in (1.0, 0.5, 0.25, first_zero) if alpha >= first_zero):
-        step = np.where(crossing & (zeros <= alpha), -start, alpha * d)
-        change = step @ rows
-        if dot(step, pull + 0.5 * change[support]) < 0:
-            z[support] += step
-            slope += change
-            return bool(crossing.any())
-    return False
 
 
 def minimise_by_columns(
@@ -104,13 +73,13 @@ def minimise_by_columns(
     members: Array,
     reduction: float,
 ) -> Array:
-    """The same for H = Aᵀ diag(weights) A + diag(shift) where that is too large to form, with Anderson extrapolation.
+    """The same for ℓ₁, without forming H = Aᵀ diag(weights) A + diag(shift), and with Anderson extrapolation.
 
     Bertrand and Massias, "Anderson acceleration of coordinate descent" (2021).
     """
     columns, form = kernels.columns.pack(A), tuple(coordinate_form(x.size, l1))
-    diagonal = kernels.columns.weighted_squares(columns, weights, x.size)
-    z, image = x.copy(), np.zeros(len(weights))
+    z, image, diagonal = x.copy(), np.zeros(len(weights)), np.zeros(x.size)
+    diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
 
     def model(z: Array, image: Array) -> float:

@@ -1,0 +1,121 @@
+"""The Hessian of a linear model on a working set, kept up to date at the cost of what has changed."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import Array, Matrix
+from optrun.solvers import kernels
+
+_ENTRIES_AT_ONCE = 2**19  # of a scaled copy, so that it stays in the cache
+
+
+def largest_working_set(A: Matrix) -> int:
+    """The Hessian may be as large as A; but short sparse columns are cheaper to sweep than it is."""
+    return min(max(3000, math.isqrt(A.size)), max(1000, 20 * A.size // A.shape[1]), A.shape[1])
+
+
+class WorkingHessian:
+    """Aᵀ diag(weights) A on the columns that have joined, in the leading block of `matrix`. No weights are ones.
+
+    Single precision halves the cost, and serves a method whose exact gradients correct its errors.
+    """
+
+    def __init__(self, A: Matrix, dtype: type, weights: Array | None = None) -> None:
+        self.A, self.weights, self.largest = A, weights, largest_working_set(A)
+        self.members, self.has = np.empty(0, dtype=np.intp), np.zeros(A.shape[1], dtype=bool)
+        self.matrix: Array = np.empty((0, 0), dtype)
+        self.products = _SparseProducts(A) if scipy.sparse.issparse(A) else _DenseProducts(A, self.largest, dtype)
+
+    def add(self, joining: Array) -> None:
+        if not len(joining):
+            return
+        old, new = len(self.members), len(self.members) + len(joining)
+        self.members, self.has[joining] = np.concatenate([self.members, joining]), True
+        if new > len(self.matrix):
+            room = min(3 * new if old else new, self.largest)
+            self.matrix, smaller = np.empty((room, room), self.matrix.dtype), self.matrix
+            self.matrix[:old, :old] = smaller[:old, :old]
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.products.hold(self.members, old)
+            self.matrix[old:new, :new] = self.products.rows_from(old, self.weights)
+        self.matrix[:old, old:new] = self.matrix[old:new, :old].T
+
+    def reweigh(self, weights: Array, rows: Array) -> None:
+        size = len(self.members)
+        if rows.mean() > 0.7:  # afresh costs little more, and leaves no cancellation behind
+            self.weights, self.matrix[:size, :size] = weights, self.products.rows_from(0, weights)
+        elif rows.any():
+            self.matrix[:size, :size] += self.products.rows_from(0, (weights - self.weights) * rows)
+            self.weights = np.where(rows, weights, self.weights)
+
+    def plus_diagonal(self, shift: Array) -> Array:
+        if not shift.any():
+            return self.matrix
+        shifted = self.matrix[: len(self.members), : len(self.members)].copy()
+        shifted.flat[:: len(shifted) + 1] += shift[self.members]
+        return shifted
+
+    @property
+    def is_sound(self) -> bool:
+        """False for data beyond the range of single precision."""
+        diagonal = self.matrix.diagonal()[: len(self.members)]
+        return self.matrix.dtype == np.float64 or bool(np.all((diagonal == 0) | (diagonal > 1e-25) & (diagonal < 1e25)))
+
+
+def brought_up(
+    last: WorkingHessian | None, A: Matrix, wanted: Array, weights: Array, slack: float, precise: bool = False
+) -> WorkingHessian:
+    """The last Hessian with its weights right to within a share `slack`; or an empty one, where that is cheaper."""
+    if last and len(last.members):
+        stale = np.abs(weights - last.weights) > slack * (weights + 0.1 * weights.mean())
+        size = np.count_nonzero(last.has | wanted)
+        if size <= last.largest and (stale.mean() + 0.3) * size**2 <= 1.31 * np.count_nonzero(wanted) ** 2:
+            last.reweigh(weights, stale)
+            return last
+    return WorkingHessian(A, np.float64 if precise else np.float32, weights)
+
+
+class _DenseProducts:
+    def __init__(self, A: Array, largest: int, dtype: type) -> None:
+        self.A, self.room = A, np.empty((largest, len(A)), dtype)
+
+    def hold(self, members: Array, first_new: int) -> None:
+        self.columns = self.room[: len(members)]
+        for place, j in enumerate(members[first_new:].tolist(), first_new):
+            self.columns[place] = self.A[:, j]
+
+    def rows_from(self, first: int, weights: Array | None) -> Array:
+        """A matrix times its own transpose costs half of any other product, so the weights are split by sign."""
+        if weights is None:
+            return _times_transpose(self.columns, first)
+        total = np.zeros((len(self.columns) - first, len(self.columns)), self.room.dtype)
+        batch = max(1024, _ENTRIES_AT_ONCE // len(self.columns))
+        for combine, rows in ((np.add, np.flatnonzero(weights > 0)), (np.subtract, np.flatnonzero(weights < 0))):
+            for some in (rows[start : start + batch] for start in range(0, len(rows), batch)):
+                roots = np.sqrt(np.abs(weights[some])).astype(total.dtype)
+                if some[-1] - some[0] < len(some):
+                    scaled = self.columns[:, some[0] : some[-1] + 1] * roots
+                else:
+                    scaled = self.columns.take(some, axis=1, mode="clip")
+                    scaled *= roots
+                combine(total, _times_transpose(scaled, first), out=total)
+        return total
+
+
+def _times_transpose(B: Array, first: int) -> Array:
+    own = B[first:] @ B[first:].T
+    return np.hstack([B[first:] @ B[:first].T, own]) if first else own
+
+
+class _SparseProducts:
+    def __init__(self, A: Matrix) -> None:
+        self.columns, self.n = kernels.columns.pack(A), A.shape[0]
+
+    def hold(self, members: Array, first_new: int) -> None:
+        self.rows, self.size = kernels.quadratic.sparse_rows(self.columns, members, self.n), len(members)
+
+    def rows_from(self, first: int, weights: Array | None) -> Array:
+        weights = np.ones(self.n) if weights is None else weights
+        return kernels.quadratic.sparse_gram(self.rows, weights, first, self.size)

@@ -1,0 +1,59 @@
+"""A smooth loss as a function of the scores Ax, so that a line search takes no product with A."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optrun.problems.core import Array, Problem
+from optrun.problems.losses.linear_models import HuberLoss, Logistic
+from optrun.solvers import kernels
+from optrun.solvers.core import NoProgress
+from optrun.solvers.tools import MAX_TRIALS, at_most
+
+
+class Point(NamedTuple):
+    x: Array
+    scores: Array
+    loss: float
+    slopes: Array
+    curvatures: Array
+
+
+def evaluated(problem: Problem, x: Array, scores: Array) -> Point:
+    f: Any = problem.loss
+    problem.meter.charge(func=1)
+    if type(f) is Logistic:
+        return Point(x, scores, *kernels.logistic.evaluate(scores, f.b, 1 / f.divisor))
+    losses, slopes, curvatures = f.losses(scores, f.b), f.slopes(scores, f.b), f.curvatures(scores, f.b)
+    return Point(x, scores, float(losses.sum()) / f.divisor, slopes / f.divisor, curvatures / f.divisor)
+
+
+def first_point(problem: Problem) -> Point:
+    """A logistic model starts from its best intercept."""
+    f: Any = problem.loss
+    x = problem.x0.copy()
+    if type(f) is Logistic and problem.has_intercept and not x.any():
+        x[-1] = np.log(np.sum(f.b > 0) / np.sum(f.b < 0))
+    return evaluated(problem, x, kernels.columns.combine(kernels.columns.pack(f.A), x, len(f.b)))
+
+
+def cautious(f: Any, at: Point, caution: float) -> Array:
+    """Curvatures with a floor. A badly fitted sample has a slope and almost none, and would send a step far too far."""
+    if isinstance(f, HuberLoss):
+        reach = np.maximum(np.abs(at.scores - f.b), f.width) / 2
+    else:
+        reach = 1.0 if f.classifies else float(np.abs(f.b - np.median(f.b)).mean()) or 1.0
+    return np.maximum(at.curvatures, max(caution, 1e-12) / reach * np.abs(at.slopes))
+
+
+def backtrack(
+    problem: Problem, penalty: Callable[[Array], float], at: Point, z: Array, shift: Array, fall: float, gradient: Array
+) -> tuple[Point, float]:
+    """Armijo's step towards z, whose scores differ by `shift`, and for which the model promises that F will `fall`."""
+    start = at.loss + penalty(at.x)
+    for alpha in (0.5**j for j in range(MAX_TRIALS)):
+        trial = evaluated(problem, z if alpha == 1 else at.x + alpha * (z - at.x), at.scores + alpha * shift)
+        if at_most(trial.loss + penalty(trial.x), start - 0.1 * alpha * fall, at.x, gradient):
+            return trial, alpha
+    raise NoProgress("the line search found no decrease along the Newton direction")
