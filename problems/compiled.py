@@ -47,6 +47,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba names its cache files after this, and itself watches only the one file, not those of the helpers.
     function.__qualname__ += "_" + _kernels_digest(Path(function.__code__.co_filename).parent)
     try:
-        return numba.njit(function, cache=True, **JIT_OPTIONS)
+        return numba.njit(function, cache=True, nogil=True, **JIT_OPTIONS)
     except RuntimeError:
-        return numba.njit(function, **JIT_OPTIONS)
+        return numba.njit(function, nogil=True, **JIT_OPTIONS)

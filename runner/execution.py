@@ -1,8 +1,5 @@
 """Run one job into its folder."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -133,7 +130,10 @@ def _first_info(job: Job, parallel: bool) -> dict[str, Any]:
 def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Console, info: dict[str, Any]) -> Outcome:
     problem, reference, stop = instance.problem, instance.reference, job.settings.stop
     is_random, random_state = may_be_random(solver, problem), global_state()
-    with limited_threads(job.settings.threads), console.progress(job.solver_name, stop) as show:
+    with (
+        provenance.limited_threads(job.settings.threads, solver, problem),
+        console.progress(job.solver_name, stop) as show,
+    ):
 
         def write(row: tuple) -> None:
             writer.append(row)
@@ -182,14 +182,6 @@ def _store_answer(problem: Problem, recorder: Recorder, folder: Path) -> None:
         pictures["scales"] = np.asarray(features.scales)
     if pictures:
         files.write_arrays(folder / "pictures.npz", pictures)
-
-
-@contextmanager
-def limited_threads(threads: int) -> Iterator[None]:
-    if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
-        provenance.thread_pools.cache_clear()
-    with provenance.thread_pools().limit(limits=threads):
-        yield
 
 
 def _plane(problem: Problem, optimum: Array, path: list[Array]) -> dict[str, Array]:

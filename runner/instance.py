@@ -15,9 +15,10 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.metrics import STATIONARITY
-from optrun.runner.provenance import thread_pools
+from optrun.runner.provenance import limited_threads, thread_pools
 from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.value import NoOptimum, Reference, without_optimum
+from optrun.solvers import Auto
 
 
 class Instance:
@@ -49,7 +50,7 @@ class Instance:
             )
             return reference
         started = perf_counter()
-        with thread_pools().limit(limits=self.settings.threads):
+        with limited_threads(self.settings.threads, Auto(), self.problem):
             reference, self.reference_was_cached = obtain_reference(
                 isolated(self.problem),
                 self.fingerprint,

@@ -6,6 +6,8 @@ import json
 import os
 import platform
 import subprocess
+import sys
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
 from optrun.problems.compiled import digest_of_sources
+from optrun.problems.threads import allowed_threads
+from optrun.solvers.tuned.auto import has_threaded_kernels
 
 _PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", "skglm", "celer")
 
@@ -23,6 +27,20 @@ _PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", 
 def thread_pools() -> ThreadpoolController:
     """Looking for the loaded libraries takes milliseconds, which a sweep should pay once."""
     return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def limited_threads(threads: int, solver: Any, problem: problems.Problem) -> Iterator[None]:
+    """They go to BLAS or to the compiled kernels, never to both: BLAS's idle threads would keep the cores busy."""
+    if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
+        thread_pools.cache_clear()
+    to_kernels = isinstance(solver, solvers.Auto) and has_threaded_kernels(problem)
+    token = allowed_threads.set(threads if to_kernels else 1)
+    try:
+        with thread_pools().limit(limits=1 if to_kernels else threads):
+            yield
+    finally:
+        allowed_threads.reset(token)
 
 
 def environment(threads: int) -> dict[str, Any]:

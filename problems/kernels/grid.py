@@ -8,6 +8,8 @@ import numpy as np
 
 from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.team import band, momentum, next_task
+from optrun.problems.threads import Team
 
 
 @kernel
@@ -49,17 +51,8 @@ def ascend_row(q: Array, z: Array, i: int, step: float, rho: float, isotropic: b
 
 
 @kernel
-def primal(v: Array, t: float, q: Array, lower: float, upper: float, z: Array) -> None:
-    """z = P_box(v − tDᵀq)."""
-    for i in range(len(v)):
-        out, row = z[i], v[i]
-        adjoint_row(q, i, out)
-        for j in range(len(out)):
-            out[j] = min(max(row[j] - t * out[j], lower), upper)
-
-
-@kernel
 def dual_steps(
+    team: Team,
     v: Array,
     t: float,
     rho: float,
@@ -68,24 +61,32 @@ def dual_steps(
     upper: float,
     q: Array,
     ahead: Array,
-    age: int,
-    count: int,
-) -> int:
-    """`count` steps of restarted FISTA on q, from its extrapolation `ahead`. `age` is the steps since a restart."""
-    z, new = np.empty(v.shape), np.empty((2, v.shape[1]))
-    for _ in range(count):
-        primal(v, t, ahead, lower, upper, z)
-        beta, overshoot = age / (age + 3), 0.0
-        for i in range(len(v)):
-            ascend_row(ahead, z, i, 1 / (8 * t), rho, isotropic, new[0], new[1])
-            for axis in range(2):
-                fresh, old, front = new[axis], q[axis, i], ahead[axis, i]
-                for j in range(len(fresh)):
-                    value, move = fresh[j], fresh[j] - old[j]
-                    overshoot += (front[j] - value) * move
-                    old[j], front[j] = value, value + beta * move
-        age = 0 if overshoot > 0 else age + 1
-    return age
+    z: Array,
+    ages: Array,
+    overshoots: Array,
+) -> None:
+    """Steps of restarted FISTA on q, from its extrapolation `ahead`, with z = P_box(v − tDᵀahead) as scratch."""
+    new, (count, bands) = np.empty((2, v.shape[1])), overshoots.shape
+    phase, number = next_task(team, 2 * count, bands)
+    while phase >= 0:
+        if phase % 2 == 0:
+            for i in band(len(v), number, bands):
+                out, row = z[i], v[i]
+                adjoint_row(ahead, i, out)
+                for j in range(len(out)):
+                    out[j] = min(max(row[j] - t * out[j], lower), upper)
+        else:
+            beta, overshoot = momentum(ages, overshoots, phase // 2), 0.0
+            for i in band(len(v), number, bands):
+                ascend_row(ahead, z, i, 1 / (8 * t), rho, isotropic, new[0], new[1])
+                for axis in range(2):
+                    fresh, old, front = new[axis], q[axis, i], ahead[axis, i]
+                    for j in range(len(fresh)):
+                        value, move = fresh[j], fresh[j] - old[j]
+                        overshoot += (front[j] - value) * move
+                        old[j], front[j] = value, value + beta * move
+            overshoots[phase // 2, number] = overshoot
+        phase, number = next_task(team, 2 * count, bands)
 
 
 @kernel
@@ -98,39 +99,3 @@ def variation(z: Array, isotropic: bool) -> float:
             row += np.sqrt(down[j] ** 2 + right[j] ** 2) if isotropic else abs(down[j]) + abs(right[j])
         total += row
     return total
-
-
-@kernel
-def flatten_regions(z: Array, q: Array, rho: float, isotropic: bool) -> Array:
-    """z averaged over the regions that edges with |q| < ρ join.
-
-    At the optimum those edges have no jump. Their ripples cost F to first order, and averaging removes them.
-    """
-    height, width = z.shape
-    parent = np.arange(z.size, dtype=np.uint32)
-    for i in range(height):
-        for j in range(width):
-            down, right = abs(q[0, i, j]), abs(q[1, i, j])
-            if isotropic:
-                down = right = np.sqrt(down * down + right * right) * (1 + 1e-12)
-            for is_flat, step in ((down < rho and i + 1 < height, width), (right < rho and j + 1 < width, 1)):
-                if is_flat:
-                    a, b = _root(parent, i * width + j), _root(parent, i * width + j + step)
-                    parent[max(a, b)] = min(a, b)
-    totals, sizes, values = np.zeros(z.size), np.zeros(z.size), z.ravel()
-    for k in range(z.size):
-        parent[k] = parent[parent[k]]  # parents come earlier, so they already point to their roots
-        totals[parent[k]] += values[k]
-        sizes[parent[k]] += 1
-    for k in range(z.size):
-        totals[k] /= max(sizes[k], 1.0)
-    return totals[parent].reshape(z.shape)
-
-
-@kernel
-def _root(parent: Array, node: int) -> int:
-    node = np.uint32(node)  # type: ignore[assignment]
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node

@@ -15,6 +15,7 @@ from optrun.problems.duality import Dual, dual_of, length_of, plain_dual, unit_c
 from optrun.problems.intervals import Interval, Numbers, enclose, upper
 from optrun.problems.parameters import require_nonnegative
 from optrun.problems.regularisers.sets import Box
+from optrun.problems.threads import with_momentum
 
 _MOST_DUAL_STEPS = 20_000
 _PIXELS_BETWEEN_CHECKS = 1e8
@@ -82,13 +83,13 @@ class TotalVariation:
         if "_dual" not in vars(self):
             vars(self)["_dual"] = np.zeros_like(self.differences @ v)
         q = vars(self)["_dual"]
-        ahead, age, steps = q.copy(), 0, 0
+        ahead, scratch, age, steps = q.copy(), np.empty(v.shape), 0, 0
         while True:
             count = min(max(2, steps // 4), math.ceil(_PIXELS_BETWEEN_CHECKS / v.size))
             if isinstance(self.differences, Grid):
-                limits = float(self.box.lower), float(self.box.upper)
-                age = kernels.grid.dual_steps(
-                    v, float(t), float(self.rho), self.isotropic, *limits, q, ahead, age, count
+                terms = v, float(t), float(self.rho), self.isotropic, float(self.box.lower), float(self.box.upper)
+                age = with_momentum(
+                    kernels.grid.dual_steps, *terms, q, ahead, scratch, age=age, steps=count, work=2 * v.size
                 )
             else:
                 age = self._steps_on_graph(v, t, q, ahead, age, count)

@@ -33,14 +33,12 @@ class CoordinateDescent:
         form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
         columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
         squares = kernels.columns.weighted_squares(columns, weights, np.arange(x.size))
-        everything, zeros = np.arange(x.size), np.zeros(x.size)
         # The kernels update this image of x as they go, so that a coordinate costs one column.
-        image = weights * (f.A @ x - f.b) if isinstance(f, LeastSquares) else f.b * (f.A @ x)
+        image = kernels.columns.combine(columns, x, len(f.b))
+        image = image - f.b if isinstance(f, LeastSquares) else f.b * image
         while True:
             if isinstance(f, LeastSquares):
-                kernels.coordinate.gram_epoch(
-                    columns, weights, zeros, squares, zeros, zeros, form, everything, x, image
-                )
+                kernels.coordinate.least_squares_epoch(columns, f.divisor, squares, form, x, image)
             else:
                 kernels.coordinate.logistic_epoch(columns, f.b, f.divisor, squares, form, x, image)
             problem.meter.charge(grad=1, prox=1)

@@ -6,10 +6,13 @@ from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
 from optrun.problems.kernels.blur import convolve_row
 from optrun.problems.kernels.grid import adjoint_row, ascend_row
+from optrun.problems.kernels.team import band, next_task
+from optrun.problems.threads import TASKS, Team
 
 
 @kernel
 def primal_dual_steps(
+    team: Team,
     counts: Array,
     background: float,
     blur: tuple[Array, Array],
@@ -29,8 +32,10 @@ def primal_dual_steps(
     v, q = dual[0], dual[1:]
     line, rows = np.empty(width), np.empty((2, width))
     padded = np.empty(width + max(blur[1].shape[1], adjoint[1].shape[1]))
-    for relaxation in relaxations:
-        for i in range(height):
+    phase, number = next_task(team, 2 * len(relaxations), TASKS)
+    while phase >= 0:
+        relaxation, own_rows = relaxations[phase // 2], band(height, number, TASKS)
+        for i in own_rows if phase % 2 == 0 else range(0):
             convolve_row(v, i, adjoint[0], adjoint[1], padded, line)
             adjoint_row(q, i, rows[0])
             divergence, here, ahead = rows[0], x[i], mirrored[i]
@@ -38,7 +43,7 @@ def primal_dual_steps(
                 new = max(here[j] - tau * (gain - line[j] + divergence[j]), 0.0)
                 ahead[j] = 2 * new - here[j]
                 here[j] = _relaxed(here[j], new, relaxation)
-        for i in range(height):
+        for i in own_rows if phase % 2 == 1 else range(0):
             convolve_row(mirrored, i, blur[0], blur[1], padded, line)
             y, ratio = counts[i], v[i]
             for j in range(width):
@@ -51,6 +56,7 @@ def primal_dual_steps(
                 old, fresh = q[axis, i], rows[axis]
                 for j in range(width):
                     old[j] = _relaxed(old[j], fresh[j], relaxation)
+        phase, number = next_task(team, 2 * len(relaxations), TASKS)
 
 
 @kernel

@@ -49,6 +49,10 @@ class Auto:
         return _method_for(problem)(problem)
 
 
+def has_threaded_kernels(problem: Problem) -> bool:
+    return _method_for(problem) in (denoising_iterates, deblurring_iterates, graphical_lasso_iterates)
+
+
 def _method_for(problem: Problem) -> Method:
     if is_denoising(problem):
         return denoising_iterates

@@ -6,34 +6,55 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems import kernels as problem_kernels
-from optrun.problems.core import Problem, norm
+from optrun.problems.core import Array, Problem, norm
 from optrun.problems.differences import Grid
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.problems.threads import together, with_momentum
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.primal_dual import PrimalDual, natural_primal_step
 
 _STEPS = 25  # for each iterate
+_SWEEPS = 10
+_FEW_JUMPS = 0.08  # the share of the edges, at first: the longer FISTA takes, the more will do
 _RELAXATION = 1.9
 _REBALANCING_SPACING = 1.3
 
 
 def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
-    """Restarted FISTA on the dual. On the grid, the primal point is then made flat where the dual says that it is."""
+    """Restarted FISTA on the dual. Its steps reach one pixel each, so large flat regions go to exact sweeps."""
     Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
-    done = 0
+    done, on_grid = 0, isinstance(g.differences, Grid)
     for q, steps in g.dual_iterates(Y, 1.0):
         if steps - done < _STEPS:
             continue
         problem.meter.charge(grad=steps - done, prox=steps - done)
-        x, done = Y - g.differences.adjoint(q), steps
-        candidates = [x]
-        if isinstance(g.differences, Grid):
-            candidates.append(problem_kernels.grid.flatten_regions(x, q, float(g.rho), g.isotropic))
-        yield Iterate(min(map(g.box.project, candidates), key=problem.objective), dual=q.copy())
+        yield _denoised(problem, q.copy()) if on_grid else Iterate(g.primal_point(Y, 1.0, q), dual=q.copy())
+        done = steps
+        if on_grid and not g.isotropic and np.mean(np.abs(q) >= g.rho) < _FEW_JUMPS * max(1, steps / 150):
+            yield from _sweeping_iterates(problem, q)
+
+
+def _sweeping_iterates(problem: Problem, q: Array) -> Iterator[Iterate]:
+    """The box is left out: with this kind of variation, the answer within it is the one without it, clipped."""
+    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
+    if max(Y.shape) > 2**kernels.lines.PLACE_BITS:
+        return
+    down, age = q[0].T.copy(), 0
+    state = Y, float(g.rho), q, down, down.copy(), -np.diff(q[0], axis=0, prepend=0)
+    while True:
+        age = with_momentum(kernels.lines.sweeps, *state, age=age, steps=_SWEEPS, work=10 * Y.size)
+        problem.meter.charge(prox=2 * _SWEEPS, inner=_SWEEPS)
+        yield _denoised(problem, q.copy())
+
+
+def _denoised(problem: Problem, q: Array) -> Iterate:
+    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
+    candidates = np.empty_like(Y), np.empty_like(Y)
+    kernels.regions.primal_points(Y, q, float(g.rho), g.isotropic, *candidates)
+    return Iterate(min(map(g.box.project, candidates) if g.constraint else candidates, key=problem.objective), dual=q)
 
 
 def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -56,7 +77,8 @@ def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
     while True:
         steps = (float(1 / loads.sum()), *(loads / norms**2).tolist())
         operators = (float(f.background), K.factors, K.adjoint.factors, float(g.rho), g.isotropic)
-        kernels.deblur.primal_dual_steps(f.counts, *operators, steps, relaxations, x, dual, scratch)
+        arguments = f.counts, *operators, steps, relaxations, x, dual, scratch
+        together(kernels.deblur.primal_dual_steps, *arguments, work=7 * _STEPS * x.size)
         problem.meter.charge(grad=_STEPS, prox=2 * _STEPS, inner=_STEPS)
         if f.background or math.isfinite(f.value(x)):
             in_domain = x.copy()
