@@ -97,11 +97,6 @@ def solve_with(factor: Array, right: Array) -> Array:
     return scipy.linalg.lapack.dpotrs(factor, right, lower=True)[0]
 
 
-def log_determinant(factor: Array) -> float:
-    """log det of the matrix with this Cholesky factor."""
-    return 2 * float(np.log(factor.diagonal()).sum())
-
-
 def positive_root(b: Array, c: Array | float) -> Array:
     """The root z ≥ 0 of z² − bz − c with c ≥ 0, in the form that does not cancel."""
     larger = (np.abs(b) + np.sqrt(b * b + 4 * c)) / 2

@@ -22,9 +22,10 @@ def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Arra
 
     @functools.wraps(method)
     def remembering(self: Any, x: Array) -> Result:
-        last, content = vars(self).get(slot), x.tobytes()
-        if last is None or last[0] != content:
-            last = vars(self)[slot] = (content, method(self, x))
+        last = vars(self).get(slot)
+        # startswith compares with the array's own memory, where == would need a copy of it.
+        if last is None or len(last[0]) != x.nbytes or not last[0].startswith(np.ascontiguousarray(x).data):
+            last = vars(self)[slot] = (x.tobytes(), method(self, x))
         return last[1]
 
     return remembering

@@ -48,7 +48,9 @@ class Kronecker:
     factor: Array
 
     def __matmul__(self, direction: Array) -> Array:
-        return symmetric_part(self.factor @ direction @ self.factor)
+        W = self.factor
+        is_diagonal = np.count_nonzero(W != 0) == len(W)  # as at the usual start
+        return symmetric_part(direction * np.outer(W.diagonal(), W.diagonal()) if is_diagonal else W @ direction @ W)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,12 +28,23 @@ def together(kernel: Callable[..., None], *arguments: Any, work: float) -> None:
         count = min(count, _cores())  # a thread that waits for its phase keeps its core busy
         kernel((board.copy(), np.full(1, 2**60), 0.0), *arguments)  # only compiles it, here where the clock knows
     own, *others = ((board, np.zeros(2 * LINE, dtype=np.int64), rank / count) for rank in range(count))
-    helpers = [threading.Thread(target=kernel, args=(team, *arguments)) for team in others]
+    errors: list[BaseException] = []
+
+    def take_part(team: Team) -> None:
+        try:
+            kernel(team, *arguments)
+        except BaseException as error:
+            board[:] = 2**60  # as if all were done, or the others would wait for ever
+            errors.append(error)
+
+    helpers = [threading.Thread(target=take_part, args=(team,)) for team in others]
     for helper in helpers:
         helper.start()
-    kernel(own, *arguments)
+    take_part(own)
     for helper in helpers:
         helper.join()
+    if errors:
+        raise errors[0]
 
 
 def _cores() -> int:

@@ -8,3 +8,11 @@ from optrun.problems.core import Array
 def add_multiple(target: Array, factor: float, source: Array) -> None:
     for k in range(len(target)):
         target[k] += factor * source[k]
+
+
+@kernel
+def inner(u: Array, v: Array) -> float:
+    total = u.dtype.type(0)
+    for k in range(len(u)):
+        total += u[k] * v[k]
+    return total

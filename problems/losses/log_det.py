@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-import scipy.linalg
 
 from optrun.problems.core import Array, dot
-from optrun.problems.linalg import cholesky, log_determinant, map_eigenvalues, positive_root
+from optrun.problems.factors import DenseFactor, SparseFactor, factorise
+from optrun.problems.linalg import map_eigenvalues, positive_root
 from optrun.problems.memo import remember_last
 from optrun.problems.operators import Kronecker
 
@@ -21,22 +21,17 @@ class LogDet:
     finite_everywhere: ClassVar[bool] = False
 
     @remember_last
-    def _factor(self, theta: Array) -> Array | None:
-        return cholesky(theta)
+    def _factor(self, theta: Array) -> DenseFactor | SparseFactor | None:
+        return factorise(theta)
 
     @remember_last
     def inverse(self, theta: Array) -> Array:
         """Θ⁻¹, exactly symmetric; NaN outside the domain."""
-        if (factor := self._factor(theta)) is None:
-            return np.full_like(theta, np.nan)
-        lower = scipy.linalg.lapack.dpotri(factor, lower=True)[0]
-        inverse = np.add(lower, lower.T, order="C")
-        np.fill_diagonal(inverse, lower.diagonal())
-        return inverse
+        return np.full_like(theta, np.nan) if (factor := self._factor(theta)) is None else factor.inverse()
 
     def value(self, theta: Array) -> float:
         factor = self._factor(theta)
-        return math.inf if factor is None else dot(self.S, theta) - log_determinant(factor)
+        return math.inf if factor is None else dot(self.S, theta) - factor.log_determinant()
 
     def gradient(self, theta: Array) -> Array:
         return self.S - self.inverse(theta)

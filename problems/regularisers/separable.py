@@ -50,7 +50,9 @@ class _WeightedAbsolute:
         require_nonnegative(self, "weights")
 
     def value(self, x: Array) -> float:
-        return float((self.weights * np.abs(x)).sum())
+        sizes = np.abs(x, dtype=float)
+        sizes *= self.weights
+        return float(sizes.sum())
 
     def subgradient(self, x: Array) -> Array:
         return self.weights * np.sign(x)

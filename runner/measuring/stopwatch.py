@@ -7,7 +7,13 @@ from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from optrun.problems.compiled import loading_guard
+
+# glibc hands freed arrays back to the system, at a cost, until it has seen a larger one freed. Without this one, a
+# solver's speed would depend on what ran before it.
+np.empty(4_000_000)
 
 
 class Stopwatch:

@@ -6,7 +6,6 @@ import numpy as np
 
 from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
-from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.columns import column, row_of
 
 
@@ -101,30 +100,3 @@ def logistic_epoch(
                 i = row_of(rows, k)
                 margins[i] += step * labels[i] * values[k]
                 derivatives[i] = -labels[i] / (n * (1 + np.exp(margins[i])))
-
-
-@kernel
-def kronecker_epoch(W: Array, weights: Array, gradient: Array, coordinates: Array, Z: Array, DW: Array) -> float:
-    """QUIC's sweep of tr(gradient·D) + ½tr(WDWD) + Σ weights∘|Z|, with D = Z − Θ kept symmetric.
-
-    `coordinates` are flat indices into one triangle. Keeping DW makes an update O(p).
-    """
-    p = len(W)
-    moved = 0.0
-    for coordinate in coordinates:
-        i, j = divmod(coordinate, p)
-        slope = 0.0
-        for k in range(p):
-            slope += W[j, k] * DW[k, i]
-        slope += gradient[i, j]
-        curvature = W[i, i] ** 2 if i == j else W[i, j] ** 2 + W[i, i] * W[j, j]
-        new = shrink(curvature * Z[i, j] - slope, weights[i, j]) / curvature
-        step = new - Z[i, j]
-        if step == 0:
-            continue
-        Z[i, j] = Z[j, i] = new
-        add_multiple(DW[i], step, W[j])
-        if i != j:
-            add_multiple(DW[j], step, W[i])
-        moved += (1 if i == j else 2) * (curvature * step) ** 2
-    return moved

@@ -20,7 +20,9 @@ def descend(
     H may be larger than z: its leading block is used. Returns that last sum and the epochs.
     """
     size, moved, epochs = len(z), 0.0, 0
-    diagonal, step = np.diag(H)[:size].astype(np.float64) / relaxation, np.empty(1, H.dtype)
+    diagonal, step = np.empty(size), np.empty(1, H.dtype)
+    for j in range(size):
+        diagonal[j] = H[j, j] / relaxation
     change = np.zeros(size, H.dtype)  # of the slope: in the precision of H, so that the inner loop converts nothing
     while epochs < most:
         epochs, moved = epochs + 1, 0.0
@@ -36,7 +38,8 @@ def descend(
                     change[k] += factor * H[j, k]
         if moved <= quiet:
             break
-    slope += change
+    for j in range(size):
+        slope[j] += change[j]
     return moved, epochs
 
 

@@ -35,6 +35,6 @@ class InnerStop:
         if last is None or last[1] == 0 or model.block is not None:
             return 0.1
         last_model, last_residual = last
-        predicted = last_model.gradient_map(model.x, last_model.slope(model.x))
+        predicted = last_model.residual(model.x)
         # A quadratic f predicts itself without error; the floor still vanishes, so the tail stays superlinear.
         return min(0.1, max(norm(predicted - residual) / last_residual, 0.1 * progress**0.5))

@@ -33,11 +33,15 @@ class Model:
         d = z - self.x
         return -dot(self.gradient, d) if isinstance(self.metric, Inverse) else dot(d, self.metric @ d)
 
+    def residual(self, z: Array) -> Array:
+        """The model's own gradient map at z."""
+        return self.gradient_map(z, self.slope(z))
+
     def gradient_map(self, z: Array, slope: Array) -> Array:
-        return gradient_map(self.problem, z, slope, self.t, self.unit, self.block)
+        return self.map_at(self.problem, z, slope, self.t, self.unit, self.block)
 
-
-def gradient_map(problem: Problem, x: Array, gradient: Array, t: float, unit: Any, block: Array | None = None) -> Array:
-    """G_t(x) = (x − prox_{tg}(x − t∇f))/t in the variables x/unit, within the block."""
-    mapped = (x - prox_step(problem.regulariser, x, gradient, t * unit**2)) / (t * unit)
-    return mapped if block is None else mapped * block
+    @staticmethod
+    def map_at(problem: Problem, x: Array, gradient: Array, t: float, unit: Any, block: Array | None = None) -> Array:
+        """G_t(x) = (x − prox_{tg}(x − t∇f))/t in the variables x/unit, within the block."""
+        mapped = (x - prox_step(problem.regulariser, x, gradient, t * unit**2)) / (t * unit)
+        return mapped if block is None else mapped * block

@@ -20,10 +20,11 @@ from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.newton import quasi_newton, theorems
 from optrun.solvers.newton.hessian import ExactHessian
 from optrun.solvers.newton.inner_stops import InnerStop, InnerStopName
-from optrun.solvers.newton.model import Model, gradient_map
+from optrun.solvers.newton.model import Model
 from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep, StepName, armijo_inside, line_to
 from optrun.solvers.newton.subsolvers import SubsolverName, can_sweep, minimise
 from optrun.solvers.tools import probe_curvature
+from optrun.solvers.tuned.graphical_model import GraphicalModel, is_graphical_lasso
 
 _INVERSE_UPDATES = {
     "inverse_bfgs": quasi_newton.bfgs_inverse_terms,
@@ -115,14 +116,15 @@ class NewtonType:
         blocks, rng = self._blocks(x.shape), np.random.default_rng(self.seed)
         has_edge = self.metric == "hessian" and isinstance(f, SelfConcordant)
         step_rule = armijo_inside if self.step == "armijo" and has_edge else STEP_RULES[self.step]
+        kind = GraphicalModel if self.metric == "hessian" and is_graphical_lasso(problem) else Model
         first_residual = 0.0
         known_values: dict[float, float] = {}
         while True:
             for block in blocks:
-                residual = gradient_map(problem, x, gradient, t, unit) if self._has_inner_solve else gradient
+                residual = kind.map_at(problem, x, gradient, t, unit) if self._has_inner_solve else gradient
                 first_residual = first_residual or norm(residual)
                 progress = min(1.0, norm(residual) / first_residual) if first_residual else 1.0
-                model = Model(problem, x, gradient, metric.at(x, gradient, progress), t, block, unit)
+                model = kind(problem, x, gradient, metric.at(x, gradient, progress), t, block, unit)
 
                 accuracy = inner_stop.accuracy(model, residual if block is None else residual * block, progress)
                 z = minimise(model, accuracy, self.subsolver, rng)

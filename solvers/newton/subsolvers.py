@@ -16,10 +16,12 @@ from optrun.solvers.first_order.momentum import nesterov
 from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 from optrun.solvers.tools import prox_step
+from optrun.solvers.tuned.graphical_model import in_single_precision
 
 SubsolverName = Literal["auto", "cd", "fista"]
 
 _WORK_BETWEEN_CHARGES = 2e8  # multiplications: a compiled loop cannot be stopped until it returns
+_ROUGH = 1e-4  # a solve that is to shrink the gradient map by no more than this can be in single precision
 _SWEEPS_BETWEEN_SOLVES, _LARGEST_SOLVE = 10, 1000
 
 
@@ -45,7 +47,7 @@ def can_sweep(metric: Operator, g: object) -> bool:
 class _Sweep(NamedTuple):
     run: Callable[[Array], float]
     """Update these coordinates of z in turn; returns the squared changes of slope, which are near the gradient map."""
-    slope: Callable[[], Array]
+    residual: Callable[[], Array]
     cost: float
     """Of one update."""
     mirrored: bool = False
@@ -92,24 +94,43 @@ def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
         z[inside] = np.clip(start + room.min(initial=1.0) * d, lower, upper)
         image[:] += H.weights * (H.matrix[:, inside] @ (z[inside] - start))
 
-    return _Sweep(run, slope, cost=H.matrix.size / z.size + 1, solve=solve if np.ndim(model.unit) else None)
-
-
-def _kronecker_sweep(model: Model, H: Kronecker, z: Array) -> _Sweep:
-    weights, DW = cast(SymmetricL1, model.problem.regulariser).weights, np.zeros_like(z)
     return _Sweep(
-        lambda coordinates: kernels.coordinate.kronecker_epoch(H.factor, weights, model.gradient, coordinates, z, DW),
-        lambda: model.gradient + H.factor @ DW,
+        run,
+        lambda: model.gradient_map(z, slope()),
+        cost=H.matrix.size / z.size + 1,
+        solve=solve if np.ndim(model.unit) else None,
+    )
+
+
+def _kronecker_sweep(model: Model, H: Kronecker, z: Array, *, rough: bool) -> _Sweep:
+    W = in_single_precision(H.factor) if rough else H.factor
+    weights, DW = cast(SymmetricL1, model.problem.regulariser).weights, np.zeros_like(W)
+    return _Sweep(
+        lambda coordinates: kernels.kronecker.epoch(W, weights, model.gradient, coordinates, z, DW),
+        lambda: model.residual(z),
         cost=3 * len(z),
         mirrored=True,
     )
 
 
+def _shuffled(coordinates: Array, p: int, rng: np.random.Generator) -> Array:
+    """Rows in random order, and each entry at random in its own row or its mirror image's.
+
+    The entries of a row are strongly coupled, and in a fixed order they take ten times the epochs.
+    """
+    rows, columns = divmod(rng.permutation(coordinates), p)
+    rows, columns = np.where(rng.random(len(rows)) < 0.5, (rows, columns), (columns, rows))
+    return (rows * p + columns)[np.argsort(rng.permutation(p).astype(np.min_scalar_type(p))[rows], kind="stable")]
+
+
 def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generator) -> Array:
     """Sweep the free set: what is non-zero or about to move. Check all coordinates once the sweeps go quiet."""
     z, H = model.x.copy(), model.metric
-    sweep = _kronecker_sweep(model, H, z) if isinstance(H, Kronecker) else _gram_sweep(model, cast(Gram, H), z)
     epochs, residual = 0, model.gradient_map(z, model.gradient)
+    if isinstance(H, Kronecker):
+        sweep = _kronecker_sweep(model, H, z, rough=not 0 < accuracy.tolerance < _ROUGH * norm(residual))
+    else:
+        sweep = _gram_sweep(model, cast(Gram, H), z)
     while True:
         free = (residual != 0) | (z != 0)
         free = free if model.block is None else free & model.block
@@ -120,8 +141,8 @@ def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generato
         quiet = accuracy.tolerance and max(accuracy.tolerance, 0.01 * norm(residual))
         while epochs < accuracy.iterations:
             epochs, moved = epochs + 1, 0.0
-            if sweep.mirrored:  # the entries of a row are strongly coupled, and in order they take ten times the epochs
-                rng.shuffle(coordinates)  # the batches are views of it
+            if sweep.mirrored:
+                coordinates[:] = _shuffled(coordinates, len(z), rng)  # the batches are views of it
             for batch in batches:
                 moved += sweep.run(batch)
                 model.problem.meter.charge(prox=share, inner=batch is batches[-1])
@@ -132,7 +153,7 @@ def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generato
                 model.problem.meter.charge(inner=1)
         if epochs == accuracy.iterations or moved == 0:
             return z
-        residual = model.gradient_map(z, sweep.slope())
+        residual = sweep.residual()
         if norm(residual) <= accuracy.tolerance:
             return z
 

@@ -50,7 +50,7 @@ class Auto:
 
 
 def has_threaded_kernels(problem: Problem) -> bool:
-    return _method_for(problem) in (denoising_iterates, deblurring_iterates, graphical_lasso_iterates)
+    return is_denoising(problem) or is_deblurring(problem)
 
 
 def _method_for(problem: Problem) -> Method:

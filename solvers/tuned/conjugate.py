@@ -30,7 +30,9 @@ def conjugate_iterates(problem: Problem) -> Iterator[Iterate]:
     at, transposed = first_point(problem), A.T
     gradient, weights = f.A.T @ at.slopes + l2 * at.x, cautious(f, at, 0.25)
     diagonal = kernels.columns.weighted_squares(kernels.columns.pack(f.A), weights, np.arange(size)) + l2
-    precondition = partial(np.multiply, np.divide(1, diagonal, out=np.zeros(size), where=diagonal > 0))
+    precondition: Callable[[Array], Array] = partial(
+        np.multiply, np.divide(1, diagonal, out=np.zeros(size), where=diagonal > 0)
+    )
 
     def ridge(x: Array) -> float:
         return 0.5 * dot(x, l2 * x)

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from optrun.problems.certificates.graphical import feasible_covariance
 from optrun.problems.core import Array, Problem
-from optrun.problems.linalg import cholesky
+from optrun.problems.factors import factorise
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
@@ -23,7 +23,7 @@ from optrun.solvers.tuned.penalties import Absolute, strongest
 from optrun.solvers.tuned.working_set import minimise_explicit
 
 _SMALLEST_BLOCK = 64  # tiny components share a block, which saves calls
-_COLUMNS_BETWEEN_CHARGES = 100
+_COLUMNS_BETWEEN_CHARGES = 200
 _RELAXATION = 1.4
 _PATIENCE = 30  # iterates, before the sweeps turn thorough
 _THOROUGH_ROUNDS = 20
@@ -48,7 +48,7 @@ class _Block:
             self.W = feasible_covariance(self.S, self.rho)
         if np.ptp(self.components):
             self.W *= self.components[:, None] == self.components
-        self.B = np.zeros_like(self.W)
+        self.B = np.zeros(self.W.shape)
         self.change = float(len(self.W))
 
     def sweep(self) -> None:
@@ -81,16 +81,15 @@ class _Block:
                 w[j] = W[j, j]
                 W[j] = W[:, j] = w
 
-    def write_precision(self, theta: Array) -> None:
+    def precision(self) -> Array:
         """Until the lassos agree, their estimate may not be definite. W⁻¹ then stands in: it is, though not sparse."""
-        estimate = kernels.covariance.precision(self.W, self.B)
-        if cholesky(estimate) is None:
+        kernels.covariance.precision(self.W, self.B, estimate := np.zeros(self.W.shape))
+        if factorise(estimate) is None:
             estimate = LogDet(self.S).inverse(self.W)
-            if cholesky(estimate) is None:  # overstepping or an inexact lasso has spoilt W
+            if factorise(estimate) is None:  # overstepping or an inexact lasso has spoilt W
                 self.start(relaxation=1.0)
                 estimate = np.diag(1 / self.W.diagonal())
-        rows, columns = divmod(np.flatnonzero(estimate != 0), len(estimate))
-        theta[self.members[rows], self.members[columns]] = estimate[rows, columns]
+        return estimate
 
 
 def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -100,14 +99,23 @@ def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     _, components = connected_components(graph, directed=False)
     blocks = [_Block(problem, members, components) for members in _packed(components)]
     for iteration in itertools.count():
-        theta = np.zeros(S.shape)
         for block in blocks:
             sweep = block.sweep if iteration < _PATIENCE else block.sweep_thoroughly
             for _ in range(_SWEEPS):
                 sweep()
-            block.write_precision(theta)
         problem.meter.charge(func=1, inner=_SWEEPS)
-        yield Iterate(theta)
+        yield Iterate(_assembled(blocks, len(S)))
+
+
+def _assembled(blocks: list[_Block], size: int) -> Array:
+    if len(blocks) == 1:
+        return blocks[0].precision()
+    theta = np.zeros((size, size))
+    for block in blocks:
+        estimate = block.precision()
+        rows, columns = divmod(np.flatnonzero(estimate != 0), len(estimate))
+        theta[block.members[rows], block.members[columns]] = estimate[rows, columns]
+    return theta
 
 
 def _packed(components: Array) -> Iterator[Array]:

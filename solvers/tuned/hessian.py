@@ -1,6 +1,7 @@
 """The Hessian of a linear model on a working set, kept up to date at the cost of what has changed."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -23,7 +24,8 @@ class WorkingHessian:
     """
 
     def __init__(self, A: Matrix, dtype: type, weights: Array | None = None) -> None:
-        self.A, self.weights, self.largest = A, weights, largest_working_set(A)
+        self.weights: Any = weights
+        self.largest = largest_working_set(A)
         self.members, self.has = np.empty(0, dtype=np.intp), np.zeros(A.shape[1], dtype=bool)
         self.matrix: Array = np.empty((0, 0), dtype)
         self.products = _SparseProducts(A) if scipy.sparse.issparse(A) else _DenseProducts(A, self.largest, dtype)
@@ -79,7 +81,8 @@ def brought_up(
 
 class _DenseProducts:
     def __init__(self, A: Array, largest: int, dtype: type) -> None:
-        self.A, self.room = A, np.empty((largest, len(A)), dtype)
+        self.A = A
+        self.room: Array = np.empty((largest, len(A)), dtype)
 
     def hold(self, members: Array, first_new: int) -> None:
         self.columns = self.room[: len(members)]

@@ -52,7 +52,8 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
     for iteration in itertools.count():
         x, gradient = at.x, transposed @ at.slopes + l2 * at.x
         problem.meter.charge(grad=1, hess=1)
-        wanted, curvatures = g.wanted(x, gradient, _FIRST_MEMBERS + np.count_nonzero(x) // 2), cautious(f, at, caution)
+        wanted = g.wanted(x, gradient, _FIRST_MEMBERS + int(np.count_nonzero(x)) // 2)
+        curvatures = cautious(f, at, caution)
         thorough, reduction = near >= _PATIENCE or iteration >= _MOST_PATIENCE, min(0.1, max(1e-3, progress**0.5))
         if isinstance(g, Absolute) and ((is_far := progress > _FAR and not thorough) or not _is_small(f.A, wanted)):
             members, reduction = np.flatnonzero(wanted), 0.2 if is_far else max(reduction, 0.03)
