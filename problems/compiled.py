@@ -1,16 +1,15 @@
-"""Numba kernels are imported on first use, inside a guard with which the runner pauses its clock."""
+"""Numba kernels are imported on first use, so that a run loads and compiles only those that it calls."""
 
 import functools
 import hashlib
 import importlib
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-loading_guard: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar("loading_guard", default=nullcontext)
+on_compiling: ContextVar[Callable[[], None]] = ContextVar("on_compiling", default=lambda: None)
 
 # Sums may be reordered so that they vectorise, but infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -23,8 +22,7 @@ def import_on_use(package: str) -> Callable[[str], ModuleType]:
     def load(name: str) -> ModuleType:
         if name.startswith("_"):
             raise AttributeError(name)
-        with loading_guard.get()():
-            return importlib.import_module(f"{package}.{name}")
+        return importlib.import_module(f"{package}.{name}")
 
     return load
 
@@ -40,13 +38,30 @@ def _kernels_digest(folder: Path) -> str:
     return digest_of_sources([here, *sorted(folder.glob("*.py")), *sorted(here.with_name("kernels").glob("*.py"))])
 
 
+@functools.cache
+def _listen_for_compiling() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, event: Any) -> None:
+            if str(event.data["dispatcher"].py_func.__module__).startswith("optrun."):  # generated code has no module
+                on_compiling.get()()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function, and cache the result on disk if there is anywhere to write."""
     import numba
 
+    _listen_for_compiling()
     # Numba names its cache files after this, and itself watches only the one file, not those of the helpers.
     function.__qualname__ += "_" + _kernels_digest(Path(function.__code__.co_filename).parent)
+    options = JIT_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, nogil=True, **JIT_OPTIONS)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
-        return numba.njit(function, nogil=True, **JIT_OPTIONS)
+        return numba.njit(function, **options)

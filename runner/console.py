@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from optrun.problems.compiled import on_compiling
 from optrun.runner.config.schema import Stop
 
 _BAR_SECONDS = 0.1
@@ -46,6 +47,26 @@ class Console:
         if text not in self._said:
             self._said.add(text)
             self.say(text + suffix)
+
+    @contextmanager
+    def telling_of_compiling(self) -> Iterator[None]:
+        token = on_compiling.set(lambda: self.once("compiling the kernels that this needs: once only, and not timed"))
+        try:
+            yield
+        finally:
+            on_compiling.reset(token)
+
+    def every_few_seconds(self) -> Callable[[str], None]:
+        """A function that says a line, if the last was a while ago."""
+        due = monotonic() + _LINE_SECONDS
+
+        def say(text: str) -> None:
+            nonlocal due
+            if monotonic() >= due:
+                self.say(text, "dim")
+                due = monotonic() + _LINE_SECONDS
+
+        return say
 
     def warn(self, text: str) -> None:
         """Warnings show even when all else is silent."""

@@ -44,7 +44,7 @@ def execute(
 
     files.remove_results(folder)
     save(_UNFINISHED)
-    with interrupts.caught():
+    with interrupts.caught(), console.telling_of_compiling():
         try:
             instance, solver = instances.of(job), job.build_solver()
             info |= {"data": instance.describe_data(), "code": job.code_fingerprints()}

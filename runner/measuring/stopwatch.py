@@ -1,15 +1,14 @@
-"""The clock of a run. It runs only inside the solver, and pauses while kernels are imported or compiled."""
+"""The clock of a run. It runs only inside the solver, and pauses while anything is imported or compiled."""
 
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-
-from optrun.problems.compiled import loading_guard
 
 # glibc hands freed arrays back to the system, at a cost, until it has seen a larger one freed. Without this one, a
 # solver's speed would depend on what ran before it.
@@ -42,21 +41,26 @@ class Stopwatch:
 
         def listen() -> None:
             nonlocal listening
-            if not listening and "numba" in sys.modules:
+            if not listening and hasattr(sys.modules.get("numba"), "njit"):
                 listening = True
                 stack.enter_context(self._paused_under_compiler_lock())
 
-        @contextmanager
-        def while_importing() -> Iterator[None]:
+        def load_untimed(*arguments: Any) -> Any:
+            if threading.get_ident() != thread:
+                return load(*arguments)
             self.pause()
             try:
-                yield
+                return load(*arguments)
             finally:
                 listen()
                 self.resume()
 
+        # Python has no hook for the end of an import. Each first one goes through this function.
+        importer = sys.modules["_frozen_importlib"]
+        load, thread = importer._find_and_load, threading.get_ident()
         with ExitStack() as stack:
-            stack.callback(loading_guard.reset, loading_guard.set(while_importing))
+            stack.callback(vars(importer).update, _find_and_load=load)
+            vars(importer).update(_find_and_load=load_untimed)
             listen()
             # A full collection walks all of the runner's objects, for tens of milliseconds of the solver's time.
             gc.freeze()

@@ -90,7 +90,7 @@ def test_the_recorder_fills_no_cache_that_the_solver_reads():
     assert paid == [1, 1, 1, 1]
 
 
-def test_compiling_and_importing_kernels_are_not_timed(clock, monkeypatch):
+def test_compiling_and_importing_are_not_timed(clock, monkeypatch):
     class SlowCompiler(event.Listener):
         def on_start(self, event):
             clock[0] += 500
@@ -99,13 +99,16 @@ def test_compiling_and_importing_kernels_are_not_timed(clock, monkeypatch):
             pass
 
     write("slow_kernels/__init__.py", "")
-    write("slow_kernels/one.py", "import builtins\nbuiltins.tick()\n")
+    for name in ("one", "two"):
+        write(f"slow_kernels/{name}.py", "import builtins\nbuiltins.tick()\n")
     monkeypatch.syspath_prepend(".")
     monkeypatch.setattr("builtins.tick", lambda: clock.__setitem__(0, clock[0] + 70), raising=False)
     halve = numba.njit(lambda x: x / 2)
 
     def script(problem):
         import_on_use("slow_kernels")("one")
+        import slow_kernels.two  # noqa: F401
+
         clock[0] += 1
         yield Iterate(halve(problem.x0))
 
@@ -113,7 +116,7 @@ def test_compiling_and_importing_kernels_are_not_timed(clock, monkeypatch):
     reference = reference_of(problem)
     with event.install_listener("numba:compile", SlowCompiler()):
         trace = solve(Scripted(script), problem, reference, max_iter=1).trace
-    assert clock[0] >= 571 and trace.time.tolist() == [0, 1]
+    assert clock[0] >= 641 and trace.time.tolist() == [0, 1]
 
 
 def test_the_time_budget_holds_inside_an_iteration(clock):
