@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from optrun.problems import kernels
 from optrun.problems.core import EPSILON, Array

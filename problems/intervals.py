@@ -9,8 +9,8 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from scipy.special import entr
 
 from optrun.problems.core import EPSILON, Array
 
@@ -25,9 +25,9 @@ class Interval(NDArrayOperatorsMixin):
         self.low, self.high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
 
     def __array_ufunc__(self, function: np.ufunc, method: Any, /, *inputs: Numbers, **options: Any) -> Any:
-        if method != "__call__" or options or function not in _RULES:
+        if method != "__call__" or options or function.__name__ not in _RULES:
             return NotImplemented
-        return _RULES[function](*map(enclose, inputs))
+        return _RULES[function.__name__](*map(enclose, inputs))
 
     def __getitem__(self, index: Any) -> "Interval":
         return Interval(self.low[index], self.high[index])
@@ -119,23 +119,23 @@ def _rising(function: np.ufunc) -> Callable[[Interval], Interval]:
 
 def _entropy(a: Interval) -> Interval:
     """−a log a is concave, with its top at 1/e, where its value is 1/e too."""
-    ends, top = (entr(a.low), entr(a.high)), np.exp(-1)
+    ends, top = (scipy.special.entr(a.low), scipy.special.entr(a.high)), np.exp(-1)
     near_top = (a.low <= top * (1 + _LIBRARY_ERROR)) & (a.high >= top * (1 - _LIBRARY_ERROR))
     return _outward(np.minimum(*ends), np.where(near_top, top, np.maximum(*ends)), _LIBRARY_ERROR, TINY * (a.high > 0))
 
 
-_RULES: dict[np.ufunc, Callable[..., Interval]] = {
-    np.add: lambda a, b: _outward(a.low + b.low, a.high + b.high),
-    np.subtract: lambda a, b: _outward(a.low - b.high, a.high - b.low),
-    np.multiply: lambda a, b: _from_corners(np.multiply, a, b),
-    np.divide: _divide,
-    np.power: lambda a, b: _from_corners(np.power, a, b, _LIBRARY_ERROR),  # for a ≥ 0 and b > 0
-    np.negative: lambda a: Interval(-a.high, -a.low),
-    np.absolute: _absolute,
-    np.maximum: lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
-    np.minimum: lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
-    np.sqrt: lambda a: _outward(np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high)),  # of what is known to be ≥ 0
-    np.log: _rising(np.log),
-    np.log1p: _rising(np.log1p),
-    entr: _entropy,
+_RULES: dict[str, Callable[..., Interval]] = {
+    "add": lambda a, b: _outward(a.low + b.low, a.high + b.high),
+    "subtract": lambda a, b: _outward(a.low - b.high, a.high - b.low),
+    "multiply": lambda a, b: _from_corners(np.multiply, a, b),
+    "divide": _divide,
+    "power": lambda a, b: _from_corners(np.power, a, b, _LIBRARY_ERROR),  # for a ≥ 0 and b > 0
+    "negative": lambda a: Interval(-a.high, -a.low),
+    "absolute": _absolute,
+    "maximum": lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
+    "minimum": lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
+    "sqrt": lambda a: _outward(np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high)),  # of what is known to be ≥ 0
+    "log": _rising(np.log),
+    "log1p": _rising(np.log1p),
+    "entr": _entropy,
 }

@@ -4,6 +4,7 @@ import argparse
 import atexit
 import contextlib
 import gc
+import importlib.util
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ _BAD_RUN, _BAD_INPUT = 1, 2
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         atexit.register(gc.freeze)  # collecting every object on the way out takes a third of a second
+        gc.set_threshold(200_000)  # and collecting after every 700 new ones, a fifth of the imports and the drawing
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if sys.platform == "darwin" and "numpy" not in sys.modules:  # Accelerate reads this once, as NumPy loads
         threads = [word.removeprefix("threads=") for word in arguments if word.startswith("threads=")] or ["1"]
@@ -89,6 +91,7 @@ def _run_or_show(arguments: list[str]) -> int:
     if options.resolve and not options.cfg:
         parser.error("--resolve goes with --cfg")
 
+    _put_off_unused_imports()
     from optrun.runner.config.overrides import plain_errors, with_paths_quoted
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
@@ -103,6 +106,17 @@ def _run_or_show(arguments: list[str]) -> int:
 
     plan = make_plan(composer, options.overrides, multirun=options.multirun)
     return _exit_status([run.status for run in carry_out(plan, quiet=False)])
+
+
+def _put_off_unused_imports() -> None:
+    """SciPy touches every attribute of NumPy, which would load these too: a fifth of a second."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        if f"numpy.{name}" not in sys.modules and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = vars(numpy)[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
 
 
 def _complete(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> int:

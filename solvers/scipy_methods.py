@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from optrun.problems.capabilities import Coordinatewise
 from optrun.problems.core import Array, Problem

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-import scipy.ndimage
-from scipy.special import entr
+import scipy
 
 from optrun.problems import kernels
 from optrun.problems.core import EPSILON, Array
@@ -55,6 +54,6 @@ def poisson_bound(loss: Poisson, g: TotalVariation, dual: Array) -> float:
     shares = np.divide(room, load, out=np.ones_like(room), where=load > room)
     window = [side + 1 - side % 2 for side in blur.psf.shape]
     v *= scipy.ndimage.minimum_filter(shares, size=window, mode="wrap") * (1 - 4 * EPSILON)
-    perfect_fit = (y + entr(enclose(y))).sum()  # f at z = y, a bound by itself
+    perfect_fit = (y + scipy.special.entr(enclose(y))).sum()  # f at z = y, a bound by itself
     beyond = enclose(y[seen] * np.log(enclose(v[seen]))).sum() + loss.background * (1 - enclose(v)).sum()
     return lower(perfect_fit + np.fmax(lower(beyond), 0.0))

@@ -1,7 +1,6 @@
 """Whether a linear model has a minimiser. It has none if the loss falls for ever along a direction that g allows."""
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Regulariser

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
-from scipy.special import expit
 
 from optrun.problems.core import Array, Features, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
@@ -40,7 +39,7 @@ def with_noise(noise: float, *, on_simplex: bool = False) -> Response:
 
 def labels(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
     x = x * (_MARGIN_SPREAD / np.sqrt(keys.density * np.sum(x**2)))
-    b = np.where(rng.random(keys.n) < expit(A @ x), 1.0, -1.0)
+    b = np.where(rng.random(keys.n) < scipy.special.expit(A @ x), 1.0, -1.0)
     if abs(b.sum()) == keys.n:
         raise InputError(f"All {keys.n} generated labels are alike. Raise problem.n or change the seed.")
     return A, x, b
@@ -77,7 +76,10 @@ def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1
     stored = n * p * (1.0 if density == 1 else 1.5 * density)
     require_memory(stored + VECTORS * (n + p), f"A {n:,} × {p:,} matrix (problem.n × problem.p)")
     if density == 1:
-        return by_columns(rng.standard_normal((n, p)))
+        A, height = np.empty((n, p), order="F"), max(32, 2**17 // p)
+        for first in range(0, n, height):  # drawn by rows and stored by columns, with no second copy
+            A[first : first + height] = rng.standard_normal((min(height, n - first), p))
+        return A
     # Column by column, so that the peak memory is the matrix itself.
     starts = np.concatenate([[0], np.cumsum(rng.binomial(n, density, size=p))])
     index_type = np.int32 if max(starts[-1], n) < 2**31 else np.int64

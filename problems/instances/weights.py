@@ -1,7 +1,6 @@
 """The weight ρ of the regulariser, given outright or as a fraction of ρ_max."""
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 
 from optrun.problems.capabilities import is_finite_everywhere

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.linalg
-from scipy.special import entr, expit, xlogy
 
 from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.intervals import Numbers
@@ -107,10 +106,10 @@ class Logistic(SampleLoss):
         return np.log1p(np.exp(-np.abs(margins))) - np.minimum(margins, 0)
 
     def slopes(self, z: Array, b: Array) -> Array:
-        return -b * expit(-b * z)
+        return -b * scipy.special.expit(-b * z)
 
     def curvatures(self, z: Array, b: Array) -> Array:
-        smaller = expit(-np.abs(b * z))
+        smaller = scipy.special.expit(-np.abs(b * z))
         return smaller * (1 - smaller)
 
     def hessian_lipschitz(self) -> float:
@@ -127,7 +126,7 @@ class Logistic(SampleLoss):
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         share = abs(y)
-        return (1 - share) * np.log1p(-share) - entr(share)
+        return (1 - share) * np.log1p(-share) - scipy.special.entr(share)
 
 
 def _against_labels(b: Array, reach: float) -> tuple[Array, Array]:
@@ -204,7 +203,7 @@ class PoissonLoss(SampleLoss):
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         rate = np.maximum(y + b, 0)
-        return -entr(rate) - rate
+        return -scipy.special.entr(rate) - rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +214,7 @@ class PhotonCounts(SampleLoss):
     check_data = PoissonLoss.check_data
 
     def losses(self, z: Array, b: Array) -> Array:
-        return z - xlogy(b, np.maximum(z, 0))
+        return z - scipy.special.xlogy(b, np.maximum(z, 0))
 
     def slopes(self, z: Array, b: Array) -> Array:
         return 1 - b / np.where(b > 0, z, 1)
@@ -227,7 +226,7 @@ class PhotonCounts(SampleLoss):
         return -math.inf, 1 - 4 * EPSILON
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
-        return -entr(0 * y + b) - b * (1 + np.log1p(-y))
+        return -scipy.special.entr(0 * y + b) - b * (1 + np.log1p(-y))
 
     def self_concordance(self) -> float:
         return 2 * math.sqrt(self.divisor / self.b.min(initial=math.inf, where=self.b > 0))

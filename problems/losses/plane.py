@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from optrun.problems.core import Array
 from optrun.problems.memo import read_only
@@ -21,10 +21,10 @@ class PlaneLogistic:
         return float(6 * x[0] ** 2 + x[1] ** 2 + 5 * np.logaddexp(0, -x.sum()))
 
     def gradient(self, x: Array) -> Array:
-        return np.array([12, 2]) * x - 5 * expit(-x.sum())
+        return np.array([12, 2]) * x - 5 * scipy.special.expit(-x.sum())
 
     def hessian(self, x: Array) -> Gram:
-        return Gram(_FORMS, np.array([12, 2, 5 * expit(x.sum()) * expit(-x.sum())]))
+        return Gram(_FORMS, np.array([12, 2, 5 * scipy.special.expit(x.sum()) * scipy.special.expit(-x.sum())]))
 
     def lipschitz(self) -> float:
         """The Hessian is greatest on the line x₁ + x₂ = 0."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from optrun.problems.core import Array, InputError
 from optrun.problems.intervals import TINY, Numbers, around, enclose, upper

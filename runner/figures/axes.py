@@ -69,7 +69,8 @@ def log_ticks(axis: Any, low: float, high: float, room: int) -> None:
     is_short = len(choices) > 9 and low > 9e-4
     axis.set_ticks(major, [number(float(tick), 2) if is_short else power_of_ten(tick) for tick in major])
     minor = minor[(low <= minor) & (minor <= high)]
-    axis.set_ticks(minor, [""] * len(minor), minor=True)
+    axis.set_tick_params("minor", label1On=False)
+    axis.set_ticks(minor, minor=True)
 
 
 def linear_ticks(axis: Any, room: int, *, whole: bool = False) -> None:

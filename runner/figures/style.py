@@ -64,6 +64,19 @@ def colour_cycle(plot: Plot) -> list[str] | None:
     return colours if colours and colours != default else None
 
 
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """A PDF places each glyph itself, so its fonts need no layout tables. Subsetting those doubles the time."""
+    from fontTools.subset import Options
+
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
+
+
 @functools.cache
 def _figure_class() -> type:
     from matplotlib.figure import Figure
@@ -74,7 +87,7 @@ def _figure_class() -> type:
         settings: Plot
 
         def savefig(self, *arguments: Any, **options: Any) -> None:
-            with styled(self.settings):
+            with styled(self.settings), _lean_fonts():
                 super().savefig(*arguments, **options)
 
         def _repr_png_(self) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, cast
 
-import scipy.optimize
+import scipy
 
 from optrun.problems.capabilities import BoundedSet, HasLipschitz
 from optrun.problems.core import Array, Loss, Problem, dot

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity
 from optrun.problems.core import Array, InputError, Loss, Problem, dot

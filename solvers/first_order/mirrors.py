@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
-from scipy.special import kl_div, logsumexp
 
 from optrun.problems.capabilities import constraint_of
 from optrun.problems.core import Array, Problem, dot, norm
@@ -137,7 +135,7 @@ class Entropy(Mirror):
         return np.log(x)
 
     def to_primal(self, theta: Array) -> tuple[Array, Array]:
-        theta = theta - logsumexp(theta) if self.on_simplex else theta
+        theta = theta - scipy.special.logsumexp(theta) if self.on_simplex else theta
         self.problem.meter.charge(prox=1)
         return np.exp(theta), theta
 
@@ -148,7 +146,11 @@ class Entropy(Mirror):
         return math.sqrt(2 * math.log(max(slope.size, 2))) if self.on_simplex else 1.0
 
     def divergence(self, x: Array, start: Array) -> float | None:
-        return float(kl_div(np.maximum(x, 1e-300), np.maximum(start, 1e-300)).sum()) if self.on_simplex else None
+        return (
+            float(scipy.special.kl_div(np.maximum(x, 1e-300), np.maximum(start, 1e-300)).sum())
+            if self.on_simplex
+            else None
+        )
 
 
 class Burg(Mirror):

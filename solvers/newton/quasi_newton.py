@@ -11,7 +11,6 @@ from typing import Literal
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import EPSILON, Array, Regulariser, dot, norm

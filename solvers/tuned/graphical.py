@@ -10,7 +10,6 @@ from typing import cast
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from optrun.problems.certificates.graphical import feasible_covariance
 from optrun.problems.core import Array, Problem
@@ -96,7 +95,7 @@ def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
     links = divmod(np.flatnonzero(np.abs(S) > rho), len(S))
     graph = scipy.sparse.coo_array((np.ones(len(links[0])), links), S.shape)
-    _, components = connected_components(graph, directed=False)
+    _, components = scipy.sparse.csgraph.connected_components(graph, directed=False)
     blocks = [_Block(problem, members, components) for members in _packed(components)]
     for iteration in itertools.count():
         for block in blocks:

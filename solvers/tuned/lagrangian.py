@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
-import scipy.sparse.linalg
 
 from optrun.problems.capabilities import Coordinatewise
 from optrun.problems.core import EPSILON, Array, Problem, dot, norm

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 
 from optrun.problems.core import Problem

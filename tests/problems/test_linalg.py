@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from optrun.problems.instances.generators import gaussian_matrix
 from optrun.problems.linalg import smallest_eigenvalue, squared_spectral_norm
 
 
@@ -23,3 +24,9 @@ def test_a_zero_matrix_has_norm_zero_and_a_singular_one_no_curvature():
     A = np.random.default_rng(0).standard_normal((5, 8))
     assert smallest_eigenvalue(A.T @ A) == 0
     assert smallest_eigenvalue(A @ A.T) == pytest.approx(np.linalg.svd(A)[1][-1] ** 2)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (700, 500), (70, 9000)])
+def test_a_matrix_drawn_in_blocks_is_the_one_drawn_whole(shape):
+    A = gaussian_matrix(np.random.default_rng(0), *shape)
+    assert A.flags.f_contiguous and np.array_equal(A, np.random.default_rng(0).standard_normal(shape))
