@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,16 @@ import scipy.sparse
 from optrun.problems.core import Array, Meter, Problem
 
 Result = TypeVar("Result")
+
+kept_data: ContextVar[list[Any] | None] = ContextVar("kept_data", default=None)
+"""The runner passes the same list to problems that differ in ρ alone."""
+
+
+def reused(make_data: Callable[[], Result]) -> Result:
+    if (kept := kept_data.get()) is None:
+        return make_data()
+    kept[:] = kept or [make_data()]
+    return kept[0]
 
 
 def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Array], Result]:

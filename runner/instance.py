@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import InputError
+from optrun.problems.core import InputError, Problem
 from optrun.problems.fingerprint import fingerprint
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.memo import isolated
+from optrun.problems.memo import isolated, kept_data
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.provenance import limited_threads, thread_pools
 from optrun.runner.references.cache import obtain_reference
-from optrun.runner.references.value import NoOptimum, Reference, without_optimum
+from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.value import Evidence, NoOptimum, Reference, without_optimum
 from optrun.solvers import Auto
 
 
@@ -25,7 +26,7 @@ class Instance:
     def __init__(self, job: Job, console: Console) -> None:
         self.key, self.settings, self.console = job.problem_key, job.settings, console
         # The same bits whatever `threads` is, so that one fingerprint and one reference serve.
-        with thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.telling_of_compiling():
             # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
             self.problem = isolated(job.build_problem())
             try:
@@ -49,13 +50,20 @@ class Instance:
                 "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
             )
             return reference
-        started = perf_counter()
+        started, say = perf_counter(), self.console.every_few_seconds()
+
+        def show(iteration: int, so_far: Reference) -> None:
+            width = f"certified to {so_far.width:.1e}" if so_far.certified else "no bound yet"
+            seconds = perf_counter() - started
+            say(f"  reference: iteration {iteration:,}, F = {so_far.value:.13g}, {width}, {seconds:.0f} s")
+
+        def search(problem: Problem) -> Evidence:
+            self.console.detail("reference: computing F* and its certificate")
+            return solve_for_reference(problem, self.settings.reference, show)
+
         with limited_threads(self.settings.threads, Auto(), self.problem):
             reference, self.reference_was_cached = obtain_reference(
-                isolated(self.problem),
-                self.fingerprint,
-                self.settings.reference,
-                lambda: self.console.detail("reference: computing F* and its certificate"),
+                isolated(self.problem), self.fingerprint, self.settings.reference, search
             )
         origin = "from the cache" if self.reference_was_cached else f"computed in {perf_counter() - started:.2f} s"
         proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED"
@@ -136,9 +144,20 @@ class Instances:
     def __init__(self, console: Console) -> None:
         self.console = console
         self.last: Instance | None = None
+        self.data_key: str | None = None
+        self.data: list[Any] = []
 
     def of(self, job: Job) -> Instance:
         if self.last is None or self.last.key != job.problem_key:
-            self.last = None
-            self.last = Instance(job, self.console)
+            # Data are kept beside the problem only once they prove to be wanted again, as along a sweep of ρ.
+            is_same = job.data_key is not None and job.data_key == self.data_key
+            self.last, self.data_key, self.data = None, job.data_key, self.data if is_same else []
+            token = kept_data.set(self.data if is_same else None)
+            try:
+                self.last = Instance(job, self.console)
+            finally:
+                kept_data.reset(token)
         return self.last
+
+    def clear(self) -> None:
+        self.last, self.data = None, []

@@ -11,6 +11,8 @@ from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.problems.verified import gamma
 
+_FAR = 1e-4
+
 
 def graphical_lasso_bound(loss: LogDet, g: SymmetricL1, theta: Array) -> float:
     """log det M + p, for any M ≻ 0 with M ⪯ W for some W with |W − S| ≤ ρ entry by entry.
@@ -40,7 +42,9 @@ def graphical_lasso_bound(loss: LogDet, g: SymmetricL1, theta: Array) -> float:
 
     offset = loss.inverse(theta) - S
     on_edge = np.where(theta != 0, np.copysign(g.weights, theta), offset)  # only one triangle is read
-    best = max(dual_objective(on_edge), dual_objective(offset))
+    best = dual_objective(on_edge)
+    if best == -math.inf or np.abs(on_edge - offset).max() > _FAR * diagonal.min():
+        best = max(best, dual_objective(offset))
     if best > -math.inf:
         return best
     return dual_objective(

@@ -22,6 +22,7 @@ from optrun.problems.instances.weights import choose_rho
 from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky, symmetric_part
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
+from optrun.problems.memo import reused
 from optrun.problems.parameters import Count, NonNegative
 from optrun.problems.regularisers.separable import SymmetricL1
 
@@ -46,19 +47,12 @@ def graphical_lasso(
     rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """tr(SΘ) − log det Θ + ρ Σ|Θᵢⱼ| over Θ ≻ 0."""
-    pictures, source, names = {}, None, None
-    if keys.data is None:
-        if keys.columns or keys.drop:
-            raise InputError(
-                "problem.columns and problem.drop apply to data that are read, and problem.data is not given."
-            )
-        _require_memory(p, n)
-        rng = np.random.default_rng(seed)
-        pictures["true"] = _sparse_precision(rng, graph, p)
-        factor = scipy.linalg.cholesky(pictures["true"])
-        S = _covariance(scipy.linalg.solve_triangular(factor, rng.standard_normal((p, n))).T, "problem.n")
+    if keys.data is not None:
+        pictures, (S, names, source) = dict[str, Array](), reused(lambda: _read_covariance(keys, content))
+    elif keys.columns or keys.drop:
+        raise InputError("problem.columns and problem.drop apply to data that are read, and problem.data is not given.")
     else:
-        S, names, source = _read_covariance(keys, content)
+        (S, pictures), names, source = reused(lambda: _generated(seed, graph, n, p)), None, None
     if keys.standardise:
         deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
         S = S / np.outer(deviations, deviations)
@@ -82,6 +76,14 @@ def graphical_lasso(
 
 def _require_memory(p: int, n: int) -> None:
     require_memory(_MATRICES * p**2 + n * p, f"A graphical lasso with {p:,} variables and {n:,} samples")
+
+
+def _generated(seed: int, graph: str, n: int, p: int) -> tuple[Array, dict[str, Array]]:
+    _require_memory(p, n)
+    rng = np.random.default_rng(seed)
+    truth = _sparse_precision(rng, graph, p)
+    samples = scipy.linalg.solve_triangular(scipy.linalg.cholesky(truth), rng.standard_normal((p, n))).T
+    return _covariance(samples, "problem.n"), {"true": truth}
 
 
 def _sparse_precision(rng: np.random.Generator, graph: str, p: int) -> Array:

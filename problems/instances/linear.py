@@ -21,6 +21,7 @@ from optrun.problems.instances.weights import choose_rho, pull_at_zero
 from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.memo import reused
 from optrun.problems.parameters import NonNegative, Positive, ProperFraction
 from optrun.problems.regularisers.extensions import nonnegative, with_intercept
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
@@ -110,8 +111,8 @@ def simplex(
 
 
 def _samples(keys: SampleKeys, response: generators.Response, *, labels: bool = False, centre: bool = True) -> Samples:
-    samples = generators.generate(keys, response) if keys.data is None else load(keys, labels)
-    return prepared(samples, keys, centre=centre)
+    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, labels)
+    return reused(lambda: prepared(make(), keys, centre=centre))
 
 
 def _model(

@@ -113,7 +113,7 @@ def _finish(
     except KeyboardInterrupt:
         console.say(f"\nInterrupted. Finish the sweep with: optrun resume {folder}", "yellow")
         raise
-    task.instances.last = None
+    task.instances.clear()
 
     stored = {name: load_run(folder / name) for name in task.jobs if (folder / name / files.RUN_FILE).exists()}
     for name, run in stored.items():

@@ -48,6 +48,13 @@ class Job:
         seed = None if "problem" in self.objects else self.config["seed"]
         return json.dumps([self.config["problem"], seed, self.config["reference"]], sort_keys=True)
 
+    @property
+    def data_key(self) -> str | None:
+        """Equal for packaged problems that differ in ρ alone."""
+        keys = {key: value for key, value in self.config["problem"].items() if key not in ("rho", "rho_ratio")}
+        is_own = "problem" in self.objects or any(targets.foreign_targets(keys))
+        return None if is_own else json.dumps([keys, self.config["seed"]], sort_keys=True)
+
     def identity(self, *, but: str = "") -> str:
         """Equal for jobs that do the same work, however it is drawn."""
         ignored = ("plot", "overwrite", "extend", "experiment", but)

@@ -10,15 +10,15 @@ import numpy as np
 from optrun.problems.core import Problem
 from optrun.problems.data.named import cache_folder
 from optrun.runner.config.schema import ReferenceBudget
-from optrun.runner.references.search import solve_for_reference
 from optrun.runner.references.value import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, locked, write_arrays
 
+_STORED = ("x", "witness", "witness_is_dual", "cut_short_at")
 _GRACE_SECONDS = 60  # a lock that is held for longer than a search can take belongs to a process that hangs
 
 
 def obtain_reference(
-    problem: Problem, content: str, budget: ReferenceBudget, on_compute: Callable[[], None]
+    problem: Problem, content: str, budget: ReferenceBudget, search: Callable[[Problem], Evidence]
 ) -> tuple[Reference, bool]:
     """The reference for the problem with this fingerprint, and whether it came from the cache."""
     path = cache_folder() / "references" / f"{content[:40]}-{budget.tol:.3g}.npz"
@@ -29,11 +29,11 @@ def obtain_reference(
     with locked(path.with_suffix(".lock"), 2 * budget.max_seconds + _GRACE_SECONDS):
         if reference := _read(path, problem, budget):  # another process held the lock, and has done the work
             return reference, True
-        on_compute()
-        evidence = solve_for_reference(problem, budget)
+        evidence = search(problem)
         reference = from_evidence(problem, evidence)
+        claims = {"value": reference.value, "lower_bound": reference.lower_bound}
         with contextlib.suppress(StorageError):
-            write_arrays(path, vars(evidence) | {"value": reference.value, "lower_bound": reference.lower_bound})
+            write_arrays(path, {name: getattr(evidence, name) for name in _STORED} | claims)
     return reference, False
 
 

@@ -1,7 +1,9 @@
 """Finding a reference: run solver=auto, and keep the best value and the best bound that it leads to."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -15,14 +17,18 @@ from optrun.runner.references.value import Evidence, Reference, measured_noise
 from optrun.solvers import ADMM, Auto, Iterate, NoProgress, Solver
 from optrun.solvers.core import unmet_need
 
-_CHECK_SPACING = 1.04  # a bound can cost many cheap iterations, so it is taken at ever longer intervals
+_CHECK_SPACING = 1.04  # F can cost many cheap iterations, so it is taken at ever longer intervals
+_FALLING = 1e-9  # of F: while a check gains this much, a bound could prove no more, and is put off
 _NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as it will get
+_STILL = 1e-13  # a relative move of x
 _MOST_UNIMPROVED = 5000
 
+Show = Callable[[int, Reference], None]
 
-def solve_for_reference(problem: Problem, budget: ReferenceBudget) -> Evidence:
+
+def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = lambda *_: None) -> Evidence:
     """Go on until the gap is below the target, has stopped shrinking, or time is up."""
-    stopwatch, search = Stopwatch(), _Search(problem, budget.tol)
+    stopwatch, search = Stopwatch(), _Search(problem, budget.tol, show)
     own_problem = isolated(problem, CountingMeter(stopwatch, budget.max_seconds))
     with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
         stopwatch.resume()
@@ -56,12 +62,14 @@ class _Progress:
 
 
 class _Search:
-    def __init__(self, problem: Problem, target: float) -> None:
-        self.problem, self.target = problem, target
+    def __init__(self, problem: Problem, target: float, show: Show) -> None:
+        self.problem, self.target, self.show = problem, target, show
         self.evidence = Evidence(problem.x0, problem.x0)
         self.value = self.start_value = problem.objective(problem.x0)
-        self.lower, self.noise, self.move = -math.inf, 0.0, math.inf
-        self._consider(Iterate(problem.x0))
+        self.lower, self.noise, self.move, self.noise_at = -math.inf, 0.0, math.inf, math.nan
+        self.has_own_bound = any(
+            each and getattr(each, "trusts", True) for each in (problem.lower_bound, problem.dual_bound)
+        )
 
     @property
     def reference(self) -> Reference:
@@ -79,49 +87,70 @@ class _Search:
         is_settled = self.value <= 100 * self.noise or not reference.is_zero
         return reference.certified and reference.width <= self.target and is_settled
 
+    @property
+    def _is_still(self) -> bool:
+        return self.move <= _STILL * norm(self.evidence.x)
+
     def _steps_to_settle(self, iteration: int) -> int:
-        """Where the gap is quadratic in the error of x*, as many steps again settle x* too. Two more are taken in
-        any case, to expose a bound that is too high."""
-        is_moving = self.target < _NEAR_ROUNDING and self.move > 1e-13 * norm(self.evidence.x)
-        return 2 + iteration * is_moving
+        """Where the gap is quadratic in the error of x*, as many steps again settle x* too.
+
+        Two more expose a user's bound that is too high, and often take a loose target much further.
+        """
+        is_fine = self.target < _NEAR_ROUNDING
+        return 2 * (self.has_own_bound or not is_fine) + iteration * (is_fine and not self._is_still)
 
     def _is_stuck(self, iteration: int, progress: _Progress) -> bool:
-        patience = 3 + iteration // 2 if self.is_good_enough else min(_MOST_UNIMPROVED, 200 + 3 * progress.iteration)
-        return iteration - progress.iteration > patience
+        if not self.is_good_enough:
+            return iteration - progress.iteration > min(_MOST_UNIMPROVED, 200 + 3 * progress.iteration)
+        return iteration - progress.iteration > (iteration // 50 if self._is_still else 3 + iteration // 2)
 
     def follow(self, solver: Solver, problem: Problem) -> None:
-        unchecked, iterates = None, solver.iterate(problem)
-        iteration, last_iteration, progress = 0, math.inf, _Progress()
+        iterates, unbounded = solver.iterate(problem), cast(Iterate | None, Iterate(problem.x0))
+        iteration, last_iteration, bound_due, progress = 0, math.inf, 16, _Progress()
         try:
             while iteration < last_iteration and not self._is_stuck(iteration, progress):
                 for _ in range(max(1, int(iteration * (_CHECK_SPACING - 1)))):
-                    unchecked, iteration = next(iterates), iteration + 1
+                    unbounded, iteration = (iterate := next(iterates)), iteration + 1
                     if interrupts.received():
                         raise KeyboardInterrupt
-                self._consider(unchecked)
-                unchecked = None
-                if not progress.notes(iteration, self.reference):
-                    self.noise = measured_noise(self.problem, self.evidence.x, self.value)
+                before = self.value
+                self._take_value(iterate)
+                is_falling = before - self.value > max(_FALLING, self.target) * abs(self.value)
+                is_settling = last_iteration < math.inf and not self._is_still
+                if self.has_own_bound or iteration >= bound_due or not (is_falling or is_settling):
+                    self._take_bound(iterate)
+                    unbounded, bound_due = None, max(bound_due, 2 * iteration)
+                    if not progress.notes(iteration, self.reference):
+                        self._measure_noise()
+                else:
+                    progress.iteration = iteration
                 if self._is_on_target:
                     last_iteration = min(last_iteration, iteration + self._steps_to_settle(iteration))
+                self.show(iteration, self.reference)
         except (NoProgress, StopIteration):
             pass
         finally:
-            if not interrupts.received():
-                self._consider(unchecked)
+            if unbounded and not interrupts.received():
+                self._take_value(unbounded)
+                self._take_bound(unbounded)
 
-    def _consider(self, iterate: Iterate | None) -> None:
-        if iterate is None or not math.isfinite(value := self.problem.objective(iterate.x)):
-            return
+    def _measure_noise(self) -> None:
+        if not abs(self.value - self.noise_at) <= 1e-3 * abs(self.value):  # it is the same all about one point
+            self.noise, self.noise_at = measured_noise(self.problem, self.evidence.x, self.value), self.value
+
+    def _take_value(self, iterate: Iterate) -> None:
         # F stops changing long before x does, so a tie goes to the later point.
-        if value <= self.value + 4 * EPSILON * abs(self.value):
+        if -math.inf < (value := self.problem.objective(iterate.x)) <= self.value + 4 * EPSILON * abs(self.value):
             self.move = norm(iterate.x - self.evidence.x)
             self.evidence, self.value = replace(self.evidence, x=iterate.x.copy()), value
+
+    def _take_bound(self, iterate: Iterate) -> None:
         reference = self.reference
         if reference.certified and reference.width <= reference.resolution and not reference.is_zero:
             return  # no bound could make it narrower
         use_dual = self.problem.dual_bound is not None and iterate.dual is not None
         bound = self.problem.dual_bound if use_dual else self.problem.lower_bound
         point = iterate.dual if use_dual else iterate.x
-        if bound and point is not None and (lower := float(bound(point))) > self.lower:
-            self.evidence, self.lower = replace(self.evidence, witness=point.copy(), witness_is_dual=use_dual), lower
+        if bound and point is not None and np.isfinite(point).all() and (lower := float(bound(point))) > self.lower:
+            self.lower = lower
+            self.evidence = replace(self.evidence, witness=point.copy(), witness_is_dual=use_dual, proved=lower)

@@ -23,6 +23,8 @@ class Evidence:
     witness_is_dual: bool = False
     cut_short_at: float = math.inf
     """The budget in seconds, if it ran out."""
+    proved: float | None = None
+    """The bound at the witness, where this process has just computed it. It is never stored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,8 @@ def without_optimum(problem: Problem) -> Reference | None:
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
     """Evaluate both ends afresh, so that no stored number is ever trusted."""
     bound = problem.dual_bound if evidence.witness_is_dual else problem.lower_bound
-    lower = float(bound(evidence.witness)) if bound else -math.inf
+    if (lower := evidence.proved) is None:
+        lower = float(bound(evidence.witness)) if bound else -math.inf
     value = problem.objective(evidence.x)
     noise = measured_noise(problem, evidence.x, value)
     start_value = problem.objective(problem.x0)

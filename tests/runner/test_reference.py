@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -5,8 +6,9 @@ import numpy as np
 import pytest
 
 from optrun.problems import InputError, lasso
+from optrun.problems.instances import generators, graphical
 from optrun.solvers import NewtonType
-from support import SMALL, reference_of, run, solve, start
+from support import SMALL, command, reference_of, run, solve, start, sweep
 
 
 def test_the_cache_goes_by_content():
@@ -90,3 +92,35 @@ def test_a_poor_reference_stops_no_solver_and_its_bound_can_still_prove_converge
     true = reference_of(problem)
     result = solve(NewtonType(), problem, replace(true, value=1.5 * true.value))
     assert result.status == "converged" and result.trace.objective.iloc[-1] == pytest.approx(true.value, rel=1e-9)
+
+
+def test_a_long_reference_shows_its_progress_and_its_width(capsys, monkeypatch):
+    assert "reference: iteration" not in command(capsys, *SMALL, "plot.enabled=false")[1]
+    monkeypatch.setattr("optrun.runner.console._LINE_SECONDS", 0)
+    printed = command(capsys, *SMALL, "seed=1", "plot.enabled=false")[1]
+    widths = [float(width) for width in re.findall(r"reference: iteration \d+, F = \S+, certified to (\S+),", printed)]
+    assert len(widths) > 1 and min(widths) < 1e-11
+
+
+def test_only_what_is_needed_is_compiled_and_that_is_said_once(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "compiled")
+    first, second = (start(*SMALL, "plot.enabled=false", f"seed={seed}").communicate()[0] for seed in (0, 1))
+    assert first.count("compiling") == 1 and "compiling" not in second
+    compiled = {path.name.split(".")[0] for path in Path("compiled").rglob("*.nbi")}
+    assert "quadratic" in compiled and not compiled & {"logistic", "groups", "covariance", "grid", "stochastic"}
+
+
+@pytest.mark.parametrize("problem", ["lasso", "logistic", "graphical_lasso"])
+def test_a_sweep_of_rho_makes_its_data_again_only_once_and_gives_what_single_runs_do(problem, monkeypatch):
+    def outcome(each):
+        return each.info["data"]["fingerprint"], each.info["reference"]["value"], each.trace.objective.tolist()
+
+    keys, ratios, made = (f"problem={problem}", *SMALL, "solver=auto"), [0.5, 0.1, 0.3, 0.2], []
+    monkeypatch.setenv("OPTRUN_CACHE", "file/cache")
+    Path("file").touch()
+    alone = [outcome(run(*keys, f"seed={seed}", f"problem.rho_ratio={ratio}")) for seed in (0, 1) for ratio in ratios]
+    for module, name in ((generators, "generate"), (graphical, "_generated")):
+        make = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *arguments, make=make: made.append(1) or make(*arguments))
+    together = sweep(*keys, "seed=0,1", "problem.rho_ratio=" + ",".join(map(str, ratios)))
+    assert list(map(outcome, together)) == alone and len(made) == 4
