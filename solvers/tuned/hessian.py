@@ -24,6 +24,7 @@ class WorkingHessian:
     """
 
     def __init__(self, A: Matrix, dtype: type, weights: Array | None = None) -> None:
+        self.A = A
         self.weights: Any = weights
         self.largest = largest_working_set(A)
         self.members, self.has = np.empty(0, dtype=np.intp), np.zeros(A.shape[1], dtype=bool)
@@ -62,8 +63,14 @@ class WorkingHessian:
     @property
     def is_sound(self) -> bool:
         """False for data beyond the range of single precision."""
+        if self.matrix.dtype == np.float64:
+            return True
         diagonal = self.matrix.diagonal()[: len(self.members)]
-        return self.matrix.dtype == np.float64 or bool(np.all((diagonal == 0) | (diagonal > 1e-25) & (diagonal < 1e25)))
+        doubtful = self.members[~((diagonal > 1e-25) & (diagonal < 1e25))]
+        if not len(doubtful):
+            return True
+        rows = np.ones(self.A.shape[0], dtype=bool) if self.weights is None else self.weights != 0
+        return not (abs(self.A[:, doubtful]).T @ rows).any()  # zero only if it was in double precision too
 
 
 def brought_up(

@@ -17,7 +17,7 @@ from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_expli
 _LOWERING = 0.2
 _FIRST_MEMBERS = 25
 _TALL, _FEW_COLUMNS = 5, 300
-_PATIENCE = 6  # iterations in which ρ could not be lowered, before the inner solves turn thorough
+_PATIENCE = 6  # iterations that neither lowered ρ nor cut the error tenfold, before the inner solves turn thorough
 
 
 def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -28,6 +28,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
     columns, transposed = kernels.columns.pack(f.A), f.A.T
     gram, inflation, stuck = WorkingHessian(f.A, np.float32), np.inf, 0
+    error, negligible = np.inf, 1e-11 / inverse_weights.max()
     while True:
         gradient = transposed @ (kernels.columns.combine(columns, x, len(f.b)) - f.b)
         problem.meter.charge(grad=1)
@@ -37,7 +38,8 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         wanted[strongest(excess, ~wanted, _FIRST_MEMBERS + int(wanted.sum()) // 2)] = True
         if _is_cheaper_whole(f.A, wanted, gram.largest):
             inflation, wanted = 1.0, (wanted | (gradient != 0))
-        stuck += inflation > 0.9 * last
+        error, last_error = np.max(np.abs(np.where(x != 0, gradient + weights * np.sign(x), excess.clip(0)))), error
+        stuck += inflation > 0.9 * last and error > max(0.1 * last_error, negligible)
         l1, reduction = inflation * weights, 1e-4 if inflation == 1 else 2e-2
 
         if wanted.sum() > gram.largest:

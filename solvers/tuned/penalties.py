@@ -124,7 +124,7 @@ class Lengths:
         if (d := _newton_direction(block, slope[support] + bends * start, H.dtype)) is None:
             return False
         outward = own._sums(units * d)[groups]
-        for alpha in (0.5**j for j in range(6)):
+        for alpha in (0.5**j for j in range(20)):
             turning = lengths + alpha * outward < 0
             step = np.where(turning, -start, alpha * d)
             change = step.astype(H.dtype) @ rows
