@@ -33,17 +33,21 @@ check-figures: $(VENV)/.development
 bench: $(BENCH)/.peers
 	$(BENCH)/bin/python benchmarks/peers.py
 	$(BENCH)/bin/python benchmarks/epochs.py
+	$(BENCH)/bin/python benchmarks/pairs.py
 	OMP_NUM_THREADS=1 $(BENCH)/bin/python benchmarks/overhead.py
 
 bench-scale: $(VENV)/.product
 	$(BIN)/python benchmarks/scale.py
 
 # QUIC and prox_tv need a compiler and LAPACKE. Without them the benchmarks skip those peers by name.
+# adelie asks for NumPy 1, and works with 2.
 $(BENCH)/.peers: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(BENCH)
-	$(BENCH)/bin/pip install --quiet --constraint constraints.txt --editable '.[peers]' benchopt==1.10.0 cython setuptools wheel
+	$(BENCH)/bin/pip install --quiet --constraint constraints.txt --editable '.[peers]' benchopt==1.10.0 cython ipython setuptools wheel
 	-$(BENCH)/bin/pip install --quiet --no-build-isolation --no-deps skggm==0.2.8
 	-$(BENCH)/bin/pip install --quiet --constraint constraints.txt prox_tv==3.2.1
+	-$(BENCH)/bin/pip install --quiet --no-deps adelie==1.1.52
+	-$(BENCH)/bin/pip install --quiet --no-deps pyhuge==2.0.1
 	touch $@
 
 # An environment that an unsupported Python made is replaced.

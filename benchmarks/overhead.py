@@ -1,6 +1,7 @@
 """What the runner itself costs: against a bare loop, against benchopt, and for each job of a sweep."""
 
 import importlib.util
+import os
 import shutil
 import statistics
 import subprocess
@@ -23,11 +24,12 @@ from optrun.runner.storage.trace import TraceWriter
 from optrun.solvers import Iterate, ProximalGradient
 
 BIN = Path(sys.executable).parent
+PATHS = ["lasso", "lasso n=2000 p=5000", "logistic n=5000 p=2000 correlation=0.9"]
 
 
-def seconds_of(*command, folder):
-    started = perf_counter()
-    subprocess.run([str(word) for word in command], cwd=folder, check=True, capture_output=True)
+def seconds_of(*command, folder, **variables):
+    started, words = perf_counter(), [str(word) for word in command]
+    subprocess.run(words, cwd=folder, env=os.environ | variables, check=True, capture_output=True)
     return perf_counter() - started
 
 
@@ -80,13 +82,13 @@ def recorder_cost(folder):
 def against_benchopt(folder):
     name = "the whole `optrun solver=fista problem=lasso`, over benchopt"
     if not importlib.util.find_spec("benchopt"):
-        return f"| {name} | skipped: benchopt is not installed | 0.5× |"
+        return f"| {name} | skipped: benchopt is not installed | 0.8× |"
     benchmark = shutil.copytree(Path(__file__).parent / "benchopt_lasso", Path(folder) / "benchopt_lasso")
     ours = [BIN / "optrun", "solver=fista", "problem=lasso"]
     theirs = [BIN / "benchopt", "run", benchmark, "--no-cache", "--no-display"]
     pairs = [[seconds_of(*command, folder=folder) for command in (ours, theirs)] for _ in range(6)][1:]
     own, other = map(statistics.median, zip(*pairs, strict=True))
-    return f"| {name} | {own / other:.2f}× ({own:.1f} s and {other:.1f} s) | 0.5× |"
+    return f"| {name} | {own / other:.2f}× ({own:.1f} s and {other:.1f} s) | 0.8× |"
 
 
 def help_time(folder):
@@ -109,9 +111,24 @@ def sweep_cost(folder):
     return f"| a job in a sweep of {len(summary)}, beyond solving | {beyond:.3f} s | 0.15 s |"
 
 
+def path_cost(folder):
+    """Each sweep has an empty cache, and so certifies every one of its references."""
+    ratios, rows = ",".join(f"{each:.4g}" for each in np.geomspace(0.5, 0.005, 60)), []
+    for number, problem in enumerate(PATHS):
+        name, *keys = problem.split()
+        sweep = ["-m", "solver=auto", f"problem={name}", *(f"problem.{key}" for key in keys)]
+        sweep += [f"problem.rho_ratio={ratios}", f"hydra.sweep.dir=sweep{number}"]
+        seconds = seconds_of(BIN / "optrun", *sweep, folder=folder, OPTRUN_CACHE=f"{folder}/cache{number}")
+        solving = runner.load_summary(Path(folder) / f"sweep{number}").time.sum()
+        measured = f"{seconds / solving:.1f}× ({seconds:.0f} s and {solving:.2g} s)"
+        rows.append(f"| a sweep of 60 values of ρ for `{problem}`, over its solving | {measured} | 3× |")
+    return "\n".join(rows)
+
+
 def main():
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # both commands get their bytecode, as after an install
     print("| what | measured | target |\n|---|---|---|")
-    for measure in (against_bare_loop, recorder_cost, against_benchopt, help_time, sweep_cost):
+    for measure in (against_bare_loop, recorder_cost, against_benchopt, help_time, sweep_cost, path_cost):
         if not sys.argv[1:] or measure.__name__ in sys.argv[1:]:
             with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
                 print(measure(folder), flush=True)

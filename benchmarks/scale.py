@@ -54,7 +54,8 @@ def measure(case):
         info = runner.load_run(f"{folder}/run").info
     megabytes = usage.ru_maxrss * 1024 / 1e6  # Linux reports kibibytes
     solving = f"{info['final']['time']:.3g}" + ("" if info["status"] == "converged" else f" ({info['status']})")
-    return f"| `{case}` | {solving} | {seconds:.0f} | {info['reference']['width']:.0e} | {megabytes:,.0f} |"
+    whole = f"{seconds:.0f}" + (f" ({seconds / info['final']['time']:.1f}×)" if info["final"]["time"] > 1 else "")
+    return f"| `{case}` | {solving} | {whole} | {info['reference']['width']:.0e} | {megabytes:,.0f} |"
 
 
 def main():
