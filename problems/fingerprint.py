@@ -13,14 +13,25 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import Meter
+from optrun.problems.memo import arrays_in, kept_data, reused
 
 
 def fingerprint(*things: Any) -> str:
     """The SHA-256 of arrays, numbers, and objects made of them. A user's classes count with their source."""
-    digest = hashlib.sha256()
+    digest, kept = hashlib.sha256(), list(arrays_in(kept_data.get()))
     for piece in _pieces(things, ()):
-        digest.update(piece.encode() if isinstance(piece, str) else piece)
+        if isinstance(piece, np.ndarray) and any(np.may_share_memory(piece, each) for each in kept):
+            # An array that is kept stays where it is, so its place stands for its content.
+            place = digest.digest(), piece.ctypes.data, piece.nbytes
+            digest = reused(place, functools.partial(_after, digest, piece)).copy()
+        else:
+            digest = _after(digest, piece)
     return digest.hexdigest()
+
+
+def _after(digest: Any, piece: Any) -> Any:
+    digest.update(piece.encode() if isinstance(piece, str) else piece)
+    return digest
 
 
 def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
@@ -29,7 +40,7 @@ def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
     parts: Any = ()
     if isinstance(thing, np.ndarray) and thing.dtype != object:
         yield f"array{thing.shape}{thing.dtype.str}"
-        yield np.ascontiguousarray(thing.T).reshape(-1).data  # no copy for our column-major matrices
+        yield np.ascontiguousarray(thing.T).reshape(-1)  # no copy for our column-major matrices
     elif scipy.sparse.issparse(thing):
         columns = thing.tocsc()
         parts = ("sparse", columns.shape, columns.data, columns.indices, columns.indptr)

@@ -1,6 +1,7 @@
 """Linear algebra that several terms share."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +12,16 @@ from optrun.problems.core import EPSILON, Array, Matrix, norm
 _LANCZOS_STEPS = 100
 _LANCZOS_RESIDUAL = 2e-3
 _LANCZOS_MARGIN = 1.01
+
+skipping_zeros = ContextVar("skipping_zeros", default=False)
+"""For references. A run sums whole products, as the textbook does and as its stored bits did."""
+
+
+def times(A: Matrix, x: Array) -> Array:
+    if skipping_zeros.get() and A.size > 200_000 and x.ndim == 1 and 6 * len(used := np.flatnonzero(x)) < x.size:
+        pieces = np.array_split(used, 1 + len(used) * (A.size // x.size) // 2**16)  # that stay in the cache
+        return sum((A[:, some] @ x[some] for some in pieces), np.zeros(A.shape[0]))
+    return A @ x
 
 
 def largest_eigenvalue(apply: Callable[[Array], Array], shape: tuple[int, ...]) -> float:

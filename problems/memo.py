@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -16,15 +17,26 @@ from optrun.problems.core import Array, Meter, Problem
 
 Result = TypeVar("Result")
 
-kept_data: ContextVar[list[Any] | None] = ContextVar("kept_data", default=None)
-"""The runner passes the same list to problems that differ in ρ alone."""
+kept_data: ContextVar[dict[Any, Any] | None] = ContextVar("kept_data", default=None)
+"""The runner passes the same dictionary to problems that differ in ρ alone."""
 
 
-def reused(make_data: Callable[[], Result]) -> Result:
+@contextmanager
+def setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def reused(name: Any, make: Callable[[], Result]) -> Result:
+    """For what does not depend on ρ."""
     if (kept := kept_data.get()) is None:
-        return make_data()
-    kept[:] = kept or [make_data()]
-    return kept[0]
+        return make()
+    if name not in kept:
+        kept[name] = make()
+    return kept[name]
 
 
 def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Array], Result]:

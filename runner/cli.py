@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from optrun.runner import interrupts
+from optrun.runner.figures.forking import may_fork
 
 if TYPE_CHECKING:
     from optrun.runner.config.hydra_bridge import Composer
@@ -25,6 +26,7 @@ _BAD_RUN, _BAD_INPUT = 1, 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
+        may_fork.set(True)
         atexit.register(gc.freeze)  # collecting every object on the way out takes a third of a second
         gc.set_threshold(200_000)  # and collecting after every 700 new ones, a fifth of the imports and the drawing
     arguments = list(sys.argv[1:] if arguments is None else arguments)

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from time import monotonic
 
@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from optrun.problems.compiled import on_compiling
+from optrun.problems.memo import setting
 from optrun.runner.config.schema import Stop
 
 _BAR_SECONDS = 0.1
@@ -48,13 +49,10 @@ class Console:
             self._said.add(text)
             self.say(text + suffix)
 
-    @contextmanager
-    def telling_of_compiling(self) -> Iterator[None]:
-        token = on_compiling.set(lambda: self.once("compiling the kernels that this needs: once only, and not timed"))
-        try:
-            yield
-        finally:
-            on_compiling.reset(token)
+    def telling_of_compiling(self) -> AbstractContextManager[None]:
+        return setting(
+            on_compiling, lambda: self.once("compiling the kernels that this needs: once only, and not timed")
+        )
 
     def every_few_seconds(self) -> Callable[[str], None]:
         """A function that says a line, if the last was a while ago."""

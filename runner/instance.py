@@ -9,8 +9,9 @@ import numpy as np
 
 from optrun.problems.core import InputError, Problem
 from optrun.problems.fingerprint import fingerprint
+from optrun.problems.linalg import skipping_zeros
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.memo import isolated, kept_data
+from optrun.problems.memo import isolated, kept_data, setting
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
@@ -61,7 +62,7 @@ class Instance:
             self.console.detail("reference: computing F* and its certificate")
             return solve_for_reference(problem, self.settings.reference, show)
 
-        with limited_threads(self.settings.threads, Auto(), self.problem):
+        with limited_threads(self.settings.threads, Auto(), self.problem), setting(skipping_zeros, True):
             reference, self.reference_was_cached = obtain_reference(
                 isolated(self.problem), self.fingerprint, self.settings.reference, search
             )
@@ -145,19 +146,17 @@ class Instances:
         self.console = console
         self.last: Instance | None = None
         self.data_key: str | None = None
-        self.data: list[Any] = []
+        self.data: dict[Any, Any] = {}
 
     def of(self, job: Job) -> Instance:
         if self.last is None or self.last.key != job.problem_key:
             # Data are kept beside the problem only once they prove to be wanted again, as along a sweep of ρ.
             is_same = job.data_key is not None and job.data_key == self.data_key
-            self.last, self.data_key, self.data = None, job.data_key, self.data if is_same else []
-            token = kept_data.set(self.data if is_same else None)
-            try:
+            is_same &= not (self.last and self.last.spoilt_by)
+            self.last, self.data_key, self.data = None, job.data_key, self.data if is_same else {}
+            with setting(kept_data, self.data if is_same else None):
                 self.last = Instance(job, self.console)
-            finally:
-                kept_data.reset(token)
         return self.last
 
     def clear(self) -> None:
-        self.last, self.data = None, []
+        self.last, self.data = None, {}

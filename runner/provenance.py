@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
 from optrun.problems.compiled import digest_of_sources
+from optrun.problems.memo import setting
 from optrun.problems.threads import allowed_threads
 from optrun.solvers.tuned.auto import has_threaded_kernels
 
@@ -35,12 +36,11 @@ def limited_threads(threads: int, solver: Any, problem: problems.Problem) -> Ite
     if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
         thread_pools.cache_clear()
     to_kernels = isinstance(solver, solvers.Auto) and has_threaded_kernels(problem)
-    token = allowed_threads.set(threads if to_kernels else 1)
-    try:
-        with thread_pools().limit(limits=1 if to_kernels else threads):
-            yield
-    finally:
-        allowed_threads.reset(token)
+    with (
+        setting(allowed_threads, threads if to_kernels else 1),
+        thread_pools().limit(limits=1 if to_kernels else threads),
+    ):
+        yield
 
 
 def environment(threads: int) -> dict[str, Any]:

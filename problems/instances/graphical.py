@@ -48,11 +48,11 @@ def graphical_lasso(
 ) -> Problem:
     """tr(SΘ) − log det Θ + ρ Σ|Θᵢⱼ| over Θ ≻ 0."""
     if keys.data is not None:
-        pictures, (S, names, source) = dict[str, Array](), reused(lambda: _read_covariance(keys, content))
+        pictures, (S, names, source) = dict[str, Array](), reused("covariance", lambda: _read_covariance(keys, content))
     elif keys.columns or keys.drop:
         raise InputError("problem.columns and problem.drop apply to data that are read, and problem.data is not given.")
     else:
-        (S, pictures), names, source = reused(lambda: _generated(seed, graph, n, p)), None, None
+        (S, pictures), names, source = reused("covariance", lambda: _generated(seed, graph, n, p)), None, None
     if keys.standardise:
         deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
         S = S / np.outer(deviations, deviations)

@@ -112,7 +112,7 @@ def simplex(
 
 def _samples(keys: SampleKeys, response: generators.Response, *, labels: bool = False, centre: bool = True) -> Samples:
     make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, labels)
-    return reused(lambda: prepared(make(), keys, centre=centre))
+    return reused("samples", lambda: prepared(make(), keys, centre=centre))
 
 
 def _model(
@@ -133,10 +133,10 @@ def _model(
     if isinstance(f, losses.Logistic) and type(g) is L1:
         g = L1(np.full(p, g.weights))  # as stored runs have it in their fingerprints
 
-    def loss_on(A: Matrix, b: Array) -> SampleLoss:
-        return make(_with_ones_column(A) if keys.intercept else A, b)
+    def loss_on(rows: str, A: Matrix, b: Array) -> SampleLoss:
+        return make(reused(rows, lambda: _with_ones_column(A)) if keys.intercept else A, b)
 
-    f = loss_on(samples.A, samples.b)
+    f = loss_on("training", samples.A, samples.b)
     if smooth_ridge and penalty_keys.regulariser == "squared_l2" and isinstance(g, ElasticNet):
         f, g = f.with_ridge(np.append(np.full(p, g.l2), 0.0) if keys.intercept else g.l2), Zero()
     if keys.intercept:
@@ -151,7 +151,7 @@ def _model(
         facts=facts,
         source=samples.source,
         features=samples.features,
-        test_loss=samples.test and loss_on(*samples.test),
+        test_loss=samples.test and loss_on("test", *samples.test),
     )
 
 

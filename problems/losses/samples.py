@@ -10,7 +10,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix, Problem, dot
 from optrun.problems.duality import is_packaged, owner
-from optrun.problems.linalg import by_columns, squared_row_norms, squared_spectral_norm
+from optrun.problems.linalg import by_columns, squared_row_norms, squared_spectral_norm, times
 from optrun.problems.memo import read_only, remember_last
 from optrun.problems.operators import Gram
 from optrun.problems.parameters import require_nonnegative
@@ -96,7 +96,7 @@ class SampleLoss:
 
     @remember_last
     def scores(self, x: Array) -> Array:
-        return self.A @ x
+        return times(self.A, x)
 
     def value(self, x: Array) -> float:
         value = float(self.losses(self.scores(x), self.b).sum()) / self.divisor

@@ -8,11 +8,12 @@ from optrun.runner.commands.listing import solvers_that_fit
 from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, metrics_of
+from optrun.runner.figures.forking import draw_all
 from optrun.runner.figures.milestones import error_column
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing, time_again
-from optrun.runner.report.publishing import draw_run
+from optrun.runner.report.publishing import drawings_of_run
 from optrun.runner.report.tables import format_cost
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
@@ -43,7 +44,7 @@ def run_single(plan: Plan, console: Console) -> Run:
             run = time_again(job, plan.folder, instances)
         show_summary(run, console)
         if run.status != "interrupted":
-            draw_run(run, job.settings.plot, console)
+            draw_all(drawings_of_run(run, job.settings.plot, console))
     console.say(f"  files          {plan.folder}")
     return run
 

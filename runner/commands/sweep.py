@@ -21,7 +21,7 @@ from optrun.runner.execution import copy_result, metrics_of
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing
-from optrun.runner.report.publishing import draw_run, publish_comparison
+from optrun.runner.report.publishing import drawings_of_run, publish_comparison
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import make_room, read_sweep, write_sweep
@@ -124,11 +124,16 @@ def _finish(
     plots = {run: plot or task.jobs[name].settings.plot for name, run in stored.items()}
     abouts = (job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
     runs = list(plots)
-    publish_comparison(runs, folder, "; ".join(dict.fromkeys(abouts)) or "optrun sweep", plots.__getitem__, console)
-    for name, run in stored.items():
+    of_jobs = (
+        drawing
+        for name, run in stored.items()
+        if len(runs) <= plots[run].limit and name in names and not task.jobs[name].objects
+        for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), everything=False)
+    )
+    title = "; ".join(dict.fromkeys(abouts)) or "optrun sweep"
+    publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
+    for run in runs:
         warn_about(run, console)
-        if len(runs) <= plots[run].limit and name in names and not task.jobs[name].objects:
-            draw_run(run, plots[run], Console(silent=True, warns=False), everything=False)
     _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
     if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
         console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")

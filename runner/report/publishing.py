@@ -1,7 +1,8 @@
 """Everything that is made from stored runs: a run's own figures, and a comparison of many."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from optrun.runner.figures.answers import draw_answers, draw_strip
 from optrun.runner.figures.axes import require_columns
 from optrun.runner.figures.captions import caveats, timing_caveats, titles
 from optrun.runner.figures.convergence import convergence_figure
+from optrun.runner.figures.forking import Drawing, draw_all
 from optrun.runner.figures.grouping import Group, group_runs
 from optrun.runner.figures.likeness import value_of
 from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
@@ -69,24 +71,29 @@ def _usable(runs: list[Run], plot: Plot, console: Console) -> Plot:
     return plot
 
 
-def draw_group(group: Group, folder: Path, prefix: str, plot: Plot, *, everything: bool = True) -> None:
-    save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
+def _drawings_of(group: Group, folder: Path, prefix: str, plot: Plot, *, everything: bool) -> Iterator[Drawing]:
+    yield lambda: save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
     if everything:
         if not any(error_column(run) == STATIONARITY for run in group.runs):
-            distances = convergence_figure([group], replace(plot, y="distance"), most_costs=2)
-            save(distances, folder / f"{prefix}distance", plot)
-        draw_answers(group, folder / f"{prefix}solution", sized(plot))
-        draw_paths(group, folder / f"{prefix}path", sized(plot))
+            distances = replace(plot, y="distance")
+            yield lambda: save(convergence_figure([group], distances, most_costs=2), folder / f"{prefix}distance", plot)
+        yield partial(draw_paths, group, folder / f"{prefix}path", sized(plot))
+        yield partial(draw_answers, group, folder / f"{prefix}solution", sized(plot))
 
 
-def draw_run(run: Run, plot: Plot, console: Console, *, everything: bool = True) -> None:
+def drawings_of_run(run: Run, plot: Plot, console: Console, *, everything: bool = True) -> Iterator[Drawing]:
     if plot.enabled and not plot.against:
         plot = _usable([run], replace(plot, select=None), console)
-        draw_group(presented_groups([run], plot, console)[0], run.folder, "", plot, everything=everything)
+        yield from _drawings_of(presented_groups([run], plot, console)[0], run.folder, "", plot, everything=everything)
 
 
 def publish_comparison(
-    runs: list[Run], folder: Path, title: str, plot_of: Callable[[Run], Plot], console: Console
+    runs: list[Run],
+    folder: Path,
+    title: str,
+    plot_of: Callable[[Run], Plot],
+    console: Console,
+    also: Iterable[Drawing] = (),
 ) -> None:
     """The tables come first and the figures last, so that the numbers survive whatever happens to the drawing."""
     write_tables(runs, folder)
@@ -101,41 +108,46 @@ def publish_comparison(
     for caveat in timing_caveats(runs):
         console.say(f"\nCompare times with care: {caveat}.", "yellow")
     write_html(groups, title, folder / "report.html", plot)
+    drawings: Iterable[Drawing] = ()
     if plot.enabled:
         with writing_to(figures := folder / "figures"):
             figures.mkdir(exist_ok=True)
         if plot.against:
-            _draw_against(presented_groups(runs, plot, console, plot.against), figures, plot)
+            drawings = _drawings_against(presented_groups(runs, plot, console, plot.against), figures, plot)
         else:
             own_plots = {
                 group: own if (own := plot_of(group.runs[0])) != plot_of(runs[0]) else plot for group in groups
             }
-            _draw_problems(own_plots, figures, plot, console)
+            drawings = _drawings_of_problems(own_plots, figures, plot)
+    draw_all([*drawings, *also])
+    if plot.enabled and not plot.against and len(groups) > plot.limit:
+        console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
 
 
-def _draw_problems(groups: dict[Group, Plot], figures: Path, plot: Plot, console: Console) -> None:
+def _drawings_of_problems(groups: dict[Group, Plot], figures: Path, plot: Plot) -> Iterator[Drawing]:
     for group, own in list(groups.items())[: plot.limit]:
         own = replace(own, title=None) if plot.grid and len(groups) > 1 else own  # the title is that of the grid
-        draw_group(group, figures, f"{group.slug}-", own, everything=len(groups) <= plot.limit)
-    if len(groups) > plot.limit:
-        console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
+        yield from _drawings_of(group, figures, f"{group.slug}-", own, everything=len(groups) <= plot.limit)
     if plot.grid:
-        save(convergence_figure(list(groups), plot), figures / "grid", plot)
-    draw_profiles(list(groups), figures / "profiles", sized(plot))
+        yield lambda: save(convergence_figure(list(groups), plot), figures / "grid", plot)
+    yield partial(draw_profiles, list(groups), figures / "profiles", sized(plot))
 
 
-def _draw_against(groups: list[Group], figures: Path, plot: Plot) -> None:
+def _drawings_against(groups: list[Group], figures: Path, plot: Plot) -> Iterator[Drawing]:
+    def draw(group: Group, settings: Plot, kind: str) -> None:
+        save(against_figure(group, settings), figures / f"{group.slug}-{kind}", plot)
+
     for group in groups[: plot.limit]:
-        save(against_figure(group, plot), figures / f"{group.slug}-against", plot)
+        yield partial(draw, group, plot, "against")
+        is_path = plot.against in ("problem.rho", "problem.rho_ratio") and "coefficients" not in plot.ys
+        if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
+            yield partial(draw, group, replace(plot, y="coefficients"), "coefficients")
         images = {
             f"{key_in_words(plot)} = {number(value_of(run, str(plot.against)))}": run
             for run in group.series[0].runs
             if run.solution
         }
-        draw_strip(images, titles([group], plot)[0], figures / f"{group.slug}-solution", sized(plot))
-        is_path = plot.against in ("problem.rho", "problem.rho_ratio") and "coefficients" not in plot.ys
-        if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
-            save(against_figure(group, replace(plot, y="coefficients")), figures / f"{group.slug}-coefficients", plot)
+        yield partial(draw_strip, images, titles([group], plot)[0], figures / f"{group.slug}-solution", sized(plot))
 
 
 def _show_ranking(group: Group, by: str, console: Console) -> None:

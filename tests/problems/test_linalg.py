@@ -3,7 +3,8 @@ import pytest
 import scipy.sparse
 
 from optrun.problems.instances.generators import gaussian_matrix
-from optrun.problems.linalg import smallest_eigenvalue, squared_spectral_norm
+from optrun.problems.linalg import by_columns, skipping_zeros, smallest_eigenvalue, squared_spectral_norm, times
+from optrun.problems.memo import setting
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -30,3 +31,14 @@ def test_a_zero_matrix_has_norm_zero_and_a_singular_one_no_curvature():
 def test_a_matrix_drawn_in_blocks_is_the_one_drawn_whole(shape):
     A = gaussian_matrix(np.random.default_rng(0), *shape)
     assert A.flags.f_contiguous and np.array_equal(A, np.random.default_rng(0).standard_normal(shape))
+
+
+@pytest.mark.parametrize("layout", [by_columns, scipy.sparse.csc_array])
+@pytest.mark.parametrize("used", [0, 1, 90])
+def test_a_reference_reads_only_the_columns_in_use(layout, used):
+    rng, x = np.random.default_rng(1), np.zeros(600)
+    A, x[rng.permutation(599)[:used]] = rng.standard_normal((2000, 600)), rng.standard_normal(used)
+    expected, A[0, -1] = A @ x, np.nan
+    with setting(skipping_zeros, True):
+        assert np.abs(times(layout(A), x) - expected).max() < 1e-12
+    assert np.isnan(times(layout(A), x)[0])

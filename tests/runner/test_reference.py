@@ -8,7 +8,7 @@ import pytest
 from optrun.problems import InputError, lasso
 from optrun.problems.instances import generators, graphical
 from optrun.solvers import NewtonType
-from support import SMALL, command, reference_of, run, solve, start, sweep
+from support import SMALL, command, own_solver, reference_of, run, solve, start, sweep
 
 
 def test_the_cache_goes_by_content():
@@ -110,7 +110,7 @@ def test_only_what_is_needed_is_compiled_and_that_is_said_once(monkeypatch):
     assert "quadratic" in compiled and not compiled & {"logistic", "groups", "covariance", "grid", "stochastic"}
 
 
-@pytest.mark.parametrize("problem", ["lasso", "logistic", "graphical_lasso"])
+@pytest.mark.parametrize("problem", ["lasso", "logistic", "ridge", "graphical_lasso"])
 def test_a_sweep_of_rho_makes_its_data_again_only_once_and_gives_what_single_runs_do(problem, monkeypatch):
     def outcome(each):
         return each.info["data"]["fingerprint"], each.info["reference"]["value"], each.trace.objective.tolist()
@@ -124,3 +124,12 @@ def test_a_sweep_of_rho_makes_its_data_again_only_once_and_gives_what_single_run
         monkeypatch.setattr(module, name, lambda *arguments, make=make: made.append(1) or make(*arguments))
     together = sweep(*keys, "seed=0,1", "problem.rho_ratio=" + ",".join(map(str, ratios)))
     assert list(map(outcome, together)) == alone and len(made) == 4
+
+
+def test_data_that_a_solver_has_spoilt_are_not_kept_for_the_next_rho():
+    spoiling = "b = problem.loss.b\nb.flags.writeable = True\nb *= 2\nyield Iterate(problem.x0)"
+    own_solver("vandal", spoiling)
+    *_, vandal, last, _ = sweep("problem.rho_ratio=0.5,0.3,0.1", "solver=auto,vandal", *SMALL)
+    alone = run("problem.rho_ratio=0.1", "solver=auto", *SMALL)
+    assert "changed the problem's data" in vandal.info["message"] and last.info["data"] == alone.info["data"]
+    assert last.trace.objective.equals(alone.trace.objective)
