@@ -1,6 +1,7 @@
 """Ctrl-C and SIGTERM both end a run in good order, and wait while its files are written."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,10 +51,13 @@ def caught() -> Iterator[None]:
         if getattr(signal.getsignal(number), "__name__", "").startswith("checkpoint_and")
     ]
     previous = {number: signal.signal(number, _handle) for number in (*_SIGNALS, *notices)}
+    # A signal that lands in a finaliser cannot be raised, and Python would print its traceback.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
     try:
         yield
     finally:
-        _state.catching = False
+        _state.catching, sys.unraisablehook = False, report
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
         for notice in _state.all_received.intersection(notices):

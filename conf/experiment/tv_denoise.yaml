@@ -3,8 +3,9 @@
 experiment:
   about: "Total variation, from too little to too much"
   lesson: >-
-    More weight flattens larger regions, and takes dual FISTA more iterations. At ρ = 0.1 some noise is left, and at
-    0.9 only a silhouette. The photograph is by danielbuechele (CC BY 2.0), cropped and made grey.
+    More weight flattens larger regions. At ρ = 0.1 some noise is left, and at 0.9 only a silhouette. It also takes
+    dual FISTA more iterations; one of auto's is many steps. The photograph is by danielbuechele (CC BY 2.0), cropped
+    and made grey.
   sweeps:
     - >-
       problem=tv_denoise problem.data=photograph problem.size=192 problem.noise=0.2 problem.box=true

@@ -22,6 +22,7 @@ SubsolverName = Literal["auto", "cd", "fista"]
 
 _WORK_BETWEEN_CHARGES = 2e8  # multiplications: a compiled loop cannot be stopped until it returns
 _ROUGH = 1e-4  # a solve that is to shrink the gradient map by no more than this can be in single precision
+_SMALL = 50  # rows, below which sorting the coordinates by row costs more than it saves
 _SWEEPS_BETWEEN_SOLVES, _LARGEST_SOLVE = 10, 1000
 
 
@@ -118,6 +119,8 @@ def _shuffled(coordinates: Array, p: int, rng: np.random.Generator) -> Array:
 
     The entries of a row are strongly coupled, and in a fixed order they take ten times the epochs.
     """
+    if p < _SMALL:
+        return rng.permutation(coordinates)
     rows, columns = divmod(rng.permutation(coordinates), p)
     rows, columns = np.where(rng.random(len(rows)) < 0.5, (rows, columns), (columns, rows))
     return (rows * p + columns)[np.argsort(rng.permutation(p).astype(np.min_scalar_type(p))[rows], kind="stable")]

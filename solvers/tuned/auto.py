@@ -13,7 +13,7 @@ from optrun.problems.capabilities import HasHessian, constraint_of, is_convex, i
 from optrun.problems.core import Problem
 from optrun.problems.duality import offers
 from optrun.problems.losses.barrier import LogBarrier
-from optrun.problems.losses.linear_models import AbsoluteDeviation, Kinked, LeastSquares
+from optrun.problems.losses.linear_models import AbsoluteDeviation, Kinked, LeastSquares, SquaredHinge
 from optrun.problems.losses.log_det import LogDet
 from optrun.problems.losses.samples import SampleLoss, is_linear_model
 from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
@@ -41,7 +41,7 @@ _FISTA = ProximalGradient("nesterov", "gradient", growth=1.1)
 
 @dataclass(frozen=True)
 class Auto:
-    """Chooses by the kinds of the loss and the regulariser, and by nothing else."""
+    """Chooses by the kinds of the loss and the regulariser, and by the shape of the data."""
 
     needs_convexity = False
 
@@ -86,7 +86,9 @@ def _method_for_linear_model(problem: Problem) -> Method:
         return lagrangian_iterates
     if isinstance(f, LeastSquares) and isinstance(g, Zero):
         return smooth_iterates
-    if not g.coordinate_form(problem.x0.size).l1.any():
+    # On separable data, conjugate gradients overshoot onto a hinge's flat part, where no Hessian sees the samples.
+    may_overshoot = isinstance(f, SquaredHinge) and len(f.b) < 3 * problem.x0.size
+    if not (g.coordinate_form(problem.x0.size).l1.any() or may_overshoot):
         return partial(_first, conjugate_iterates, None, sparse_newton_iterates)
     is_lasso = isinstance(f, LeastSquares) and isinstance(g, L1) and not np.any(f.ridge)
     return lasso_iterates if is_lasso else sparse_newton_iterates

@@ -19,7 +19,6 @@ from optrun.solvers.tuned.hessian import WorkingHessian, brought_up, largest_wor
 from optrun.solvers.tuned.line import backtrack, cautious, evaluated, first_point
 
 _DRIFT = 1e-8  # once a step gains this share of what it did at the last exact gradient, rounding errors matter
-_MOST_HESSIANS = 15
 
 
 def conjugate_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -38,7 +37,7 @@ def conjugate_iterates(problem: Problem) -> Iterator[Iterate]:
         return 0.5 * dot(x, l2 * x)
 
     hessian, progress, exact_at, steps = None, 1.0, 0.0, _steps_in_a_hessian(f.A)
-    for _ in range(_MOST_HESSIANS):
+    for _ in range(np.clip(100 // steps, 3, 15)):  # beyond that, Newton's method is the better bet
         d, last_gradient, last_size = np.zeros(size), gradient, np.inf
         for _ in range(steps):
             problem.meter.charge(grad=1)

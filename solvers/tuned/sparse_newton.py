@@ -48,7 +48,8 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         return g.value(x) + 0.5 * dot(x, l2 * x)
 
     at, columns, transposed = first_point(problem), kernels.columns.pack(f.A), f.A.T
-    hessian, progress, caution, near = None, 1.0, _CAUTION, 0
+    hessian, progress, caution = None, 1.0, _CAUTION
+    near = 0 if g.weights.any() else _PATIENCE  # without a support to find, exact steps are soonest done
     for iteration in itertools.count():
         x, gradient = at.x, transposed @ at.slopes + l2 * at.x
         problem.meter.charge(grad=1, hess=1)

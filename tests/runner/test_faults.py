@@ -1,12 +1,14 @@
 import errno
 import resource
 import signal
+import weakref
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from optrun import runner
+from optrun.runner import interrupts
 from optrun.runner.storage import files, trace
 from support import SMALL, command, own_solver, run, start, sweep
 
@@ -92,3 +94,16 @@ def test_a_size_that_fits_the_machine_but_not_the_cap_is_refused():
 
     process = start("problem.n=20000", "problem.p=20000", preexec_fn=cap)
     assert "the limit here is 4.0 GB" in process.communicate()[0] and process.returncode == 2
+
+
+def test_a_signal_that_a_finaliser_swallows_is_noted_and_prints_no_traceback(monkeypatch):
+    printed = []
+    monkeypatch.setattr("sys.unraisablehook", lambda lost: printed.append(lost.exc_type))
+    with interrupts.caught():
+        for finalise in (lambda _: signal.raise_signal(signal.SIGINT), lambda _: 1 / 0):
+            _watcher = weakref.ref(watched := set(), finalise)
+            del watched
+        assert interrupts.received() == signal.SIGINT
+    assert printed == [ZeroDivisionError]
+    with interrupts.caught():
+        assert not interrupts.received()

@@ -143,3 +143,9 @@ def test_auto_gets_to_a_proved_optimum_on_awkward_designs(model, design):
     elsewhere = replace(problem, x0=reference.evidence.x * rng.uniform(-1, 2, problem.x0.size))
     for start in (problem, elsewhere):
         assert solve(Auto(), start, reference, tol=1e-9, max_iter=150).status == "converged"
+
+
+@pytest.mark.parametrize(("loss", "most"), [("squared_hinge", 30), ("logistic", 150)])
+def test_auto_does_not_crawl_on_separable_data_with_a_tiny_ridge(loss, most):
+    problem = problems.linear_model(loss=loss, regulariser="squared_l2", rho=1e-8, n=100, p=600, intercept=False)
+    assert solve(Auto(), problem, max_iter=most).status == "converged"
