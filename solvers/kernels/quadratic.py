@@ -1,4 +1,4 @@
-"""Coordinate descent on an explicit quadratic plus a weighted ℓ₁ norm, and the sparse Gram matrix for it."""
+"""Coordinate descent on an explicit quadratic plus a weighted ℓ₁ norm, and the Gram matrix for it."""
 
 from typing import Any
 
@@ -41,6 +41,20 @@ def descend(
     for j in range(size):
         slope[j] += change[j]
     return moved, epochs
+
+
+@kernel
+def gather(columns: Array, members: Array, rows: Array, scales: Array, out: Array) -> None:
+    """These rows, in rising order and scaled, of these dense columns."""
+    is_run = rows[-1] - rows[0] < len(rows)
+    for place in range(len(members)):
+        source, target = columns[members[place], rows[0] :], out[place]
+        if is_run:  # this loop is vectorised
+            for k in range(len(rows)):
+                target[k] = scales[k] * source[k]
+        else:
+            for k in range(len(rows)):
+                target[k] = scales[k] * source[np.uint64(rows[k] - rows[0])]
 
 
 @kernel

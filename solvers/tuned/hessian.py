@@ -29,7 +29,7 @@ class WorkingHessian:
         self.largest = largest_working_set(A)
         self.members, self.has = np.empty(0, dtype=np.intp), np.zeros(A.shape[1], dtype=bool)
         self.matrix: Array = np.empty((0, 0), dtype)
-        self.products = _SparseProducts(A) if scipy.sparse.issparse(A) else _DenseProducts(A, self.largest, dtype)
+        self.products = _SparseProducts(A) if scipy.sparse.issparse(A) else _DenseProducts(A, dtype)
 
     def add(self, joining: Array) -> None:
         if not len(joining):
@@ -41,7 +41,7 @@ class WorkingHessian:
             self.matrix, smaller = np.empty((room, room), self.matrix.dtype), self.matrix
             self.matrix[:old, :old] = smaller[:old, :old]
         with np.errstate(over="ignore", invalid="ignore"):
-            self.products.hold(self.members, old)
+            self.products.hold(self.members)
             self.matrix[old:new, :new] = self.products.rows_from(old, self.weights)
         self.matrix[:old, old:new] = self.matrix[old:new, :old].T
 
@@ -87,29 +87,24 @@ def brought_up(
 
 
 class _DenseProducts:
-    def __init__(self, A: Array, largest: int, dtype: type) -> None:
-        self.A = A
-        self.room: Array = np.empty((largest, len(A)), dtype)
+    """The rows come through a buffer that stays in the cache: fresh memory for a copy costs more than the products."""
 
-    def hold(self, members: Array, first_new: int) -> None:
-        self.columns = self.room[: len(members)]
-        for place, j in enumerate(members[first_new:].tolist(), first_new):
-            self.columns[place] = self.A[:, j]
+    def __init__(self, A: Array, dtype: type) -> None:
+        self.columns, self.dtype = A.T, dtype
+
+    def hold(self, members: Array) -> None:
+        self.members = members
 
     def rows_from(self, first: int, weights: Array | None) -> Array:
         """A matrix times its own transpose costs half of any other product, so the weights are split by sign."""
-        if weights is None:
-            return _times_transpose(self.columns, first)
-        total = np.zeros((len(self.columns) - first, len(self.columns)), self.room.dtype)
-        batch = max(1024, _ENTRIES_AT_ONCE // len(self.columns))
+        size, n = len(self.members), self.columns.shape[1]
+        weights, batch = np.ones(n) if weights is None else weights, max(1024, _ENTRIES_AT_ONCE // size)
+        total: Array = np.zeros((size - first, size), self.dtype)
+        buffer: Array = np.empty(size * min(n, batch), self.dtype)
         for combine, rows in ((np.add, np.flatnonzero(weights > 0)), (np.subtract, np.flatnonzero(weights < 0))):
             for some in (rows[start : start + batch] for start in range(0, len(rows), batch)):
-                roots = np.sqrt(np.abs(weights[some])).astype(total.dtype)
-                if some[-1] - some[0] < len(some):
-                    scaled = self.columns[:, some[0] : some[-1] + 1] * roots
-                else:
-                    scaled = self.columns.take(some, axis=1, mode="clip")
-                    scaled *= roots
+                scaled = buffer[: size * len(some)].reshape(size, -1)
+                kernels.quadratic.gather(self.columns, self.members, some, np.sqrt(np.abs(weights[some])), scaled)
                 combine(total, _times_transpose(scaled, first), out=total)
         return total
 
@@ -123,7 +118,7 @@ class _SparseProducts:
     def __init__(self, A: Matrix) -> None:
         self.columns, self.n = kernels.columns.pack(A), A.shape[0]
 
-    def hold(self, members: Array, first_new: int) -> None:
+    def hold(self, members: Array) -> None:
         self.rows, self.size = kernels.quadratic.sparse_rows(self.columns, members, self.n), len(members)
 
     def rows_from(self, first: int, weights: Array | None) -> Array:
