@@ -14,7 +14,7 @@ _LANCZOS_RESIDUAL = 2e-3
 _LANCZOS_MARGIN = 1.01
 
 skipping_zeros = ContextVar("skipping_zeros", default=False)
-"""For references. A run sums whole products, as the textbook does and as its stored bits did."""
+"""For solver=auto, and so for references. Other runs sum whole products, as the textbook does."""
 
 
 def times(A: Matrix, x: Array) -> Array:

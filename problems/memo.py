@@ -68,7 +68,9 @@ def read_only(data: Any) -> Any:
 def arrays_in(thing: Any, seen: set[int] | None = None) -> Iterator[Array]:
     """The arrays that an object holds, through its attributes and containers."""
     seen = set() if seen is None else seen
-    if id(thing) in seen or inspect.ismodule(thing) or inspect.isclass(thing) or inspect.isroutine(thing):
+    if isinstance(thing, str) or id(thing) in seen:
+        return
+    if inspect.ismodule(thing) or inspect.isclass(thing) or inspect.isroutine(thing):
         return
     seen.add(id(thing))
     if isinstance(thing, np.ndarray):

@@ -46,7 +46,7 @@ class Columns:
     def norms(self) -> tuple[Array, Array]:
         """Upper bounds on the ℓ₁ and the ℓ₂ norm of each column."""
         sums = np.zeros((2, self.A.shape[1]))
-        for chunk, values, _, add in self._chunks(np.arange(self.A.shape[1])):
+        for chunk, values, _, add, _ in self._chunks(np.arange(self.A.shape[1])):
             sums[:, chunk] = add(np.abs(values)), add(values * values)
         sums[1] = np.sqrt(sums[1] + TINY * self.lengths * (sums[0] > 0))
         return sums[0] * (1 + gamma(self.lengths)), sums[1] * (1 + gamma(self.lengths))
@@ -60,27 +60,30 @@ class Columns:
             error = gamma(self.lengths) * self.norms[0] * np.abs(y).max() + TINY * self.lengths
             product, chosen = around(estimate, error), np.flatnonzero(accurate(estimate))
         y_high, y_low = halves(y)
-        for chunk, values, at_rows, add in self._chunks(chosen):
+        for chunk, values, at_rows, add, spread in self._chunks(chosen):
             (high, low), count = halves(values), self.lengths[chunk]
             exact = high * at_rows(y_high)
             size = add(np.abs(exact))
             rest = add(high * at_rows(y_low) + low * at_rows(y))  # at most 2⁻²⁵ of the size
-            total = accurate_sum(exact, add, size, count, partial(np.repeat, repeats=count))
+            total = accurate_sum(exact, add, size, count, spread)
             total = total + around(rest, gamma(count) * 2.0**-24 * size + TINY * count)
             product.low[chunk], product.high[chunk] = total.low, total.high
         return product
 
-    def _chunks(self, chosen: Array) -> Iterator[tuple[Array, Array, Callable, Callable]]:
-        """Some columns, their entries in a row, a map from y to its entries in their rows, and the sum by column."""
+    def _chunks(self, chosen: Array) -> Iterator[tuple[Array, Array, Callable, Callable, Callable]]:
+        """Some columns and their entries; then maps from y to entries, from entries to column sums, and back."""
         chosen = chosen[self.lengths[chosen] > 0]
         ends = np.cumsum(self.lengths[chosen])
         for chunk in np.split(chosen, np.flatnonzero(np.diff(ends // _CHUNK)) + 1) if len(chosen) else ():
-            add = partial(np.add.reduceat, indices=np.cumsum(self.lengths[chunk]) - self.lengths[chunk])
             if scipy.sparse.issparse(self.A):
-                block = self.A[:, chunk]
-                yield chunk, block.data, partial(np.take, indices=block.indices), add
+                block, count = self.A[:, chunk], self.lengths[chunk]
+                add, spread = (
+                    partial(np.add.reduceat, indices=count.cumsum() - count),
+                    partial(np.repeat, repeats=count),
+                )
+                yield chunk, block.data, partial(np.take, indices=block.indices), add, spread
             else:
-                yield chunk, self.A.T[chunk].ravel(), partial(np.tile, reps=len(chunk)), add
+                yield chunk, self.A.T[chunk], np.asarray, partial(np.sum, axis=1), lambda sums: sums[:, None]
 
 
 def greatest_eigenvalue(matrix: Interval) -> float:

@@ -131,7 +131,7 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
     problem, reference, stop = instance.problem, instance.reference, job.settings.stop
     is_random, random_state = may_be_random(solver, problem), global_state()
     with (
-        provenance.limited_threads(job.settings.threads, solver, problem),
+        provenance.arithmetic_for(job.settings.threads, solver, problem),
         console.progress(job.solver_name, stop) as show,
     ):
 

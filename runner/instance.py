@@ -9,14 +9,13 @@ import numpy as np
 
 from optrun.problems.core import InputError, Problem
 from optrun.problems.fingerprint import fingerprint
-from optrun.problems.linalg import skipping_zeros
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import isolated, kept_data, setting
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.metrics import STATIONARITY
-from optrun.runner.provenance import limited_threads, thread_pools
+from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.search import solve_for_reference
 from optrun.runner.references.value import Evidence, NoOptimum, Reference, without_optimum
@@ -62,7 +61,7 @@ class Instance:
             self.console.detail("reference: computing F* and its certificate")
             return solve_for_reference(problem, self.settings.reference, show)
 
-        with limited_threads(self.settings.threads, Auto(), self.problem), setting(skipping_zeros, True):
+        with arithmetic_for(self.settings.threads, Auto(), self.problem):
             reference, self.reference_was_cached = obtain_reference(
                 isolated(self.problem), self.fingerprint, self.settings.reference, search
             )

@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
 from optrun.problems.compiled import digest_of_sources
+from optrun.problems.linalg import skipping_zeros
 from optrun.problems.memo import setting
 from optrun.problems.threads import allowed_threads
 from optrun.solvers.tuned.auto import has_threaded_kernels
@@ -31,12 +32,14 @@ def thread_pools() -> ThreadpoolController:
 
 
 @contextlib.contextmanager
-def limited_threads(threads: int, solver: Any, problem: problems.Problem) -> Iterator[None]:
-    """They go to BLAS or to the compiled kernels, never to both: BLAS's idle threads would keep the cores busy."""
+def arithmetic_for(threads: int, solver: Any, problem: problems.Problem) -> Iterator[None]:
+    """Threads go to BLAS or to the compiled kernels, never to both: BLAS's idle ones would keep the cores busy."""
     if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
         thread_pools.cache_clear()
-    to_kernels = isinstance(solver, solvers.Auto) and has_threaded_kernels(problem)
+    is_tuned = isinstance(solver, solvers.Auto)
+    to_kernels = is_tuned and has_threaded_kernels(problem)
     with (
+        setting(skipping_zeros, is_tuned),
         setting(allowed_threads, threads if to_kernels else 1),
         thread_pools().limit(limits=1 if to_kernels else threads),
     ):

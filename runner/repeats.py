@@ -12,7 +12,7 @@ from optrun.runner.config.job import Job
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.provenance import limited_threads
+from optrun.runner.provenance import arithmetic_for
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.runs import Run, load_run, stored_arrays
 
@@ -40,7 +40,7 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
             instance.problem, instance.reference, None, lambda row: rows.append((row[_OBJECTIVE], row[_TIME]))
         )
         solver = job.build_solver()
-        with limited_threads(job.settings.threads, solver, instance.problem):
+        with arithmetic_for(job.settings.threads, solver, instance.problem):
             if drive(solver, instance.problem, stop, recorder).status == "interrupted":
                 raise KeyboardInterrupt
         objectives, seconds = np.array(rows).T

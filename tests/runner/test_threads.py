@@ -9,7 +9,7 @@ import pytest
 from optrun import problems
 from optrun.problems import threads
 from optrun.problems.memo import isolated
-from optrun.runner.provenance import limited_threads, thread_pools
+from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.solvers import Auto
 from support import run
 
@@ -36,7 +36,7 @@ def test_the_iterates_do_not_depend_on_the_threads(make, keys, helpers):
     problem = make(size=75, **keys)
 
     def iterates(count):
-        with limited_threads(count, Auto(), problem):
+        with arithmetic_for(count, Auto(), problem):
             taken = itertools.islice(Auto().iterate(isolated(problem)), 4)
             return [each.x.tobytes() + each.dual.tobytes() for each in taken]
 
@@ -53,7 +53,7 @@ def test_the_key_reaches_the_kernels(helpers):
 
 def test_threads_go_to_blas_or_to_the_kernels_and_never_to_both():
     for problem, expected in ((problems.tv_denoise(size=8), (2, 1)), (problems.lasso(n=5, p=20), (1, 2))):
-        with limited_threads(2, Auto(), problem):
+        with arithmetic_for(2, Auto(), problem):
             pools = [pool["num_threads"] for pool in thread_pools().select(user_api="blas").info()]
             assert (threads.allowed_threads.get(), max(pools, default=expected[1])) == expected
 
@@ -66,5 +66,5 @@ def test_an_error_in_a_helper_reaches_the_caller_and_frees_the_others(helpers):
         while not (tried[0] or board[0]):  # waits for the helper's task
             pass
 
-    with limited_threads(2, Auto(), problems.tv_denoise(size=8)), pytest.raises(MemoryError):
+    with arithmetic_for(2, Auto(), problems.tv_denoise(size=8)), pytest.raises(MemoryError):
         threads.together(kernel, work=100)
