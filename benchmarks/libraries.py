@@ -131,7 +131,8 @@ def _skglm(problem, solver, datafit, penalty):
     return estimator(problem, "skglm", make)
 
 
-def group_lasso(problem, size):
+def group_lasso(problem):
+    size = int(np.count_nonzero(problem.regulariser.groups == 0))
     for name in ("celer", "skglm"):
         if module := installed(name):
             yield from estimator(problem, name, functools.partial(module.GroupLasso, size, mean_weight(problem)))

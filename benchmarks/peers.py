@@ -50,16 +50,12 @@ def nearly_separable(problem):
     return library(problem, "liblinear", "skglm")
 
 
-def groups_of_five(problem):
-    return libraries.group_lasso(problem, 5)
-
-
 def graphical(problem):
     return [*quic(problem), *pyhuge(problem)]
 
 
 RIDGE = "linear_model loss=logistic regulariser=squared_l2"
-GROUPS = "linear_model regulariser=group_l1 group_size=5"
+GROUPS = "linear_model regulariser=group_l1"
 HUBER = "linear_model loss=huber"
 CASES = [
     Case("lasso", lasso, 3, "celer"),
@@ -78,9 +74,10 @@ CASES = [
     Case(f"{RIDGE} data=mushrooms rho=0.0001", libraries.ridge_logistic, 1.5),
     Case(f"{RIDGE} n=5000 p=500 correlation=0.9 rho=0.001", libraries.ridge_logistic, 1.5),
     Case(f"{RIDGE} n=2000 p=1000 rho=0.01", libraries.ridge_logistic, 1.5),
-    Case(f"{GROUPS} data=leukemia target=0 drop=[1,2,3,4] rho_ratio=0.05", groups_of_five, 1.5),
-    Case(f"{GROUPS} n=500 p=2000 correlation=0.9 rho_ratio=0.05", groups_of_five, 1.5),
-    Case(f"{GROUPS} n=5000 p=500 correlation=0.5 rho_ratio=0.01", groups_of_five, 1.5),
+    Case(f"{GROUPS} group_size=5 data=leukemia target=0 drop=[1,2,3,4] rho_ratio=0.05", libraries.group_lasso, 1.5),
+    Case(f"{GROUPS} group_size=5 n=500 p=2000 correlation=0.9 rho_ratio=0.05", libraries.group_lasso, 1.5),
+    Case(f"{GROUPS} group_size=5 n=5000 p=500 correlation=0.5 rho_ratio=0.01", libraries.group_lasso, 1.5),
+    Case(f"{GROUPS} group_size=20 n=300 p=3000 correlation=0.7 rho_ratio=0.02", libraries.group_lasso, 1.5),
     Case(f"{HUBER} data=leukemia target=0 loss_width=0.1 rho_ratio=0.05", libraries.huber_lasso, 1.5),
     Case(f"{HUBER} n=500 p=2000 correlation=0.9 rho_ratio=0.05", libraries.huber_lasso, 1.5),
     Case(f"{HUBER} n=5000 p=500 correlation=0.5 noise=1 rho_ratio=0.01", libraries.huber_lasso, 1.5),

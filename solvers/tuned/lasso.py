@@ -11,7 +11,7 @@ from optrun.problems.regularisers.separable import L1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
 from optrun.solvers.tuned.hessian import WorkingHessian
-from optrun.solvers.tuned.penalties import Absolute, strongest
+from optrun.solvers.tuned.penalties import Absolute, ColumnModel, strongest
 from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_explicit, relaxation_for
 
 _LOWERING = 0.2
@@ -43,10 +43,8 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         l1, reduction = inflation * weights, 1e-4 if inflation == 1 else 2e-2
 
         if wanted.sum() > gram.largest:
-            members = np.flatnonzero(wanted)
-            x = minimise_by_columns(
-                problem, f.A, np.ones(len(f.b)), np.zeros(x.size), gradient, l1, x, members, reduction**0.5
-            )
+            model = ColumnModel(columns, np.ones(len(f.b)), np.zeros(x.size), gradient, x)
+            x = minimise_by_columns(problem, model, Absolute(l1), wanted, reduction**0.5)
         elif wanted.any():
             thorough = stuck >= _PATIENCE
             if (gram.has | wanted).sum() > gram.largest or (thorough and gram.matrix.dtype == np.float32):

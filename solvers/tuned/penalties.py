@@ -1,13 +1,29 @@
 """ℓ₁ and the group norm, with what a working-set method needs of each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optrun.problems.core import Array, dot
 from optrun.problems.linalg import cholesky, solve_with
+from optrun.problems.regularisers.separable import coordinate_form
 from optrun.solvers import kernels
+
+Epoch = Callable[[Array, Array], None]
+"""Moves z, and its image weights∘A(z − x)."""
+
+
+class ColumnModel(NamedTuple):
+    """gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d, with d = z − x."""
+
+    columns: Any
+    weights: Array
+    shift: Array
+    gradient: Array
+    x: Array
 
 
 def strongest(excess: Array, outside: Array, most: int) -> Array:
@@ -49,6 +65,14 @@ class Absolute:
 
     def descend(self, H: Array, z: Array, slope: Array, *limits: float) -> tuple[float, int]:
         return kernels.quadratic.descend(H, self.weights, z, slope, *limits)
+
+    def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
+        """With the curvature that it takes each entry to have."""
+        columns, weights, shift, gradient, x = model
+        diagonal, form = np.zeros(x.size), tuple(coordinate_form(x.size, self.weights))
+        diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
+        fixed = columns, weights, shift, diagonal, gradient, x, form, members
+        return partial(kernels.coordinate.gram_epoch, *fixed), diagonal
 
     def newton_step(self, H: Array, z: Array, slope: Array) -> bool:
         """Step to the minimiser for the present signs, stopping each coordinate that reaches zero. Says if one did."""
@@ -111,6 +135,15 @@ class Lengths:
 
     def descend(self, H: Array, z: Array, slope: Array, *limits: float) -> tuple[float, int]:
         return kernels.groups.descend(H, self.weights, self._starts, z, slope, *limits[:2])
+
+    def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
+        own, diagonal = self.on(members), np.zeros(model.x.size)
+        blocks = np.empty((len(members), np.diff(own._starts).max(initial=0)))
+        kernels.groups.diagonal_blocks(*model[:3], members, own._starts, blocks)
+        stiffness = kernels.groups.stiffnesses(blocks, own._starts, 0 * own._starts)
+        diagonal[members] = stiffness[own.groups]
+        fixed = tuple(model), blocks, stiffness, own.weights, members, own._starts
+        return partial(kernels.groups.gram_epoch, *fixed), diagonal
 
     def newton_step(self, H: Array, z: Array, slope: Array) -> bool:
         """On the groups that are not zero, stopping each that turns about. Says if one did."""

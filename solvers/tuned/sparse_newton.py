@@ -14,14 +14,17 @@ from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned.hessian import brought_up, largest_working_set
 from optrun.solvers.tuned.line import backtrack, cautious, first_point
-from optrun.solvers.tuned.penalties import Absolute, Lengths, Penalty
+from optrun.solvers.tuned.penalties import Absolute, ColumnModel, Lengths, Penalty
 from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_explicit, relaxation_for
 
 _FIRST_MEMBERS = 200
 _CAUTION = 0.25  # the least curvature for each unit of slope, at the start
 _FAR = 0.02  # while a step gains this share of F, a few sweeps of the columns do as well as a Hessian
 _NEAR, _PATIENCE, _MOST_PATIENCE = 1e-4, 6, 60  # iterations near the end, or in all, before inner solves turn thorough
+_MOST_SWEEPING = 12  # iterations; a problem that takes more is ill-conditioned, and worth a Hessian
 _LARGEST_HESSIAN = 1500  # where sweeping the columns is the alternative
+_WIDEST_GROUP = 200  # for sweeping the columns, as each group needs its own block of the Hessian
+_FEW = 250  # entries, whose Hessian is always cheap
 _LONGEST_SPARSE_ROW = 100  # on average, within the working set: a row costs its length squared
 
 
@@ -56,9 +59,10 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         wanted = g.wanted(x, gradient, _FIRST_MEMBERS + int(np.count_nonzero(x)) // 2)
         curvatures = cautious(f, at, caution)
         thorough, reduction = near >= _PATIENCE or iteration >= _MOST_PATIENCE, min(0.1, max(1e-3, progress**0.5))
-        if isinstance(g, Absolute) and ((is_far := progress > _FAR and not thorough) or not _is_small(f.A, wanted)):
-            members, reduction = np.flatnonzero(wanted), 0.2 if is_far else max(reduction, 0.03)
-            z = minimise_by_columns(problem, f.A, curvatures, l2, gradient, g.weights, x, members, reduction)
+        is_far = progress > _FAR and not thorough and isinstance(g, Absolute)
+        if is_far or _suits_columns(f.A, g, wanted, is_slow=thorough or iteration >= _MOST_SWEEPING):
+            model = ColumnModel(columns, curvatures, l2, gradient, x)
+            z = minimise_by_columns(problem, model, g, wanted, 0.2 if is_far else max(reduction, 0.03))
         elif wanted.sum() > largest_working_set(f.A):
             raise NoProgress("the working set has outgrown its Hessian")
         else:
@@ -87,7 +91,12 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         yield Iterate(at.x, alpha)
 
 
-def _is_small(A: Matrix, wanted: Array) -> bool:
-    if wanted.sum() > min(_LARGEST_HESSIAN, largest_working_set(A)):
+def _suits_columns(A: Matrix, g: Penalty, wanted: Array, is_slow: bool) -> bool:
+    """Whether sweeping them is cheaper than a Hessian. Groups, or a ridge, may keep more entries than A has rows."""
+    size, n, has_groups = wanted.sum(), A.shape[0], isinstance(g, Lengths)
+    if isinstance(g, Lengths) and np.bincount(g.groups).max() > _WIDEST_GROUP:
         return False
-    return not scipy.sparse.issparse(A) or np.diff(A.indptr) @ wanted <= _LONGEST_SPARSE_ROW * A.shape[0]
+    if size > largest_working_set(A) or (not is_slow and size > max(_FEW, n * (0.3 if has_groups else 2))):
+        return True
+    has_long_rows = scipy.sparse.issparse(A) and np.diff(A.indptr) @ wanted > _LONGEST_SPARSE_ROW * n
+    return (has_long_rows or size > _LARGEST_HESSIAN) and not (has_groups and is_slow)

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Array, Matrix, Problem, dot
-from optrun.problems.regularisers.separable import coordinate_form
-from optrun.solvers import kernels
-from optrun.solvers.tuned.penalties import Penalty
+from optrun.problems.core import EPSILON, Array, Problem, dot
+from optrun.solvers.tuned.penalties import ColumnModel, Penalty
 
 _ROUNDS = 8  # of sweeps and a Newton step; the outer loop then refreshes the gradient and goes on
 _MOST_DROPS = 50
@@ -62,34 +60,23 @@ def _rounding(diagonal: Array, z: Array) -> float:
     return 4 * EPSILON**2 * dot(diagonal, z * z)
 
 
-def minimise_by_columns(
-    problem: Problem,
-    A: Matrix,
-    weights: Array,
-    shift: Array,
-    gradient: Array,
-    l1: Array,
-    x: Array,
-    members: Array,
-    reduction: float,
-) -> Array:
-    """The same for ℓ₁, without forming H = Aᵀ diag(weights) A + diag(shift), and with Anderson extrapolation.
+def minimise_by_columns(problem: Problem, model: ColumnModel, g: Penalty, wanted: Array, reduction: float) -> Array:
+    """The same without forming H, and with Anderson extrapolation.
 
     Bertrand and Massias, "Anderson acceleration of coordinate descent" (2021).
     """
-    columns, form = kernels.columns.pack(A), tuple(coordinate_form(x.size, l1))
-    z, image, diagonal = x.copy(), np.zeros(len(weights)), np.zeros(x.size)
-    diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
+    _, weights, shift, gradient, x = model
+    z, image, (epoch, diagonal) = x.copy(), np.zeros(len(weights)), g.column_epoch(model, g.in_order(wanted))
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
 
-    def model(z: Array, image: Array) -> float:
+    def value(z: Array, image: Array) -> float:
         curvature = dot(image, image * inverse_weights) + dot(z - x, shift * (z - x))
-        return dot(gradient, z - x) + 0.5 * curvature + dot(l1, np.abs(z) - np.abs(x))
+        return dot(gradient, z - x) + 0.5 * curvature + g.change(x, z)
 
     points, images, quiet = [z.copy()], [], None
     for _ in range(_COLUMN_EPOCHS):
-        kernels.coordinate.gram_epoch(columns, weights, shift, diagonal, gradient, x, form, members, z, image)
-        problem.meter.charge(prox=len(members) / x.size, inner=1)
+        epoch(z, image)
+        problem.meter.charge(prox=np.count_nonzero(wanted) / x.size, inner=1)
         moved = dot(diagonal, (z - points[-1]) ** 2)
         quiet = max(reduction**2 * moved, _rounding(diagonal, z)) if quiet is None else quiet
         if moved <= quiet:
@@ -99,7 +86,7 @@ def minimise_by_columns(
         if len(images) == _EXTRAPOLATION_DEPTH:
             mix = anderson_weights(np.diff(points, axis=0) * np.sqrt(diagonal))
             mixed = mix @ np.array(points[1:]), mix @ np.array(images)
-            if model(*mixed) < model(z, image):
+            if value(*mixed) < value(z, image):
                 z, image = mixed
             points, images = [z.copy()], []
     return z

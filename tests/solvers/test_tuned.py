@@ -18,6 +18,8 @@ from optrun.solvers import Auto, NewtonType, kernels
 from optrun.solvers.newton.model import Model
 from optrun.solvers.tuned.graphical_model import GraphicalModel
 from optrun.solvers.tuned.hessian import WorkingHessian
+from optrun.solvers.tuned.penalties import Absolute, ColumnModel, Lengths
+from optrun.solvers.tuned.working_set import minimise_by_columns
 from support import reference_of, solve
 
 
@@ -77,6 +79,26 @@ def test_a_working_hessian_stays_right_as_columns_join_and_weights_change(layout
         weights, columns = np.where(rows, new, weights), dense(A)[:, hessian.members]
         size = len(hessian.members)
         assert np.abs(hessian.matrix[:size, :size] - columns.T @ (weights[:, None] * columns)).max() < 1e-11
+
+
+@pytest.mark.parametrize("layout", [by_columns, scipy.sparse.csc_array])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_sweeping_the_columns_finds_the_minimiser_of_the_model(layout, grouped):
+    rng = np.random.default_rng(5)
+    A = rng.standard_normal((30, 50)) * (rng.random((30, 50)) < 0.4) * (np.arange(50) != 7)
+    weights, shift, gradient, x = rng.random(30) * (rng.random(30) < 0.9), rng.random(50), *rng.normal(size=(2, 50))
+    groups = rng.permutation(np.r_[0:12, rng.integers(0, 12, 38)]) if grouped else np.arange(50)
+    rho, wanted = 2 * rng.random(groups.max() + 1) * (np.arange(groups.max() + 1) != 1), groups != 3
+    model = ColumnModel(kernels.columns.pack(layout(A)), weights, shift, gradient, x)
+    found = minimise_by_columns(
+        problems.lasso(n=5, p=50), model, Lengths(rho, groups) if grouped else Absolute(rho), wanted, 1e-9
+    )
+
+    z, H = cp.Variable(50), A.T @ (weights[:, None] * A) + np.diag(shift)
+    norms = sum(each * cp.norm(z[groups == group]) for group, each in enumerate(rho))
+    value = gradient @ z + cp.quad_form(z - x, H) / 2 + norms
+    cp.Problem(cp.Minimize(value), [z[~wanted] == x[~wanted]]).solve(solver=cp.CLARABEL)
+    assert np.abs(found - z.value).max() < 1e-3
 
 
 def swept(Y, rho, sweeps):
@@ -143,6 +165,29 @@ def test_auto_gets_to_a_proved_optimum_on_awkward_designs(model, design):
     elsewhere = replace(problem, x0=reference.evidence.x * rng.uniform(-1, 2, problem.x0.size))
     for start in (problem, elsewhere):
         assert solve(Auto(), start, reference, tol=1e-9, max_iter=150).status == "converged"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"regulariser": "group_l1", "group_size": 20},
+        {"regulariser": "group_l1", "group_size": 20, "loss": "logistic"},
+        {"regulariser": "group_l1", "group_size": 250},
+        {"regulariser": "elastic_net", "l1_ratio": 0.001},
+    ],
+)
+def test_auto_keeps_many_more_entries_than_there_are_samples(keys):
+    problem = problems.linear_model(n=60, p=1000, correlation=0.5, rho_ratio=0.02, **keys)
+    reference = reference_of(problem)
+    assert reference.certified and reference.width <= 1e-10 and np.count_nonzero(reference.evidence.x) > 250
+    assert solve(Auto(), problem, reference, tol=1e-9, max_iter=25).status == "converged"
+
+
+def test_auto_turns_from_sweeps_to_a_hessian_on_wide_uncentred_data():
+    A = np.random.default_rng(6).standard_normal((60, 500))
+    keys = {"loss": "logistic", "regulariser": "group_l1", "group_size": 10, "rho_ratio": 0.01}
+    problem = problems.linear_model(data=(A + 20, np.sign(A[:, :40].sum(axis=1))), **keys)
+    assert solve(Auto(), problem, max_iter=30).status == "converged"
 
 
 @pytest.mark.parametrize(("loss", "most"), [("squared_hinge", 30), ("logistic", 150)])
