@@ -21,6 +21,7 @@ import scipy.sparse
 from optrun.problems.losses.linear_models import Logistic
 from optrun.solvers import Peer
 from optrun.solvers.splitting.primal_dual import natural_primal_step
+from optrun.solvers.tuned.sparse_newton import group_norm
 
 TOLERANCES = [10 ** (-k / 2) for k in range(2, 44)]
 BUDGETS = sorted({round(1.12**k) for k in range(90)})
@@ -132,7 +133,7 @@ def _skglm(problem, solver, datafit, penalty):
 
 
 def group_lasso(problem):
-    size = int(np.count_nonzero(problem.regulariser.groups == 0))
+    size = int(np.count_nonzero(group_norm(problem.regulariser).groups == 0))
     for name in ("celer", "skglm"):
         if module := installed(name):
             yield from estimator(problem, name, functools.partial(module.GroupLasso, size, mean_weight(problem)))

@@ -81,7 +81,7 @@ def _method_for_linear_model(problem: Problem) -> Method:
         return lagrangian_iterates
     if not offers(g, "coordinate_form", "value"):
         general = _FISTA.iterate if problem.x0.size > LARGEST_SYSTEM else _fista_then_lagrangian
-        return partial(_first, sparse_newton_iterates, 80, general) if group_norm(g) else general
+        return partial(_first, sparse_newton_iterates, 40, general) if group_norm(g) else general
     if constraint_of(g):
         return lagrangian_iterates
     if isinstance(f, LeastSquares) and isinstance(g, Zero):

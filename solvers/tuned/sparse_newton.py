@@ -21,7 +21,7 @@ _FIRST_MEMBERS = 200
 _CAUTION = 0.25  # the least curvature for each unit of slope, at the start
 _FAR = 0.02  # while a step gains this share of F, a few sweeps of the columns do as well as a Hessian
 _NEAR, _PATIENCE, _MOST_PATIENCE = 1e-4, 6, 60  # iterations near the end, or in all, before inner solves turn thorough
-_MOST_SWEEPING = 12  # iterations; a problem that takes more is ill-conditioned, and worth a Hessian
+_GROUP_PATIENCE = 12  # in all, as their sweeps crawl on ill-conditioned data and show no sign of nearing the end
 _LARGEST_HESSIAN = 1500  # where sweeping the columns is the alternative
 _WIDEST_GROUP = 200  # for sweeping the columns, as each group needs its own block of the Hessian
 _FEW = 250  # entries, whose Hessian is always cheap
@@ -53,14 +53,15 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
     at, columns, transposed = first_point(problem), kernels.columns.pack(f.A), f.A.T
     hessian, progress, caution = None, 1.0, _CAUTION
     near = 0 if g.weights.any() else _PATIENCE  # without a support to find, exact steps are soonest done
+    patience = _GROUP_PATIENCE if isinstance(g, Lengths) else _MOST_PATIENCE
     for iteration in itertools.count():
         x, gradient = at.x, transposed @ at.slopes + l2 * at.x
         problem.meter.charge(grad=1, hess=1)
         wanted = g.wanted(x, gradient, _FIRST_MEMBERS + int(np.count_nonzero(x)) // 2)
         curvatures = cautious(f, at, caution)
-        thorough, reduction = near >= _PATIENCE or iteration >= _MOST_PATIENCE, min(0.1, max(1e-3, progress**0.5))
+        thorough, reduction = near >= _PATIENCE or iteration >= patience, min(0.1, max(1e-3, progress**0.5))
         is_far = progress > _FAR and not thorough and isinstance(g, Absolute)
-        if is_far or _suits_columns(f.A, g, wanted, is_slow=thorough or iteration >= _MOST_SWEEPING):
+        if is_far or _suits_columns(f.A, g, wanted, thorough):
             model = ColumnModel(columns, curvatures, l2, gradient, x)
             z = minimise_by_columns(problem, model, g, wanted, 0.2 if is_far else max(reduction, 0.03))
         elif wanted.sum() > largest_working_set(f.A):
@@ -91,12 +92,12 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         yield Iterate(at.x, alpha)
 
 
-def _suits_columns(A: Matrix, g: Penalty, wanted: Array, is_slow: bool) -> bool:
+def _suits_columns(A: Matrix, g: Penalty, wanted: Array, thorough: bool) -> bool:
     """Whether sweeping them is cheaper than a Hessian. Groups, or a ridge, may keep more entries than A has rows."""
     size, n, has_groups = wanted.sum(), A.shape[0], isinstance(g, Lengths)
     if isinstance(g, Lengths) and np.bincount(g.groups).max() > _WIDEST_GROUP:
         return False
-    if size > largest_working_set(A) or (not is_slow and size > max(_FEW, n * (0.3 if has_groups else 2))):
+    if size > largest_working_set(A) or (not thorough and size > max(_FEW, n * (0.3 if has_groups else 2))):
         return True
     has_long_rows = scipy.sparse.issparse(A) and np.diff(A.indptr) @ wanted > _LONGEST_SPARSE_ROW * n
-    return (has_long_rows or size > _LARGEST_HESSIAN) and not (has_groups and is_slow)
+    return (has_long_rows or size > _LARGEST_HESSIAN) and not (has_groups and thorough)
