@@ -56,30 +56,17 @@ def gram_epoch(
 
 @kernel
 def least_squares_epoch(columns: Any, n: int, mean_squares: Array, form: Any, x: Array, residual: Array) -> None:
-    """Sweep ‖Ax − b‖²/(2n). Updates x and residual = Ax − b, which takes each move as the next column is read."""
-    step = 0.0
+    """Sweep ‖Ax − b‖²/(2n). Updates x and residual = Ax − b."""
     for j in range(len(x)):
-        (moved, moved_rows), (values, rows) = column(columns, max(j - 1, 0)), column(columns, j)
-        slope = _move_and_dot(residual, step, moved, moved_rows, values, rows) / n
-        new = minimise_coordinate(x[j], slope, mean_squares[j], form, j)
+        values, rows = column(columns, j)
+        slope = 0.0
+        for k in range(len(values)):
+            slope += values[k] * residual[row_of(rows, k)]
+        new = minimise_coordinate(x[j], slope / n, mean_squares[j], form, j)
         step, x[j] = new - x[j], new
-    _move_and_dot(residual, step, values, rows, values, rows)
-
-
-@kernel
-def _move_and_dot(residual: Array, step: float, moved: Array, moved_rows: Any, values: Array, rows: Any) -> float:
-    total = 0.0
-    if step != 0:
-        if rows is None:  # dense, so one pass does both
+        if step != 0:
             for k in range(len(values)):
-                residual[k] += step * moved[k]
-                total += values[k] * residual[k]
-            return total
-        for k in range(len(moved)):
-            residual[row_of(moved_rows, k)] += step * moved[k]
-    for k in range(len(values)):
-        total += values[k] * residual[row_of(rows, k)]
-    return total
+                residual[row_of(rows, k)] += step * values[k]
 
 
 @kernel
