@@ -1,6 +1,7 @@
 """solver=auto against itself, in turn: on two threads and on one, and on a larger image and a smaller."""
 
 import statistics
+from pathlib import Path
 
 from peers import solve
 
@@ -9,17 +10,27 @@ TV = "tv_denoise rho=0.3 size="
 THREADED = [("poisson_deblur size=256", 1e-6), (f"{TV}512", 1e-6), ("graphical_lasso data=leukemia", 1e-9)]
 
 
+def ticks():
+    """Those that the host of a virtual machine kept from its cores, and those that they worked. Only Linux tells."""
+    stat = Path("/proc/stat")
+    user, nice, system, *_, stolen = map(int, stat.read_text().split()[1:9]) if stat.exists() else [0] * 4
+    return stolen, user + nice + system
+
+
 def compared(first, second):
     def seconds(problem, tol, threads):
         return solve(problem, tol, "solver=auto", f"threads={threads}")["final"]["time"]
 
+    before = ticks()
     rounds = [(seconds(*first), seconds(*second)) for _ in range(ROUNDS)]
+    stolen, worked = (now - then for now, then in zip(ticks(), before, strict=True))
     one, other = map(statistics.median, zip(*rounds, strict=True))
-    return f"{one / other:.2f}× ({one:.3g} s and {other:.3g} s)"
+    share = f"{stolen / (stolen + worked):.0%}" if worked else "unknown"
+    return f"{one / other:.2f}× ({one:.3g} s and {other:.3g} s) | {share}"
 
 
 def main():
-    print("| time of | over | measured | target |\n|---|---|---|---|")
+    print("| time of | over | measured | taken by the host | target |\n|---|---|---|---|---|")
     for problem, tol in THREADED:
         print(f"| `{problem}` | `threads=2` | {compared((problem, tol, 1), (problem, tol, 2))} | at least 1.5× |")
     print(f"| `{TV}512` | `size=256` | {compared((f'{TV}512', 1e-6, 1), (f'{TV}256', 1e-6, 1))} | at most 8× |")
