@@ -60,7 +60,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     _listen_for_compiling()
     # Numba names its cache files after this, and itself watches only the one file, not those of the helpers.
     function.__qualname__ += "_" + _kernels_digest(Path(function.__code__.co_filename).parent)
-    options = JIT_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+    # A helper that is called, and not inlined, rounds one way when freshly compiled and another when loaded.
+    options = JIT_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "forceinline": True}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:

@@ -102,6 +102,13 @@ def test_a_long_reference_shows_its_progress_and_its_width(capsys, monkeypatch):
     assert len(widths) > 1 and min(widths) < 1e-11
 
 
+def test_the_run_that_compiles_is_identical_to_its_rerun(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "compiled")
+    keys = "solver=auto", "problem=tv_denoise", "problem.size=64", "problem.rho=1", "plot.enabled=false"
+    assert "compiling" in start(*keys, "hydra.run.dir=first").communicate()[0]
+    assert "first: identical" in start("rerun", "first").communicate()[0]
+
+
 def test_only_what_is_needed_is_compiled_and_that_is_said_once(monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "compiled")
     first, second = (start(*SMALL, "plot.enabled=false", f"seed={seed}").communicate()[0] for seed in (0, 1))
