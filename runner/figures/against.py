@@ -171,13 +171,15 @@ def _draw_paths(
 
 
 def _set_x(axes: Any, places: Array, names: list[Any] | None, plot: Plot) -> None:
+    points = 72 * axes.bbox.width / axes.figure.dpi
+    room = int(np.clip(points / (3.7 * sized(plot).font_size), 3, 7))  # for labels as long as 0.005
     if names:
         axes.set_xticks(places, [literal(number(name)) for name in names])
     elif places.min() > 0 and (plot.xscale == "log" or (plot.xscale == "auto" and places.max() >= 16 * places.min())):
         axes.set_xscale("log")
         axes.set_xlim(*(limits := (places.min() / 1.25, places.max() * 1.25)))
-        log_ticks(axes.xaxis, *limits, 7)
+        log_ticks(axes.xaxis, *limits, room)
     else:
-        linear_ticks(axes.xaxis, 6)
+        linear_ticks(axes.xaxis, min(room, 6))
     if axes.get_xscale() == "linear":  # also around the values at which nothing was reached
         axes.set_xlim(places.min() - (margin := 0.06 * np.ptp(places) or 0.5), places.max() + margin)

@@ -130,6 +130,17 @@ def test_any_six_curves_differ_in_colour_and_without_it():
     assert len({look[1:] for look in assign_looks(["gd"] * 20)}) == 20
 
 
+@pytest.mark.parametrize("ratios", ["0.005,0.05,0.5", "0.001,0.003,0.008"])
+def test_labels_along_a_key_do_not_touch(ratios):
+    result = stored(*SMALL, "solver=auto", f"problem.rho_ratio={ratios}")
+    for preset in (None, "slide", "paper"):
+        figure = result.plot(against="problem.rho_ratio", preset=preset)
+        figure.draw_without_rendering()
+        for axes in figure.axes:
+            boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+            assert len(boxes) > 1 and all(left.x1 + 2 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
 def test_a_logarithmic_axis_has_labels_enough_and_apart():
     rng, axes = np.random.default_rng(0), Figure().subplots()
     axes.set_yscale("log")
