@@ -94,10 +94,13 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
 
 def _suits_columns(A: Matrix, g: Penalty, wanted: Array, thorough: bool) -> bool:
     """Whether sweeping them is cheaper than a Hessian. Groups, or a ridge, may keep more entries than A has rows."""
-    size, n, has_groups = wanted.sum(), A.shape[0], isinstance(g, Lengths)
-    if isinstance(g, Lengths) and np.bincount(g.groups).max() > _WIDEST_GROUP:
-        return False
-    if size > largest_working_set(A) or (not thorough and size > max(_FEW, n * (0.3 if has_groups else 2))):
-        return True
+    size, n, largest, entries_a_row = wanted.sum(), A.shape[0], largest_working_set(A), 2.0
+    if isinstance(g, Lengths):
+        if np.bincount(g.groups).max() > _WIDEST_GROUP:
+            return False
+        if thorough:
+            return size > largest
+        entries_a_row = 0.3
+    is_wide = not thorough and size > max(_FEW, n * entries_a_row)
     has_long_rows = scipy.sparse.issparse(A) and np.diff(A.indptr) @ wanted > _LONGEST_SPARSE_ROW * n
-    return (has_long_rows or size > _LARGEST_HESSIAN) and not (has_groups and thorough)
+    return is_wide or has_long_rows or size > min(_LARGEST_HESSIAN, largest)

@@ -66,7 +66,8 @@ def minimise_by_columns(problem: Problem, model: ColumnModel, g: Penalty, wanted
     Bertrand and Massias, "Anderson acceleration of coordinate descent" (2021).
     """
     _, weights, shift, gradient, x = model
-    z, image, (epoch, diagonal) = x.copy(), np.zeros(len(weights)), g.column_epoch(model, g.in_order(wanted))
+    z, image, members = x.copy(), np.zeros(len(weights)), g.in_order(wanted)
+    epoch, diagonal = g.column_epoch(model, members)
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
 
     def value(z: Array, image: Array) -> float:
@@ -76,7 +77,7 @@ def minimise_by_columns(problem: Problem, model: ColumnModel, g: Penalty, wanted
     points, images, quiet = [z.copy()], [], None
     for _ in range(_COLUMN_EPOCHS):
         epoch(z, image)
-        problem.meter.charge(prox=np.count_nonzero(wanted) / x.size, inner=1)
+        problem.meter.charge(prox=len(members) / x.size, inner=1)
         moved = dot(diagonal, (z - points[-1]) ** 2)
         quiet = max(reduction**2 * moved, _rounding(diagonal, z)) if quiet is None else quiet
         if moved <= quiet:
