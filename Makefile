@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: python run test lint figures figures-full check-figures bench bench-scale
+.PHONY: python run test audit lint figures figures-full check-figures bench bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
 
 test: $(VENV)/.development
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# DRAWS and FIRST choose the seeds.
+audit: $(VENV)/.development
+	PYTHONPATH=$(CURDIR)/tests $(BIN)/python -m audit --draws $(or $(DRAWS),2000) --first $(or $(FIRST),0)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

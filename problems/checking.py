@@ -10,15 +10,28 @@ import sys
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from optrun.problems.core import InputError
+from optrun.problems.heeding import keys_read
 from optrun.problems.parameters import Range
 
 Result = TypeVar("Result")
 
-_recipes: WeakKeyDictionary[Any, tuple[str, dict[str, Any]]] = WeakKeyDictionary()
+
+class Recipe(NamedTuple):
+    """How a problem was made."""
+
+    function: str
+    keys: dict[str, Any]
+    unread: dict[str, bool]
+    """The keys that had no effect, each with whether it was away from its default."""
+
+
+_recipes: WeakKeyDictionary[Any, Recipe] = WeakKeyDictionary()
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
 
 
@@ -123,6 +136,7 @@ def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[...
         groups = [hints.pop(each.name) for each in own if each.kind is not each.KEYWORD_ONLY]
         shared = [each for group in groups for each in inspect.signature(group).parameters.values()]
         shared = [each.replace(default=defaults.get(each.name, each.default)) for each in shared]
+        default_of = {each.name: each.default for each in shared}
         hints |= {name: hint for group in groups for name, hint in _hints(group).items()}
         signature = inspect.Signature([*(each for each in own if each.kind is each.KEYWORD_ONLY), *shared])
 
@@ -131,19 +145,21 @@ def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[...
             if unknown := [key for key in keys if key not in signature.parameters]:
                 raise TypeError(f"There is no key {unknown[0]}. {nearest(unknown[0], signature.parameters, 'keys')}")
             keys = defaults | {key: _from_python(value, hints[key], key) for key, value in keys.items()}
-            recipe = (
-                function.__name__,
-                {
-                    key: value if key != "data" or isinstance(value, str | os.PathLike | None) else ...
-                    for key, value in keys.items()
-                },
-            )
+            own_keys = {key: value for key, value in keys.items() if key not in default_of}
             parts = [
-                {each.name: keys.pop(each.name) for each in dataclasses.fields(group) if each.name in keys}
+                group(**{each.name: keys[each.name] for each in dataclasses.fields(group) if each.name in keys})
                 for group in groups
             ]
-            result = function(*(group(**part) for group, part in zip(groups, parts, strict=True)), **keys)
-            _recipes[result] = recipe
+            with keys_read() as read:
+                result = function(*parts, **own_keys)
+            unread = {
+                key: key != "seed" and not np.array_equal(keys[key], default)
+                for key, default in default_of.items()
+                if key in keys and key not in read
+            }
+            if not isinstance(keys.get("data"), str | os.PathLike | None):
+                keys["data"] = ...  # the problem holds what it needs of the user's arrays
+            _recipes[result] = Recipe(function.__name__, keys, unread)
             return result
 
         call.__signature__, call.__annotations__ = signature, hints  # type: ignore[attr-defined]
@@ -152,8 +168,8 @@ def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[...
     return decorate
 
 
-def recipe_of(made: Any) -> tuple[str, dict[str, Any]] | None:
-    """The name of the function that made this very object, and the keys that it was given."""
+def recipe_of(made: Any) -> Recipe | None:
+    """Of this very object, if one of optrun's functions made it."""
     return _recipes.get(made)
 
 

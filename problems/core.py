@@ -102,6 +102,9 @@ class Problem:
     def __post_init__(self) -> None:
         from optrun.problems.certificates.choice import own_bounds  # which needs the terms, and they this module
 
+        for term in (self.loss, self.regulariser):
+            if hasattr(term, "check_shape"):
+                term.check_shape(np.shape(self.x0))
         vars(self).update(own_bounds(self, unset=self.lower_bound is _AUTOMATIC))
 
     def objective(self, x: Array) -> float:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from optrun.problems import hidden_state as hidden
 from optrun.problems.core import Meter
 from optrun.problems.memo import arrays_in, kept_data, reused
 
@@ -41,6 +42,7 @@ def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
     if isinstance(thing, np.ndarray) and thing.dtype != object:
         yield f"array{thing.shape}{thing.dtype.str}"
         yield np.ascontiguousarray(thing.T).reshape(-1)  # no copy for our column-major matrices
+        parts = (thing.mask,) if np.ma.is_masked(thing) else ()  # type: ignore[attr-defined]
     elif scipy.sparse.issparse(thing):
         columns = thing.tocsc()
         parts = ("sparse", columns.shape, columns.data, columns.indices, columns.indptr)
@@ -52,22 +54,30 @@ def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
         parts = sorted(thing.items(), key=lambda item: str(item[0]))
     elif isinstance(thing, list | tuple | np.ndarray):
         parts = ("(", *thing, ")")
+    elif isinstance(thing, set | frozenset):
+        parts = sorted(map(fingerprint, thing))
     elif isinstance(thing, functools.partial):
         parts = (thing.func, thing.args, thing.keywords)
     elif inspect.ismethod(thing):
         parts = (thing.__name__, thing.__self__)
     elif inspect.isfunction(thing):
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        parts = (thing.__qualname__, source_of(thing), thing.__defaults__, cells)
-    elif inspect.ismodule(thing) or inspect.isclass(thing):
+        cells = list(hidden.closure_of(thing).values())
+        parts = (thing.__qualname__, source_of(thing), thing.__defaults__, cells, *hidden.around_function(thing))
+    elif inspect.isclass(thing):
+        parts = hidden.around_class(thing)
         yield thing.__name__
+    elif inspect.ismodule(thing):
+        yield thing.__name__
+    elif "__wrapped__" in getattr(thing, "__dict__", ()):  # as by functools.cache or numba.njit
+        parts = (type(thing).__name__, thing.__wrapped__)
     elif type(thing).__module__.startswith("optrun.") and dataclasses.is_dataclass(thing):
         # A keyword that is left at its default counts for nothing, so that adding one keeps stored fingerprints.
         fields = [(field, getattr(thing, field.name)) for field in dataclasses.fields(thing) if field.init]
         kept = [value for field, value in fields if not (field.kw_only and np.array_equal(value, field.default))]  # type: ignore[arg-type]
         parts = (type(thing).__name__, *kept)
     else:
-        parts = (type(thing).__name__, source_of(type(thing)), getattr(thing, "__dict__", None))
+        visible = type(thing).__name__, source_of(type(thing)), getattr(thing, "__dict__", None)
+        parts = (*visible, *hidden.around_class(type(thing)), *hidden.within(thing))
     for part in parts:
         yield from _pieces(part, (*parents, id(thing)))
 

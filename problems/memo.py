@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import Array, Meter, Problem
+from optrun.problems.heeding import keys_read, note_as_read
 
 Result = TypeVar("Result")
 
@@ -35,8 +36,11 @@ def reused(name: Any, make: Callable[[], Result]) -> Result:
     if (kept := kept_data.get()) is None:
         return make()
     if name not in kept:
-        kept[name] = make()
-    return kept[name]
+        with keys_read() as read:
+            kept[name] = make(), read
+    result, read = kept[name]
+    note_as_read(read)
+    return result
 
 
 def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Array], Result]:
@@ -100,7 +104,11 @@ def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
 def _isolated_term(term: Any, meter: Meter) -> Any:
     if not type(term).__module__.startswith("optrun."):
         # A user's term may keep state anywhere, so all that can be written to is copied.
-        return copy.deepcopy(term, {id(each): read_only(each) for each in arrays_in(term) if not each.flags.writeable})
+        own = copy.deepcopy(term, {id(each): read_only(each) for each in arrays_in(term) if not each.flags.writeable})
+        for name, value in getattr(own, "__dict__", {}).items():
+            if isinstance(value, np.float16 | np.float32):  # it would round each float that it is multiplied by
+                vars(own)[name] = float(value)
+        return own
 
     def renewed(part: Any) -> Any:
         if isinstance(part, Meter):

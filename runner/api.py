@@ -17,7 +17,9 @@ from optrun.runner.execution import metrics_of
 from optrun.runner.figures.against import require_swept
 from optrun.runner.figures.axes import require_columns
 from optrun.runner.measuring.metrics import METRICS
-from optrun.runner.storage.runs import PathLike, Run, find_runs, load_run
+from optrun.runner.report.doubts import doubtful_verdicts
+from optrun.runner.storage.runs import PathLike, Run, find_runs
+from optrun.runner.storage.runs import load_run as stored_run
 from optrun.runner.storage.trace import COLUMNS, TIMINGS
 
 if TYPE_CHECKING:
@@ -60,7 +62,21 @@ def compare(
 
 def load(folder: PathLike, *folders: PathLike) -> Comparison:
     """Every run in or below the folders. Nothing is solved or imported."""
-    return Comparison(find_runs([folder, *folders]), Path(folder))
+    runs = find_runs([folder, *folders])
+    _warn_of_doubts(runs)
+    return Comparison(runs, Path(folder))
+
+
+def load_run(folder: PathLike) -> Run:
+    """The one run that is stored in `folder`."""
+    stored = stored_run(folder)
+    _warn_of_doubts([stored])
+    return stored
+
+
+def _warn_of_doubts(runs: list[Run]) -> None:
+    for warning in doubtful_verdicts(runs):
+        Console().warn(warning)
 
 
 def load_traces(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":

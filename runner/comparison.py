@@ -16,6 +16,7 @@ from optrun.runner.config.planning import Grid, Plan, make_plan
 from optrun.runner.config.plot_settings import restyled
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
+from optrun.runner.figures.style import embedding_fonts
 from optrun.runner.report import paper_table, publishing, tables
 from optrun.runner.storage.files import atomic
 from optrun.runner.storage.runs import PathLike, Run
@@ -44,7 +45,7 @@ class Comparison:
         """Draw with the keys of plot.*, into a new figure or into your own axes. Several problems make a grid."""
         figure = publishing.one_figure(self.runs, self._settings(keys), ax, Console(silent=True))
         if save is not None:
-            with atomic(Path(save)) as file:
+            with atomic(Path(save)) as file, embedding_fonts(figure):
                 figure.savefig(file, format=Path(save).suffix[1:] or "png")
         return figure
 

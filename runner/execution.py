@@ -13,7 +13,9 @@ from optrun.problems.memo import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
 from optrun.runner.console import Console
+from optrun.runner.idle_keys import idle_keys
 from optrun.runner.instance import Instance, Instances
+from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.driver import drive, failure
 from optrun.runner.measuring.judging import Outcome
 from optrun.runner.measuring.metrics import OPTIONAL, STATIONARITY, prepared
@@ -62,6 +64,9 @@ def execute(
                 outcome = _solve(job, solver, instance, folder, console, info)
                 if job.own_code or job.objects:
                     instance.require_unchanged(job.solver_name)
+                if outcome.status not in ("failed", "interrupted"):
+                    save(outcome)
+                    info["idle_keys"] = idle_keys(job, instance, folder)
         except KeyboardInterrupt:
             outcome = Outcome("interrupted", "stopped by a signal")
         except files.StorageError:
@@ -156,6 +161,7 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
         if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
             columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
             info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
+            info["closeness"] = closeness(problem, recorder.x, reference)
         if guarantee:
             info["theory"] = {
                 "bound": guarantee.statement,

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.checking import recipe_of
 from optrun.problems.core import InputError, Problem
+from optrun.problems.duality import is_packaged
 from optrun.problems.fingerprint import fingerprint
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import isolated, kept_data, setting
@@ -22,20 +24,32 @@ from optrun.runner.references.value import Evidence, NoOptimum, Reference, witho
 from optrun.solvers import Auto
 
 
+def _require_gradient_like_x(problem: Problem) -> None:
+    """A user's arrays may broadcast, as a column of targets does, and F is then quietly another function."""
+    f = problem.loss
+    if not is_packaged(type(f)) and (shape := np.shape(f.gradient(problem.x0))) != problem.x0.shape:
+        raise InputError(
+            f"the gradient of {type(f).__name__} has the shape {shape}, where x has the shape {problem.x0.shape}. "
+            "Is one of its vectors a column, of shape (n, 1)?"
+        )
+
+
 class Instance:
     def __init__(self, job: Job, console: Console) -> None:
         self.key, self.settings, self.console = job.problem_key, job.settings, console
         # The same bits whatever `threads` is, so that one fingerprint and one reference serve.
         with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.telling_of_compiling():
             # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
-            self.problem = isolated(job.build_problem())
+            self.problem = isolated(built := job.build_problem())
             try:
                 start = isolated(self.problem).objective(self.problem.x0)
+                _require_gradient_like_x(isolated(self.problem))
             except Exception as error:
                 raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
         if not math.isfinite(start):
             raise InputError(f"F is {start} at the starting point of problem={job.problem_name}. It must be finite.")
         self.fingerprint = fingerprint(self.problem.loss, self.problem.regulariser, self.problem.x0)
+        self.unread_keys = recipe.unread if (recipe := recipe_of(built)) else {}
         self.reference_was_cached = False
         self.spoilt_by: str | None = None
         if source := self.problem.source:
@@ -69,7 +83,10 @@ class Instance:
         proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED"
         if reference.certified and reference.trusts:
             proof += f", if {' and '.join(reference.trusts)} can be trusted"
-        self.console.once(f"reference: F* = {reference.value:.13g}, {proof}", f" ({origin})")
+        value = f"{reference.value:.13g}"
+        if reference.is_zero and reference.value:
+            value = f"{reference.value:.1e}, which is zero to rounding"
+        self.console.once(f"reference: F* = {value}, {proof}", f" ({origin})")
         if math.isfinite(reference.evidence.cut_short_at):
             self.console.warn(
                 f"The reference used up reference.max_seconds={reference.evidence.cut_short_at:g}, so its "
@@ -90,13 +107,14 @@ class Instance:
         if culprit is None and self.spoilt_by is None:
             return
         reference, objective = self.reference, isolated(self.problem).objective
+        known = [(self.problem.x0, reference.start_value)]
+        if not isinstance(reference, NoOptimum):
+            known.append((reference.evidence.x, reference.value))
         with np.errstate(all="ignore"):
-            changes = (
-                objective(self.problem.x0) - reference.start_value,
-                0 if isinstance(reference, NoOptimum) else objective(reference.evidence.x) - reference.value,
+            is_intact = all(
+                math.isclose(objective(x), value, rel_tol=1e-12, abs_tol=reference.rounding) for x, value in known
             )
-        allowed = reference.rounding + 1e-12 * abs(reference.start_value)
-        if not all(abs(change) <= allowed for change in changes):
+        if not is_intact:
             self.spoilt_by = self.spoilt_by or culprit
             raise InputError(
                 f"solver={self.spoilt_by} changed the problem's data, so F is no longer the function whose minimum was "
@@ -129,6 +147,7 @@ class Instance:
             "obstacle": reference.obstacle,
             "trusts": reference.trusts,
             "scale": reference.scale,
+            "scale_kind": reference.scale_kind,
             "width": reference.width,
             "out_of_time": math.isfinite(reference.evidence.cut_short_at),
             "cached": self.reference_was_cached,

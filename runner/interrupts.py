@@ -33,24 +33,26 @@ def _handle(number: int, frame: FrameType | None) -> None:
         raise KeyboardInterrupt
 
 
+def _handler_name(number: int) -> str:
+    return getattr(signal.getsignal(number), "__name__", "")
+
+
 @contextmanager
 def caught() -> Iterator[None]:
     """Within this, both signals raise KeyboardInterrupt.
 
     So does submitit's notice of pre-emption or of a time limit. Its own handler, which requeues the job, would raise
-    in the middle of a solver, and so runs on leaving, when the files are written.
+    in the middle of a solver, and so runs on leaving, when the files are written. Slurm sends SIGTERM
+    before that notice, and where submitit bypasses it so do we: a job that exits then is never requeued.
     """
     if _state.catching or threading.current_thread() is not threading.main_thread():
         yield
         return
     _state.received, _state.catching = None, True
     _state.all_received.clear()
-    notices = [
-        number
-        for number in signal.valid_signals() - {*_SIGNALS}
-        if getattr(signal.getsignal(number), "__name__", "").startswith("checkpoint_and")
-    ]
-    previous = {number: signal.signal(number, _handle) for number in (*_SIGNALS, *notices)}
+    notices = [number for number in signal.valid_signals() if _handler_name(number).startswith("checkpoint_and")]
+    endings = [number for number in _SIGNALS if _handler_name(number) != "bypass"]
+    previous = {number: signal.signal(number, _handle) for number in {*endings, *notices}}
     # A signal that lands in a finaliser cannot be raised, and Python would print its traceback.
     report = sys.unraisablehook
     sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)

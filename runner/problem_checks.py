@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from optrun.problems import capabilities as can
+from optrun.problems.baseline import baseline_of
 from optrun.problems.certificates.choice import why_not_certified
 from optrun.problems.core import EPSILON, Array, Problem, Regulariser, dot, norm
 from optrun.problems.duality import Unprovable, dual_of
@@ -253,7 +254,7 @@ class _Checks:
             return f"there is none, so F* will not be certified: {why_not_certified(problem, problem.x0)}"
         evidence = self._evidence
         best = problem.objective(evidence.x)
-        scale = max(abs(best), 1e-6 * (problem.objective(problem.x0) - best)) or 1.0
+        scale = max(abs(best), 1e-6 * baseline_of(problem).size)
         bound = problem.dual_bound if evidence.witness_is_dual else problem.lower_bound
         bounds = [bound(evidence.witness)] if bound else []
         gap = (best - max(bounds, default=-math.inf)) / scale

@@ -46,7 +46,7 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
         objectives, seconds = np.array(rows).T
         count = (run.info.get("repeats") or {"count": 1})["count"]
         with interrupts.deferred():
-            if (row := _first_difference(first["objective"], objectives)) is None:
+            if (row := _first_difference(first["objective"], objectives, instance.reference.scale)) is None:
                 earlier = stored_arrays(run, "times.npz").get("time", first["time"][None])[:count]
                 news = _store_times(run, np.vstack([earlier, seconds]))
             else:
@@ -67,10 +67,10 @@ def _store_times(run: Run, times: Array) -> dict[str, Any]:
     }
 
 
-def _first_difference(before: Array, after: Array) -> int | None:
+def _first_difference(before: Array, after: Array, scale: float) -> int | None:
     """Threads may add in another order, so the last bits of F need not repeat."""
     shared = min(len(before), len(after))
-    differs = ~np.isclose(before[:shared], after[:shared], rtol=1e-13, atol=1e-15 * abs(before[0]))
+    differs = ~np.isclose(before[:shared], after[:shared], rtol=1e-13, atol=1e-15 * scale)
     return (
         int(differs.argmax()) if differs.any() else None if len(before) == len(after) else min(shared, len(before) - 1)
     )

@@ -8,6 +8,10 @@ from optrun.problems.capabilities import Operator, is_finite_everywhere
 from optrun.problems.core import EPSILON, Array, Loss, Problem, Regulariser, dot, norm
 
 MAX_TRIALS = 200  # of any line search: 2⁻²⁰⁰ is no step at all
+_PROBE_SHARE = 1e-3
+_GRADIENT_ROUNDING = 64 * EPSILON
+_FAR = 10  # times the problem's own distance
+_SHORTENING = 4
 
 
 def prox_from(g: Regulariser, v: Array, t: float, x: Array) -> Array:
@@ -27,16 +31,39 @@ def at_most(value: float, limit: float, x: Array, gradient: Array) -> bool:
 
 def probe_curvature(f: Loss, x: Array, gradient: Array) -> float:
     """The curvature of f along its gradient, from one secant. It is at most L, and scales with the data."""
+    return _probe(f, x, gradient)[0]
+
+
+def _probe(f: Loss, x: Array, gradient: Array) -> tuple[float, float]:
+    """That curvature, and the distance over which the problem plays out."""
     direction = gradient if gradient.any() else np.ones_like(x)
     reach = norm(x) or abs(f.value(x)) / norm(direction) or 1.0
-    s = direction * (-1e-3 * reach / norm(direction))
+    s = direction * (-_PROBE_SHARE * reach / norm(direction))
     if not is_finite_everywhere(f):
         for _ in range(MAX_TRIALS):
             if math.isfinite(f.value(x + s)):
                 break
             s = s / 2
-    curvature = dot(s, f.gradient(x + s) - gradient) / dot(s, s)
-    return curvature if curvature > 0 else norm(direction) / reach
+    for _ in range(MAX_TRIALS):  # an exponential can overflow within even so short a step
+        if math.isfinite(bend := dot(s, f.gradient(x + s) - gradient)):
+            break
+        s = s / 2
+    is_straight = not bend > _GRADIENT_ROUNDING * norm(s) * norm(gradient)
+    return (norm(direction) / reach if is_straight else bend / dot(s, s)), reach
+
+
+def guarded_curvature(f: Loss, x: Array, gradient: Array) -> float:
+    """``probe_curvature`` for a method with no line search, which could not take back an absurd first step.
+
+    Where f is nearly straight at x and bends further on, as a soft maximum does, one over its curvature is such a
+    step. So a step that goes far is shortened until it lowers f.
+    """
+    curvature, reach = _probe(f, x, gradient)
+    if norm(gradient) / curvature > _FAR * reach:
+        value = f.value(x)
+        while norm(gradient) / curvature > reach and not f.value(x - gradient / curvature) < value:
+            curvature *= _SHORTENING
+    return curvature
 
 
 def probe_distance(problem: Problem, slope: Array) -> float:

@@ -95,7 +95,8 @@ def feasible_and_penalty(g, x):
         case "Huber":
             return x, g.rho * sum(huber(entry, g.delta) for entry in x) / g.delta
         case "GroupL1":
-            return x, g.rho * sum(length(x[g.groups == group]) for group in set(g.groups.tolist()))
+            weights = np.broadcast_to(g.weights, g.groups.max() + 1).tolist()
+            return x, g.rho * sum(w * length(x[g.groups == group]) for group, w in enumerate(weights))
         case "SortedL1":
             return x, (balls(g.weights) * np.array(sorted(abs(x), key=float, reverse=True))).sum()
         case "NuclearNorm":

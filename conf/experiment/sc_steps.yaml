@@ -12,6 +12,6 @@ experiment:
   claims:
     - "n_func to 1e-9: [step=analytic] < 1"
     - "iteration to 1e-9: [step=backtracking] < 0.7 [step=analytic]"
-    - "iteration to 1e-9: [step=analytic] < 1.01 [step=damped]"
+    - "iteration to 1e-9: [step=analytic] < [step=damped]"
 stop: {max_iter: 60}
 plot: {preset: slide, x: [iteration, n_func], bounds: false, labels: {sc_newton: Newton}}

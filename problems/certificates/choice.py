@@ -68,9 +68,9 @@ def certificates(problem: Problem) -> tuple[Certificate | None, Certificate | No
     match f, g:
         case LogDet(), SymmetricL1():
             return Certificate(partial(graphical_lasso_bound, f, g)), None
-        case SquaredDistance(), TotalVariation():
+        case SquaredDistance(), TotalVariation() if np.all(f.mask):
             return None, Certificate(partial(total_variation.denoising_bound, f.Y, g))
-        case Poisson(), TotalVariation():
+        case Poisson(), TotalVariation() if g.box.lower >= 0:
             return None, Certificate(partial(total_variation.poisson_bound, f, g))
     own = tuple(type(term).__name__ for term in (f, g) if not is_packaged(type(term)))
     both = () if isinstance(f, PlaneLogistic) else (type(f).__name__, type(g).__name__)

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from optrun.problems.heeding import Keys
 from optrun.problems.parameters import AtLeastOne, BelowOne, Correlation, Count, Fraction
 
 Name = str | int  # of a column, or its position
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableKeys:
+class TableKeys(Keys):
     data: str | None = None
     """A file or a named set; in Python also an array, a DataFrame or (A, b). None generates the data."""
     header: bool | None = None

@@ -1,7 +1,7 @@
 """Samples and their targets: read, split into training and test rows, and standardised."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
@@ -9,11 +9,17 @@ import scipy.sparse
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, Features, InputError, Matrix, Source
 from optrun.problems.data.keys import SampleKeys
+from optrun.problems.data.scaling import far_origins, moments, rescaled, scale_warnings
 from optrun.problems.data.selection import Table, chosen_positions, features
 from optrun.problems.data.sources import open_table, source_of
-from optrun.problems.linalg import by_columns, dense
+from optrun.problems.linalg import by_columns
 
-_SPREAD_OF_SCALES, _OFFSET = 100, 10  # beyond these, gradient steps are ten thousand or a hundred times too short
+Shifts = Literal["absorbed", "absorbed if centred", "refused", "asked for"]
+"""What a shift of the features does to the model. An intercept absorbs it, and so does least squares with a centred
+target. Otherwise it would fit another model, unless it is what the caller asked for."""
+
+_MOST_NAMED = 5
+_CENTRED_TARGET, _CENTRED_FEATURES = 1e-3, 1e-9  # the mean over the standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +39,26 @@ class Samples:
     def names(self) -> list[str]:
         return list(self.features.names)
 
+    def with_remarks(self, notes: list[str], warnings: list[str]) -> "Samples":
+        """Generated samples have no source, and so nothing to remark on."""
+        if not (source := self.source):
+            return self
+        source = replace(source, notes=(*source.notes, *notes), warnings=(*source.warnings, *warnings))
+        return replace(self, source=source)
+
 
 def read_samples(path: Any, *, labels: bool | None = None, **keys: Any) -> Samples:
     """Read a file, a named set, an array, a DataFrame or (A, b), with the keys that a problem has for its data.
 
     With `labels` b is ±1. By default it is so where the target is text, or `positive` is given.
     """
-    return _read_samples(data=path, labels=labels, **keys)
+    shifts = "refused" if keys.get("intercept") is False else "asked for"
+    return _read_samples(data=path, labels=labels, shifts=shifts, **keys)
 
 
 @with_keys()
-def _read_samples(keys: SampleKeys, *, labels: bool | None) -> Samples:
-    return prepared(load(keys, labels), keys)
+def _read_samples(keys: SampleKeys, *, labels: bool | None, shifts: Shifts) -> Samples:
+    return prepared(load(keys, labels), keys, shifts)
 
 
 def load(keys: SampleKeys, labels: bool | None) -> Samples:
@@ -81,21 +95,23 @@ def _target_position(table: Table, keys: SampleKeys, notes: list[str]) -> int | 
     return position
 
 
-def prepared(samples: Samples, keys: SampleKeys, *, centre: bool = True) -> Samples:
+def prepared(samples: Samples, keys: SampleKeys, shifts: Shifts) -> Samples:
     """With the test rows held out, and standardised by the training rows alone."""
     notes: list[str] = []
-    warnings: list[str] = []
+    may_centre = shifts in ("absorbed", "asked for") or (shifts == "absorbed if centred" and _is_centred(samples.b))
+    if shifts == "absorbed" and samples.source and not keys.standardise:
+        samples = _from_near_origins(samples, notes)
     if keys.test_fraction:
         samples = _split(samples, keys, notes)
     if keys.standardise:
-        samples = _standardised(samples, centre and not scipy.sparse.issparse(samples.A), notes)
-    elif samples.source:
-        warnings += _scale_warnings(samples, keys.intercept)
-    if not (source := samples.source):
-        return samples
-    return replace(
-        samples, source=replace(source, notes=(*source.notes, *notes), warnings=(*source.warnings, *warnings))
+        return _standardised(samples, may_centre, notes).with_remarks(notes, [])
+    return samples.with_remarks(
+        notes, scale_warnings(samples.A, samples.names, keys.intercept) if samples.source else []
     )
+
+
+def _is_centred(b: Array) -> bool:
+    return bool(abs(b.mean()) <= _CENTRED_TARGET * b.std())
 
 
 def _split(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
@@ -108,42 +124,35 @@ def _split(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
     return replace(samples, A=A, b=b, test=test)
 
 
-def moments(A: Matrix) -> tuple[Array, Array]:
-    """The mean and the standard deviation (divisor n) of each column; exactly 0 for a constant one."""
-    means, deviations = np.empty((2, A.shape[1]))
-    width = max(1, 2**20 * A.shape[1] // max(A.size, 1))
-    for start in range(0, A.shape[1], width):  # in blocks, so that no copy of A is made
-        block, place = A[:, start : start + width], slice(start, start + width)
-        means[place] = mean = block.mean(axis=0)
-        if scipy.sparse.issparse(block):
-            stored = np.diff(block.indptr)
-            owners = np.repeat(np.arange(len(mean)), stored)
-            squares = np.bincount(owners, (block.data - mean[owners]) ** 2, len(mean)) + (A.shape[0] - stored) * mean**2
-        else:
-            squares = np.sum((block - mean) ** 2, axis=0)
-        deviations[place] = np.sqrt(squares / A.shape[0]) * np.ravel(
-            dense(block.max(axis=0)) > dense(block.min(axis=0))
-        )
-    return means, deviations
+def _from_near_origins(samples: Samples, notes: list[str]) -> Samples:
+    if not (origins := far_origins(samples.A)).any():
+        return samples
+    for j in np.flatnonzero(origins)[:_MOST_NAMED]:
+        notes.append(f"{samples.names[j]!r} is counted from {origins[j]:.16g}, which the intercept absorbs exactly")
+    A = rescaled(samples.A, origins, np.ones_like(origins))
+    return replace(samples, A=A, features=replace(samples.features, centres=origins))
 
 
-def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
+def _standardised(samples: Samples, may_centre: bool, notes: list[str]) -> Samples:
     means, deviations = moments(samples.A)
-    centres, scales = means * centre, np.where(deviations > 0, deviations, 1.0)
-    notes.append("features are " + "centred and " * centre + "scaled to unit variance")
-    if not deviations.all():
-        constant = ", ".join(np.array(samples.names)[deviations == 0][:5])
-        notes.append(
-            f"constant features, {np.sum(deviations == 0):,} in all, {'become zero' if centre else 'stay'}: {constant}"
-        )
+    is_constant, is_sparse = deviations == 0, scipy.sparse.issparse(samples.A)
+    is_centred_already = np.all(np.abs(means) <= _CENTRED_FEATURES * deviations)
+    centre = (may_centre or is_centred_already) and not is_sparse
+    centres, scales = means if centre else np.zeros_like(means), np.where(is_constant, 1.0, deviations)
+    if centre:
+        notes.append("features are centred and scaled to unit variance")
+    else:
+        reason = "they are sparse" if is_sparse else "no free intercept would absorb that"
+        notes.append(f"features are scaled to unit variance, and not centred, as {reason}")
+    if is_constant.any():
+        names = ", ".join(np.array(samples.names)[is_constant][:_MOST_NAMED])
+        notes.append(f"constant features, {is_constant.sum():,} in all, {'become zero' if centre else 'stay'}: {names}")
 
     def transformed(A: Matrix) -> Matrix:
-        if not scipy.sparse.issparse(A):
-            A = (A - centres) / scales
-            A[:, (deviations == 0) & centre] = 0  # the mean of equal numbers can miss them by a rounding
-            return A
-        entries = np.repeat(scales, np.diff(A.indptr))
-        return scipy.sparse.csc_array((np.divide(A.data, entries, out=entries), A.indices, A.indptr), A.shape)
+        A = rescaled(A, centres, scales)
+        if centre:
+            A[:, is_constant] = 0  # what is left of them is rounding
+        return A
 
     return replace(
         samples,
@@ -152,21 +161,3 @@ def _standardised(samples: Samples, centre: bool, notes: list[str]) -> Samples:
         truth=None if samples.truth is None else samples.truth * scales,
         test=samples.test and (transformed(samples.test[0]), samples.test[1]),
     )
-
-
-def _scale_warnings(samples: Samples, has_intercept: bool) -> list[str]:
-    A, names = samples.A, [*map(repr, samples.names), *["the intercept"] * has_intercept]
-    sizes = np.maximum(dense(A.max(axis=0)), -dense(A.min(axis=0))).ravel()
-    sizes = np.append(np.where(sizes > 0, sizes, np.nan), [1.0] * has_intercept)
-    means, deviations = moments(A)
-    offsets = np.divide(np.abs(means), deviations, out=np.zeros_like(means), where=deviations > 0)
-    if deviations.any() and (spread := np.nanmax(sizes) / np.nanmin(sizes)) >= _SPREAD_OF_SCALES:
-        largest, least = names[np.nanargmax(sizes)], names[np.nanargmin(sizes)]
-        fault = f"{largest} is {float(f'{spread:.2g}'):,g} times the size of {least}"
-    elif len(names) > 1 and offsets.max() >= _OFFSET:
-        fault = f"the mean of {names[offsets.argmax()]} is {offsets.max():,.0f} times its standard deviation"
-    else:
-        return []
-    return [
-        f"the columns are badly scaled or uncentred: {fault}. Gradient methods will crawl; see problem.standardise=true"
-    ]

@@ -5,7 +5,7 @@ import scipy.sparse
 
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Problem
-from optrun.problems.instances.weights import choose_rho
+from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, symmetric_part
 from optrun.problems.losses.barrier import LogBarrier
@@ -20,6 +20,7 @@ from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNucle
 
 @with_keys()
 def matrix_completion(
+    weight: RhoKeys,
     *,
     seed: int = 0,
     size: Count = 50,
@@ -27,8 +28,6 @@ def matrix_completion(
     observed: Fraction = 0.4,
     noise: NonNegative = 0.1,
     psd: bool = False,
-    rho: NonNegative | None = 1.0,
-    rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """½‖P_Ω(M − Y)‖² + ρ‖M‖_*; with `psd`, over M ⪰ 0, and with Y and Ω symmetric."""
     require_memory(VECTORS * size * max(size, rank), f"A {size:,} × {size:,} matrix of rank {rank:,}")
@@ -40,7 +39,7 @@ def matrix_completion(
         errors, draws = (np.triu(matrix) + np.triu(matrix, 1).T for matrix in (errors, draws))
     mask = (draws < observed).astype(float)
     f, norm = SquaredDistance(mask * (truth + noise * errors), mask), SemidefiniteNuclearNorm if psd else NuclearNorm
-    facts = choose_rho(rho, rho_ratio, norm(1.0, size).gauge(f.Y))
+    facts = choose_rho(weight, norm(1.0, size).gauge(f.Y))
     g = norm(facts["rho"], size)
     return Problem(
         f,

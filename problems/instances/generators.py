@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
@@ -9,14 +10,21 @@ import scipy.sparse
 from optrun.problems.core import Array, Features, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.samples import Samples
+from optrun.problems.heeding import Keys
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns
+from optrun.problems.parameters import NonNegative
 
 _MARGIN_SPREAD = 3.0  # the classes overlap, and yet can be learnt
 _MEAN_COUNT = 20.0
 
 Response = Callable[[np.random.Generator, Matrix, Array, SampleKeys], tuple[Matrix, Array, Array]]
 """From Gaussian features and a sparse x to the features, the true x and the targets."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseKeys(Keys):
+    noise: NonNegative = 0.1
 
 
 def generate(keys: SampleKeys, response: Response) -> Samples:
@@ -29,10 +37,10 @@ def generate(keys: SampleKeys, response: Response) -> Samples:
     return Samples(A, b, Features(tuple(map(str, range(keys.p)))), truth=truth)
 
 
-def with_noise(noise: float, *, on_simplex: bool = False) -> Response:
+def with_noise(errors: NoiseKeys, *, on_simplex: bool = False) -> Response:
     def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
         x = np.abs(x) / np.abs(x).sum() if on_simplex else x
-        return A, x, A @ x + noise * rng.standard_normal(keys.n)
+        return A, x, A @ x + errors.noise * rng.standard_normal(keys.n)
 
     return respond
 

@@ -1,7 +1,7 @@
 """The graphical lasso: a sparse precision matrix from a covariance."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,16 +14,17 @@ from optrun.problems.data import arrays
 from optrun.problems.data.columns import as_key
 from optrun.problems.data.keys import TableKeys
 from optrun.problems.data.named import locate
+from optrun.problems.data.scaling import is_constant
 from optrun.problems.data.selection import Table, chosen_positions, features, table_of_matrix
 from optrun.problems.data.sources import is_path, open_table, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.instances.definite import definite_within, least_weight
-from optrun.problems.instances.weights import choose_rho
+from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky, symmetric_part
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.memo import reused
-from optrun.problems.parameters import Count, NonNegative
+from optrun.problems.parameters import Count
 from optrun.problems.regularisers.separable import SymmetricL1
 
 Content = Literal["covariance", "samples"]
@@ -33,32 +34,33 @@ _ROUNDED_ASYMMETRY = 1e-5  # of the greatest entry, which allows for sums in flo
 _PRINTED_ROUNDING = 1e-3  # how far rounding a saved covariance may push an eigenvalue below zero
 
 
-@with_keys()
-def graphical_lasso(
-    keys: TableKeys,
-    *,
-    seed: int = 0,
-    content: Content | None = None,
-    graph: Literal["chain", "random"] = "chain",
-    n: Count = 200,
-    p: Count = 100,
-    penalize_diagonal: bool = True,
-    rho: NonNegative | None = 0.5,
-    rho_ratio: NonNegative | None = None,
-) -> Problem:
+@dataclass(frozen=True, kw_only=True)
+class CovarianceKeys(TableKeys):
+    content: Content | None = None
+    seed: int = 0
+    graph: Literal["chain", "random"] = "chain"
+    n: Count = 200
+    p: Count = 100
+
+
+@with_keys(rho=0.5)
+def graphical_lasso(keys: CovarianceKeys, weight: RhoKeys, *, penalize_diagonal: bool = True) -> Problem:
     """tr(SΘ) − log det Θ + ρ Σ|Θᵢⱼ| over Θ ≻ 0."""
+    pictures: dict[str, Array] = {}
     if keys.data is not None:
-        pictures, (S, names, source) = dict[str, Array](), reused("covariance", lambda: _read_covariance(keys, content))
+        S, names, source = reused("covariance", lambda: _read_covariance(keys, keys.content))
     elif keys.columns or keys.drop:
         raise InputError("problem.columns and problem.drop apply to data that are read, and problem.data is not given.")
     else:
-        (S, pictures), names, source = reused("covariance", lambda: _generated(seed, graph, n, p)), None, None
+        S, pictures = reused("covariance", lambda: _generated(keys.seed, keys.graph, keys.n, keys.p))
+        names, source = None, None
+
     if keys.standardise:
         deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
         S = S / np.outer(deviations, deviations)
         source = source and replace(source, notes=(*source.notes, "S is scaled to the correlation matrix"))
 
-    facts = choose_rho(rho, rho_ratio, float(np.abs(S - np.diag(S.diagonal())).max()))
+    facts = choose_rho(weight, float(np.abs(S - np.diag(S.diagonal())).max()))
     weights = np.full(S.shape, facts["rho"])
     if not penalize_diagonal:
         np.fill_diagonal(weights, 0)
@@ -105,7 +107,7 @@ def _covariance(samples: Array, origin: str) -> Array:
         raise InputError(f"{origin}: a covariance needs at least two samples.")
     _require_memory(samples.shape[1], len(samples))
     centred = samples - samples.mean(axis=0)
-    centred[:, np.ptp(samples, axis=0) == 0] = 0  # the mean of equal numbers can miss them by a rounding
+    centred[:, is_constant(samples)] = 0
     return np.ascontiguousarray(symmetric_part(centred.T @ centred / (len(samples) - 1)))
 
 
@@ -129,7 +131,7 @@ def _read_covariance(keys: TableKeys, content: Content | None) -> tuple[Array, l
     data, path, chosen = keys.data, table.origin, chosen_positions(table, keys, None)
     is_square = len(table.column(0).cells) == len(table.names)
     if stated == "covariance" or (stated is None and is_square):
-        keys = replace(keys, missing="refuse")
+        keys = keys.with_values(missing="refuse")
     matrix, names, _ = features(table, chosen, None, keys, notes, warnings)
     matrix = arrays.as_matrix(matrix, path)
     if stated == "samples" or (stated is None and not is_square):

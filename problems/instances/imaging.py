@@ -1,7 +1,7 @@
 """Images with total variation: Poisson deblurring and denoising."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from optrun.problems.data.named import locate
 from optrun.problems.data.sources import read_image_or_signal, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.differences import Graph, Grid
-from optrun.problems.instances.weights import choose_rho
+from optrun.problems.heeding import Keys
+from optrun.problems.instances.generators import NoiseKeys
+from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import dense
 from optrun.problems.losses.poisson import Poisson
@@ -38,11 +40,25 @@ class Scene(NamedTuple):
     source: Source | None
 
 
-def _scene(
-    data: str | None, size: int, page: int | None, roles: tuple[str, ...], given: list[str] | None, fits: Fit
-) -> Scene:
+@dataclass(frozen=True, kw_only=True)
+class SceneKeys(Keys):
+    seed: int = 0
+    data: str | None = None
+    arrays: list[str] | None = None
+    page: Natural | None = None
+    size: Count = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class CameraKeys(Keys):
+    peak: Positive = 100.0
+    blur: NonNegative = 1.5
+
+
+def _scene(keys: SceneKeys, roles: tuple[str, ...], fits: Fit) -> Scene:
     notes: list[str] = []
-    if data in (None, "phantom", "photograph"):
+    if (data := keys.data) in (None, "phantom", "photograph"):
+        size = keys.size
         require_memory(2 * VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
         if data != "photograph":
             return Scene(images.phantom(size), {}, None)
@@ -50,13 +66,13 @@ def _scene(
     else:
         path = locate(str(data), notes)
         if plain_suffix(path) in NAMED_ARRAYS:
-            named = read_named_arrays(path, roles, given, fits, notes)
+            named = read_named_arrays(path, roles, keys.arrays, fits, notes)
             observed = {role: dense(array) for role, array in named.items()}
             shape = observed[roles[0]].shape
             notes.append(f"observed {roles[0]} of shape {' × '.join(map(str, shape))}")
             return Scene(None, observed, source_of(str(data), notes, *observed.values()))
         is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
-        truth = images.read_image(path, notes, page) if is_image else read_image_or_signal(path, notes)
+        truth = images.read_image(path, notes, keys.page) if is_image else read_image_or_signal(path, notes)
     notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
     return Scene(np.ascontiguousarray(truth), {}, source_of(str(data), notes, truth))
 
@@ -71,24 +87,18 @@ def _require(array: Array, wrong: Array, what: str, rule: str) -> None:
         raise InputError(f"{what} has {array[tuple(place)]:g} at index {place}, counting from 0. {rule}")
 
 
-@with_keys()
+@with_keys(rho=0.05)
 def poisson_deblur(
+    keys: SceneKeys,
+    camera: CameraKeys,
+    weight: RhoKeys,
     *,
-    seed: int = 0,
-    data: str | None = None,
-    arrays: list[str] | None = None,
-    page: Natural | None = None,
-    size: Count = 128,
-    peak: Positive = 100.0,
-    blur: NonNegative = 1.5,
     background: NonNegative = 0.1,
     tv: Variation = "anisotropic",
-    rho: NonNegative | None = 0.05,
-    rho_ratio: NonNegative | None = None,
 ) -> Problem:
     """Σ (zᵢ − yᵢ log zᵢ) + ρ TV(x) over x ≥ 0, with z = Kx + background."""
-    truth, observed, source = _scene(data, size, page, ("counts", "psf"), arrays, _image_and_smaller_psf)
-    facts = choose_rho(rho, rho_ratio, None)
+    truth, observed, source = _scene(keys, ("counts", "psf"), _image_and_smaller_psf)
+    data, facts = keys.data, choose_rho(weight, None)
     if truth is None:
         counts = as_matrix(observed["counts"], f"{data}: counts")
         psf = as_matrix(observed["psf"], f"{data}: psf")
@@ -103,10 +113,13 @@ def poisson_deblur(
         K, pictures = Blur(psf), {}
     else:
         _require(truth, truth < 0, str(data), "An image of intensities is not negative.")
+        peak, blur = camera.peak, camera.blur
         if blur > max(truth.shape) or max(peak, background) > _GREATEST_COUNT:
             raise InputError(f"problem.blur may be at most the image's side, and a count at most {_GREATEST_COUNT:g}.")
         K, pictures = Blur(gaussian_psf(blur)), {"true": truth * (peak / (truth.max() or 1))}
-        counts = np.random.default_rng(seed).poisson(np.maximum(K @ pictures["true"], 0) + background).astype(float)
+        counts = (
+            np.random.default_rng(keys.seed).poisson(np.maximum(K @ pictures["true"], 0) + background).astype(float)
+        )
 
     loss, g = Poisson(counts, K, background), TotalVariation(Grid(), facts["rho"], tv == "isotropic", Box(lower=0.0))
     return Problem(
@@ -119,27 +132,17 @@ def poisson_deblur(
     )
 
 
-@with_keys()
+@with_keys(rho=0.1)
 def tv_denoise(
-    *,
-    seed: int = 0,
-    data: str | None = None,
-    arrays: list[str] | None = None,
-    page: Natural | None = None,
-    size: Count = 128,
-    noise: NonNegative = 0.1,
-    tv: Variation = "anisotropic",
-    box: bool = False,
-    rho: NonNegative | None = 0.1,
-    rho_ratio: NonNegative | None = None,
+    keys: SceneKeys, errors: NoiseKeys, weight: RhoKeys, *, tv: Variation = "anisotropic", box: bool = False
 ) -> Problem:
     """½‖x − Y‖² + ρ Σ wᵢⱼ|xᵢ − xⱼ| on the pixel grid or on a file's `edges` and `weights`; with `box`, 0 ≤ x ≤ 1."""
-    truth, observed, source = _scene(
-        data, size, page, ("Y", "edges", "weights"), arrays, lambda Y: len(Y) <= 2 and math.prod(Y) > 1
-    )
-    facts = choose_rho(rho, rho_ratio, None)
-    Y = observed["Y"] if truth is None else truth + noise * np.random.default_rng(seed).standard_normal(truth.shape)
-    Y = np.ascontiguousarray(Y)
+    truth, observed, source = _scene(keys, ("Y", "edges", "weights"), lambda Y: len(Y) <= 2 and math.prod(Y) > 1)
+    data, facts = keys.data, choose_rho(weight, None)
+    if truth is None:
+        Y = np.ascontiguousarray(observed["Y"])
+    else:
+        Y = truth + errors.noise * np.random.default_rng(keys.seed).standard_normal(truth.shape)
     limits = Box(0.0, 1.0) if box else Box(-math.inf, math.inf)
     if "edges" in observed:
         if tv == "isotropic":

@@ -1,28 +1,31 @@
 """Linear models: data × loss × regulariser. The lasso and the others are presets of one construction."""
 
+import copy
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import constraint_of
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, InputError, Matrix, Problem
 from optrun.problems.data.keys import SampleKeys
-from optrun.problems.data.samples import Samples, load, prepared
+from optrun.problems.data.samples import Samples, Shifts, load, prepared
+from optrun.problems.heeding import Keys
 from optrun.problems.instances import generators
 from optrun.problems.instances.existence import require_minimiser
-from optrun.problems.instances.penalties import PenaltyKeys, penalty
-from optrun.problems.instances.weights import choose_rho, pull_at_zero
+from optrun.problems.instances.generators import NoiseKeys
+from optrun.problems.instances.penalties import PenaltyKeys, penalty, remarks
+from optrun.problems.instances.starts import sensible_start, usual_start
+from optrun.problems.instances.weights import RhoKeys, choose_rho, pull_at_zero
 from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.memo import reused
-from optrun.problems.parameters import NonNegative, Positive, ProperFraction
+from optrun.problems.parameters import Positive, ProperFraction
 from optrun.problems.regularisers.extensions import nonnegative, with_intercept
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 
@@ -31,88 +34,99 @@ LossName = Literal[
 ]
 MakeLoss = Callable[[Matrix, Array], SampleLoss]
 
+_PLAIN_LOSSES: dict[str, MakeLoss] = {
+    "least_squares": partial(losses.LeastSquares, mean=True),
+    "logistic": losses.Logistic,
+    "hinge": losses.Hinge,
+    "squared_hinge": losses.SquaredHinge,
+    "poisson": losses.PoissonLoss,
+    "poisson_linear": losses.PhotonCounts,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossKeys(Keys):
+    loss: LossName = "least_squares"
+    """In Python also a subclass of SampleLoss."""
+    loss_width: Positive = 1.0
+    quantile: ProperFraction = 0.5
+
 
 @with_keys(n=500, p=50, intercept=True, rho=0.01)
-def linear_model(
-    keys: SampleKeys,
-    g: PenaltyKeys,
-    *,
-    loss: LossName = "least_squares",
-    loss_width: Positive = 1.0,
-    quantile: ProperFraction = 0.5,
-    noise: NonNegative = 0.1,
-) -> Problem:
+def linear_model(keys: SampleKeys, g: PenaltyKeys, f: LossKeys, errors: NoiseKeys) -> Problem:
     """(1/n) Σ φ(aᵢᵀx + c, bᵢ) + g(x). In Python, `loss` may also be a subclass of SampleLoss."""
-    kinds: dict[str, MakeLoss] = {
-        "least_squares": partial(losses.LeastSquares, mean=True),
-        "huber": partial(losses.HuberLoss, width=loss_width),
-        "quantile": partial(losses.Quantile, quantile=quantile),
-        "logistic": losses.Logistic,
-        "hinge": losses.Hinge,
-        "squared_hinge": losses.SquaredHinge,
-        "poisson": losses.PoissonLoss,
-        "poisson_linear": losses.PhotonCounts,
-    }
-    make = kinds[loss] if isinstance(loss, str) else loss
+    make = _loss_maker(f)
     kind = getattr(make, "func", make)
     if not (isinstance(kind, type) and issubclass(kind, SampleLoss)):
         raise InputError(
             "problem.loss must be a name, or a subclass of SampleLoss: the class, and not an object of it."
         )
     counts = {losses.PoissonLoss: generators.log_linear_counts, losses.PhotonCounts: generators.photon_counts}
-    response = generators.labels if kind.classifies else counts.get(kind, generators.with_noise(noise))
-    samples = _samples(keys, response, labels=kind.classifies, centre=kind is not losses.PhotonCounts)
+    response = generators.labels if kind.classifies else counts.get(kind, generators.with_noise(errors))
+    samples = _samples(keys, response, kind)
     return _model(samples, keys, make, g, smooth_ridge=kind.smooth and kind is not losses.PhotonCounts)
 
 
-@with_keys(n=750, p=2000)
-def lasso(
-    keys: SampleKeys, *, noise: NonNegative = 1e-3, rho: NonNegative | None = 1.0, rho_ratio: NonNegative | None = None
-) -> Problem:
+def _loss_maker(keys: LossKeys) -> MakeLoss:
+    if not isinstance(keys.loss, str):
+        return keys.loss
+    if keys.loss == "huber":
+        return partial(losses.HuberLoss, width=keys.loss_width)
+    if keys.loss == "quantile":
+        return partial(losses.Quantile, quantile=keys.quantile)
+    return _PLAIN_LOSSES[keys.loss]
+
+
+@with_keys(n=750, p=2000, noise=1e-3)
+def lasso(keys: SampleKeys, errors: NoiseKeys, weight: RhoKeys) -> Problem:
     """½‖Ax − b‖² + ρ‖x‖₁."""
-    samples = _samples(keys, generators.with_noise(noise))
-    return _model(samples, keys, losses.LeastSquares, PenaltyKeys(rho=rho, rho_ratio=rho_ratio))
+    samples = _samples(keys, generators.with_noise(errors), losses.LeastSquares)
+    return _model(samples, keys, losses.LeastSquares, PenaltyKeys(**vars(weight)))
 
 
-@with_keys(n=500, p=2000)
-def ridge(
-    keys: SampleKeys, *, noise: NonNegative = 1e-3, rho: NonNegative | None = 0.0, rho_ratio: NonNegative | None = None
-) -> Problem:
+@with_keys(n=500, p=2000, noise=1e-3, rho=0.0)
+def ridge(keys: SampleKeys, errors: NoiseKeys, weight: RhoKeys) -> Problem:
     """½‖Ax − b‖² + (ρ/2)‖x‖², all of it in f. No ρ makes x zero, so a ratio is one of λ_max(AᵀA)."""
-    samples, largest = _samples(keys, generators.with_noise(noise)), 0.0
-    if rho_ratio:
+    samples, largest = _samples(keys, generators.with_noise(errors), losses.LeastSquares), 0.0
+    if weight.rho_ratio:
         A = samples.A if samples.A.shape[0] <= samples.A.shape[1] else samples.A.T
         largest = np.linalg.eigvalsh(dense(A @ A.T))[-1] if A.shape[0] <= 3000 else squared_spectral_norm(A)
-    g = PenaltyKeys(regulariser="squared_l2", rho=choose_rho(rho, rho_ratio, largest)["rho"])
+    g = PenaltyKeys(regulariser="squared_l2", rho=choose_rho(weight, largest)["rho"])
     return _model(samples, keys, losses.LeastSquares, g, smooth_ridge=True)
 
 
 @with_keys(n=80, p=144, regulariser="elastic_net", rho=5.0)
-def least_squares(keys: SampleKeys, g: PenaltyKeys, *, noise: NonNegative = 0.1) -> Problem:
+def least_squares(keys: SampleKeys, g: PenaltyKeys, errors: NoiseKeys) -> Problem:
     """½‖Ax − b‖² + g(x)."""
-    return _model(_samples(keys, generators.with_noise(noise)), keys, losses.LeastSquares, g)
+    return _model(_samples(keys, generators.with_noise(errors), losses.LeastSquares), keys, losses.LeastSquares, g)
 
 
-@with_keys(n=1000, p=500, intercept=True)
-def logistic(keys: SampleKeys, *, rho: NonNegative | None = 0.01, rho_ratio: NonNegative | None = None) -> Problem:
+@with_keys(n=1000, p=500, intercept=True, rho=0.01)
+def logistic(keys: SampleKeys, weight: RhoKeys) -> Problem:
     """(1/n) Σ log(1 + exp(−bᵢ(aᵢᵀx + c))) + ρ‖x‖₁, with the intercept c free."""
-    samples = _samples(keys, generators.labels, labels=True)
-    return _model(samples, keys, losses.Logistic, PenaltyKeys(rho=rho, rho_ratio=rho_ratio))
+    samples = _samples(keys, generators.labels, losses.Logistic)
+    return _model(samples, keys, losses.Logistic, PenaltyKeys(**vars(weight)))
 
 
 @with_keys(n=100, p=200)
-def simplex(
-    keys: SampleKeys, *, loss: Literal["least_squares", "l1"] = "least_squares", noise: NonNegative = 0.1
-) -> Problem:
+def simplex(keys: SampleKeys, errors: NoiseKeys, *, loss: Literal["least_squares", "l1"] = "least_squares") -> Problem:
     """½‖Ax − b‖² or ‖Ax − b‖₁ over the unit simplex, from its centre."""
-    samples = _samples(keys, generators.with_noise(noise, on_simplex=True))
-    make = losses.LeastSquares if loss == "least_squares" else losses.AbsoluteDeviation
-    return replace(_model(samples, keys, make, PenaltyKeys(regulariser="simplex")), facts={})
+    kind = losses.LeastSquares if loss == "least_squares" else losses.AbsoluteDeviation
+    samples = _samples(keys, generators.with_noise(errors, on_simplex=True), kind)
+    return replace(_model(samples, keys, kind, PenaltyKeys(regulariser="simplex")), facts={})
 
 
-def _samples(keys: SampleKeys, response: generators.Response, *, labels: bool = False, centre: bool = True) -> Samples:
-    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, labels)
-    return reused("samples", lambda: prepared(make(), keys, centre=centre))
+def _samples(keys: SampleKeys, response: generators.Response, kind: type[SampleLoss]) -> Samples:
+    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, kind.classifies)
+    return reused("samples", lambda: prepared(make(), keys, _shifts(keys, kind)))
+
+
+def _shifts(keys: SampleKeys, kind: type[SampleLoss]) -> Shifts:
+    if kind is losses.PhotonCounts:  # which needs A ≥ 0
+        return "refused"
+    if keys.intercept:
+        return "absorbed"
+    return "absorbed if centred" if kind is losses.LeastSquares else "refused"
 
 
 def _model(
@@ -127,7 +141,8 @@ def _model(
     is_l1 = penalty_keys.regulariser in ("l1", "elastic_net")
     pull = pull_at_zero(f, keys.intercept, least=is_l1 and penalty_keys.rho_ratio is not None)
     g, facts = penalty(penalty_keys, samples.names, np.maximum(pull, 0) if is_photons and pull is not None else pull)
-    least, x0 = -math.inf, _start_inside(g, p)
+    samples = samples.with_remarks(*remarks(penalty_keys, samples.features))
+    least, x0 = -math.inf, usual_start(g, p)
     if is_photons:
         g, x0, least = _for_photon_counts(f, g, penalty_keys, keys.intercept)
     if isinstance(f, losses.Logistic) and type(g) is L1:
@@ -145,7 +160,7 @@ def _model(
     return Problem(
         f,
         g,
-        x0,
+        x0 if is_photons else sensible_start(copy.copy(f), g, x0, keys.intercept),
         has_intercept=keys.intercept,
         pictures={} if samples.truth is None else {"true": samples.truth},
         facts=facts,
@@ -153,13 +168,6 @@ def _model(
         features=samples.features,
         test_loss=samples.test and loss_on("test", *samples.test),
     )
-
-
-def _start_inside(g: Any, p: int) -> Array:
-    """Zero where that is allowed; strictly inside an orthant or a simplex, so that mirror descent can start."""
-    if constraint_of(g) in ("orthant", "simplex"):
-        return np.full(p, 1 / p)
-    return g.project(np.zeros(p)) if constraint_of(g) else np.zeros(p)
 
 
 def _for_photon_counts(f: SampleLoss, g: Any, keys: PenaltyKeys, has_intercept: bool) -> tuple[Any, Array, float]:

@@ -8,9 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, InputError
+from optrun.problems.core import Array, Features, InputError
+from optrun.problems.data.columns import as_key
 from optrun.problems.data.keys import Name
-from optrun.problems.instances.weights import choose_rho
+from optrun.problems.heeding import keys_read
+from optrun.problems.instances.groups import Groups
+from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.parameters import AboveOne, Count, NonNegative, Positive, ProperFraction
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
 from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
@@ -22,17 +25,17 @@ RegulariserName = Literal[
     "none", "l1", "weighted_l1", "squared_l2", "elastic_net", "group_l1", "sorted_l1", "power", "huber",
     "box", "nonnegative", "simplex", "l1_ball", "l2_ball", "nuclear", "nuclear_psd", "tv", "tv_box", "tv_nonnegative",
 ]  # fmt: skip
+_WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball")
+_BOUNDING = ("box", "tv_box", "simplex", "l1_ball", "l2_ball")  # whose set changes with the units of x
 _NORMS = ("l1", "weighted_l1", "group_l1", "sorted_l1", "nuclear", "nuclear_psd")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PenaltyKeys:
+class PenaltyKeys(RhoKeys):
     """The keys from `weights` on each belong to one or two kinds of g."""
 
     regulariser: RegulariserName = "l1"
     """In Python also any object with value and prox, which then brings its own weight."""
-    rho: NonNegative | None = 1.0
-    rho_ratio: NonNegative | None = None
     weights: list[NonNegative] | None = None
     l1_ratio: ProperFraction = 0.5
     power: AboveOne = 1.5
@@ -58,7 +61,7 @@ def penalty(keys: PenaltyKeys, names: Sequence[str], pull: Array | None) -> tupl
         "weighted_l1": lambda rho: L1(rho * _weights(keys.weights, np.linspace(0.5, 1.5, p))),
         "squared_l2": lambda rho: ElasticNet(0.0, rho),
         "elastic_net": lambda rho: ElasticNet(rho * keys.l1_ratio, rho * (1 - keys.l1_ratio)),
-        "group_l1": lambda rho: GroupL1(rho, _groups(keys, names)),
+        "group_l1": lambda rho: _group_norm(rho, keys, names),
         "sorted_l1": lambda rho: SortedL1(rho * _weights(keys.weights, np.linspace(1.5, 0.5, p))),
         "power": lambda rho: Power(rho, keys.power),
         "huber": lambda rho: Huber(rho, keys.delta),
@@ -76,10 +79,41 @@ def penalty(keys: PenaltyKeys, names: Sequence[str], pull: Array | None) -> tupl
     unit, rho_max = kinds[name](1.0), None
     if pull is not None and name == "elastic_net":
         rho_max = float(np.abs(pull).max()) / keys.l1_ratio
-    elif pull is not None and name in _NORMS and (name != "weighted_l1" or np.all(unit.weights)):
+    elif pull is not None and name in _NORMS and (name == "sorted_l1" or np.all(getattr(unit, "weights", 1))):
         rho_max = unit.gauge(pull)
-    facts = choose_rho(keys.rho, keys.rho_ratio, rho_max)
+    if name in _WITHOUT_RHO:
+        with keys_read():  # stored runs have ρ among their facts, though it changes nothing
+            return unit, choose_rho(keys, rho_max)
+    facts = choose_rho(keys, rho_max)
     return kinds[name](facts["rho"]) if facts["rho"] or constraint_of(unit) else Zero(), facts
+
+
+def remarks(keys: PenaltyKeys, features: Features) -> tuple[list[str], list[str]]:
+    """The notes and the warnings on what g means for these features."""
+    notes, warnings = [], []
+    if keys.regulariser == "group_l1":
+        groups = _groups(keys, features.names)
+        notes.append(groups.in_words(features.names, keys.weights))
+        warnings += [
+            f"the groups split the levels of {column!r}, so what is selected depends on how they are spelt. "
+            f'To keep them together: "problem.groups=[[{as_key(column)}]]"'
+            for column in groups.split_categories(features.names)
+        ]
+    if keys.regulariser in _BOUNDING and np.any(features.scales != 1):
+        warnings.append(
+            f"problem.regulariser={keys.regulariser} bounds the coefficients in standardised units. coefficients.csv "
+            "has the units of the file, in which they need not obey it. To bound those, set problem.standardise=false"
+        )
+    return notes, warnings
+
+
+def _groups(keys: PenaltyKeys, names: Sequence[str]) -> Groups:
+    return Groups.consecutive(keys.group_size, len(names)) if keys.groups is None else Groups.given(keys.groups, names)
+
+
+def _group_norm(rho: float, keys: PenaltyKeys, names: Sequence[str]) -> GroupL1:
+    groups = _groups(keys, names)
+    return GroupL1(rho, groups.labels, weights=groups.weighted(keys.weights))
 
 
 def _weights(weights: list[float] | None, default: Array) -> Array:
@@ -94,27 +128,3 @@ def _rows(rows: int | None, p: int, *, square: bool) -> int:
     if p % rows or (square and rows * rows != p):
         raise InputError(f"The {p} entries of x cannot be read as a {'square ' * square}matrix of {rows} rows.")
     return rows
-
-
-def _groups(keys: PenaltyKeys, names: Sequence[str]) -> Array:
-    """From a label for each feature; or from lists of features, where one that is in no list is a group by itself."""
-    p, groups = len(names), keys.groups
-    if groups is None:
-        return np.arange(p) // keys.group_size
-    if not any(isinstance(group, list) for group in groups):
-        if len(groups) != p:
-            raise InputError(
-                f"problem.groups has {len(groups)} labels, and there are {p} features. Give a label for each, or "
-                "lists of features such as [[age,sex],[bmi,bp]]."
-            )
-        return np.unique(list(map(str, groups)), return_inverse=True)[1]
-    labels = -1 - np.arange(p)
-    for number, group in enumerate(groups):
-        for member in group if isinstance(group, list) else [group]:
-            # The name of a text column stands for all its indicators.
-            places = [j for j, name in enumerate(names) if name == str(member) or name.startswith(f"{member}=")]
-            places = places or ([member] if isinstance(member, int) and 0 <= member < p else [])
-            if not places or labels[places].max() >= 0:
-                raise InputError(f"problem.groups names {member!r}, which is no feature or is in two groups.")
-            labels[places] = number
-    return np.unique(labels, return_inverse=True)[1]

@@ -1,20 +1,32 @@
 """The weight ρ of the regulariser, given outright or as a fraction of ρ_max."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.sparse
 
 from optrun.problems.capabilities import is_finite_everywhere
 from optrun.problems.core import Array, InputError, Matrix
+from optrun.problems.heeding import Keys
 from optrun.problems.losses.linear_models import Kinked
 from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.parameters import NonNegative
 
 
-def choose_rho(rho: float | None, rho_ratio: float | None, rho_max: float | None) -> dict[str, float]:
+@dataclass(frozen=True, kw_only=True)
+class RhoKeys(Keys):
+    rho: NonNegative | None = 1.0
+    rho_ratio: NonNegative | None = None
+
+
+def choose_rho(keys: RhoKeys, rho_max: float | None) -> dict[str, float]:
     """The facts "rho" and, where there is one, "rho_max". A ratio, when given, wins."""
-    if rho_ratio is not None:
-        if rho_max is None:
-            raise InputError("This problem has no ρ_max for problem.rho_ratio to refer to. Set problem.rho.")
-        rho = rho_ratio * rho_max
+    if keys.rho_ratio is None:
+        rho = keys.rho
+    elif rho_max is None:
+        raise InputError("This problem has no ρ_max for problem.rho_ratio to refer to. Set problem.rho.")
+    else:
+        rho = keys.rho_ratio * rho_max
     if rho is None:
         raise InputError("Set problem.rho or problem.rho_ratio: both are null.")
     return {"rho": float(rho)} if rho_max is None else {"rho": float(rho), "rho_max": float(rho_max)}

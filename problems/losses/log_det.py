@@ -11,10 +11,11 @@ from optrun.problems.factors import DenseFactor, SparseFactor, factorise
 from optrun.problems.linalg import map_eigenvalues, positive_root
 from optrun.problems.memo import remember_last
 from optrun.problems.operators import Kronecker
+from optrun.problems.terms import Term
 
 
 @dataclass(frozen=True, eq=False)
-class LogDet:
+class LogDet(Term):
     """f(Θ) = tr(SΘ) − log det Θ, over symmetric Θ ≻ 0."""
 
     S: Array

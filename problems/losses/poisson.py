@@ -10,10 +10,11 @@ from optrun.problems.blur import Blur
 from optrun.problems.core import Array, dot
 from optrun.problems.memo import remember_last
 from optrun.problems.operators import MatrixFree
+from optrun.problems.terms import Term
 
 
 @dataclass(frozen=True, eq=False)
-class Poisson:
+class Poisson(Term):
     """f(x) = Σ (zᵢ − yᵢ log zᵢ), z = Kx + background. Where yᵢ = 0 the term is zᵢ, whatever its sign."""
 
     counts: Array

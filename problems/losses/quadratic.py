@@ -4,18 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optrun.problems.core import Array, dot
+from optrun.problems.core import Array, InputError, dot
 from optrun.problems.duality import unit_columns
 from optrun.problems.losses.linear_models import LeastSquares
 from optrun.problems.operators import MatrixFree
+from optrun.problems.terms import Term, require_broadcast
 
 
 @dataclass(frozen=True, eq=False)
-class SquaredDistance:
+class SquaredDistance(Term):
     """f(x) = ½‖mask∘(x − Y)‖², where the mask is 1 on what was observed and 0 elsewhere."""
 
     Y: Array
     mask: Array | float = 1.0
+
+    def check_parameters(self) -> None:
+        if not np.isin(self.mask, (0, 1)).all():
+            raise InputError("The mask of SquaredDistance may hold only 0 and 1.")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        require_broadcast(self, shape, "Y", "mask")
 
     def value(self, x: Array) -> float:
         residual = self.gradient(x)

@@ -1,6 +1,7 @@
 """What every loss of a linear model shares. A new one gives only its function of one sample."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -14,7 +15,10 @@ from optrun.problems.linalg import by_columns, squared_row_norms, squared_spectr
 from optrun.problems.memo import read_only, remember_last
 from optrun.problems.operators import Gram
 from optrun.problems.parameters import require_nonnegative
+from optrun.problems.terms import Term, require_broadcast
 
+_BISECTIONS = 110
+_SATURATING_SCORE = 40  # beyond which a logistic loss is flat in float64
 _CAPABILITIES = (
     ("curvatures", "hessian"),
     *(("greatest_curvature", name) for name in ("lipschitz", "sample_lipschitz", "max_lipschitz")),
@@ -22,7 +26,7 @@ _CAPABILITIES = (
 
 
 @dataclass(frozen=True, eq=False)
-class SampleLoss:
+class SampleLoss(Term):
     """f(x) = (1/n) Σ φ(aᵢᵀx, bᵢ) + ½ Σ ridge_weightsⱼ xⱼ², with A dense or sparse. An intercept is a column of A.
 
     A subclass gives φ as ``losses(z, b)`` and its derivative as ``slopes(z, b)``. With ``curvatures(z, b)`` it has a
@@ -45,6 +49,7 @@ class SampleLoss:
                 setattr(cls, capability, getattr(cls, f"_{capability}"))
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         A, b = _as_matrix(self.A), np.asarray(self.b, dtype=float)
         if len(A.shape) != 2 or b.shape[:1] != A.shape[:1]:
             name = type(self).__name__
@@ -53,6 +58,17 @@ class SampleLoss:
             )
         require_nonnegative(self, "ridge_weights", "ridge")
         vars(self).update(A=read_only(A), b=read_only(b))
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if owner(self, "scores") is not SampleLoss or not is_packaged(owner(self, "value")):
+            return  # a user's subclass may make its scores in some other way
+        name, scores = type(self).__name__, (self.A.shape[0], *shape[1:])
+        if shape[:1] != self.A.shape[1:]:
+            raise InputError(f"The A of {name} has {self.A.shape[1]} columns, and x0 has the shape {shape}.")
+        if scores != self.b.shape and is_packaged(owner(self, "losses")):
+            hint = " Give both as vectors, as with b.ravel()." if math.prod(scores) == self.b.size else ""
+            raise InputError(f"The b of {name} has the shape {self.b.shape}, and Ax has the shape {scores}.{hint}")
+        require_broadcast(self, shape, "ridge_weights")
 
     def losses(self, z: Array, b: Array) -> Array:
         raise NotImplementedError(f"{type(self).__name__} needs a method losses(z, b)")
@@ -72,20 +88,30 @@ class SampleLoss:
 
     def slopes_at_zero(self, with_intercept: bool) -> Array:
         """The slopes at x = 0; with an intercept, at the best one, where they add up to zero."""
-
-        def slopes(intercept: float) -> Array:
-            with np.errstate(all="ignore"):
-                return self.slopes(np.full(len(self.b), intercept), self.b)
-
         if not with_intercept:
-            return slopes(0.0)
-        high = 2 * float(np.abs(self.b).max()) + 40
-        low = -high if getattr(self, "finite_everywhere", True) else 0.0
-        for _ in range(110):
-            middle = low / 2 + high / 2
-            low, high = (middle, high) if slopes(middle).sum() < 0 else (low, middle)
-        below, above = slopes(low), slopes(high)  # they differ at a kink
+            return self._slopes_at_level(0.0)
+        below, above = map(self._slopes_at_level, self._around_best_constant())  # they differ at a kink
         return above - (above - below) * (above.sum() / ((above - below).sum() or 1.0))
+
+    def constant_model_loss(self) -> float:
+        """The least loss of a model that gives every sample the same score; zero if the targets are all alike."""
+        if not np.ptp(self.b):
+            return 0.0
+        scores = np.full(self.b.shape, self._around_best_constant()[1])
+        return float(self.losses(scores, self.b).sum()) / self.divisor
+
+    def _slopes_at_level(self, score: float) -> Array:
+        with np.errstate(all="ignore"):
+            return self.slopes(np.full(self.b.shape, score), self.b)
+
+    def _around_best_constant(self) -> tuple[float, float]:
+        """Two close scores, between which the sum of the slopes changes sign."""
+        high = 2 * float(np.abs(self.b).max()) + _SATURATING_SCORE
+        low = -high if getattr(self, "finite_everywhere", True) else 0.0
+        for _ in range(_BISECTIONS):
+            middle = low / 2 + high / 2
+            low, high = (middle, high) if self._slopes_at_level(middle).sum() < 0 else (low, middle)
+        return low, high
 
     def with_ridge(self, weights: Array | float) -> Self:
         return dataclasses.replace(self, ridge_weights=weights)

@@ -12,12 +12,13 @@ from optrun.problems.core import Array, InputError, Regulariser, norm
 from optrun.problems.duality import Dual, dual_of, length_of
 from optrun.problems.intervals import enclose, upper
 from optrun.problems.regularisers.total_variation import ChainVariation
+from optrun.problems.terms import Term, check_shape, require_broadcast
 
 _SLACK = 1e-10  # Moreau's identity lands on the edge of the conjugate's domain only to rounding
 
 
 @dataclass(frozen=True, eq=False)
-class SeparableSum:
+class SeparableSum(Term):
     """g(x) = Σ gᵢ(xᵢ), where the xᵢ are consecutive pieces of x with the given sizes."""
 
     parts: tuple[Regulariser, ...]
@@ -49,15 +50,18 @@ class SeparableSum:
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled:
+class Scaled(Term):
     """factor·g(x), for a factor above zero."""
 
     g: Regulariser
     factor: float
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         if not self.factor > 0:
             raise InputError(f"Scaled needs a positive factor, not {self.factor}.")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        check_shape(self.g, shape)
 
     def value(self, x: Array) -> float:
         return self.factor * self.g.value(x)
@@ -73,16 +77,20 @@ class Scaled:
 
 
 @dataclass(frozen=True, eq=False)
-class Precomposed:
+class Precomposed(Term):
     """g(αx + y), for a number α other than zero."""
 
     g: Regulariser
     alpha: float
     y: Array | float = 0.0
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         if self.alpha == 0:
             raise InputError("Precomposed needs an alpha other than zero.")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        require_broadcast(self, shape, "y")
+        check_shape(self.g, shape)
 
     def value(self, x: Array) -> float:
         inner = self.alpha * x + self.y
@@ -109,12 +117,12 @@ class Precomposed:
 
 
 @dataclass(frozen=True, eq=False)
-class Conjugate:
+class Conjugate(Term):
     """g*(u) = sup uᵀx − g(x). Its prox is Moreau's identity: v − t·prox_{g/t}(v/t)."""
 
     g: HasConjugate
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         if not isinstance(self.g, HasConjugate) or (isinstance(self.g, ChainVariation) and self.g.constraint):
             raise InputError(f"The value of the conjugate of {type(self.g).__name__} is not known.")
 

@@ -9,6 +9,7 @@ from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.intervals import Numbers, enclose, upper
 from optrun.problems.linalg import symmetric_part
 from optrun.problems.parameters import require_nonnegative
+from optrun.problems.terms import Term, require_broadcast
 
 
 def soft_threshold(v: Array, threshold: Array | float) -> Array:
@@ -43,11 +44,14 @@ class Zero:
 
 
 @dataclass(frozen=True, eq=False)
-class _WeightedAbsolute:
+class _WeightedAbsolute(Term):
     weights: Array | float
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "weights")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        require_broadcast(self, shape, "weights")
 
     def value(self, x: Array) -> float:
         sizes = np.abs(x, dtype=float)
@@ -93,13 +97,13 @@ class SymmetricL1(_WeightedAbsolute):
 
 
 @dataclass(frozen=True)
-class ElasticNet:
+class ElasticNet(Term):
     """g(x) = l1‖x‖₁ + (l2/2)‖x‖² with l2 > 0. With l1 = 0 it is the squared ℓ₂ norm."""
 
     l1: float
     l2: float
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "l1", "l2")
 
     def value(self, x: Array) -> float:
@@ -123,7 +127,7 @@ class ElasticNet:
 
 
 @dataclass(frozen=True, eq=False)
-class Separable:
+class Separable(Term):
     """g(x) = Σ l1ⱼ|xⱼ| + ½ l2ⱼxⱼ² over lowerⱼ ≤ xⱼ ≤ upperⱼ, where each coordinate has numbers of its own."""
 
     l1: Array
@@ -156,13 +160,13 @@ class Separable:
 
 
 @dataclass(frozen=True)
-class Power:
+class Power(Term):
     """g(x) = ρ Σ|xⱼ|ᵖ with p > 1."""
 
     rho: float
     power: float
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
         if not self.power > 1:
             raise InputError(f"Power needs a power above 1, not {self.power}. For 1 there is L1.")
@@ -202,14 +206,16 @@ class Power:
 
 
 @dataclass(frozen=True)
-class Huber:
+class Huber(Term):
     """g(x) = ρ Σ h(xⱼ), where h(x) = x²/(2δ) for |x| ≤ δ and |x| − δ/2 beyond."""
 
     rho: float
     delta: float
 
-    def __post_init__(self) -> None:
-        require_nonnegative(self, "rho", "delta")
+    def check_parameters(self) -> None:
+        require_nonnegative(self, "rho")
+        if not self.delta > 0:
+            raise InputError(f"Huber needs a delta above 0, not {self.delta}. For 0 there is L1.")
 
     def value(self, x: Array) -> float:
         inner = np.minimum(np.abs(x), self.delta)

@@ -10,18 +10,19 @@ from optrun.problems.capabilities import Constraint, CoordinateForm
 from optrun.problems.core import EPSILON, Array, InputError
 from optrun.problems.intervals import Numbers, upper
 from optrun.problems.regularisers.separable import coordinate_form
+from optrun.problems.terms import Term
 
 _SLACK = 64 * EPSILON  # an average of feasible points is feasible only to rounding
 
 
 @dataclass(frozen=True)
-class Box:
+class Box(Term):
     """lower ≤ xⱼ ≤ upper. Either side may be infinite."""
 
     lower: float = -math.inf
     upper: float = math.inf
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         if not self.lower <= self.upper:
             raise InputError(f"The box is empty: its lower side {self.lower:g} is above its upper side {self.upper:g}.")
 
@@ -61,7 +62,7 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Corner:
+class Corner(Term):
     """x ≥ lower, with a side for each entry."""
 
     lower: Array
@@ -121,7 +122,7 @@ class Simplex:
 
 
 @dataclass(frozen=True)
-class _Ball:
+class _Ball(Term):
     radius: float
 
     @property

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrun.problems.capabilities import Constraint
-from optrun.problems.core import Array
+from optrun.problems.core import Array, InputError
 from optrun.problems.intervals import Interval, Numbers
 from optrun.problems.linalg import map_eigenvalues, symmetric_part
 from optrun.problems.parameters import require_nonnegative
+from optrun.problems.terms import Term
 from optrun.problems.verified import greatest_eigenvalue, spectral_norm
 
 _SLACK = 1e-12  # of the largest eigenvalue: what an eigendecomposition and its reverse can lose
@@ -20,14 +21,18 @@ def _over(size: Numbers, rho: float) -> float:
 
 
 @dataclass(frozen=True)
-class NuclearNorm:
+class NuclearNorm(Term):
     """g(M) = ρ‖M‖_*. A vector is read as a matrix of `rows` rows."""
 
     rho: float
     rows: int
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if math.prod(shape) % self.rows:
+            raise InputError(f"NuclearNorm cannot read an x of shape {shape} as a matrix of {self.rows} rows.")
 
     def value(self, x: Array) -> float:
         if not np.isfinite(x).all():
@@ -51,13 +56,13 @@ class NuclearNorm:
 
 
 @dataclass(frozen=True)
-class SemidefiniteNuclearNorm:
+class SemidefiniteNuclearNorm(Term):
     """g(M) = ρ‖M‖_* over symmetric M ⪰ 0, where it is ρ tr M."""
 
     rho: float
     rows: int
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
 
     @property

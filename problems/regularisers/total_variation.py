@@ -15,6 +15,7 @@ from optrun.problems.duality import Dual, dual_of, length_of, plain_dual, unit_c
 from optrun.problems.intervals import Interval, Numbers, enclose, upper
 from optrun.problems.parameters import require_nonnegative
 from optrun.problems.regularisers.sets import Box
+from optrun.problems.terms import Term
 from optrun.problems.threads import with_momentum
 
 _MOST_DUAL_STEPS = 20_000
@@ -22,7 +23,7 @@ _PIXELS_BETWEEN_CHECKS = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class TotalVariation:
+class TotalVariation(Term):
     """g(x) = Σ ρₑ|(Dx)ₑ| over a box. On the grid, `isotropic` takes the ℓ₂ norm of each pixel's two differences.
 
     The prox is z = P_box(v − tDᵀq) at the best dual |q| ≤ ρ, which FISTA finds, starting from the last one.
@@ -107,13 +108,13 @@ class TotalVariation:
 
 
 @dataclass(frozen=True)
-class ChainVariation:
+class ChainVariation(Term):
     """g(x) = ρ Σ|xᵢ₊₁ − xᵢ| for a vector x in a box. Its prox is exact: that without the box, clipped."""
 
     rho: float
     box: Box = field(default_factory=Box)
 
-    def __post_init__(self) -> None:
+    def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
 
     @property

@@ -44,8 +44,11 @@ class Task:
 
     def __post_init__(self) -> None:
         self.shared_overrides = set.intersection(*(set(job.overrides) for job in self.jobs.values()))
-        first: dict[str, str] = {}
-        self.twins = {name: first.setdefault(job.identity(but="seed"), name) for name, job in self.jobs.items()}
+        first: dict[tuple[str, int], str] = {}
+        self.twins = {
+            name: first.setdefault((job.identity(but="seed"), id(job.objects.get("problem"))), name)
+            for name, job in self.jobs.items()
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker reads its job from disk, unless that is made of objects."""

@@ -74,7 +74,7 @@ def _job_of(run: Run) -> Job:
 
 def compare(old: Run, new: Run) -> Verdict:
     traces = _Traces(old, new)
-    scale = (old.info.get("reference") or {}).get("scale", 0.0)
+    scale = min((run.info.get("reference") or {}).get("scale", 0.0) for run in (old, new))
     moved = traces.first_difference("objective", _ROUNDING * np.fmax(np.abs(traces.before["objective"]), scale))
     data = [run.info.get("data") or {} for run in (old, new)]
     if all(data) and len({(each.get("source") or {}).get("fingerprint") for each in data}) > 1:

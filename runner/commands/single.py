@@ -8,9 +8,12 @@ from optrun.runner.commands.listing import solvers_that_fit
 from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, metrics_of
+from optrun.runner.figures.axes import SCALES
 from optrun.runner.figures.forking import draw_all
 from optrun.runner.figures.milestones import error_column
+from optrun.runner.idle_keys import idle_key_warnings
 from optrun.runner.instance import Instances
+from optrun.runner.measuring.judging import NO_GAIN
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.publishing import drawings_of_run
@@ -43,6 +46,8 @@ def run_single(plan: Plan, console: Console) -> Run:
         while needs_timing(run, job.settings.repeats):
             run = time_again(job, plan.folder, instances)
         show_summary(run, console)
+        for warning in idle_key_warnings([run]):
+            console.warn(warning)
         if run.status != "interrupted":
             draw_all(drawings_of_run(run, job.settings.plot, console))
     console.say(f"  files          {plan.folder}")
@@ -69,19 +74,13 @@ def show_summary(run: Run, console: Console) -> None:
             "inner": "n_inner",
         }
         counts = [f"{format_cost(column, final[column])} {name}" for name, column in calls.items() if final[column]]
-        error = final["relative_suboptimality"]
-        width = info["reference"]["width"]
         lines = {
             "iterations": format_cost("iteration", final["iteration"]),
             "time": format_cost("time", final["time"]) + _spread_of_times(run),
             "counts": "unknown" if final["n_grad"] is None else ", ".join(counts) or "none",
-            "suboptimality": "unknown, as no optimum is proved"
-            if error_column(run) != "relative_suboptimality"
-            else "not finite"
-            if error is None
-            else f"{error:.2e} (relative)"
-            if error > width or not info["reference"]["certified"]
-            else f"within the certificate's {width:.1e} (relative)",
+            "objective": "not finite" if final["objective"] is None else f"F = {final['objective']:.13g}",
+            "suboptimality": _suboptimality(run, final),
+            "answer": _closeness(run),
             **{name: f"{final[name]:.4g}" for name in final if name not in RESERVED and final[name] is not None},
             "order": info["order"],
             "theory": info["theory"] and f"{_promise(info['theory'])} {_fate(info['theory'])}",
@@ -90,6 +89,34 @@ def show_summary(run: Run, console: Console) -> None:
             if text:
                 console.say(f"  {name:<14} {text}")
     warn_about(run, console)
+
+
+def _suboptimality(run: Run, final: dict[str, Any]) -> str:
+    reference, error = run.info["reference"], final["relative_suboptimality"]
+    if error_column(run) != "relative_suboptimality":
+        return "unknown, as no optimum is proved"
+    if error is None:
+        return "not finite"
+    unit = "relative"
+    if reference["scale_kind"] != "optimum":
+        unit = f"relative to {reference['scale']:.4g}, {SCALES[reference['scale_kind']].words}, as F* is zero"
+    if error > reference["width"] or not reference["certified"]:
+        return f"{error:.2e} ({unit})"
+    return f"within the certificate's {reference['width']:.1e} ({unit})"
+
+
+def _closeness(run: Run) -> str | None:
+    if not (closeness := run.info.get("closeness")) or closeness["relative_distance"] is None:
+        return None
+    distance = f"‖x − x*‖ is {closeness['relative_distance']:.1e} of ‖x*‖"
+    if not closeness["is_far"] or run.status not in (
+        "converged",
+        "stalled",
+    ):  # no other status suggests that it is near
+        return distance
+    if worst := closeness["worst"]:
+        distance += f", and the coefficient of {worst['name']} is {worst['value']:.4g} for {worst['optimum']:.4g}"
+    return f"x is STILL FAR from x*: {distance}. Go on with a lower stop.tol, unless there are several minimisers"
 
 
 def _promise(theory: dict[str, Any]) -> str:
@@ -114,6 +141,8 @@ def warn_about(run: Run, console: Console) -> None:
             f"{run.info['solver']} gave other iterates from iteration {iteration} when it was repeated, so its time is "
             "that of one run. Does it keep state, or draw random numbers without the parameter `seed`?"
         )
+    if NO_GAIN in run.info["message"]:
+        console.warn(f"{run.info['solver']} {run.info['message']}. Its step may be far too long or too short.")
     if run.info.get("uncounted"):
         console.warn(
             f"{run.info['solver']} moved its iterates while every count stayed zero, so it is left off the axes of "

@@ -18,6 +18,7 @@ from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
 from optrun.runner.execution import copy_result, metrics_of
+from optrun.runner.idle_keys import idle_key_warnings
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing
@@ -134,6 +135,8 @@ def _finish(
     publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
     for run in runs:
         warn_about(run, console)
+    for warning in idle_key_warnings(runs):
+        console.warn(warning)
     _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
     if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
         console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")

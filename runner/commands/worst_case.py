@@ -26,8 +26,6 @@ from optrun.runner.figures.style import figure_file, sized
 from optrun.runner.storage import files
 from optrun.runner.worst_case.estimation import ACCURACY, ProblemClass, stated_bound, worst_case
 
-_RELATIVE_ERROR = 1e-4  # of the semidefinite programs
-
 
 @dataclass(frozen=True)
 class _Keys:
@@ -52,29 +50,38 @@ def show_worst_case(composer: Composer, overrides: Sequence[str], out: Path | No
     keys = _Keys(**checked_arguments(_Keys, {each.key_or_group: each.value() for each in parse_overrides(own)}, ""))
     job, kind, folder = plan.jobs["."], ProblemClass(keys.g, keys.mu), out or plan.folder
 
-    rows, statement = [], ""
+    rows, statement, broken, rough = [], "", [], []
     for k in range(1, keys.steps + 1):
         solver = job.build_solver()
         if getattr(solver, "horizon", k) is None:  # a method that is tuned to its last step is told of each
             solver = dataclasses.replace(solver, horizon=k)
-        worst, iterates = worst_case(solver, kind, k)
+        estimate, iterates = worst_case(solver, kind, k)
         statement, bound = stated_bound(solver, kind, iterates)
-        rows.append((k, worst, bound))
+        rows.append((k, estimate.value, bound))
+        if estimate.value > bound + estimate.tolerance:
+            broken.append(k)
+        note = ""
+        if estimate.is_rough:
+            rough.append(k)
+            note = f"   inaccurate: ± {estimate.error:.1g}"
         console.once(f"{job.solver_name}, on {_in_words(kind)}\n{'k':>4} {'worst F − F*':>14} {'stated bound':>14}")
-        console.say(f"{k:>4} {worst:>14.6g} {bound:>14.6g}".replace("nan", "  –"))
+        console.say(f"{k:>4} {estimate.value:>14.6g} {bound:>14.6g}".replace("nan", "  –") + note)
 
     with files.writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with files.atomic(folder / "worst_case.csv") as file:
         lines = (",".join("" if math.isnan(cell) else f"{cell:.7g}" for cell in row) + "\n" for row in rows)
         file.write("".join(["iteration,worst_case,stated_bound\n", *lines]).encode())
-    broken = [k for k, worst, bound in rows if worst > bound * (1 + _RELATIVE_ERROR) + ACCURACY]
+    if rough:
+        console.warn(
+            f"The program was solved inaccurately at k = {', '.join(map(str, rough))}: those values are rough."
+        )
     if any(math.isinf(worst) for _, worst, _ in rows):
         console.warn("Some worst cases are infinite: a method must start from x0 and, with a g, report a prox of g.")
     if any(math.isnan(worst) for _, worst, _ in rows):
         console.warn(f"Some worst cases are unknown: they are below {5 * ACCURACY:g}, or their program was not solved.")
     if job.settings.plot.enabled and any(math.isfinite(worst) for _, worst, _ in rows):
-        _draw(np.array(rows).T, statement, bool(broken), job, kind, folder / "worst_case")
+        _draw(np.array(rows).T, statement, bool(broken), rough, job, kind, folder / "worst_case")
     if broken:
         console.warn(f"The stated bound {statement} is FALSE: at k = {broken[0]} some problem does worse.")
     console.say(f"files: {folder}")
@@ -85,7 +92,9 @@ def _in_words(kind: ProblemClass) -> str:
     return f"convex {'f + g' if kind.g else 'f'} with L = R = 1" + f" and μ = {number(kind.mu)}" * bool(kind.mu)
 
 
-def _draw(table: Any, statement: str, is_false: bool, job: Job, kind: ProblemClass, path: Path) -> None:
+def _draw(
+    table: Any, statement: str, is_false: bool, rough: list[int], job: Job, kind: ProblemClass, path: Path
+) -> None:
     (k, worst, bound), plot, look = table, sized(job.settings.plot), assign_looks([job.solver_name])[0]
     chosen = [key_of(each).removeprefix("solver.") for each in job.overrides if key_of(each).startswith("solver.")]
     name = SOLVERS.get(job.solver_name) if not job.own_code else None
@@ -103,5 +112,8 @@ def _draw(table: Any, statement: str, is_false: bool, job: Job, kind: ProblemCla
         log_ticks(axes.yaxis, low, high, 8)
         linear_ticks(axes.xaxis, 10, whole=True)
         title = as_label(plot.title or job.settings.label or "") or f"The worst case of {words}"
-        captions.add_heading(figure, title, [f"over all {_in_words(kind)}", "R = ‖x⁰ − x*‖, t is the step"], plot)
+        notes = [f"over all {_in_words(kind)}", "R = ‖x⁰ − x*‖, t is the step"]
+        if rough:
+            notes.append(f"solved inaccurately at k = {', '.join(map(str, rough))}")
+        captions.add_heading(figure, title, notes, plot)
         captions.add_legend(figure, entries, plot)

@@ -123,6 +123,7 @@ class Composer:
         """Those that add to the packaged configs. --config-path asks to replace them."""
         self.loader = _SweepLoader(search_path)
         self.hydra = Hydra("optrun", self.loader)
+        self._options: dict[tuple[str, str], Any] = {}
         self._files: dict[tuple[str, ...], list[str]] = {}
 
     def options(self, group: str) -> list[str]:
@@ -161,6 +162,11 @@ class Composer:
 
     def option(self, group: str, name: str) -> Any:
         """One problem or solver config by itself, ten times faster than composing it with Hydra's own."""
+        if (group, name) not in self._options:
+            self._options[group, name] = self._compose_option(group, name)
+        return copy.deepcopy(self._options[group, name])
+
+    def _compose_option(self, group: str, name: str) -> Any:
         repository = CachingConfigRepository(self.loader.repository)
         defaults = create_defaults_list(repository, f"{group}/{name}", [], prepend_hydra=False, skip_missing=False)
         config = self.loader._compose_config_from_defaults_list(defaults.defaults, repository)

@@ -28,6 +28,8 @@ class Job:
     """Where the user's own modules are looked for."""
     objects: Mapping[str, Any] = field(default_factory=dict)
     """The "problem", the "solver" and the "metrics" that were made in Python."""
+    unset: dict[str, Any] = field(default_factory=dict)
+    """For each key of the solver that the user changed, the value that it would have had."""
 
     @cached_property
     def settings(self) -> Settings:
@@ -45,8 +47,9 @@ class Job:
     @property
     def problem_key(self) -> str:
         """Equal for jobs that share a problem and its reference."""
-        seed = None if "problem" in self.objects else self.config["seed"]
-        return json.dumps([self.config["problem"], seed, self.config["reference"]], sort_keys=True)
+        # Two objects with one fingerprint may still differ in their bounds, their test samples or their pictures.
+        origin = id(self.objects["problem"]) if "problem" in self.objects else self.config["seed"]
+        return json.dumps([self.config["problem"], origin, self.config["reference"]], sort_keys=True)
 
     @property
     def data_key(self) -> str | None:

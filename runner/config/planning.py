@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from optrun.problems.core import InputError
 from optrun.problems.data.named import BUNDLED, DATA_SETS, locate
@@ -175,7 +177,19 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str], gri
     check_plot_settings(settings.plot)
     job = Job(config | dataclasses.asdict(settings), overrides, code_folders if bare.own_code else [], objects)
     job.build_solver()
-    return job
+    return job if "solver" in objects else dataclasses.replace(job, unset=_unset(composer, config["solver"], overrides))
+
+
+def _unset(composer: Composer, solver: dict[str, Any], overrides: list[str]) -> dict[str, Any]:
+    """Only a packaged solver is ever run again to see whether a key mattered: a user's may have side effects."""
+    keys = [key_of(each).removeprefix("solver.") for each in overrides if key_of(each).startswith("solver.")]
+    if not keys or any(targets.foreign_targets(solver)):
+        return {}
+    try:
+        usual = targets.completed(composer.option("solver", solver["name"]), "solver")
+    except (HydraException, OmegaConfBaseException, InputError):  # it is whole only within this config
+        return {}
+    return {key: usual[key] for key in keys if key in usual and usual[key] != solver.get(key)}
 
 
 def _resolved(node: Any) -> Any:

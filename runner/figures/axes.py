@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,20 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.figures.names import as_label, literal, number, superscript
 from optrun.runner.measuring.metrics import METRICS, OPTIONAL
 
+
+class Scale(NamedTuple):
+    label: str
+    words: str
+
+
+# What relative suboptimality is relative to, where F* is zero. Only runs of formats 1 and 2 go by their start.
+SCALES = {
+    "constant": Scale("(F(xᵏ) − F*) / F(constant)", "the loss of the best constant model"),
+    "origin": Scale("(F(xᵏ) − F*) / F(0)", "F at the origin"),
+    "ones": Scale("(F(xᵏ) − F*) / F(1, …, 1)", "F where every entry of x is 1"),
+    "unit": Scale("F(xᵏ) − F*", "for want of a scale in the data"),
+    "start": Scale("(F(xᵏ) − F*) / (F(x⁰) − F*)", "F(x⁰) − F*"),
+}
 COST_NAMES = {
     "iteration": "iterations",
     "time": "time (s)",

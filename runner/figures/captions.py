@@ -53,6 +53,8 @@ def caveats(series: Series, best: bool = False) -> str:
         notes.append("sampled")
     if any((run.info.get("theory") or {}).get("broken_at") for run in series.runs):
         notes.append("BREAKS ITS BOUND")
+    if doubts := [doubt for run in series.runs if (doubt := run.info.get("doubt"))]:
+        notes.append("FALSE VERDICT" if any(doubt["is_false"] for doubt in doubts) else "VERDICT IN DOUBT")
     return f" ({', '.join(notes)})" if notes else ""
 
 
@@ -78,7 +80,14 @@ def certificate(runs: list[Run]) -> str:
         return "F* is NOT CERTIFIED: it is the best value found"
     width = max(reference["width"] for reference in references)
     unit = 10.0 ** math.floor(math.log10(width) + 1e-9)
-    return f"F* is certified to {number(math.ceil(width / unit - 1e-6) * unit, 1)} (relative)"  # rounded up
+    rounded_up = math.ceil(width / unit - 1e-6) * unit
+    return f"F* is certified to {number(rounded_up, 1)} (relative){on_trust(runs)}"
+
+
+def on_trust(runs: list[Run]) -> str:
+    """The clause that names the user's code on which a certificate rests; empty if there is none."""
+    names = {name: None for run in runs for name in (run.info.get("reference") or {}).get("trusts") or ()}
+    return f", if {' and '.join(names)} can be trusted" if names else ""
 
 
 def footnotes(panels: Sequence["Panel"], plot: Plot, is_shaded: bool = False) -> list[str]:

@@ -10,7 +10,15 @@ import numpy as np
 from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
-from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic, linear_ticks, log_ticks, power_of_ten
+from optrun.runner.figures.axes import (
+    COST_NAMES,
+    SCALES,
+    axis_label,
+    is_logarithmic,
+    linear_ticks,
+    log_ticks,
+    power_of_ten,
+)
 from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, curve_of, floor_of, has_curve, pays_in, shows_best
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import error_column
@@ -18,7 +26,6 @@ from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.storage.runs import Run
 
-_RELATIVE_TO_START = "(F(xᵏ) − F*) / (F(x⁰) − F*)"
 _HEADROOM = 1e6  # above the start, for bounds
 _LEAVING = 30  # times the start
 _FLOOR_IN_VIEW = 1e-2  # of the lowest point
@@ -157,10 +164,10 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
 
 def _y_label(panels: list[Panel], plot: Plot) -> str:
     y, references = panels[0].y, [run.info["reference"] for panel in panels for run in panel.group.runs]
-    from_start = {each["scale"] != abs(each["value"] or 0) for each in references}
-    if y != ERRORS[0] or y in (plot.labels or {}) or from_start == {False}:
+    kinds = {each["scale_kind"] for each in references}
+    if y != ERRORS[0] or y in (plot.labels or {}) or kinds == {"optimum"}:
         return axis_label(y, plot)
-    return _RELATIVE_TO_START if from_start == {True} else "relative suboptimality"
+    return SCALES[kinds.pop()].label if len(kinds) == 1 else "relative suboptimality"
 
 
 def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:

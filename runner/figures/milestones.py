@@ -21,12 +21,14 @@ def error_column(run: Run) -> str:
 def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     """The costs at the first iterate within the tolerance: ∞ if none is, and NaN if the cost is unknown.
 
-    A tolerance finer than the certificate is not reached, whatever the trace says, and a failed run reaches none.
+    A tolerance finer than the certificate is not reached, whatever the trace says. A run that failed, or whose
+    verdict is false, reaches none.
     """
     known = _known.setdefault(run, {})
     if tolerance not in known:
         errors = read_columns(run.folder, [error_column(run)])[error_column(run)]
-        width = (run.info.get("reference") or {}).get("width", np.inf) if run.status != "failed" else np.inf
+        is_void = run.status == "failed" or (run.info.get("doubt") or {}).get("is_false")
+        width = np.inf if is_void else (run.info.get("reference") or {}).get("width", np.inf)
         wanted = {tolerance, *TOLERANCES.values(), run.info["config"]["stop"].get("tol", 0.0)}
         rows = {tol: int(np.argmax(errors <= tol)) for tol in wanted if width <= tol and (errors <= tol).any()}
         distinct = np.unique(np.array(list(rows.values()), dtype=int))

@@ -12,6 +12,15 @@ from optrun.runner.storage.files import atomic
 
 # Width and height in inches, and the size of the text in points.
 _PRESETS = {None: (12.0, 4.6, 13.0), "slide": (12.0, 6.0, 19.0), "paper": (3.3, 2.6, 8.0)}
+_TRUE_TYPE = 42  # journals refuse Type 3 fonts
+# Whatever the style says. LaTeX and the core fonts cannot set our labels, which are in Unicode.
+_FIXED = {
+    "pdf.fonttype": _TRUE_TYPE,
+    "ps.fonttype": _TRUE_TYPE,
+    "pdf.use14corefonts": False,
+    "ps.useafm": False,
+    "text.usetex": False,
+}
 BOTH_COLUMNS = 6.9  # inches across a page of two columns
 
 
@@ -46,11 +55,18 @@ def styled(plot: Plot) -> AbstractContextManager[None]:
             for size, value in (("size", 4), ("width", 0.9), ("pad", 3.5))
         },
         **{f"{axis}tick.minor.{size}": value * scale for axis in "xy" for size, value in (("size", 2), ("width", 0.6))},
-        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
         "svg.hashsalt": "optrun",
     }
     chosen = {"font.size": font_size} | ({"font.family": [plot.font_family, "DejaVu Sans"]} if plot.font_family else {})
-    return matplotlib.style.context([base, *([plot.style] if plot.style else []), chosen])
+    return matplotlib.style.context([base, *([plot.style] if plot.style else []), chosen, _FIXED])
+
+
+def without_latex(axes: Any) -> None:
+    """The user's axes were made for LaTeX if their session asks for that, and our words are about to go into them."""
+    from matplotlib.text import Text
+
+    for text in axes.findobj(Text):
+        text.set_usetex(False)
 
 
 def colour_cycle(plot: Plot) -> list[str] | None:
@@ -111,6 +127,15 @@ def new_figure(plot: Plot, width: float, height: float) -> Iterator[Any]:
         pad = sized(plot).font_size / 13 * 3 / 72
         ConstrainedLayoutEngine(w_pad=pad, h_pad=pad).execute(figure)
         figure.set_layout_engine(None)
+
+
+def embedding_fonts(figure: Any) -> AbstractContextManager[None]:
+    """For saving a figure of the user's, which keeps its own style otherwise."""
+    import matplotlib
+    from matplotlib.text import Text
+
+    has_latex = any(text.get_usetex() for text in figure.findobj(Text) if text.get_text())
+    return matplotlib.rc_context({"pdf.fonttype": _TRUE_TYPE, "ps.fonttype": _TRUE_TYPE, "text.usetex": has_latex})
 
 
 def save(figure: Any, path: Path, plot: Plot) -> None:

@@ -10,14 +10,11 @@ import numpy as np
 
 from optrun.problems.core import InputError, Meter, Problem
 from optrun.problems.memo import arrays_in, isolated
+from optrun.runner.measuring.deadline import OutOfTime
 from optrun.runner.measuring.stopwatch import Stopwatch
 
 _LOSS_ORACLES = {"value": "func", "gradient": "grad", "hessian": "hess", "prox": "prox"}
 _REGULARISER_ORACLES = {"prox": "prox", "prox_near": "prox", "project": "prox", "vertex": "prox"}
-
-
-class OutOfTime(BaseException):
-    """Ends a solver from within an iteration. Like KeyboardInterrupt, it passes any `except Exception`."""
 
 
 class CountingMeter(Meter):

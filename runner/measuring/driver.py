@@ -15,7 +15,8 @@ from optrun.runner import interrupts
 from optrun.runner.config.schema import Stop
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.measuring import protocol
-from optrun.runner.measuring.counting import CountingMeter, OutOfTime, counted
+from optrun.runner.measuring.counting import CountingMeter, counted
+from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
@@ -47,10 +48,12 @@ class _Drive:
             0, self.recorder.record(0, Iterate(self.problem.x0), 0.0, self.meter.counts())
         )
         if self.outcome is None and not interrupts.received():
-            self.stopwatch.resume()
-            with contextlib.suppress(_Over):
-                protocol.run(solver, own_problem, self.receive)
-            self.stopwatch.pause()
+            limit = self.stop.max_seconds + GRACE_SECONDS
+            with deadline(limit, lambda: self.stopwatch.is_running and self.stopwatch.read() > limit):
+                self.stopwatch.resume()
+                with contextlib.suppress(_Over):
+                    protocol.run(solver, own_problem, self.receive)
+                self.stopwatch.pause()
             if self.error:
                 raise self.error
             if not (self.outcome or interrupts.received()):

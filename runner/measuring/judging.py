@@ -10,8 +10,10 @@ from optrun.runner.references.value import NoOptimum, Reference
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
+NO_GAIN = "without once falling below F(x⁰)"
+
 _BLOW_UP = 1e12  # times the initial suboptimality
-_PATIENCE = 100  # iterations without a better F, once F is within rounding of F*
+_PATIENCE = 100  # iterations without a better F
 _STEADY_RISE = 20  # iterations of rising F above F(x⁰) that make a spent budget a divergence
 
 
@@ -56,9 +58,10 @@ class Judge:
                     f"F = {value:.15g} at iteration {iteration} is below the reference's {reference.value:.15g}, "
                     "which is not certified and so is not F*: trust no curve of this problem",
                 )
-            reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
-            return Outcome("converged", reached + caveat)
-        if tol and self.idle > _PATIENCE and self.best <= reference.rounding:
+            if not reference.proof_failed:  # else the reference may be far above F*, and being near it shows nothing
+                reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
+                return Outcome("converged", reached + caveat)
+        if tol and self.idle > _PATIENCE and self.best <= reference.rounding and self._is_at_the_limit:
             return Outcome("stalled", f"F has stopped falling, {self._at_the_certificate}")
         if iteration >= self.stop.max_iter:
             return self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}")
@@ -72,15 +75,30 @@ class Judge:
         return tol >= reference.resolution and value - reference.lower_bound <= tol * reference.scale
 
     @property
+    def _is_at_the_limit(self) -> bool:
+        """Of rounding or of the certificate."""
+        reference = self.reference
+        return self.last <= 100 * reference.rounding + reference.width * reference.scale
+
+    @property
     def _at_the_certificate(self) -> str:
         width, tol = self.reference.width, self.stop.tol
+        if not self.reference.certified:
+            return "at the best value found, which is not certified"
         return f"where F* is known to {width:.1e}" + (
             f", so stop.tol={tol:g} cannot be proved" if 0 < tol < width else ""
         )
 
     def out_of(self, status: Status, budget: str) -> Outcome:
-        if self.rising >= _STEADY_RISE and self.last > self.reference.start_value - self.reference.value:
+        reference = self.reference
+        first = reference.start_value - reference.value
+        if self.rising >= _STEADY_RISE and self.last > first:
             return Outcome("diverged", f"F rose in each of the last {self.rising} iterations, and is above F(x⁰)")
+        has_never_gained = self.idle >= _PATIENCE and self.best >= first > reference.rounding
+        if has_never_gained and self.last > first + max(first, reference.scale):
+            return Outcome("diverged", f"F is far above F(x⁰), and none of {self.idle:,} iterates was below it")
+        if has_never_gained:
+            return Outcome(status, f"used up {budget} {NO_GAIN}")
         return Outcome(status, f"used up {budget}")
 
     def returned(self, iterations: int) -> Outcome:
@@ -90,7 +108,7 @@ class Judge:
         return outcome if outcome.status == "stalled" else self.out_of("max_iter", f"its own budget: {reason}")
 
     def cannot_go_on(self, reason: str) -> Outcome:
-        if self.last <= 100 * self.reference.rounding + self.reference.width * self.reference.scale:
+        if self._is_at_the_limit:
             return Outcome("stalled", f"{reason}, {self._at_the_certificate}")
         return Outcome("failed", f"{reason}, at a relative suboptimality of {self.last / self.reference.scale:.1e}")
 

@@ -31,6 +31,10 @@ class Stopwatch:
             self.seconds += perf_counter() - self._started
         self._pauses += 1
 
+    @property
+    def is_running(self) -> bool:
+        return not self._pauses
+
     def read(self) -> float:
         return self.seconds if self._pauses else self.seconds + perf_counter() - self._started
 

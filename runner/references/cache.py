@@ -14,6 +14,7 @@ from optrun.runner.references.value import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, locked, write_arrays
 
 _STORED = ("x", "witness", "witness_is_dual", "cut_short_at")
+_SEARCH_VERSION = 2  # raised when an older search may have stopped too soon
 _GRACE_SECONDS = 60  # a lock that is held for longer than a search can take belongs to a process that hangs
 
 
@@ -21,7 +22,7 @@ def obtain_reference(
     problem: Problem, content: str, budget: ReferenceBudget, search: Callable[[Problem], Evidence]
 ) -> tuple[Reference, bool]:
     """The reference for the problem with this fingerprint, and whether it came from the cache."""
-    path = cache_folder() / "references" / f"{content[:40]}-{budget.tol:.3g}.npz"
+    path = cache_folder() / "references" / f"{content[:40]}-{budget.tol:.3g}-{_SEARCH_VERSION}.npz"
     if reference := _read(path, problem, budget):
         return reference, True
     with contextlib.suppress(OSError):  # a cache that cannot be written, or cannot be locked, only costs time

@@ -1,19 +1,22 @@
 """Finding a reference: run solver=auto, and keep the best value and the best bound that it leads to."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Problem, norm
+from optrun.problems.baseline import feasible_near
+from optrun.problems.capabilities import is_finite_everywhere
+from optrun.problems.core import EPSILON, Array, Problem, norm
 from optrun.problems.memo import isolated
 from optrun.runner import interrupts
 from optrun.runner.config.schema import ReferenceBudget
-from optrun.runner.measuring.counting import CountingMeter, OutOfTime
+from optrun.runner.measuring.counting import CountingMeter
+from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.stopwatch import Stopwatch
-from optrun.runner.references.value import Evidence, Reference, measured_noise
+from optrun.runner.references.value import Evidence, Reference, lazy_baseline, measured_noise
 from optrun.solvers import ADMM, Auto, Iterate, NoProgress, Solver
 from optrun.solvers.core import unmet_need
 
@@ -22,6 +25,7 @@ _FALLING = 1e-9  # of F: while a check gains this much, a bound could prove no m
 _NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as it will get
 _STILL = 1e-13  # a relative move of x
 _MOST_UNIMPROVED = 5000
+_FAR_START = 1e3  # times |F| at the origin
 
 Show = Callable[[int, Reference], None]
 
@@ -29,8 +33,13 @@ Show = Callable[[int, Reference], None]
 def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = lambda *_: None) -> Evidence:
     """Go on until the gap is below the target, has stopped shrinking, or time is up."""
     stopwatch, search = Stopwatch(), _Search(problem, budget.tol, show)
-    own_problem = isolated(problem, CountingMeter(stopwatch, budget.max_seconds))
-    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
+    own_problem = isolated(replace(problem, x0=search.evidence.x), CountingMeter(stopwatch, budget.max_seconds))
+    limit = budget.max_seconds + GRACE_SECONDS
+
+    def is_overdue() -> bool:
+        return search.is_stepping and stopwatch.is_running and stopwatch.read() > limit
+
+    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"), deadline(limit, is_overdue):
         stopwatch.resume()
         try:
             search.follow(Auto(), own_problem)
@@ -41,6 +50,17 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = 
             if not search.is_good_enough:
                 return replace(search.evidence, cut_short_at=budget.max_seconds)
     return search.evidence
+
+
+def _sound_start(problem: Problem, start_value: float) -> tuple[Array, float]:
+    """x⁰ and its F; or the origin and its F, if x⁰ is far worse. F* is not to depend on how bad a start is."""
+    if not problem.x0.any() or not is_finite_everywhere(problem.loss):
+        return problem.x0, start_value
+    with np.errstate(all="ignore"):
+        origin = feasible_near(problem, 0.0)
+        value = problem.objective(origin)
+    is_far = value != 0 and start_value > _FAR_START * abs(value)
+    return (origin, value) if is_far else (problem.x0, start_value)
 
 
 @dataclass
@@ -56,7 +76,8 @@ class _Progress:
         # A gap that is wide may be all the bound's doing, and then says nothing of how the value goes.
         by_value = not gap < 1e-2 * reference.scale
         fell = reference.value < self.value - 4 * EPSILON * abs(reference.value)
-        if is_better := gap < self.gap - 0.1 * abs(gap) or (by_value and fell):
+        least_gain = 1.0 if gap < _NEAR_ROUNDING * reference.scale else 0.1  # rounding alone gives small gains
+        if is_better := gap < self.gap - least_gain * abs(gap) or (by_value and fell):
             self.iteration, self.gap, self.value = iteration, gap, reference.value
         return is_better
 
@@ -64,8 +85,9 @@ class _Progress:
 class _Search:
     def __init__(self, problem: Problem, target: float, show: Show) -> None:
         self.problem, self.target, self.show = problem, target, show
-        self.evidence = Evidence(problem.x0, problem.x0)
-        self.value = self.start_value = problem.objective(problem.x0)
+        self.start_value, self.baseline = problem.objective(problem.x0), lazy_baseline(problem)
+        start, self.value = _sound_start(problem, self.start_value)
+        self.evidence, self.is_stepping = Evidence(start, start), False
         self.lower, self.noise, self.move, self.noise_at = -math.inf, 0.0, math.inf, math.nan
         self.has_own_bound = any(
             each and getattr(each, "trusts", True) for each in (problem.lower_bound, problem.dual_bound)
@@ -73,7 +95,7 @@ class _Search:
 
     @property
     def reference(self) -> Reference:
-        return Reference(self.evidence, self.value, self.lower, self.start_value, self.noise)
+        return Reference(self.evidence, self.value, self.lower, self.start_value, self.baseline, self.noise)
 
     @property
     def is_good_enough(self) -> bool:
@@ -110,7 +132,9 @@ class _Search:
         try:
             while iteration < last_iteration and not self._is_stuck(iteration, progress):
                 for _ in range(max(1, int(iteration * (_CHECK_SPACING - 1)))):
-                    unbounded, iteration = (iterate := next(iterates)), iteration + 1
+                    unbounded = iterate = self._step(iterates)
+                    iteration += 1
+                    problem.meter.charge()  # which ends the search if its time is up
                     if interrupts.received():
                         raise KeyboardInterrupt
                 before = self.value
@@ -127,12 +151,20 @@ class _Search:
                 if self._is_on_target:
                     last_iteration = min(last_iteration, iteration + self._steps_to_settle(iteration))
                 self.show(iteration, self.reference)
-        except (NoProgress, StopIteration):
+        except (NoProgress, StopIteration, ZeroDivisionError, OverflowError):  # the last two if F overflows
             pass
         finally:
             if unbounded and not interrupts.received():
                 self._take_value(unbounded)
                 self._take_bound(unbounded)
+
+    def _step(self, iterates: Iterator[Iterate]) -> Iterate:
+        """Only the solver may be cut off at the deadline: what it has found must still be measured."""
+        self.is_stepping = True
+        try:
+            return next(iterates)
+        finally:
+            self.is_stepping = False
 
     def _measure_noise(self) -> None:
         if not abs(self.value - self.noise_at) <= 1e-3 * abs(self.value):  # it is the same all about one point

@@ -1,14 +1,17 @@
 """The reference: a value F(x*) and a proved lower bound, between which F* lies."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
+from optrun.problems.baseline import Baseline, baseline_of
 from optrun.problems.capabilities import is_convex
 from optrun.problems.certificates.choice import Certificate, why_not_certified
 from optrun.problems.core import EPSILON, Array, InputError, Problem
 
-_ZERO = 1e-13  # of F(x⁰) − F*: an F* this small is zero to rounding, unless it is proved not to be
+_ZERO = 1e-13  # of the baseline: an F* this small is zero to rounding, unless it is proved not to be
+_NOISE_MARGIN = 100  # rounding errors that were sampled at a few points may be this much greater at others
 _NARROWEST = 1e-14  # the upper end of a certificate is F as computed, and can meet the lower by chance
 _USELESS = 1e-2  # the width of a certificate
 
@@ -34,12 +37,17 @@ class Reference:
     lower_bound: float
     """−∞ where the problem has none."""
     start_value: float
+    """F(x⁰). It tells whether a run went up or down, and must never set the scale of an error."""
+    baseline: Callable[[], Baseline]
+    """Called only where F* may be zero, as it takes many passes over the targets."""
     noise: float = 0.0
     """The rounding error of F near x*, as measured."""
     obstacle: str | None = None
     """Why there is no lower bound."""
     trusts: tuple[str, ...] = ()
     """The user's own code on which the lower bound rests."""
+    proof_failed: bool = False
+    """Whether the terms have a certificate, and it proved nothing at x*. The likeliest cause is that x* is none."""
 
     @property
     def certified(self) -> bool:
@@ -47,19 +55,27 @@ class Reference:
 
     @cached_property
     def is_zero(self) -> bool:
-        proved_positive = self.lower_bound > max(self.value / 2, 100 * self.noise)
-        return abs(self.value) <= _ZERO * (self.start_value - self.value) and not proved_positive
+        """Whether F* cannot be told from zero."""
+        blur = _NOISE_MARGIN * self.noise
+        is_proved_positive = self.lower_bound > max(self.value / 2, blur)
+        is_proved_negative = self.value < -blur and self.lower_bound > 2 * self.value
+        if is_proved_positive or is_proved_negative:
+            return False
+        return abs(self.value) <= max(blur, _ZERO * self.baseline().size)
 
     @cached_property
     def scale(self) -> float:
-        """The divisor of relative suboptimality: |F*|, or F(x⁰) − F* where F* is zero to rounding."""
-        return (self.start_value - self.value if self.is_zero else abs(self.value)) or 1.0
+        """The divisor of relative suboptimality: |F*|, or the data's baseline where F* is zero."""
+        return self.baseline().size if self.is_zero else abs(self.value)
+
+    @property
+    def scale_kind(self) -> str:
+        return self.baseline().kind if self.is_zero else "optimum"
 
     @cached_property
     def rounding(self) -> float:
         """A generous allowance for the error in F and in its bound, before either is called wrong."""
-        cancellation = 64 * EPSILON * math.sqrt(abs(self.start_value)) * math.sqrt(abs(self.value))
-        return 1e-12 * self.scale + cancellation + 100 * self.noise
+        return 1e-12 * self.scale + _NOISE_MARGIN * self.noise
 
     @cached_property
     def resolution(self) -> float:
@@ -75,14 +91,19 @@ class Reference:
 class NoOptimum(Reference):
     """For a problem that is not convex and has no bound. Its runs go by the gradient map."""
 
-    scale, rounding, width = 1.0, 0.0, 0.0
+    is_zero, scale, rounding, width = False, 1.0, 0.0, 0.0
+
+
+def lazy_baseline(problem: Problem) -> Callable[[], Baseline]:
+    return cache(partial(baseline_of, problem))
 
 
 def without_optimum(problem: Problem) -> Reference | None:
     if is_convex(problem.loss) or problem.lower_bound:
         return None
     nowhere = Evidence(problem.x0 * math.nan, problem.x0)
-    return NoOptimum(nowhere, math.nan, -math.inf, problem.objective(problem.x0), obstacle="the problem is not convex")
+    start_value, obstacle = problem.objective(problem.x0), "the problem is not convex"
+    return NoOptimum(nowhere, math.nan, -math.inf, start_value, lazy_baseline(problem), obstacle=obstacle)
 
 
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
@@ -93,7 +114,7 @@ def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
     value = problem.objective(evidence.x)
     noise = measured_noise(problem, evidence.x, value)
     start_value = problem.objective(problem.x0)
-    reference = Reference(evidence, value, lower, start_value, noise)
+    reference = Reference(evidence, value, lower, start_value, lazy_baseline(problem), noise)
     if lower > value + reference.rounding:
         raise InputError(
             f"The problem's lower bound is wrong: it gave {lower:.15g}, yet F reaches {value:.15g}. "
@@ -102,7 +123,7 @@ def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
     # A bound such as F* ≥ 0, left over when nothing better can be proved, would only hide the whole figure.
     says_little = not reference.certified or (reference.width > _USELESS and evidence.cut_short_at == math.inf)
     if says_little and (obstacle := why_not_certified(problem, evidence.x)):
-        return replace(reference, lower_bound=-math.inf, obstacle=obstacle)
+        return replace(reference, lower_bound=-math.inf, obstacle=obstacle, proof_failed=bound is not None)
     trusts = bound.trusts if isinstance(bound, Certificate) else ("the problem's own lower_bound",)
     return replace(reference, lower_bound=min(lower, value) if reference.certified else -math.inf, trusts=trusts)
 

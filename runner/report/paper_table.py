@@ -3,18 +3,17 @@
 import csv
 import io
 import math
-import re
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES, axis_label
-from optrun.runner.figures.captions import caveats
+from optrun.runner.figures.captions import caveats, on_trust
 from optrun.runner.figures.curves import ERRORS, columns_of
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
-from optrun.runner.figures.names import as_plain, convert, number
+from optrun.runner.figures.names import as_plain, number
+from optrun.runner.report.latex import latex, stand_ins
 from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
 from optrun.runner.storage.coefficients import as_text
 from optrun.runner.storage.files import atomic
@@ -28,29 +27,6 @@ _HEADINGS = {
     "n_func": "Values",
     "n_hess": "Hess.",
     "n_inner": "Inner",
-}
-_ESCAPES = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "–": "--",
-    "—": "---",
-    "…": r"\dots{}",
-}
-_ESCAPES |= {mark: f"\\{mark}" for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*"} | {"\n": " ", '"': "''"}
-_SYMBOLS = {
-    "×": r"\times",
-    "·": r"\cdot",
-    "−": "-",
-    "ℓ": r"\ell",
-    "‖": r"\|",
-    "<": "<",
-    ">": ">",
-    "|": "|",
-    "≤": r"\le",
-    "≥": r"\ge",
-    "√": r"\surd",
-    "∞": r"\infty",
 }
 
 
@@ -83,31 +59,6 @@ def write_csv(groups: list[Group], plot: Plot, path: Path) -> None:
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
-def latex(text: str) -> str:
-    """For pdfLaTeX with no package: text is escaped, and mathematics is kept."""
-
-    def character(mark: str) -> str:
-        if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(mark, "")):
-            name = greek[2].lower().replace("lamda", "lambda")
-            return rf"\ensuremath{{\{name if greek[1] == 'SMALL' else name.capitalize()}}}"
-        return rf"\ensuremath{{{_SYMBOLS[mark]}}}" if mark in _SYMBOLS else _ESCAPES.get(mark, mark)
-
-    def piece(match: re.Match[str]) -> str:
-        if not (script := match["super"] or match["sub"]):
-            return character(match[0])
-        plain = unicodedata.normalize("NFKC", script).replace("−", "-")
-        return (
-            rf"\ensuremath{{{{}}{'^' if match['super'] else '_'}{{{rf'{chr(92)}max' if plain == 'max' else plain}}}}}"
-        )
-
-    pattern = re.compile(r"(?P<super>[⁻⁰¹²³⁴-⁹ᵏ]+)|(?P<sub>[₀-₉ₘₐₓᵢⱼₖ]+)|.", re.DOTALL)
-    return convert(
-        text,
-        lambda words: pattern.sub(piece, words),
-        lambda maths: "$" + re.sub(r"(?<!\\)([%&#])", r"\\\1", maths) + "$",
-    )
-
-
 def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     """The costs that are plotted and ranked by, or else iterations, gradients and time; and any plotted metric."""
     asked = [name for name in (*(plot.x or ()), *plot.ys, plot.rank, plot.select) if name in COST_NAMES]
@@ -126,17 +77,15 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     for group in groups:
         tolerance = tolerance_for(group.runs)
         series = [each for each in group.series if any(run.status != "skipped" for run in each.runs)]
-        uncertified = (
-            ""
-            if all((run.info.get("reference") or {"certified": True})["certified"] for run in group.runs)
-            else ", not certified"
-        )
-        title = latex(f"{group.display}, to {number(tolerance)}{uncertified}")
+        is_certified = all((run.info.get("reference") or {"certified": True})["certified"] for run in group.runs)
+        caveat = on_trust(group.runs) if is_certified else ", not certified"
+        title = latex(f"{group.display}, to {number(tolerance)}{caveat}")
         lines += [r"\midrule", rf"\multicolumn{{{len(headings) + 1}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}} \\"]
         for each in series:
             cells = [_cost_cell(each, series, tolerance, cost) for cost in costs]
             cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
             lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
+    lines[1:1] = stand_ins("\n".join(lines[1:]))
     with atomic(path) as file:
         file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
 

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from optrun.problems.core import InputError
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Plot
@@ -22,9 +24,10 @@ from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance
 from optrun.runner.figures.names import number
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
-from optrun.runner.figures.style import save, sized
+from optrun.runner.figures.style import save, sized, without_latex
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.report import paper_table
+from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
 from optrun.runner.report.html import write_html
 from optrun.runner.report.profiles import draw_profiles
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
@@ -51,6 +54,8 @@ def presented_groups(runs: list[Run], plot: Plot, console: Console, along: str |
 
 def one_figure(runs: list[Run], plot: Plot, ax: Any, console: Console) -> Any:
     require_drawable(runs, plot)
+    for axes in () if ax is None else np.ravel(ax):
+        without_latex(axes)
     groups = presented_groups(runs, plot, console, plot.against)
     if plot.against and len(groups) > 1:
         raise InputError(f"plot.against draws one problem, and these runs have {len(groups)}. Load the runs of one.")
@@ -103,6 +108,8 @@ def publish_comparison(
     paper_table.write_tex(groups, plot, folder / "table.tex")
     for group in groups[: max(plot.limit, 20)]:
         _show_ranking(group, ranked_cost(plot), console)
+    for warning in (*doubtful_verdicts(runs), *identical_curves(groups)):
+        console.warn(warning)
     if note := noise_note(groups, ranked_cost(plot)):
         console.say(f"\n{note}", "yellow")
     for caveat in timing_caveats(runs):

@@ -81,6 +81,9 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
         "certified",
         pa.array([(run.info.get("reference") or {}).get("certified") for run in runs], pa.bool_()),
     )
+    doubts = [(run.info.get("doubt") or {}).get("words") for run in runs]
+    if any(doubts):
+        table = table.append_column("doubt", pa.array(doubts, pa.string()))
     finals = [run.info.get("final") or {} for run in runs]
     for name in {name: None for final in finals for name in final if name not in table.column_names}:
         table = table.append_column(name, pa.array([final.get(name) for final in finals], pa.float64()))

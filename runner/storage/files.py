@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from optrun.problems.core import InputError
 from optrun.problems.data.renaming import rename
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE, SWEEP_FILE = "run.json", "sweep.json"
 _FIGURES = [
     f"{name}.{kind}"

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+_NARROW = 1e-3  # a certificate of this relative width shows that F* is not zero,
+_NOT_ROUNDING = 1e-10  # unless both of its ends are rounding errors
+
 _TABLE = {"columns": None, "drop": None, "missing": "refuse", "standardise": False, "sheet": None, "arrays": None}
 _SAMPLES = _TABLE | {
     "positive": None,
@@ -28,3 +31,28 @@ def current_config(config: dict[str, Any], version: int) -> dict[str, Any]:
     problem = config["problem"]
     added = _ADDED_KEYS.get(str(problem.get("_target_")).removeprefix("optrun.problems."), {})
     return config | {"problem": problem | {key: value for key, value in added.items() if key not in problem}}
+
+
+def current_info(info: dict[str, Any]) -> dict[str, Any]:
+    """The content of a run.json, as today's optrun would have written it."""
+    version = int(info["format_version"])
+    info = info | {"config": current_config(info["config"], version)}
+    if version >= 3 or not (reference := info.get("reference")):
+        return info
+    is_from_start = reference.get("value") is not None and reference.get("scale") != abs(reference["value"])
+    info["reference"] = reference | {"scale_kind": "start" if is_from_start else "optimum"}
+    return info | {"doubt": _doubt(info)} if is_from_start and info.get("final") else info
+
+
+def _doubt(info: dict[str, Any]) -> dict[str, Any] | None:
+    """Formats 1 and 2 measured errors against F(x⁰) − F* whenever that dwarfed F*, so a bad start hid any error."""
+    reference, problem = info["reference"], info["config"]["problem"]
+    optimum, bound, scale = reference["value"], reference.get("lower_bound"), reference["scale"]
+    ending = f"it ended as {info['status']} at F = {info['final'].get('objective') or 0:.4g}, where F* = {optimum:.4g}"
+    fault = f"its errors were measured against F(x⁰) − F* = {scale:.1e}, and {ending}"
+    if bound is not None and abs(optimum - bound) < _NARROW * abs(optimum) and abs(optimum) > _NOT_ROUNDING:
+        return {"is_false": True, "words": f"FALSE VERDICT: {fault}"}
+    is_packaged = str(problem.get("_target_")).startswith("optrun.") and "_object_" not in problem
+    if is_packaged and problem.get("data") is None and problem.get("x0") is None:
+        return None  # generated data and the default start are of one scale
+    return {"is_false": False, "words": f"VERDICT IN DOUBT: {fault}. The stored files cannot show that this is near"}

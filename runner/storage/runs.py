@@ -12,7 +12,7 @@ from optrun.problems.core import Array, InputError
 from optrun.problems.data.arrays import read_npz
 from optrun.runner.storage import trace
 from optrun.runner.storage.files import RUN_FILE, SWEEP_FILE, read_json
-from optrun.runner.storage.migrations import current_config
+from optrun.runner.storage.migrations import current_info
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +70,7 @@ def load_run(folder: PathLike) -> Run:
         all(isinstance(config.get(key), dict) for key in ("problem", "solver", "stop", "plot")) and "seed" in config
     ):
         raise InputError(f"{folder / RUN_FILE} is damaged: its config is incomplete.")
-    return Run(folder, info | {"config": current_config(config, int(info["format_version"]))})
+    return Run(folder, current_info(info))
 
 
 def find_runs(folders: Iterable[PathLike]) -> list[Run]:

@@ -11,7 +11,7 @@ from optrun.runner.storage.migrations import current_config
 
 def write_sweep(folder: Path, jobs: dict[str, Job]) -> None:
     entries = {
-        name: {"config": job.config, "overrides": job.overrides, "code_folders": job.code_folders}
+        name: {"config": job.config, "overrides": job.overrides, "code_folders": job.code_folders, "unset": job.unset}
         for name, job in jobs.items()
     }
     files.write_json(folder / files.SWEEP_FILE, {"jobs": entries})
@@ -25,7 +25,12 @@ def read_sweep(folder: Path) -> dict[str, Job]:
     version, entries = int(content["format_version"]), content["jobs"]
     try:
         jobs = {
-            name: Job(current_config(entry["config"], version), entry["overrides"], entry["code_folders"])
+            name: Job(
+                current_config(entry["config"], version),
+                entry["overrides"],
+                entry["code_folders"],
+                unset=entry.get("unset", {}),
+            )
             for name, entry in entries.items()
         }
         whole = all(is_inside(name) and job.solver_name and job.problem_name for name, job in jobs.items())

@@ -4,10 +4,11 @@ Drori and Teboulle (2014); Taylor, Hendrickx and Glineur (2017).
 """
 
 import contextlib
+import io
 import math
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from optrun.runner.worst_case.symbols import Convex, NotLinear, SmoothConvex, Ve
 from optrun.solvers import Iterate
 from optrun.solvers.core import unmet_need
 
-ACCURACY = 2e-6  # of the semidefinite programs, absolute
+ACCURACY, RELATIVE_ACCURACY = 2e-6, 1e-4  # of the semidefinite programs
+_SHOWN_DIGITS = 1e-6
+_OTHER_RADII = (7.0, 20.0)  # a greater R makes the solver's absolute tolerances tighter
 
 
 @dataclass(frozen=True)
@@ -48,19 +51,51 @@ def _first_iterates(solver: Any, problem: Problem, steps: int) -> list[Iterate]:
     return iterates
 
 
-def worst_case(solver: Any, kind: ProblemClass, steps: int) -> tuple[float, list[Iterate]]:
-    """∞ where there is no bound, and NaN where the program cannot tell. Also the symbolic iterates."""
+class Estimate(NamedTuple):
+    value: float
+    """∞ where there is no bound, and NaN where the program cannot tell."""
+    error: float = 0.0
+    """Where the program was solved inaccurately: how far its value moved when it was posed in other units."""
+
+    @property
+    def tolerance(self) -> float:
+        """By how much a true bound may seem to fall short."""
+        return RELATIVE_ACCURACY * self.value + ACCURACY + self.error
+
+    @property
+    def is_rough(self) -> bool:
+        return self.error > _SHOWN_DIGITS * self.value + ACCURACY
+
+
+def worst_case(solver: Any, kind: ProblemClass, steps: int) -> tuple[Estimate, list[Iterate]]:
+    """Also the symbolic iterates."""
+    iterates = _run(solver, kind, steps)[1]
+    if _weights(iterates) != _weights(_run(solver, kind, steps)[1]):
+        raise InputError("The solver took other steps when it ran again. A random method has no one worst case.")
+    value, is_accurate = _solve(solver, kind, steps, radius=1.0)
+    estimate = Estimate(value, 0.0 if is_accurate else math.inf)
+    for radius in _OTHER_RADII:
+        if not math.isfinite(estimate.value) or not estimate.is_rough:
+            break
+        value, is_accurate = _solve(solver, kind, steps, radius)
+        if math.isfinite(value):
+            estimate = Estimate(value, 0.0 if is_accurate else abs(value - estimate.value))
+    is_known = estimate.value > 5 * ACCURACY and estimate.error < estimate.value
+    return estimate if is_known else Estimate(math.nan), iterates
+
+
+def _solve(solver: Any, kind: ProblemClass, steps: int, radius: float) -> tuple[float, bool]:
+    """The worst case for R = 1, from that for this R, as it grows like R²; and whether the solver vouches for it."""
     from cvxpy import SolverError
 
-    if _weights(_run(solver, kind, steps)[1]) != _weights((estimate := _run(solver, kind, steps))[1]):
-        raise InputError("The solver took other steps when it ran again. A random method has no one worst case.")
-    pep, iterates = estimate
+    pep = _run(solver, kind, steps, radius)[0]
     try:
-        with warnings.catch_warnings(action="ignore"):  # "inaccurate" is within ACCURACY
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             value = pep.solve(solver="CLARABEL", verbose=0)
     except SolverError:
-        return math.nan, iterates
-    return math.inf if value is None else float(value) if value > 5 * ACCURACY else math.nan, iterates
+        return math.nan, False
+    is_accurate = "inaccurate" not in pep.wrapper.prob.status
+    return math.inf if value is None else float(value) / radius**2, is_accurate
 
 
 def _weights(iterates: list[Iterate]) -> list[list[float]]:
@@ -68,7 +103,7 @@ def _weights(iterates: list[Iterate]) -> list[list[float]]:
     return [list(cast(Vector, each.x).point.decomposition_dict.values()) for each in iterates]
 
 
-def _run(solver: Any, kind: ProblemClass, steps: int) -> tuple[Any, list[Iterate]]:
+def _run(solver: Any, kind: ProblemClass, steps: int, radius: float = 1.0) -> tuple[Any, list[Iterate]]:
     from PEPit import PEP
     from PEPit.functions import ConvexFunction, SmoothConvexFunction, SmoothStronglyConvexFunction
 
@@ -80,7 +115,7 @@ def _run(solver: Any, kind: ProblemClass, steps: int) -> tuple[Any, list[Iterate
     g = pep.declare_function(ConvexFunction) if kind.g else None
     F = f + g if kind.g else f
     optimum, start = F.stationary_point(), pep.set_initial_point()
-    pep.set_initial_condition((start - optimum) ** 2 <= 1)
+    pep.set_initial_condition((start - optimum) ** 2 <= radius**2)
 
     terms = SmoothConvex(f, kind.mu), Convex(g) if kind.g else Zero(), Vector(start)
     problem = Problem(*cast(Any, terms), lower_bound=None)  # type: ignore[misc]

@@ -8,7 +8,7 @@ from optrun.problems.core import Problem, norm
 from optrun.problems.parameters import Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.tools import probe_curvature, prox_step
+from optrun.solvers.tools import guarded_curvature, prox_step
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class AdaptiveGradient:
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, g, x = problem.loss, problem.regulariser, problem.x0
         gradient = f.gradient(x)
-        t, theta = self.step_size or 1 / probe_curvature(f, x, gradient), 1 / 3
+        t, theta = self.step_size or 1 / guarded_curvature(f, x, gradient), 1 / 3
         while True:
             previous, x = x, prox_step(g, x, gradient, t)
             yield Iterate(x, t)

@@ -110,6 +110,12 @@ class GradientDescent:
             contraction=q,
         )
 
+    def remark(self, problem: Problem) -> str | None:
+        """Why a key may have had no effect."""
+        if self.step in ("fixed", "diminishing") and not (self.step_size or isinstance(problem.loss, HasLipschitz)):
+            return "f has no Lipschitz constant, so Armijo's rule chose every step. Set solver.step_size"
+        return None
+
     def diagnose(self, problem: Problem) -> str | None:
         if self.step not in ("fixed", "diminishing") or self.scaling != "none" or self.momentum == "optimal":
             return None

@@ -17,7 +17,7 @@ from optrun.problems.core import Array, Problem, norm
 from optrun.problems.parameters import Positive, Range
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.tools import probe_curvature, prox_from
+from optrun.solvers.tools import guarded_curvature, prox_from
 
 _STEP_TIMES_CURVATURE = 10
 _IMBALANCE = 5
@@ -26,7 +26,7 @@ _LAST_BALANCING = 1000  # the convergence proof is for a penalty that settles
 
 def default_step(problem: Problem) -> float:
     """An implicit step can be far longer than an explicit one: ten times the inverse curvature at the start."""
-    return _STEP_TIMES_CURVATURE / probe_curvature(problem.loss, problem.x0, problem.loss.gradient(problem.x0))
+    return _STEP_TIMES_CURVATURE / guarded_curvature(problem.loss, problem.x0, problem.loss.gradient(problem.x0))
 
 
 def reported(problem: Problem, from_f: Array, from_g: Array) -> Array:

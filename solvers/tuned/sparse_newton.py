@@ -32,7 +32,9 @@ def group_norm(g: Any) -> Lengths | None:
     """With a free intercept as one more group."""
     if isinstance(g, WithIntercept) and g.least == -np.inf and (rest := group_norm(g.g)):
         return Lengths(np.append(rest.weights, 0.0), np.append(rest.groups, len(rest.weights)))
-    return Lengths(np.full(g.groups.max() + 1, float(g.rho)), g.groups) if type(g) is GroupL1 else None
+    return (
+        Lengths(np.full(g.groups.max() + 1, g.rho * g.weights, dtype=float), g.groups) if type(g) is GroupL1 else None
+    )
 
 
 def _terms(problem: Problem) -> tuple[Penalty, Array]:

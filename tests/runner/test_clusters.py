@@ -15,19 +15,21 @@ from support import ROOT, SMALL, command, own_solver, run, start, write
 EASY = (*SMALL, "problem.rho_ratio=0.1", "plot.enabled=false", "hydra.sweep.dir=s", "hydra/launcher=submitit_local")
 
 
-def signalled_solver(condition):
+def signalled_solver(condition, signals=("SIGUSR2",)):
     body = f"""
         yield Iterate(problem.x0)
         if {condition}:
             open("signalled", "w").close()
-            os.kill(os.getpid(), signal.SIGUSR2)
+            for name in {signals}:
+                os.kill(os.getpid(), getattr(signal, name))
         yield from ProximalGradient("nesterov").iterate(problem)
     """
     own_solver("mine", body)
 
 
-def test_a_pre_empted_job_is_requeued():
-    signalled_solver("not os.path.exists('signalled')")
+@pytest.mark.parametrize("signals", [("SIGUSR2",), ("SIGCONT", "SIGTERM", "SIGUSR2")])
+def test_a_pre_empted_job_is_requeued(signals):
+    signalled_solver("not os.path.exists('signalled')", signals)
     process = start("-m", "solver=mine", *EASY)
     printed = process.communicate()[0]
     assert process.returncode == 0 and runner.load_run("s/0").status == "converged", printed

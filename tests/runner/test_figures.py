@@ -14,7 +14,7 @@ from optrun import runner
 from optrun.runner.figures.axes import log_ticks
 from optrun.runner.figures.looks import assign_looks, oklab
 from optrun.runner.figures.names import SOLVERS
-from optrun.runner.report.paper_table import latex
+from optrun.runner.report.latex import latex
 from support import SMALL, command, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")

@@ -117,3 +117,10 @@ def test_a_bound_that_depends_on_more_of_f_is_not_compared(capsys):
 """
     Path("mine_module.py").write_text(Path("mine_module.py").read_text() + lemma)
     assert worst(capsys, "solver=mine", "g=false", "steps=1").stated_bound.isna().all()
+
+
+def test_an_inaccurate_program_is_solved_again_and_flagged(capsys):
+    words = "solver=gd", "solver.step_factor=3", "g=false", "steps=8", "plot.enabled=false"
+    printed = command(capsys, "worst-case", *words, "--out", "w")[1]
+    error = pd.read_csv("w/worst_case.csv").worst_case.iloc[-1] / (4**8 / 2) - 1  # x²/2 attains 4ᵏ/2
+    assert abs(error) < 1e-4 and ("solved inaccurately at k" in printed or abs(error) < 1e-6)

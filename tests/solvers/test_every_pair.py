@@ -26,7 +26,6 @@ SLOW = {
     "sc_gradient average": 0.05,
     "pogm restart=true": None,
     "pogm": 1e-3,
-    "projected_newton": 1.0,  # it need not converge at all
 }
 
 
@@ -34,7 +33,16 @@ def test_the_catalogue_leaves_no_problem_out():
     assert {words.split()[0] for words in PROBLEMS} == {path.stem for path in (ROOT / "conf/problem").glob("*.yaml")}
 
 
-@pytest.mark.parametrize("solver_words", SOLVERS)
+def test_projected_newton_stops_at_the_projection_of_the_free_minimiser():
+    """That is the mistake which it is kept to show: x₁² + x₁x₂ + 4x₂² over x₂ ≥ 1 is least at (−½, 1), not (0, 1)."""
+    problem, reference = instance_of("quadratic_2d lower=[-6,1]")
+    result = solve(solver_of("projected_newton"), problem, reference, max_iter=20)
+    assert result.status == "max_iter" and result.recorder.x == pytest.approx([0, 1], abs=1e-9)
+    assert reference.evidence.x == pytest.approx([-0.5, 1], abs=1e-6)
+    assert result.trace.suboptimality.iloc[-1] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("solver_words", [words for words in SOLVERS if words != "projected_newton"])
 def test_a_solver_progresses_or_refuses(solver_words):
     solver, fitted = solver_of(solver_words), 0
     share = next((share for start, share in SLOW.items() if solver_words.startswith(start)), None)

@@ -126,11 +126,14 @@ def test_sweeps_denoise_an_image_of_any_shape():
 
 
 @pytest.mark.parametrize("box", [False, True])
-def test_auto_turns_to_sweeps_for_large_flat_regions_and_proves_its_answer(box):
+def test_auto_turns_to_sweeps_for_large_flat_regions_and_proves_its_answer(box, monkeypatch):
     problem = problems.tv_denoise(size=45, rho=1.0, noise=0.3, box=box)
     reference = reference_of(problem, 1e-10)
     result = solve(Auto(), problem, reference, tol=1e-9)
-    assert reference.width <= 1e-10 and result.status == "converged" and result.trace.n_inner.iloc[-1] > 0
+    assert reference.width <= 1e-10 and result.status == "converged"
+    monkeypatch.setattr("optrun.solvers.tuned.imaging._FEW_JUMPS", 0.0)
+    without_sweeps = solve(Auto(), problem, reference, tol=1e-9)
+    assert result.trace.n_inner.iloc[-1] < without_sweeps.trace.n_inner.iloc[-1] / 2
 
 
 MODELS = {

@@ -1,7 +1,7 @@
 # The keys of a regulariser that is chosen by name: none, l1, weighted_l1, squared_l2, elastic_net, group_l1, sorted_l1,
 # power, huber, box, nonnegative, simplex, l1_ball, l2_ball, nuclear, nuclear_psd, tv, tv_box or tv_nonnegative
 rho_ratio: null      # ρ as a fraction of ρ_max; wins over rho
-weights: null        # weighted_l1 and sorted_l1: one for each entry; null runs between 0.5 and 1.5
+weights: null        # weighted_l1 and sorted_l1: one for each entry, or null for 0.5 to 1.5; group_l1: one for each group
 l1_ratio: 0.5        # elastic_net
 group_size: 2        # group_l1: consecutive features
 groups: null         # group_l1: a label for each feature, or lists of features; wins over group_size

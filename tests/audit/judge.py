@@ -1,0 +1,103 @@
+"""One draw, solved by optrun and judged from outside.
+
+The judge takes three points: CVXPY's, the reference's and the run's last. It makes each exactly feasible, and works
+out F there in 300-bit arithmetic. The least of those is a ceiling that F* cannot be above, whoever found it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+import exact
+from audit import modelling
+from audit.draws import draw
+from catalogue import solver_of
+from optrun.problems import InputError
+from support import reference_of, solve
+
+ZERO = 1e-12  # of the data's scale: a ceiling below this lets errors be relative to that scale
+# Each of these ends a run honestly, as "failed": the method says that it can go no further.
+GIVING_UP = "at a relative suboptimality of"
+
+
+class Finding(NamedTuple):
+    seed: int
+    status: str
+    """That of the run, or "refused"."""
+    certificate: str = ""
+    has_second_opinion: bool = False
+    faults: tuple[str, ...] = ()
+    words: str = ""
+
+
+def exact_value(problem, x):
+    """From above; ∞ where F is not finite."""
+    if x is None or not np.isfinite(x).all():
+        return math.inf
+    value = exact.objective(problem, x)
+    return float(value.upper()) if value.is_finite() else math.inf
+
+
+def scale_of_data(problem):
+    """The loss of the best constant model, or else the size of F at 0 and at 1."""
+    f = problem.loss
+    if hasattr(f, "b") and np.ptp(f.b):
+
+        def constant(level):
+            return float(np.sum(f.losses(np.full(f.b.shape, level), f.b))) / f.divisor
+
+        limits = (-30, 30) if f.classifies or type(f).__name__ == "PoissonLoss" else (f.b.min(), f.b.max())
+        return abs(scipy.optimize.minimize_scalar(constant, bounds=limits, options={"xatol": 0}).fun)
+    sizes = (abs(f.value(np.full(problem.x0.shape, level))) for level in (0.0, 1.0))
+    return next((size for size in sizes if 0 < size < math.inf), 1.0)
+
+
+def faults_of(drawn, reference, result, ceiling):
+    problem, status = drawn.problem, result.status
+    last, data_scale = exact_value(problem, result.recorder.x), scale_of_data(problem)
+    is_zero = abs(ceiling) <= ZERO * data_scale + 200 * reference.noise
+    scale = max(data_scale, abs(ceiling)) if is_zero else abs(ceiling)
+    # The width may reach the tolerance, and F is computed in floating point.
+    allowed = 2.02 * drawn.tol * scale + 4 * reference.noise
+    if reference.lower_bound > math.nextafter(ceiling, math.inf):
+        yield f"the lower bound {reference.lower_bound!r} is above F = {ceiling!r} at a feasible point"
+    if reference.certified and reference.scale > 1.01 * scale and reference.width < 1e-3:
+        yield f"errors are relative to {reference.scale:.3g}, where the scale is {scale:.3g}"
+    if status == "converged" and last - ceiling > allowed:
+        yield f"converged at F = {last!r}, and F* ≤ {ceiling!r}"
+    limit = 2 * reference.width * reference.scale + 200 * reference.rounding
+    if status == "stalled" and reference.certified and last - ceiling > limit:  # else it claims nothing of F*
+        yield f"stalled at F = {last!r}, and F* ≤ {ceiling!r}"
+    if (
+        status == "diverged"
+        and last < exact_value(problem, problem.x0)
+        and math.isfinite(result.trace.objective.iloc[-1])
+    ):
+        yield f"diverged at F = {last!r}, which is below the start"
+    if status == "failed" and GIVING_UP not in result.message and "is not certified" not in result.message:
+        yield f"failed: {result.message}"
+    if result.recorder.theory.broken_at:
+        yield f"a theorem was reported broken at iteration {result.recorder.theory.broken_at}"
+
+
+def judge(seed, seconds=2.0) -> Finding:
+    with np.errstate(all="ignore"):
+        try:
+            drawn = draw(seed)
+        except InputError as refusal:
+            return Finding(seed, "refused", words=str(refusal))
+        problem, words = drawn.problem, f"{drawn.solver} on {', '.join(drawn.traits)}"
+        if not math.isfinite(problem.objective(problem.x0)):
+            return Finding(seed, "refused", words=f"F is infinite at the start of {words}")
+        try:
+            reference = reference_of(problem, seconds=seconds)
+        except Exception as error:
+            return Finding(seed, "failed", faults=(f"the reference raised {error!r}",), words=words)
+        result = solve(solver_of(drawn.solver), problem, reference, tol=drawn.tol, max_iter=300, max_seconds=seconds)
+        theirs = exact_value(problem, modelling.minimiser(problem))
+        ceiling = min(theirs, *(exact_value(problem, x) for x in (reference.evidence.x, result.recorder.x)))
+        faults = tuple(faults_of(drawn, reference, result, ceiling))
+    certificate = "none" if not reference.certified else "narrow" if reference.width <= 1e-9 else "wide"
+    return Finding(seed, result.status, certificate, theirs < math.inf, faults, words)

@@ -1,0 +1,32 @@
+"""A quick slice of `make audit`, and proof that its judge can fail."""
+
+import pytest
+
+from audit.judge import judge
+from optrun.problems.certificates.choice import Certificate
+from optrun.runner.references.value import Reference
+
+# The first few, and those on which the audit once found a fault.
+SEEDS = [*range(24), 35, 170, 281]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_draw_has_no_fault(seed):
+    finding = judge(seed, seconds=0.5)
+    assert not finding.faults, finding.words
+
+
+def faults(seeds):
+    return " ".join(fault for seed in seeds for fault in judge(seed, seconds=0.2).faults)
+
+
+def test_the_judge_catches_a_scale_that_grows_with_the_start(monkeypatch):
+    monkeypatch.setattr(Reference, "scale", property(lambda self: 1e9 * abs(self.start_value)))
+    assert "converged at F" in faults(range(4))
+
+
+def test_the_judge_catches_a_lower_bound_that_is_slightly_too_high(monkeypatch):
+    honest = Certificate.__call__
+    monkeypatch.setattr(Certificate, "__call__", lambda *given: (bound := honest(*given)) + 1e-12 * abs(bound))
+    monkeypatch.setattr("optrun.runner.references.value.min", max, raising=False)  # which would hide it
+    assert "the lower bound" in faults(range(6))
