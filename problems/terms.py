@@ -33,6 +33,8 @@ def in_double_precision(value: Any, what: str) -> Any:
         value = value.item()
     if isinstance(value, complex) or getattr(getattr(value, "dtype", None), "kind", "") == "c":
         raise InputError(f"{what} is complex, and must be real.")
+    if np.ma.is_masked(value):
+        raise InputError(f"{what} has masked entries. Leave their rows out, or fill them.")
     if isinstance(value, numbers.Real) and not isinstance(value, int):
         if math.isnan(value):
             raise InputError(f"{what} is NaN.")

@@ -1,5 +1,6 @@
 # @package _global_
-# ½‖M − WH‖² over W, H ≥ 0, on handwritten digits; not convex, so it has no proved optimum
+# ½‖M − WH‖² over W, H ≥ 0, on handwritten digits or your own data; not convex, so it has no proved optimum
+defaults: [keys/table@problem, _self_]
 problem:
   _target_: optrun.problems.nmf
   rank: 12

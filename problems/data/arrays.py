@@ -183,3 +183,10 @@ def as_vector(array: Matrix, what: str) -> Array:
     if sum(length > 1 for length in array.shape) > 1:
         raise InputError(f"{what} must be a vector, but its shape is {array.shape}.")
     return dense(array).ravel()
+
+
+def unmasked(values: Any) -> Array:
+    """An array, with NaN for whatever a mask hides."""
+    if np.ma.is_masked(values) and values.dtype.kind in "biuf":
+        return values.astype(float).filled(np.nan)
+    return np.asarray(values)

@@ -13,7 +13,7 @@ from optrun.problems.limits import VECTORS, require_memory
 
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern)"
-    r"\s+(general|symmetric|skew-symmetric)"
+    r"\s+(general|symmetric|hermitian|skew-symmetric)"
 )
 
 

@@ -29,7 +29,7 @@ def sha256_of_bytes(path: Path) -> str:
 def fingerprint_of_samples(path: Path) -> str:
     """Mirrors of a LIBSVM set differ in white space, so what is compared is the parsed content."""
     matrix, targets, _ = read_libsvm(Text(path), [])
-    return fingerprint(matrix, [float(cell) for cell in targets.cells])
+    return fingerprint(matrix, targets.values.tolist())
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ DATA_SETS = {
         "Golub et al. (1999); Yeung et al. (2005)",
     ),
 }
-BUNDLED = ("diabetes", "photograph", "phantom")  # need no file; the problems that take them know them
+BUNDLED = ("diabetes", "digits", "photograph", "phantom")  # need no file; the problems that take them know them
 
 
 class MissingData(InputError):
@@ -119,8 +119,8 @@ def locate(data: str, notes: list[str]) -> Path:
     if data in BUNDLED:
         raise InputError(f"problem.data={data} does not suit this problem. For a file of that name write ./{data}.")
     for path in (Path(data).expanduser(), *(folder / data for folder in _search_folders())):
-        if path.is_dir():
-            raise InputError(f"problem.data={data} is a folder, not a file.")
+        if path.is_dir() and not any(each.suffix in (".parquet", ".pq") for each in path.rglob("*.p*")):
+            raise InputError(f"problem.data={data} is a folder, and holds no .parquet file.")
         if path.exists():
             return path
     names = [*DATA_SETS, *BUNDLED]

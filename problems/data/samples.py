@@ -8,9 +8,11 @@ import scipy.sparse
 
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, Features, InputError, Matrix, Source
+from optrun.problems.data.columns import CellError, Column
+from optrun.problems.data.features import features
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.scaling import far_origins, moments, rescaled, scale_warnings
-from optrun.problems.data.selection import Table, chosen_positions, features
+from optrun.problems.data.selection import Table, chosen_positions
 from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.linalg import by_columns
 
@@ -70,15 +72,27 @@ def load(keys: SampleKeys, labels: bool | None) -> Samples:
     position = _target_position(table, keys, notes)
     target: Any = table.target if position is None else table.column(position)
     A, names, target = features(table, chosen_positions(table, keys, position), target, keys, notes, warnings)
-    if labels or keys.positive is not None or (labels is None and target.levels):
-        b = target.signs(keys.positive, notes)
-    elif {level.casefold() for level in target.levels} == {"false", "true"}:
-        b = (target.signs(None, []) + 1) / 2
-    else:
-        b = target.numbers(" Name the target with problem.target; for classes use a loss such as logistic.")
+    b = _targets(target, labels, keys, notes)
     A = by_columns(A)
     notes.insert(0, f"{A.shape[0]:,} samples × {A.shape[1]:,} features")
     return Samples(A, b, Features(tuple(names)), source_of(keys.data, notes, A, b, warnings=tuple(warnings)))
+
+
+def _targets(target: Column, labels: bool | None, keys: SampleKeys, notes: list[str]) -> Array:
+    if labels or keys.positive is not None or (labels is None and target.levels and not target.is_numeric):
+        return target.signs(keys.positive, notes)
+    if {level.casefold() for level in target.levels} == {"false", "true"}:
+        return (target.signs(None, []) + 1) / 2
+    try:
+        values = target.numbers(notes)
+    except CellError as error:
+        advice = (
+            "" if error.is_gap else " Name the target with problem.target; for classes use a loss such as logistic."
+        )
+        raise InputError(f"{error}{advice}") from None
+    if target.is_stated_category:
+        notes.append("the target is a category, whose levels this loss takes as numbers")
+    return values
 
 
 def _target_position(table: Table, keys: SampleKeys, notes: list[str]) -> int | None:

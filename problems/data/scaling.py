@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix
-from optrun.problems.linalg import dense
+from optrun.problems.linalg import dense, squared_row_norms
 
 _ROUNDING = 64 * EPSILON  # of a column's size: entries that differ by less differ only by how they were computed
 _SPREAD_OF_SCALES, _OFFSET = 100, 10  # beyond these, gradient steps are ten thousand or a hundred times too short
@@ -58,7 +58,17 @@ def rescaled(A: Matrix, centres: Array, scales: Array) -> Matrix:
     return scipy.sparse.csc_array((entries, A.indices, A.indptr), A.shape)
 
 
+def _has_normalised_rows(A: Matrix) -> bool:
+    """Whether it is sparse, with no row longer than 1 and a typical row not far shorter."""
+    if not scipy.sparse.issparse(A) or not A.nnz:
+        return False
+    lengths = np.sqrt(squared_row_norms(A))
+    return bool(lengths.max() <= 1.01 and np.median(lengths[lengths > 0]) >= 1 / _SPREAD_OF_SCALES)
+
+
 def scale_warnings(A: Matrix, names: list[str], has_intercept: bool) -> list[str]:
+    if _has_normalised_rows(A):  # as text has, whose rare words make small columns that do no harm
+        return []
     names = [*map(repr, names), *["the intercept"] * has_intercept]
     least, greatest = _extremes(A)
     sizes = np.maximum(greatest, -least)

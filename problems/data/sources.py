@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,18 @@ import scipy.sparse
 
 from optrun.problems.core import InputError, Matrix, Source
 from optrun.problems.data import arrays, frames
-from optrun.problems.data.columns import Column
+from optrun.problems.data.decimal_marks import with_decimal_marks
+from optrun.problems.data.delimited import read_delimited
 from optrun.problems.data.keys import TableKeys
+from optrun.problems.data.layout import columns_of
 from optrun.problems.data.libsvm import looks_like_libsvm, read_libsvm
 from optrun.problems.data.named import locate
 from optrun.problems.data.selection import Table, table_of_columns, table_of_matrix
-from optrun.problems.data.tables import read_table
 from optrun.problems.data.text import Text, plain_suffix
 from optrun.problems.data.workbooks import WORKBOOKS, read_sheet
 from optrun.problems.fingerprint import fingerprint
 
+DIGITS_CREDIT = "credit: E. Alpaydin and C. Kaynak (1998), as scikit-learn ships it"
 # Squares of products of entries must stay within float64.
 _LARGEST_ENTRY = 1e50
 
@@ -38,35 +41,37 @@ def source_of(data: Any, notes: list[str], *content: Matrix, warnings: tuple[str
 
 
 def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
-    claimed = [each for each in (getattr(keys, "target", None), *(keys.columns or ())) if isinstance(each, str)]
-    if isinstance(data, tuple | list) and len(data) == 2 and len(np.shape(data[0])) == 2:
+    if isinstance(data, tuple | list) and len(data) == 2 and (frames.is_frame(data[0]) or len(np.shape(data[0])) == 2):
+        frames.require_same_index(*data)
         return _with_target(open_table(data[0], keys, notes), data[1], "b")
+    named = (getattr(keys, "target", None), *(keys.columns or ()), *(keys.categorical or ()))
+    claimed = [each for each in named if isinstance(each, str)]
     if frames.is_frame(data):
         return table_of_columns("the DataFrame", frames.frame_columns(data), claimed, notes)
     if not is_path(data):
-        return _of_matrix("the array", data if scipy.sparse.issparse(data) else np.asarray(data))
+        return _of_matrix("the array", data if scipy.sparse.issparse(data) else arrays.unmasked(data))
     if data == "diabetes":
         return _diabetes(notes)
-
+    if data == "digits":
+        return _digits(notes)
     path = locate(os.fspath(data), notes)
     suffix = plain_suffix(path)
     for key, suffixes in (("sheet", WORKBOOKS), ("arrays", arrays.NAMED_ARRAYS)):
         if getattr(keys, key) is not None and suffix not in suffixes:
             raise InputError(f"problem.{key} is for {', '.join(suffixes)} files, and does not apply to {path}.")
+    if suffix in frames.PARQUET or path.is_dir():
+        return table_of_columns(str(path), frames.read_parquet(path, notes), claimed, notes)
     if suffix in arrays.NAMED_ARRAYS:
         return _of_named_arrays(path, keys, notes)
     if suffix in arrays.SINGLE_ARRAY:
         return _of_matrix(str(path), arrays.read_single_array(path, notes, gaps=True))
     if suffix in WORKBOOKS:
-        columns = read_table(read_sheet(path, keys.sheet, notes), keys, notes, "\t")
-        return table_of_columns(str(path), columns, claimed, notes)
-    if suffix in frames.PARQUET:
-        return table_of_columns(str(path), frames.read_parquet(path, notes), claimed, notes)
+        return table_of_columns(str(path), columns_of(read_sheet(path, keys.sheet, notes), keys, notes), claimed, notes)
     text = Text(path)
     notes += text.notes()
     if suffix not in (".csv", ".tsv") and looks_like_libsvm(text):
         return table_of_matrix(str(path), *read_libsvm(text, notes))
-    return table_of_columns(str(path), read_table(text, keys, notes), claimed, notes)
+    return table_of_columns(str(path), columns_of(read_delimited(text, notes), keys, notes), claimed, notes)
 
 
 def _of_named_arrays(path: Path, keys: TableKeys, notes: list[str]) -> Table:
@@ -90,14 +95,31 @@ def _of_matrix(origin: str, matrix: Matrix) -> Table:
 
 
 def _with_target(table: Table, b: Any, what: str) -> Table:
-    cells = arrays.as_vector(b if scipy.sparse.issparse(b) else np.asarray(b), what)
-    if (rows := len(table.column(0).cells)) != len(cells):
-        raise InputError(
-            f"{table.origin}: A has {rows:,} rows, but needs one row for each of the {len(cells):,} entries of b."
+    if frames.is_frame(b) and len(b.columns) == 1:
+        column = frames.frame_columns(b)[0]
+    else:
+        is_typed = hasattr(b, "iloc") or hasattr(b, "to_arrow") or hasattr(b, "to_pylist")
+        if not is_typed or frames.is_frame(b):
+            b = arrays.as_vector(b if scipy.sparse.issparse(b) else np.asanyarray(b), what)
+        column = frames.typed_column(
+            "b", b.astype(int) if getattr(b, "dtype", None) is np.dtype(bool) else b, table.origin
         )
-    column = frames.typed_column("b", cells.astype(int) if cells.dtype == bool else cells, table.origin)
-    table.target = Column("b", column.cells, column.where, title="b")
+    rows = len(table.column(0).cells)
+    if len(column.cells) != rows + table.closing_rows:
+        raise InputError(
+            f"{table.origin}: A has {rows:,} rows, but needs one row for each of the "
+            f"{len(column.cells):,} entries of b."
+        )
+    table.target = replace(column.only(np.arange(rows)), name="b", title="b")
     return table
+
+
+def _digits(notes: list[str]) -> Table:
+    from sklearn.datasets import load_digits
+
+    notes += [DIGITS_CREDIT, "levels divided by 16"]
+    bunch = load_digits()
+    return _with_target(Table("digits", bunch.feature_names, matrix=bunch.data / 16), bunch.target, "b")
 
 
 def _diabetes(notes: list[str]) -> Table:
@@ -117,7 +139,8 @@ def read_image_or_signal(path: Path, notes: list[str]) -> Matrix:
         matrix = arrays.as_matrix(array.reshape(1, -1) if array.ndim == 1 else array, str(path))
     else:
         table = open_table(path, TableKeys(), notes)
-        matrix = np.column_stack([table.column(j).numbers() for j in range(len(table.names))])
+        columns = with_decimal_marks([table.column(j) for j in range(len(table.names))], TableKeys(), notes, notes)
+        matrix = np.column_stack([column.numbers(notes) for column in columns])
         if matrix.shape[1] == 2 < len(matrix) and (np.diff(matrix[:, 0]) > 0).all():
             notes.append("the first column rises, and is taken for the times of a signal, whose spacing is ignored")
             matrix = matrix[:, 1:].T

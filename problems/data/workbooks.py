@@ -1,4 +1,4 @@
-"""A sheet of a workbook, as the text that saving it would give, so that all tables are understood alike."""
+"""A sheet of a workbook as rows of typed cells. Stored values are read, and no formula is run."""
 
 import re
 import zipfile
@@ -7,7 +7,10 @@ from typing import Any
 
 from optrun.problems.core import InputError
 from optrun.problems.data import arrays
-from optrun.problems.data.text import Text, require_modest_expansion
+from optrun.problems.data.cells import Cell, typed_cell
+from optrun.problems.data.flaws import Flaw, flawed_cells
+from optrun.problems.data.layout import COMMENT, Row, Sheet
+from optrun.problems.data.text import require_modest_expansion
 from optrun.problems.limits import require_memory
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -15,31 +18,49 @@ _NUMBERS_A_CELL = 4
 _XLS_CELLS = 65536 * 256
 
 
-def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Text:
-    """That which is named, or at that position from 0, or else the first that is not empty."""
-    from python_calamine import CalamineWorkbook
+def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
+    """That which is named, or at that position from 0, or else the first that is visible and not empty."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with arrays.reading(path):
         require_memory(_NUMBERS_A_CELL * _most_cells(path), f"The rectangle around the cells of {path}")
         book = CalamineWorkbook.from_path(path)
         names = book.sheet_names
+        visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
         if wanted is None or str(wanted) in names:
-            chosen = names if wanted is None else [str(wanted)]
+            chosen = visible if wanted is None else [str(wanted)]
         elif isinstance(wanted, int) and 0 <= wanted < len(names):
             chosen = [names[wanted]]
         else:
             raise InputError(f"{path} has no sheet {wanted!r}. Its sheets are {', '.join(names)}.")
         sheets = ((name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in chosen)
-        name, rows = next((sheet for sheet in sheets if sheet[1]), (chosen[0], []))
-    others = f", of {', '.join(names)}; problem.sheet chooses another" if len(names) > 1 and wanted is None else ""
+        name, values = next((sheet for sheet in sheets if sheet[1]), ("", []))
+        listing = ", ".join(each if each in visible else f"{each} (hidden)" for each in names)
+        if not values:
+            raise InputError(f"{path} holds no data there. Its sheets are {listing}; problem.sheet chooses one.")
+        grid = _with_flaws([list(map(_cell, row)) for row in values], list(flawed_cells(path, name)))
+    others = f", of {listing}; problem.sheet chooses another" if len(names) > 1 and wanted is None else ""
     notes.append(f"the sheet {name}{others}")
-    return Text(path, "\n".join("\t".join(map(_as_text, row)) for row in rows).encode())
+    return Sheet(str(path), [Row(line, cells, _is_comment(cells)) for line, cells in enumerate(grid, start=1)])
 
 
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
-    return '"' + " ".join(cell.split()).replace('"', '""') + '"' if isinstance(cell, str) and cell else str(cell)
+def _cell(value: Any) -> Cell:
+    return " ".join(value.split()) if isinstance(value, str) else typed_cell(value)
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    first = next((cell for cell in cells if cell != ""), "")
+    return isinstance(first, str) and bool(COMMENT.match(first))
+
+
+def _with_flaws(grid: list[list[Cell]], flaws: list[Flaw]) -> list[list[Cell]]:
+    """They may lie outside the rectangle of the values."""
+    height = max([len(grid), *(row + 1 for row, _, _ in flaws)])
+    width = max([len(grid[0]), *(column + 1 for _, column, _ in flaws)])
+    grid = [[*cells, *[""] * (width - len(cells))] for cells in (*grid, *[[]] * (height - len(grid)))]
+    for row, column, cell in flaws:
+        grid[row][column] = cell
+    return grid
 
 
 def _most_cells(path: Path) -> int:
@@ -65,6 +86,6 @@ def _extent(xml: bytes) -> int:
         row, column = (
             (0, 0) if kind == b"table" else (row + count, 0) if kind == b"table-row" else (row, column + count)
         )
-        if b"value-type" in attributes:
+        if b"value-type" in attributes or b"table:formula" in attributes:
             rows, columns = max(rows, row), max(columns, column)
     return rows * columns

@@ -11,11 +11,11 @@ from optrun.problems.certificates.graphical import feasible_covariance
 from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, Features, InputError, Problem, Source
 from optrun.problems.data import arrays
-from optrun.problems.data.columns import as_key
-from optrun.problems.data.keys import TableKeys
+from optrun.problems.data.features import features
+from optrun.problems.data.keys import TableKeys, override
 from optrun.problems.data.named import locate
 from optrun.problems.data.scaling import is_constant
-from optrun.problems.data.selection import Table, chosen_positions, features, table_of_matrix
+from optrun.problems.data.selection import Table, chosen_positions, table_of_matrix
 from optrun.problems.data.sources import is_path, open_table, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.instances.definite import definite_within, least_weight
@@ -64,7 +64,7 @@ def graphical_lasso(keys: CovarianceKeys, weight: RhoKeys, *, penalize_diagonal:
     weights = np.full(S.shape, facts["rho"])
     if not penalize_diagonal:
         np.fill_diagonal(weights, 0)
-    loss, g = _loss_with_minimiser(S, weights, names, penalize_diagonal), SymmetricL1(weights)
+    loss, g = _loss_with_minimiser(S, weights, names, keys.drop or [], penalize_diagonal), SymmetricL1(weights)
     return Problem(
         loss,
         g,
@@ -160,17 +160,20 @@ def _read_covariance(keys: TableKeys, content: Content | None) -> tuple[Array, l
     if S.any() and cholesky(S + _PRINTED_ROUNDING * np.abs(S).max() * np.eye(p)) is None:
         least = scipy.linalg.eigvalsh(S, subset_by_index=(0, 0))[0]
         notes.append(f"S is indefinite, with the eigenvalue {least:.2g}, so a minimiser exists only for ρ large enough")
-    return S, names, source_of(data, [f"a covariance of {p:,} variables", *notes], S)
+    return S, names, source_of(data, [f"a covariance of {p:,} variables", *notes], S, warnings=tuple(warnings))
 
 
-def _loss_with_minimiser(S: Array, weights: Array, names: list[str] | None, penalize_diagonal: bool) -> LogDet:
+def _loss_with_minimiser(
+    S: Array, weights: Array, names: list[str] | None, dropped: list[Any], penalize_diagonal: bool
+) -> LogDet:
     """There is one just when some W ≻ 0 lies within the weights of S."""
     variances = S.diagonal() + weights.diagonal()
     if variances.min() <= 0:
-        name = as_key(names[variances.argmin()]) if names else variances.argmin()
+        name = names[variances.argmin()] if names else int(variances.argmin())
         raise InputError(
             f"Variable {name} is constant and its diagonal entry is not penalised, so F has no minimiser. "
-            f"Leave it out with problem.drop=[{name}], or use problem.penalize_diagonal=true with ρ above 0."
+            f"Leave it out with {override('drop', [*dropped, name])}, "
+            "or use problem.penalize_diagonal=true with ρ above 0."
         )
     factor = cholesky(feasible_covariance(S, weights))
     if factor is not None and (factor.diagonal() ** 2 > 1e-12 * variances).all():

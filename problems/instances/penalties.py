@@ -9,12 +9,11 @@ import numpy as np
 
 from optrun.problems.capabilities import constraint_of
 from optrun.problems.core import Array, Features, InputError
-from optrun.problems.data.columns import as_key
-from optrun.problems.data.keys import Name
+from optrun.problems.data.keys import Name, override
 from optrun.problems.heeding import keys_read
 from optrun.problems.instances.groups import Groups
 from optrun.problems.instances.weights import RhoKeys, choose_rho
-from optrun.problems.parameters import AboveOne, Count, NonNegative, Positive, ProperFraction
+from optrun.problems.parameters import AboveOne, Count, NonNegative, Positive, Share
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
 from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
@@ -37,7 +36,7 @@ class PenaltyKeys(RhoKeys):
     regulariser: RegulariserName = "l1"
     """In Python also any object with value and prox, which then brings its own weight."""
     weights: list[NonNegative] | None = None
-    l1_ratio: ProperFraction = 0.5
+    l1_ratio: Share = 0.5
     power: AboveOne = 1.5
     delta: Positive = 0.1
     lower: float = -0.2
@@ -78,7 +77,7 @@ def penalty(keys: PenaltyKeys, names: Sequence[str], pull: Array | None) -> tupl
     }
     unit, rho_max = kinds[name](1.0), None
     if pull is not None and name == "elastic_net":
-        rho_max = float(np.abs(pull).max()) / keys.l1_ratio
+        rho_max = float(np.abs(pull).max()) / keys.l1_ratio if keys.l1_ratio else None
     elif pull is not None and name in _NORMS and (name == "sorted_l1" or np.all(getattr(unit, "weights", 1))):
         rho_max = unit.gauge(pull)
     if name in _WITHOUT_RHO:
@@ -96,7 +95,7 @@ def remarks(keys: PenaltyKeys, features: Features) -> tuple[list[str], list[str]
         notes.append(groups.in_words(features.names, keys.weights))
         warnings += [
             f"the groups split the levels of {column!r}, so what is selected depends on how they are spelt. "
-            f'To keep them together: "problem.groups=[[{as_key(column)}]]"'
+            f"To keep them together: {override('groups', [[column]])}"
             for column in groups.split_categories(features.names)
         ]
     if keys.regulariser in _BOUNDING and np.any(features.scales != 1):

@@ -74,17 +74,25 @@ def _draw_signals(runs: dict[str, Run], pictures: dict[str, Array], group: Group
 
 
 def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot: Any) -> None:
-    """The rows of H in M ≈ WH, as images: the last rows of x, by columns."""
+    """The rows of H in M ≈ WH, which end x by columns: as images, or else as the rows of a heat map."""
     rank = next(iter(runs.values())).solution["x"].shape[1]
-    height = len(runs) * (plot.width / rank + 2.6 * plot.font_size / 72) + 4 * plot.font_size / 72
+    side = plot.width / (rank if len(shape) == 2 else 4)
+    height = len(runs) * (side + 2.6 * plot.font_size / 72) + 4 * plot.font_size / 72
     with figure_file(path, plot, plot.width, height) as figure:
         for axes, (name, run) in zip(figure.subplots(len(runs), squeeze=False).ravel(), runs.items(), strict=True):
             parts = run.solution["x"][-shape.prod() :].T
-            tiles = [np.pad(part.reshape(shape) / (part.max() or 1), 1, constant_values=np.nan) for part in parts]
-            axes.imshow(np.hstack([tile[1:-1, 1:] for tile in tiles]), cmap="magma", interpolation="nearest")
+            parts = np.array([part / (part.max() or 1) for part in parts])
             axes.set_title(name)
+            if len(shape) == 1:
+                axes.imshow(parts, cmap="magma", interpolation="nearest", aspect="auto")
+                axes.set(xlabel="column of M", ylabel="part", yticks=range(0, rank, 1 + rank // 8))
+                axes.xaxis.get_major_locator().set_params(integer=True)
+                axes.grid(False)
+                continue
+            tiles = [np.pad(part.reshape(shape), 1, constant_values=np.nan) for part in parts]
+            axes.imshow(np.hstack([tile[1:-1, 1:] for tile in tiles]), cmap="magma", interpolation="nearest")
             axes.set_axis_off()
-        add_heading(figure, title, ["each part is scaled to its brightest pixel"], plot)
+        add_heading(figure, title, ["each part is scaled to its greatest entry"], plot)
 
 
 def _draw_matrices(

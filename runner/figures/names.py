@@ -120,6 +120,7 @@ _READING = (
     "decimal",
     "columns",
     "drop",
+    "categorical",
     "missing",
     "positive",
     "content",
@@ -221,6 +222,8 @@ def problem_in_words(
         _LOSSES.get(str(loss), "linear model")
     )
     name = {"ℓ₁ least squares": "Lasso", "group-sparse least squares": "Group lasso"}.get(name, name)
+    if kind == "nmf" and node.get("data"):
+        name = "Non-negative factorisation"
     if data.get("rho") == 0:
         name = {"lasso": "Least squares", "ridge": "Least squares", "logistic": "Logistic regression"}.get(kind, name)
     parts = [name[0].upper() + name[1:] if name[0] not in "ℓx2" else name]

@@ -14,9 +14,10 @@ _SAMPLES = _TABLE | {
     "correlation": 0.0,
     "condition": None,
 }
-# The keys that format 2 added to each problem, at the values that describe a run of format 1.
-_ADDED_KEYS: dict[str, dict[str, Any]] = {
-    **dict.fromkeys(("lasso", "ridge", "logistic", "simplex"), _SAMPLES),
+_WITH_SAMPLES = ("lasso", "ridge", "logistic", "simplex")
+# The keys that each format added to each problem, at the values that describe an older run.
+_ADDED_IN_2: dict[str, dict[str, Any]] = {
+    **dict.fromkeys(_WITH_SAMPLES, _SAMPLES),
     "least_squares": _SAMPLES | {"group_size": 2, "groups": None, "radius": 1.0},
     "graphical_lasso": _TABLE,
     **{name: {"arrays": None, "page": None} for name in ("tv_denoise", "poisson_deblur")},
@@ -24,13 +25,20 @@ _ADDED_KEYS: dict[str, dict[str, Any]] = {
 }
 
 
+_ADDED_IN_3: dict[str, dict[str, Any]] = {
+    **{name: {"categorical": None} for name in (*_WITH_SAMPLES, "least_squares", "linear_model", "graphical_lasso")},
+    "nmf": _TABLE | dict.fromkeys(("data", "header", "decimal", "categorical")),
+}
+
+
 def current_config(config: dict[str, Any], version: int) -> dict[str, Any]:
     """With the new keys written out, an old run and a new one of the same problem have the same config."""
-    if version >= 2:
-        return config
-    problem = config["problem"]
-    added = _ADDED_KEYS.get(str(problem.get("_target_")).removeprefix("optrun.problems."), {})
-    return config | {"problem": problem | {key: value for key, value in added.items() if key not in problem}}
+    problem = dict(config["problem"])
+    name = str(problem.get("_target_")).removeprefix("optrun.problems.")
+    for added_in, keys in ((2, _ADDED_IN_2), (3, _ADDED_IN_3)):
+        if version < added_in:
+            problem |= {key: value for key, value in keys.get(name, {}).items() if key not in problem}
+    return config | {"problem": problem}
 
 
 def current_info(info: dict[str, Any]) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def test_a_table_of_words_alone_loses_no_row_to_a_header():
     [
         (FRAME.assign(hits=["lots", *FRAME.hits[1:]]).iloc[::-1], {}, r"line 31: .*'lots'.*problem.drop=\[hits\]"),
         (FRAME.assign(league=PLAYERS), {}, r"30 different texts.*problem.drop=\[league\]"),
-        (FRAME.assign(league=["5%", "10%"] * 15), {}, "'5%', which is not a finite number"),
+        (FRAME.assign(league=["<5", "<10"] * 15), {}, "'<5', which is not a finite number"),
         (FRAME.assign(league=[None, *FRAME.league[1:]]), {}, "line 2: .*missing value.*problem.missing=drop"),
         (FRAME, {"target": "region"}, "third class.*problem.positive="),
         (FRAME, {"target": "region", "positive": "North"}, "no class of column 'region', which has east, south, west"),
