@@ -23,7 +23,7 @@ lint: $(VENV)/.development
 	mkdir -p build/typing/optrun
 	for part in conf problems runner solvers; do ln -sfn ../../../$$part build/typing/optrun/$$part; done
 	MYPYPATH=build/typing $(BIN)/mypy -p optrun
-
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
 # EXPERIMENTS narrows these three: names, or --quick.
 figures: $(VENV)/.development
 	$(BIN)/python benchmarks/figures.py draw $(EXPERIMENTS)

@@ -10,7 +10,7 @@ from sklearn.linear_model import Lasso, LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from libraries import data_of, mean_weight
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.solvers import SAGA, CoordinateDescent
 from peers import build
 

@@ -18,8 +18,8 @@ from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.console import Console
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.measuring.reference import from_evidence
 from optrun.runner.references.search import solve_for_reference
-from optrun.runner.references.value import from_evidence
 from optrun.runner.storage.trace import TraceWriter
 from optrun.solvers import Iterate, ProximalGradient
 

@@ -1,6 +1,6 @@
 """Problems, and the parts from which to make your own. The names listed here are public."""
 
-from optrun.problems.core import InputError, Loss, Problem, Regulariser
+from optrun.problems.core import InputError, Loss, Regulariser
 from optrun.problems.data.samples import read_samples
 from optrun.problems.instances.course import (
     analytic_centre,
@@ -14,38 +14,70 @@ from optrun.problems.instances.course import (
 from optrun.problems.instances.factorisation import nmf
 from optrun.problems.instances.graphical import graphical_lasso
 from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
+from optrun.problems.instances.inverse import basis_pursuit, restoration, trend_filter
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.linear_models import (
+    AbsoluteDeviation,
+    Hinge,
+    HuberLoss,
+    LeastSquares,
+    Logistic,
+    PoissonLoss,
+    Quantile,
+    SquaredHinge,
+)
+from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.regularisers.rules import Conjugate, Precomposed, Scaled, SeparableSum
+from optrun.problems.losses.soft_maxima import LogSumExp, Multinomial
+from optrun.problems.problem import Problem
+from optrun.problems.regularisers.norms import GroupL1, SortedL1
 from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
-from optrun.problems.regularisers.sets import Box, Simplex
-from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
-from optrun.problems.regularisers.total_variation import ChainVariation
+from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
+from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
+from optrun.problems.regularisers.total_variation import ChainVariation, TotalVariation
+from optrun.problems.sums.composite import Precomposed, Sum
+from optrun.problems.sums.rules import Conjugate, Scaled, SeparableSum
 
 __all__ = [
     "L1",
+    "AbsoluteDeviation",
     "Box",
     "ChainVariation",
     "Conjugate",
     "ElasticNet",
+    "GroupL1",
+    "Hinge",
     "Huber",
+    "HuberLoss",
     "InputError",
+    "L1Ball",
+    "L2Ball",
     "LeastSquares",
+    "LogSumExp",
     "Logistic",
     "Loss",
+    "Multinomial",
+    "NuclearBall",
     "NuclearNorm",
+    "PoissonLoss",
     "Power",
     "Precomposed",
     "Problem",
+    "Quantile",
     "Regulariser",
     "SampleLoss",
     "Scaled",
     "SemidefiniteNuclearNorm",
     "SeparableSum",
     "Simplex",
+    "SortedL1",
+    "SquaredDistance",
+    "SquaredHinge",
+    "Sum",
+    "TotalVariation",
     "Zero",
     "analytic_centre",
+    "basis_pursuit",
     "equations",
     "graphical_lasso",
     "lasso",
@@ -59,8 +91,10 @@ __all__ = [
     "poisson_deblur",
     "quadratic_2d",
     "read_samples",
+    "restoration",
     "ridge",
     "simplex",
+    "trend_filter",
     "tv_denoise",
     "worst_function",
 ]

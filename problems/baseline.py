@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem
+from optrun.problems.core import Array
+from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.sums.form import has_prox
 
 BaselineKind = Literal["constant", "origin", "ones", "unit"]
 
@@ -25,12 +27,12 @@ def baseline_of(problem: Problem) -> Baseline:
 def _candidates(problem: Problem) -> Iterator[Baseline]:
     if hasattr(problem.loss, "constant_model_loss"):
         yield Baseline(abs(problem.loss.constant_model_loss()), "constant")
-    yield Baseline(abs(problem.objective(feasible_near(problem, 0.0))), "origin")
-    yield Baseline(abs(problem.objective(feasible_near(problem, 1.0))), "ones")
+    yield Baseline(abs(finite_objective(problem, feasible_near(problem, 0.0))), "origin")
+    yield Baseline(abs(finite_objective(problem, feasible_near(problem, 1.0))), "ones")
     yield Baseline(1.0, "unit")
 
 
 def feasible_near(problem: Problem, level: float) -> Array:
     """The point with this level in every entry; or, where g does not allow that, its prox."""
     g, point = problem.regulariser, np.full(problem.x0.shape, level)
-    return point if math.isfinite(g.value(point)) else g.prox(point, 1.0)
+    return point if math.isfinite(g.value(point)) or not has_prox(g) else g.prox(point, 1.0)

@@ -1,8 +1,7 @@
-"""A problem is min F(x) = f(x) + g(x): a loss, a regulariser, a start and a way to bound F* from below."""
+"""What all else is built from: arrays, the two kinds of term, the meter, and the error for bad input."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -45,8 +44,17 @@ class Meter:
     long inner loop should charge as it goes.
     """
 
-    def charge(self, *, func: float = 0, grad: float = 0, hess: float = 0, prox: float = 0, inner: float = 0) -> None:
-        pass
+    def charge(
+        self,
+        *,
+        func: float = 0,
+        grad: float = 0,
+        hess: float = 0,
+        prox: float = 0,
+        inner: float = 0,
+        product: float | None = None,
+    ) -> None:
+        """Each keyword adds to its count. Unless `product` is given, a gradient stands for its usual products."""
 
     def seconds_left(self) -> float:
         """For handing a time limit to a library that cannot be stopped from outside."""
@@ -70,45 +78,8 @@ class Features:
     names: tuple[str, ...]
     centres: Array | float = 0.0
     scales: Array | float = 1.0
-
-
-_AUTOMATIC: Any = object()
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """min loss(x) + regulariser(x), starting from x0."""
-
-    loss: Loss
-    regulariser: Regulariser
-    x0: Array
-    lower_bound: Callable[[Array], float] | None = _AUTOMATIC
-    """Maps any x to a number that is at most F*, and equal to F* at a minimiser. By default it is derived from
-    the terms, and is None where they do not allow that."""
-    dual_bound: Callable[[Array], float] | None = None
-    """The same from ``Iterate.dual``, for problems whose dual point cannot be had from x."""
-    has_intercept: bool = False
-    """Whether the last entry of x is an intercept."""
-    pictures: Mapping[str, Array] = field(default_factory=dict)
-    """Arrays to draw beside the answer: "true" and "observed"."""
-    facts: Mapping[str, float] = field(default_factory=dict)
-    """Numbers that the config does not show, such as the ρ that a ratio led to."""
-    source: Source | None = None
-    meter: Meter = field(default_factory=Meter)
-    features: Features | None = None
-    test_loss: Loss | None = None
-    """The same loss on the samples that were held out."""
-
-    def __post_init__(self) -> None:
-        from optrun.problems.certificates.choice import own_bounds  # which needs the terms, and they this module
-
-        for term in (self.loss, self.regulariser):
-            if hasattr(term, "check_shape"):
-                term.check_shape(np.shape(self.x0))
-        vars(self).update(own_bounds(self, unset=self.lower_bound is _AUTOMATIC))
-
-    def objective(self, x: Array) -> float:
-        return float(self.loss.value(x)) + float(self.regulariser.value(x))
+    targets: tuple[str, ...] = ()
+    """Where x is a matrix, the class or the target that each of its columns is for."""
 
 
 def dot(u: Array, v: Array) -> float:

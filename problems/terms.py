@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import offers
 from optrun.problems.core import InputError
 
 
@@ -29,6 +30,8 @@ class Term:
 
 def in_double_precision(value: Any, what: str) -> Any:
     """Whole numbers, and whatever is not a number, pass as they are."""
+    if isinstance(value, list) and value and all(isinstance(each, numbers.Real) for each in value):
+        value = np.array(value)
     if isinstance(value, np.generic | np.ndarray) and not value.ndim:
         value = value.item()
     if isinstance(value, complex) or getattr(getattr(value, "dtype", None), "kind", "") == "c":
@@ -53,6 +56,6 @@ def require_broadcast(term: Any, shape: tuple[int, ...], *names: str) -> None:
 
 
 def check_shape(term: Any, shape: tuple[int, ...]) -> None:
-    """A user's term need not have the method."""
-    if isinstance(term, Term):
+    """A user's term need not have the method, and a subclass with its own value may take another shape."""
+    if isinstance(term, Term) and offers(term, "check_shape"):
         term.check_shape(shape)

@@ -7,8 +7,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from optrun.problems.checking import checked_values
-from optrun.problems.core import InputError, Problem
+from optrun.problems.core import InputError
+from optrun.problems.problem import Problem
+from optrun.problems.support.checking import checked_values
 from optrun.runner.config import objects
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 from optrun.runner.config.overrides import key_of, with_paths_quoted

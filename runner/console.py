@@ -13,8 +13,8 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from optrun.problems.compiled import on_compiling
-from optrun.problems.memo import setting
+from optrun.problems.kernels.compiled import on_compiling
+from optrun.problems.support.memo import setting
 from optrun.runner.config.schema import Stop
 
 _BAR_SECONDS = 0.1

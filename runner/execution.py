@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.capabilities import constraint_of, is_convex
-from optrun.problems.checking import nearest
-from optrun.problems.core import Array, InputError, Problem
-from optrun.problems.memo import isolated
+from optrun.problems.core import Array, InputError
+from optrun.problems.isolation import isolated
+from optrun.problems.problem import Problem
+from optrun.problems.support.checking import nearest
 from optrun.runner import interrupts, provenance
 from optrun.runner.config.job import Job
 from optrun.runner.console import Console
@@ -18,11 +19,11 @@ from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.driver import drive, failure
 from optrun.runner.measuring.judging import Outcome
-from optrun.runner.measuring.metrics import OPTIONAL, STATIONARITY, prepared
+from optrun.runner.measuring.metrics import OPTIONAL, prepared
 from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.references.value import NoOptimum
+from optrun.runner.measuring.reference import NoOptimum
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.coefficients import write_coefficients
 from optrun.runner.storage.runs import Run, load_run
@@ -134,6 +135,7 @@ def _first_info(job: Job, parallel: bool) -> dict[str, Any]:
 
 def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Console, info: dict[str, Any]) -> Outcome:
     problem, reference, stop = instance.problem, instance.reference, job.settings.stop
+    error = info["reference"].get("error", "relative_suboptimality")
     is_random, random_state = may_be_random(solver, problem), global_state()
     with (
         provenance.arithmetic_for(job.settings.threads, solver, problem),
@@ -142,7 +144,7 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
 
         def write(row: tuple) -> None:
             writer.append(row)
-            show(row[0], recorder.measured[STATIONARITY] or 0.0 if isinstance(reference, NoOptimum) else row[3], row[5])
+            show(row[0], recorder.measured.get(error) or row[3], row[5])
 
         optimum = reference.evidence.x.copy()
         has_theory = hasattr(solver, "guarantee") and is_convex(problem.loss)
@@ -159,8 +161,8 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
         info["final"] = writer.final()
         info["uncounted"] = recorder.has_moved and not any(map(info["final"].get, trace.COUNTS)) and not info["sampled"]
         if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
-            columns = trace.read_columns(folder, ["iteration", "relative_suboptimality"])
-            info["order"] = observed_order(columns["iteration"], columns["relative_suboptimality"], reference.width)
+            columns = trace.read_columns(folder, ["iteration", error])
+            info["order"] = observed_order(columns["iteration"], columns[error], reference.width)
             info["closeness"] = closeness(problem, recorder.x, reference)
         if guarantee:
             info["theory"] = {
@@ -180,10 +182,12 @@ def _store_answer(problem: Problem, recorder: Recorder, folder: Path) -> None:
     x, intercept = (recorder.x[:-1], recorder.x[-1]) if problem.has_intercept else (recorder.x, None)
     files.write_arrays(folder / "solution.npz", {"x": x} if intercept is None else {"x": x, "intercept": intercept})
     pictures = {**problem.pictures, **_plane(problem, recorder.reference.evidence.x, recorder.path)}
-    if (features := problem.features) and x.ndim == 1:
+    if (features := problem.features) and (x.ndim == 1 or features.targets):
         write_coefficients(folder / "coefficients.csv", x, intercept, features)
     if features and features.names != tuple(map(str, range(len(x)))):
         pictures["names"] = np.array(features.names)
+    if features and features.targets:
+        pictures["targets"] = np.array(features.targets)
     if features and np.ndim(features.scales):
         pictures["scales"] = np.asarray(features.scales)
     if pictures:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import InputError
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import flattened, key_of
 from optrun.runner.instance import Instance

@@ -1,26 +1,28 @@
 """A built problem with its fingerprint and reference, kept while consecutive jobs share it."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from optrun.problems.checking import recipe_of
-from optrun.problems.core import InputError, Problem
-from optrun.problems.duality import is_packaged
-from optrun.problems.fingerprint import fingerprint
+from optrun.problems.capabilities import is_packaged
+from optrun.problems.core import InputError
+from optrun.problems.isolation import isolated
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.memo import isolated, kept_data, setting
+from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.support.checking import recipe_of
+from optrun.problems.support.fingerprint import fingerprint
+from optrun.problems.support.memo import kept_data, setting
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
-from optrun.runner.measuring.metrics import STATIONARITY
+from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
+from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, without_optimum
 from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.search import solve_for_reference
-from optrun.runner.references.value import Evidence, NoOptimum, Reference, without_optimum
 from optrun.solvers import Auto
 
 
@@ -42,7 +44,7 @@ class Instance:
             # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
             self.problem = isolated(built := job.build_problem())
             try:
-                start = isolated(self.problem).objective(self.problem.x0)
+                start = finite_objective(isolated(self.problem), self.problem.x0)
                 _require_gradient_like_x(isolated(self.problem))
             except Exception as error:
                 raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
@@ -106,9 +108,9 @@ class Instance:
         """A user's terms may keep data where no flag can guard them, such as in a module. F then tells."""
         if culprit is None and self.spoilt_by is None:
             return
-        reference, objective = self.reference, isolated(self.problem).objective
+        reference, objective = self.reference, partial(finite_objective, isolated(self.problem))
         known = [(self.problem.x0, reference.start_value)]
-        if not isinstance(reference, NoOptimum):
+        if not (isinstance(reference, NoOptimum) or self.problem.form().constraints):
             known.append((reference.evidence.x, reference.value))
         with np.errstate(all="ignore"):
             is_intact = all(
@@ -152,7 +154,10 @@ class Instance:
             "out_of_time": math.isfinite(reference.evidence.cut_short_at),
             "cached": self.reference_was_cached,
         }
-        description |= {"error": STATIONARITY} if isinstance(reference, NoOptimum) else {}
+        if isinstance(reference, NoOptimum):
+            description["error"] = STATIONARITY
+        elif self.problem.form().constraints:
+            description["error"] = COMBINED
         self.reference_was_cached = True  # for the next job that shares it
         return description
 

@@ -11,16 +11,18 @@ import numpy as np
 
 from optrun.problems import capabilities as can
 from optrun.problems.baseline import baseline_of
-from optrun.problems.certificates.choice import why_not_certified
-from optrun.problems.core import EPSILON, Array, Problem, Regulariser, dot, norm
-from optrun.problems.duality import Unprovable, dual_of
-from optrun.problems.intervals import enclose
+from optrun.problems.core import EPSILON, Array, Regulariser, dot, norm
+from optrun.problems.isolation import isolated
 from optrun.problems.linalg import largest_eigenvalue
-from optrun.problems.memo import isolated
+from optrun.problems.problem import Problem, regulariser_form, why_not_certified
+from optrun.problems.proofs.conjugates import Unprovable, dual_of
+from optrun.problems.proofs.intervals import enclose
+from optrun.problems.regularisers.separable import Zero
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.config.targets import describe_exception
+from optrun.runner.map_checks import tests_of_maps
+from optrun.runner.measuring.reference import Evidence, upper_value
 from optrun.runner.references.search import solve_for_reference
-from optrun.runner.references.value import Evidence
 from optrun.solvers.tools import probe_curvature
 
 _POINTS = 6
@@ -45,11 +47,12 @@ def check_problem(problem: Problem, seed: int, budget: ReferenceBudget) -> list[
         "Hessian": checks.hessian,
         "Lipschitz constant": checks.lipschitz,
         "strong convexity": checks.strong_convexity,
-        "prox of g": lambda: checks.prox(checks.g),
-        "prox of f": lambda: checks.prox(checks.f) if isinstance(checks.f, can.HasProx) else "the loss has none",
-        "norm": checks.is_norm,
-        "conjugate of g": checks.conjugate_of_g,
+        "prox of g": lambda: checks.of_each_term(lambda each: each.prox(each.g)),
+        "prox of f": lambda: checks.prox(checks.f) if can.has(checks.f, can.HasProx) else "the loss has none",
+        "norm": lambda: checks.of_each_term(_Checks.is_norm),
+        "conjugate of g": lambda: checks.of_each_term(_Checks.conjugate_of_g),
         "conjugate of f": checks.conjugate_of_f,
+        **tests_of_maps(checks.problem, checks.rng),
         "lower bound": checks.lower_bound,
     }
     if not can.is_convex(problem.loss):
@@ -119,7 +122,7 @@ class _Checks:
 
     def hessian(self) -> Result:
         f = self.f
-        if not isinstance(f, can.HasHessian):
+        if not can.has(f, can.HasHessian):
             return "the loss has none"
         return self._against_differences(f.gradient, lambda x, direction: f.hessian(x) @ direction)
 
@@ -140,7 +143,7 @@ class _Checks:
 
     def lipschitz(self) -> Result:
         f = self.f
-        if not isinstance(f, can.HasLipschitz):
+        if not can.has(f, can.HasLipschitz):
             return "the loss has none, so fixed steps will backtrack"
         seen = 0.0
         for x in self.points[:3]:  # power iteration by differences finds the stiffest direction
@@ -156,10 +159,10 @@ class _Checks:
 
     def strong_convexity(self) -> Result:
         f = self.f
-        if not isinstance(f, can.HasStrongConvexity) or not (claimed := f.strong_convexity()):
+        if not can.has(f, can.HasStrongConvexity) or not (claimed := f.strong_convexity()):
             return "the loss claims none"
         seen = min(dot(f.gradient(x) - f.gradient(y), x - y) / dot(x - y, x - y) for x, y in self._pairs())
-        if isinstance(f, can.HasHessian):  # random pairs miss the flattest direction; descent on dᵀHd finds it
+        if can.has(f, can.HasHessian):  # random pairs miss the flattest direction; descent on dᵀHd finds it
             hessian, d = f.hessian(self.points[1]), self._direction()
             step = 1 / largest_eigenvalue(hessian.__matmul__, d.shape)
             for _ in range(300):
@@ -167,6 +170,17 @@ class _Checks:
                 d = d - 0.9 * step * image
                 d = d / norm(d)
         return seen >= claimed * (1 - 1e-6), f"μ = {claimed:.6g}; the least curvature seen is {seen:.6g}"
+
+    def of_each_term(self, test: Callable[["_Checks"], Result]) -> Result:
+        """A sum is as sound as its terms are, each in the space that it lives in."""
+        form = regulariser_form(self.problem)
+        if not (form.pieces and hasattr(self.g, "parts")):
+            return test(self)
+        terms = [(form.anchor, self.problem.x0), *((p.function, p.map.apply(self.problem.x0)) for p in form.pieces)]
+        alone = [Problem(Zero(), term, start, lower_bound=None) for term, start in terms]
+        results = [(type(each.regulariser).__name__, test(_Checks(each, self.rng, self.budget))) for each in alone]
+        judged = [(result[0], f"{name}: {result[1]}") for name, result in results if not isinstance(result, str)]
+        return min(judged, key=lambda result: result[0]) if judged else results[0][1]
 
     def prox(self, term: Regulariser) -> Result:
         """z = prox(v, t) is right if and only if term(u) ≥ term(z) + (v − z)ᵀ(u − z)/t for every u."""
@@ -189,7 +203,7 @@ class _Checks:
                 for u in rivals + [z + 0.01 * (rival - z) for rival in rivals]:
                     size = abs(value) + norm(v - z) * (norm(u) + norm(z) + norm(v)) / t + 1e-6 * dot(v, v) / t
                     worst = max(worst, (value + dot(v - z, u - z) / t - term.value(u)) / (size or 1))
-        tolerance = 1e-5 if isinstance(term, can.IterativeProx) else 1e-9
+        tolerance = 1e-5 if can.has(term, can.IterativeProx) else 1e-9
         return worst <= tolerance, f"its optimality condition is off by {worst:.1e}"
 
     def _samples(self) -> Iterator[Array]:
@@ -216,8 +230,8 @@ class _Checks:
         pairs = [(z := self.g.prox(v.copy(), 1.0), v - z, norm(v)) for v in self._samples()]
         worst = 0.0
         for (_, u, length), stretch in itertools.product(pairs, (1.0, 1.01, 3.0)):
-            share = stretch / max(1.0, dual.gauge(enclose(stretch * u.ravel())) * (1 + 1e-14))
-            claimed = dual.conjugate(enclose(share * u.ravel()))
+            share = stretch / max(1.0, dual.excess(enclose(stretch * u.ravel())) * (1 + 1e-14))
+            claimed = dual.value(enclose(share * u.ravel()))
             floor = max(dot(share * u, other) - self.g.value(other) for other, *_ in pairs)
             size = abs(claimed) + length * norm(u) + 1e-5 * length**2
             errors = [floor - claimed] + ([claimed - floor, (1 - share) * norm(u) * length] if stretch == 1 else [])
@@ -236,7 +250,9 @@ class _Checks:
                 else (seen >= least, f"least_value = {least:g}; f reaches {seen:.6g}")
             )
         worst, (low, high) = 0.0, f.slope_range(f.b)
-        for z in (f.A @ x for x in self.points):
+        if not can.offers(f, "conjugates"):
+            return "the loss has a value of its own, so the conjugate that it inherits is not used"
+        for z in map(f.scores, self.points):
             y = np.clip(f.slopes(z, f.b), low, high)
             terms = np.array([f.losses(z, f.b), f.conjugates(y, f.b), -y * z])
             worst = float(np.maximum(worst, np.abs(terms.sum(axis=0)).sum() / (np.abs(terms).sum() or 1)))
@@ -253,7 +269,7 @@ class _Checks:
         if problem.lower_bound is None and problem.dual_bound is None:
             return f"there is none, so F* will not be certified: {why_not_certified(problem, problem.x0)}"
         evidence = self._evidence
-        best = problem.objective(evidence.x)
+        best = upper_value(problem, evidence)
         scale = max(abs(best), 1e-6 * baseline_of(problem).size)
         bound = problem.dual_bound if evidence.witness_is_dual else problem.lower_bound
         bounds = [bound(evidence.witness)] if bound else []

@@ -16,10 +16,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
-from optrun.problems.compiled import digest_of_sources
+from optrun.problems.kernels.compiled import digest_of_sources
+from optrun.problems.kernels.threads import allowed_threads
 from optrun.problems.linalg import skipping_zeros
-from optrun.problems.memo import setting
-from optrun.problems.threads import allowed_threads
+from optrun.problems.support.memo import setting
 from optrun.solvers.tuned.auto import has_threaded_kernels
 
 _PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", "skglm", "celer")

@@ -21,12 +21,13 @@ from optrun.solvers.newton.plain import NewtonRaphson, ProjectedNewton
 from optrun.solvers.peers import Peer
 from optrun.solvers.scipy_methods import Scipy
 from optrun.solvers.splitting.douglas_rachford import ADMM, DouglasRachford
-from optrun.solvers.splitting.primal_dual import DualFista, PrimalDual
+from optrun.solvers.splitting.primal_dual import PD3O, CondatVu, DualFista, LinearisedADMM, PrimalDual
 from optrun.solvers.splitting.proximal_point import AugmentedLagrangian, ProximalPoint
 from optrun.solvers.tuned.auto import Auto
 
 __all__ = [
     "ADMM",
+    "PD3O",
     "POGM",
     "SAGA",
     "SGD",
@@ -36,6 +37,7 @@ __all__ = [
     "Anderson",
     "AugmentedLagrangian",
     "Auto",
+    "CondatVu",
     "CoordinateDescent",
     "DouglasRachford",
     "DualFista",
@@ -44,6 +46,7 @@ __all__ = [
     "GradientDescent",
     "Guarantee",
     "Iterate",
+    "LinearisedADMM",
     "MirrorDescent",
     "Need",
     "NewtonRaphson",

@@ -6,9 +6,9 @@ from typing import Literal, cast
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem
-from optrun.problems.losses.factorisation import Factorisation
-from optrun.problems.regularisers.separable import NonNegativeL1
+from optrun.problems.capabilities import IsFactorisation, IsLinearOnOrthant, has
+from optrun.problems.core import Array
+from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, Need
 
 # In one factor X, the objective is ½⟨X, XG⟩ − ⟨X, B⟩ + ⟨w, X⟩ over X ≥ 0. Each update takes X, G, B and w.
@@ -36,7 +36,7 @@ def multiplicative(X: Array, G: Array, B: Array, w: Array) -> Array:
 _UPDATES: dict[str, Callable[..., Array]] = {"palm": palm, "hals": hals, "multiplicative": multiplicative}
 FACTORISATION = Need(
     "a non-negative factorisation",
-    lambda problem: isinstance(problem.loss, Factorisation) and isinstance(problem.regulariser, NonNegativeL1),
+    lambda problem: has(problem.loss, IsFactorisation) and has(problem.regulariser, IsLinearOnOrthant),
 )
 
 
@@ -49,11 +49,11 @@ class Alternating:
         return [FACTORISATION]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, update = cast(Factorisation, problem.loss), _UPDATES[self.update]
-        W, V = f.factors(problem.x0)  # V is Hᵀ
-        on_W, on_V = f.factors(cast(NonNegativeL1, problem.regulariser).weights)
+        f, update = cast(IsFactorisation, problem.loss), _UPDATES[self.update]
+        M, (W, V) = f.product(), f.factors(problem.x0)  # V is Hᵀ
+        on_W, on_V = f.factors(cast(IsLinearOnOrthant, problem.regulariser).linear_weights())
         while True:
-            W = update(W, V.T @ V, f.M @ V, on_W)
-            V = update(V, W.T @ W, f.M.T @ W, on_V)
+            W = update(W, V.T @ V, M @ V, on_W)
+            V = update(V, W.T @ W, M.T @ W, on_V)
             problem.meter.charge(grad=1, prox=1)
             yield Iterate(np.vstack([W, V]))

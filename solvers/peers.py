@@ -11,13 +11,15 @@ from typing import Any, ClassVar, Literal, cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, Problem
+from optrun.problems.core import Array
 from optrun.problems.linalg import symmetric_part
 from optrun.problems.losses.linear_models import LeastSquares, Logistic
 from optrun.problems.losses.log_det import LogDet
-from optrun.problems.parameters import AboveOne, Positive
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, SymmetricL1
+from optrun.problems.support.parameters import AboveOne, Positive
 from optrun.solvers.core import Iterate, Need
+from optrun.solvers.structures import has_plain_l1, is_graphical_lasso, is_least_squares, is_logistic
 
 Library = Literal["sklearn", "liblinear", "skglm", "celer"]
 Fit = Callable[[int, float], Array]  # a fresh run, with the library's max_iter and tol
@@ -150,19 +152,16 @@ def _rho(problem: Problem) -> float:
 
 
 def _kind(problem: Problem) -> str | None:
-    f, g = problem.loss, problem.regulariser
-    if not isinstance(g, L1 | SymmetricL1) or _rho(problem) == 0:
+    if is_graphical_lasso(problem) and not hasattr(problem.loss, "definite"):
+        return "the graphical lasso" if _rho(problem) and len(problem.x0) > 1 else None
+    if not (has_plain_l1(problem) and _rho(problem)):
         return None
-    weights = np.broadcast_to(g.weights, problem.x0.shape)
-    if type(f) is LogDet:
-        return "the graphical lasso" if len(weights) > 1 else None
+    weights = np.broadcast_to(cast(L1, problem.regulariser).weights, problem.x0.shape)
     if np.ptp(weights[:-1] if problem.has_intercept else weights):
         return None
-    if np.any(getattr(f, "ridge_weights", 0)):
-        return None
-    if type(f) is Logistic and f.mean:
+    if is_logistic(problem) and cast(Logistic, problem.loss).mean:
         return "ℓ₁ logistic regression" + " without intercept" * (not problem.has_intercept)
-    return "the lasso" if type(f) is LeastSquares else None
+    return "the lasso" if is_least_squares(problem) else None
 
 
 def _imports(module: str) -> bool:

@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from optrun.problems.capabilities import Coordinatewise
-from optrun.problems.core import Array, Problem
-from optrun.problems.memo import remember_last
+from optrun.problems.capabilities import Coordinatewise, has
+from optrun.problems.core import Array
+from optrun.problems.problem import Problem
+from optrun.problems.support.memo import remember_last
 from optrun.solvers import needs
 from optrun.solvers.core import Need
 
@@ -25,7 +26,7 @@ _ENDLESS = 2**31 - 1  # the runner does the stopping
 _BOX = Need(
     "a smooth problem, or one with bounds only",
     lambda problem: (
-        isinstance(g := problem.regulariser, Coordinatewise) and not np.any(g.coordinate_form(problem.x0.size)[:2])
+        has(g := problem.regulariser, Coordinatewise) and not np.any(g.coordinate_form(problem.x0.size)[:2])
     ),
 )
 

@@ -1,11 +1,14 @@
 """Small steps that methods of every family take."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from optrun.problems.capabilities import Operator, is_finite_everywhere
-from optrun.problems.core import EPSILON, Array, Loss, Problem, Regulariser, dot, norm
+from optrun.problems.core import EPSILON, Array, Loss, Regulariser, dot, norm
+from optrun.problems.problem import Problem
+from optrun.problems.sums.form import has_method
 
 MAX_TRIALS = 200  # of any line search: 2⁻²⁰⁰ is no step at all
 _PROBE_SHARE = 1e-3
@@ -14,9 +17,9 @@ _FAR = 10  # times the problem's own distance
 _SHORTENING = 4
 
 
-def prox_from(g: Regulariser, v: Array, t: float, x: Array) -> Array:
+def prox_from(g: Any, v: Array, t: float, x: Array) -> Array:
     """prox_{tg}(v). An iterative prox is solved to a fixed share of the move from x, so that it leaves no floor."""
-    return g.prox_near(v, t, x) if hasattr(g, "prox_near") else g.prox(v, t)
+    return g.prox_near(v, t, x) if has_method(g, "prox_near") else g.prox(v, t)
 
 
 def prox_step(g: Regulariser, x: Array, gradient: Array, t: float) -> Array:

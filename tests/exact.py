@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.ndimage
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
+from matrices import matrix_of
 
 from optrun.problems.linalg import dense
 
@@ -41,10 +42,39 @@ PHI = {
 }
 
 
+def times(A, x):
+    product = arb_mat(A.tolist()) * arb_mat(x.reshape(len(x), -1).tolist())
+    return np.array(product.tolist(), dtype=object).reshape(len(A), *x.shape[1:])
+
+
+def image(term, x):
+    """Of a Precomposed. The entries of a Fourier or a wavelet transform are rounded to float64."""
+    return times(matrix_of(term.L, x.shape), x.ravel()) + balls(term.y)
+
+
+def solving(term, x):
+    """x, moved along the rows of A until it solves the equations Ax = b of a Precomposed Box."""
+    A = matrix_of(term.L, x.shape)
+    rows, missing = arb_mat(A.tolist()), balls(term.h.lower) - image(term, x)
+    move = rows.transpose() * (rows * rows.transpose()).solve(arb_mat(missing[:, None].tolist()), nonstop=True)
+    return x + np.array(move.tolist(), dtype=object).ravel()
+
+
+def is_equations(term):
+    return type(getattr(term, "h", None)).__name__ == "Box"
+
+
 def loss(f, x):
     name = type(f).__name__
+    if name == "Zero":
+        return arb(0)
+    if name == "Precomposed":
+        return loss(f.h, image(f, x))
+    if name == "LogSumExp":
+        return f.smoothing * sum((entry / f.smoothing).exp() for entry in x).log()
     if name == "SquaredDistance":
-        return (balls(f.mask) * (x - balls(f.Y)) * (x - balls(f.Y))).sum() / 2
+        residual = x.reshape(f.Y.shape) - balls(f.Y)
+        return (balls(f.mask) * residual * residual).sum() / 2
     if name == "LogDet":
         return (balls(f.S) * x).sum() - arb_mat(x.tolist()).det().log()
     if name == "PlaneLogistic":
@@ -54,7 +84,11 @@ def loss(f, x):
         K = np.array([scipy.ndimage.convolve(unit, f.blur.psf, mode="wrap").ravel() for unit in units]).T
         z = balls(K) @ x.ravel() + f.background
         return sum(z - y * z.log() if y else z for z, y in zip(z, f.counts.ravel().tolist(), strict=True))
-    total = sum(PHI[name](f, z, b) for z, b in zip(balls(dense(f.A)) @ x, balls(f.b), strict=True))
+    scores = times(dense(f.A), x if f.b.ndim == 2 else x.ravel())
+    if name == "Multinomial":
+        total = sum(sum(entry.exp() for entry in z).log() - z[b.argmax()] for z, b in zip(scores, f.b, strict=True))
+    else:
+        total = sum(PHI[name](f, z, b) for z, b in zip(scores.ravel(), balls(f.b).ravel(), strict=True))
     return total / (len(f.b) if f.mean else 1) + (balls(f.ridge_weights) * x * x).sum() / 2
 
 
@@ -70,13 +104,24 @@ def feasible_and_penalty(g, x):
     name = type(g).__name__
     if "WithIntercept" in name:
         head, value = feasible_and_penalty(g.g, x[:-1])
-        return np.append(head, arb(max(x[-1], g.least))), value
+        return np.concatenate([head, balls(np.maximum(x[-1:], g.least))]), value
     if name == "NonNegative":
         return feasible_and_penalty(g.g, np.maximum(x, 0))
+    if name in ("Sum", "Precomposed"):
+        terms = getattr(g, "terms", [g])
+        for box in (term for term in terms if type(term).__name__ == "Box"):
+            x = box.project(x)
+        x = balls(x)
+        for term in filter(is_equations, terms):
+            x = solving(term, x)
+        plain = [
+            (term.h, image(term, x)) if hasattr(term, "h") else (term, x) for term in terms if not is_equations(term)
+        ]
+        return x, sum(penalty_inside(term, z) for term, z in plain)
     if hasattr(g, "coordinate_form"):
-        l1, l2, lower, upper = g.coordinate_form(x.size)
-        x = balls(np.clip(x, lower, upper))
-        return x, (balls(l1) * abs(x) + balls(l2) * x * x / 2).sum()
+        _, _, lower, upper = g.coordinate_form(x.size)
+        x = balls(np.clip(x.ravel(), lower, upper)).reshape(x.shape)
+        return x, penalty_inside(g, x)
     if name == "SemidefiniteNuclearNorm":
         values, vectors = np.linalg.eigh(x.reshape(g.rows, -1))
         factor = balls(vectors * np.sqrt(values * (values > 1e-13 * values.max())))
@@ -86,27 +131,39 @@ def feasible_and_penalty(g, x):
         case "Simplex":
             return x / x.sum(), 0
         case "L1Ball" | "L2Ball":
-            size = (abs(x).sum() if name == "L1Ball" else length(x)).abs_upper()
+            size = (abs(x).sum() if name == "L1Ball" else length(x.ravel())).abs_upper()
             return (x * (g.radius / size) if size > g.radius * (1 - 1e-12) else x), 0
+        case "NuclearBall":
+            size = nuclear_norm(x.reshape(g.rows, -1)).abs_upper()
+            return (x * (g.radius / size) if size > g.radius else x), 0
+    return x, penalty_inside(g, x)
+
+
+def penalty_inside(g, x):
+    """g at balls that meet its constraints."""
+    if hasattr(g, "coordinate_form"):
+        (l1, l2, _, _), x = g.coordinate_form(x.size), x.ravel()
+        return (balls(l1) * abs(x) + balls(l2) * x * x / 2).sum()
+    match type(g).__name__:
         case "SymmetricL1":
-            return x, (balls(g.weights) * abs(x)).sum()
+            return (balls(g.weights) * abs(x)).sum()
         case "Power":
-            return x, g.rho * sum(abs(entry) ** g.power for entry in x if entry != 0)
+            return g.rho * sum(abs(entry) ** g.power for entry in x.ravel() if entry != 0)
         case "Huber":
-            return x, g.rho * sum(huber(entry, g.delta) for entry in x) / g.delta
+            return g.rho * sum(huber(entry, g.delta) for entry in x.ravel()) / g.delta
         case "GroupL1":
             weights = np.broadcast_to(g.weights, g.groups.max() + 1).tolist()
-            return x, g.rho * sum(w * length(x[g.groups == group]) for group, w in enumerate(weights))
+            return g.rho * sum(w * length(x[g.groups == group]) for group, w in enumerate(weights))
         case "SortedL1":
-            return x, (balls(g.weights) * np.array(sorted(abs(x), key=float, reverse=True))).sum()
+            return (balls(g.weights) * np.array(sorted(abs(x.ravel()), key=float, reverse=True))).sum()
         case "NuclearNorm":
-            return x, g.rho * nuclear_norm(x.reshape(g.rows, -1))
+            return g.rho * nuclear_norm(x.reshape(g.rows, -1))
         case "ChainVariation":
-            return x, g.rho * abs(np.diff(x)).sum()
+            return g.rho * abs(np.diff(x)).sum()
     if hasattr(g.differences, "edges"):
-        return x, (balls(g.rho) * abs(np.diff(x.ravel()[g.differences.edges]).ravel())).sum()
+        return (balls(g.rho) * abs(np.diff(x.ravel()[g.differences.edges]).ravel())).sum()
     down, right = np.diff(x, axis=0, append=x[-1:]).ravel(), np.diff(x, axis=1, append=x[:, -1:]).ravel()
-    return x, g.rho * sum(
+    return g.rho * sum(
         length(pair) if g.isotropic else abs(pair[0]) + abs(pair[1]) for pair in zip(down, right, strict=True)
     )
 

@@ -10,13 +10,13 @@ import pandas as pd
 
 from optrun import runner
 from optrun.problems.capabilities import is_convex
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.runner.cli import main
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.measuring.reference import from_evidence, without_optimum
 from optrun.runner.references.search import solve_for_reference
-from optrun.runner.references.value import from_evidence, without_optimum
 
 ROOT = Path(__file__).parent.parent
 SMALL = ("problem.n=30", "problem.p=50")

@@ -4,7 +4,7 @@ import pytest
 
 from audit.judge import judge
 from optrun.problems.certificates.choice import Certificate
-from optrun.runner.references.value import Reference
+from optrun.runner.measuring.reference import Reference
 
 # The first few, and those on which the audit once found a fault.
 SEEDS = [*range(24), 35, 170, 281]
@@ -28,5 +28,5 @@ def test_the_judge_catches_a_scale_that_grows_with_the_start(monkeypatch):
 def test_the_judge_catches_a_lower_bound_that_is_slightly_too_high(monkeypatch):
     honest = Certificate.__call__
     monkeypatch.setattr(Certificate, "__call__", lambda *given: (bound := honest(*given)) + 1e-12 * abs(bound))
-    monkeypatch.setattr("optrun.runner.references.value.min", max, raising=False)  # which would hide it
+    monkeypatch.setattr("optrun.runner.measuring.reference.min", max, raising=False)  # which would hide it
     assert "the lower bound" in faults(range(6))

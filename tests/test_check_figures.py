@@ -3,7 +3,7 @@ import itertools
 
 import pytest
 
-from optrun.solvers.first_order import momentum
+from optrun.solvers import momentum
 from support import ROOT
 
 

@@ -38,7 +38,8 @@ def test_the_python_examples_make_their_figure_and_table(page):
     assert Path("figure.pdf").stat().st_size and "FISTA" in Path("table.tex").read_text()
 
 
-def test_the_group_lasso_in_the_docs_is_the_tested_one_and_short():
-    example = (ROOT / "examples/group_lasso.py").read_text("utf-8")
+@pytest.mark.parametrize(("name", "most_lines"), [("group_lasso", 15), ("inpainting", 10), ("condat_vu", 12)])
+def test_an_example_in_the_docs_is_the_tested_one_and_short(name, most_lines):
+    example = (ROOT / f"examples/{name}.py").read_text("utf-8")
     assert example in (ROOT / "docs/extending.md").read_text("utf-8")
-    assert sum(map(bool, example.splitlines())) <= 15
+    assert sum(map(bool, example.splitlines())) <= most_lines

@@ -1,3 +1,3 @@
-# Projected FISTA on the dual of TV denoising
+# FISTA on the dual of a denoising problem
 _target_: optrun.solvers.DualFista
 restart: false

@@ -1,4 +1,4 @@
-"""Proving that an exact solution of Bᵀy = 0 lies near a given y, where B = AN is the image of some directions N.
+"""Proving that an exact solution of Bᵀy = c lies near a given y, where B = AN is the image of some directions N.
 
 No y of floats solves that equation, and dropping the small singular values of B solves another one. So a basis
 of the columns is proved independent, and every other column is proved to be an exact combination of those.
@@ -14,10 +14,10 @@ import scipy.linalg
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix, norm
-from optrun.problems.duality import Unprovable
-from optrun.problems.intervals import TINY, Interval, around
 from optrun.problems.linalg import dense
-from optrun.problems.verified import Columns, gamma, halves
+from optrun.problems.proofs.conjugates import Unprovable
+from optrun.problems.proofs.intervals import TINY, Interval, around
+from optrun.problems.proofs.verified import Columns, gamma, halves
 
 _MOST_WORK = 4e11  # multiplications in the QR factorisation
 _BLOCK = 2**22  # entries of B that are dense at a time
@@ -27,21 +27,23 @@ _CORRECTIONS = 8
 class Orthogonaliser:
     """With W = diag(weights) and X from a QR factorisation, Q = WBX is proved to have no singular value below ½.
 
-    Then y − WQ(QᵀQ)⁻¹XᵀBᵀy is exactly orthogonal to B, and moves yᵢ by at most weightᵢ·2‖XᵀBᵀy‖.
+    With r = Bᵀy − c, y − WQ(QᵀQ)⁻¹Xᵀr is then an exact solution, and moves yᵢ by at most weightᵢ·2‖Xᵀr‖.
+    `targets` is c, and `used` has the numbers by which a message names the columns of A.
     """
 
-    def __init__(self, A: Matrix, directions: Matrix, weights: Array) -> None:
-        self.used = np.unique(directions.indices)
-        self.A = A if len(self.used) == A.shape[1] else A[:, self.used]
-        self.N, self.weights, self.columns = directions[self.used], weights, Columns(self.A)
+    def __init__(self, A: Matrix, directions: Matrix, targets: Array, weights: Array, used: Array) -> None:
+        self.A, self.N, self.targets, self.weights, self.used = A, directions, targets, weights, used
+        self.columns = Columns(A)
         self.rows = (weights > 0) & (np.asarray((self.A != 0).sum(axis=1)).ravel() > 0)
         count, rows = self.N.shape[1], int(self.rows.sum())
+        self.has_full_rank = False
         self.X: Array | None = None  # where B has full row rank, and only y = 0 is orthogonal to it
         if rows * count * min(rows, count) > _MOST_WORK:
             raise Unprovable(f"{count:,} columns have no penalty, too many to factorise. Any ρ above 0 is certified")
+        if not rows and targets.any():
+            raise Unprovable("no slope has room to move")
         if not rows:
             return
-
         R: Matrix = np.empty((0, count))
         for scale, block in self._blocks():
             R = np.linalg.qr(np.vstack([R, scale * dense(block @ self.N)]), mode="r")
@@ -49,15 +51,18 @@ class Orthogonaliser:
         sizes[sizes == 0] = 1
         R, order = scipy.linalg.qr(R / sizes, mode="r", pivoting=True)
         rank = int(np.sum(np.abs(R.diagonal()) > 16 * count * EPSILON * abs(R[0, 0])))
-        if rank == rows:
+        if rank == rows and not targets.any():
             return
         inverse = scipy.linalg.solve_triangular(R[:rank, :rank], np.eye(rank))
         for position in range(rank, count):
             combination = np.zeros(count)
             combination[order[:rank]], combination[order[position]] = -inverse @ R[:rank, position], 1
             combination[np.abs(combination) < 1e-9] = 0
+            if targets[combination != 0].any():
+                raise self._dependent(np.flatnonzero(self.N @ np.abs(combination)))
             self._require_exact(combination * sizes[order[position]] / sizes)
         self.N, self.X = self.N[:, order[:rank]], inverse / sizes[order[:rank], None]
+        self.targets, self.has_full_rank = targets[order[:rank]], rank == count
         self._require_independent(self.X)
 
     def _blocks(self) -> Iterator[tuple[Array, Matrix]]:
@@ -95,7 +100,7 @@ class Orthogonaliser:
             raise self._dependent(np.unique(self.N.indices))
 
     def _dependent(self, involved: Array) -> Unprovable:
-        names = ", ".join(map(str, self.used[involved[:8]])) + ", …" * (len(involved) > 8)
+        names = ", ".join(map(str, self.used[involved[involved < len(self.used)][:8]])) + ", …" * (len(involved) > 8)
         return Unprovable(
             f"columns {names} (counting from 0) have no penalty and are dependent to within rounding, so F may fall "
             "further along a direction that float64 cannot resolve. Centre and scale them (problem.standardise=true), "
@@ -103,12 +108,12 @@ class Orthogonaliser:
         )
 
     def apply(self, y: Array, low: Array, high: Array) -> tuple[Array, float]:
-        """A y within the limits, nearly orthogonal, and 2‖XᵀBᵀy‖. It must be zero where the weight is."""
+        """A y within the limits, nearly a solution, and 2‖Xᵀr‖."""
         if (X := self.X) is None:
             return np.where(self.rows, 0.0, y), 0.0
         best = y, math.inf
         for _ in range(_CORRECTIONS):
-            residual = along(self.N, self.columns.times(y))
+            residual = along(self.N, self.columns.times(y)) - self.targets
             coordinates = residual.middle @ X
             error = (residual.radius + gamma(len(X)) * np.abs(residual.middle)) @ np.abs(X)
             distance = 2.01 * math.hypot(*(np.abs(coordinates) + error).tolist())

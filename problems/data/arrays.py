@@ -18,8 +18,8 @@ from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.data.matlab import Stored, matlab_arrays
 from optrun.problems.data.matrix_market import read_matrix_market
 from optrun.problems.data.text import Text, plain_suffix, read_bytes
-from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, dense
+from optrun.problems.support.limits import VECTORS, require_memory
 
 NAMED_ARRAYS = (".npz", ".mat")
 SINGLE_ARRAY = (".npy", ".mtx", ".mm")

@@ -185,13 +185,19 @@ class Column:
             raise self._refusal(int(self.missing.argmax()))
         return np.array(self._words)
 
+    @property
+    def _has_words(self) -> bool:
+        return bool(self.levels) and not self.is_numeric
+
+    def labels(self, notes: list[str]) -> list[Any]:
+        """The class of each row: a word in lower case, or a number."""
+        if self._has_words:
+            return [word.casefold() for word in self._complete_words().tolist()]
+        return [int(number) if number.is_integer() else number for number in self.numbers(notes).tolist()]
+
     def signs(self, positive: Any, notes: list[str]) -> Array:
         """Labels as ±1. Of two classes, +1 is by default the larger number, or the later word in the alphabet."""
-        labels: list[Any]
-        if are_words := bool(self.levels) and not self.is_numeric:
-            labels = [word.casefold() for word in self._complete_words().tolist()]
-        else:
-            labels = [int(number) if number.is_integer() else number for number in self.numbers(notes).tolist()]
+        labels = self.labels(notes)
         classes = [label for label, _ in Counter(labels).most_common()]
         if len(classes) == 1:
             raise InputError(
@@ -202,12 +208,13 @@ class Column:
             raise InputError(
                 f"{self.where(labels.index(classes[2]))}: {self} has a third class, {classes[2]!r}, beside "
                 f"{classes[0]!r} and {classes[1]!r} ({len(classes)} in all). Set {override('positive', classes[0])} "
-                "for that class against the rest, or name another column with problem.target."
+                "for that class against the rest, or name another column with problem.target. "
+                "problem=linear_model problem.loss=multinomial fits all the classes."
             )
         chosen: Any = max(classes)
         if positive is not None:
             number = read_amount(positive)
-            chosen = str(positive).casefold() if are_words or not number else number.value
+            chosen = str(positive).casefold() if self._has_words or not number else number.value
         if chosen not in classes:
             known = ", ".join(map(str, sorted(classes)[:_FEW_LEVELS]))
             raise InputError(f"problem.positive={positive} is no class of {self}, which has {known}.")

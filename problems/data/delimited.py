@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from optrun.problems.core import InputError
 from optrun.problems.data.layout import COMMENT, SAMPLE, Row, Sheet, is_number
 from optrun.problems.data.text import Text
-from optrun.problems.limits import require_memory
+from optrun.problems.support.limits import require_memory
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _OPEN_CELL = re.compile(r'(^|[\t;|,] *)"([^"]|"")*$')

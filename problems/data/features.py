@@ -13,7 +13,7 @@ from optrun.problems.data.columns import CellError, Column
 from optrun.problems.data.decimal_marks import with_decimal_marks
 from optrun.problems.data.keys import TableKeys, override
 from optrun.problems.data.selection import Table
-from optrun.problems.limits import require_memory
+from optrun.problems.support.limits import require_memory
 
 _ID = re.compile(r"(?i:(.*[\W_])?(id|index|no|nr|number|obs)\.?)|.*[a-z]I[Dd]|X")
 _SPLIT = re.compile(r"(?i)(is[\W_]?)?(train(ing)?|test(ing)?|val(id(ation)?)?|split|fold)([\W_]?(set|flag))?")
@@ -21,9 +21,9 @@ _FEWEST_FOR_ID = 20  # rows
 
 
 def features(
-    table: Table, chosen: list[int], target: Column | None, keys: TableKeys, notes: list[str], warnings: list[str]
-) -> tuple[Matrix, list[str], Column | None]:
-    """The matrix and the names of the chosen columns, and the target, without any rows that are to be dropped."""
+    table: Table, chosen: list[int], targets: list[Column], keys: TableKeys, notes: list[str], warnings: list[str]
+) -> tuple[Matrix, list[str], list[Column]]:
+    """The matrix and the names of the chosen columns, and the targets, without any rows that are to be dropped."""
     warnings += table.warnings
     stated = {table.position(each, "categorical") for each in keys.categorical or ()}
     matrix, columns = None, {}
@@ -34,19 +34,19 @@ def features(
         columns = {position: table.column(position) for position in chosen}
     for position in stated & columns.keys():
         columns[position] = replace(columns[position], is_stated_category=True)
-    if target and target.name in (table.names[position] for position in stated) and table.target is None:
-        target = replace(target, is_stated_category=True)
+    named = set() if table.targets else {table.names[position] for position in stated}
+    targets = [replace(each, is_stated_category=True) if each.name in named else each for each in targets]
 
-    used = with_decimal_marks([*columns.values(), *filter(None, [target])], keys, notes, warnings)
+    used = with_decimal_marks([*columns.values(), *targets], keys, notes, warnings)
     if keys.missing == "drop" and (rows := _complete_rows(table, used, matrix, notes)) is not None:
         used, matrix = [column.only(rows) for column in used], None if matrix is None else matrix[rows]
-    columns, target = dict(zip(columns, used, strict=False)), target and used[-1]
+    columns, targets = dict(zip(columns, used, strict=False)), used[len(columns) :]
     if matrix is not None:
-        what = table.origin if table.target is None else f"{table.origin}: A"
-        return arrays.checked(matrix, what), [table.names[position] for position in chosen], target
+        what = f"{table.origin}: A" if table.targets else table.origin
+        return arrays.checked(matrix, what), [table.names[position] for position in chosen], targets
     parts = _features_of_columns(table, columns, keys, notes)
     warnings += _warnings_on(table, columns, keys)
-    return np.array(list(parts.values())).T, list(parts), target
+    return np.array(list(parts.values())).T, list(parts), targets
 
 
 def _complete_rows(table: Table, columns: list[Column], matrix: Matrix | None, notes: list[str]) -> Array | None:

@@ -10,7 +10,7 @@ from optrun.problems.data import arrays
 from optrun.problems.data.cells import typed_cell
 from optrun.problems.data.columns import Column
 from optrun.problems.data.text import read_bytes
-from optrun.problems.limits import require_memory
+from optrun.problems.support.limits import require_memory
 
 PARQUET = (".parquet", ".pq")
 

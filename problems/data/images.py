@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.data import arrays
 from optrun.problems.data.tiff import read_tiff
-from optrun.problems.limits import VECTORS, require_memory
+from optrun.problems.support.limits import VECTORS, require_memory
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 _LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601

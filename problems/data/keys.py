@@ -5,8 +5,8 @@ import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from optrun.problems.heeding import Keys
-from optrun.problems.parameters import AtLeastOne, BelowOne, Correlation, Count, Fraction
+from optrun.problems.support.heeding import Keys
+from optrun.problems.support.parameters import AtLeastOne, BelowOne, Correlation, Count, Fraction
 
 Name = str | int  # of a column, or its position
 _BARE = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][\w.]*|[1-9]\d*|0", re.ASCII)
@@ -30,7 +30,7 @@ class TableKeys(Keys):
 @dataclass(frozen=True, kw_only=True)
 class SampleKeys(TableKeys):
     seed: int = 0
-    target: Name | None = None
+    target: Name | list[Name] | None = None
     positive: str | bool | int | float | None = None
     intercept: bool = False
     test_fraction: BelowOne = 0.0

@@ -13,8 +13,8 @@ import scipy.sparse
 from optrun.problems.core import InputError, Matrix
 from optrun.problems.data.columns import Column
 from optrun.problems.data.text import Text
-from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns
+from optrun.problems.support.limits import VECTORS, require_memory
 
 _PAIR = r"[0-9]{1,18}:[^\s:_]+"
 _LINE = re.compile(rf"([^\s:]+)(?:\s+qid:\d+)?((?:\s+{_PAIR})*)")

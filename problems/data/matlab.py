@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import InputError, Matrix
-from optrun.problems.limits import VECTORS, require_memory
+from optrun.problems.support.limits import VECTORS, require_memory
 
 _COMPRESSED, _SPARSE, _NUMERIC = 15, 5, range(5, 16)  # a type of element, and classes of array
 _NUMERIC_NAMES = (

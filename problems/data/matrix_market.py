@@ -9,7 +9,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.data.text import Text
-from optrun.problems.limits import VECTORS, require_memory
+from optrun.problems.support.limits import VECTORS, require_memory
 
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern)"

@@ -13,7 +13,7 @@ from optrun.problems.core import InputError
 from optrun.problems.data.libsvm import read_libsvm
 from optrun.problems.data.renaming import rename
 from optrun.problems.data.text import Text
-from optrun.problems.fingerprint import fingerprint
+from optrun.problems.support.fingerprint import fingerprint
 
 _LIBSVM = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/"
 _GITHUB = "https://raw.githubusercontent.com/"

@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.checking import with_keys
 from optrun.problems.core import Array, Features, InputError, Matrix, Source
 from optrun.problems.data.columns import CellError, Column
 from optrun.problems.data.features import features
@@ -15,6 +14,7 @@ from optrun.problems.data.scaling import far_origins, moments, rescaled, scale_w
 from optrun.problems.data.selection import Table, chosen_positions
 from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.linalg import by_columns
+from optrun.problems.support.checking import with_keys
 
 Shifts = Literal["absorbed", "absorbed if centred", "refused", "asked for"]
 """What a shift of the features does to the model. An intercept absorbs it, and so does least squares with a centred
@@ -63,19 +63,42 @@ def _read_samples(keys: SampleKeys, *, labels: bool | None, shifts: Shifts) -> S
     return prepared(load(keys, labels), keys, shifts)
 
 
-def load(keys: SampleKeys, labels: bool | None) -> Samples:
+def load(keys: SampleKeys, labels: bool | Literal["classes"] | None) -> Samples:
+    """With "classes", b has a column for each class of the target, and a 1 in each row."""
     if keys.correlation or keys.condition:
         raise InputError("problem.correlation and problem.condition shape generated data, and problem.data is given.")
     notes: list[str] = []
     warnings: list[str] = []
     table = open_table(keys.data, keys, notes)
-    position = _target_position(table, keys, notes)
-    target: Any = table.target if position is None else table.column(position)
-    A, names, target = features(table, chosen_positions(table, keys, position), target, keys, notes, warnings)
-    b = _targets(target, labels, keys, notes)
+    positions = _target_positions(table, keys, notes)
+    targets = table.targets or [table.column(position) for position in positions]
+    A, names, targets = features(table, chosen_positions(table, keys, positions), targets, keys, notes, warnings)
+    if labels == "classes":
+        b, titles = _classes(targets, keys, notes)
+    elif len(targets) == 1:
+        b, titles = _targets(targets[0], labels, keys, notes), ()
+    else:
+        b = np.column_stack([_targets(target, labels, keys, notes) for target in targets])
+        titles = tuple(target.name for target in targets)
     A = by_columns(A)
     notes.insert(0, f"{A.shape[0]:,} samples × {A.shape[1]:,} features")
-    return Samples(A, b, Features(tuple(names)), source_of(keys.data, notes, A, b, warnings=tuple(warnings)))
+    source = source_of(keys.data, notes, A, b, warnings=tuple(warnings))
+    return Samples(A, b, Features(tuple(names), targets=titles), source)
+
+
+def _classes(targets: list[Column], keys: SampleKeys, notes: list[str]) -> tuple[Array, tuple[str, ...]]:
+    if len(targets) > 1 or keys.positive is not None:
+        raise InputError("loss=multinomial takes one target with all its classes, and no problem.positive.")
+    labels = targets[0].labels(notes)
+    classes = sorted(set(labels))
+    if len(classes) < 2 or any(isinstance(each, float) for each in classes) or 2 * len(classes) > max(len(labels), 20):
+        raise InputError(
+            f"{targets[0]} has {len(classes):,} different values in {len(labels):,} samples, such as {classes[0]!r}, "
+            "and these are not classes. Name the column of the classes with problem.target."
+        )
+    notes.append(f"{len(classes)} classes")
+    numbers = {label: number for number, label in enumerate(classes)}
+    return np.eye(len(classes))[[numbers[label] for label in labels]], tuple(map(str, classes))
 
 
 def _targets(target: Column, labels: bool | None, keys: SampleKeys, notes: list[str]) -> Array:
@@ -95,18 +118,27 @@ def _targets(target: Column, labels: bool | None, keys: SampleKeys, notes: list[
     return values
 
 
-def _target_position(table: Table, keys: SampleKeys, notes: list[str]) -> int | None:
-    if table.target is not None:
+def _target_positions(table: Table, keys: SampleKeys, notes: list[str]) -> list[int]:
+    """None where the targets came apart from the table."""
+    if table.targets:
         if keys.target is not None:
-            raise InputError(f"problem.target does not apply to {table.origin}, whose target is {table.target}.")
-        return None
+            raise InputError(f"problem.target does not apply to {table.origin}, whose target is {table.targets[0]}.")
+        return []
     if len(table.names) < 2:
         raise InputError(f"{table.origin} has one column. It needs a target and at least one feature.")
-    dropped = {table.position(each, "drop") for each in keys.drop or () if each not in table.index}
-    last = max(set(range(len(table.names))) - dropped, default=0)
-    position = last if keys.target is None else table.position(keys.target, "target")
-    notes.append(f"the target is column {table.names[position]!r}" + ", the last" * (keys.target is None))
-    return position
+    if keys.target is None:
+        dropped = {table.position(each, "drop") for each in keys.drop or () if each not in table.index}
+        last = max(set(range(len(table.names))) - dropped, default=0)
+        notes.append(f"the target is column {table.names[last]!r}, the last")
+        return [last]
+    positions = [
+        table.position(each, "target") for each in (keys.target if isinstance(keys.target, list) else [keys.target])
+    ]
+    if not positions or len(set(positions)) < len(positions):
+        raise InputError("problem.target must name one column or several, each once.")
+    names = ", ".join(repr(table.names[position]) for position in positions)
+    notes.append(f"the target is column {names}" if len(positions) == 1 else f"the targets are columns {names}")
+    return positions
 
 
 def prepared(samples: Samples, keys: SampleKeys, shifts: Shifts) -> Samples:
@@ -125,7 +157,7 @@ def prepared(samples: Samples, keys: SampleKeys, shifts: Shifts) -> Samples:
 
 
 def _is_centred(b: Array) -> bool:
-    return bool(abs(b.mean()) <= _CENTRED_TARGET * b.std())
+    return bool(np.all(abs(b.mean(axis=0)) <= _CENTRED_TARGET * b.std(axis=0)))
 
 
 def _split(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
@@ -172,6 +204,6 @@ def _standardised(samples: Samples, may_centre: bool, notes: list[str]) -> Sampl
         samples,
         A=transformed(samples.A),
         features=replace(samples.features, centres=centres, scales=scales),
-        truth=None if samples.truth is None else samples.truth * scales,
+        truth=None if samples.truth is None else (samples.truth.T * scales).T,
         test=samples.test and (transformed(samples.test[0]), samples.test[1]),
     )

@@ -26,7 +26,7 @@ class Table:
     names: list[str]
     columns: list[Column] | None = None
     matrix: Matrix | None = None
-    target: Column | None = None
+    targets: list[Column] = field(default_factory=list)
     """Where the format keeps it apart from the features."""
     index: list[str] = field(default_factory=list)
     """The names of the leading columns that were left out."""
@@ -57,7 +57,9 @@ class Table:
 
 
 def table_of_matrix(origin: str, matrix: Matrix, target: Column | None = None, first: int = 0) -> Table:
-    return Table(origin, [str(first + j) for j in range(matrix.shape[1])], matrix=matrix, target=target)
+    return Table(
+        origin, [str(first + j) for j in range(matrix.shape[1])], matrix=matrix, targets=[target] if target else []
+    )
 
 
 def table_of_columns(origin: str, columns: list[Column], claimed: Sequence[Any], notes: list[str]) -> Table:
@@ -95,15 +97,17 @@ def _is_index(column: Column, is_named: bool, position: int) -> bool:
     return not (is_named or position) and rows > 2 and np.array_equal(column.values, np.arange(rows))
 
 
-def chosen_positions(table: Table, keys: TableKeys, target: int | None) -> list[int]:
+def chosen_positions(table: Table, keys: TableKeys, targets: Sequence[int] = ()) -> list[int]:
     if keys.columns is None:
-        chosen = [position for position in range(len(table.names)) if position != target]
+        chosen = [position for position in range(len(table.names)) if position not in targets]
     else:
         chosen = list(dict.fromkeys(table.position(each, "columns") for each in keys.columns))
-        chosen = [position for position in chosen if position != target]
+        chosen = [position for position in chosen if position not in targets]
     dropped = {table.position(each, "drop") for each in keys.drop or () if each not in table.index}
-    if target in dropped:
-        raise InputError(f"problem.drop leaves out {table.names[target]!r}, which is the target. Set problem.target.")
+    if lost := dropped & {*targets}:
+        raise InputError(
+            f"problem.drop leaves out {table.names[min(lost)]!r}, which is the target. Set problem.target."
+        )
     if not (chosen := [position for position in chosen if position not in dropped]):
         raise InputError(f"problem.columns and problem.drop leave no feature of {table.origin}.")
     return chosen

@@ -11,6 +11,7 @@ import scipy.sparse
 
 from optrun.problems.core import InputError, Matrix, Source
 from optrun.problems.data import arrays, frames
+from optrun.problems.data.columns import Column
 from optrun.problems.data.decimal_marks import with_decimal_marks
 from optrun.problems.data.delimited import read_delimited
 from optrun.problems.data.keys import TableKeys
@@ -20,7 +21,8 @@ from optrun.problems.data.named import locate
 from optrun.problems.data.selection import Table, table_of_columns, table_of_matrix
 from optrun.problems.data.text import Text, plain_suffix
 from optrun.problems.data.workbooks import WORKBOOKS, read_sheet
-from optrun.problems.fingerprint import fingerprint
+from optrun.problems.linalg import dense
+from optrun.problems.support.fingerprint import fingerprint
 
 DIGITS_CREDIT = "credit: E. Alpaydin and C. Kaynak (1998), as scikit-learn ships it"
 # Squares of products of entries must stay within float64.
@@ -44,7 +46,8 @@ def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
     if isinstance(data, tuple | list) and len(data) == 2 and (frames.is_frame(data[0]) or len(np.shape(data[0])) == 2):
         frames.require_same_index(*data)
         return _with_target(open_table(data[0], keys, notes), data[1], "b")
-    named = (getattr(keys, "target", None), *(keys.columns or ()), *(keys.categorical or ()))
+    target = getattr(keys, "target", None)
+    named = (*(target if isinstance(target, list) else [target]), *(keys.columns or ()), *(keys.categorical or ()))
     claimed = [each for each in named if isinstance(each, str)]
     if frames.is_frame(data):
         return table_of_columns("the DataFrame", frames.frame_columns(data), claimed, notes)
@@ -95,6 +98,18 @@ def _of_matrix(origin: str, matrix: Matrix) -> Table:
 
 
 def _with_target(table: Table, b: Any, what: str) -> Table:
+    """b is one target; or a matrix or a frame with a column for each of several."""
+    if len(shape := np.shape(b)) == 2 and min(shape) > 1:
+        columns = frames.frame_columns(b) if frames.is_frame(b) else None
+        names = [column.name for column in columns] if columns else [f"b{k}" for k in range(shape[1])]
+        columns = columns or [_target_column(table, each, what) for each in np.asanyarray(dense(b)).T]
+        table.targets = [_fitted(table, column, name) for column, name in zip(columns, names, strict=True)]
+    else:
+        table.targets = [_fitted(table, _target_column(table, b, what), "b")]
+    return table
+
+
+def _target_column(table: Table, b: Any, what: str) -> Column:
     if frames.is_frame(b) and len(b.columns) == 1:
         column = frames.frame_columns(b)[0]
     else:
@@ -104,14 +119,17 @@ def _with_target(table: Table, b: Any, what: str) -> Table:
         column = frames.typed_column(
             "b", b.astype(int) if getattr(b, "dtype", None) is np.dtype(bool) else b, table.origin
         )
+    return column
+
+
+def _fitted(table: Table, column: Column, name: str) -> Column:
     rows = len(table.column(0).cells)
     if len(column.cells) != rows + table.closing_rows:
         raise InputError(
             f"{table.origin}: A has {rows:,} rows, but needs one row for each of the "
             f"{len(column.cells):,} entries of b."
         )
-    table.target = replace(column.only(np.arange(rows)), name="b", title="b")
-    return table
+    return replace(column.only(np.arange(rows)), name=name, title=name)
 
 
 def _digits(notes: list[str]) -> Table:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from optrun.problems.core import InputError
-from optrun.problems.limits import require_memory
+from optrun.problems.support.limits import require_memory
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

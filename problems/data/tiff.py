@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.limits import VECTORS, require_memory
+from optrun.problems.support.limits import VECTORS, require_memory
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6
 _JPEG, _ORIENTATION = 7, 274

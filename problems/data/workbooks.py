@@ -11,7 +11,7 @@ from optrun.problems.data.cells import Cell, typed_cell
 from optrun.problems.data.flaws import Flaw, flawed_cells
 from optrun.problems.data.layout import COMMENT, Row, Sheet
 from optrun.problems.data.text import require_modest_expansion
-from optrun.problems.limits import require_memory
+from optrun.problems.support.limits import require_memory
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _NUMBERS_A_CELL = 4

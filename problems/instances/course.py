@@ -3,19 +3,20 @@
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.checking import with_keys
-from optrun.problems.core import Array, InputError, Problem
+from optrun.problems.core import Array, InputError
 from optrun.problems.instances.weights import RhoKeys, choose_rho
-from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns, symmetric_part
 from optrun.problems.losses.barrier import LogBarrier
 from optrun.problems.losses.linear_models import LeastSquares, Logistic
 from optrun.problems.losses.plane import CircleAndCurve, PlaneLogistic
 from optrun.problems.losses.quadratic import SquaredDistance
-from optrun.problems.parameters import Count, Fraction, NonNegative
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
 from optrun.problems.regularisers.sets import Corner
 from optrun.problems.regularisers.spectral import NuclearNorm, SemidefiniteNuclearNorm
+from optrun.problems.support.checking import with_keys
+from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.parameters import Count, Fraction, NonNegative
 
 
 @with_keys()

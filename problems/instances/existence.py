@@ -1,52 +1,56 @@
 """Whether a linear model has a minimiser. It has none if the loss falls for ever along a direction that g allows."""
 
+import math
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, InputError, Regulariser
-from optrun.problems.duality import Unprovable, dual_of
-from optrun.problems.losses.linear_models import Logistic, PoissonLoss
+from optrun.problems.capabilities import offers
+from optrun.problems.core import InputError, Regulariser
 from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.maps.matrices import columns_of
+from optrun.problems.proofs.conjugates import Unprovable, dual_of
 
 _SECONDS = 30
 
 
-def require_minimiser(f: SampleLoss, g: Regulariser) -> None:
-    """The other losses reach their least value, or rise without end, in every direction."""
-    if isinstance(f, Logistic):
-        falling, cause = f.b, "a hyperplane separates the classes (perhaps with samples on it)"
-    elif isinstance(f, PoissonLoss):
-        falling, cause = -1.0 * (f.b == 0), "the rate of some samples without counts can sink towards zero by itself"
-    else:
-        return
-    if _can_escape(f, g, falling):
+def require_minimiser(f: SampleLoss, g: Regulariser, shape: tuple[int, ...]) -> None:
+    """A loss without ``falling_directions`` reaches its least value, or rises without end, in every direction."""
+    if offers(f, "falling_directions") and _can_escape(f, g, shape):
+        cause = "the rate of some samples without counts can sink towards zero by itself"
+        if f.classifies or f.has_classes:
+            cause = "a hyperplane separates the classes (perhaps with samples on it)"
         raise InputError(
             f"This problem has no minimiser: {cause}, so the loss falls for ever along a direction that g does not "
             "penalise. Use a regulariser such as l1 or squared_l2, with problem.rho above 0."
         )
 
 
-def _can_escape(f: SampleLoss, g: Regulariser, falling: Array) -> bool:
+def _can_escape(f: Any, g: Regulariser, shape: tuple[int, ...]) -> bool:
     """Whether some z moves the way that its φ falls while none moves otherwise; 0 marks one that must stay."""
     try:
-        dual = dual_of(g, f.A.shape[1:])
+        dual, size = dual_of(g, shape), math.prod(shape)
     except Unprovable:
         return False
-    directions = scipy.sparse.hstack([dual.free, dual.rays], format="csc")
-    is_bare = abs(directions).T @ np.broadcast_to(f.ridge_weights, f.A.shape[1]) == 0
-    least = np.repeat([-np.inf, 0.0], [dual.free.shape[1], dual.rays.shape[1]])[is_bare]
+    flat, rays, falling = dual.flat_directions(size), dual.ray_directions(size), f.falling_directions().ravel()
+    directions = scipy.sparse.hstack([flat, rays], format="csc")
+    is_bare = abs(directions).T @ np.broadcast_to(f.ridge_weights, shape).ravel() == 0
+    least = np.repeat([-np.inf, 0.0], [flat.shape[1], rays.shape[1]])[is_bare]
     if not (is_bare.any() and falling.any()):
         return False
+    used = np.unique(directions[:, is_bare].indices)
+    if (columns := columns_of(f.piece_of_samples(shape).map, shape, used)) is None:
+        return False
+    images = scipy.sparse.csc_array(columns @ directions[:, is_bare][used])
     if len(least) == 1:  # such as an intercept, which needs no linear program
-        image = f.A @ directions[:, is_bare].toarray().ravel()
+        image = images.toarray().ravel()
         ways = (1, -1) if least[0] < 0 else (1,)
         return bool(image.any()) and any(
             (np.sign(way * image[image != 0]) == falling[image != 0]).all() for way in ways
         )
 
-    moves = scipy.sparse.diags_array(np.where(falling, falling, 1)) @ scipy.sparse.csc_array(
-        f.A @ directions[:, is_bare]
-    )
+    moves = scipy.sparse.diags_array(np.where(falling, falling, 1)) @ images
     sizes = abs(moves).max(axis=0).toarray().ravel()
     moves = moves @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
     result = scipy.optimize.milp(

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optrun.problems.checking import with_keys
-from optrun.problems.core import Array, InputError, Problem, Source
+from optrun.problems.core import Array, InputError, Source
 from optrun.problems.data.arrays import as_matrix
 from optrun.problems.data.features import features
 from optrun.problems.data.keys import TableKeys
@@ -13,8 +12,10 @@ from optrun.problems.data.scaling import moments
 from optrun.problems.data.selection import chosen_positions
 from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.losses.factorisation import Factorisation
-from optrun.problems.parameters import Count, NonNegative
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import NonNegativeL1
+from optrun.problems.support.checking import with_keys
+from optrun.problems.support.parameters import Count, NonNegative
 
 _NO_MINIMISER = "With ρ > 0, F falls for ever as W grows and H shrinks, so the gradient map falls slowly."
 
@@ -49,7 +50,7 @@ def _matrix(keys: MatrixKeys) -> tuple[Array, Source]:
     warnings: list[str] = []
     data = "digits" if keys.data is None else keys.data
     table = open_table(data, keys, notes)
-    matrix, names, _ = features(table, chosen_positions(table, keys, None), None, keys, notes, warnings)
+    matrix, names, _ = features(table, chosen_positions(table, keys), [], keys, notes, warnings)
     M = as_matrix(matrix, table.origin)
     if table.origin == "digits":
         if keys.n > len(M):

@@ -10,10 +10,10 @@ import scipy.sparse
 from optrun.problems.core import Array, Features, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.samples import Samples
-from optrun.problems.heeding import Keys
-from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import by_columns
-from optrun.problems.parameters import NonNegative
+from optrun.problems.support.heeding import Keys
+from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.parameters import NonNegative
 
 _MARGIN_SPREAD = 3.0  # the classes overlap, and yet can be learnt
 _MEAN_COUNT = 20.0
@@ -34,7 +34,8 @@ def generate(keys: SampleKeys, response: Response) -> Samples:
     rng = np.random.default_rng(keys.seed)
     A = _shaped(gaussian_matrix(rng, keys.n, keys.p, keys.density), keys)
     A, truth, b = response(rng, A, sparse_vector(rng, keys.p, keys.s), keys)
-    return Samples(A, b, Features(tuple(map(str, range(keys.p)))), truth=truth)
+    targets = tuple(map(str, range(b.shape[1]))) if b.ndim == 2 else ()
+    return Samples(A, b, Features(tuple(map(str, range(keys.p))), targets=targets), truth=truth)
 
 
 def with_noise(errors: NoiseKeys, *, on_simplex: bool = False) -> Response:
@@ -51,6 +52,18 @@ def labels(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> t
     if abs(b.sum()) == keys.n:
         raise InputError(f"All {keys.n} generated labels are alike. Raise problem.n or change the seed.")
     return A, x, b
+
+
+def in_classes(count: int) -> Response:
+    """The features that matter are the same for all classes."""
+
+    def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+        X = (x != 0)[:, None] * rng.standard_normal((len(x), count))
+        X *= _MARGIN_SPREAD / np.sqrt(keys.density * np.sum(X**2) / count * 2)
+        chosen = np.argmax(A @ X + rng.gumbel(size=(keys.n, count)), axis=1)
+        return A, X, np.eye(count)[chosen]
+
+    return respond
 
 
 def log_linear_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:

@@ -7,9 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.certificates.graphical import feasible_covariance
-from optrun.problems.checking import with_keys
-from optrun.problems.core import Array, Features, InputError, Problem, Source
+from optrun.problems.core import Array, Features, InputError, Source
 from optrun.problems.data import arrays
 from optrun.problems.data.features import features
 from optrun.problems.data.keys import TableKeys, override
@@ -20,12 +18,15 @@ from optrun.problems.data.sources import is_path, open_table, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.instances.definite import definite_within, least_weight
 from optrun.problems.instances.weights import RhoKeys, choose_rho
-from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky, symmetric_part
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
-from optrun.problems.memo import reused
-from optrun.problems.parameters import Count
+from optrun.problems.problem import Problem
+from optrun.problems.proofs.graphical import feasible_covariance
 from optrun.problems.regularisers.separable import SymmetricL1
+from optrun.problems.support.checking import with_keys
+from optrun.problems.support.limits import require_memory
+from optrun.problems.support.memo import reused
+from optrun.problems.support.parameters import Count
 
 Content = Literal["covariance", "samples"]
 
@@ -128,11 +129,11 @@ def _read_covariance(keys: TableKeys, content: Content | None) -> tuple[Array, l
     notes: list[str] = []
     warnings: list[str] = []
     table, stated = _open(keys, content, notes)
-    data, path, chosen = keys.data, table.origin, chosen_positions(table, keys, None)
+    data, path, chosen = keys.data, table.origin, chosen_positions(table, keys)
     is_square = len(table.column(0).cells) == len(table.names)
     if stated == "covariance" or (stated is None and is_square):
         keys = keys.with_values(missing="refuse")
-    matrix, names, _ = features(table, chosen, None, keys, notes, warnings)
+    matrix, names, _ = features(table, chosen, [], keys, notes, warnings)
     matrix = arrays.as_matrix(matrix, path)
     if stated == "samples" or (stated is None and not is_square):
         rows, p = matrix.shape

@@ -6,28 +6,30 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from optrun.problems.blur import Blur, gaussian_psf
-from optrun.problems.checking import with_keys
-from optrun.problems.core import Array, InputError, Problem, Source
+from optrun.problems.core import Array, InputError, Source
 from optrun.problems.data import images
 from optrun.problems.data.arrays import NAMED_ARRAYS, Fit, as_matrix, as_vector, is_matrix, read_named_arrays
 from optrun.problems.data.named import locate
 from optrun.problems.data.sources import read_image_or_signal, source_of
 from optrun.problems.data.text import plain_suffix
-from optrun.problems.differences import Graph, Grid
-from optrun.problems.heeding import Keys
 from optrun.problems.instances.generators import NoiseKeys
 from optrun.problems.instances.weights import RhoKeys, choose_rho
-from optrun.problems.limits import VECTORS, require_memory
 from optrun.problems.linalg import dense
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
-from optrun.problems.parameters import Count, Natural, NonNegative, Positive
+from optrun.problems.maps.blur import Blur, gaussian_psf
+from optrun.problems.maps.differences import Graph
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.problems.support.checking import with_keys
+from optrun.problems.support.heeding import Keys
+from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 
 Variation = Literal["anisotropic", "isotropic"]
 
+_BUILT_IN = (None, "phantom", "photograph")
 _GREATEST_COUNT = 1e15
 _PSF_ROUNDING = 1e-6  # of its peak, which allows for a transform in float32
 
@@ -41,12 +43,16 @@ class Scene(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SceneKeys(Keys):
+class ImageKeys(Keys):
     seed: int = 0
     data: str | None = None
-    arrays: list[str] | None = None
     page: Natural | None = None
     size: Count = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneKeys(ImageKeys):
+    arrays: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,24 +63,31 @@ class CameraKeys(Keys):
 
 def _scene(keys: SceneKeys, roles: tuple[str, ...], fits: Fit) -> Scene:
     notes: list[str] = []
-    if (data := keys.data) in (None, "phantom", "photograph"):
+    data = keys.data
+    if data in _BUILT_IN or plain_suffix(path := locate(str(data), notes)) not in NAMED_ARRAYS:
+        truth, source = true_image(keys)
+        return Scene(truth, {}, source)
+    named = read_named_arrays(path, roles, keys.arrays, fits, notes)
+    observed = {role: dense(array) for role, array in named.items()}
+    notes.append(f"observed {roles[0]} of shape {' × '.join(map(str, observed[roles[0]].shape))}")
+    return Scene(None, observed, source_of(str(data), notes, *observed.values()))
+
+
+def true_image(keys: ImageKeys) -> tuple[Array, Source | None]:
+    """That from which an observation is simulated."""
+    notes: list[str] = []
+    if (data := keys.data) in _BUILT_IN:
         size = keys.size
         require_memory(2 * VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
         if data != "photograph":
-            return Scene(images.phantom(size), {}, None)
+            return images.phantom(size), None
         truth = images.photograph(size, notes)
     else:
         path = locate(str(data), notes)
-        if plain_suffix(path) in NAMED_ARRAYS:
-            named = read_named_arrays(path, roles, keys.arrays, fits, notes)
-            observed = {role: dense(array) for role, array in named.items()}
-            shape = observed[roles[0]].shape
-            notes.append(f"observed {roles[0]} of shape {' × '.join(map(str, shape))}")
-            return Scene(None, observed, source_of(str(data), notes, *observed.values()))
         is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
         truth = images.read_image(path, notes, keys.page) if is_image else read_image_or_signal(path, notes)
     notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
-    return Scene(np.ascontiguousarray(truth), {}, source_of(str(data), notes, truth))
+    return np.ascontiguousarray(truth), source_of(str(data), notes, truth)
 
 
 def _image_and_smaller_psf(counts: tuple[int, ...], psf: tuple[int, ...]) -> bool:
@@ -121,11 +134,14 @@ def poisson_deblur(
             np.random.default_rng(keys.seed).poisson(np.maximum(K @ pictures["true"], 0) + background).astype(float)
         )
 
-    loss, g = Poisson(counts, K, background), TotalVariation(Grid(), facts["rho"], tv == "isotropic", Box(lower=0.0))
+    loss, g = (
+        Poisson(counts, K, background),
+        TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=Box(lower=0.0)),
+    )
     return Problem(
         loss,
         g,
-        np.full(counts.shape, counts.mean() / K.norm),
+        np.full(counts.shape, counts.mean() / K.norm()),
         pictures=pictures | {"observed": counts},
         facts=facts,
         source=source,
@@ -151,12 +167,12 @@ def tv_denoise(
             )
         Y = Y.ravel() if 1 in Y.shape else Y
         graph, weights = _graph(observed, Y.shape, str(data))
-        g = TotalVariation(graph, facts["rho"] * weights, box=limits)
+        g = TotalVariation(facts["rho"] * weights, box=limits, differences=graph)
     elif "weights" in observed:
         raise InputError(f"{data} has weights but no edges for them to belong to.")
     else:
         Y = as_matrix(np.atleast_2d(Y), f"{data}: Y")
-        g = TotalVariation(Grid(), facts["rho"], tv == "isotropic", limits)
+        g = TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=limits)
     return Problem(
         SquaredDistance(Y),
         g,

@@ -10,11 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.checking import with_keys
-from optrun.problems.core import Array, InputError, Matrix, Problem
+from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.samples import Samples, Shifts, load, prepared
-from optrun.problems.heeding import Keys
 from optrun.problems.instances import generators
 from optrun.problems.instances.existence import require_minimiser
 from optrun.problems.instances.generators import NoiseKeys
@@ -24,13 +22,25 @@ from optrun.problems.instances.weights import RhoKeys, choose_rho, pull_at_zero
 from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.memo import reused
-from optrun.problems.parameters import Positive, ProperFraction
-from optrun.problems.regularisers.extensions import nonnegative, with_intercept
+from optrun.problems.losses.soft_maxima import Multinomial
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
+from optrun.problems.sums.extensions import nonnegative, with_intercept, with_last_row
+from optrun.problems.support.checking import with_keys
+from optrun.problems.support.heeding import Keys
+from optrun.problems.support.memo import reused
+from optrun.problems.support.parameters import AboveOneCount, Positive, ProperFraction
 
 LossName = Literal[
-    "least_squares", "huber", "quantile", "logistic", "hinge", "squared_hinge", "poisson", "poisson_linear"
+    "least_squares",
+    "huber",
+    "quantile",
+    "logistic",
+    "hinge",
+    "squared_hinge",
+    "poisson",
+    "poisson_linear",
+    "multinomial",
 ]
 MakeLoss = Callable[[Matrix, Array], SampleLoss]
 
@@ -41,6 +51,7 @@ _PLAIN_LOSSES: dict[str, MakeLoss] = {
     "squared_hinge": losses.SquaredHinge,
     "poisson": losses.PoissonLoss,
     "poisson_linear": losses.PhotonCounts,
+    "multinomial": Multinomial,
 }
 
 
@@ -50,6 +61,7 @@ class LossKeys(Keys):
     """In Python also a subclass of SampleLoss."""
     loss_width: Positive = 1.0
     quantile: ProperFraction = 0.5
+    classes: AboveOneCount = 3
 
 
 @with_keys(n=500, p=50, intercept=True, rho=0.01)
@@ -63,6 +75,8 @@ def linear_model(keys: SampleKeys, g: PenaltyKeys, f: LossKeys, errors: NoiseKey
         )
     counts = {losses.PoissonLoss: generators.log_linear_counts, losses.PhotonCounts: generators.photon_counts}
     response = generators.labels if kind.classifies else counts.get(kind, generators.with_noise(errors))
+    if kind.has_classes and keys.data is None:
+        response = generators.in_classes(f.classes)
     samples = _samples(keys, response, kind)
     return _model(samples, keys, make, g, smooth_ridge=kind.smooth and kind is not losses.PhotonCounts)
 
@@ -117,7 +131,8 @@ def simplex(keys: SampleKeys, errors: NoiseKeys, *, loss: Literal["least_squares
 
 
 def _samples(keys: SampleKeys, response: generators.Response, kind: type[SampleLoss]) -> Samples:
-    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, kind.classifies)
+    labels: Any = "classes" if kind.has_classes else kind.classifies
+    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, labels)
     return reused("samples", lambda: prepared(make(), keys, _shifts(keys, kind)))
 
 
@@ -135,28 +150,34 @@ def _model(
     """With `smooth_ridge`, a squared ℓ₂ penalty becomes part of f, so that methods for smooth problems fit."""
     p, f = samples.A.shape[1], make(samples.A, samples.b)
     f.check_data()
-    if f.classifies and abs(f.b.sum()) == len(f.b):
+    if f.classifies and not np.ptp(f.b, axis=0).all():
         raise InputError("The training rows are all of one class. Lower problem.test_fraction, or change the seed.")
-    is_photons = isinstance(f, losses.PhotonCounts)
+    if f.has_classes and not f.b.any(axis=0).all():
+        raise InputError("A class has no training row. Lower problem.test_fraction, or change the seed.")
+    shape, is_photons = (p, *f.b.shape[1:]), isinstance(f, losses.PhotonCounts)
+    if is_photons and f.b.ndim > 1:
+        raise InputError("loss=poisson_linear takes one target.")
     is_l1 = penalty_keys.regulariser in ("l1", "elastic_net")
     pull = pull_at_zero(f, keys.intercept, least=is_l1 and penalty_keys.rho_ratio is not None)
-    g, facts = penalty(penalty_keys, samples.names, np.maximum(pull, 0) if is_photons and pull is not None else pull)
+    g, facts = penalty(
+        penalty_keys, samples.names, shape, np.maximum(pull, 0) if is_photons and pull is not None else pull
+    )
     samples = samples.with_remarks(*remarks(penalty_keys, samples.features))
-    least, x0 = -math.inf, usual_start(g, p)
+    least, x0 = -math.inf, usual_start(g, shape)
     if is_photons:
         g, x0, least = _for_photon_counts(f, g, penalty_keys, keys.intercept)
     if isinstance(f, losses.Logistic) and type(g) is L1:
-        g = L1(np.full(p, g.weights))  # as stored runs have it in their fingerprints
+        g = L1(np.full(shape, g.weights))  # as stored runs have it in their fingerprints
 
     def loss_on(rows: str, A: Matrix, b: Array) -> SampleLoss:
         return make(reused(rows, lambda: _with_ones_column(A)) if keys.intercept else A, b)
 
     f = loss_on("training", samples.A, samples.b)
     if smooth_ridge and penalty_keys.regulariser == "squared_l2" and isinstance(g, ElasticNet):
-        f, g = f.with_ridge(np.append(np.full(p, g.l2), 0.0) if keys.intercept else g.l2), Zero()
+        f, g = f.with_ridge(with_last_row(np.full(shape, g.l2), 0.0) if keys.intercept else g.l2), Zero()
     if keys.intercept:
-        g, x0 = with_intercept(g, p, least), np.append(x0, f.b.mean() if is_photons else 0.0)
-    require_minimiser(f, g)
+        g, x0 = with_intercept(g, shape, least), with_last_row(x0, f.b.mean() if is_photons else 0.0)
+    require_minimiser(f, g, x0.shape)
     return Problem(
         f,
         g,
@@ -177,7 +198,7 @@ def _for_photon_counts(f: SampleLoss, g: Any, keys: PenaltyKeys, has_intercept: 
         raise InputError(f"loss=poisson_linear needs A ≥ 0, and A holds {f.A.min():g}. loss=poisson takes any A.")
     if not has_intercept and (f.b[totals == 0] > 0).any():
         raise InputError("A sample has counts and no features, so F is infinite. Set problem.intercept=true.")
-    if not isinstance(keys.regulariser, str) or keys.regulariser.startswith("nuclear"):
+    if not isinstance(keys.regulariser, str) or keys.regulariser.startswith(("nuclear", "fused")):
         raise InputError("loss=poisson_linear adds x ≥ 0 to g, and the prox of that sum is not known for this g.")
     if "box" in keys.regulariser and keys.upper <= 0:
         raise InputError("loss=poisson_linear needs x ≥ 0, so problem.upper must be above 0.")

@@ -7,10 +7,10 @@ import scipy.sparse
 
 from optrun.problems.capabilities import is_finite_everywhere
 from optrun.problems.core import Array, InputError, Matrix
-from optrun.problems.heeding import Keys
 from optrun.problems.losses.linear_models import Kinked
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.parameters import NonNegative
+from optrun.problems.support.heeding import Keys
+from optrun.problems.support.parameters import NonNegative
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,8 @@ def pull_at_zero(f: SampleLoss, has_intercept: bool, *, least: bool) -> Array | 
     if not (has_intercept or is_finite_everywhere(f)):
         return None
     slopes = f.slopes_at_zero(has_intercept)
+    if isinstance(f, Kinked) and f.b.ndim > 1:
+        return None
     if isinstance(f, Kinked):
         low, high = np.broadcast_arrays(*f.slope_range(f.b), f.b)[:2]
         levels = f.b[(low < slopes) & (slopes < high)] if has_intercept else [0.0]

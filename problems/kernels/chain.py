@@ -5,8 +5,8 @@ The dynamic programme of Johnson, "A dynamic programming algorithm for the fused
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 
 
 @kernel

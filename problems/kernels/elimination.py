@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.vectors import add_multiple
 
 _DENSE = 6  # once every variable meets one in so many of the rest, LAPACK is faster

@@ -6,10 +6,10 @@ Its last row of q[0] and last column of q[1] belong to no edge and stay zero.
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.team import band, momentum, next_task
-from optrun.problems.threads import Team
+from optrun.problems.kernels.threads import Team
 
 
 @kernel

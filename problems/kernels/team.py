@@ -9,9 +9,9 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
-from optrun.problems.threads import LINE, Team
+from optrun.problems.kernels.compiled import kernel
+from optrun.problems.kernels.threads import LINE, Team
 
 
 def _atomic(operation: str) -> Any:

@@ -1,7 +1,7 @@
 """Loops over one vector. Numba vectorises these, which it does not do for the array expressions."""
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 
 
 @kernel

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.problems.intervals import Numbers
+from optrun.problems.linalg import positive_root
 from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.proofs.intervals import Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,9 @@ class LogBarrier(SampleLoss):
 
     def curvatures(self, z: Array, b: Array) -> Array:
         return 1 / (b - z) ** 2
+
+    def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
+        return b - positive_root(b - v, t)
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return 0.0, math.inf

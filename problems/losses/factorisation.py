@@ -19,6 +19,9 @@ class Factorisation:
         """W and Hᵀ, as views of x."""
         return x[: len(self.M)], x[len(self.M) :]
 
+    def product(self) -> Array:
+        return self.M
+
     def value(self, x: Array) -> float:
         W, V = self.factors(x)
         residual = W @ V.T - self.M

@@ -10,11 +10,12 @@ import numpy as np
 import scipy.linalg
 
 from optrun.problems.core import EPSILON, Array, InputError, dot
-from optrun.problems.intervals import Numbers
-from optrun.problems.limits import require_memory
-from optrun.problems.linalg import dense, smallest_eigenvalue, squared_row_norms, squared_spectral_norm
+from optrun.problems.linalg import dense, positive_root, smallest_eigenvalue, squared_row_norms, squared_spectral_norm
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.memo import remember_last
+from optrun.problems.maps.linear import count_products
+from optrun.problems.proofs.intervals import Numbers
+from optrun.problems.support.limits import require_memory
+from optrun.problems.support.memo import remember_last
 
 _LARGEST_EIGENPROBLEM = 3000
 
@@ -50,33 +51,43 @@ class LeastSquares(SampleLoss):
         return z - b
 
     def curvatures(self, z: Array, b: Array) -> Array:
-        return np.ones(len(b))
+        return np.ones(b.shape)
+
+    def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
+        return (v + t * b) / (1 + t)
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         return y * (y / 2 + b)
 
     def strong_convexity(self) -> float:
         n, p = self.A.shape
-        if n < p or p > _LARGEST_EIGENPROBLEM:
+        if n < p or p > _LARGEST_EIGENPROBLEM or not self.by_samples() or np.ndim(self.ridge) > 1:
             return float(np.min(self.ridge))
         return smallest_eigenvalue(dense(self.A.T @ self.A) / self.divisor + self.ridge * np.eye(p))
 
     def prox(self, v: Array, t: float) -> Array:
         """Solve (AᵀA/n + S) z = Aᵀb/n + v/t with S = diag(ridge) + I/t, by a factorisation that serves every t."""
-        greatest = float(np.max(self.ridge))
+        ridge = np.broadcast_to(self.ridge, v.shape)
+        if self.b.ndim == 1:
+            return self._prox_of_target(v.ravel(), t, self.b, ridge.ravel()).reshape(v.shape)
+        return np.column_stack([self._prox_of_target(v[:, k], t, self.b[:, k], ridge[:, k]) for k in range(v.shape[1])])
+
+    def _prox_of_target(self, v: Array, t: float, b: Array, ridge: Array) -> Array:
+        greatest = float(ridge.max())
         shift = greatest + 1 / t
         centre = v / (t * shift)
-        z = centre + self._solve(self.b - self.A @ centre, shift)
+        z = centre + self._solve(b - self.A @ centre, shift)
         # That took the ridge to be the same for all. Woodbury's identity corrects for entries that have less.
-        if len(less := np.flatnonzero(self.ridge < greatest)):
+        if len(less := np.flatnonzero(ridge < greatest)):
             units = (np.arange(len(v)) == less[:, None]).astype(float)
             inverse = np.array([unit - self._solve(self.A @ unit, shift) for unit in units]) / shift
-            lack = greatest - np.asarray(self.ridge)[less]
+            lack = greatest - ridge[less]
             z = z + np.linalg.solve(np.diag(1 / lack) - inverse[:, less], z[less]) @ inverse
         return z
 
     def _solve(self, residual: Array, shift: float) -> Array:
-        """The minimiser of ‖Az − residual‖²/n + shift·‖z‖²."""
+        """The minimiser of ‖Az − residual‖²/n + shift·‖z‖². It counts the product that made the residual too."""
+        count_products(2)
         values, vectors = self._smaller_gram
         if self.A.shape[0] < self.A.shape[1]:
             return self.A.T @ (vectors @ (residual @ vectors / (values + self.divisor * shift)))
@@ -86,6 +97,7 @@ class LeastSquares(SampleLoss):
     def _smaller_gram(self) -> tuple[Array, Array]:
         n, p = self.A.shape
         require_memory(min(n, p) ** 2, "Factorising the least-squares loss")
+        count_products(min(n, p))
         values, vectors = scipy.linalg.eigh(dense(self.A @ self.A.T if n < p else self.A.T @ self.A), driver="evd")
         return np.maximum(values, 0), vectors
 
@@ -119,7 +131,11 @@ class Logistic(SampleLoss):
 
     def slopes_at_zero(self, with_intercept: bool) -> Array:
         """With the best intercept, the size of each slope is the share of the other class."""
-        return -self.b * ((1 - self.b * self.b.mean()) / 2 if with_intercept else 0.5)
+        return -self.b * ((1 - self.b * self.b.mean(axis=0)) / 2 if with_intercept else 0.5)
+
+    def falling_directions(self) -> Array:
+        """For each score, the way in which φ falls for ever, or 0."""
+        return self.b
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return _against_labels(b, 1 - 4 * EPSILON)  # at 1 itself the formula below is 0·∞
@@ -198,6 +214,9 @@ class PoissonLoss(SampleLoss):
     def curvatures(self, z: Array, b: Array) -> Array:
         return np.exp(z)
 
+    def falling_directions(self) -> Array:
+        return np.where(self.b == 0, -1.0, 0.0)
+
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return -b, math.inf
 
@@ -222,6 +241,9 @@ class PhotonCounts(SampleLoss):
     def curvatures(self, z: Array, b: Array) -> Array:
         return b / np.where(b > 0, z, 1) ** 2
 
+    def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
+        return positive_root(v - t, t * b)
+
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return -math.inf, 1 - 4 * EPSILON
 
@@ -244,6 +266,10 @@ class Kinked(SampleLoss):
     def slopes(self, z: Array, b: Array) -> Array:
         low, high = self.slope_range(b)
         return np.where(z > b, high, np.where(z < b, low, 0.0))
+
+    def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
+        low, high = self.slope_range(b)
+        return v - np.clip(v - b, t * low, t * high)
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         return y * b

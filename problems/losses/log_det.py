@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from optrun.problems.capabilities import IsSymmetricL1, OwnBound, has
 from optrun.problems.core import Array, dot
-from optrun.problems.factors import DenseFactor, SparseFactor, factorise
 from optrun.problems.linalg import map_eigenvalues, positive_root
-from optrun.problems.memo import remember_last
-from optrun.problems.operators import Kronecker
+from optrun.problems.maps.factors import DenseFactor, SparseFactor, factorise
+from optrun.problems.maps.hessians import Kronecker
+from optrun.problems.proofs.graphical import graphical_lasso_bound
+from optrun.problems.support.memo import remember_last
 from optrun.problems.terms import Term
 
 
@@ -39,6 +41,16 @@ class LogDet(Term):
 
     def hessian(self, theta: Array) -> Kronecker:
         return Kronecker(self.inverse(theta))
+
+    def covariance(self) -> Array:
+        return self.S
+
+    def own_bound(self, regulariser: Any, form: Any) -> OwnBound | None:
+        """For the graphical lasso."""
+        if not has(regulariser, IsSymmetricL1):
+            return None
+        weights, definite = regulariser.entry_weights(), getattr(self, "definite", None)
+        return OwnBound(lambda theta: graphical_lasso_bound(self.S, weights, theta, self.inverse(theta), definite))
 
     def self_concordance(self) -> float:
         return 2.0

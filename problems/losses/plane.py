@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from optrun.problems.core import Array
-from optrun.problems.memo import read_only
-from optrun.problems.operators import Gram
+from optrun.problems.maps.hessians import Gram
+from optrun.problems.support.memo import read_only
 
 _FORMS = read_only(np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))  # x₁, x₂ and x₁ + x₂
 
@@ -16,6 +16,9 @@ _FORMS = read_only(np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))  # x₁, x₂
 @dataclass(frozen=True)
 class PlaneLogistic:
     """f(x) = 6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
+
+    is_accurate: ClassVar[bool] = True
+    """Its few operations cannot lose more than a certificate allows for, so nothing is taken on trust."""
 
     def value(self, x: Array) -> float:
         return float(6 * x[0] ** 2 + x[1] ** 2 + 5 * np.logaddexp(0, -x.sum()))

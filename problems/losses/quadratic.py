@@ -1,19 +1,23 @@
 """The squared distance to an observation, of all entries or of some."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
+from optrun.problems.capabilities import Constraint, constraint_of, is_indicator, offers
 from optrun.problems.core import Array, InputError, dot
-from optrun.problems.duality import unit_columns
-from optrun.problems.losses.linear_models import LeastSquares
-from optrun.problems.operators import MatrixFree
+from optrun.problems.maps.hessians import MatrixFree
+from optrun.problems.maps.linear import IDENTITY, Selection
+from optrun.problems.pieces import Piece
+from optrun.problems.proofs.conjugates import Dual
+from optrun.problems.proofs.intervals import Numbers, enclose, upper
 from optrun.problems.terms import Term, require_broadcast
 
 
 @dataclass(frozen=True, eq=False)
 class SquaredDistance(Term):
-    """f(x) = ½‖mask∘(x − Y)‖², where the mask is 1 on what was observed and 0 elsewhere."""
+    """f(x) = ½‖mask∘(x − Y)‖², for an observation Y like x. The mask is 1 on what was observed and 0 elsewhere."""
 
     Y: Array
     mask: Array | float = 1.0
@@ -44,7 +48,62 @@ class SquaredDistance(Term):
     def prox(self, v: Array, t: float) -> Array:
         return (v + t * self.mask * self.Y) / (1 + t * self.mask)
 
-    def as_least_squares(self) -> LeastSquares:
-        """The same function of the flattened x, for a mask of zeros and ones."""
-        seen = np.broadcast_to(self.mask, self.Y.shape).ravel()
-        return LeastSquares(unit_columns(seen).T, self.Y.ravel()[seen != 0])
+    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
+        Y, seen = np.broadcast_to(self.Y, shape), np.broadcast_to(self.mask, shape) != 0
+        if seen.all():
+            return [Piece(_Distance(Y), IDENTITY, shape)]
+        return [Piece(_Distance(Y[seen]), Selection(seen), Y[seen].shape)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Distance:
+    """½‖x − Y‖², over a box if there is one."""
+
+    Y: Array
+    box: Any = None
+    least_value: ClassVar[float] = 0.0
+
+    @property
+    def constraint(self) -> Constraint | None:
+        return self.box and constraint_of(self.box)
+
+    def lacks(self, claim: str) -> bool:
+        return claim in ("gradient", "plus") and self.box is not None
+
+    def plus(self, other: Any, shape: tuple[int, ...]) -> "_Distance | None":
+        return _Distance(self.Y, other) if is_indicator(other) and offers(other, "coordinate_form") else None
+
+    def value(self, x: Array) -> float:
+        return 0.5 * dot(x - self.Y, x - self.Y) + (self.box.value(x) if self.box else 0.0)
+
+    def gradient(self, x: Array) -> Array:
+        return x - self.Y
+
+    def project(self, v: Array) -> Array:
+        return self.box.project(v) if self.box else v
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.project((v + t * self.Y) / (1 + t))
+
+    def strong_convexity(self) -> float:
+        return 1.0
+
+    typical_curvature = strong_convexity
+
+    def tilted_minimiser(self, slope: Array) -> Array:
+        return self.project(self.Y - slope)
+
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        """The greatest uᵀx − ½‖x − Y‖² is at x = P_box(Y + u)."""
+
+        def value(u: Numbers) -> float:
+            Y = self.Y.ravel()
+            if not self.box:
+                return upper((u * (u / 2 + Y)).sum())
+            _, _, low, high = self.box.coordinate_form(Y.size)
+            largest = np.finfo(float).max / 4  # stands in for an open side, as intervals cannot round ∞
+            move: Numbers = np.maximum(u, np.maximum(low, -largest) - enclose(Y))
+            move = np.minimum(move, np.minimum(high, largest) - enclose(Y))
+            return upper((move * (u - move / 2) + u * Y).sum())
+
+        return Dual(value)

@@ -9,16 +9,22 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, InputError, Matrix, Problem, dot
-from optrun.problems.duality import is_packaged, owner
-from optrun.problems.linalg import by_columns, squared_row_norms, squared_spectral_norm, times
-from optrun.problems.memo import read_only, remember_last
-from optrun.problems.operators import Gram
-from optrun.problems.parameters import require_nonnegative
+from optrun.problems.capabilities import is_packaged, owner, placeholder
+from optrun.problems.core import Array, InputError, Matrix, dot
+from optrun.problems.linalg import squared_row_norms, squared_spectral_norm, times
+from optrun.problems.losses.scores import Scores
+from optrun.problems.maps.hessians import Gram, MatrixFree
+from optrun.problems.maps.linear import IDENTITY, LinearMap, count_products
+from optrun.problems.maps.matrices import as_map, as_matrix_or_operator, is_matrix
+from optrun.problems.pieces import Piece
+from optrun.problems.regularisers.separable import Ridge
+from optrun.problems.support.memo import read_only, remember_last
+from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, require_broadcast
 
 _BISECTIONS = 110
 _SATURATING_SCORE = 40  # beyond which a logistic loss is flat in float64
+_NEED_ENTRIES = ("prox", "sample_gradient", "sample_lipschitz", "max_lipschitz", "hessian_lipschitz")
 _CAPABILITIES = (
     ("curvatures", "hessian"),
     *(("greatest_curvature", name) for name in ("lipschitz", "sample_lipschitz", "max_lipschitz")),
@@ -27,8 +33,9 @@ _CAPABILITIES = (
 
 @dataclass(frozen=True, eq=False)
 class SampleLoss(Term):
-    """f(x) = (1/n) Σ φ(aᵢᵀx, bᵢ) + ½ Σ ridge_weightsⱼ xⱼ², with A dense or sparse. An intercept is a column of A.
+    """f(x) = (1/n) Σ φ(aᵢᵀx, bᵢ) + ½ Σ ridge_weightsⱼ xⱼ², with A a matrix or an operator.
 
+    An intercept is a column of A. With several targets, b and x have a column for each, and their losses are added.
     A subclass gives φ as ``losses(z, b)`` and its derivative as ``slopes(z, b)``. With ``curvatures(z, b)`` it has a
     Hessian, with ``greatest_curvature`` a Lipschitz constant, and with ``conjugates(y, b)`` a certificate.
     """
@@ -41,16 +48,23 @@ class SampleLoss(Term):
     smooth: ClassVar[bool] = True
     classifies: ClassVar[bool] = False
     """Whether b holds labels ±1."""
+    has_classes: ClassVar[bool] = False
+    """Whether b has a column for each class."""
+
+    def lacks(self, claim: str) -> bool:
+        return claim in _NEED_ENTRIES and not is_matrix(self.A)
 
     def __init_subclass__(cls) -> None:
         # Solvers ask for a capability by its method, so a class must have just those that it can serve.
         for part, capability in _CAPABILITIES:
-            if hasattr(cls, part) and not hasattr(cls, capability):
-                setattr(cls, capability, getattr(cls, f"_{capability}"))
+            if part in vars(cls) or (hasattr(cls, part) and not hasattr(cls, capability)):
+                setattr(cls, capability, vars(cls).get(capability, getattr(cls, f"_{capability}")))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        A, b = _as_matrix(self.A), np.asarray(self.b, dtype=float)
+        A, b = as_matrix_or_operator(self.A), np.asarray(self.b, dtype=float)
+        if b.shape[:1] != A.shape[:1] == (b.size,):  # such as an observed image
+            b = b.ravel()
         if len(A.shape) != 2 or b.shape[:1] != A.shape[:1]:
             name = type(self).__name__
             raise InputError(
@@ -60,21 +74,44 @@ class SampleLoss(Term):
         vars(self).update(A=read_only(A), b=read_only(b))
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
-        if owner(self, "scores") is not SampleLoss or not is_packaged(owner(self, "value")):
-            return  # a user's subclass may make its scores in some other way
-        name, scores = type(self).__name__, (self.A.shape[0], *shape[1:])
-        if shape[:1] != self.A.shape[1:]:
-            raise InputError(f"The A of {name} has {self.A.shape[1]} columns, and x0 has the shape {shape}.")
-        if scores != self.b.shape and is_packaged(owner(self, "losses")):
-            hint = " Give both as vectors, as with b.ravel()." if math.prod(scores) == self.b.size else ""
-            raise InputError(f"The b of {name} has the shape {self.b.shape}, and Ax has the shape {scores}.{hint}")
+        name, columns, targets = type(self).__name__, self.A.shape[1], self.b.shape[1:]
+        if not is_packaged(owner(self, "losses")) and shape == (columns,):
+            return  # a user's φ may make what it likes of b
+        if targets == (1,) and shape == (columns,):
+            raise InputError(f"The b of {name} has the shape {self.b.shape}, and x0 is a vector. Give it b.ravel().")
+        if not (shape == (columns, *targets) or (math.prod(shape) == columns and not targets)):
+            raise InputError(
+                f"The A of {name} has {columns} columns and its b the shape {self.b.shape}, "
+                f"so x0 needs the shape {(columns, *targets)}, and it has the shape {shape}."
+            )
         require_broadcast(self, shape, "ridge_weights")
 
+    @placeholder
     def losses(self, z: Array, b: Array) -> Array:
         raise NotImplementedError(f"{type(self).__name__} needs a method losses(z, b)")
 
     def slopes(self, z: Array, b: Array) -> Array:
         raise NotImplementedError(f"{type(self).__name__} needs a method slopes(z, b)")
+
+    def by_samples(self) -> bool:
+        """Whether a method may work on the rows of A."""
+        return is_matrix(self.A)
+
+    def map_for(self, shape: tuple[int, ...]) -> LinearMap:
+        """A, as it acts on an x of this shape."""
+        known = vars(self).setdefault("_maps", {})
+        if shape not in known:
+            known[shape] = as_map(self.A, shape, by_column=self.b.ndim == len(shape) == 2)
+        return known[shape]
+
+    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
+        if self.b.ndim > len(shape):  # φ reads a row of b for each score, so only the whole is known
+            return [Piece(self, IDENTITY, shape)]
+        ridge = [Piece(Ridge(self.ridge_weights), IDENTITY, shape)] if np.any(self.ridge_weights) else []
+        return [self.piece_of_samples(shape), *ridge]
+
+    def piece_of_samples(self, shape: tuple[int, ...]) -> Piece:
+        return Piece(Scores(self), self.map_for(shape), self.b.shape, 1 / self.divisor)
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         """The least and the greatest y at which the conjugate φ*(y, b) is finite."""
@@ -91,26 +128,28 @@ class SampleLoss(Term):
         if not with_intercept:
             return self._slopes_at_level(0.0)
         below, above = map(self._slopes_at_level, self._around_best_constant())  # they differ at a kink
-        return above - (above - below) * (above.sum() / ((above - below).sum() or 1.0))
+        jump = (above - below).sum(axis=0)
+        return above - (above - below) * (above.sum(axis=0) / np.where(jump, jump, 1.0))
 
     def constant_model_loss(self) -> float:
         """The least loss of a model that gives every sample the same score; zero if the targets are all alike."""
-        if not np.ptp(self.b):
+        if not np.ptp(self.b, axis=0).any():
             return 0.0
         scores = np.full(self.b.shape, self._around_best_constant()[1])
         return float(self.losses(scores, self.b).sum()) / self.divisor
 
-    def _slopes_at_level(self, score: float) -> Array:
+    def _slopes_at_level(self, score: Array | float) -> Array:
         with np.errstate(all="ignore"):
             return self.slopes(np.full(self.b.shape, score), self.b)
 
-    def _around_best_constant(self) -> tuple[float, float]:
-        """Two close scores, between which the sum of the slopes changes sign."""
-        high = 2 * float(np.abs(self.b).max()) + _SATURATING_SCORE
-        low = -high if getattr(self, "finite_everywhere", True) else 0.0
+    def _around_best_constant(self) -> tuple[Array, Array]:
+        """For each target, two close scores between which the sum of the slopes changes sign."""
+        high = 2 * np.abs(self.b).max(axis=0) + _SATURATING_SCORE
+        low = -high if getattr(self, "finite_everywhere", True) else 0 * high
         for _ in range(_BISECTIONS):
             middle = low / 2 + high / 2
-            low, high = (middle, high) if self._slopes_at_level(middle).sum() < 0 else (low, middle)
+            is_below = self._slopes_at_level(middle).sum(axis=0) < 0
+            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         return low, high
 
     def with_ridge(self, weights: Array | float) -> Self:
@@ -122,14 +161,17 @@ class SampleLoss(Term):
 
     @remember_last
     def scores(self, x: Array) -> Array:
-        return times(self.A, x)
+        if x.ndim == 1 and is_matrix(self.A):
+            count_products(1)
+            return times(self.A, x)
+        return self.map_for(x.shape) @ x
 
     def value(self, x: Array) -> float:
         value = float(self.losses(self.scores(x), self.b).sum()) / self.divisor
         return value + 0.5 * dot(x, self.ridge_weights * x) if self._has_ridge else value
 
     def gradient(self, x: Array) -> Array:
-        gradient = self.A.T @ self.slopes(self.scores(x), self.b)
+        gradient = self.map_for(x.shape).T @ self.slopes(self.scores(x), self.b)
         gradient = gradient / self.divisor if self.mean else gradient
         return gradient + self.ridge_weights * x if self._has_ridge else gradient
 
@@ -145,6 +187,7 @@ class SampleLoss(Term):
 
     def sample_slopes(self, x: Array, rows: Array) -> Array:
         """The number sᵢ with ∇fᵢ(x) = sᵢaᵢ + ridge, for each of the rows."""
+        count_products(len(rows) / self.n_samples)
         return self.slopes(self.by_rows[rows] @ x, self.b[rows]) * (self.n_samples / self.divisor)
 
     def sample_gradient(self, x: Array, rows: Any) -> Array:
@@ -152,6 +195,7 @@ class SampleLoss(Term):
         if not len(rows := np.atleast_1d(np.arange(self.n_samples)[rows] if isinstance(rows, slice) else rows)):
             raise InputError("sample_gradient needs at least one row.")
         A, b = self.by_rows[rows], self.b[rows]
+        count_products(2 * len(b) / self.n_samples)
         return A.T @ self.slopes(A @ x, b) * (self.n_samples / self.divisor / len(b)) + self.ridge_weights * x
 
     def _sample_lipschitz(self: Any) -> Array:
@@ -169,28 +213,15 @@ class SampleLoss(Term):
     def _has_ridge(self) -> bool:
         return isinstance(self.ridge_weights, np.ndarray) or self.ridge_weights != 0
 
-    def _hessian(self: Any, x: Array) -> Gram:
-        return Gram(self.A, self.curvatures(self.scores(x), self.b) / self.divisor, self.ridge_weights)
+    def _hessian(self: Any, x: Array) -> Gram | MatrixFree:
+        weights = self.curvatures(self.scores(x), self.b) / self.divisor
+        if x.ndim == 1 and is_matrix(self.A):
+            return Gram(self.A, weights, self.ridge_weights, is_of_data=True)
+        A = self.map_for(x.shape)
+        return MatrixFree(lambda d: A.T @ (weights * (A @ d)) + self.ridge_weights * d)
 
     def _lipschitz(self: Any) -> float:
-        greatest = squared_spectral_norm(self.A) / (self.divisor / self.greatest_curvature)
-        return greatest + float(np.max(self.ridge_weights))
-
-
-def is_linear_model(problem: Problem) -> bool:
-    """Whether the loss is just what its A, b and φ say, so that a method may work on those."""
-    f = problem.loss
-    has_entries = isinstance(f, SampleLoss) and (isinstance(f.A, np.ndarray) or scipy.sparse.issparse(f.A))
-    is_plain = all(is_packaged(owner(f, name)) for name in ("value", "scores", "residual") if hasattr(f, name))
-    return has_entries and is_plain and np.ndim(problem.x0) == np.ndim(getattr(f, "b", 0)) == 1
-
-
-def _as_matrix(A: Any) -> Matrix:
-    """A float64 array or CSC array, with no copy of what is one already. An operator passes as it is."""
-    if scipy.sparse.issparse(A):
-        return (
-            A if A.format == "csc" and A.dtype == float and A.has_canonical_format else by_columns(A.tocsc(copy=True))
+        squared_norm = (
+            squared_spectral_norm(self.A) if is_matrix(self.A) else self.map_for(self.A.shape[1:]).norm() ** 2
         )
-    if not hasattr(A, "__array__") and hasattr(A, "shape"):
-        return A
-    return np.asarray(A, dtype=float) if isinstance(A, np.matrix) else np.asanyarray(A, dtype=float)
+        return squared_norm / (self.divisor / self.greatest_curvature) + float(np.max(self.ridge_weights))

@@ -1,22 +1,25 @@
 """Norms that couple the entries of x."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import scipy
 
+from optrun.problems.capabilities import offers
 from optrun.problems.core import Array, InputError
-from optrun.problems.duality import Dual, plain_dual, unit_columns
-from optrun.problems.intervals import TINY, Numbers, around, enclose, upper
-from optrun.problems.parameters import require_nonnegative
+from optrun.problems.proofs.conjugates import Dual, dual_of, zero
+from optrun.problems.proofs.intervals import TINY, Interval, Numbers, around, enclose, upper
+from optrun.problems.proofs.verified import gamma
+from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
-from optrun.problems.verified import gamma
 
 
 @dataclass(frozen=True, eq=False)
 class GroupL1(Term):
-    """g(x) = ρ Σ w_G‖x_G‖₂, where `groups` gives the group of each entry as a number from 0.
-
+    """g(x) = ρ Σ w_G‖x_G‖₂, where `groups` gives the group of each entry as a number from 0, in an array like x.
     `weights` is one number, or one for each group. A weight of zero leaves its group free.
     """
 
@@ -27,8 +30,14 @@ class GroupL1(Term):
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho", "weights")
 
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if np.shape(self.groups) != shape or self.groups.dtype.kind not in "iu" or self.groups.min() < 0:
+            raise InputError(f"GroupL1 needs a whole number from 0 for each entry of x, whose shape is {shape}.")
+        if np.shape(self.weights) not in ((), (self.groups.max() + 1,)):
+            raise InputError(f"GroupL1 has {self.groups.max() + 1} groups and {np.size(self.weights)} weights.")
+
     def _lengths(self, x: Array) -> Array:
-        return np.sqrt(np.bincount(self.groups, x * x))
+        return np.sqrt(np.bincount(self.groups.ravel(), (x * x).ravel()))
 
     def value(self, x: Array) -> float:
         return self.rho * float((self.weights * self._lengths(x)).sum())
@@ -43,8 +52,8 @@ class GroupL1(Term):
 
     def gauge(self, u: Numbers) -> float:
         """Of the groups that have a weight."""
-        squares = np.bincount(self.groups, (abs(enclose(u)) * abs(u)).high)
-        lengths = np.sqrt(around(squares, gamma(np.bincount(self.groups)) * squares))
+        squares = np.bincount(self.groups.ravel(), (abs(enclose(u)) * abs(u)).high.ravel())
+        lengths = np.sqrt(around(squares, gamma(np.bincount(self.groups.ravel())) * squares))
         weights = np.broadcast_to(self.weights, len(squares))
         return upper((lengths[weights > 0] / weights[weights > 0]).max(0) / self.rho)
 
@@ -52,8 +61,84 @@ class GroupL1(Term):
         return 0.0
 
     def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        is_free = np.broadcast_to(self.weights, self.groups.max() + 1)[self.groups] == 0
-        return replace(plain_dual(self.gauge, self.conjugate, len(self.groups)), free=unit_columns(is_free))
+        is_free = np.broadcast_to(self.rho * self.weights, self.groups.max() + 1)[self.groups.ravel()] == 0
+        sides = np.where(is_free, 0.0, np.inf)
+        return Dual(gauge=self.gauge if self.rho else zero, low=-sides, high=sides)
+
+    def plus(self, other: Any, shape: tuple[int, ...]) -> "InTurn | None":
+        """The sparse group lasso."""
+        return InTurn(other, self) if l1_weights(other, shape) is not None else None
+
+
+@dataclass(frozen=True)
+class Lengths(Term):
+    """ρ Σ ‖z[:, i]‖₂, over the first axis of z."""
+
+    rho: float
+
+    def _lengths(self, z: Array) -> Array:
+        return np.sqrt(np.einsum("i...,i...->...", z, z))
+
+    def value(self, z: Array) -> float:
+        return self.rho * float(self._lengths(z).sum())
+
+    def conjugate_prox(self, v: Array, sigma: float) -> Array:
+        return v * (self.rho / np.maximum(self._lengths(v), max(self.rho, TINY)))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return v - Lengths(t * self.rho).conjugate_prox(v, 1.0)
+
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        def gauge(u: Interval) -> float:
+            lengths = reduce(np.hypot, np.maximum(u.high, -u.low).reshape(shape[0], -1))
+            return float(lengths.max() / self.rho * (1 + gamma(8 * shape[0])))
+
+        return Dual(gauge=gauge) if self.rho else Dual(low=0.0, high=0.0)
+
+
+def l1_weights(term: Any, shape: tuple[int, ...]) -> Array | None:
+    """Of a term that is a weighted ℓ₁ norm, with no weight of zero."""
+    if not offers(term, "coordinate_form"):
+        return None
+    l1, l2, lower, upper_side = term.coordinate_form(math.prod(shape))
+    return l1 if l1.all() and not (l2.any() or np.isfinite([lower, upper_side]).any()) else None
+
+
+@dataclass(frozen=True, eq=False)
+class InTurn:
+    """The sum of two norms, for the pairs whose prox is that of the first and then that of the second.
+
+    Yu, "On decomposing the proximal map" (2013).
+    """
+
+    first: Any
+    second: Any
+
+    def value(self, x: Array) -> float:
+        return self.first.value(x) + self.second.value(x)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.second.prox(self.first.prox(v, t), t)
+
+    def unfolded(self, shape: tuple[int, ...]) -> tuple[Any, list[Any]]:
+        return (self.second, self.first.unfolded(shape)[1]) if offers(self.first, "unfolded") else (self, [])
+
+    def subgradient(self, x: Array) -> Array:
+        return self.first.subgradient(x) + self.second.subgradient(x)
+
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        """The dual ball of a sum is the sum of the dual balls. The first prox tells how to share u between them."""
+        first, second = dual_of(self.first, shape), dual_of(self.second, shape)
+
+        def gauge(u: Interval) -> float:
+            rest = np.where(np.asarray(second.high) == 0, 0.0, self.first.prox(u.middle.reshape(shape), 1.0).ravel())
+            own = u - rest
+            if first.free is not None:  # total variation takes only what sums to zero
+                own = enclose(own.middle) - enclose(own.middle).sum() / len(rest)
+                return max(first.excess(own), second.excess(u - own))
+            return max(first.excess(own), second.excess(enclose(rest)))
+
+        return Dual(gauge=gauge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +151,24 @@ class SortedL1(Term):
         if (np.diff(self.weights) > 0).any() or not self.weights[0] > 0 <= self.weights[-1]:
             raise InputError("The weights of sorted ℓ₁ must start above zero, never rise, and not be negative.")
 
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if len(self.weights) != math.prod(shape):
+            raise InputError(f"SortedL1 has {len(self.weights)} weights, and x has {math.prod(shape)} entries.")
+
     def value(self, x: Array) -> float:
-        return float(self.weights @ np.sort(np.abs(x))[::-1])
+        return float(self.weights @ np.sort(np.abs(x), axis=None)[::-1])
 
     def prox(self, v: Array, t: float) -> Array:
-        order, z = np.argsort(-np.abs(v)), np.empty_like(v)
-        z[order] = scipy.optimize.isotonic_regression(np.abs(v)[order] - t * self.weights, increasing=False).x
-        return np.sign(v) * np.maximum(z, 0)
+        sizes = np.abs(v).ravel()
+        order, z = np.argsort(-sizes), np.empty_like(sizes)
+        z[order] = scipy.optimize.isotonic_regression(sizes[order] - t * self.weights, increasing=False).x
+        return np.sign(v) * np.maximum(z, 0).reshape(v.shape)
 
     def subgradient(self, x: Array) -> Array:
-        return np.sign(x) * self.weights[np.argsort(np.argsort(-np.abs(x)))]
+        return np.sign(x) * self.weights[np.argsort(np.argsort(-np.abs(x), axis=None))].reshape(x.shape)
 
     def gauge(self, u: Numbers) -> float:
-        sizes = np.sort(abs(enclose(u)).high)[::-1]
+        sizes = np.sort(abs(enclose(u)).high, axis=None)[::-1]
         return upper((enclose(sizes).cumsum() / enclose(self.weights).cumsum()).max())
 
     def conjugate(self, u: Numbers) -> float:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
-from optrun.problems.core import EPSILON, Array, InputError, dot
-from optrun.problems.intervals import Numbers, enclose, upper
+from optrun.problems.core import EPSILON, Array, InputError, dot, norm
 from optrun.problems.linalg import symmetric_part
-from optrun.problems.parameters import require_nonnegative
+from optrun.problems.proofs.conjugates import Dual
+from optrun.problems.proofs.intervals import Numbers, enclose, upper
+from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, require_broadcast
 
 
@@ -23,12 +24,21 @@ def coordinate_form(
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
 ) -> CoordinateForm:
-    return CoordinateForm(*(np.full(size, np.ravel(part), dtype=float) for part in (l1, l2, lower, upper)))
+    """An array that is smaller than x has one entry for each of its rows, or else for each of its columns."""
+
+    def spread(part: Array | float) -> Array:
+        is_by_rows = np.ndim(part) == 2 and np.shape(part)[1] == 1
+        return (np.repeat if is_by_rows else np.tile)(np.ravel(part).astype(float), size // np.size(part))
+
+    return CoordinateForm(*map(spread, (l1, l2, lower, upper)))
 
 
 @dataclass(frozen=True)
 class Zero:
-    """g = 0."""
+    """The term that is 0 everywhere. It serves as a regulariser, and as the loss of a problem that has none."""
+
+    is_zero = is_indicator = True
+    least_value = 0.0
 
     def value(self, x: Array) -> float:
         return 0.0
@@ -39,8 +49,16 @@ class Zero:
     def subgradient(self, x: Array) -> Array:
         return np.zeros_like(x)
 
+    gradient = subgradient
+
+    def lipschitz(self) -> float:
+        return 0.0
+
     def coordinate_form(self, size: int) -> CoordinateForm:
         return coordinate_form(size)
+
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        return Dual(low=0.0, high=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +90,14 @@ class L1(_WeightedAbsolute):
     def coordinate_form(self, size: int) -> CoordinateForm:
         return coordinate_form(size, l1=self.weights)
 
+    def conjugate_prox(self, v: Array, sigma: float) -> Array:
+        """The prox of σg*, which Moreau's identity would give more slowly."""
+        return np.minimum(np.maximum(v, np.negative(self.weights)), self.weights)
+
+    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+        weights = np.broadcast_to(self.weights, shape).ravel() if np.ndim(self.weights) else self.weights
+        return Dual(low=np.negative(weights), high=weights)
+
     def free_directions(self, size: int) -> Array:
         """Columns that span the directions along which g is constant."""
         free = np.flatnonzero(np.broadcast_to(self.weights, size) == 0)
@@ -94,6 +120,9 @@ class SymmetricL1(_WeightedAbsolute):
 
     def prox(self, v: Array, t: float) -> Array:
         return soft_threshold(symmetric_part(v), t * self.weights)
+
+    def entry_weights(self) -> Array:
+        return self.weights
 
 
 @dataclass(frozen=True)
@@ -157,6 +186,38 @@ class Separable(Term):
 
     def coordinate_form(self, size: int) -> CoordinateForm:
         return coordinate_form(size, self.l1, self.l2, self.lower, self.upper)
+
+    @property
+    def is_indicator(self) -> bool:
+        return not (self.l1.any() or self.l2.any())
+
+    def extent(self, shape: tuple[int, ...]) -> float:
+        return extent_of_box(self.lower, self.upper, shape)
+
+
+def extent_of_box(lower: Array | float, upper: Array | float, shape: tuple[int, ...]) -> float:
+    """The size of the numbers that define a set, to which a distance from it is relative."""
+    sizes = [np.where(np.isfinite(side), np.abs(side), 0.0) for side in (lower, upper)]
+    return norm(np.broadcast_to(np.maximum(*sizes), shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """½ Σ wⱼxⱼ², as a piece of a loss."""
+
+    weights: Array | float
+
+    def value(self, x: Array) -> float:
+        return 0.5 * dot(x, self.gradient(x))
+
+    def gradient(self, x: Array) -> Array:
+        return self.weights * x
+
+    def prox(self, v: Array, t: float) -> Array:
+        return v / (1 + t * self.weights)
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return coordinate_form(size, l2=self.weights)
 
 
 @dataclass(frozen=True)
@@ -246,3 +307,6 @@ class NonNegativeL1:
 
     def prox(self, v: Array, t: float) -> Array:
         return np.maximum(v - t * self.weights, 0)
+
+    def linear_weights(self) -> Array:
+        return self.weights

@@ -2,42 +2,30 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
-from optrun.problems.core import EPSILON, Array, InputError
-from optrun.problems.intervals import Numbers, upper
-from optrun.problems.regularisers.separable import coordinate_form
-from optrun.problems.terms import Term
+from optrun.problems.core import EPSILON, Array, InputError, norm
+from optrun.problems.proofs.intervals import Numbers, upper
+from optrun.problems.regularisers.separable import coordinate_form, extent_of_box
+from optrun.problems.terms import Term, require_broadcast
 
 _SLACK = 64 * EPSILON  # an average of feasible points is feasible only to rounding
 
 
-@dataclass(frozen=True)
-class Box(Term):
-    """lower ≤ xⱼ ≤ upper. Either side may be infinite."""
+class Set(Term):
+    """An indicator. A subclass gives ``value`` and ``project``."""
 
-    lower: float = -math.inf
-    upper: float = math.inf
-
-    def check_parameters(self) -> None:
-        if not self.lower <= self.upper:
-            raise InputError(f"The box is empty: its lower side {self.lower:g} is above its upper side {self.upper:g}.")
-
-    @property
-    def constraint(self) -> Constraint | None:
-        sides = (self.lower, self.upper)
-        return None if sides == (-math.inf, math.inf) else "orthant" if sides == (0, math.inf) else "box"
+    is_indicator = True
+    constraint: Any = "other"
 
     def value(self, x: Array) -> float:
-        least, greatest = x.min(), x.max()
-        slack = _SLACK * max(-least, greatest)
-        return 0.0 if self.lower - slack <= least and greatest <= self.upper + slack else math.inf
+        raise NotImplementedError
 
     def project(self, v: Array) -> Array:
-        return np.minimum(np.maximum(v, self.lower), self.upper)
+        raise NotImplementedError
 
     def prox(self, v: Array, t: float) -> Array:
         return self.project(v)
@@ -45,52 +33,79 @@ class Box(Term):
     def subgradient(self, x: Array) -> Array:
         return np.zeros_like(x)
 
+    def gauge(self, u: Numbers) -> float:
+        return 0.0
+
+
+class _Sides(Set):
+    lower: Any
+    upper: Any
+
+    def check_parameters(self) -> None:
+        if np.any(is_empty := ~np.less_equal(self.lower, self.upper)):
+            lower, upper = (np.broadcast_to(side, np.shape(is_empty))[is_empty][0] for side in (self.lower, self.upper))
+            raise InputError(f"The box is empty: its lower side {lower:g} is above its upper side {upper:g}.")
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        require_broadcast(self, shape, "lower", "upper")
+
+    def value(self, x: Array) -> float:
+        least, greatest = x.min(), x.max()
+        slack = _SLACK * max(-least, greatest)
+        if np.ndim(self.lower) or np.ndim(self.upper):
+            least = greatest = x
+        return 0.0 if np.all(self.lower - slack <= least) and np.all(greatest <= self.upper + slack) else math.inf
+
+    def project(self, v: Array) -> Array:
+        return np.minimum(np.maximum(v, self.lower), self.upper)
+
+    def extent(self, shape: tuple[int, ...]) -> float:
+        return extent_of_box(self.lower, self.upper, shape)
+
     def coordinate_form(self, size: int) -> CoordinateForm:
         return coordinate_form(size, lower=self.lower, upper=self.upper)
+
+
+@dataclass(frozen=True)
+class Box(_Sides):
+    """The constraint lower ≤ x ≤ upper. Behind a map, Box(b, b) is Ax = b and Box(upper=c) is Lx ≤ c.
+
+    Each side is one number, or an array with one for each entry of x. It may be infinite.
+    """
+
+    lower: Array | float = -math.inf
+    upper: Array | float = math.inf
+
+    @property
+    def constraint(self) -> Constraint | None:
+        if np.any(np.isfinite(self.upper)):
+            return "box"
+        return "orthant" if not np.any(self.lower) else "box" if np.any(np.isfinite(self.lower)) else None
 
     def vertex(self, slope: Array) -> Array:
         return np.where(slope > 0, self.lower, self.upper)
 
     def diameter(self, size: int) -> float:
-        return (self.upper - self.lower) * size**0.5
-
-    def gauge(self, u: Array) -> float:
-        return 0.0
+        _, _, lower, upper = self.coordinate_form(size)
+        return norm(upper - lower)
 
     def conjugate(self, u: Array) -> float:
-        return float(np.sum(self.upper * u[u > 0]) + np.sum(self.lower * u[u < 0]))
+        return float(np.sum(self.vertex(-u)[u != 0] * u[u != 0]))
 
 
 @dataclass(frozen=True, eq=False)
-class Corner(Term):
+class Corner(_Sides):
     """x ≥ lower, with a side for each entry."""
 
     lower: Array
-    constraint: ClassVar[Constraint] = "other"
-
-    def value(self, x: Array) -> float:
-        return 0.0 if np.all(x >= self.lower - _SLACK * np.abs(x).max()) else math.inf
-
-    def project(self, v: Array) -> Array:
-        return np.maximum(v, self.lower)
-
-    def prox(self, v: Array, t: float) -> Array:
-        return self.project(v)
-
-    def subgradient(self, x: Array) -> Array:
-        return np.zeros_like(x)
-
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, lower=self.lower)
+    upper: ClassVar[float] = math.inf  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
-class Simplex:
-    """x ≥ 0 with Σxⱼ = 1."""
+class Simplex(Set):
+    """The constraint x ≥ 0 with Σxⱼ = 1."""
 
-    @property
-    def constraint(self) -> Constraint:
-        return "simplex"
+    constraint = "simplex"
 
     def value(self, x: Array) -> float:
         return 0.0 if x.min() >= -_SLACK and abs(x.sum() - 1) <= 1e-12 else math.inf
@@ -102,14 +117,8 @@ class Simplex:
         z = np.maximum(v - np.max((totals - 1) / np.arange(1, v.size + 1)), 0)
         return z / z.sum()
 
-    def prox(self, v: Array, t: float) -> Array:
-        return self.project(v)
-
-    def subgradient(self, x: Array) -> Array:
-        return np.zeros_like(x)
-
-    def gauge(self, u: Numbers) -> float:
-        return 0.0
+    def extent(self, shape: tuple[int, ...]) -> float:
+        return 1.0
 
     def vertex(self, slope: Array) -> Array:
         return np.eye(1, slope.size, int(slope.argmin())).reshape(slope.shape)
@@ -122,35 +131,31 @@ class Simplex:
 
 
 @dataclass(frozen=True)
-class _Ball(Term):
+class Ball(Set):
     radius: float
 
-    @property
-    def constraint(self) -> Constraint:
-        return "other"
+    def check_parameters(self) -> None:
+        if not 0 < self.radius < math.inf:
+            raise InputError(
+                f"{type(self).__name__} needs a positive radius, not {self.radius}. For 0 there is Box(0, 0)."
+            )
 
     def size(self, x: Array) -> float:
-        raise NotImplementedError
-
-    def project(self, v: Array) -> Array:
         raise NotImplementedError
 
     def value(self, x: Array) -> float:
         return 0.0 if self.size(x) <= self.radius * (1 + _SLACK) else math.inf
 
-    def prox(self, v: Array, t: float) -> Array:
-        return self.project(v)
+    def extent(self, shape: tuple[int, ...]) -> float:
+        return self.radius
 
-    def subgradient(self, x: Array) -> Array:
-        return np.zeros_like(x)
-
-    def gauge(self, u: Numbers) -> float:
-        return 0.0
+    def diameter(self, size: int) -> float:
+        return 2 * self.radius
 
 
 @dataclass(frozen=True)
-class L1Ball(_Ball):
-    """‖x‖₁ ≤ radius."""
+class L1Ball(Ball):
+    """The constraint ‖x‖₁ ≤ radius."""
 
     def size(self, x: Array) -> float:
         return float(np.abs(x).sum())
@@ -163,16 +168,13 @@ class L1Ball(_Ball):
     def vertex(self, slope: Array) -> Array:
         return -self.radius * np.sign(slope) * Simplex().vertex(-np.abs(slope))
 
-    def diameter(self, size: int) -> float:
-        return 2 * self.radius
-
     def conjugate(self, u: Numbers) -> float:
         return upper(self.radius * abs(u).max())
 
 
 @dataclass(frozen=True)
-class L2Ball(_Ball):
-    """‖x‖₂ ≤ radius."""
+class L2Ball(Ball):
+    """The constraint ‖x‖₂ ≤ radius."""
 
     def size(self, x: Array) -> float:
         return float(np.sqrt(np.sum(x * x)))
@@ -182,9 +184,6 @@ class L2Ball(_Ball):
 
     def vertex(self, slope: Array) -> Array:
         return slope * (-self.radius / (self.size(slope) or 1.0))
-
-    def diameter(self, size: int) -> float:
-        return 2 * self.radius
 
     def conjugate(self, u: Numbers) -> float:
         return upper(self.radius * np.sqrt((u * u).sum()))

@@ -7,11 +7,12 @@ import numpy as np
 
 from optrun.problems.capabilities import Constraint
 from optrun.problems.core import Array, InputError
-from optrun.problems.intervals import Interval, Numbers
 from optrun.problems.linalg import map_eigenvalues, symmetric_part
-from optrun.problems.parameters import require_nonnegative
+from optrun.problems.proofs.intervals import Interval, Numbers, enclose, upper
+from optrun.problems.proofs.verified import greatest_eigenvalue, spectral_norm
+from optrun.problems.regularisers.sets import Ball, L1Ball
+from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
-from optrun.problems.verified import greatest_eigenvalue, spectral_norm
 
 _SLACK = 1e-12  # of the largest eigenvalue: what an eigendecomposition and its reverse can lose
 
@@ -53,6 +54,30 @@ class NuclearNorm(Term):
 
     def conjugate(self, u: Numbers) -> float:
         return 0.0
+
+
+@dataclass(frozen=True)
+class NuclearBall(Ball):
+    """The constraint ‖M‖_* ≤ radius. A vector is read as a matrix of `rows` rows."""
+
+    rows: int
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        NuclearNorm(1.0, self.rows).check_shape(shape)
+
+    def size(self, x: Array) -> float:
+        return NuclearNorm(1.0, self.rows).value(x) * (1 - _SLACK)
+
+    def project(self, v: Array) -> Array:
+        U, values, Vt = np.linalg.svd(v.reshape(self.rows, -1), full_matrices=False)
+        return v if values.sum() <= self.radius else ((U * L1Ball(self.radius).project(values)) @ Vt).reshape(v.shape)
+
+    def vertex(self, slope: Array) -> Array:
+        U, _, Vt = np.linalg.svd(slope.reshape(self.rows, -1), full_matrices=False)
+        return -self.radius * np.outer(U[:, 0], Vt[0]).reshape(slope.shape)
+
+    def conjugate(self, u: Numbers) -> float:
+        return upper(self.radius * enclose(spectral_norm(enclose(u).reshape(self.rows, -1))))
 
 
 @dataclass(frozen=True)

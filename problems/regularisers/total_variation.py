@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -10,21 +12,29 @@ import scipy.sparse
 from optrun.problems import kernels
 from optrun.problems.capabilities import Constraint
 from optrun.problems.core import EPSILON, Array, InputError, Meter, dot
-from optrun.problems.differences import Graph, Grid
-from optrun.problems.duality import Dual, dual_of, length_of, plain_dual, unit_columns
-from optrun.problems.intervals import Interval, Numbers, enclose, upper
-from optrun.problems.parameters import require_nonnegative
+from optrun.problems.kernels.threads import with_momentum
+from optrun.problems.maps.differences import Graph, Grid, differences
+from optrun.problems.maps.linear import IDENTITY, count_products
+from optrun.problems.maps.matrices import as_map
+from optrun.problems.pieces import Piece
+from optrun.problems.proofs.conjugates import Dual, dual_of, length_of
+from optrun.problems.proofs.intervals import Interval, Numbers, enclose, upper
+from optrun.problems.regularisers.norms import InTurn, Lengths, l1_weights
+from optrun.problems.regularisers.separable import L1
 from optrun.problems.regularisers.sets import Box
+from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
-from optrun.problems.threads import with_momentum
 
 _MOST_DUAL_STEPS = 20_000
 _PIXELS_BETWEEN_CHECKS = 1e8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class TotalVariation(Term):
-    """g(x) = Σ ρₑ|(Dx)ₑ| over a box. On the grid, `isotropic` takes the ℓ₂ norm of each pixel's two differences.
+    """g(x) = ρ Σ|(Dx)ₑ| for an image x, where D takes the differences between neighbouring pixels.
+
+    `isotropic` takes the ℓ₂ norm of each pixel's two differences. `box`, a Box with one number a side, bounds x.
+    `differences` may be those along the edges of a graph. `relative_gap` is the accuracy of the prox within a solver.
 
     The prox is z = P_box(v − tDᵀq) at the best dual |q| ≤ ρ, which FISTA finds, starting from the last one.
     """
@@ -32,10 +42,41 @@ class TotalVariation(Term):
     differences: Grid | Graph
     rho: Array | float
     """One weight; on a graph, one for each edge if wanted."""
-    isotropic: bool = False
-    box: Box = field(default_factory=Box)
-    relative_gap: float = 0.02
-    meter: Meter = field(default_factory=Meter)
+    isotropic: bool
+    box: Box
+    relative_gap: float
+    meter: Meter
+
+    def __init__(
+        self,
+        rho: Array | float,
+        *,
+        isotropic: bool = False,
+        box: Box | None = None,
+        differences: Grid | Graph | None = None,
+        relative_gap: float = 0.02,
+        meter: Meter | None = None,
+    ) -> None:
+        vars(self).update(differences=differences or Grid(), rho=rho, isotropic=isotropic, box=box or Box())
+        vars(self).update(relative_gap=relative_gap, meter=meter or Meter())
+        self.__post_init__()
+
+    def check_parameters(self) -> None:
+        require_nonnegative(self, "rho")
+        _require_one_number_a_side(self)
+
+    def check_shape(self, shape: tuple[int, ...]) -> None:
+        if isinstance(self.differences, Grid) and (len(shape) != 2 or np.ndim(self.rho)):
+            raise InputError(f"TotalVariation takes one ρ and an image, and x has the shape {shape}.")
+
+    @cached_property
+    def _norm(self) -> Lengths | L1:
+        return Lengths(float(self.rho)) if self.isotropic else L1(self.rho)
+
+    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
+        edges = (2, *shape) if isinstance(self.differences, Grid) else (len(self.differences.edges),)
+        variation = Piece(self._norm, self.differences, edges)
+        return [variation, Piece(self.box, IDENTITY, shape)] if self.constraint else [variation]
 
     @property
     def constraint(self) -> Constraint | None:
@@ -49,21 +90,16 @@ class TotalVariation(Term):
 
     def value(self, x: Array) -> float:
         if isinstance(self.differences, Grid):
+            count_products(1)
             return float(self.rho * kernels.grid.variation(x, self.isotropic)) + self.box.value(x)
         return float(np.sum(self.rho * self._sizes(self.differences @ x))) + self.box.value(x)
 
     def subgradient(self, x: Array) -> Array:
         differences = self.differences @ x
-        return self.differences.adjoint(self.rho * differences / np.maximum(self._sizes(differences), 1e-300))
-
-    def project_dual(self, q: Array) -> Array:
-        """The nearest q with |q| ≤ ρ."""
-        if self.isotropic:
-            return q * (self.rho / np.maximum(self._sizes(q), np.maximum(self.rho, 1e-300)))
-        return np.minimum(np.maximum(q, -self.rho), self.rho)
+        return self.differences.T @ (self.rho * differences / np.maximum(self._sizes(differences), 1e-300))
 
     def primal_point(self, v: Array, t: float, q: Array) -> Array:
-        return self.box.project(v - t * self.differences.adjoint(q))
+        return self.box.project(v - t * (self.differences.T @ q))
 
     def prox(self, v: Array, t: float) -> Array:
         return self.prox_near(v, t, None)
@@ -82,7 +118,7 @@ class TotalVariation(Term):
     def dual_iterates(self, v: Array, t: float) -> Iterator[tuple[Array, int]]:
         """The dual, updated in place, and the steps so far; after ever longer runs of steps."""
         if "_dual" not in vars(self):
-            vars(self)["_dual"] = np.zeros_like(self.differences @ v)
+            vars(self)["_dual"] = np.zeros_like(self.differences.apply(v))
         q = vars(self)["_dual"]
         ahead, scratch, age, steps = q.copy(), np.empty(v.shape), 0, 0
         while True:
@@ -92,6 +128,7 @@ class TotalVariation(Term):
                 age = with_momentum(
                     kernels.grid.dual_steps, *terms, q, ahead, scratch, age=age, steps=count, work=2 * v.size
                 )
+                count_products(2 * count)
             else:
                 age = self._steps_on_graph(v, t, q, ahead, age, count)
             steps += count
@@ -101,10 +138,15 @@ class TotalVariation(Term):
     def _steps_on_graph(self, v: Array, t: float, q: Array, ahead: Array, age: int, count: int) -> int:
         step = 1 / (t * self.differences.squared_norm)
         for _ in range(count):
-            new = self.project_dual(ahead + step * (self.differences @ self.primal_point(v, t, ahead)))
+            new = self._norm.conjugate_prox(ahead + step * (self.differences @ self.primal_point(v, t, ahead)), step)
             age = 0 if dot(ahead - new, new - q) > 0 else age + 1
             ahead[:], q[:] = new + age / (age + 3) * (new - q), new
         return age
+
+
+def _require_one_number_a_side(term: "TotalVariation | ChainVariation") -> None:
+    if np.ndim(term.box.lower) or np.ndim(term.box.upper):
+        raise InputError(f"The box of {type(term).__name__} has one number a side. For arrays, add a Box with Sum.")
 
 
 @dataclass(frozen=True)
@@ -116,6 +158,21 @@ class ChainVariation(Term):
 
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
+        _require_one_number_a_side(self)
+
+    def lacks(self, claim: str) -> bool:
+        return claim == "conjugate" and self.constraint is not None
+
+    def unfolded(self, shape: tuple[int, ...]) -> tuple[Any, list[Piece]]:
+        """As a function of x, and a norm behind the differences."""
+        if len(shape) != 1 or shape[0] < 2:
+            return self, []
+        return self.box, [Piece(L1(self.rho), as_map(differences(shape[0], 1), shape), (shape[0] - 1,))]
+
+    def plus(self, other: Any, shape: tuple[int, ...]) -> InTurn | None:
+        """The fused lasso."""
+        is_even = (weights := l1_weights(other, shape)) is not None and not np.ptp(weights)
+        return InTurn(self, other) if is_even and self.rho and not self.constraint else None
 
     @property
     def constraint(self) -> Constraint | None:
@@ -148,18 +205,16 @@ class ChainVariation(Term):
 
     def dual_form(self, shape: tuple[int, ...]) -> Dual:
         """g is the integral of its values at the level sets of x, so g* is decided by vectors of zeros and ones."""
-        size, lower, top = length_of(shape, self), self.box.lower, self.box.upper
+        size, lower, top = length_of(shape, self), float(self.box.lower), float(self.box.upper)
         if not self.rho:
             return dual_of(self.box, (size,))
-        ones, none = scipy.sparse.csc_array(np.ones((size, 1))), unit_columns(np.zeros(size))
+        ones = scipy.sparse.csc_array(np.ones((size, 1)))
         if math.isfinite(lower) and math.isfinite(top):
-            return plain_dual(
-                lambda u: 0.0, lambda u: upper(lower * u.sum() + (enclose(top) - lower) * self._best_set(u.high)), size
-            )
+            return Dual(lambda u: upper(lower * u.sum() + (enclose(top) - lower) * self._best_set(u.high)))
         if self.constraint is None:
-            return Dual(lambda u: upper(abs(u.cumsum()[:-1]).max(0) / self.rho), lambda u: 0.0, ones, none)
+            return Dual(gauge=lambda u: upper(abs(u.cumsum()[:-1]).max(0) / self.rho), free=ones)
         sign, side = (1, lower) if math.isfinite(lower) else (-1, top)
-        return Dual(lambda u: self._best_run(sign * u), lambda u: upper(side * u.sum()), none, sign * ones)
+        return Dual(lambda u: upper(side * u.sum()), lambda u: self._best_run(sign * u), rays=sign * ones)
 
     def _best_run(self, u: Interval) -> float:
         """The greatest sum of a run of entries, over ρ for each of its ends that is inside the chain."""

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from importlib import resources
 from typing import Any
 
-from optrun.problems.core import InputError, Problem
-from optrun.problems.memo import isolated
+from optrun.problems.core import InputError
+from optrun.problems.isolation import isolated
+from optrun.problems.problem import Problem
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.job import Job

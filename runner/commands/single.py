@@ -3,7 +3,7 @@
 from typing import Any
 
 from optrun.problems.core import InputError
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.runner.commands.listing import solvers_that_fit
 from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
@@ -14,14 +14,14 @@ from optrun.runner.figures.milestones import error_column
 from optrun.runner.idle_keys import idle_key_warnings
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.judging import NO_GAIN
-from optrun.runner.measuring.metrics import prepared
+from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepared
 from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.publishing import drawings_of_run
 from optrun.runner.report.tables import format_cost
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.sweeps import make_room
-from optrun.runner.storage.trace import RESERVED
+from optrun.runner.storage.trace import COUNTS, RESERVED
 from optrun.solvers.core import unmet_need
 
 STATUS_STYLES = {"converged": "green", "diverged": "bold red", "failed": "bold red", "skipped": "dim"}
@@ -72,16 +72,22 @@ def show_summary(run: Run, console: Console) -> None:
             "Hessian": "n_hess",
             "prox": "n_prox",
             "inner": "n_inner",
+            "product": "n_product",
         }
-        counts = [f"{format_cost(column, final[column])} {name}" for name, column in calls.items() if final[column]]
+        counts = [f"{format_cost(column, final[column])} {name}" for name, column in calls.items() if final.get(column)]
+        caveat = " (INCOMPLETE)" if info.get("counts_miss") else ""
         lines = {
             "iterations": format_cost("iteration", final["iteration"]),
             "time": format_cost("time", final["time"]) + _spread_of_times(run),
-            "counts": "unknown" if final["n_grad"] is None else ", ".join(counts) or "none",
+            "counts": "unknown" if final["n_grad"] is None else (", ".join(counts) or "none") + caveat,
             "objective": "not finite" if final["objective"] is None else f"F = {final['objective']:.13g}",
             "suboptimality": _suboptimality(run, final),
             "answer": _closeness(run),
-            **{name: f"{final[name]:.4g}" for name in final if name not in RESERVED and final[name] is not None},
+            **{
+                name: f"{final[name]:.4g}"
+                for name in final
+                if name not in (*RESERVED, *COUNTS, COMBINED) and final[name] is not None
+            },
             "order": info["order"],
             "theory": info["theory"] and f"{_promise(info['theory'])} {_fate(info['theory'])}",
         }
@@ -93,7 +99,7 @@ def show_summary(run: Run, console: Console) -> None:
 
 def _suboptimality(run: Run, final: dict[str, Any]) -> str:
     reference, error = run.info["reference"], final["relative_suboptimality"]
-    if error_column(run) != "relative_suboptimality":
+    if error_column(run) == STATIONARITY:
         return "unknown, as no optimum is proved"
     if error is None:
         return "not finite"
@@ -147,6 +153,11 @@ def warn_about(run: Run, console: Console) -> None:
         console.warn(
             f"{run.info['solver']} moved its iterates while every count stayed zero, so it is left off the axes of "
             "oracle calls. Go through problem.loss and problem.regulariser, or call problem.meter.charge(grad=…)."
+        )
+    elif taken := run.info.get("counts_miss"):
+        console.warn(
+            f"{run.info['solver']} works with {taken} itself, so its counts are incomplete, and are marked so. Use the "
+            "oracles or the L of problem.split(), or say what that work costs with problem.meter.charge(grad=…)."
         )
     if (theory := run.info["theory"]) and theory["broken_at"]:
         console.warn(

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.checking import checked_arguments
 from optrun.problems.core import InputError
-from optrun.problems.parameters import BelowOne, Count
+from optrun.problems.support.checking import checked_arguments
+from optrun.problems.support.parameters import BelowOne, Count
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of

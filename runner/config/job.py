@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.checking import checked_arguments
-from optrun.problems.core import InputError, Loss, Problem, Regulariser
+from optrun.problems.core import InputError, Loss, Regulariser
+from optrun.problems.problem import Problem
+from optrun.problems.support.checking import checked_arguments
 from optrun.runner.config import targets, user_code
 from optrun.runner.config.schema import Settings
 from optrun.solvers.core import FunctionSolver

@@ -6,9 +6,9 @@ import os
 import sys
 from typing import Any
 
-from optrun.problems.checking import recipe_of
-from optrun.problems.core import Problem
-from optrun.problems.fingerprint import fingerprint, source_of
+from optrun.problems.problem import Problem
+from optrun.problems.support.checking import recipe_of
+from optrun.problems.support.fingerprint import fingerprint, source_of
 from optrun.runner.config import targets
 
 

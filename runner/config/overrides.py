@@ -12,8 +12,8 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from optrun.problems.checking import nearest
 from optrun.problems.core import InputError
+from optrun.problems.support.checking import nearest
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 
 _INPUT_PATHS = ("problem.data", "plot.style", "plot.file")

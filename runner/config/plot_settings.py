@@ -8,8 +8,8 @@ from typing import Any
 import yaml  # type: ignore[import-untyped]
 from hydra.errors import HydraException
 
-from optrun.problems.checking import checked_arguments, nearest
 from optrun.problems.core import InputError
+from optrun.problems.support.checking import checked_arguments, nearest
 from optrun.runner.config.hydra_bridge import parse_overrides
 from optrun.runner.config.overrides import with_paths_quoted
 from optrun.runner.config.schema import Plot

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from optrun.problems.parameters import Count, Natural, NonNegative, Positive
+from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 
-Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner", "epoch"]
+Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner", "n_product", "epoch"]
 
 
 @dataclass(frozen=True)

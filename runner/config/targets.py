@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from optrun import problems, solvers
-from optrun.problems.checking import checked_arguments, nearest
 from optrun.problems.core import InputError
+from optrun.problems.support.checking import checked_arguments, nearest
 from optrun.runner.config import user_code
 
 _OWN_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.checking import nearest
 from optrun.problems.core import Array, InputError
+from optrun.problems.support.checking import nearest
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic, linear_ticks, log_ticks

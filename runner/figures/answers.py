@@ -9,6 +9,7 @@ import numpy as np
 from optrun.problems.core import Array
 from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height, wrapped
 from optrun.runner.figures.grouping import Group
+from optrun.runner.figures.heat_maps import draw_heat_maps
 from optrun.runner.figures.names import literal
 from optrun.runner.figures.style import figure_file
 from optrun.runner.measuring.metrics import psnr
@@ -40,7 +41,9 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
         return  # the path says it all
     if "part_shape" in pictures:
         _draw_parts(runs, pictures["part_shape"], group.display, path, plot)
-    elif "observed" in pictures and pictures["observed"].ndim == 2 and 1 in pictures["observed"].shape:
+    elif "targets" in pictures:
+        draw_heat_maps(runs, pictures, group.display, path, plot)
+    elif "observed" in pictures and max(pictures["observed"].shape) == pictures["observed"].size == _size(finished[0]):
         _draw_signals(runs, pictures, group, path, plot)
     elif finished[0].solution["x"].ndim == 2:
         _draw_matrices(runs, pictures, group.display, path, plot)
@@ -50,11 +53,15 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
         _draw_coefficients(finished[0].solution["x"], pictures.get("true"), group, path, plot)
 
 
+def _size(run: Run) -> int:
+    return run.solution["x"].size
+
+
 def draw_strip(runs: dict[str, Run], title: str, path: Path, plot: Any) -> None:
     """The answers at each value of a key in one row, if they are images of one observation."""
     pictures = [stored_arrays(run, "pictures.npz") for run in runs.values()]
-    observed = [each.get("observed") for each in pictures]
-    if runs and all(each is not None and np.array_equal(each, pictures[0]["observed"], True) for each in observed):
+    observed = [each.get("observed", np.empty(0)) for each in pictures]
+    if runs and all(np.ndim(each) == 2 and np.array_equal(each, pictures[0]["observed"], True) for each in observed):
         _draw_matrices(dict(list(runs.items())[:_MOST_ANSWERS]), pictures[0], title, path, plot, per_row=7)
 
 
@@ -98,8 +105,12 @@ def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot
 def _draw_matrices(
     runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Any, per_row: int = 5
 ) -> None:
-    truth, is_image = pictures.get("true"), "observed" in pictures
-    panels: list[tuple[str, Array]] = [(name, pictures[name]) for name in ("true", "observed") if name in pictures]
+    truth = pictures.get("true")
+    # A symmetric answer with no observation beside it is a precision matrix, of which the pattern matters.
+    is_image = "observed" in pictures or not all(_is_symmetric(run.solution["x"]) for run in runs.values())
+    panels: list[tuple[str, Array]] = [
+        (name, pictures[name]) for name in ("true", "observed") if np.ndim(pictures.get(name, ())) == 2
+    ]
     panels += [(label, run.solution["x"]) for label, run in runs.items()]
     columns = math.ceil(len(panels) / math.ceil(len(panels) / per_row))
     rows, side = math.ceil(len(panels) / columns), plot.width / max(columns, 2 if "names" in pictures else 3)
@@ -117,7 +128,9 @@ def _draw_matrices(
                     vmax=np.nanmax(scale),
                     interpolation="antialiased",
                 )
-                scored = truth is not None and name != "true" and np.isfinite(matrix).all()
+                scored = (
+                    truth is not None and truth.shape == matrix.shape and name != "true" and np.isfinite(matrix).all()
+                )
                 caption = f"PSNR {psnr(matrix, truth):.1f} dB" if truth is not None and scored else ""
             else:
                 caption = _draw_pattern(axes, matrix, runs.get(name))
@@ -133,6 +146,10 @@ def _draw_matrices(
         for axes in grid[len(panels) :]:
             axes.set_axis_off()
         add_heading(figure, title, [], plot)
+
+
+def _is_symmetric(matrix: Array) -> bool:
+    return matrix.shape == matrix.T.shape and np.allclose(matrix, matrix.T, rtol=0, atol=1e-9 * np.abs(matrix).max())
 
 
 def _draw_pattern(axes: Any, matrix: Array, run: Run | None) -> str:

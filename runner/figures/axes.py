@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.problems.checking import nearest
 from optrun.problems.core import Array, InputError
+from optrun.problems.support.checking import nearest
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.names import as_label, literal, number, superscript
 from optrun.runner.measuring.metrics import METRICS, OPTIONAL
@@ -34,6 +34,7 @@ COST_NAMES = {
     "n_func": "function calls",
     "n_hess": "Hessians",
     "n_inner": "inner iterations",
+    "n_product": "products with the maps",
     "epoch": "epochs",
 }
 

@@ -3,21 +3,19 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES
-from optrun.runner.figures.curves import ERRORS, shows_best
+from optrun.runner.figures.curves import ERRORS, Panel, shows_best
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.names import as_label, as_plain, literal, number
 from optrun.runner.figures.style import sized
 from optrun.runner.figures.theory import order_of
+from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
 from optrun.runner.storage.runs import Run
-
-if TYPE_CHECKING:
-    from optrun.runner.figures.convergence import Panel
 
 Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
 
@@ -51,11 +49,17 @@ def caveats(series: Series, best: bool = False) -> str:
         notes.append("best so far")
     if any(run.info.get("sampled") for run in series.runs):
         notes.append("sampled")
+    if has_incomplete_counts(series.runs):
+        notes.append("counts incomplete")
     if any((run.info.get("theory") or {}).get("broken_at") for run in series.runs):
         notes.append("BREAKS ITS BOUND")
     if doubts := [doubt for run in series.runs if (doubt := run.info.get("doubt"))]:
         notes.append("FALSE VERDICT" if any(doubt["is_false"] for doubt in doubts) else "VERDICT IN DOUBT")
     return f" ({', '.join(notes)})" if notes else ""
+
+
+def has_incomplete_counts(runs: list[Run]) -> bool:
+    return any(run.info.get("counts_miss") for run in runs)
 
 
 def timing_caveats(runs: list[Run]) -> list[str]:
@@ -74,7 +78,7 @@ def timing_caveats(runs: list[Run]) -> list[str]:
 
 def certificate(runs: list[Run]) -> str:
     references = [run.info["reference"] for run in runs]
-    if any("error" in reference for reference in references):
+    if any(reference.get("error") == STATIONARITY for reference in references):
         return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient map"
     if not all(reference["certified"] for reference in references):
         return "F* is NOT CERTIFIED: it is the best value found"
@@ -90,14 +94,14 @@ def on_trust(runs: list[Run]) -> str:
     return f", if {' and '.join(names)} can be trusted" if names else ""
 
 
-def footnotes(panels: Sequence["Panel"], plot: Plot, is_shaded: bool = False) -> list[str]:
+def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> list[str]:
     series = list({each: None for panel in panels for each in panel.group.series})
     runs, columns = (
         [run for each in series for run in each.runs],
         {name for panel in panels for name in (panel.x, panel.y)},
     )
     notes = []
-    if columns & set(ERRORS) or "NO" in certificate(runs):
+    if columns & {*ERRORS, COMBINED} or "NO" in certificate(runs):
         notes.append(certificate(runs) + ", shaded" * is_shaded)
     if "distance" in columns and not any(panel.bounds for panel in panels if panel.y == "distance"):
         notes.append("x* is the reference's minimiser; there may be others")
@@ -146,7 +150,7 @@ def bound_keywords(series: Series, y: str, plot: Plot) -> dict[str, Any]:
     return {"color": series.look.colour, "linestyle": dashes, "linewidth": 1.2 * sized(plot).font_size / 13}
 
 
-def legend_entries(panels: Sequence["Panel"], plot: Plot) -> list[Entry]:
+def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
     """One for each look. A tuned solver may have another setting on each problem: they are listed panel by panel."""
     alike: dict[tuple, dict[Group, Series]] = {}
     for panel in panels:

@@ -1,9 +1,10 @@
 """The convergence figure: columns of the trace against each other, for one problem or a grid of several."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,32 +20,26 @@ from optrun.runner.figures.axes import (
     log_ticks,
     power_of_ten,
 )
-from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, curve_of, floor_of, has_curve, pays_in, shows_best
+from optrun.runner.figures.curves import (
+    BOUNDS,
+    ERRORS,
+    Panel,
+    curve_of,
+    floor_of,
+    has_curve,
+    pays_in,
+    shows_best,
+)
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import error_column
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.figures.theory import bound_of, slope_of, span_bound
+from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
 from optrun.runner.storage.runs import Run
 
 _HEADROOM = 1e6  # above the start, for bounds
 _LEAVING = 30  # times the start
 _FLOOR_IN_VIEW = 1e-2  # of the lowest point
-
-
-class Panel(NamedTuple):
-    group: Group
-    x: str
-    y: str
-    floor: float
-    curves: dict[Series, Curve]
-    bounds: dict[Series, Curve]
-    span_bound: Curve | None
-
-    @property
-    def sound(self) -> list[Curve]:
-        """The curves that set the axes: one that diverges would squeeze all others into a corner."""
-        sound = [curve for each, curve in self.curves.items() if all(run.status != "diverged" for run in each.runs)]
-        return sound or list(self.curves.values())
 
 
 def drawable(group: Group) -> list[Series]:
@@ -82,8 +77,14 @@ def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most
     has_room = len(groups) == 1 and ax is None and plot.preset != "paper"
     costs = default_costs([run for group in groups for run in group.runs])
     xs = (plot.x or (costs[: 2 if plot.preset else None] if has_room else [plot.select or "iteration"]))[:most_costs]
-    panels = [panel_of(group, x, _own_column(y, group), plot) for y in plot.ys for x in xs for group in groups]
-    columns = _columns(len(panels), len(xs) if len(groups) == 1 else len(groups), len(groups), plot)
+    is_constrained = all(error_column(group.runs[0]) == COMBINED for group in groups)
+    if is_constrained and ax is None and plot.ys[0] in ERRORS and set(plot.ys) <= {*ERRORS, INFEASIBILITY}:
+        ys = list(dict.fromkeys([*plot.ys, INFEASIBILITY]))  # F alone says nothing of a point that is not feasible
+        panels = [panel_of(group, x, y, plot) for y in ys for x in xs for group in groups]
+    else:
+        panels = [panel_of(group, x, _own_column(y, group), plot) for y in plot.ys for x in xs for group in groups]
+    natural = len(groups) if len(groups) > 1 else len(panels) if is_constrained and len(xs) == 1 else len(xs)
+    columns = _columns(len(panels), natural, len(groups), plot)
     entries = captions.legend_entries(panels, plot)
     if ax is not None:
         return _into_axes(list(np.ravel(ax)), panels, entries, plot)
@@ -112,7 +113,7 @@ def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most
 
 
 def _own_column(y: str, group: Group) -> str:
-    """A problem without an F* has another error."""
+    """A problem without an F*, or with constraints behind maps, has another error."""
     return error_column(group.runs[0]) if y == ERRORS[0] else y
 
 
@@ -165,9 +166,12 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
 def _y_label(panels: list[Panel], plot: Plot) -> str:
     y, references = panels[0].y, [run.info["reference"] for panel in panels for run in panel.group.runs]
     kinds = {each["scale_kind"] for each in references}
-    if y != ERRORS[0] or y in (plot.labels or {}) or kinds == {"optimum"}:
-        return axis_label(y, plot)
-    return SCALES[kinds.pop()].label if len(kinds) == 1 else "relative suboptimality"
+    label = axis_label(y, plot)
+    if y == ERRORS[0] and y not in (plot.labels or {}) and kinds != {"optimum"}:
+        label = SCALES[kinds.pop()].label if len(kinds) == 1 else "relative suboptimality"
+    if y in ERRORS and any(each.get("error") == COMBINED for each in references):
+        return re.sub(r"\((F\(xᵏ\) − F\*)\)|^(F\(xᵏ\) − F\*)$", r"|\1\2|", label)
+    return label
 
 
 def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.runner.figures.axes import COST_NAMES
-from optrun.runner.measuring.metrics import METRICS
+from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.measuring.metrics import COMBINED, METRICS
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import TIMINGS, read_columns, schema_of
 
@@ -36,6 +37,22 @@ class Curve(NamedTuple):
     def only(self, rows: Array) -> "Curve":
         band, spread = (pair and (pair[0][rows], pair[1][rows]) for pair in (self.band, self.spread))
         return Curve(self.x[rows], self.y[rows], band, spread)
+
+
+class Panel(NamedTuple):
+    group: Group
+    x: str
+    y: str
+    floor: float
+    curves: dict[Series, Curve]
+    bounds: dict[Series, Curve]
+    span_bound: Curve | None
+
+    @property
+    def sound(self) -> list[Curve]:
+        """The curves that set the axes: one that diverges would squeeze all others into a corner."""
+        sound = [curve for each, curve in self.curves.items() if all(run.status != "diverged" for run in each.runs)]
+        return sound or list(self.curves.values())
 
 
 def kept_rows(values: Array, buckets: int = _BUCKETS) -> Array:
@@ -78,7 +95,8 @@ def has_curve(run: Run) -> bool:
 def floor_of(run: Run, y: str) -> float:
     """Nothing is proved below this. The certificate says nothing of other columns."""
     reference = run.info["reference"]
-    return {ERRORS[0]: reference["width"], ERRORS[1]: reference["width"] * reference["scale"]}.get(y, 0.0)
+    width = reference["width"]
+    return {ERRORS[0]: width, COMBINED: width, ERRORS[1]: width * reference["scale"]}.get(y, 0.0)
 
 
 def pays_in(run: Run, cost: str) -> bool:
@@ -131,7 +149,7 @@ def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
     columns = sketch(run)
     values = np.fmin.accumulate(columns[y]) if best else columns[y]
     rows = np.arange(len(values))
-    if y in ERRORS:  # The curve ends where it meets the floor for good: a line along the floor would look like a stall.
+    if y in (*ERRORS, COMBINED):  # It ends where it meets the floor for good, as a line along that looks like a stall.
         above = np.flatnonzero(values > floor)
         rows, values = rows[: above[-1] + 2 if len(above) else 1], np.maximum(values, floor)
     known = np.isfinite(columns[x]) & np.isfinite(values) & ((values > 0) | (not _must_be_positive(y)))

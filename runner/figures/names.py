@@ -58,6 +58,9 @@ SOLVERS = {
     "adaptive_pg": "Adaptive proximal gradient",
     "pogm": "POGM",
     "anderson": "Anderson acceleration",
+    "condat_vu": "Condat–Vũ",
+    "pd3o": "PD3O",
+    "linearised_admm": "Linearised ADMM",
 }
 """Append only: a solver's place here also gives it its usual colour and marker."""
 
@@ -68,6 +71,8 @@ _PROBLEMS = {
     "graphical_lasso": "Graphical lasso",
     "poisson_deblur": "Poisson deblurring",
     "tv_denoise": "TV denoising",
+    "trend_filter": "Trend filtering",
+    "basis_pursuit": "Basis pursuit",
     "matrix_completion": "Matrix completion",
     "analytic_centre": "Analytic centre",
     "worst_function": "Nesterov's worst function",
@@ -77,6 +82,7 @@ _PROBLEMS = {
     "quadratic_2d": "x₁² + x₁x₂ + 4x₂²",
     "logistic_2d": "6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))",
 }
+_RESTORATIONS = {"blur": "deblurring", "mask": "inpainting", "fourier": "reconstruction from frequencies"}
 _LOSSES = {
     "least_squares": "least squares",
     "l1": "least absolute deviations",
@@ -85,6 +91,7 @@ _LOSSES = {
     "logistic": "logistic regression",
     "hinge": "support vector machine",
     "squared_hinge": "squared-hinge SVM",
+    "multinomial": "multinomial regression",
     "poisson": "Poisson regression",
     "poisson_linear": "photon counting",
 }
@@ -95,6 +102,9 @@ _REGULARISERS = {
     "squared_l2": "ℓ₂ {}",
     "elastic_net": "elastic-net {}",
     "group_l1": "group-sparse {}",
+    "sparse_group_l1": "sparse-group {}",
+    "fused_l1": "fused ℓ₁ {}",
+    "nuclear_ball": "{} in a nuclear ball",
     "sorted_l1": "{} with sorted ℓ₁",
     "power": "{} with a power penalty",
     "huber": "{} with a Huber penalty",
@@ -109,9 +119,9 @@ _REGULARISERS = {
     "tv_box": "TV {} in a box",
     "tv_nonnegative": "non-negative TV {}",
 }
-_WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball")
+_WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball", "nuclear_ball")
 # Keys that the name of a problem accounts for, or that only say how its file is read.
-_SAID = ("name", "data", "n", "p", "size", "rho", "rho_ratio", "loss", "regulariser")
+_SAID = ("name", "data", "n", "p", "size", "rho", "rho_ratio", "loss", "regulariser", "operator")
 _READING = (
     "sheet",
     "arrays",
@@ -221,7 +231,14 @@ def problem_in_words(
     name = _PROBLEMS.get(kind) or _REGULARISERS.get(str(regulariser), "{}").format(
         _LOSSES.get(str(loss), "linear model")
     )
-    name = {"ℓ₁ least squares": "Lasso", "group-sparse least squares": "Group lasso"}.get(name, name)
+    name = {
+        "ℓ₁ least squares": "Lasso",
+        "group-sparse least squares": "Group lasso",
+        "fused ℓ₁ least squares": "Fused lasso",
+    }.get(name, name)
+    if kind == "restoration":
+        prior = "TV" if regulariser == "tv" else "Wavelet"
+        name = f"{prior} {_RESTORATIONS.get(str(node.get('operator')), 'restoration')}"
     if kind == "nmf" and node.get("data"):
         name = "Non-negative factorisation"
     if data.get("rho") == 0:

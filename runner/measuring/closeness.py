@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, norm
+from optrun.problems.core import Array, norm
 from optrun.problems.linalg import squared_row_norms
-from optrun.problems.losses.samples import is_linear_model
-from optrun.runner.references.value import Reference
+from optrun.problems.problem import Problem, is_linear_model
+from optrun.runner.measuring.reference import Reference
 
 _FAR = 0.01  # of an entry of x*, or of its norm
 _ROUNDED_ZERO = 1e-13  # of the start: what is left of it in an x* that is zero

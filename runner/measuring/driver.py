@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Problem
-from optrun.problems.memo import isolated
+from optrun.problems.capabilities import is_packaged
+from optrun.problems.isolation import isolated
+from optrun.problems.maps.linear import on_products
+from optrun.problems.problem import Problem
+from optrun.problems.support.memo import setting
 from optrun.runner import interrupts
 from optrun.runner.config.schema import Stop
 from optrun.runner.config.targets import describe_exception
@@ -20,11 +23,12 @@ from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
+from optrun.runner.measuring.watching import watching
 from optrun.runner.storage.files import StorageError
 from optrun.runner.storage.trace import COUNTS
 from optrun.solvers import Iterate, NoProgress
 
-_UNKNOWN_COUNTS = (math.nan,) * 5
+_UNKNOWN_COUNTS = (math.nan,) * len(COUNTS)
 
 
 class _Over(BaseException):
@@ -41,6 +45,7 @@ class _Drive:
         self.iteration, self.mark = 0, 0.0
         self.outcome: Outcome | None = None
         self.error: Exception | None = None
+        self.matrices_taken: set[str] = set()
 
     def run(self, solver: Any) -> None:
         own_problem = counted(self.problem, self.meter)
@@ -50,20 +55,28 @@ class _Drive:
         if self.outcome is None and not interrupts.received():
             limit = self.stop.max_seconds + GRACE_SECONDS
             with deadline(limit, lambda: self.stopwatch.is_running and self.stopwatch.read() > limit):
-                self.stopwatch.resume()
-                with contextlib.suppress(_Over):
-                    protocol.run(solver, own_problem, self.receive)
-                self.stopwatch.pause()
+                self._let_run(solver, own_problem)
             if self.error:
                 raise self.error
             if not (self.outcome or interrupts.received()):
                 self.outcome = self.judge.returned(self.iteration)
 
+    def _let_run(self, solver: Any, problem: Problem) -> None:
+        is_ours = is_packaged(type(solver)) and hasattr(solver, "iterate")
+        with (
+            watching([] if is_ours else [problem.loss, problem.regulariser], self.matrices_taken.add),
+            setting(on_products, self.meter.add_products),
+            contextlib.suppress(_Over),
+        ):
+            self.stopwatch.resume()
+            protocol.run(solver, problem, self.receive)
+        self.stopwatch.pause()
+
     def receive(self, iterate: Iterate, place: Callable[[], str]) -> None:
         self.stopwatch.pause()
         if not (self.outcome or self.error):  # else a library has swallowed the first request to stop
             try:
-                protocol.check(iterate, place, self.problem.x0, self.recorder.metrics)
+                protocol.check(iterate, place, self.problem.x0, self.recorder.names)
                 self.outcome = self._measure(iterate)
             except Exception as error:  # which the solver must not get to see, or to catch
                 self.error = error
@@ -114,6 +127,8 @@ def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outc
     outcome = outcome or Outcome("interrupted", "stopped by a signal; the trace is whole up to there")
     if outcome.status == "diverged" and hasattr(solver, "diagnose") and (cause := solver.diagnose(isolated(problem))):
         outcome = Outcome("diverged", f"{outcome.message}: {cause}")
+    if state.matrices_taken and not meter.has_declared_work:
+        outcome = outcome._replace(counts_miss=" and ".join(sorted(state.matrices_taken)))
     return outcome._replace(spent=None if getattr(solver, "sampled", False) else spent)
 
 

@@ -4,9 +4,9 @@ import math
 from typing import Literal, NamedTuple
 
 from optrun.runner.config.schema import Stop
-from optrun.runner.measuring.metrics import STATIONARITY
+from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.references.value import NoOptimum, Reference
+from optrun.runner.measuring.reference import NoOptimum, Reference
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
@@ -22,6 +22,8 @@ class Outcome(NamedTuple):
     message: str
     spent: dict[str, float] | None = None
     """The time and the counts at the very end, with those of an iteration that was cut short."""
+    counts_miss: str | None = None
+    """The matrices with which the solver worked uncounted."""
 
 
 class Judge:
@@ -31,6 +33,7 @@ class Judge:
         self.stop, self.reference = stop, reference
         self.last = self.best = math.inf
         self.rising = self.idle = 0
+        self.first = reference.start_value - reference.value
 
     def verdict(self, iteration: int, value: float) -> Outcome | None:
         reference, tol = self.reference, self.stop.tol
@@ -48,7 +51,7 @@ class Judge:
         if not math.isfinite(value):
             cause = "has left the domain of F, or overflowed" if value == math.inf else f"has F = {value}"
             return Outcome("diverged", f"iterate {iteration} {cause}")
-        if excess > _BLOW_UP * max(reference.start_value - reference.value, reference.scale):
+        if excess > _BLOW_UP * max(self.first, reference.scale):
             return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
         if tol and self._is_within(tol, value):
             caveat = "" if reference.certified else ", against a reference that is not certified"
@@ -90,8 +93,7 @@ class Judge:
         )
 
     def out_of(self, status: Status, budget: str) -> Outcome:
-        reference = self.reference
-        first = reference.start_value - reference.value
+        reference, first = self.reference, self.first
         if self.rising >= _STEADY_RISE and self.last > first:
             return Outcome("diverged", f"F rose in each of the last {self.rising} iterations, and is above F(x⁰)")
         has_never_gained = self.idle >= _PATIENCE and self.best >= first > reference.rounding
@@ -134,6 +136,27 @@ class _StationarityJudge(Judge):
         return Outcome("failed", f"{reason}, at a relative gradient map of {self.last:.1e}")
 
 
+class _ConstrainedJudge(Judge):
+    """F may be below F* at a point that is not feasible. So the error is the greater of |F − F*| and that."""
+
+    def __init__(self, stop: Stop, recorder: Recorder) -> None:
+        super().__init__(stop, recorder.reference)
+        self.recorder = recorder
+
+    def verdict(self, iteration: int, value: float) -> Outcome | None:
+        reference, measured = self.reference, self.recorder.measured
+        is_impossible = not measured[INFEASIBILITY] and value < reference.lower_bound - reference.rounding
+        if is_impossible or not math.isfinite(value):
+            return super().verdict(iteration, value)
+        excess = (measured[COMBINED] or 0.0) * reference.scale
+        self.first = self.first if iteration else excess
+        outcome = super().verdict(iteration, reference.value + excess)
+        if outcome and outcome.status == "diverged":
+            return Outcome("diverged", f"F is {value:.4g} and the infeasibility {measured[INFEASIBILITY]:.1e}")
+        return outcome
+
+
 def judge_for(stop: Stop, recorder: Recorder) -> Judge:
-    has_optimum = not isinstance(recorder.reference, NoOptimum)
-    return Judge(stop, recorder.reference) if has_optimum else _StationarityJudge(stop, recorder)
+    if isinstance(recorder.reference, NoOptimum):
+        return _StationarityJudge(stop, recorder)
+    return _ConstrainedJudge(stop, recorder) if recorder.relaxation else Judge(stop, recorder.reference)

@@ -7,16 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz, is_smooth
-from optrun.problems.core import Array, InputError, Problem, norm
+from optrun.problems.capabilities import HasLipschitz, has, is_smooth
+from optrun.problems.core import Array, InputError, norm
+from optrun.problems.isolation import isolated
 from optrun.problems.losses.linear_models import LeastSquares
-from optrun.problems.memo import isolated, read_only
+from optrun.problems.problem import Problem
+from optrun.problems.sums.form import has_prox
+from optrun.problems.support.memo import read_only
 from optrun.runner.config.targets import describe_exception
 from optrun.solvers import Iterate
 from optrun.solvers.tools import probe_curvature
 
 Measure = Callable[[Iterate], float]
 STATIONARITY = "relative_gradient_map"  # the error of a run on a problem that has no F*
+INFEASIBILITY = "infeasibility"
+COMBINED = "combined_error"  # with constraints behind maps: the greater of that and the relative |F − F*|
 
 
 class Metric(NamedTuple):
@@ -31,7 +36,9 @@ def _gradient_map(problem: Problem) -> Measure:
     f, g, x0 = problem.loss, problem.regulariser, problem.x0
     if not is_smooth(f):
         raise InputError("it needs a differentiable loss")
-    t = 1 / ((f.lipschitz() if isinstance(f, HasLipschitz) else probe_curvature(f, x0, f.gradient(x0))) or 1.0)
+    if not has_prox(g):
+        raise InputError("it needs a regulariser with a prox")
+    t = 1 / ((f.lipschitz() if has(f, HasLipschitz) else probe_curvature(f, x0, f.gradient(x0))) or 1.0)
     return lambda iterate: norm(iterate.x - g.prox(iterate.x - t * f.gradient(iterate.x), t)) / t
 
 
@@ -45,6 +52,9 @@ def _gap(problem: Problem) -> Measure:
     if not (problem.lower_bound or problem.dual_bound):
         raise InputError("it needs a problem with a lower bound")
 
+    if problem.form().constraints:
+        raise InputError("a gap needs feasible iterates, and this problem has constraints behind maps")
+
     def gap(iterate: Iterate) -> float:
         if problem.dual_bound and iterate.dual is not None:
             return problem.objective(iterate.x) - problem.dual_bound(iterate.dual)
@@ -57,9 +67,18 @@ def _test_error(problem: Problem) -> Measure:
     f: Any = problem.test_loss
     if f is None:
         raise InputError("it needs samples that are held out, as with problem.test_fraction=0.2")
+    if f.has_classes:
+        return lambda iterate: _share_misclassified(f.scores(iterate.x), f.b)
     if f.classifies:  # a score of zero is right half the time
         return lambda iterate: float(np.mean(1 - np.sign(f.b * f.scores(iterate.x)))) / 2
-    return lambda iterate: (1 + isinstance(f, LeastSquares)) * float(np.mean(f.losses(f.scores(iterate.x), f.b)))
+    factor = 2 if isinstance(f, LeastSquares) else 1  # the mean squared error has no ½
+    return lambda iterate: factor * float(np.mean(f.losses(f.scores(iterate.x), f.b)))
+
+
+def _share_misclassified(scores: Array, is_own: Array) -> float:
+    """Classes that tie for the greatest score are each chosen equally often."""
+    is_top = scores == scores.max(axis=1, keepdims=True)
+    return 1 - float(np.mean((is_top * is_own).sum(axis=1) / is_top.sum(axis=1)))
 
 
 def _against_truth(score: Callable[[Array, Array], float], problem: Problem) -> Measure:
@@ -95,6 +114,8 @@ METRICS = {
     "bound": Metric("bound on F(xᵏ) − F*", True),
     "distance_bound": Metric("bound on ‖xᵏ − x*‖", True),
     "local_distance": Metric("local distance to x*", True),
+    INFEASIBILITY: Metric("infeasibility", True),
+    COMBINED: Metric("max(|F − F*| / |F*|, infeasibility)", True),
     "gradient_map": Metric("norm of the gradient map", True, _gradient_map),
     STATIONARITY: Metric("‖G(xᵏ)‖ / ‖G(x⁰)‖", True, _relative_gradient_map),
     "estimation_error": Metric("relative error of the estimate", True, partial(_against_truth, relative_error)),

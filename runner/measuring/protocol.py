@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array, InputError, Problem
+from optrun.problems.core import Array, InputError
+from optrun.problems.problem import Problem
 from optrun.runner.storage.trace import RESERVED
 from optrun.solvers import Iterate, NoProgress
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Problem
-from optrun.problems.duality import is_packaged
-from optrun.problems.fingerprint import fingerprint, source_of
+from optrun.problems.capabilities import is_packaged
+from optrun.problems.problem import Problem
+from optrun.problems.support.fingerprint import fingerprint, source_of
 from optrun.runner.config import user_code
 
 _SIGNS = re.compile(rb"(?i)rand|rng|seed|generator|shuffle|secrets|torch|jax|sklearn")

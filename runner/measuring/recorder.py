@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, norm
-from optrun.problems.memo import isolated
-from optrun.runner.measuring.metrics import STATIONARITY, Measure, prepared
+from optrun.problems.core import Array, InputError, norm
+from optrun.problems.isolation import isolated
+from optrun.problems.problem import Problem, relaxation_of
+from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY, Measure, prepared
+from optrun.runner.measuring.reference import NoOptimum, Reference
 from optrun.runner.measuring.theory import TheoryCheck
-from optrun.runner.references.value import NoOptimum, Reference
 from optrun.runner.storage.trace import COLUMNS
 from optrun.solvers import Guarantee, Iterate
 
+PRODUCTS = "n_product"
 _LONGEST_PATH = 2000
 
 
@@ -32,26 +34,36 @@ class Recorder:
         needed = prepared({STATIONARITY: None}, problem) if isinstance(reference, NoOptimum) else {}
         self.metrics, self.extras = {**needed, **(metrics or {})}, dict[str, None]()
         self.theory = TheoryCheck(guarantee, reference, problem.x0)
-        self.columns = [*COLUMNS, *self.theory.columns, *self.metrics]
+        self.relaxation = relaxation_of(self.problem, reference.evidence.x)
+        of_constraints = [INFEASIBILITY, COMBINED] if self.relaxation else []
+        if taken := [name for name in of_constraints if name in self.metrics]:
+            raise InputError(f"This problem has a column {taken[0]} of its own. Rename your metric.")
+        self.names = [name for name in (*of_constraints, *self.metrics) if name != PRODUCTS]
+        self.columns = [*COLUMNS, *self.theory.columns, *self.names]
         self.measured: dict[str, float | None] = {}
         self.x, self.has_moved = problem.x0, False
         self.path: list[Array] = []
         """The iterates themselves, for problems in the plane."""
 
     def record(self, iteration: int, iterate: Iterate, seconds: float, counts: tuple[float, ...]) -> float:
-        """Returns F at the iterate."""
+        """Returns F at the iterate, without any constraints behind maps."""
         reference = self.reference
         x = np.array(iterate.x, dtype=float)  # a copy: the solver may go on to change its own
-        value = self.problem.objective(x)
-        excess = value - reference.value
+        value, infeasibility = self.relaxation.at(x) if self.relaxation else (self.problem.objective(x), 0.0)
+        excess = abs(value - reference.value) if self.relaxation else value - reference.value
         nnz = np.count_nonzero(x[:-1] if self.problem.has_intercept else x) if iterate.nnz is None else iterate.nnz
         extras = iterate.extras or {}
-        for name in (name for name in extras if name not in self.extras):
+        for name in (name for name in extras if name not in self.extras and name != PRODUCTS):
             self.extras[name] = None
             self.columns.append(name)
         measured = replace(iterate, x=x) if self.metrics and math.isfinite(value) else None
         self.measured = {name: measure(measured) if measured else None for name, measure in self.metrics.items()}
-        bound, distance_bound, *more = self.theory.row(iteration, iterate, x, excess, inner=counts[-1])
+        if self.relaxation:
+            combined = float(np.maximum(excess / reference.scale, infeasibility))
+            self.measured |= {INFEASIBILITY: infeasibility, COMBINED: combined}
+        *calls, products = counts
+        products = self.measured.get(PRODUCTS) or extras.get(PRODUCTS) or products  # a user's own count stands
+        bound, distance_bound, *more = self.theory.row(iteration, iterate, x, excess, inner=calls[-1])
         self.write(
             (
                 iteration,
@@ -60,14 +72,15 @@ class Recorder:
                 excess / reference.scale,
                 norm(x - reference.evidence.x),
                 seconds,
-                *counts,
+                *calls,
                 iterate.step_size,
                 nnz,
                 bound,
                 distance_bound,
                 iterate.decrement,
+                products,
                 *more,
-                *self.measured.values(),
+                *map(self.measured.get, self.names),
                 *map(extras.get, self.extras),
             )
         )

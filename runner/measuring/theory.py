@@ -3,7 +3,7 @@
 import math
 
 from optrun.problems.core import Array, norm
-from optrun.runner.references.value import Reference
+from optrun.runner.measuring.reference import Reference
 from optrun.solvers import Guarantee, Iterate
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from optrun.problems.core import Problem
 from optrun.problems.data.named import cache_folder
+from optrun.problems.problem import Problem
 from optrun.runner.config.schema import ReferenceBudget
-from optrun.runner.references.value import Evidence, Reference, from_evidence
+from optrun.runner.measuring.reference import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, locked, write_arrays
 
 _STORED = ("x", "witness", "witness_is_dual", "cut_short_at")

@@ -8,7 +8,7 @@ from typing import Any
 
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES, axis_label
-from optrun.runner.figures.captions import caveats, on_trust
+from optrun.runner.figures.captions import caveats, has_incomplete_counts, on_trust
 from optrun.runner.figures.curves import ERRORS, columns_of
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
@@ -27,21 +27,28 @@ _HEADINGS = {
     "n_func": "Values",
     "n_hess": "Hess.",
     "n_inner": "Inner",
+    "n_product": "Products",
 }
 
 
 def rows(groups: list[Group], plot: Plot) -> list[dict[str, Any]]:
     """A cost is missing where the tolerance was not reached, or the method does not pay in it."""
-    metrics = [name for name in columns_of([run for group in groups for run in group.runs]) if name not in RESERVED]
-    table = []
+    metrics = [
+        name
+        for name in columns_of([run for group in groups for run in group.runs])
+        if name not in (*RESERVED, *COST_NAMES)
+    ]
+    table, is_any_incomplete = [], any(has_incomplete_counts(group.runs) for group in groups)
     for group in groups:
         tolerance, statuses = tolerance_for(group.runs), {rank.series: rank.status for rank in ranking(group)}
         for each in group.series:
             numbers = {cost: cost_of(each, tolerance, cost) for cost in _COSTS}
             numbers |= dict(zip(("time_min", "time_max"), time_range(each.runs, tolerance), strict=True))
             numbers |= {name: last_value(each.runs, name) for name in (ERRORS[0], *metrics)}
+            numbers["n_product"] = cost_of(each, tolerance, "n_product")
             names = {"problem": as_plain(group.display), "label": as_plain(each.display), "solver": each.label}
             known = {name: _tidy(value) if math.isfinite(value) else None for name, value in numbers.items()}
+            known |= {"counts_incomplete": has_incomplete_counts(each.runs)} if is_any_incomplete else {}
             table.append(names | {"status": statuses[each], "runs": len(each.runs), "tolerance": tolerance} | known)
     return table
 
@@ -63,7 +70,7 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     """The costs that are plotted and ranked by, or else iterations, gradients and time; and any plotted metric."""
     asked = [name for name in (*(plot.x or ()), *plot.ys, plot.rank, plot.select) if name in COST_NAMES]
     costs = list(dict.fromkeys([*(asked or ("iteration", "n_grad")), ranked_cost(plot), "time"]))
-    metrics = [name for name in plot.ys if name not in RESERVED]
+    metrics = [name for name in plot.ys if name not in (*RESERVED, *COST_NAMES)]
     headings = [
         _HEADINGS.get(name) or latex(axis_label(name, plot)[:1].upper() + axis_label(name, plot)[1:])
         for name in (*costs, *metrics)

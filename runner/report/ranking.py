@@ -25,6 +25,7 @@ SHORT_NAMES = {
     "n_func": "values of f",
     "n_hess": "Hessians",
     "n_inner": "inner steps",
+    "n_product": "products",
     "epoch": "epochs",
 }
 _UNMEASURED_NOISE = 1.4  # a single timing may be off by this factor either way, and by more on a shared machine

@@ -16,7 +16,7 @@ from optrun.runner.storage import trace
 from optrun.runner.storage.files import atomic
 from optrun.runner.storage.runs import Run
 
-_MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess")
+_MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_product")
 
 
 def identities(runs: list[Run]) -> pa.Table:
@@ -84,6 +84,8 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
     doubts = [(run.info.get("doubt") or {}).get("words") for run in runs]
     if any(doubts):
         table = table.append_column("doubt", pa.array(doubts, pa.string()))
+    if any(incomplete := [bool(run.info.get("counts_miss")) for run in runs]):
+        table = table.append_column("counts_incomplete", pa.array(incomplete))
     finals = [run.info.get("final") or {} for run in runs]
     for name in {name: None for final in finals for name in final if name not in table.column_names}:
         table = table.append_column(name, pa.array([final.get(name) for final in finals], pa.float64()))

@@ -3,6 +3,7 @@
 import csv
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +16,26 @@ def as_text(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def original_units(x: Array, intercept: float | None, features: Features) -> tuple[Array, float | None]:
+def original_units(x: Array, intercept: Any, features: Features) -> tuple[Array, Any]:
     """The coefficients and the intercept of the same model on the features as they were before standardising."""
-    coefficients = x / features.scales
+    coefficients = (x.T / features.scales).T
     if intercept is None and not np.any(features.centres):
         return coefficients, None
-    return coefficients, (intercept or 0.0) - float(np.sum(coefficients * features.centres))
+    shift = np.sum(coefficients.T * features.centres, axis=-1)
+    return coefficients, (0.0 if intercept is None else intercept) - shift
 
 
-def write_coefficients(path: Path, x: Array, intercept: float | None, features: Features) -> None:
+def write_coefficients(path: Path, x: Array, intercept: Any, features: Features) -> None:
+    """A row for each feature. A matrix x has a column for each class or target."""
     coefficients, intercept = original_units(x, intercept, features)
-    rows = [*zip(map(as_text, features.names), (coefficients + 0.0).tolist(), strict=True)]
+    rows = [
+        (as_text(name), *np.atleast_1d(row + 0.0).tolist())
+        for name, row in zip(features.names, coefficients, strict=True)
+    ]
+    if intercept is not None:
+        rows.append(("(intercept)", *np.atleast_1d(intercept).tolist()))
     text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        [("name", "coefficient"), *rows, *([] if intercept is None else [("(intercept)", intercept)])]
-    )
+    header = ("name", *(map(as_text, features.targets) if x.ndim == 2 else ["coefficient"]))
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows([header, *rows])
     with atomic(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))

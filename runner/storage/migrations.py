@@ -26,7 +26,8 @@ _ADDED_IN_2: dict[str, dict[str, Any]] = {
 
 
 _ADDED_IN_3: dict[str, dict[str, Any]] = {
-    **{name: {"categorical": None} for name in (*_WITH_SAMPLES, "least_squares", "linear_model", "graphical_lasso")},
+    **{name: {"categorical": None} for name in (*_WITH_SAMPLES, "least_squares", "graphical_lasso")},
+    "linear_model": {"categorical": None, "classes": 3},
     "nmf": _TABLE | dict.fromkeys(("data", "header", "decimal", "categorical")),
 }
 

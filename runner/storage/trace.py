@@ -17,8 +17,9 @@ from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.storage.files import atomic, writing_to
 
-COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner")
-_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "nnz")  # unless a solver charges fractions
+COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner", "n_product")
+# Unless a solver charges fractions.
+_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "n_product", "nnz")
 COLUMNS = (
     "iteration",
     "objective",
@@ -36,13 +37,15 @@ COLUMNS = (
     "bound",
     "distance_bound",
     "decrement",
+    "n_product",
 )
+_IN_EVERY_FORMAT = COLUMNS[:-1]
 FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bound", "distance_bound", "decrement"))
 TIMINGS = ("time_min", "time_max")  # of a run that was repeated
 # What no metric and no extra may be called.
 RESERVED = frozenset(
     {
-        *COLUMNS,
+        *_IN_EVERY_FORMAT,
         *TIMINGS,
         "epoch",
         "local_distance",
@@ -175,10 +178,12 @@ def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.T
             held = file.schema_arrow.names
             for group in range(file.num_row_groups):
                 piece = file.read_row_group(
-                    group, [name for name in columns if name in held or name in COLUMNS], use_threads=False
+                    group, [name for name in columns if name in held or name in _IN_EVERY_FORMAT], use_threads=False
                 )
-                for name in (name for name in columns if name not in held and name not in COLUMNS):
-                    piece = piece.append_column(name, pa.nulls(len(piece), pa.float64()))
+                for name in (name for name in columns if name not in held and name not in _IN_EVERY_FORMAT):
+                    piece = piece.append_column(
+                        name, pa.nulls(len(piece), pa.int64() if name in COLUMNS else pa.float64())
+                    )
                 piece = piece.select(list(columns))
                 rows += len(piece)
                 yield piece

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from optrun.problems.core import Array, InputError, Problem
+from optrun.problems.core import Array, InputError
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, Zero
 from optrun.runner.measuring import protocol
 from optrun.runner.worst_case.symbols import Convex, NotLinear, SmoothConvex, Vector

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from optrun.problems.core import Problem, norm
-from optrun.problems.parameters import Positive
+from optrun.problems.core import norm
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.tools import guarded_curvature, prox_step

@@ -8,8 +8,9 @@ from typing import cast
 import numpy as np
 
 from optrun.problems.capabilities import HasLipschitz
-from optrun.problems.core import Array, Problem, dot
-from optrun.problems.parameters import Count
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.first_order.steps import inverse_lipschitz

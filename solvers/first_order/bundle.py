@@ -9,12 +9,13 @@ from typing import Annotated
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, dot, norm
-from optrun.problems.parameters import Count, Positive, ProperFraction, Range
+from optrun.problems.core import Array, dot, norm
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Simplex
+from optrun.problems.support.parameters import Count, Positive, ProperFraction, Range
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.first_order.momentum import nesterov
+from optrun.solvers.momentum import nesterov
 from optrun.solvers.tools import probe_distance
 
 

@@ -7,16 +7,15 @@ from typing import cast
 import numpy as np
 
 from optrun.problems.capabilities import Coordinatewise
-from optrun.problems.core import Problem
-from optrun.problems.duality import owner
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
-from optrun.problems.losses.samples import SampleLoss, is_linear_model
+from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.problem import Problem
 from optrun.solvers import kernels, needs
 from optrun.solvers.core import Iterate, Need
+from optrun.solvers.structures import is_least_squares, is_logistic
 
 LINEAR_MODEL = Need(
     "a least-squares or logistic loss",
-    lambda problem: is_linear_model(problem) and owner(problem.loss, "losses") in (LeastSquares, Logistic),
+    lambda problem: is_least_squares(problem) or is_logistic(problem),
 )
 
 
@@ -33,11 +32,12 @@ class CoordinateDescent:
         form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
         columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
         squares = kernels.columns.weighted_squares(columns, weights, np.arange(x.size))
+        is_quadratic = is_least_squares(problem)
         # The kernels update this image of x as they go, so that a coordinate costs one column.
         image = kernels.columns.combine(columns, x, len(f.b))
-        image = image - f.b if isinstance(f, LeastSquares) else f.b * image
+        image = image - f.b if is_quadratic else f.b * image
         while True:
-            if isinstance(f, LeastSquares):
+            if is_quadratic:
                 kernels.coordinate.least_squares_epoch(columns, f.divisor, squares, form, x, image)
             else:
                 kernels.coordinate.logistic_epoch(columns, f.b, f.divisor, squares, form, x, image)

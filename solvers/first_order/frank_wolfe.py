@@ -7,14 +7,15 @@ from typing import Literal, cast
 
 import scipy
 
-from optrun.problems.capabilities import BoundedSet, HasLipschitz
-from optrun.problems.core import Array, Loss, Problem, dot
+from optrun.problems.capabilities import BoundedSet, HasLipschitz, has
+from optrun.problems.core import Array, Loss, dot
+from optrun.problems.problem import Problem
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 
 _BOUNDED = Need(
     "a bounded set as its g: the simplex, a box, or an ℓ₁ or ℓ₂ ball, with no intercept",
-    lambda problem: isinstance(g := problem.regulariser, BoundedSet) and g.diameter(problem.x0.size) < float("inf"),
+    lambda problem: has(g := problem.regulariser, BoundedSet) and g.diameter(problem.x0.size) < float("inf"),
 )
 
 
@@ -37,7 +38,7 @@ class FrankWolfe:
             yield Iterate(x, step)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        if not isinstance(problem.loss, HasLipschitz):
+        if not has(problem.loss, HasLipschitz):
             return None
         curvature = problem.loss.lipschitz() * cast(BoundedSet, problem.regulariser).diameter(optimum.size) ** 2
         return Guarantee("2L·diam²/(k + 2)", lambda k, _: 2 * curvature / (k + 2))

@@ -9,11 +9,12 @@ from typing import Literal, cast
 import numpy as np
 import scipy
 
-from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity
-from optrun.problems.core import Array, InputError, Loss, Problem, dot
+from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity, has
+from optrun.problems.core import Array, InputError, Loss, dot
 from optrun.problems.linalg import largest_eigenvalue
-from optrun.problems.operators import Gram
-from optrun.problems.parameters import BelowOne, Positive
+from optrun.problems.maps.hessians import Gram
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import BelowOne, Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
 from optrun.solvers.first_order.steps import inverse_lipschitz, step_too_long
@@ -24,7 +25,7 @@ StepRule = Callable[[int, Array, Array, Array], float]  # of k, x, ∇f and the 
 
 _HESSIAN_DIAGONAL = Need(
     "a Hessian whose diagonal is known",
-    lambda problem: isinstance(problem.loss, HasHessian) and isinstance(problem.loss.hessian(problem.x0), Gram),
+    lambda problem: has(problem.loss, HasHessian) and isinstance(problem.loss.hessian(problem.x0), Gram),
 )
 
 
@@ -73,7 +74,7 @@ class GradientDescent:
         if self.step == "optimal":
             best = 2 * (1 + beta) / (cast(HasLipschitz, f).lipschitz() + cast(HasStrongConvexity, f).strong_convexity())
             return lambda *_: best
-        if self.step in ("armijo", "exact") or not (self.step_size or isinstance(f, HasLipschitz)):
+        if self.step in ("armijo", "exact") or not (self.step_size or has(f, HasLipschitz)):
             return _LineSearch(problem, self.step == "exact", self.step_size or 0.0)
         first = self.step_size or self.step_factor * self._safe_step(problem)
         return lambda k, *_: first / math.sqrt(k + 1) if self.step == "diminishing" else first
@@ -86,7 +87,7 @@ class GradientDescent:
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         f, radius = problem.loss, float(np.linalg.norm(problem.x0 - optimum))
-        if self.momentum or self.scaling != "none" or not isinstance(f, HasLipschitz):
+        if self.momentum or self.scaling != "none" or not has(f, HasLipschitz):
             return None
         if self.step == "optimal":
             q, L = _contraction(f), f.lipschitz()
@@ -101,7 +102,7 @@ class GradientDescent:
                 lambda k, _: 2 * start * radius**2 / ((2 * radius**2 + k * t * room * start) or 1.0),
             )
         L = 1 / t  # a shorter step is 1/L for a looser L
-        if not (mu := f.strong_convexity() if isinstance(f, HasStrongConvexity) else 0.0):
+        if not (mu := f.strong_convexity() if has(f, HasStrongConvexity) else 0.0):
             return Guarantee("2LR²/(k + 4)", lambda k, _: 2 * L * radius**2 / (k + 4))
         q = max(0.0, 1 - mu / L)
         return Guarantee(
@@ -112,7 +113,7 @@ class GradientDescent:
 
     def remark(self, problem: Problem) -> str | None:
         """Why a key may have had no effect."""
-        if self.step in ("fixed", "diminishing") and not (self.step_size or isinstance(problem.loss, HasLipschitz)):
+        if self.step in ("fixed", "diminishing") and not (self.step_size or has(problem.loss, HasLipschitz)):
             return "f has no Lipschitz constant, so Armijo's rule chose every step. Set solver.step_size"
         return None
 

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, cast
 
-from optrun.problems.capabilities import HasSubgradient, constraint_of, is_finite_everywhere
-from optrun.problems.core import Array, Problem, dot
+from optrun.problems.capabilities import (
+    HasSubgradient,
+    IsGaussian,
+    constraint_of,
+    has,
+    is_finite_everywhere,
+    is_indicator,
+)
+from optrun.problems.core import Array, dot
 from optrun.problems.linalg import cholesky
-from optrun.problems.losses.log_det import LogDet
-from optrun.problems.losses.samples import is_linear_model
-from optrun.problems.parameters import Count, NonNegative, Positive
-from optrun.problems.regularisers.separable import Zero
-from optrun.problems.regularisers.sets import Box, Simplex
+from optrun.problems.problem import Problem, is_linear_model
+from optrun.problems.support.parameters import Count, NonNegative, Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
 from optrun.solvers.first_order import mirrors
@@ -26,7 +30,7 @@ _POSITIVE = Need(
 _DEFINITE = Need(
     "a start strictly inside the cone of positive semidefinite matrices",
     lambda problem: (
-        (isinstance(problem.loss, LogDet) or constraint_of(problem.regulariser) == "semidefinite")
+        (has(problem.loss, IsGaussian) or constraint_of(problem.regulariser) == "semidefinite")
         and problem.x0.ndim == 2
         and cholesky(problem.x0) is not None
     ),
@@ -53,7 +57,8 @@ _SOME_GEOMETRY = Need(
     lambda problem: any(need.holds(problem) for _, need in _GEOMETRIES.values()),
 )
 _ONLY_A_CONSTRAINT = Need(
-    "g = 0, a box or the simplex", lambda problem: isinstance(problem.regulariser, Zero | Box | Simplex)
+    "g = 0, a box or the simplex",
+    lambda problem: is_indicator(problem.regulariser) and constraint_of(problem.regulariser) != "other",
 )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import scipy.linalg
 
 from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, Problem, dot, norm
-from optrun.problems.limits import require_memory
+from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import cholesky, map_eigenvalues, symmetric_part
-from optrun.problems.operators import Gram
+from optrun.problems.maps.hessians import Gram
+from optrun.problems.problem import Problem
+from optrun.problems.support.limits import require_memory
 from optrun.solvers.tools import probe_distance
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import cast
 
 from optrun.problems.capabilities import HasLipschitz
-from optrun.problems.core import Problem, dot
-from optrun.problems.parameters import Count
+from optrun.problems.core import dot
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.first_order.steps import inverse_lipschitz

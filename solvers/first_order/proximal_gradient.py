@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, cast
 
-from optrun.problems.capabilities import HasLipschitz, HasStrongConvexity, IterativeProx, is_finite_everywhere
-from optrun.problems.core import Array, InputError, Problem, dot, norm
-from optrun.problems.parameters import AtLeastOne, Positive, ProperFraction
+from optrun.problems.capabilities import HasLipschitz, HasStrongConvexity, IterativeProx, has, is_finite_everywhere
+from optrun.problems.core import Array, InputError, dot, norm
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import AtLeastOne, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
-from optrun.solvers.first_order.momentum import MOMENTUM_RULES, Momentum
 from optrun.solvers.first_order.steps import Backtracking, FixedStep, inverse_lipschitz, step_too_long
+from optrun.solvers.momentum import MOMENTUM_RULES, Momentum
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,13 @@ class ProximalGradient:
         return lambda: itertools.repeat((1 - root) / (1 + root))
 
     def _step_rule(self, problem: Problem) -> FixedStep | Backtracking:
-        if self.step == "fixed" and isinstance(problem.loss, HasLipschitz):
+        if self.step == "fixed" and has(problem.loss, HasLipschitz):
             return FixedStep(problem, self.step_size or self.step_factor * inverse_lipschitz(problem.loss))
         return Backtracking(problem, self.step_size or 0.0, self.shrink, self.growth)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         f, step, radius = problem.loss, self._step_rule(problem), norm(problem.x0 - optimum)
-        if isinstance(problem.regulariser, IterativeProx):
+        if has(problem.regulariser, IterativeProx):
             return None
         if isinstance(step, FixedStep) and step_too_long(problem, step.t, 1.0, limit=1.0):
             return None
@@ -91,7 +92,7 @@ class ProximalGradient:
             least_step = min(least_step, iterate.step_size or math.inf)
             return least_step
 
-        mu = f.strong_convexity() if isinstance(f, HasStrongConvexity) else 0.0
+        mu = f.strong_convexity() if has(f, HasStrongConvexity) else 0.0
         if self.momentum != "none":
             grows = isinstance(step, Backtracking) and self.growth > 1
             if grows or self.restart != "none" or not is_finite_everywhere(f):

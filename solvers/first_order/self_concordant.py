@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from optrun.problems.capabilities import SelfConcordant
-from optrun.problems.core import Array, Problem, dot, norm
+from optrun.problems.core import Array, dot, norm
+from optrun.problems.problem import Problem
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.tools import MAX_TRIALS, curvature_along, prox_step

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 from optrun.problems.capabilities import HasHessian
-from optrun.problems.core import Problem, dot
-from optrun.problems.parameters import Count, ProperFraction
+from optrun.problems.core import dot
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need, NoProgress
 from optrun.solvers.tools import MAX_TRIALS, at_most, probe_curvature, prox_step

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from optrun.problems.capabilities import HasLipschitz
-from optrun.problems.core import Array, Problem, dot
+from optrun.problems.capabilities import HasLipschitz, has
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
 from optrun.solvers.core import NoProgress
 from optrun.solvers.tools import MAX_TRIALS, at_most, probe_curvature, prox_step
 
@@ -53,7 +54,7 @@ def inverse_lipschitz(f: HasLipschitz) -> float:
 
 def step_too_long(problem: Problem, step_size: float | None, factor: float, limit: float = 2.0) -> str | None:
     """Why a fixed step diverges, if it is above limit/L."""
-    if not isinstance(problem.loss, HasLipschitz):
+    if not has(problem.loss, HasLipschitz):
         return None
     unit = inverse_lipschitz(problem.loss)
     step = step_size or factor * unit

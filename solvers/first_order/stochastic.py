@@ -14,16 +14,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, dot, norm
+from optrun.problems.capabilities import offers
+from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import squared_row_norms
-from optrun.problems.losses.samples import is_linear_model
-from optrun.problems.parameters import Count, Positive
+from optrun.problems.problem import Problem, is_finite_sum
+from optrun.problems.support.parameters import Count, Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
-from optrun.solvers.tuned.sample_steps import fastest_steps
+from optrun.solvers.first_order.compiled_steps import fastest_steps
 
-_FINITE_SUM = Need("a linear model, which is a sum over samples", is_linear_model)
-_CONSTANTS = Need("a step_size, as this loss has no L", lambda problem: hasattr(problem.loss, "max_lipschitz"))
+_FINITE_SUM = Need("a linear model, which is a sum over samples", is_finite_sum)
+_CONSTANTS = Need("a step_size, as this loss has no L", lambda problem: offers(problem.loss, "max_lipschitz"))
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ class SGD(_Stochastic):
         if not mu or t > 1 / (2 * f.max_lipschitz()) or n % self.batch:
             return None
         slopes, ridge = f.sample_slopes(optimum, np.arange(n)), f.ridge_weights * optimum
-        variance = (np.mean(slopes**2 * squared_row_norms(f.A)) - dot(ridge, ridge)) / self.batch  # as ∇f(x*) = 0
+        variance = (
+            np.mean(np.sum(slopes.reshape(n, -1) ** 2, axis=1) * squared_row_norms(f.A)) - dot(ridge, ridge)
+        ) / self.batch  # as ∇f(x*) = 0
         radius, L, rate = norm(problem.x0 - optimum), f.lipschitz(), (1 - t * mu) ** (n // self.batch)
         return Guarantee(
             "((1 − μt)ʲR² + 2tσ²/μ) L/2",

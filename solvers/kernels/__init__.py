@@ -1,5 +1,5 @@
 """Compiled inner loops. Reach them as ``kernels.module.function``, so that Numba loads only when needed."""
 
-from optrun.problems.compiled import import_on_use
+from optrun.problems.kernels.compiled import import_on_use
 
 __getattr__ = import_on_use(__name__)

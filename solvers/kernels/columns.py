@@ -8,8 +8,8 @@ import scipy.sparse
 from numba import types
 from numba.extending import overload
 
-from optrun.problems.compiled import JIT_OPTIONS, kernel
 from optrun.problems.core import Array, Matrix
+from optrun.problems.kernels.compiled import JIT_OPTIONS, kernel
 
 
 def pack(matrix: Matrix) -> Any:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.elimination import nonzeros
 from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.coordinate import shrink

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
 from optrun.problems.kernels.blur import convolve_row
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.grid import adjoint_row, ascend_row
 from optrun.problems.kernels.team import band, next_task
-from optrun.problems.threads import TASKS, Team
+from optrun.problems.kernels.threads import TASKS, Team
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column, row_of
 
 _STEPS_WITHIN = 4  # they cost little beside passing a group's move on to all the others

@@ -5,8 +5,8 @@ Hsieh, Sustik, Dhillon and Ravikumar, "QUIC: quadratic approximation for sparse 
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.elimination import nonzeros
 from optrun.problems.kernels.vectors import add_multiple, inner
 from optrun.solvers.kernels.coordinate import shrink

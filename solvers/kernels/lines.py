@@ -6,10 +6,10 @@ of convex functions" (2015).
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.team import band, momentum, next_task
-from optrun.problems.threads import LINE, Team
+from optrun.problems.kernels.threads import LINE, Team
 
 PLACE_BITS = 14  # so a line may have 2¹⁴ pixels
 _PLACE, _SIZE = 2**PLACE_BITS - 1, 2**63 - 2**PLACE_BITS

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column
 from optrun.solvers.kernels.coordinate import shrink
 

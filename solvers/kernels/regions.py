@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.grid import adjoint_row
 
 

@@ -9,8 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from optrun.problems.compiled import kernel
 from optrun.problems.core import Array
+from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.coordinate import shrink
 
 # The columns of the table of coordinates, and of that of their forms, which many coordinates share.

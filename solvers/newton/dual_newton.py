@@ -10,11 +10,11 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Array, Problem, dot
+from optrun.problems.capabilities import IsGaussian, IsSymmetricL1, has
+from optrun.problems.core import EPSILON, Array, dot
 from optrun.problems.linalg import largest_eigenvalue, symmetric_part
-from optrun.problems.losses.log_det import LogDet
-from optrun.problems.parameters import Count, ProperFraction
-from optrun.problems.regularisers.separable import SymmetricL1
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count, ProperFraction
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.newton.step_rules import STEP_RULES, Line, SelfConcordantStep
 from optrun.solvers.newton.subsolvers import accelerated_steps
@@ -36,12 +36,12 @@ class DualNewton:
         return [
             Need(
                 "the graphical lasso",
-                lambda problem: isinstance(problem.loss, LogDet) and isinstance(problem.regulariser, SymmetricL1),
+                lambda problem: has(problem.loss, IsGaussian) and has(problem.regulariser, IsSymmetricL1),
             )
         ]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
+        S, rho = cast(IsGaussian, problem.loss).covariance(), cast(IsSymmetricL1, problem.regulariser).entry_weights()
         theta = problem.x0
         V = np.clip(-S, -rho, rho)
         np.fill_diagonal(V, rho.diagonal())
@@ -57,7 +57,7 @@ class DualNewton:
 
     def _solve_dual(self, problem: Problem, theta: Array, start: Array) -> tuple[Array, Array, float]:
         """V, the point Θ + d, and λ."""
-        S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
+        S, rho = cast(IsGaussian, problem.loss).covariance(), cast(IsSymmetricL1, problem.regulariser).entry_weights()
         L = largest_eigenvalue(theta.__matmul__, (len(theta),)) ** 2
         rounding = 8 * EPSILON * len(theta) * dot(rho, np.abs(theta))
         squared_decrement = 0.0

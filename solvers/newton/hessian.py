@@ -4,10 +4,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator
-from optrun.problems.core import Array, Problem
-from optrun.problems.duality import is_packaged
-from optrun.problems.operators import Gram, Kronecker, in_units, shifted
+from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, has, is_packaged
+from optrun.problems.core import Array
+from optrun.problems.maps.hessians import Gram, Kronecker, in_units, shifted
+from optrun.problems.problem import Problem
 from optrun.solvers.tools import curvature_along
 
 _SPREAD = 1e4  # of the Hessian's diagonal: columns whose sizes differ a hundredfold
@@ -25,7 +25,7 @@ class ExactHessian:
         self.f, self.refresh, self.steps = cast(HasHessian, problem.loss), refresh, 0
         self.hessian, self.unit = self.f.hessian(problem.x0), cast(Any, 1.0)
         g = problem.regulariser
-        if isinstance(self.hessian, Gram) and isinstance(g, Coordinatewise) and is_packaged(type(g)):
+        if isinstance(self.hessian, Gram) and has(g, Coordinatewise) and is_packaged(type(g)):
             diagonal = self.hessian.diagonal()
             if diagonal.max() > _SPREAD * diagonal.min(initial=np.inf, where=diagonal > 0):
                 self.unit = np.where(diagonal > 0, diagonal, diagonal.max()) ** -0.5

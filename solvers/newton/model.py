@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from optrun.problems.capabilities import Operator
-from optrun.problems.core import Array, Problem, dot
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
 from optrun.solvers.newton.quasi_newton import Inverse
 from optrun.solvers.tools import prox_step
 

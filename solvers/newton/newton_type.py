@@ -10,21 +10,29 @@ from typing import Any, Literal, Protocol, cast, get_args
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian, HasSmoothHessian, SelfConcordant
-from optrun.problems.core import Array, InputError, Problem, norm
-from optrun.problems.duality import is_packaged
-from optrun.problems.parameters import Count, NonNegative
-from optrun.problems.regularisers.separable import SymmetricL1
+from optrun.problems.capabilities import (
+    Coordinatewise,
+    HasHessian,
+    HasSmoothHessian,
+    IsSymmetricL1,
+    SelfConcordant,
+    has,
+    is_packaged,
+)
+from optrun.problems.core import Array, InputError, norm
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count, NonNegative
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.newton import quasi_newton, theorems
+from optrun.solvers.newton.graphical_model import GraphicalModel
 from optrun.solvers.newton.hessian import ExactHessian
 from optrun.solvers.newton.inner_stops import InnerStop, InnerStopName
 from optrun.solvers.newton.model import Model
 from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep, StepName, armijo_inside, line_to
 from optrun.solvers.newton.subsolvers import SubsolverName, can_sweep, minimise
+from optrun.solvers.structures import is_graphical_lasso
 from optrun.solvers.tools import probe_curvature
-from optrun.solvers.tuned.graphical_model import GraphicalModel, is_graphical_lasso
 
 _INVERSE_UPDATES = {
     "inverse_bfgs": quasi_newton.bfgs_inverse_terms,
@@ -101,7 +109,7 @@ class NewtonType:
                 if self.metric == "hessian"
                 else Need(
                     "a BFGS metric and " + needs.COORDINATEWISE.words,
-                    lambda problem: "bfgs" in self.metric and isinstance(problem.regulariser, Coordinatewise),
+                    lambda problem: "bfgs" in self.metric and has(problem.regulariser, Coordinatewise),
                 )
             )
 
@@ -114,7 +122,7 @@ class NewtonType:
             self.inner_stop if self._has_inner_solve else "exact", self.inner_iterations, self.max_inner
         )
         blocks, rng = self._blocks(x.shape), np.random.default_rng(self.seed)
-        has_edge = self.metric == "hessian" and isinstance(f, SelfConcordant)
+        has_edge = self.metric == "hessian" and has(f, SelfConcordant)
         step_rule = armijo_inside if self.step == "armijo" and has_edge else STEP_RULES[self.step]
         kind = GraphicalModel if self.metric == "hessian" and is_graphical_lasso(problem) else Model
         first_residual = 0.0
@@ -175,7 +183,7 @@ class NewtonType:
         if self.inner_stop == "exact" and not self.damping and needs.EXACT_PROX.holds(problem):
             if self.step in get_args(SelfConcordantStep):
                 phase = theorems.self_concordant_phase(f, optimum, self.max_inner)
-            elif isinstance(f, HasSmoothHessian) and is_packaged(type(f)):
+            elif has(f, HasSmoothHessian) and is_packaged(type(f)):
                 phase = theorems.classical_phase(f, self.max_inner)
         if self.step == "damped":
             return theorems.damped_decrease(problem, optimum)._replace(quadratic=phase)
@@ -183,7 +191,7 @@ class NewtonType:
 
     def uses_seed(self, problem: Problem) -> bool:
         """Only the sweeps of the graphical lasso are shuffled."""
-        return isinstance(problem.regulariser, SymmetricL1)
+        return has(problem.regulariser, IsSymmetricL1)
 
     def diagnose(self, problem: Problem) -> str | None:
         if self.step == "full":

@@ -7,16 +7,17 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, HasJacobian, constraint_of
-from optrun.problems.core import Problem, norm
-from optrun.problems.parameters import Count
+from optrun.problems.capabilities import HasHessian, HasJacobian, constraint_of, has
+from optrun.problems.core import norm
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Count
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need, NoProgress
 from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 from optrun.solvers.newton.subsolvers import conjugate_gradients
 
-EQUATIONS = Need("a system of equations", lambda problem: isinstance(problem.loss, HasJacobian))
+EQUATIONS = Need("a system of equations", lambda problem: has(problem.loss, HasJacobian))
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import scipy.linalg
 
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import EPSILON, Array, Regulariser, dot, norm
-from optrun.problems.limits import require_memory
 from optrun.problems.linalg import cholesky
-from optrun.problems.operators import Gram
+from optrun.problems.maps.hessians import Gram
+from optrun.problems.support.limits import require_memory
 
 _LEAST_COSINE = 1e-8  # between the two vectors of a denominator; below it an update is skipped
 

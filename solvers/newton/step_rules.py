@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import Literal, cast
 
 from optrun.problems.capabilities import SelfConcordant
-from optrun.problems.core import Array, Problem, dot
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
 from optrun.solvers.core import NoProgress
 from optrun.solvers.tools import MAX_TRIALS, at_most
 

@@ -6,17 +6,16 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.capabilities import Coordinatewise, Operator
+from optrun.problems.capabilities import Coordinatewise, IsSymmetricL1, Operator, has, is_zero
 from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import cholesky, largest_eigenvalue
-from optrun.problems.operators import Gram, Kronecker, in_units
-from optrun.problems.regularisers.separable import SymmetricL1, Zero
+from optrun.problems.maps.hessians import Gram, Kronecker, in_units
 from optrun.solvers import kernels
-from optrun.solvers.first_order.momentum import nesterov
+from optrun.solvers.momentum import nesterov
+from optrun.solvers.newton.graphical_model import in_single_precision
 from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 from optrun.solvers.tools import prox_step
-from optrun.solvers.tuned.graphical_model import in_single_precision
 
 SubsolverName = Literal["auto", "cd", "fista"]
 
@@ -32,7 +31,7 @@ def minimise(model: Model, accuracy: Accuracy, name: SubsolverName, rng: np.rand
     if name == "auto" and model.block is None:
         if hasattr(model.metric, "scaled_prox_step"):
             return model.metric.scaled_prox_step(g, model.x, model.gradient)
-        if isinstance(g, Zero):
+        if is_zero(g):
             return conjugate_gradients(model, accuracy)
     if name != "fista" and can_sweep(model.metric, g):
         return coordinate_descent(model, accuracy, rng)
@@ -41,8 +40,8 @@ def minimise(model: Model, accuracy: Accuracy, name: SubsolverName, rng: np.rand
 
 def can_sweep(metric: Operator, g: object) -> bool:
     if isinstance(metric, Kronecker):
-        return isinstance(g, SymmetricL1)
-    return isinstance(metric, Gram) and isinstance(g, Coordinatewise)
+        return has(g, IsSymmetricL1)
+    return isinstance(metric, Gram) and has(g, Coordinatewise)
 
 
 class _Sweep(NamedTuple):
@@ -72,11 +71,13 @@ def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
     stiffness = (diagonal + H.shift) * model.unit
 
     def run(coordinates: Array) -> float:
+        H.count(2 * len(coordinates) / z.size)
         before = z.ravel()[coordinates]
         kernels.coordinate.gram_epoch(*fixed, coordinates, z.ravel(), image)
         return norm(stiffness[coordinates] * (z.ravel()[coordinates] - before)) ** 2
 
     def slope() -> Array:
+        H.count(1)
         return model.gradient + (H.matrix.T @ image).reshape(z.shape) + H.shift * (z - model.x)
 
     def solve(coordinates: Array) -> None:
@@ -105,7 +106,7 @@ def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
 
 def _kronecker_sweep(model: Model, H: Kronecker, z: Array, *, rough: bool) -> _Sweep:
     W = in_single_precision(H.factor) if rough else H.factor
-    weights, DW = cast(SymmetricL1, model.problem.regulariser).weights, np.zeros_like(W)
+    weights, DW = cast(IsSymmetricL1, model.problem.regulariser).entry_weights(), np.zeros_like(W)
     return _Sweep(
         lambda coordinates: kernels.kronecker.epoch(W, weights, model.gradient, coordinates, z, DW),
         lambda: model.residual(z),

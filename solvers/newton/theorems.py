@@ -4,7 +4,8 @@ import math
 from typing import cast
 
 from optrun.problems.capabilities import HasSmoothHessian, SelfConcordant
-from optrun.problems.core import Array, Problem, dot
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
 from optrun.solvers.core import Guarantee, Iterate, QuadraticPhase
 
 

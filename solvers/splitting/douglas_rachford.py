@@ -13,8 +13,9 @@ from typing import Annotated, cast
 import numpy as np
 
 from optrun.problems.capabilities import HasProx, constraint_of, is_finite_everywhere
-from optrun.problems.core import Array, Problem, norm
-from optrun.problems.parameters import Positive, Range
+from optrun.problems.core import Array, norm
+from optrun.problems.problem import Problem
+from optrun.problems.support.parameters import Positive, Range
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.tools import guarded_curvature, prox_from

@@ -1,8 +1,9 @@
-"""Methods for total variation that work with its dual variable q.
+"""Methods for a sum of terms behind linear maps, which need only the prox of each term and products with each map.
 
 Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with applications to imaging" (2011).
-Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising and deblurring
-problems" (2009).
+Condat, "A primal-dual splitting method for convex optimization" (2013), and Vũ (2013).
+Yan, "A new primal-dual algorithm for minimizing the sum of three functions with a linear operator" (2018).
+Parikh and Boyd, "Proximal algorithms" (2014), section 4.4.2.
 """
 
 import math
@@ -12,102 +13,188 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.core import Problem, dot
-from optrun.problems.differences import Grid
-from optrun.problems.linalg import positive_root
-from optrun.problems.losses.poisson import Poisson
-from optrun.problems.losses.quadratic import SquaredDistance
-from optrun.problems.parameters import Positive
-from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.problems.capabilities import HasLipschitz, HasTiltedMinimiser, has, is_finite_everywhere
+from optrun.problems.core import Array, dot
+from optrun.problems.problem import Problem
+from optrun.problems.sums.split import Split, split_of
+from optrun.problems.support.parameters import Positive
+from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.first_order.momentum import nesterov
+from optrun.solvers.momentum import nesterov
+from optrun.solvers.splitting.scales import natural_step
 
-
-def is_denoising(problem: Problem) -> bool:
-    f = problem.loss
-    return (
-        isinstance(f, SquaredDistance) and f.strong_convexity() == 1 and isinstance(problem.regulariser, TotalVariation)
-    )
-
-
-def is_deblurring(problem: Problem) -> bool:
-    g = problem.regulariser
-    on_image = isinstance(g, TotalVariation) and isinstance(g.differences, Grid) and g.constraint == "orthant"
-    return isinstance(problem.loss, Poisson) and on_image
-
-
-def natural_primal_step(problem: Problem) -> float:
-    """For deblurring, x is on the scale of the counts and the duals on the scale of 1, and τ must bridge the two."""
-    f = cast(Poisson, problem.loss)
-    return 0.4 * (float(f.counts.mean()) or 1.0) / f.blur.norm**2
+_WITHIN_THE_LIMIT = 0.99  # of a step that must stay strictly below its bound
 
 
 @dataclass(frozen=True)
 class PrimalDual:
-    """Step down in x, then up in the duals from the extrapolated x. `balance` scales τ up and σ down.
+    """x⁺ = prox_{τg}(x − τLᵀy), y⁺ = prox_{σh*}(y + σL(2x⁺ − x)), with τσ‖L‖² = 1. The loss is part of g or of h.
 
-    For Poisson the loss is dualised too. For denoising it is strongly convex, and the steps are accelerated.
+    `balance` scales τ up and σ down. Where g is strongly convex, τ shrinks and σ grows with each step.
     """
 
     balance: Positive = 1.0
+    splits_sums = True
 
     def needs(self) -> list[Need]:
-        return [
-            Need("TV denoising or Poisson deblurring", lambda problem: is_denoising(problem) or is_deblurring(problem))
-        ]
+        return [needs.PROX_OF_EACH_TERM]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        return self._denoise(problem) if is_denoising(problem) else self._deblur(problem)
+        form = problem.form().unfolded()
+        split = split_of(form, problem.meter)
+        if has(form.anchor, HasTiltedMinimiser):
+            mu = form.anchor.strong_convexity()
+            return _accelerated(problem, split, self.balance / mu, mu)
+        return _plain(problem, split, self.balance * natural_step(problem, form))
 
-    def _denoise(self, problem: Problem) -> Iterator[Iterate]:
-        f, g = cast(SquaredDistance, problem.loss), cast(TotalVariation, problem.regulariser)
-        D, x = g.differences, problem.x0
-        ahead, q, tau = x, np.zeros_like(D @ x), self.balance
-        while True:
-            q = g.project_dual(q + D @ ahead / (tau * D.squared_norm))
-            previous, x = x, g.box.project(f.prox(x - tau * D.adjoint(q), tau))
-            problem.meter.charge(prox=1)
-            yield Iterate(x, tau, dual=q)
-            theta = 1 / math.sqrt(1 + tau)
-            ahead, tau = x + theta * (x - previous), theta * tau
 
-    def _deblur(self, problem: Problem) -> Iterator[Iterate]:
-        f, g = cast(Poisson, problem.loss), cast(TotalVariation, problem.regulariser)
-        K, D, y = f.blur, g.differences, f.counts
-        tau = self.balance * natural_primal_step(problem)
-        sigma_v, sigma_q = 1 / (2 * tau * K.norm**2), 1 / (2 * tau * D.squared_norm)
-        x = in_domain = problem.x0
-        blurred, v, q = K @ x, np.sign(y), np.zeros_like(D @ x)
+def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
+    g, h, L = split
+    sigma = 1 / (tau * L.norm() ** 2)
+    x = shown = problem.x0
+    Lx, y = L @ x, h.least_slope()
+    while True:
+        x = g.prox(x - tau * (L.T @ y), tau)
+        previous, Lx = Lx, L @ x
+        y = h.conjugate_prox(y + sigma * (2 * Lx - previous), sigma)
+        problem.meter.charge(grad=1, product=0)  # a product with L and one with Lᵀ are the work of a gradient
+        if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
+            shown = x  # else x has passed outside for a while, and the last point inside stands
+        yield Iterate(shown, tau, dual=h.dual_point(y))
+
+
+def _accelerated(problem: Problem, split: Split, tau: float, mu: float) -> Iterator[Iterate]:
+    g, h, L = split
+    x = ahead = problem.x0
+    y = h.least_slope()
+    while True:
+        sigma = 1 / (tau * L.norm() ** 2)
+        y = h.conjugate_prox(y + sigma * (L @ ahead), sigma)
+        previous, x = x, g.prox(x - tau * (L.T @ y), tau)
+        yield Iterate(x, tau, dual=h.dual_point(y))
+        theta = 1 / math.sqrt(1 + mu * tau)
+        ahead, tau = x + theta * (x - previous), theta * tau
+
+
+@dataclass(frozen=True)
+class _WithGradient:
+    """For f(x) + g(x) + h(Lx), where ∇f is β-Lipschitz."""
+
+    step_size: Positive | None = None
+    """τ. σ is then as long as the method's theorem allows."""
+    step_factor: Positive = 1.0
+    """Without a `step_size`, τ is this over β."""
+    splits_sums = True
+
+    def needs(self) -> list[Need]:
+        return [needs.SMOOTH_LOSS, needs.LIPSCHITZ, needs.PROX_OF_EACH_PENALTY]
+
+    def _steps(self, problem: Problem) -> tuple[float, float]:
+        """τ and β. By default τ is 1/β, or a step on the problem's own scale if there is no f."""
+        beta = cast(HasLipschitz, problem.loss).lipschitz()
+        tau = self.step_size or self.step_factor * (1 / beta if beta else natural_step(problem, problem.form()))
+        return tau, beta
+
+    def diagnose(self, problem: Problem) -> str | None:
+        tau, beta = self._steps(problem)
+        return f"the step {tau:.3g} is not below 2/L = {2 / beta:.3g}" if tau * beta >= 2 else None
+
+
+@dataclass(frozen=True)
+class CondatVu(_WithGradient):
+    """x⁺ = prox_{τg}(x − τ∇f(x) − τLᵀy), y⁺ = prox_{σh*}(y + σL(2x⁺ − x)), with 1/τ − σ‖L‖² > β/2."""
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, (g, h, L), (tau, beta) = problem.loss, problem.split(), self._steps(problem)
+        room = 1 / tau - beta / 2 if tau * beta < 2 else 1 / tau  # a longer τ may be tried, and has no theorem
+        sigma = _WITHIN_THE_LIMIT * room / L.norm() ** 2
+        x, y = problem.x0, np.zeros(L.size)
         while True:
-            previous, x = x, np.maximum(x - tau * (K.norm - K.adjoint @ v + D.adjoint(q)), 0)
-            previous_blurred, blurred = blurred, K @ x
-            v = np.sign(y) * positive_root(v - sigma_v * (2 * blurred - previous_blurred + f.background), sigma_v * y)
-            q = g.project_dual(q + sigma_q * (D @ (2 * x - previous)))
-            problem.meter.charge(grad=1, prox=2)  # K and its adjoint, as in a gradient; a primal and a dual prox
-            # With no background, x may pass outside the domain of f; the last point inside then stands.
-            if f.background or blurred.min(initial=1.0, where=y > 0) > 0:
-                in_domain = x
-            yield Iterate(in_domain, tau, dual=np.concatenate([v[None], q]))
+            previous, x = x, g.prox(x - tau * (f.gradient(x) + L.T @ y), tau)
+            y = h.conjugate_prox(y + sigma * (L @ (2 * x - previous)), sigma)
+            yield Iterate(x, tau)
+
+
+@dataclass(frozen=True)
+class PD3O(_WithGradient):
+    """Condat–Vũ with 2x⁺ − x + τ∇f(x) − τ∇f(x⁺) in the dual step, which allows τ < 2/β and τσ‖L‖² ≤ 1."""
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        f, (g, h, L), (tau, _) = problem.loss, problem.split(), self._steps(problem)
+        sigma = 1 / (tau * L.norm() ** 2)
+        x, y = problem.x0, np.zeros(L.size)
+        descended = x - tau * f.gradient(x)
+        while True:
+            x = g.prox(descended - tau * (L.T @ y), tau)
+            previous, descended = descended, x - tau * f.gradient(x)
+            y = h.conjugate_prox(y + sigma * (L @ (x + descended - previous)), sigma)
+            yield Iterate(x, tau)
+
+
+@dataclass(frozen=True)
+class LinearisedADMM:
+    """x⁺ = prox_{τg}(x − (τ/t)Lᵀ(Lx − z + u)), z⁺ = prox_{th}(Lx⁺ + u), u⁺ = u + Lx⁺ − z⁺, with τ‖L‖² = t.
+
+    The loss is part of g or of h. `balance` scales τ and t up, and so the penalty 1/t down.
+    """
+
+    balance: Positive = 1.0
+    splits_sums = True
+
+    def needs(self) -> list[Need]:
+        return [needs.PROX_OF_EACH_TERM]
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        form = problem.form().unfolded()
+        g, h, L = split_of(form, problem.meter)
+        tau = self.balance * natural_step(problem, form)
+        t = tau * L.norm() ** 2
+        x = shown = problem.x0
+        Lx = z = L @ x
+        u = np.zeros(L.size)
+        while True:
+            x = g.prox(x - (tau / t) * (L.T @ (Lx - z + u)), tau)
+            Lx = L @ x
+            z = h.prox(Lx + u, t)
+            u = u + Lx - z
+            problem.meter.charge(grad=1, product=0)
+            if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
+                shown = x
+            yield Iterate(shown, tau, dual=h.dual_point(u / t))
+
+
+_SMOOTH_DUAL = Need(
+    "a squared distance to all of x, as in denoising",
+    lambda problem: has(problem.form().anchor, HasTiltedMinimiser),
+)
 
 
 @dataclass(frozen=True)
 class DualFista:
-    """Projected FISTA on the edge duals, with x = P_box(Y − Dᵀq) and the step 1/‖D‖²."""
+    """FISTA on the dual of g(x) + h(Lx), for a μ-strongly convex g: x minimises g(x) + yᵀLx, and the step is μ/‖L‖².
+
+    Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising" (2009).
+    """
 
     restart: bool = False
+    splits_sums = True
 
     def needs(self) -> list[Need]:
-        return [Need("TV denoising", is_denoising)]
+        return [_SMOOTH_DUAL, needs.PROX_OF_EACH_TERM]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
-        D = g.differences
-        step, betas = 1 / D.squared_norm, nesterov()
-        q = ahead = np.zeros_like(D @ Y)
+        form = problem.form().unfolded()
+        _, h, L = split_of(form, problem.meter)
+
+        def primal_point(y: Array) -> Array:
+            return form.anchor.tilted_minimiser(L.T @ y)
+
+        step, betas = form.anchor.strong_convexity() / L.norm() ** 2, nesterov()
+        y = ahead = np.zeros(L.size)
         while True:
-            previous, q = q, g.project_dual(ahead + step * (D @ g.primal_point(Y, 1.0, ahead)))
-            problem.meter.charge(grad=1, prox=1)
-            yield Iterate(g.primal_point(Y, 1.0, q), step, dual=q)
-            if self.restart and dot(ahead - q, q - previous) > 0:
+            previous, y = y, h.conjugate_prox(ahead + step * (L @ primal_point(ahead)), step)
+            problem.meter.charge(grad=1, product=0)
+            yield Iterate(primal_point(y), step, dual=h.dual_point(y))
+            if self.restart and dot(ahead - y, y - previous) > 0:
                 betas = nesterov()
-            ahead = q + next(betas) * (q - previous)
+            ahead = y + next(betas) * (y - previous)

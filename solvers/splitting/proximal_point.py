@@ -11,15 +11,16 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz, HasProx, is_finite_everywhere
-from optrun.problems.core import Array, Loss, Problem, Regulariser, dot, norm
-from optrun.problems.memo import remember_last
-from optrun.problems.parameters import Count, Positive, ProperFraction
+from optrun.problems.capabilities import HasLipschitz, HasProx, has, is_finite_everywhere, is_zero
+from optrun.problems.core import Array, Loss, Regulariser, dot, norm
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
+from optrun.problems.support.memo import remember_last
+from optrun.problems.support.parameters import Count, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
-from optrun.solvers.first_order.momentum import MOMENTUM_RULES, Momentum
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
+from optrun.solvers.momentum import MOMENTUM_RULES, Momentum
 from optrun.solvers.splitting.douglas_rachford import default_step, reported
 
 
@@ -71,7 +72,7 @@ class _InnerSolver:
 
     def __init__(self, problem: Problem, t: float, accuracy: float, most: int) -> None:
         self.problem, self.t, self.accuracy, self.most = problem, t, accuracy, most
-        self.constant = problem.loss.lipschitz() if isinstance(problem.loss, HasLipschitz) else None
+        self.constant = problem.loss.lipschitz() if has(problem.loss, HasLipschitz) else None
 
     def smooth_part(self, enveloped: Regulariser, shift: Array) -> _Tethered:
         parts = (self.problem.loss, enveloped, shift, self.t)
@@ -119,7 +120,7 @@ class ProximalPoint:
 
 
 def _is_exact(problem: Problem) -> bool:
-    return isinstance(problem.regulariser, Zero) and isinstance(problem.loss, HasProx)
+    return is_zero(problem.regulariser) and has(problem.loss, HasProx)
 
 
 @dataclass(frozen=True)

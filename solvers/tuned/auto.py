@@ -7,25 +7,28 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
-
-from optrun.problems.capabilities import HasHessian, constraint_of, is_convex, is_finite_everywhere, is_smooth
-from optrun.problems.core import Problem
-from optrun.problems.duality import offers
-from optrun.problems.losses.barrier import LogBarrier
-from optrun.problems.losses.linear_models import AbsoluteDeviation, Kinked, LeastSquares, SquaredHinge
-from optrun.problems.losses.log_det import LogDet
-from optrun.problems.losses.samples import SampleLoss, is_linear_model
-from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
-from optrun.problems.regularisers.sets import Simplex
+from optrun.problems.capabilities import (
+    HasHessian,
+    constraint_of,
+    has,
+    is_convex,
+    is_finite_everywhere,
+    is_smooth,
+    is_zero,
+    offers,
+)
+from optrun.problems.losses.linear_models import Kinked, SquaredHinge
+from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.problem import Problem, is_linear_model, regulariser_form
+from optrun.solvers import structures
 from optrun.solvers.core import Iterate, NoProgress, Solver, unmet_need
 from optrun.solvers.factorisation import Alternating
 from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.plain import NewtonRaphson
-from optrun.solvers.splitting.primal_dual import is_deblurring, is_denoising
 from optrun.solvers.tuned.conjugate import conjugate_iterates
+from optrun.solvers.tuned.general import can_be_split, general_iterates
 from optrun.solvers.tuned.graphical import graphical_lasso_iterates
 from optrun.solvers.tuned.imaging import deblurring_iterates, denoising_iterates
 from optrun.solvers.tuned.lagrangian import LARGEST_SYSTEM, lagrangian_iterates
@@ -44,38 +47,43 @@ class Auto:
     """Chooses by the kinds of the loss and the regulariser, and by the shape of the data."""
 
     needs_convexity = False
+    splits_sums = True
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         return _method_for(problem)(problem)
 
 
 def has_threaded_kernels(problem: Problem) -> bool:
-    return is_denoising(problem) or is_deblurring(problem)
+    return structures.is_denoising(problem) or structures.is_deblurring(problem)
 
 
 def _method_for(problem: Problem) -> Method:
-    if is_denoising(problem):
+    if structures.is_denoising(problem):
         return denoising_iterates
-    if is_deblurring(problem):
+    if structures.is_deblurring(problem):
         return deblurring_iterates
+    if structures.is_graphical_lasso(problem):
+        return graphical_lasso_iterates
     f, g = problem.loss, problem.regulariser
     if not is_convex(f):
         fitting = (each for each in (Alternating(), NewtonRaphson()) if not unmet_need(each, problem))
         return cast(Solver, next(fitting, ProximalGradient(step="backtracking", growth=1.1))).iterate
-    if isinstance(f, LogBarrier):
+    if regulariser_form(problem).pieces:
+        return general_iterates if can_be_split(problem) else ProximalBundle().iterate
+    if structures.is_barrier(problem):
         return NewtonType(step="forward", inner_stop="exact", damping=0.0).iterate
-    if isinstance(f, LogDet) and isinstance(g, SymmetricL1):
-        return graphical_lasso_iterates
-    if is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures", "value", "losses")):
+    if is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures")):
         return _method_for_linear_model(problem)
-    if isinstance(f, HasHessian) and isinstance(g, Zero):
+    if has(f, HasHessian) and is_zero(g):
         return NewtonType().iterate
-    return _FISTA.iterate if is_smooth(f) else ProximalBundle().iterate
+    if is_smooth(f):
+        return _FISTA.iterate
+    return general_iterates if can_be_split(problem) else ProximalBundle().iterate
 
 
 def _method_for_linear_model(problem: Problem) -> Method:
     f, g = cast(SampleLoss, problem.loss), cast(Any, problem.regulariser)
-    if isinstance(f, AbsoluteDeviation) and isinstance(g, Simplex):
+    if structures.is_deviation_on_simplex(problem):
         return absolute_deviation_iterates
     if not f.smooth or not is_finite_everywhere(f):
         return lagrangian_iterates
@@ -84,13 +92,13 @@ def _method_for_linear_model(problem: Problem) -> Method:
         return partial(_first, sparse_newton_iterates, 40, general) if group_norm(g) else general
     if constraint_of(g):
         return lagrangian_iterates
-    if isinstance(f, LeastSquares) and isinstance(g, Zero):
+    if structures.is_least_squares(problem) and is_zero(g):
         return smooth_iterates
     # On separable data, conjugate gradients overshoot onto a hinge's flat part, where no Hessian sees the samples.
     may_overshoot = isinstance(f, SquaredHinge) and len(f.b) < 3 * problem.x0.size
     if not (g.coordinate_form(problem.x0.size).l1.any() or may_overshoot):
         return partial(_first, conjugate_iterates, None, sparse_newton_iterates)
-    is_lasso = isinstance(f, LeastSquares) and isinstance(g, L1) and not np.any(f.ridge)
+    is_lasso = structures.is_least_squares(problem) and structures.has_plain_l1(problem)
     return lasso_iterates if is_lasso else sparse_newton_iterates
 
 

@@ -11,8 +11,9 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, Matrix, Problem, dot
+from optrun.problems.core import Array, Matrix, dot
 from optrun.problems.linalg import cholesky, solve_with
+from optrun.problems.problem import Problem
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned.hessian import WorkingHessian, brought_up, largest_working_set

@@ -11,10 +11,11 @@ from typing import cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.certificates.graphical import feasible_covariance
-from optrun.problems.core import Array, Problem
-from optrun.problems.factors import factorise
+from optrun.problems.core import Array
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
+from optrun.problems.maps.factors import factorise
+from optrun.problems.problem import Problem
+from optrun.problems.proofs.graphical import feasible_covariance
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate

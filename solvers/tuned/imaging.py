@@ -6,15 +6,17 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem, norm
-from optrun.problems.differences import Grid
+from optrun.problems.core import Array, norm
+from optrun.problems.kernels.threads import together, with_momentum
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.maps.differences import Grid
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.threads import together, with_momentum
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
-from optrun.solvers.splitting.primal_dual import PrimalDual, natural_primal_step
+from optrun.solvers.splitting.primal_dual import PrimalDual
+from optrun.solvers.splitting.scales import natural_step
 
 _STEPS = 25  # for each iterate
 _SWEEPS = 10
@@ -71,15 +73,15 @@ def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
     dual, scratch, in_domain = np.zeros((3, *x.shape)), np.empty_like(x), problem.x0
     dual[0] = f.counts > 0
     relaxations = np.append(np.full(_STEPS - 1, _RELAXATION), 1.0)
-    norms = np.array([K.norm, math.sqrt(Grid.squared_norm)])
-    loads = np.full(2, 0.5 / natural_primal_step(problem))  # σ‖·‖² for v and for q; τ is 1 over their sum
+    norms = np.array([K.norm(), math.sqrt(Grid.squared_norm)])
+    loads = np.full(2, 0.5 / natural_step(problem, problem.form()))  # σ‖·‖² for v and for q; τ is 1 over their sum
     marks, done, next_balance = (x.copy(), dual.copy()), 0, 2.0 * _STEPS
     while True:
         steps = (float(1 / loads.sum()), *(loads / norms**2).tolist())
-        operators = (float(f.background), K.factors, K.adjoint.factors, float(g.rho), g.isotropic)
+        operators = (float(f.background), K.factors, K.mirrored.factors, float(g.rho), g.isotropic)
         arguments = f.counts, *operators, steps, relaxations, x, dual, scratch
         together(kernels.deblur.primal_dual_steps, *arguments, work=7 * _STEPS * x.size)
-        problem.meter.charge(grad=_STEPS, prox=2 * _STEPS, inner=_STEPS)
+        problem.meter.charge(grad=_STEPS, prox=2 * _STEPS, inner=_STEPS, product=4 * _STEPS)
         if f.background or math.isfinite(f.value(x)):
             in_domain = x.copy()
         yield Iterate(in_domain, steps[0], dual=dual.copy())

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.capabilities import Coordinatewise
-from optrun.problems.core import EPSILON, Array, Problem, dot, norm
+from optrun.problems.capabilities import Coordinatewise, has
+from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.linalg import cholesky, symmetric_part
-from optrun.problems.operators import Gram, shifted
+from optrun.problems.maps.hessians import Gram, shifted
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import soft_threshold
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tools import MAX_TRIALS
@@ -136,7 +137,7 @@ def lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
     f: Any = problem.loss
     g, x, best = problem.regulariser, problem.x0, problem.x0
     loss = (_SmoothLoss if f.smooth else _KinkedLoss)(f, x)
-    envelope = _CoordinateEnvelope(problem, g, x.size) if isinstance(g, Coordinatewise) else _Envelope(g, x.size)
+    envelope = _CoordinateEnvelope(problem, g, x.size) if has(g, Coordinatewise) else _Envelope(g, x.size)
     growth, least_change, idle = 1.0, math.inf, 0
     while idle < _PATIENCE:
         scales = Gram(f.A, loss.begin(x, growth) / f.divisor, f.ridge_weights).diagonal()

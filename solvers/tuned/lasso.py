@@ -5,8 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.core import Array, Matrix, Problem
+from optrun.problems.core import Array, Matrix
 from optrun.problems.losses.linear_models import LeastSquares
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.problems.core import Array, Problem
+from optrun.problems.core import Array
 from optrun.problems.losses.linear_models import HuberLoss, Logistic
+from optrun.problems.problem import Problem
 from optrun.solvers import kernels
 from optrun.solvers.core import NoProgress
 from optrun.solvers.tools import MAX_TRIALS, at_most

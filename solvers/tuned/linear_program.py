@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Problem
 from optrun.problems.losses.linear_models import AbsoluteDeviation
+from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, NoProgress
 
 

@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.core import Problem, dot
-from optrun.problems.limits import LARGEST_DIRECT_SOLVE
+from optrun.problems.core import dot
 from optrun.problems.linalg import dense
+from optrun.problems.problem import Problem
+from optrun.problems.support.limits import LARGEST_DIRECT_SOLVE
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.step_rules import armijo, line_to

@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, Matrix, Problem, dot
-from optrun.problems.regularisers.extensions import WithIntercept
+from optrun.problems.core import Array, Matrix, dot
+from optrun.problems.problem import Problem
 from optrun.problems.regularisers.norms import GroupL1
+from optrun.problems.sums.extensions import WithIntercept
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned.hessian import brought_up, largest_working_set

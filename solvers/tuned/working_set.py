@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from optrun.problems.core import EPSILON, Array, Problem, dot
+from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.problem import Problem
 from optrun.solvers.tuned.penalties import ColumnModel, Penalty
 
 _ROUNDS = 8  # of sweeps and a Newton step; the outer loop then refreshes the gradient and goes on

@@ -69,6 +69,8 @@ def targets(dice, A, loss):
     scores = A @ (np.abs(rng.standard_normal(A.shape[1])) / spreads)
     even = (scores - scores.mean()) / (scores.std() or 1)
     is_exact = dice.has("exact fit", 0.25)
+    if loss == "multinomial":
+        return np.digitize(even if is_exact else even + rng.standard_normal(len(A)), [-0.5, 0.5]).astype(float)
     if loss in CLASSIFYING:
         labels = np.sign(even) if is_exact else np.where(rng.random(len(A)) < scipy.special.expit(even), 1.0, -1.0)
         return np.where(labels > 0, 1.0, -1.0)
@@ -83,8 +85,10 @@ def linear_model(dice):
     loss, regulariser = dice.pick(get_args(LossName)), dice.pick(get_args(RegulariserName))
     A = features(dice, positive=loss == "poisson_linear")
     b = targets(dice, A, loss)
+    if dice.has("two targets", 0.1):
+        b = np.column_stack([b, targets(dice, A, loss)])
     keys = {"intercept": dice.has("intercept", 0.7), "standardise": dice.has("standardised", 0.15), "rho": dice.rho()}
-    if regulariser == "group_l1" and dice.has("weights", 0.5):
+    if regulariser.endswith("group_l1") and b.ndim == 1 and loss != "multinomial" and dice.has("weights", 0.5):
         keys["weights"] = dice.rng.choice([0.0, 0.5, 1, 3], (A.shape[1] + 1) // 2).tolist()
     A = scipy.sparse.csc_array(A) if dice.has("sparse", 0.15) else A
     return problems.linear_model(data=(A, b), loss=loss, regulariser=regulariser, quantile=0.3, **keys)
@@ -118,13 +122,37 @@ def matrix_completion(dice):
     return problems.matrix_completion(seed=int(dice.rng.integers(1000)), size=5, rank=2, rho=dice.rho(), **keys)
 
 
-FAMILIES = [*[linear_model] * 16, graphical_lasso, tv_denoise, poisson_deblur, matrix_completion]
+def restoration(dice):
+    np.save("scene.npy", image(dice)[:, :4] * (dice.power(-4, 4) if dice.has("unscaled", 0.5) else 1))
+    keys = {"operator": dice.pick(("blur", "mask", "fourier")), "regulariser": dice.pick(("tv", "wavelet"))}
+    keys |= {"tv": dice.pick(("anisotropic", "isotropic")), "noise": dice.pick((0.0, 0.02))}
+    return problems.restoration(data="scene.npy", seed=int(dice.rng.integers(1000)), blur=0.6, rho=dice.rho(), **keys)
+
+
+def trend_filter(dice):
+    Y = np.cumsum(dice.rng.standard_normal(dice.rng.integers(6, 40)))
+    Y = np.arange(len(Y), dtype=float) if dice.has("exact fit", 0.15) else Y
+    Y = Y * (dice.power(-5, 5) if dice.has("unscaled", 0.5) else 1)
+    np.save("signal.npy", Y + (dice.power(0, 6) if dice.has("uncentred", 0.3) else 0))
+    return problems.trend_filter(data="signal.npy", order=dice.pick((1, 2, 3)), rho=dice.rho())
+
+
+def basis_pursuit(dice):
+    A = features(dice)
+    A = A[: max(1, A.shape[1] // 2)]
+    return problems.basis_pursuit(data=(A, targets(dice, A, "least_squares")))
+
+
+FAMILIES = [
+    *[linear_model] * 16,
+    *(graphical_lasso, tv_denoise, poisson_deblur, matrix_completion, restoration, trend_filter, basis_pursuit),
+]
 
 
 def started_far(dice, problem):
     """From a feasible point that is far from the usual start, if F is finite there."""
     x = problem.x0 * dice.power(1, 8)
-    if x.ndim == 1:
+    if x.ndim == 1 and not problem.form().constraints:
         x = problem.regulariser.prox(x + dice.power(0, 8) * dice.rng.standard_normal(x.shape), 1e-30)
     with np.errstate(all="ignore"):
         return replace(problem, x0=x) if problem.objective(x) < 1e100 else problem

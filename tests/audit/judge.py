@@ -5,6 +5,7 @@ out F there in 300-bit arithmetic. The least of those is a ceiling that F* canno
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ import exact
 from audit import modelling
 from audit.draws import draw
 from catalogue import solver_of
-from optrun.problems import InputError
+from optrun.problems import InputError, Problem, Zero
+from optrun.problems.problem import finite_objective
 from support import reference_of, solve
 
 ZERO = 1e-12  # of the data's scale: a ceiling below this lets errors be relative to that scale
@@ -43,6 +45,10 @@ def exact_value(problem, x):
 def scale_of_data(problem):
     """The loss of the best constant model, or else the size of F at 0 and at 1."""
     f = problem.loss
+    if getattr(f, "has_classes", False):
+        return float(scipy.special.entr(f.b.mean(axis=0)).sum())
+    if hasattr(f, "b") and f.b.ndim == 2:
+        return sum(scale_of_data(Problem(replace(f.with_ridge(0.0), b=b), Zero(), problem.x0[:, 0])) for b in f.b.T)
     if hasattr(f, "b") and np.ptp(f.b):
 
         def constant(level):
@@ -57,6 +63,13 @@ def scale_of_data(problem):
 def faults_of(drawn, reference, result, ceiling):
     problem, status = drawn.problem, result.status
     last, data_scale = exact_value(problem, result.recorder.x), scale_of_data(problem)
+    if problem.form().constraints:  # basis pursuit, whose iterates are judged as they are
+        equations, x = problem.regulariser.terms[1], result.recorder.x
+        last, missing = float(np.abs(x).sum()), np.linalg.norm(equations.L @ x - equations.h.lower)
+        if status == "converged" and missing > 1.01 * drawn.tol * np.linalg.norm(equations.h.lower):
+            yield f"converged at a point that misses the equations by {missing:.1e}"
+        if status == "converged" and last < reference.lower_bound - 2.02 * drawn.tol * ceiling:
+            yield f"converged at F = {last!r}, which is far below F*"
     is_zero = abs(ceiling) <= ZERO * data_scale + 200 * reference.noise
     scale = max(data_scale, abs(ceiling)) if is_zero else abs(ceiling)
     # The width may reach the tolerance, and F is computed in floating point.
@@ -72,6 +85,7 @@ def faults_of(drawn, reference, result, ceiling):
         yield f"stalled at F = {last!r}, and F* ≤ {ceiling!r}"
     if (
         status == "diverged"
+        and not problem.form().constraints
         and last < exact_value(problem, problem.x0)
         and math.isfinite(result.trace.objective.iloc[-1])
     ):
@@ -89,7 +103,7 @@ def judge(seed, seconds=2.0) -> Finding:
         except InputError as refusal:
             return Finding(seed, "refused", words=str(refusal))
         problem, words = drawn.problem, f"{drawn.solver} on {', '.join(drawn.traits)}"
-        if not math.isfinite(problem.objective(problem.x0)):
+        if not math.isfinite(finite_objective(problem, problem.x0)):
             return Finding(seed, "refused", words=f"F is infinite at the start of {words}")
         try:
             reference = reference_of(problem, seconds=seconds)

@@ -6,6 +6,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 import scipy.ndimage
+from matrices import matrix_of
 
 from optrun.problems.linalg import dense
 
@@ -16,6 +17,7 @@ PHI = {
     "Logistic": lambda f, z: cp.logistic(cp.multiply(-f.b, z)),
     "Hinge": lambda f, z: cp.pos(1 - cp.multiply(f.b, z)),
     "SquaredHinge": lambda f, z: cp.pos(1 - cp.multiply(f.b, z)) ** 2,
+    "Multinomial": lambda f, z: cp.log_sum_exp(z, axis=1) - cp.sum(cp.multiply(f.b, z), axis=1),
     "PoissonLoss": lambda f, z: cp.exp(z) - cp.multiply(f.b, z),
     "PhotonCounts": lambda f, z: z - cp.multiply(f.b, cp.log(z + (f.b == 0))),
 }
@@ -25,10 +27,20 @@ def flat(x):
     return cp.vec(x, order="C")
 
 
+def image(term, x):
+    return matrix_of(term.L, x.shape) @ flat(x) + term.y
+
+
 def loss(f, x):
     match type(f).__name__:
+        case "Zero":
+            return 0
+        case "Precomposed":
+            return loss(f.h, image(f, x))
+        case "LogSumExp":
+            return f.smoothing * cp.log_sum_exp(x / f.smoothing)
         case "SquaredDistance":
-            return cp.sum_squares(cp.multiply(f.mask, x - f.Y)) / 2
+            return cp.sum_squares(cp.multiply(np.ravel(f.mask), flat(x) - f.Y.ravel())) / 2
         case "LogDet":
             return cp.trace(f.S @ x) - cp.log_det(x)
         case "Poisson":
@@ -38,7 +50,10 @@ def loss(f, x):
             return cp.sum(z) - y @ cp.log(z + (y == 0))
         case name:
             ridge = cp.sum(cp.multiply(f.ridge_weights, x**2)) / 2
-            return cp.sum(PHI[name](f, dense(f.A) @ x)) / (len(f.b) if f.mean else 1) + ridge
+            return (
+                cp.sum(PHI[name](f, dense(f.A) @ (x if f.b.ndim == 2 else flat(x)))) / (len(f.b) if f.mean else 1)
+                + ridge
+            )
 
 
 def within(x, lower, upper):
@@ -54,6 +69,12 @@ def penalty(g, x):
     if "WithIntercept" in name:
         value, constraints = penalty(g.g, x[:-1])
         return value, constraints + within(x[-1:], g.least, np.inf)
+    if name == "Sum":
+        values, constraints = zip(*(penalty(term, x) for term in g.terms), strict=True)
+        return sum(values), [each for some in constraints for each in some]
+    if name == "Precomposed":
+        is_equations = np.array_equal(getattr(g.h, "lower", 0), getattr(g.h, "upper", 1))
+        return (0, [image(g, x) == g.h.lower]) if is_equations else penalty(g.h, image(g, x))
     if hasattr(g, "coordinate_form"):
         l1, l2, lower, upper = g.coordinate_form(x.size)
         return l1 @ cp.abs(flat(x)) + l2 @ flat(x) ** 2 / 2, within(x, lower, upper)
@@ -64,7 +85,7 @@ def penalty(g, x):
         case "Simplex":
             return 0, [x >= 0, cp.sum(x) == 1]
         case "L1Ball" | "L2Ball":
-            return 0, [cp.norm(x, int(name[1])) <= g.radius]
+            return 0, [cp.norm(flat(x), int(name[1])) <= g.radius]
         case "SymmetricL1":
             return cp.sum(cp.multiply(g.weights, cp.abs(x))), []
         case "Power":
@@ -73,11 +94,13 @@ def penalty(g, x):
             return g.rho * cp.sum(cp.huber(x, g.delta)) / (2 * g.delta), []
         case "GroupL1":
             weights = np.broadcast_to(g.weights, g.groups.max() + 1)
-            return g.rho * sum(w * cp.norm(flat(x)[g.groups == group]) for group, w in enumerate(weights)), []
+            return g.rho * sum(w * cp.norm(flat(x)[g.groups.ravel() == group]) for group, w in enumerate(weights)), []
         case "SortedL1":
-            return cp.dotsort(cp.abs(x), g.weights), []
+            return cp.dotsort(cp.abs(flat(x)), g.weights), []
         case "NuclearNorm":
             return g.rho * cp.normNuc(cp.reshape(x, (g.rows, x.size // g.rows), order="C")), []
+        case "NuclearBall":
+            return 0, [cp.normNuc(cp.reshape(x, (g.rows, x.size // g.rows), order="C")) <= g.radius]
         case "SemidefiniteNuclearNorm":
             M = cp.Variable((g.rows, g.rows), PSD=True)
             return g.rho * cp.trace(M), [flat(x) == flat(M)]

@@ -8,6 +8,7 @@ import pytest
 import scipy.ndimage
 
 import exact
+from audit import modelling
 from catalogue import PROBLEMS, instance_of, job_of
 from optrun import problems
 from optrun.problems.instances.linear import LossName
@@ -39,6 +40,8 @@ def total_variation(x, kind):
 def penalty(x, keys, rho):
     name = keys.get("regulariser") or {"lasso": "l1", "ridge": "squared_l2", "simplex": "simplex"}[keys["name"]]
     box, jumps = [x >= -0.2, x <= 0.2], cp.norm1(cp.diff(x))
+    if name == "nuclear_ball":
+        return 0, [cp.normNuc(cp.reshape(x, (3, 3), order="C")) <= 1]
     if name.startswith("nuclear"):
         M = cp.Variable((3, 3), PSD=name == "nuclear_psd")
         return rho * cp.normNuc(M), [x == cp.vec(M, order="C")]
@@ -51,6 +54,8 @@ def penalty(x, keys, rho):
         "elastic_net": (cp.norm1(x) / 2 + cp.sum_squares(x) / 4, []),
         "group_l1": (sum(cp.norm(x[j : j + 2]) for j in range(0, x.size, 2)), []),
         "sorted_l1": (sum(step * cp.sum_largest(cp.abs(x), k + 1) for k, step in enumerate(steps)), []),
+        "sparse_group_l1": ((cp.norm1(x) + sum(cp.norm(x[j : j + 2]) for j in range(0, x.size, 2))) / 2, []),
+        "fused_l1": ((cp.norm1(x) + jumps) / 2, []),
         "power": (cp.sum(cp.abs(x) ** 1.5), []),
         "huber": (cp.sum(cp.huber(x, 0.1)) / 0.2, []),
         "box": (0, box),
@@ -78,7 +83,14 @@ LOSSES = {
 }
 
 
+def from_its_terms(problem, keys):
+    """For the problems that the audit's model has written out already."""
+    return float(exact.objective(problem, modelling.minimiser(problem)).upper())
+
+
 def linear_model(problem, keys):
+    if keys.get("loss") == "multinomial":
+        return from_its_terms(problem, keys)
     A, b = dense(problem.loss.A)[:, : -1 if keys["intercept"] else None], problem.loss.b
     x, c = cp.Variable(A.shape[1]), cp.Variable() if keys["intercept"] else 0
     loss = cp.sum(LOSSES[keys.get("loss", "least_squares")](A @ x + c, b))
@@ -146,6 +158,7 @@ def worst_function(problem, keys):
 FORMULAS = {
     "analytic_centre": analytic_centre,
     "worst_function": worst_function,
+    **dict.fromkeys(("restoration", "trend_filter", "basis_pursuit"), from_its_terms),
     **dict.fromkeys(("lasso", "ridge", "least_squares", "simplex", "linear_model"), linear_model),
     **dict.fromkeys(("logistic", "w2a"), logistic),
     **dict.fromkeys(("quadratic_2d", "logistic_2d", "log_cosh_2d"), in_the_plane),
@@ -177,8 +190,12 @@ def test_every_loss_with_every_regulariser_agrees_and_its_bound_holds_exactly(lo
     number = len(loss) + len(regulariser)
     keys = {"loss": loss, "regulariser": regulariser, "intercept": number % 3 > 0}
     data = {"seed": number, "n": 80, "p": 9, "s": 4, "density": 0.7 if number % 2 else 1.0, "noise": 1, "quantile": 0.3}
-    if loss == "poisson_linear" and regulariser.startswith("nuclear"):
+    if loss == "poisson_linear" and regulariser.startswith(("nuclear", "fused")):
         with pytest.raises(problems.InputError, match="the prox of that sum is not known"):
+            problems.linear_model(**keys, **data)
+        return
+    if loss == "multinomial" and regulariser.startswith(("tv", "fused", "nuclear_psd")):
+        with pytest.raises(problems.InputError, match="is for one target"):
             problems.linear_model(**keys, **data)
         return
     problem = problems.linear_model(rho=0.03, **keys, **data)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
-from optrun.problems.blur import Blur
-from optrun.problems.differences import Graph, Grid
+from optrun.problems.maps.blur import Blur
+from optrun.problems.maps.differences import Graph, Grid
 
 
 @pytest.mark.parametrize("separable", [False, True])
@@ -14,7 +14,7 @@ def test_the_blur_is_scipys_and_its_adjoint_is_right(shape, psf_shape, separable
     psf = np.outer(*map(rng.random, psf_shape)) if separable else rng.random(psf_shape)
     x, y, K = rng.random(shape), rng.random(shape), Blur(psf)
     assert K @ x == pytest.approx(scipy.ndimage.convolve(x, psf, mode="wrap"), rel=1e-12)
-    assert np.vdot(K @ x, y) == pytest.approx(np.vdot(x, K.adjoint @ y), rel=1e-12)
+    assert np.vdot(K @ x, y) == pytest.approx(np.vdot(x, K.T @ y), rel=1e-12)
 
 
 @pytest.mark.parametrize("D", [Grid(), Graph(np.random.default_rng(0).integers(20, size=(40, 2)), (4, 5))])

@@ -13,8 +13,8 @@ import exact
 from catalogue import REGULARISERS
 from optrun import problems
 from optrun.problems import L1, LeastSquares, Problem
-from optrun.problems.intervals import Interval, enclose
-from optrun.problems.verified import Columns, greatest_eigenvalue
+from optrun.problems.proofs.intervals import Interval, enclose
+from optrun.problems.proofs.verified import Columns, greatest_eigenvalue
 from support import command, reference_of
 
 DESIGNS = {

@@ -36,6 +36,7 @@ def test_the_certificate_encloses_the_known_optimum(real_data, kind, keys, optim
 
 
 PROSTATE = {"data": "prostate.data", "target": "lpsa", "drop": ["train"], "standardise": True, "rho": 0.1}
+WEIGHTED_GROUPS = {"groups": [0, 1, 1, 1, 2, 2, 2, 2], "weights": [1, 3**0.5, 2]}
 RIDGE_LOGISTIC = {"loss": "logistic", "regulariser": "squared_l2", "rho": 1e-4, "intercept": False}
 
 
@@ -49,12 +50,31 @@ RIDGE_LOGISTIC = {"loss": "logistic", "regulariser": "squared_l2", "rho": 1e-4, 
         (PROSTATE | {"regulariser": "l1_ball", "radius": 1}, 0.2476625605, 2e-9),
         (PROSTATE | {"loss": "huber"}, 0.3334867460, 2e-9),
         (PROSTATE | {"loss": "quantile", "rho": 0.05}, 0.3202885846, 2e-9),
+        (PROSTATE | {"regulariser": "fused_l1"}, 0.3377674060, 2e-9),
+        (PROSTATE | WEIGHTED_GROUPS | {"regulariser": "group_l1"}, 0.3637247224, 2e-9),
+        (PROSTATE | WEIGHTED_GROUPS | {"regulariser": "sparse_group_l1"}, 0.3588665243, 2e-9),
     ],
 )
 def test_linear_models_on_unedited_files(real_data, keys, optimum, last_digit):
     real_data(keys["data"])
     reference = reference_of(problems.linear_model(**keys))
     assert reference.width <= 1e-11 and reference.value == pytest.approx(optimum, abs=last_digit)
+
+
+@pytest.mark.parametrize(
+    ("regulariser", "rho", "optimum"),
+    [("squared_l2", 1e-3, 0.261864547217173), ("l1", 1e-3, 0.337050638871), ("nuclear", 1e-2, 0.551647174619)],
+)
+def test_multinomial_digits(regulariser, rho, optimum):
+    reference = reference_of(
+        problems.linear_model(data="digits", loss="multinomial", regulariser=regulariser, rho=rho), 1e-10
+    )
+    assert reference.width <= 1e-10 and reference.value == pytest.approx(optimum, abs=2e-12)
+
+
+def test_the_trend_of_a_stored_signal(real_data):
+    reference = reference_of(problems.trend_filter(data=str(real_data("signal.npy"))), 1e-10)
+    assert reference.width <= 1e-10 and reference.value == pytest.approx(33.59853925096, abs=5e-9)
 
 
 def test_the_poisson_certificate_encloses_the_known_optimum(real_data):

@@ -4,7 +4,7 @@ import scipy.sparse
 
 from optrun.problems.instances.generators import gaussian_matrix
 from optrun.problems.linalg import by_columns, skipping_zeros, smallest_eigenvalue, squared_spectral_norm, times
-from optrun.problems.memo import setting
+from optrun.problems.support.memo import setting
 
 
 @pytest.mark.parametrize("seed", range(40))

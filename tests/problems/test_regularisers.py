@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optrun import problems as g
-from optrun.problems.differences import Graph, Grid
+from optrun.problems.maps.differences import Graph
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.problems.regularisers.total_variation import TotalVariation
 
@@ -23,7 +23,7 @@ ON_VECTORS = {
     "nuclear psd": g.SemidefiniteNuclearNorm(0.4, 3),
     "chain": g.ChainVariation(0.6),
     "chain in a box": g.ChainVariation(0.6, g.Box(0, 1)),
-    "graph": TotalVariation(Graph(EDGES, (9,)), np.linspace(0.1, 1, 7), box=g.Box(-1, 1)),
+    "graph": TotalVariation(np.linspace(0.1, 1, 7), differences=Graph(EDGES, (9,)), box=g.Box(-1, 1)),
     "sum": g.SeparableSum((g.L1(1.0), g.Simplex(), g.Huber(1, 1)), (2, 4, 3)),
     "scaled": g.Scaled(g.Huber(1, 0.3), 2.5),
     "precomposed": g.Precomposed(g.L1(1.0), -1.7, WEIGHTS),
@@ -38,8 +38,8 @@ ON_VECTORS = {
 }  # fmt: skip
 ON_MATRICES = {
     "symmetric l1": SymmetricL1(1 - np.eye(3)),
-    "anisotropic": TotalVariation(Grid(), 0.3),
-    "isotropic": TotalVariation(Grid(), 0.3, True, g.Box(lower=0)),
+    "anisotropic": TotalVariation(0.3),
+    "isotropic": TotalVariation(0.3, isotropic=True, box=g.Box(lower=0)),
 }
 
 
@@ -78,6 +78,4 @@ def test_the_conjugate_of_the_l1_norm_is_a_box():
 @pytest.mark.parametrize("length", [1, 2, 3, 50])
 def test_the_exact_chain_prox_agrees_with_the_iterative_grid_prox(length):
     v = np.random.default_rng(length).standard_normal(length)
-    assert g.ChainVariation(0.4).prox(v, 1.5) == pytest.approx(
-        TotalVariation(Grid(), 0.4).prox(v[None], 1.5)[0], abs=1e-9
-    )
+    assert g.ChainVariation(0.4).prox(v, 1.5) == pytest.approx(TotalVariation(0.4).prox(v[None], 1.5)[0], abs=1e-9)

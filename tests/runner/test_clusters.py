@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from optrun import runner
-from optrun.problems import limits
+from optrun.problems.support import limits
 from support import ROOT, SMALL, command, own_solver, run, start, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1", "plot.enabled=false", "hydra.sweep.dir=s", "hydra/launcher=submitit_local")
@@ -73,7 +73,7 @@ def test_a_file_system_without_locks_costs_no_run(monkeypatch, code):
 
 def test_an_edit_to_a_kernels_helper_in_another_file_is_compiled():
     write("pack/__init__.py", "")
-    shutil.copy(ROOT / "problems/compiled.py", "compiled.py")
+    shutil.copy(ROOT / "problems/kernels/compiled.py", "compiled.py")
     write(
         "pack/outer.py", "from compiled import kernel\nfrom pack.inner import one\n@kernel\ndef two(): return 2 * one()"
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from optrun import problems, runner
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.runner.figures.grouping import group_runs
 from optrun.runner.report.ranking import ranking
 from support import ROOT, SMALL, command, own_solver, run, sweep, write

@@ -8,7 +8,7 @@ import pytest
 from numba.core import event
 
 from optrun.problems import L1, Problem, lasso
-from optrun.problems.compiled import import_on_use
+from optrun.problems.kernels.compiled import import_on_use
 from optrun.runner.measuring import stopwatch
 from optrun.runner.measuring.recorder import Recorder
 from optrun.solvers import Guarantee, Iterate, NewtonType, NoProgress, ProximalGradient

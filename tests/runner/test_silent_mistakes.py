@@ -12,8 +12,8 @@ import pytest
 import exact
 from optrun import problems, runner
 from optrun.problems import L1, Box, ElasticNet, InputError, LeastSquares, Problem, Zero
-from optrun.problems.fingerprint import fingerprint
 from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.support.fingerprint import fingerprint
 from optrun.runner.figures.captions import certificate
 from optrun.runner.report.latex import latex
 from support import SMALL, command, reference_of, write
@@ -169,7 +169,7 @@ def test_a_constraint_in_standardised_units_is_pointed_out(regulariser, warns):
     ("make", "words"),
     [
         (lambda: Problem(LeastSquares(A[:6], B[:6, None]), L1(0.1), np.zeros(6)), r"b.ravel\(\)"),
-        (lambda: Problem(LeastSquares(A[:6], B[:6]), L1(0.1), np.zeros((6, 1))), "has the shape"),
+        (lambda: Problem(LeastSquares(A[:6], B[:6]), L1(0.1), np.zeros((6, 2))), "has the shape"),
         (lambda: Problem(LeastSquares(A, B), Zero(), np.zeros(5)), "6 columns"),
         (lambda: Problem(LeastSquares(A, B), L1(np.ones((6, 1))), np.zeros(6)), "weights of L1"),
         (lambda: LeastSquares(A * 1j, B), "complex"),
@@ -208,7 +208,8 @@ def test_the_bound_for_denoising_is_not_used_with_a_mask():
     dual, reference = reference_of(whole).evidence.witness, reference_of(masked, seconds=1)
     assert reference.value < whole.dual_bound(dual)
     assert masked.dual_bound is not whole.dual_bound and reference.lower_bound <= reference.value
-    assert masked.dual_bound is None or masked.dual_bound(dual) <= reference.value
+    with pytest.raises(InputError, match="A dual point of this problem has"):
+        masked.dual_bound(dual)
 
 
 def test_identical_curves_are_pointed_out(capsys):

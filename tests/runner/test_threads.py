@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from optrun import problems
-from optrun.problems import threads
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
+from optrun.problems.kernels import threads
 from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.solvers import Auto
 from support import run

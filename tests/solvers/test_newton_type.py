@@ -6,7 +6,7 @@ import pytest
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.problems.operators import Gram, Kronecker
+from optrun.problems.maps.hessians import Gram, Kronecker
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.runner.measuring.order import observed_order
 from optrun.solvers import NewtonType

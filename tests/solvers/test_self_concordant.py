@@ -6,7 +6,7 @@ import scipy.linalg
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.problems.memo import isolated
+from optrun.problems.isolation import isolated
 from optrun.solvers import DualNewton, NewtonType, SelfConcordantGradient
 from support import reference_of, solve
 

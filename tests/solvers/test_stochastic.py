@@ -11,8 +11,8 @@ import scipy.sparse
 from optrun import problems, runner
 from optrun.problems.linalg import dense
 from optrun.solvers import SAGA, SGD, SVRG, AdaptiveGradient
+from optrun.solvers.first_order.compiled_steps import CompiledSteps
 from optrun.solvers.first_order.sample_steps import SampleSteps
-from optrun.solvers.tuned.sample_steps import CompiledSteps
 from support import ROOT, command, run, solve, sweep
 
 LOSSES = ["least_squares", "huber", "logistic", "squared_hinge", "poisson", "hinge", "quantile"]

@@ -10,13 +10,13 @@ import scipy.sparse
 
 from optrun import problems
 from optrun.problems import kernels as problem_kernels
-from optrun.problems.factors import SparseFactor, factorise
+from optrun.problems.isolation import isolated
+from optrun.problems.kernels.threads import with_momentum
 from optrun.problems.linalg import by_columns, dense
-from optrun.problems.memo import isolated
-from optrun.problems.threads import with_momentum
+from optrun.problems.maps.factors import SparseFactor, factorise
 from optrun.solvers import Auto, NewtonType, kernels
+from optrun.solvers.newton.graphical_model import GraphicalModel
 from optrun.solvers.newton.model import Model
-from optrun.solvers.tuned.graphical_model import GraphicalModel
 from optrun.solvers.tuned.hessian import WorkingHessian
 from optrun.solvers.tuned.penalties import Absolute, ColumnModel, Lengths
 from optrun.solvers.tuned.working_set import minimise_by_columns

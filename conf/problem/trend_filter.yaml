@@ -1,0 +1,13 @@
+# @package _global_
+# ½‖x − Y‖² + ρ‖Dx‖₁, where D takes the differences of a signal
+problem:
+  _target_: optrun.problems.trend_filter
+  order: 2           # 1 gives steps, 2 straight lines, 3 parabolas
+  rho: 10.0
+  data: null         # a file with one signal; null generates one
+  n: 500
+  noise: 0.1
+stop:
+  tol: 1.0e-6
+reference:
+  tol: 1.0e-9

@@ -1,0 +1,1 @@
+"""Linear maps: those that terms stand behind, and Hessians."""

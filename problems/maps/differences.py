@@ -1,0 +1,103 @@
+"""The map D from values on nodes to their differences along edges: on the pixel grid, or on any graph."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import EPSILON, Array, Matrix
+from optrun.problems.maps.linear import LinearMap, Shape
+from optrun.problems.proofs.intervals import Interval, around
+from optrun.problems.proofs.verified import Columns
+
+
+@dataclass(frozen=True)
+class Grid(LinearMap):
+    """Forward differences that do not wrap. Dx has shape (2, height, width), with zeros where no edge is."""
+
+    squared_norm = 8.0
+    has_exact_entries = True
+
+    def apply(self, x: Array) -> Array:
+        differences = np.zeros((2, *x.shape))
+        np.subtract(x[1:], x[:-1], out=differences[0, :-1])
+        np.subtract(x[:, 1:], x[:, :-1], out=differences[1, :, :-1])
+        return differences
+
+    def adjoint(self, q: Array) -> Array:
+        down, right = q[0, :-1], q[1, :, :-1]
+        result = np.zeros(q.shape[1:])
+        result[1:] += down
+        result[:-1] -= down
+        result[:, 1:] += right
+        result[:, :-1] -= right
+        return result
+
+    def norm(self) -> float:
+        return math.sqrt(self.squared_norm)
+
+    def matrix(self, shape: Shape) -> Matrix:
+        down, right = (scipy.sparse.vstack([differences(side, 1), np.zeros((1, side))]) for side in shape)
+        rows, columns = map(scipy.sparse.eye_array, shape)
+        return scipy.sparse.vstack([scipy.sparse.kron(down, columns), scipy.sparse.kron(rows, right)], format="csc")
+
+    def spectrum(self, shape: Shape) -> Array:
+        """The eigenvalues of DᵀD, whose eigenvectors are those of the discrete cosine transform."""
+        down, right = (4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in shape)
+        return down[:, None] + right
+
+    def least_gain_beside_constants(self, shape: Shape) -> float:
+        """A σ with ‖Dx‖ ≥ σ‖x‖ for each x that sums to zero."""
+        return 1.99 * math.sin(math.pi / (2 * max(shape)))
+
+    def enclosed_adjoint(self, q: Array, accurate: Any = None) -> Interval:
+        error = 7 * EPSILON * np.abs(q).max()  # three roundings of sums of up to four terms
+        return around(self.adjoint(q).ravel(), error)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph(LinearMap):
+    """Each row of `edges` joins two entries of the flattened x."""
+
+    edges: Array
+    shape: tuple[int, ...]
+    has_exact_entries = True
+
+    @cached_property
+    def _incidence(self) -> Matrix:
+        count = len(self.edges)
+        entries = np.tile([-1.0, 1.0], count), self.edges.ravel(), 2 * np.arange(count + 1)
+        return scipy.sparse.csr_array(entries, shape=(count, int(np.prod(self.shape))))
+
+    @property
+    def squared_norm(self) -> float:
+        """A bound on ‖D‖²: the greatest sum of the degrees at the two ends of an edge (Anderson and Morley)."""
+        return float(np.bincount(self.edges.ravel())[self.edges].sum(axis=1).max())
+
+    def apply(self, x: Array) -> Array:
+        return self._incidence @ x.ravel()
+
+    def adjoint(self, q: Array) -> Array:
+        return (self._incidence.T @ q).reshape(self.shape)
+
+    def norm(self) -> float:
+        return math.sqrt(self.squared_norm)
+
+    def matrix(self, shape: Shape) -> Matrix:
+        matrix = self._incidence.tocsc(copy=True)
+        matrix.sum_duplicates()  # of an edge from a node to itself
+        return matrix
+
+    def enclosed_adjoint(self, q: Array, accurate: Any = None) -> Interval:
+        return Columns(self._incidence.tocsc()).times(q)
+
+
+def differences(size: int, order: int) -> Matrix:
+    """The matrix of ``np.diff(x, order)``."""
+    D = scipy.sparse.eye_array(size, format="csr")
+    for _ in range(order):
+        D = D[1:] - D[:-1]
+    return D.tocsc()

@@ -1,0 +1,69 @@
+"""Orthogonal transforms of an image: to its frequencies, and to its wavelet coefficients."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from optrun.problems.core import Array
+from optrun.problems.maps.linear import LinearMap, Shape
+
+FFT_ROUNDINGS = 16  # for each doubling of the size; Higham (2002), section 24.1, has 7
+_WAVELET, _TAPS = "db4", 8
+
+
+@dataclass(frozen=True)
+class Frequencies(LinearMap):
+    """Hartley's real form of the Fourier transform. Its entries at ±ω together say what Fourier's entry at ω does."""
+
+    def apply(self, x: Array) -> Array:
+        spectrum = scipy.fft.fft2(x, norm="ortho")
+        return spectrum.real - spectrum.imag
+
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y)
+
+    def norm(self) -> float:
+        return 1.0
+
+    def roundings(self, size: int) -> int:
+        return FFT_ROUNDINGS * math.ceil(math.log2(size + 1))
+
+
+@dataclass(frozen=True)
+class Wavelets(LinearMap):
+    """Daubechies' periodic wavelets with four vanishing moments. Each side of x is a multiple of 2 to the `levels`."""
+
+    levels: int
+
+    def apply(self, x: Array) -> Array:
+        import pywt
+
+        z = np.array(x, dtype=float)
+        for height, width in self._corners(x.shape):
+            coarse, (down, across, diagonal) = pywt.dwt2(z[:height, :width], _WAVELET, "periodization")
+            z[:height, :width] = np.block([[coarse, across], [down, diagonal]])
+        return z
+
+    def adjoint(self, y: Array) -> Array:
+        import pywt
+
+        x = np.array(y, dtype=float)
+        for height, width in reversed(self._corners(y.shape)):
+            (coarse, across), (down, diagonal) = (np.hsplit(half, 2) for half in np.vsplit(x[:height, :width], 2))
+            x[:height, :width] = pywt.idwt2((coarse, (down, across, diagonal)), _WAVELET, "periodization")
+        return x
+
+    def inverse(self, z: Array) -> Array:
+        return self.T @ z
+
+    def _corners(self, shape: Shape) -> list[tuple[int, int]]:
+        return [(shape[0] >> level, shape[1] >> level) for level in range(self.levels)]
+
+    def norm(self) -> float:
+        return 1.0
+
+    def roundings(self, size: int) -> int:
+        """Each of the two passes of a level sums so many taps, whose sizes add up to less than two."""
+        return self.levels * 2 * 4 * _TAPS

@@ -1,0 +1,122 @@
+"""A problem is min F(x) = f(x) + g(x): a loss, a regulariser, a start and a way to bound F* from below."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.capabilities import offers
+from optrun.problems.certificates.choice import Certificate, certificates
+from optrun.problems.core import Array, Features, Loss, Meter, Regulariser, Source
+from optrun.problems.proofs.conjugates import Unprovable
+from optrun.problems.sums.form import Form, form_of
+from optrun.problems.sums.relaxation import Relaxation
+from optrun.problems.sums.split import Split, split_of
+from optrun.problems.terms import check_shape
+
+_AUTOMATIC: Any = object()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """min loss(x) + regulariser(x), starting from x0."""
+
+    loss: Loss
+    regulariser: Regulariser
+    x0: Array
+    lower_bound: Callable[[Array], float] | None = _AUTOMATIC
+    """Maps any x to a number that is at most F*, and equal to F* at a minimiser. By default it is derived from
+    the terms, and is None where they do not allow that."""
+    dual_bound: Callable[[Array], float] | None = None
+    """The same from ``Iterate.dual``, for problems whose dual point cannot be had from x."""
+    has_intercept: bool = False
+    """Whether the last entry of x is an intercept; for a matrix x, the last row."""
+    pictures: Mapping[str, Array] = field(default_factory=dict)
+    """Arrays to draw beside the answer: "true" and "observed"."""
+    facts: Mapping[str, float] = field(default_factory=dict)
+    """Numbers that the config does not show, such as the ρ that a ratio led to."""
+    source: Source | None = None
+    meter: Meter = field(default_factory=Meter)
+    features: Features | None = None
+    test_loss: Loss | None = None
+    """The same loss on the samples that were held out."""
+
+    def __post_init__(self) -> None:
+        for term in (self.loss, self.regulariser):
+            check_shape(term, np.shape(self.x0))
+        vars(self).update(self._derived_bounds())
+
+    def objective(self, x: Array) -> float:
+        """F(x), which is +∞ wherever a constraint is violated."""
+        return float(self.loss.value(x)) + float(self.regulariser.value(x))
+
+    def split(self) -> Split:
+        """The regulariser as g(x) + h(Lx), for a primal-dual method: ``g, h, L = problem.split()``.
+
+        g and h each have an exact ``prox``. L has ``L @ x``, ``L.T @ y`` and ``L.norm()``. All their calls are counted.
+        """
+        return split_of(regulariser_form(self).unfolded(), self.meter)
+
+    def form(self) -> Form:
+        """All of F, the loss too, as g(x) + Σ hᵢ(Lᵢx)."""
+        if "_form" not in vars(self):
+            vars(self)["_form"] = form_of([self.loss, self.regulariser], np.shape(self.x0))
+        return vars(self)["_form"]
+
+    def _derived_bounds(self) -> dict[str, Certificate | None]:
+        """Those left unset; and those derived for the terms of another problem, as after ``dataclasses.replace``."""
+        given, is_unset = (
+            {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound},
+            self.lower_bound is _AUTOMATIC,
+        )
+        wanted = [
+            name
+            for name, bound in given.items()
+            if isinstance(bound, Certificate) or (is_unset and not callable(bound))
+        ]
+        try:
+            derived = certificates(self.loss, self.regulariser, np.shape(self.x0)) if wanted else (None, None)
+        except Unprovable:
+            derived = None, None
+        return {name: bound for name, bound in zip(given, derived, strict=True) if name in wanted}
+
+
+def why_not_certified(problem: Problem, x: Array) -> str | None:
+    """What keeps the problem's own certificate from proving anything at x."""
+    if isinstance(problem.lower_bound, Certificate):
+        return problem.lower_bound.obstacle(x)
+    if problem.lower_bound or problem.dual_bound:
+        return None
+    try:
+        certificates(problem.loss, problem.regulariser, problem.x0.shape)
+    except Unprovable as cause:
+        return str(cause)
+    return "the problem sets lower_bound=None"
+
+
+def regulariser_form(problem: Problem) -> Form:
+    """It has no pieces if the regulariser has an exact prox."""
+    return form_of([problem.regulariser], problem.x0.shape)
+
+
+def is_finite_sum(problem: Problem) -> bool:
+    """Whether the loss is just what its φ, its b and the rows of its matrix say, so that a method may use those."""
+    f: Any = problem.loss
+    return offers(f, "by_samples") and f.by_samples() and np.ndim(problem.x0) == f.b.ndim
+
+
+def is_linear_model(problem: Problem) -> bool:
+    """The same, with a vector x and one target."""
+    return is_finite_sum(problem) and problem.x0.ndim == 1
+
+
+def relaxation_of(problem: Problem, optimum: Array | None = None) -> Relaxation | None:
+    """How to measure its iterates, if it has constraints that they meet only in the limit."""
+    form = problem.form()
+    return Relaxation(form, optimum) if form.constraints else None
+
+
+def finite_objective(problem: Problem, x: Array) -> float:
+    """F without such constraints."""
+    return relaxation.at(x).value if (relaxation := relaxation_of(problem)) else problem.objective(x)

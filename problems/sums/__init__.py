@@ -1,0 +1,1 @@
+"""New terms from old, and any sum of them in one form: g(x) + Σ hᵢ(Lᵢx)."""

@@ -1,0 +1,269 @@
+"""Terms that are made of others: a sum, and a term behind a linear map."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.capabilities import (
+    Constraint,
+    CoordinateForm,
+    constraint_of,
+    is_convex,
+    is_finite_everywhere,
+    is_smooth,
+    offers,
+)
+from optrun.problems.core import EPSILON, Array, InputError, Meter, dot, norm
+from optrun.problems.maps.hessians import MatrixFree
+from optrun.problems.maps.linear import IDENTITY, LinearMap, Shape, composed
+from optrun.problems.maps.matrices import as_map, as_matrix_or_operator
+from optrun.problems.pieces import Piece, pieces_of
+from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
+from optrun.problems.regularisers.separable import Zero
+from optrun.problems.sums.form import Form, form_of, has_method, has_prox, merged_pieces
+from optrun.problems.sums.moved import Moved, value_within_rounding
+from optrun.problems.sums.split import split_of
+from optrun.problems.support.memo import read_only
+from optrun.problems.terms import Term, check_shape, require_broadcast
+
+NO_PROX = (
+    "a prox of the regulariser, and a constraint behind a map leaves it none that is exact or safe to cut short. "
+    "Use pdhg, condat_vu, pd3o, linearised_admm or auto"
+)
+_MOST_DUAL_STEPS = 20_000
+_OF_A_LOSS = ("gradient", "hessian", "lipschitz")
+
+
+class Composite(Term):
+    """What a term can do follows from its parts. Its prox is exact where they merge into one, and else iterative."""
+
+    relative_gap = 0.02
+    meter: Meter
+    _shape: Shape | None = None
+    """That of the x of its problem."""
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        raise NotImplementedError
+
+    def _form(self, shape: Shape) -> Form:
+        known = vars(self).setdefault("_forms", {})
+        if shape not in known:
+            known[shape] = form_of([self], shape)
+        return known[shape]
+
+    def lacks(self, claim: str) -> bool:
+        if claim in _OF_A_LOSS:
+            return not all((has_method if claim == "gradient" else offers)(part, claim) for part in self.parts)
+        if claim == "subgradient":
+            return not all(has_method(part, claim) or has_method(part, "gradient") for part in self.parts)
+        if claim not in ("prox", "prox_near", "coordinate_form") or self._shape is None:
+            return claim == "coordinate_form"
+        form = self._form(self._shape)
+        if claim == "prox":
+            return bool(form.constraints) or not all(has_prox(piece.function) for piece in form.pieces)
+        if claim == "prox_near":
+            return not form.pieces
+        return bool(form.pieces) or not offers(form.anchor, claim)
+
+    @property
+    def smooth(self) -> bool:
+        return all(map(is_smooth, self.parts))
+
+    @property
+    def convex(self) -> bool:
+        return all(map(is_convex, self.parts))
+
+    @property
+    def finite_everywhere(self) -> bool:
+        return all(map(is_finite_everywhere, self.parts))
+
+    @property
+    def constraint(self) -> Constraint | None:
+        """That on x itself."""
+        return constraint_of(self._form(self._shape).anchor) if self._shape else None
+
+    def project(self, v: Array) -> Array:
+        anchor = self._form(v.shape).anchor
+        return anchor.project(v) if constraint_of(anchor) else v
+
+    def coordinate_form(self, size: int) -> CoordinateForm:
+        return self._form(self._shape or (size,)).anchor.coordinate_form(size)
+
+    def dual_form(self, shape: Shape) -> Dual:
+        if (form := self._form(shape)).pieces:
+            raise Unprovable(f"the conjugate of this {type(self).__name__} is known only term by term")
+        return dual_of(form.anchor, shape)
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.prox_near(v, t, None)
+
+    def prox_near(self, v: Array, t: float, anchor: Array | None) -> Array:
+        """Restarted FISTA on the dual of the prox, from the last dual point. With no anchor, it solves to rounding."""
+        form = self._form(v.shape)
+        if not form.pieces:
+            return form.anchor.prox(v, t)
+        if form.constraints:
+            raise InputError(f"This method needs {NO_PROX}.")
+        if "_split" not in vars(self) or self._split.L.form is not form:  # type: ignore[attr-defined]
+            vars(self).update(_split=(split := split_of(form, Meter())), _dual=split.h.least_slope())
+        (g, h, L), y = vars(self)["_split"], vars(self)["_dual"]
+        ahead, age, step, next_check = y, 0, 1 / (t * L.norm() ** 2), 2
+        for steps in range(1, _MOST_DUAL_STEPS + 1):
+            previous, y = y, h.conjugate_prox(ahead + step * (L @ g.prox(v - t * (L.T @ ahead), t)), step)
+            age = 0 if dot(ahead - y, y - previous) > 0 else age + 1
+            pushed, ahead = ahead, y + age / (age + 3) * (y - previous)
+            self.meter.charge(inner=1)
+            if steps >= min(next_check, _MOST_DUAL_STEPS):
+                next_check = steps + max(2, steps // 4)
+                z = g.prox(v - t * (L.T @ y), t)
+                allowed = 0.0 if anchor is None else self.relative_gap * dot(z - anchor, z - anchor)
+                # y is a slope of h at this point, so the gap is how far h(Lz) lies above that tangent.
+                touching = (pushed - y) / step + L @ g.prox(v - t * (L.T @ pushed), t)
+                gap = t * (h.value(L @ z) - h.value(touching) - dot(y, L @ z - touching))
+                if not gap > max(allowed, 16 * EPSILON * t * L.norm() * norm(y) * norm(v)):
+                    break
+        vars(self)["_dual"] = y
+        return z
+
+
+def _slope(term: Any, x: Array) -> Array:
+    return term.gradient(x) if has_method(term, "gradient") else term.subgradient(x)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Sum(Composite):
+    """The sum of any terms, as a regulariser or as a loss: ``Sum(L1(0.1), Precomposed(L1(0.5), D))``."""
+
+    terms: tuple[Any, ...]
+    meter: Meter
+
+    def __init__(self, *parts: Any, terms: tuple[Any, ...] = (), meter: Meter | None = None) -> None:
+        vars(self).update(terms=(*parts, *terms), meter=meter or Meter())
+        if not (self.terms and all(hasattr(term, "value") for term in self.terms)):
+            raise InputError("Sum takes one or more terms, each as an argument of its own: Sum(L1(0.1), Box(0, 1)).")
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return self.terms
+
+    def check_shape(self, shape: Shape) -> None:
+        vars(self)["_shape"] = shape
+        for term in self.terms:
+            check_shape(term, shape)
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        return merged_pieces(self.terms, shape) or [Piece(Zero(), IDENTITY, shape)]
+
+    def value(self, x: Array) -> float:
+        return sum(float(term.value(x)) for term in self.terms)
+
+    def gradient(self, x: Array) -> Array:
+        return sum((_slope(term, x) for term in self.terms), np.zeros(x.shape))
+
+    subgradient = gradient
+
+    def hessian(self, x: Array) -> MatrixFree:
+        hessians = [term.hessian(x) for term in self.terms]
+        return MatrixFree(lambda d: sum((hessian @ d for hessian in hessians), np.zeros(d.shape)))
+
+    def lipschitz(self) -> float:
+        return sum(term.lipschitz() for term in self.terms)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Precomposed(Composite):
+    """h(Lx + y), as a regulariser or as a loss.
+
+    `h` is any term. `L` is a number other than zero, a matrix, a sparse matrix, or an operator with the interface of
+    SciPy's LinearOperator. `y` is a number or an array like Lx. `g` and `alpha` are other names for `h` and `L`.
+    """
+
+    h: Any
+    L: Any
+    y: Array | float
+    meter: Meter
+
+    def __init__(
+        self,
+        h: Any = None,
+        L: Any = None,
+        y: Array | float = 0.0,
+        *,
+        g: Any = None,
+        alpha: float | None = None,
+        meter: Meter | None = None,
+    ) -> None:
+        vars(self).update(h=g if h is None else h, L=alpha if L is None else L, y=y, meter=meter or Meter())
+        self.__post_init__()
+
+    def check_parameters(self) -> None:
+        if not hasattr(self.h, "value") or self.L is None:
+            raise InputError("Precomposed takes a term and then its map, as in Precomposed(L1(0.5), D).")
+        if isinstance(self.L, LinearMap):
+            return
+        if isinstance(self.L, int | float):
+            if self.L == 0:
+                raise InputError("Precomposed needs an alpha other than zero.")
+            return
+        if callable(self.L) and not hasattr(self.L, "shape"):
+            raise InputError("Precomposed needs the adjoint of its map too: use scipy.sparse.linalg.LinearOperator.")
+        vars(self)["L"] = read_only(as_matrix_or_operator(self.L))
+        if len(self.L.shape) != 2:
+            raise InputError(f"The L of Precomposed must be a matrix, and it has the shape {self.L.shape}.")
+
+    g = property(lambda self: self.h)
+    alpha = property(lambda self: self.L)
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return (self.h,)
+
+    def _map(self, shape: Shape) -> tuple[LinearMap, Shape]:
+        """L as it acts on an x of this shape, and the shape of Lx."""
+        known = vars(self).setdefault("_maps", {})
+        if shape not in known:
+            L = as_map(self.L, shape)
+            with np.errstate(invalid="ignore"):
+                if not np.isfinite(image := L.apply(np.ones(shape))).all():
+                    raise InputError("The L of Precomposed holds NaN or an infinity.")
+            known[shape] = L, image.shape
+        return known[shape]
+
+    def check_shape(self, shape: Shape) -> None:
+        vars(self)["_shape"], (_, inner) = shape, self._map(shape)
+        require_broadcast(self, inner, "y")
+        check_shape(self.h, inner)
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        L, inner = self._map(shape)
+        pieces = []
+        for piece in pieces_of(self.h, inner):
+            if piece.map is IDENTITY and hasattr(L, "inverse"):
+                pieces.append(Piece(Moved(piece.function, L, self.y), IDENTITY, shape))
+                continue
+            offset = piece.map.apply(np.broadcast_to(self.y, inner).astype(float))
+            function = Moved(piece.function, IDENTITY, offset) if offset.any() else piece.function
+            pieces.append(Piece(function, composed(piece.map, L, inner), piece.shape, piece.unit))
+        return pieces
+
+    def value(self, x: Array) -> float:
+        return value_within_rounding(self.h, self._map(x.shape)[0] @ x, self.y)
+
+    def gradient(self, x: Array) -> Array:
+        L, _ = self._map(x.shape)
+        return L.T @ _slope(self.h, L @ x + self.y)
+
+    subgradient = gradient
+
+    def hessian(self, x: Array) -> MatrixFree:
+        L, _ = self._map(x.shape)
+        inner = self.h.hessian(L @ x + self.y)
+        return MatrixFree(lambda d: L.T @ (inner @ (L @ d)))
+
+    def lipschitz(self) -> float:
+        return self.h.lipschitz() * self._map(self._shape or np.shape(self.L)[1:])[0].norm() ** 2

@@ -1,0 +1,64 @@
+"""Measuring a point that does not yet meet its constraints: F without them, and how far it is from them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optrun.problems.capabilities import constraint_of, offers
+from optrun.problems.core import Array, norm
+from optrun.problems.maps.linear import IDENTITY
+from optrun.problems.pieces import Piece
+from optrun.problems.sums.form import Form, is_constraint
+
+_NO_STEP = 1e-200  # with which a prox is the projection on the domain
+_LOOSE = 1e3  # times the size of Lx: a side so far away says nothing of the problem's scale
+_PRICE_MARGIN = 2.0
+
+
+class Relaxed(NamedTuple):
+    value: float
+    """F, with each Lᵢx that lies outside its set replaced by the nearest point inside."""
+    infeasibility: float
+    """The greatest distance of an Lᵢx from its set, relative to the size of that set's data."""
+
+
+class Relaxation:
+    """`optimum` sets the scale of sets that have none, such as Lx ≤ 0. Without it, each x sets its own."""
+
+    def __init__(self, form: Form, optimum: Array | None = None) -> None:
+        self.form, self.optimum = form, optimum
+        self.pieces = [*form.pieces, Piece(form.anchor, IDENTITY, form.shape)]
+        self.is_constraint = [is_constraint(piece.function, piece.shape) for piece in self.pieces]
+
+    def at(self, x: Array) -> Relaxed:
+        value, distances = self._measured(x)
+        length = norm(x if self.optimum is None else self.optimum)
+        pairs = zip(self.pieces, distances, strict=True)
+        return Relaxed(
+            value, float(np.max([distance and distance / _size(piece, length) for piece, distance in pairs]))
+        )
+
+    def estimate_from_above(self, x: Array, dual: Array | None) -> float:
+        """F* ≤ F(x) + Σ ‖yᵢ*‖·distanceᵢ, where a dual point near y* has to stand in for it."""
+        value, distances = self._measured(x)
+        prices = [] if dual is None else map(norm, self.form.unpacked(dual))
+        return value + _PRICE_MARGIN * sum(price * distance for price, distance in zip(prices, distances, strict=False))
+
+    def _measured(self, x: Array) -> tuple[float, list[float]]:
+        value, distances = 0.0, []
+        for piece, is_limited in zip(self.pieces, self.is_constraint, strict=True):
+            image = piece.map.apply(x)
+            inside = _nearest(piece.function, image) if is_limited else image
+            value += float(piece.function.value(inside))
+            distances.append(norm(image - inside) if is_limited else 0.0)
+        return value, distances
+
+
+def _nearest(function: Any, v: Array) -> Array:
+    return function.project(v) if constraint_of(function) else function.prox(v, _NO_STEP)
+
+
+def _size(piece: Piece, length_of_x: float) -> float:
+    reach = piece.map.norm() * length_of_x
+    extent = piece.function.extent(piece.shape) if offers(piece.function, "extent") else 0.0
+    return min(extent, _LOOSE * reach) or extent or reach or 1.0

@@ -1,0 +1,140 @@
+"""The calculus of proximal operators: new regularisers from old."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.capabilities import HasConjugate, has, offers
+from optrun.problems.core import Array, InputError, Regulariser, norm
+from optrun.problems.maps.linear import IDENTITY, Selection, Shape, composed
+from optrun.problems.pieces import Piece, is_plain, pieces_of
+from optrun.problems.proofs.conjugates import (
+    Dual,
+    dual_of,
+    end_to_end,
+    has_conjugate,
+    scaled_box,
+)
+from optrun.problems.proofs.intervals import enclose, upper
+from optrun.problems.sums.form import has_method, has_prox
+from optrun.problems.terms import Term, check_shape
+
+_SLACK = 1e-10  # Moreau's identity lands on the edge of the conjugate's domain only to rounding
+
+
+@dataclass(frozen=True, eq=False)
+class SeparableSum(Term):
+    """g(x) = Σ gᵢ(xᵢ), where the xᵢ are consecutive pieces of x with the given sizes."""
+
+    parts: tuple[Regulariser, ...]
+    sizes: tuple[int, ...]
+
+    def _cut(self, x: Array) -> list[tuple[Regulariser, Array]]:
+        if len(self.parts) != len(self.sizes) or sum(self.sizes) != len(x):
+            raise InputError(f"SeparableSum needs one size for each part, adding up to the {len(x)} entries of x.")
+        return list(zip(self.parts, np.split(x, np.cumsum(self.sizes)[:-1]), strict=True))
+
+    def check_shape(self, shape: Shape) -> None:
+        for part, own in self._cut(np.empty(shape)):
+            check_shape(part, own.shape)
+
+    def lacks(self, claim: str) -> bool:
+        return claim == "prox" and not all(map(has_prox, self.parts))
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        if all(is_plain(part, own.shape) for part, own in self._cut(np.empty(shape))):
+            return [Piece(self, IDENTITY, shape)]
+        places = np.arange(math.prod(shape)).reshape(shape)
+        return [
+            replace(piece, map=composed(piece.map, Selection(np.isin(places, own), own.shape), own.shape))
+            for part, own in self._cut(places)
+            for piece in pieces_of(part, own.shape)
+        ]
+
+    def value(self, x: Array) -> float:
+        return sum(part.value(own) for part, own in self._cut(x))
+
+    def prox(self, v: Array, t: float) -> Array:
+        return np.concatenate([part.prox(own, t) for part, own in self._cut(v)])
+
+    def dual_form(self, shape: Shape) -> Dual:
+        parts = self._cut(np.empty(shape))
+        return end_to_end([dual_of(part, own.shape) for part, own in parts], [own.size for _, own in parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Term):
+    """factor·g(x), for a factor above zero."""
+
+    g: Any
+    factor: float
+
+    def check_parameters(self) -> None:
+        if not self.factor > 0:
+            raise InputError(f"Scaled needs a positive factor, not {self.factor}.")
+
+    def check_shape(self, shape: Shape) -> None:
+        check_shape(self.g, shape)
+
+    def lacks(self, claim: str) -> bool:
+        if claim == "dual_form":
+            return has_method(self.g, "gradient") and not has_conjugate(self.g)
+        if claim == "lipschitz":
+            return not offers(self.g, claim)
+        return claim in ("prox", "gradient") and not has_method(self.g, claim)
+
+    @property
+    def smooth(self) -> bool:
+        return getattr(self.g, "smooth", True)
+
+    @property
+    def finite_everywhere(self) -> bool:
+        return getattr(self.g, "finite_everywhere", True)
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        return [replace(piece, function=Scaled(piece.function, self.factor)) for piece in pieces_of(self.g, shape)]
+
+    def value(self, x: Array) -> float:
+        return self.factor * self.g.value(x)
+
+    def gradient(self, x: Array) -> Array:
+        return self.factor * self.g.gradient(x)
+
+    def lipschitz(self) -> float:
+        return self.factor * self.g.lipschitz()
+
+    def prox(self, v: Array, t: float) -> Array:
+        return self.g.prox(v, self.factor * t)
+
+    def dual_form(self, shape: Shape) -> Dual:
+        dual, factor = dual_of(self.g, shape), enclose(self.factor)
+        return replace(
+            dual,
+            value=lambda u: upper(factor * dual.value(u / factor)),
+            gauge=lambda u: dual.gauge(u / factor),
+            level=dual.level * self.factor,
+            **scaled_box(dual, self.factor),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Conjugate(Term):
+    """g*(u) = sup uᵀx − g(x). Its prox is Moreau's identity: v − t·prox_{g/t}(v/t)."""
+
+    g: HasConjugate
+
+    def check_parameters(self) -> None:
+        if not has(self.g, HasConjugate):
+            raise InputError(f"The value of the conjugate of {type(self.g).__name__} is not known.")
+
+    def value(self, u: Array) -> float:
+        free = self.g.free_directions(u.size) if hasattr(self.g, "free_directions") else np.empty((u.size, 0))
+        if self.g.gauge(u) > 1 + _SLACK or norm(u.ravel() @ free) > _SLACK * norm(u):
+            return math.inf
+        return self.g.conjugate(u)
+
+    def prox(self, v: Array, t: float) -> Array:
+        scaled = v / t  # subtracting before scaling back keeps exact zeros where g leaves v alone
+        return t * (scaled - self.g.prox(scaled, 1 / t))

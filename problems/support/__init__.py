@@ -1,0 +1,1 @@
+"""What only serves configs and caching. No mathematics is here."""
