@@ -40,7 +40,7 @@ PROBLEMS = [
     "restoration size=4 blur=0.4 rho=0.05",
     "restoration size=4 operator=mask observed=0.8 regulariser=wavelet rho=0.05",
     "trend_filter n=10 rho=0.2",
-    "basis_pursuit n=6 p=12 s=2",
+    "basis_pursuit n=10 p=16 s=2",
     "simplex n=12 p=8",
     "simplex n=12 p=8 s=3 noise=0",
     "simplex n=12 p=8 s=3 loss=l1",

@@ -41,6 +41,8 @@ class NuclearNorm(Term):
         return self.rho * float(np.linalg.svd(x.reshape(self.rows, -1), compute_uv=False).sum())
 
     def prox(self, v: Array, t: float) -> Array:
+        if not np.isfinite(v).all():
+            return v  # the method has diverged, and an SVD would hide that behind an error of its own
         U, values, Vt = np.linalg.svd(v.reshape(self.rows, -1), full_matrices=False)
         return ((U * np.maximum(values - t * self.rho, 0)) @ Vt).reshape(v.shape)
 
@@ -69,6 +71,8 @@ class NuclearBall(Ball):
         return NuclearNorm(1.0, self.rows).value(x) * (1 - _SLACK)
 
     def project(self, v: Array) -> Array:
+        if not np.isfinite(v).all():
+            return v
         U, values, Vt = np.linalg.svd(v.reshape(self.rows, -1), full_matrices=False)
         return v if values.sum() <= self.radius else ((U * L1Ball(self.radius).project(values)) @ Vt).reshape(v.shape)
 

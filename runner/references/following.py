@@ -21,6 +21,7 @@ _NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as i
 _STILL = 1e-13  # a relative move of x
 _MOST_UNIMPROVED = 5000
 _FAR_START = 1e3  # times |F| at the origin
+_OF_OVERFLOW = (ZeroDivisionError, OverflowError, np.linalg.LinAlgError)
 
 Show = Callable[[int, Reference], None]
 
@@ -126,7 +127,7 @@ class Search:
                 if self._is_on_target:
                     last_iteration = min(last_iteration, iteration + self._steps_to_settle(iteration))
                 self.show(iteration, self.reference)
-        except (NoProgress, StopIteration, ZeroDivisionError, OverflowError):  # the last two if F overflows
+        except (NoProgress, StopIteration, *_OF_OVERFLOW):
             pass
         finally:
             if unbounded and not interrupts.received():

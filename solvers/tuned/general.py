@@ -60,7 +60,7 @@ def general_iterates(problem: Problem) -> Iterator[Iterate]:
         if is_enough or age > _LONG_STRETCH * total:
             points = [prox(part, t) for prox, part, t in zip(proxes, reflected, steps.values, strict=False)]
             slopes = [(part - point) / t for part, point, t in zip(reflected, points, steps.values, strict=False)]
-            steps.adapt(points, slopes)
+            steps.adapt(graph.with_hidden_parts(points), slopes)
             graph.set_steps(steps.values)
             moved = [point + t * slope for point, slope, t in zip(points, slopes, steps.values, strict=True)]
             w = start = [*moved, *reflected[len(moved) :]]

@@ -64,6 +64,11 @@ class GraphProjection:
         nearest = [self.x, *self.images, *(self.x for _ in extra)]
         return [2 * near - part for near, part in zip(nearest, [*point, *extra.values()], strict=True)]
 
+    def with_hidden_parts(self, points: list[Array]) -> list[Array]:
+        """Each inexact zᵢ replaced by ‖Lᵢ‖x, which moves as far as Lᵢx and Cx do together."""
+        hidden = {i + 1: self.maps[i].norm() * self.x for i in self.inexact}
+        return [hidden.get(i, point) for i, point in enumerate(points)]
+
     def distance(self, first: list[Array], second: list[Array]) -> float:
         changes = [a - b for a, b in zip(first, second, strict=True)]
         squares = sum(dot(change, change) / t for change, t in zip(changes, self.steps, strict=False))
