@@ -161,7 +161,7 @@ class SampleLoss(Term):
 
     @remember_last
     def scores(self, x: Array) -> Array:
-        if x.ndim == 1 and is_matrix(self.A):
+        if x.ndim == 1 and self._has_matrix:
             count_products(1)
             return times(self.A, x)
         return self.map_for(x.shape) @ x
@@ -171,9 +171,22 @@ class SampleLoss(Term):
         return value + 0.5 * dot(x, self.ridge_weights * x) if self._has_ridge else value
 
     def gradient(self, x: Array) -> Array:
-        gradient = self.map_for(x.shape).T @ self.slopes(self.scores(x), self.b)
+        slopes = self.slopes(self.scores(x), self.b)
+        if x.ndim == 1 and self._has_matrix:  # on small problems, the way through the map would show in the time
+            count_products(1)
+            gradient = self._transposed @ slopes
+        else:
+            gradient = self.map_for(x.shape).T @ slopes
         gradient = gradient / self.divisor if self.mean else gradient
         return gradient + self.ridge_weights * x if self._has_ridge else gradient
+
+    @cached_property
+    def _has_matrix(self) -> bool:
+        return is_matrix(self.A)
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self.A.T
 
     @property
     def n_samples(self) -> int:

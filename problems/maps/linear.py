@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class LinearMap:
         count_products(self.products)
         return self.apply(x)
 
-    @property
+    @cached_property
     def T(self) -> "LinearMap":
         return _Adjoint(self)
 
@@ -94,6 +95,10 @@ class LinearMap:
 @dataclass(frozen=True, eq=False)
 class _Adjoint(LinearMap):
     of: LinearMap
+
+    def __matmul__(self, x: Array) -> Array:
+        count_products(self.of.products)
+        return self.of.adjoint(x)
 
     @property
     def products(self) -> float:
@@ -178,7 +183,7 @@ class Composition(LinearMap):
     inner: LinearMap
     between: Shape
 
-    @property
+    @cached_property
     def products(self) -> float:
         return self.outer.products + self.inner.products
 

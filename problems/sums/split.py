@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optrun.problems.capabilities import is_finite_everywhere, offers
-from optrun.problems.core import Array, Meter
+from optrun.problems.core import EPSILON, Array, Meter
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.sums.form import Form, end_to_end
 
@@ -22,7 +22,7 @@ class Stack(LinearMap):
     @cached_property
     def divisors(self) -> list[float]:
         pieces = self.form.pieces
-        return [piece.map.norm() or 1.0 for piece in pieces] if len(pieces) != 1 else [1.0]
+        return [_rounded(piece.map.norm()) for piece in pieces] if len(pieces) != 1 else [1.0]
 
     @property
     def size(self) -> int:
@@ -42,8 +42,7 @@ class Stack(LinearMap):
         return blocks
 
     def apply(self, x: Array) -> Array:
-        images = (piece.map.apply(x) for piece in self.form.pieces)
-        return end_to_end([_over(image, divisor) for image, divisor in zip(images, self.divisors, strict=True)])
+        return _joined([(piece.map.apply(x), 1 / d) for piece, d in zip(self.form.pieces, self.divisors, strict=True)])
 
     def adjoint(self, y: Array) -> Array:
         pulls = [_over(piece.map.adjoint(part), divisor) for piece, part, divisor in self.blocks(y)]
@@ -55,8 +54,24 @@ class Stack(LinearMap):
         return (pieces[0].map.norm() if len(pieces) == 1 else math.sqrt(len(pieces))) or 1.0
 
 
+def _rounded(norm: float) -> float:
+    """A blur's norm is 1 but for rounding, and dividing by it would be wasted work."""
+    return 1.0 if abs(norm - 1) <= 8 * EPSILON else norm or 1.0
+
+
+def _joined(parts: list[tuple[Array, float]]) -> Array:
+    """Each array times its factor, end to end, in one pass."""
+    if len(parts) == 1 and parts[0][1] == 1:
+        return parts[0][0].ravel()
+    whole, start = np.empty(sum(array.size for array, _ in parts)), 0
+    for array, factor in parts:
+        np.multiply(array.ravel(), factor, out=whole[start : start + array.size])
+        start += array.size
+    return whole
+
+
 def _over(v: Array, divisor: float) -> Array:
-    return v if divisor == 1 else v / divisor
+    return v if divisor == 1 else v * (1 / divisor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +92,7 @@ class Stacked:
         """The prox of σh*."""
         self.meter.charge(prox=1)
         blocks = self.stack.blocks(v)
-        duals = [conjugate_prox(piece.function, _over(part, d), sigma / d**2) for piece, part, d in blocks]
-        return end_to_end([_over(y, 1 / d) for y, (_, _, d) in zip(duals, blocks, strict=True)])
+        return _joined([(conjugate_prox(p.function, _over(part, d), sigma / d**2), d) for p, part, d in blocks])
 
     def is_in_domain_of_loss(self, z: Array) -> bool:
         """A method may leave a constraint unmet. It may not show a point at which the loss is infinite."""
@@ -96,7 +110,7 @@ class Stacked:
         """y as ``Iterate.dual`` takes it."""
         form = self.stack.form
         blocks = self.stack.blocks(y)[: len(form.pieces) - form.inner_pieces]
-        return end_to_end([_over(part, d * piece.unit) for piece, part, d in blocks])
+        return _joined([(part, 1 / (d * piece.unit)) for piece, part, d in blocks])
 
 
 def _contains(function: Any, z: Array) -> bool:
