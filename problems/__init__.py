@@ -16,22 +16,15 @@ from optrun.problems.instances.graphical import graphical_lasso
 from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
 from optrun.problems.instances.inverse import basis_pursuit, restoration, trend_filter
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
-from optrun.problems.losses.linear_models import (
-    AbsoluteDeviation,
-    Hinge,
-    HuberLoss,
-    LeastSquares,
-    Logistic,
-    PoissonLoss,
-    Quantile,
-    SquaredHinge,
-)
+from optrun.problems.losses.kinked import AbsoluteDeviation, Hinge, Quantile
+from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic, PoissonLoss, SquaredHinge
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.losses.soft_maxima import LogSumExp, Multinomial
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
-from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
+from optrun.problems.regularisers.rounded import Huber, Power
+from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
 from optrun.problems.regularisers.total_variation import ChainVariation, TotalVariation

@@ -10,7 +10,7 @@ from optrun.problems.core import InputError
 from optrun.runner.figures.axes import COST_NAMES
 from optrun.runner.figures.curves import sketch
 from optrun.runner.figures.milestones import costs_to, last_value
-from optrun.runner.figures.names import number
+from optrun.runner.figures.text import number
 from optrun.runner.storage.runs import Run
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e-?\d+)?"

@@ -89,13 +89,15 @@ class Instance:
         if reference.is_zero and reference.value:
             value = f"{reference.value:.1e}, which is zero to rounding"
         self.console.once(f"reference: F* = {value}, {proof}", f" ({origin})")
-        if math.isfinite(reference.evidence.cut_short_at):
+        if math.isfinite(reference.evidence.cut_short_at) and reference.certified:
             self.console.warn(
                 f"The reference used up reference.max_seconds={reference.evidence.cut_short_at:g}, so its "
                 f"certificate is {reference.width:.1e} wide. Figures stop at that width."
             )
         elif not reference.certified:
             cause = reference.obstacle or "the lower bound was −∞ at every point"
+            if math.isfinite(reference.evidence.cut_short_at):
+                cause += ". The search used up reference.max_seconds, and F may have no minimum"
             self.console.warn(f"F* is not certified, so curves are measured against the best value found: {cause}.")
         elif reference.width > max(self.settings.stop.tol, 1e-9):
             self.console.warn(

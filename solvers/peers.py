@@ -73,11 +73,11 @@ class Peer:
 
     def prepared(self, problem: Problem) -> Fit:
         """The library's solver, with the data in the form that it likes and ρ in its scaling."""
-        adapters = {LeastSquares: self._lasso, Logistic: self._logistic, LogDet: self._graphical_lasso}
+        adapter = self._lasso if is_least_squares(problem) else self._logistic if is_logistic(problem) else None
         loss = cast(Any, problem.loss)
         own = copy.copy(loss)  # compiled libraries ask for arrays that they could write to
         vars(own).update({name: copy.deepcopy(getattr(loss, name)) for name in ("A", "b") if hasattr(loss, name)})
-        fit = adapters[type(loss)](replace(problem, loss=own), _rho(problem))
+        fit = (adapter or self._graphical_lasso)(replace(problem, loss=own), _rho(problem))
 
         def quietly(budget: int, tol: float) -> Array:
             with warnings.catch_warnings(action="ignore"):  # that it did not converge is the point

@@ -9,7 +9,8 @@ import numpy as np
 
 from optrun.problems.capabilities import offers, owner
 from optrun.problems.losses.barrier import LogBarrier
-from optrun.problems.losses.linear_models import AbsoluteDeviation, LeastSquares, Logistic
+from optrun.problems.losses.kinked import AbsoluteDeviation
+from optrun.problems.losses.linear_models import LeastSquares, Logistic
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance

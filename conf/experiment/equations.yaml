@@ -7,7 +7,7 @@ experiment:
     contours are drawn. It takes four steps where gradient descent takes dozens.
   sweeps:
     - problem=equations solver=newton_raphson
-    - problem=equations solver=gd solver.step=armijo
+    - problem=equations solver=gd
   claims:
     - "iteration to 1e-9: [newton_raphson] < 5"
     - "iteration to 1e-9: [newton_raphson] < 0.1 [gd]"

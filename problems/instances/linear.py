@@ -20,6 +20,7 @@ from optrun.problems.instances.penalties import PenaltyKeys, penalty, remarks
 from optrun.problems.instances.starts import sensible_start, usual_start
 from optrun.problems.instances.weights import RhoKeys, choose_rho, pull_at_zero
 from optrun.problems.linalg import by_columns, dense, squared_spectral_norm
+from optrun.problems.losses import kinked
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.losses.soft_maxima import Multinomial
@@ -47,7 +48,7 @@ MakeLoss = Callable[[Matrix, Array], SampleLoss]
 _PLAIN_LOSSES: dict[str, MakeLoss] = {
     "least_squares": partial(losses.LeastSquares, mean=True),
     "logistic": losses.Logistic,
-    "hinge": losses.Hinge,
+    "hinge": kinked.Hinge,
     "squared_hinge": losses.SquaredHinge,
     "poisson": losses.PoissonLoss,
     "poisson_linear": losses.PhotonCounts,
@@ -87,7 +88,7 @@ def _loss_maker(keys: LossKeys) -> MakeLoss:
     if keys.loss == "huber":
         return partial(losses.HuberLoss, width=keys.loss_width)
     if keys.loss == "quantile":
-        return partial(losses.Quantile, quantile=keys.quantile)
+        return partial(kinked.Quantile, quantile=keys.quantile)
     return _PLAIN_LOSSES[keys.loss]
 
 
@@ -125,7 +126,7 @@ def logistic(keys: SampleKeys, weight: RhoKeys) -> Problem:
 @with_keys(n=100, p=200)
 def simplex(keys: SampleKeys, errors: NoiseKeys, *, loss: Literal["least_squares", "l1"] = "least_squares") -> Problem:
     """½‖Ax − b‖² or ‖Ax − b‖₁ over the unit simplex, from its centre."""
-    kind = losses.LeastSquares if loss == "least_squares" else losses.AbsoluteDeviation
+    kind = losses.LeastSquares if loss == "least_squares" else kinked.AbsoluteDeviation
     samples = _samples(keys, generators.with_noise(errors, on_simplex=True), kind)
     return replace(_model(samples, keys, kind, PenaltyKeys(regulariser="simplex")), facts={})
 

@@ -14,7 +14,8 @@ from optrun.problems.instances.groups import Groups
 from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.maps.linear import Shape
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
-from optrun.problems.regularisers.separable import L1, ElasticNet, Huber, Power, Zero
+from optrun.problems.regularisers.rounded import Huber, Power
+from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
 from optrun.problems.regularisers.total_variation import ChainVariation

@@ -1,4 +1,4 @@
-"""The losses of linear models. Their conjugates are evaluated on intervals, so they use only what those offer."""
+"""The smooth losses of linear models. Their conjugates run on intervals, so they use only what those offer."""
 
 import dataclasses
 import math
@@ -138,14 +138,14 @@ class Logistic(SampleLoss):
         return self.b
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return _against_labels(b, 1 - 4 * EPSILON)  # at 1 itself the formula below is 0·∞
+        return against_labels(b, 1 - 4 * EPSILON)  # at 1 itself the formula below is 0·∞
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         share = abs(y)
         return (1 - share) * np.log1p(-share) - scipy.special.entr(share)
 
 
-def _against_labels(b: Array, reach: float) -> tuple[Array, Array]:
+def against_labels(b: Array, reach: float) -> tuple[Array, Array]:
     """The range of y with 0 ≤ −by ≤ reach."""
     return np.where(b > 0, -reach, 0.0), np.where(b > 0, 0.0, reach)
 
@@ -191,7 +191,7 @@ class SquaredHinge(SampleLoss):
         return 2.0 * (b * z < 1)
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return _against_labels(b, math.inf)
+        return against_labels(b, math.inf)
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         return y * (y / 4 + b)
@@ -252,54 +252,3 @@ class PhotonCounts(SampleLoss):
 
     def self_concordance(self) -> float:
         return 2 * math.sqrt(self.divisor / self.b.min(initial=math.inf, where=self.b > 0))
-
-
-@dataclass(frozen=True, eq=False)
-class Kinked(SampleLoss):
-    """φ = the greatest y(z − b) over a range of slopes y: two lines that meet at z = b."""
-
-    smooth: ClassVar[bool] = False
-
-    def losses(self, z: Array, b: Array) -> Array:
-        return self.slopes(z, b) * (z - b)
-
-    def slopes(self, z: Array, b: Array) -> Array:
-        low, high = self.slope_range(b)
-        return np.where(z > b, high, np.where(z < b, low, 0.0))
-
-    def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
-        low, high = self.slope_range(b)
-        return v - np.clip(v - b, t * low, t * high)
-
-    def conjugates(self, y: Numbers, b: Array) -> Numbers:
-        return y * b
-
-
-@dataclass(frozen=True, eq=False)
-class AbsoluteDeviation(Kinked):
-    """f(x) = ‖Ax − b‖₁."""
-
-    mean: bool = field(default=False, kw_only=True)
-
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return -1.0, 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Quantile(Kinked):
-    """φ = max(q(b − z), (q − 1)(b − z))."""
-
-    quantile: float = 0.5
-
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return -self.quantile, 1 - self.quantile
-
-
-@dataclass(frozen=True, eq=False)
-class Hinge(Kinked):
-    """φ = max(0, 1 − bz), with labels b = ±1."""
-
-    classifies: ClassVar[bool] = True
-
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return _against_labels(b, 1.0)

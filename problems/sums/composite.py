@@ -11,19 +11,18 @@ from optrun.problems.capabilities import (
     constraint_of,
     is_convex,
     is_finite_everywhere,
-    is_smooth,
     offers,
 )
-from optrun.problems.core import EPSILON, Array, InputError, Meter, dot, norm
+from optrun.problems.core import Array, InputError, Meter
 from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.maps.linear import IDENTITY, LinearMap, Shape, composed
 from optrun.problems.maps.matrices import as_map, as_matrix_or_operator
 from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
 from optrun.problems.regularisers.separable import Zero
-from optrun.problems.sums.form import Form, form_of, has_method, has_prox, merged_pieces
-from optrun.problems.sums.moved import Moved, value_within_rounding
-from optrun.problems.sums.split import split_of
+from optrun.problems.sums.form import Form, form_of, has_gradient, has_method, has_prox, merged_pieces
+from optrun.problems.sums.inner_prox import InnerProx
+from optrun.problems.sums.moved import Moved, shifted, value_within_rounding
 from optrun.problems.support.memo import read_only
 from optrun.problems.terms import Term, check_shape, require_broadcast
 
@@ -31,8 +30,6 @@ NO_PROX = (
     "a prox of the regulariser, and a constraint behind a map leaves it none that is exact or safe to cut short. "
     "Use pdhg, condat_vu, pd3o, linearised_admm or auto"
 )
-_MOST_DUAL_STEPS = 20_000
-_OF_A_LOSS = ("gradient", "hessian", "lipschitz")
 
 
 class Composite(Term):
@@ -57,10 +54,10 @@ class Composite(Term):
         return known[shape]
 
     def lacks(self, claim: str) -> bool:
-        if claim in _OF_A_LOSS:
-            return not all((has_method if claim == "gradient" else offers)(part, claim) for part in self.parts)
-        if claim == "subgradient":
-            return not all(has_method(part, claim) or has_method(part, "gradient") for part in self.parts)
+        if claim in ("hessian", "lipschitz"):
+            return not all(offers(part, claim) for part in self.parts)
+        if claim in ("gradient", "subgradient"):  # a loss that is not smooth gives a subgradient as its gradient
+            return not all(has_method(part, "subgradient") or has_method(part, "gradient") for part in self.parts)
         if claim not in ("prox", "prox_near", "coordinate_form") or self._shape is None:
             return claim == "coordinate_form"
         form = self._form(self._shape)
@@ -72,7 +69,7 @@ class Composite(Term):
 
     @property
     def smooth(self) -> bool:
-        return all(map(is_smooth, self.parts))
+        return all(map(has_gradient, self.parts))
 
     @property
     def convex(self) -> bool:
@@ -80,7 +77,7 @@ class Composite(Term):
 
     @property
     def finite_everywhere(self) -> bool:
-        return all(map(is_finite_everywhere, self.parts))
+        return all(is_finite_everywhere(part) and not constraint_of(part) for part in self.parts)
 
     @property
     def constraint(self) -> Constraint | None:
@@ -103,32 +100,16 @@ class Composite(Term):
         return self.prox_near(v, t, None)
 
     def prox_near(self, v: Array, t: float, anchor: Array | None) -> Array:
-        """Restarted FISTA on the dual of the prox, from the last dual point. With no anchor, it solves to rounding."""
+        """With no anchor, it solves to rounding."""
         form = self._form(v.shape)
         if not form.pieces:
             return form.anchor.prox(v, t)
         if form.constraints:
             raise InputError(f"This method needs {NO_PROX}.")
-        if "_split" not in vars(self) or self._split.L.form is not form:  # type: ignore[attr-defined]
-            vars(self).update(_split=(split := split_of(form, Meter())), _dual=split.h.least_slope())
-        (g, h, L), y = vars(self)["_split"], vars(self)["_dual"]
-        ahead, age, step, next_check = y, 0, 1 / (t * L.norm() ** 2), 2
-        for steps in range(1, _MOST_DUAL_STEPS + 1):
-            previous, y = y, h.conjugate_prox(ahead + step * (L @ g.prox(v - t * (L.T @ ahead), t)), step)
-            age = 0 if dot(ahead - y, y - previous) > 0 else age + 1
-            pushed, ahead = ahead, y + age / (age + 3) * (y - previous)
-            self.meter.charge(inner=1)
-            if steps >= min(next_check, _MOST_DUAL_STEPS):
-                next_check = steps + max(2, steps // 4)
-                z = g.prox(v - t * (L.T @ y), t)
-                allowed = 0.0 if anchor is None else self.relative_gap * dot(z - anchor, z - anchor)
-                # y is a slope of h at this point, so the gap is how far h(Lz) lies above that tangent.
-                touching = (pushed - y) / step + L @ g.prox(v - t * (L.T @ pushed), t)
-                gap = t * (h.value(L @ z) - h.value(touching) - dot(y, L @ z - touching))
-                if not gap > max(allowed, 16 * EPSILON * t * L.norm() * norm(y) * norm(v)):
-                    break
-        vars(self)["_dual"] = y
-        return z
+        known = vars(self).setdefault("_inner_proxes", {})
+        if v.shape not in known:
+            known[v.shape] = InnerProx(form, self.meter)
+        return known[v.shape].solve(v, t, anchor, self.relative_gap)
 
 
 def _slope(term: Any, x: Array) -> Array:
@@ -246,8 +227,7 @@ class Precomposed(Composite):
             if piece.map is IDENTITY and hasattr(L, "inverse"):
                 pieces.append(Piece(Moved(piece.function, L, self.y), IDENTITY, shape))
                 continue
-            offset = piece.map.apply(np.broadcast_to(self.y, inner).astype(float))
-            function = Moved(piece.function, IDENTITY, offset) if offset.any() else piece.function
+            function = shifted(piece, np.broadcast_to(self.y, inner).astype(float))
             pieces.append(Piece(function, composed(piece.map, L, inner), piece.shape, piece.unit))
         return pieces
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from optrun.problems.capabilities import Constraint, constraint_of, is_finite_everywhere, is_smooth, offers
 from optrun.problems.core import Array, norm
-from optrun.problems.maps.linear import Multiple, Shape, length_above
+from optrun.problems.maps.linear import IDENTITY, Multiple, Selection, Shape, length_above
+from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of, has_conjugate, scaled_box
 from optrun.problems.proofs.intervals import Interval, around, upper
+from optrun.problems.proofs.verified import gamma
 from optrun.problems.sums.form import has_method
 
 _ROUNDING = 1e-14
@@ -33,6 +35,8 @@ class Moved:
     h: Any
     Q: Any
     y: Array | float
+    error: float = 0.0
+    """A bound on the norm of the rounding error in y."""
 
     @property
     def name(self) -> str:
@@ -85,7 +89,8 @@ class Moved:
 
         def value(u: Interval) -> float:
             w = self._pulled_back(u, shape)
-            return upper(dual.value(w) - (w * y).sum())
+            uncertainty = self.error and self.error * length_above(abs(w).high)
+            return upper(dual.value(w) - (w * y).sum() + uncertainty)
 
         if not isinstance(self.Q, Multiple):
             if dual.flat_directions(y.size).shape[1] or dual.ray_directions(y.size).shape[1]:
@@ -105,3 +110,13 @@ class Moved:
         if isinstance(self.Q, Multiple):
             return u if self.Q.factor == 1 else u / self.Q.factor
         return around(self.Q.apply(u.middle.reshape(shape)).ravel(), self.Q.error_of(u.middle) + length_above(u.radius))
+
+
+def shifted(piece: Piece, y: Array) -> Any:
+    """The h with h(Lx) = the piece at x + y."""
+    if not y.any():
+        return piece.function
+    L = piece.map
+    is_exact = L is IDENTITY or isinstance(L, Selection)
+    error = 0.0 if is_exact else float(gamma(y.size + (L.roundings(y.size) or 0))) * L.proved_norm() * length_above(y)
+    return Moved(piece.function, IDENTITY, L.apply(y), error)

@@ -21,8 +21,9 @@ from optrun.runner.console import Console
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import linear_ticks, log_ticks
 from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.names import SOLVERS, as_label, literal, number, settings_in_words
+from optrun.runner.figures.names import SOLVERS, settings_in_words
 from optrun.runner.figures.style import figure_file, sized
+from optrun.runner.figures.text import as_label, literal, number
 from optrun.runner.storage import files
 from optrun.runner.worst_case.estimation import ACCURACY, ProblemClass, stated_bound, worst_case
 

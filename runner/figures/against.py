@@ -17,8 +17,8 @@ from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.likeness import partition, value_of
 from optrun.runner.figures.looks import assign_looks
 from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
-from optrun.runner.figures.names import as_label, literal, number
 from optrun.runner.figures.style import new_figure, sized, styled
+from optrun.runner.figures.text import as_label, literal, number
 from optrun.runner.storage.runs import Run, stored_arrays
 
 _KEY_NAMES = {"problem.rho": "ρ", "problem.rho_ratio": "ρ/ρₘₐₓ", "solver.step_factor": "step × L"}

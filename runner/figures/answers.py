@@ -10,8 +10,8 @@ from optrun.problems.core import Array
 from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height, wrapped
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.heat_maps import draw_heat_maps
-from optrun.runner.figures.names import literal
 from optrun.runner.figures.style import figure_file
+from optrun.runner.figures.text import literal
 from optrun.runner.measuring.metrics import psnr
 from optrun.runner.storage.runs import Run, stored_arrays
 

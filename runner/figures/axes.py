@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.support.checking import nearest
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.names import as_label, literal, number, superscript
+from optrun.runner.figures.text import as_label, literal, number, superscript
 from optrun.runner.measuring.metrics import METRICS, OPTIONAL
 
 

@@ -11,8 +11,8 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES
 from optrun.runner.figures.curves import ERRORS, Panel, shows_best
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.names import as_label, as_plain, literal, number
 from optrun.runner.figures.style import sized
+from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.figures.theory import order_of
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
 from optrun.runner.storage.runs import Run

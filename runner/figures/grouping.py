@@ -9,7 +9,8 @@ from typing import Any
 
 from optrun.runner.figures.likeness import code_note, code_of, instances_of, keys_of, overridden, partition, varying
 from optrun.runner.figures.looks import Look, assign_looks
-from optrun.runner.figures.names import SOLVERS, as_label, literal, problem_in_words, settings_in_words
+from optrun.runner.figures.names import SOLVERS, problem_in_words, settings_in_words
+from optrun.runner.figures.text import as_label, literal
 from optrun.runner.storage.runs import Run
 
 _NO_LOOK = Look("#222222", "o", "full", ())

@@ -11,8 +11,8 @@ from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series, with_looks
 from optrun.runner.figures.likeness import keys_of, varying
 from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
-from optrun.runner.figures.names import as_label, as_plain, is_drawable, number
 from optrun.runner.figures.style import colour_cycle
+from optrun.runner.figures.text import as_label, as_plain, is_drawable, number
 
 Warn = Callable[[str], None]
 

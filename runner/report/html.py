@@ -15,7 +15,7 @@ from optrun.runner.figures.convergence import drawable, panel_of
 from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
-from optrun.runner.figures.names import as_plain
+from optrun.runner.figures.text import as_plain
 from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
 from optrun.runner.report.tables import format_cost, format_tolerance

@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 
-from optrun.runner.figures.names import convert
+from optrun.runner.figures.text import convert
 
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},

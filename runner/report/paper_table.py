@@ -12,7 +12,7 @@ from optrun.runner.figures.captions import caveats, has_incomplete_counts, on_tr
 from optrun.runner.figures.curves import ERRORS, columns_of
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
-from optrun.runner.figures.names import as_plain, number
+from optrun.runner.figures.text import as_plain, number
 from optrun.runner.report.latex import latex, stand_ins
 from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
 from optrun.runner.storage.coefficients import as_text

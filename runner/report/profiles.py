@@ -14,8 +14,8 @@ from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.likeness import content_of
 from optrun.runner.figures.milestones import TOLERANCES, median_cost
-from optrun.runner.figures.names import number
 from optrun.runner.figures.style import figure_file
+from optrun.runner.figures.text import number
 from optrun.runner.storage.runs import Run
 
 _FEWEST_INSTANCES = 4

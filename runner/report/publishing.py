@@ -21,10 +21,10 @@ from optrun.runner.figures.forking import Drawing, draw_all
 from optrun.runner.figures.grouping import Group, group_runs
 from optrun.runner.figures.likeness import value_of
 from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
-from optrun.runner.figures.names import number
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
 from optrun.runner.figures.style import save, sized, without_latex
+from optrun.runner.figures.text import number
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.report import paper_table
 from optrun.runner.report.doubts import doubtful_verdicts, identical_curves

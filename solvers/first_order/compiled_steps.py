@@ -8,6 +8,7 @@ import scipy.sparse
 
 from optrun.problems.capabilities import offers
 from optrun.problems.core import Array
+from optrun.problems.losses import kinked
 from optrun.problems.losses import linear_models as losses
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
@@ -20,9 +21,9 @@ _KINDS = {
     losses.HuberLoss: 1,
     losses.SquaredHinge: 2,
     losses.PoissonLoss: 3,
-    losses.Hinge: 4,
-    losses.Quantile: 4,
-    losses.AbsoluteDeviation: 4,
+    kinked.Hinge: 4,
+    kinked.Quantile: 4,
+    kinked.AbsoluteDeviation: 4,
 }
 
 
@@ -46,7 +47,7 @@ class CompiledSteps(SampleSteps):
         is_new = np.append(True, (terms[1:] != terms[:-1]).any(axis=1))
         self.forms, self.form_of = terms[is_new], np.cumsum(is_new) - 1
         width = getattr(f, "width", math.inf)
-        low, high = f.slope_range(f.b) if isinstance(f, losses.Kinked) else (-width, width)
+        low, high = f.slope_range(f.b) if isinstance(f, kinked.Kinked) else (-width, width)
         self.samples = np.column_stack([f.b, np.broadcast_to(low, n), np.broadcast_to(high, n)])
 
     def take(self, rows: Array, t: float, *, renew: bool = False) -> None:

@@ -59,7 +59,7 @@ def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
         y = h.conjugate_prox(y + sigma * (2 * Lx - previous), sigma)
         problem.meter.charge(grad=1, product=0)  # a product with L and one with Lᵀ are the work of a gradient
         if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
-            shown = x  # else x has passed outside for a while, and the last point inside stands
+            shown = x  # x may pass outside for a while, and the last point inside then stands
         yield Iterate(shown, tau, dual=h.dual_point(y))
 
 

@@ -17,7 +17,8 @@ from optrun.problems.capabilities import (
     is_zero,
     offers,
 )
-from optrun.problems.losses.linear_models import Kinked, SquaredHinge
+from optrun.problems.losses.kinked import Kinked
+from optrun.problems.losses.linear_models import SquaredHinge
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, is_linear_model, regulariser_form
 from optrun.solvers import structures
@@ -68,7 +69,7 @@ def _method_for(problem: Problem) -> Method:
     if not is_convex(f):
         fitting = (each for each in (Alternating(), NewtonRaphson()) if not unmet_need(each, problem))
         return cast(Solver, next(fitting, ProximalGradient(step="backtracking", growth=1.1))).iterate
-    if regulariser_form(problem).pieces:
+    if regulariser_form(problem).pieces or problem.form().constraints:
         return general_iterates if can_be_split(problem) else ProximalBundle().iterate
     if structures.is_barrier(problem):
         return NewtonType(step="forward", inner_stop="exact", damping=0.0).iterate

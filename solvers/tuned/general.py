@@ -1,6 +1,5 @@
 """The general method: Douglas–Rachford between g(x) + Σ hᵢ(zᵢ) and the graph zᵢ = Lᵢx, with Halpern's restarts.
 
-Each term has a step of its own, which moves at each restart towards the ratio of its primal to its dual progress.
 Lu and Yang, "Restarted Halpern PDHG for linear programming" (2024), for the restarts.
 """
 
@@ -13,16 +12,16 @@ import numpy as np
 from optrun.problems.capabilities import is_finite_everywhere, is_zero
 from optrun.problems.certificates.fenchel import is_known_by_tangents
 from optrun.problems.core import EPSILON, Array, dot, norm
-from optrun.problems.problem import Problem
+from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.sums.form import Form, has_gradient, has_prox
 from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.scales import natural_step
+from optrun.solvers.tuned.balancing import Steps
 from optrun.solvers.tuned.graph import GraphProjection
 
 _STEPS = 10  # for each iterate
-_ENOUGH, _ENOUGH_IF_RISING, _LONG_STRETCH = 0.2, 0.8, 1 / 3
-_GREATEST_CHANGE = 10.0  # of a step, at one restart
-_GREATEST_IMBALANCE = 1e6  # between a term's step and its share of the common one
+_ENOUGH, _ENOUGH_IF_RISING = 0.2, 0.8  # of the residual at the last restart, for the next
+_LONG_STRETCH = 1 / 3  # of all steps so far, after which it restarts anyway
 _INNER_ACCURACY, _MOST_INNER_STEPS = 1e-3, 200
 
 
@@ -31,75 +30,54 @@ def can_be_split(problem: Problem) -> bool:
 
 
 def general_iterates(problem: Problem) -> Iterator[Iterate]:
+    """w has a part for each term. With T the two reflections, wʲ = (j·T(wʲ⁻¹) + w⁰)/(j + 1) since the last restart."""
     form, shown = problem.form(), problem.x0
     proxes = [form.anchor.prox, *(_prox_of(piece.function, problem) for piece in form.pieces)]
-    steps = _Steps(problem, form)
+    steps = Steps(form, natural_step(problem, form))
     graph = GraphProjection(form, problem.x0, steps.values)
+
+    def points_at(w: list[Array]) -> list[Array]:
+        return [prox(part, t) for prox, part, t in zip(proxes, w, steps.values, strict=False)]
+
+    def slopes_at(w: list[Array], points: list[Array]) -> list[Array]:
+        return [(part - point) / t for part, point, t in zip(w, points, steps.values, strict=False)]
+
     w = start = graph.lifted(problem.x0)
-    age, total, first_residual, last_residual = 0, 0, math.inf, math.inf
+    age = total = 0
+    first_residual = last_residual = math.inf
     while True:
         for _ in range(_STEPS):
-            points = [prox(part, t) for prox, part, t in zip(proxes, w, steps.values, strict=False)]
+            points = points_at(w)
             reflected = graph.reflect([2 * point - part for point, part in zip(points, w, strict=False)], w)
-            age, last = age + 1, w
-            if age == 1:
+            if not age:
                 first_residual = graph.distance(reflected, w)
+            age, previous = age + 1, w
             w = [(age * new + old) / (age + 1) for new, old in zip(reflected, start, strict=True)]
         total += _STEPS
         problem.meter.charge(prox=_STEPS * len(proxes), inner=_STEPS)
 
-        slopes = [(part - point) / t for part, point, t in zip(last, points, steps.values, strict=False)]
         x = graph.x if is_zero(form.anchor) else points[0]
-        if is_finite_everywhere(problem.loss) or math.isfinite(problem.loss.value(x)):
+        if is_finite_everywhere(problem.loss) or math.isfinite(finite_objective(problem, x)):
             shown = x
-        yield Iterate(shown, steps.values[0], dual=_dual_point(form, points[1:], slopes[1:]))
+        yield Iterate(shown, steps.values[0], dual=_dual_point(form, points[1:], slopes_at(previous, points)[1:]))
 
-        residual = graph.distance(reflected, last)
-        is_enough = residual <= (_ENOUGH_IF_RISING if residual > last_residual else _ENOUGH) * first_residual
+        residual = graph.distance(reflected, previous)
+        enough = _ENOUGH_IF_RISING if residual > last_residual else _ENOUGH
         last_residual = residual
-        if is_enough or age > _LONG_STRETCH * total:
-            points = [prox(part, t) for prox, part, t in zip(proxes, reflected, steps.values, strict=False)]
-            slopes = [(part - point) / t for part, point, t in zip(reflected, points, steps.values, strict=False)]
+        if residual <= enough * first_residual or age > _LONG_STRETCH * total:
+            points = points_at(reflected)
+            slopes = slopes_at(reflected, points)
             steps.adapt(graph.with_hidden_parts(points), slopes)
             graph.set_steps(steps.values)
-            moved = [point + t * slope for point, slope, t in zip(points, slopes, steps.values, strict=True)]
-            w = start = [*moved, *reflected[len(moved) :]]
+            # The same points and slopes, as the new steps encode them.
+            start = [point + t * slope for point, slope, t in zip(points, slopes, steps.values, strict=True)]
+            w = start = [*start, *reflected[len(start) :]]
             age, last_residual = 0, math.inf
 
 
 def _dual_point(form: Form, points: list[Array], slopes: list[Array]) -> Array:
     triples = zip(form.pieces, points, slopes, strict=True)
     return form.packed([point if is_known_by_tangents(piece.function) else slope for piece, point, slope in triples])
-
-
-class _Steps:
-    """The anchor's step, and then each piece's."""
-
-    def __init__(self, problem: Problem, form: Form) -> None:
-        self.shares = np.array([1.0, *(piece.map.norm() ** 2 or 1.0 for piece in form.pieces)])
-        self.common = natural_step(problem, form)
-        self.values: list[float] = (self.common * self.shares).tolist()
-        self.marks: tuple[list[Array], list[Array]] | None = None
-
-    def adapt(self, points: list[Array], slopes: list[Array]) -> None:
-        marks, self.marks = self.marks, (points, slopes)
-        if marks is None:
-            return
-        steps = np.array(self.values)
-        primal = np.array([norm(new - old) for new, old in zip(points, marks[0], strict=True)])
-        dual = np.array([norm(new - old) for new, old in zip(slopes, marks[1], strict=True)])
-        # Both in the units of the method's own norm, in which a balanced step makes them equal.
-        primal, dual = primal / np.sqrt(steps), dual * np.sqrt(steps)
-        rounding = 1e3 * EPSILON * norm(np.array([norm(point) for point in points]) / np.sqrt(steps))
-        if not min(norm(primal), norm(dual)) > rounding:
-            return
-        floor = 1e-2 * max(norm(primal), norm(dual))  # a term that has hardly moved follows the others
-        overall = norm(primal) / norm(dual)
-        changes = np.sqrt((primal + floor * min(overall, 1.0)) / (dual + floor / max(overall, 1.0)))
-        self.common *= float(np.clip(math.sqrt(overall), 1 / _GREATEST_CHANGE, _GREATEST_CHANGE))
-        steps *= np.clip(changes, 1 / _GREATEST_CHANGE, _GREATEST_CHANGE)
-        usual = self.common * self.shares
-        self.values = np.clip(steps, usual / _GREATEST_IMBALANCE, usual * _GREATEST_IMBALANCE).tolist()
 
 
 def _prox_of(function: Any, problem: Problem) -> Any:

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.losses.linear_models import AbsoluteDeviation
+from optrun.problems.losses.kinked import AbsoluteDeviation
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, NoProgress
 

@@ -77,6 +77,7 @@ FORMS = {
     "fused lasso": on_samples(LeastSquares, L1(0.1), Precomposed(L1(0.5), D)),
     "differences alone": on_samples(LeastSquares, Precomposed(L1(0.5), differences(P, 2))),
     "shifted differences": on_samples(LeastSquares, Precomposed(L1(0.5), D, np.linspace(0, 1, P - 1))),
+    "a shifted loss": lambda rng, A, b: Problem(Precomposed(LeastSquares(A, b), np.eye(P), 0.1), L1(0.5), np.zeros(P)),
     "in a box": on_samples(LeastSquares, Box(-0.1, 0.2), L1(0.1), Precomposed(L1(0.5), D)),
     "on the orthant": on_samples(on_labels(Logistic), Box(0.0), Precomposed(L1(0.01), D), ElasticNet(0.0, 0.1)),
     "fused support vectors": on_samples(on_labels(Hinge), L1(0.01), Precomposed(L1(0.05), D)),

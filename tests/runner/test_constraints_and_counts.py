@@ -71,6 +71,19 @@ def test_a_solver_for_two_terms_is_refused_with_the_reason(capsys):
     assert status and "a constraint behind a map" in printed and "pdhg" in printed
 
 
+@pytest.mark.parametrize("name", ["auto", "pdhg"])
+def test_a_kink_or_a_constraint_may_be_in_the_loss(name):
+    equations = pursuit().regulariser.terms[1]
+    A, b = equations.L, equations.h.lower
+    for loss, twin in [
+        (equations, pursuit()),
+        (Precomposed(L1(1.0), A, -b), Problem(problems.AbsoluteDeviation(A, b), L1(1.0), np.zeros(50))),
+    ]:
+        result = solve(solver_of(name), Problem(loss, L1(1.0), np.zeros(50)), tol=1e-6, max_iter=20_000)
+        assert result.status == "converged" and result.recorder.reference.certified
+        assert result.trace.objective.iloc[-1] == pytest.approx(reference_of(twin).value, rel=2e-6)
+
+
 def fused_lasso():
     rng = np.random.default_rng(0)
     g = Sum(L1(0.1), Precomposed(L1(0.5), np.diff(np.eye(10), axis=0)))
