@@ -20,7 +20,7 @@ import scipy.sparse
 
 from optrun.problems.losses.linear_models import Logistic
 from optrun.solvers import Peer
-from optrun.solvers.splitting.primal_dual import natural_primal_step
+from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned.sparse_newton import group_norm
 
 TOLERANCES = [10 ** (-k / 2) for k in range(2, 44)]
@@ -248,7 +248,7 @@ def prox_tv(problem):
 def numpy_pdhg(problem):
     """The iteration of solver=pdhg, with its steps, in plain NumPy with FFTs."""
     f, D, rho = problem.loss, problem.regulariser.differences, problem.facts["rho"]
-    y, tau = f.counts, natural_primal_step(problem)
+    y, tau = f.counts, natural_step(problem, problem.form())
     impulse = np.zeros(y.shape)
     impulse[0, 0] = 1
     spectrum = scipy.fft.rfft2(f.blur @ impulse)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, Protocol, TypeGuard, TypeVar
 
-from optrun.problems.core import Array, Loss, Regulariser
+from optrun.problems.core import Array, Loss, Regulariser, Shape
 
 Capability = TypeVar("Capability")
 
@@ -138,7 +138,7 @@ class CoordinateForm(NamedTuple):
 
 
 class Coordinatewise(Regulariser, Protocol):
-    def coordinate_form(self, size: int) -> CoordinateForm: ...
+    def coordinate_form(self, shape: Shape) -> CoordinateForm: ...
 
 
 class IsSymmetricL1(Regulariser, Protocol):
@@ -169,7 +169,7 @@ class BoundedSet(Regulariser, Protocol):
     def vertex(self, slope: Array) -> Array:
         """The point s of the set with the least slopeᵀs."""
 
-    def diameter(self, size: int) -> float: ...
+    def diameter(self, shape: Shape) -> float: ...
 
 
 class HasConjugate(Regulariser, Protocol):
@@ -197,8 +197,8 @@ def is_smooth(loss: Loss) -> bool:
     return getattr(loss, "smooth", True)
 
 
-def is_convex(loss: Loss) -> bool:
-    return getattr(loss, "convex", True)
+def is_convex(term: Any) -> bool:
+    return getattr(term, "convex", True)
 
 
 def is_finite_everywhere(loss: Loss) -> bool:

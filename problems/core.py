@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
 Matrix: TypeAlias = Any  # a dense array in column order, or a SciPy CSC array
 
 EPSILON = float(np.finfo(float).eps)

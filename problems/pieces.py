@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from optrun.problems.capabilities import offers
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Shape
+from optrun.problems.core import Shape
+from optrun.problems.maps.linear import IDENTITY, LinearMap
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,15 +66,11 @@ class Problem:
 
     def _derived_bounds(self) -> dict[str, Certificate | None]:
         """Those left unset; and those derived for the terms of another problem, as after ``dataclasses.replace``."""
-        given, is_unset = (
-            {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound},
-            self.lower_bound is _AUTOMATIC,
-        )
-        wanted = [
-            name
-            for name, bound in given.items()
-            if isinstance(bound, Certificate) or (is_unset and not callable(bound))
-        ]
+        given = {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound}
+        is_derived = any(bound is _AUTOMATIC or isinstance(bound, Certificate) for bound in given.values())
+        wanted = [name for name, bound in given.items() if isinstance(bound, Certificate) or not callable(bound)]
+        if not is_derived:
+            return {}
         try:
             derived = certificates(self.loss, self.regulariser, np.shape(self.x0)) if wanted else (None, None)
         except Unprovable:

@@ -26,7 +26,7 @@ _ENDLESS = 2**31 - 1  # the runner does the stopping
 _BOX = Need(
     "a smooth problem, or one with bounds only",
     lambda problem: (
-        has(g := problem.regulariser, Coordinatewise) and not np.any(g.coordinate_form(problem.x0.size)[:2])
+        has(g := problem.regulariser, Coordinatewise) and not np.any(g.coordinate_form(problem.x0.shape)[:2])
     ),
 )
 
@@ -42,7 +42,7 @@ class Scipy:
 
     def solve(self, problem: Problem, record: Callable[[Array], None]) -> None:
         f, g = _Flat(problem), problem.regulariser
-        _, _, lower, upper = g.coordinate_form(problem.x0.size)  # type: ignore[attr-defined]
+        _, _, lower, upper = g.coordinate_form(problem.x0.shape)  # type: ignore[attr-defined]
         limits = {"L-BFGS-B": ("maxiter", "maxfun"), "TNC": ("maxfun",)}.get(self.method, ("maxiter",))
         with warnings.catch_warnings(action="ignore"):  # that its line search fails at last is no news
             scipy.optimize.minimize(

@@ -119,7 +119,7 @@ def feasible_and_penalty(g, x):
         ]
         return x, sum(penalty_inside(term, z) for term, z in plain)
     if hasattr(g, "coordinate_form"):
-        _, _, lower, upper = g.coordinate_form(x.size)
+        _, _, lower, upper = g.coordinate_form(x.shape)
         x = balls(np.clip(x.ravel(), lower, upper)).reshape(x.shape)
         return x, penalty_inside(g, x)
     if name == "SemidefiniteNuclearNorm":
@@ -142,7 +142,7 @@ def feasible_and_penalty(g, x):
 def penalty_inside(g, x):
     """g at balls that meet its constraints."""
     if hasattr(g, "coordinate_form"):
-        (l1, l2, _, _), x = g.coordinate_form(x.size), x.ravel()
+        (l1, l2, _, _), x = g.coordinate_form(x.shape), x.ravel()
         return (balls(l1) * abs(x) + balls(l2) * x * x / 2).sum()
     match type(g).__name__:
         case "SymmetricL1":

@@ -55,7 +55,7 @@ class Certificate:
 
 def certificates(f: Any, g: Any, shape: tuple[int, ...]) -> tuple[Certificate | None, Certificate | None]:
     """The bound from x and the bound from a solver's dual point. Raises Unprovable if the terms allow neither."""
-    if not is_convex(f):
+    if not (is_convex(f) and is_convex(g)):
         raise Unprovable("the problem is not convex")
     form = form_of([f, g], shape)
     own = tuple(name for term in (f, g) for name in _users_classes(term))

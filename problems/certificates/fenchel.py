@@ -12,20 +12,15 @@ from optrun.problems.certificates.trusted import trusted, trusted_value
 from optrun.problems.core import EPSILON, Array
 from optrun.problems.maps.linear import IDENTITY, length_above
 from optrun.problems.pieces import Piece
-from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of, has_conjugate
+from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
-from optrun.problems.sums.form import Form, has_method
+from optrun.problems.sums.form import Form, is_known_by_tangents
 
 _INSIDE = 1 - 2.0**-46  # a dual point keeps this far from the sides of its box, to leave room for a correction
 _NEGLIGIBLE = 2.0**-70  # of the greatest slope
 _SMALL = 10**5  # entries of a map whose products may all be taken to the last bit
 _FAR_AWAY = 1e30
 _OR_SAMPLES = "or derive it from SampleLoss and give it conjugates(y, b)"
-
-
-def is_known_by_tangents(function: Any) -> bool:
-    """Such a piece is bounded by its tangent at some z. Its part of a dual point is that z, and not a slope."""
-    return has_method(function, "gradient") and not has_conjugate(function)
 
 
 def name_of(function: Any) -> str:

@@ -1,6 +1,5 @@
 """Proving that no x meets a problem's constraints, as in Farkas's lemma."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +28,6 @@ def _domain(function: Any, shape: tuple[int, ...]) -> Any:
     if is_indicator(function):
         return function
     if offers(function, "coordinate_form") and constraint_of(function):
-        _, _, lower, upper = function.coordinate_form(math.prod(shape))
+        _, _, lower, upper = function.coordinate_form(shape)
         return Box(lower.reshape(shape), upper.reshape(shape))
     return function.box if offers(function, "box") and is_packaged(type(function)) else Zero()

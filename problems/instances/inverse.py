@@ -51,7 +51,12 @@ class PriorKeys(Keys):
 def restoration(
     keys: ImageKeys, instrument: InstrumentKeys, prior: PriorKeys, errors: NoiseKeys, weight: RhoKeys
 ) -> Problem:
-    """½‖Kx − Y‖² + ρ TV(x) or ρ‖Wx‖₁, where K blurs the image, or keeps some of its pixels or frequencies."""
+    """½‖Kx − Y‖² + ρ TV(x) or ρ‖Wx‖₁, where K blurs the image, or keeps some of its pixels or frequencies.
+
+    The true image is `data` (with `page`, of a stack), or a phantom of this `size`. `operator` chooses K: a Gaussian
+    `blur` of so many pixels, or a mask or Fourier transform of which the share `observed` is kept, drawn by `seed`.
+    `noise` is the standard deviation of the error in Y. `regulariser` and `tv` choose g, and `rho` is its weight.
+    """
     truth, source = true_image(keys)
     rng, facts = np.random.default_rng(keys.seed), choose_rho(weight, None)
     K = _instrument(instrument, truth.shape, rng)
@@ -101,7 +106,10 @@ class SignalKeys(Keys):
 
 @with_keys(rho=10.0)
 def trend_filter(keys: SignalKeys, errors: NoiseKeys, weight: RhoKeys, *, order: Count = 2) -> Problem:
-    """½‖x − Y‖² + ρ‖Dx‖₁, where D takes differences of this order. For 2, the answer is piecewise linear."""
+    """½‖x − Y‖² + ρ‖Dx‖₁, where D takes differences of this order. For 2, the answer is piecewise linear.
+
+    Y is the signal in the file `data`; or `n` points on a broken line, drawn by `seed`, with this much `noise`.
+    """
     facts, source, pictures = choose_rho(weight, None), None, {}
     if keys.data is None:
         require_memory(VECTORS * keys.n, f"A signal of {keys.n:,} points (problem.n)")
@@ -128,7 +136,7 @@ def _broken_line(rng: np.random.Generator, n: int) -> Array:
 
 @with_keys(n=100, p=400, s=15)
 def basis_pursuit(keys: SampleKeys) -> Problem:
-    """min ‖x‖₁ subject to Ax = b."""
+    """min ‖x‖₁ subject to Ax = b, for the samples in `data`; or for an `n` × `p` Gaussian A and `s` non-zeros."""
     if keys.intercept or keys.test_fraction:
         raise InputError("problem=basis_pursuit fits every sample exactly, and has no intercept and no test samples.")
     exact = generators.with_noise(NoiseKeys(noise=0.0))

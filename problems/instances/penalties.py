@@ -8,11 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, Features, InputError
+from optrun.problems.core import Array, Features, InputError, Shape
 from optrun.problems.data.keys import Name, override
 from optrun.problems.instances.groups import Groups
 from optrun.problems.instances.weights import RhoKeys, choose_rho
-from optrun.problems.maps.linear import Shape
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
 from optrun.problems.regularisers.rounded import Huber, Power
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero

@@ -44,7 +44,7 @@ class AbsoluteDeviation(Kinked):
 
 @dataclass(frozen=True, eq=False)
 class Quantile(Kinked):
-    """φ = max(q(b − z), (q − 1)(b − z))."""
+    """φ = max(q(b − z), (q − 1)(b − z)), where q is the `quantile` of b that z = Ax is to predict."""
 
     quantile: float = 0.5
 

@@ -25,6 +25,8 @@ class SquaredDistance(Term):
     def check_parameters(self) -> None:
         if not np.isin(self.mask, (0, 1)).all():
             raise InputError("The mask of SquaredDistance may hold only 0 and 1.")
+        if np.isnan(self.Y).any() and np.shape(self.mask) == np.shape(self.Y):  # as is usual for what was not observed
+            vars(self)["Y"] = np.where(self.mask, self.Y, 0.0)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         require_broadcast(self, shape, "Y", "mask")
@@ -50,6 +52,8 @@ class SquaredDistance(Term):
 
     def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
         Y, seen = np.broadcast_to(self.Y, shape), np.broadcast_to(self.mask, shape) != 0
+        if not seen.any():
+            return []
         if seen.all():
             return [Piece(_Distance(Y), IDENTITY, shape)]
         return [Piece(_Distance(Y[seen]), Selection(seen), Y[seen].shape)]
@@ -100,7 +104,7 @@ class _Distance:
             Y = self.Y.ravel()
             if not self.box:
                 return upper((u * (u / 2 + Y)).sum())
-            _, _, low, high = self.box.coordinate_form(Y.size)
+            _, _, low, high = self.box.coordinate_form(self.Y.shape)
             largest = np.finfo(float).max / 4  # stands in for an open side, as intervals cannot round ∞
             move: Numbers = np.maximum(u, np.maximum(low, -largest) - enclose(Y))
             move = np.minimum(move, np.minimum(high, largest) - enclose(Y))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import EPSILON, Array, Matrix
-from optrun.problems.maps.linear import LinearMap, Shape
+from optrun.problems.core import EPSILON, Array, Matrix, Shape
+from optrun.problems.maps.linear import LinearMap
 from optrun.problems.proofs.intervals import Interval, around
 from optrun.problems.proofs.verified import Columns
 

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import EPSILON, Array, Matrix, norm
+from optrun.problems.core import EPSILON, Array, Matrix, Shape, norm
 from optrun.problems.proofs.intervals import TINY, Interval, around, enclose
 from optrun.problems.proofs.verified import gamma
-
-Shape = tuple[int, ...]
 
 on_products: ContextVar[Callable[[float], None]] = ContextVar("on_products", default=lambda count: None)
 """The runner listens here while a solver runs, so that no map needs a meter of its own."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array, InputError, Matrix
+from optrun.problems.core import Array, InputError, Matrix, Shape
 from optrun.problems.linalg import by_columns, largest_eigenvalue, squared_spectral_norm
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Multiple, Shape, length_above
+from optrun.problems.maps.linear import IDENTITY, LinearMap, Multiple, length_above
 from optrun.problems.proofs.intervals import Interval
 from optrun.problems.proofs.verified import Columns
 

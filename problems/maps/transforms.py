@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from optrun.problems.core import Array
-from optrun.problems.maps.linear import LinearMap, Shape
+from optrun.problems.core import Array, Shape
+from optrun.problems.maps.linear import LinearMap
 
 FFT_ROUNDINGS = 16  # for each doubling of the size; Higham (2002), section 24.1, has 7
 _WAVELET, _TAPS = "db4", 8

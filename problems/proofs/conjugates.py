@@ -92,7 +92,7 @@ def dual_of(g: Any, shape: tuple[int, ...]) -> Dual:
     if offers(g, "dual_form"):
         return g.dual_form(shape)
     if offers(g, "coordinate_form"):
-        return coordinatewise_dual(g.coordinate_form(math.prod(shape)))
+        return coordinatewise_dual(g.coordinate_form(shape))
     if offers(g, "conjugate") and is_packaged(owner(g, "conjugate")):
         return Dual(g.conjugate, g.gauge)
     if offers(g, "conjugate"):

@@ -100,7 +100,7 @@ def l1_weights(term: Any, shape: tuple[int, ...]) -> Array | None:
     """Of a term that is a weighted ℓ₁ norm, with no weight of zero."""
     if not offers(term, "coordinate_form"):
         return None
-    l1, l2, lower, upper_side = term.coordinate_form(math.prod(shape))
+    l1, l2, lower, upper_side = term.coordinate_form(shape)
     return l1 if l1.all() and not (l2.any() or np.isfinite([lower, upper_side]).any()) else None
 
 
@@ -143,7 +143,10 @@ class InTurn:
 
 @dataclass(frozen=True, eq=False)
 class SortedL1(Term):
-    """g(x) = Σ wⱼ|x|₍ⱼ₎, the greatest entry with the greatest weight. Bogdan et al., "SLOPE" (2015)."""
+    """g(x) = Σ wⱼ|x|₍ⱼ₎, with the greatest entry first. `weights` has one for each entry of x, and never rises.
+
+    Bogdan et al., "SLOPE" (2015).
+    """
 
     weights: Array
 

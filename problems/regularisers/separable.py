@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
-from optrun.problems.core import EPSILON, Array, dot, norm
+from optrun.problems.core import EPSILON, Array, Shape, dot, norm
 from optrun.problems.linalg import symmetric_part
 from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.support.parameters import require_nonnegative
@@ -17,17 +17,17 @@ def soft_threshold(v: Array, threshold: Array | float) -> Array:
 
 
 def coordinate_form(
-    size: int,
+    shape: Shape,
     l1: Array | float = 0.0,
     l2: Array | float = 0.0,
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
 ) -> CoordinateForm:
-    """An array that is smaller than x has one entry for each of its rows, or else for each of its columns."""
+    """Flat, with an entry for each of x."""
 
     def spread(part: Array | float) -> Array:
-        is_by_rows = np.ndim(part) == 2 and np.shape(part)[1] == 1
-        return (np.repeat if is_by_rows else np.tile)(np.ravel(part).astype(float), size // np.size(part))
+        is_whole = np.size(part) == np.prod(shape)
+        return np.array(part if is_whole else np.broadcast_to(part, shape), dtype=float).ravel()
 
     return CoordinateForm(*map(spread, (l1, l2, lower, upper)))
 
@@ -53,8 +53,8 @@ class Zero:
     def lipschitz(self) -> float:
         return 0.0
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape)
 
     def dual_form(self, shape: tuple[int, ...]) -> Dual:
         return Dual(low=0.0, high=0.0)
@@ -86,8 +86,8 @@ class L1(_WeightedAbsolute):
     def prox(self, v: Array, t: float) -> Array:
         return soft_threshold(v, t * self.weights)
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, l1=self.weights)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape, l1=self.weights)
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
         """The prox of σg*, which Moreau's identity would give more slowly."""
@@ -96,11 +96,6 @@ class L1(_WeightedAbsolute):
     def dual_form(self, shape: tuple[int, ...]) -> Dual:
         weights = np.broadcast_to(self.weights, shape).ravel() if np.ndim(self.weights) else self.weights
         return Dual(low=np.negative(weights), high=weights)
-
-    def free_directions(self, size: int) -> Array:
-        """Columns that span the directions along which g is constant."""
-        free = np.flatnonzero(np.broadcast_to(self.weights, size) == 0)
-        return (np.arange(size)[:, None] == free).astype(float)
 
     def gauge(self, u: Array) -> float:
         """The gauge of the penalised entries; the caller makes u vanish on the free ones."""
@@ -143,8 +138,8 @@ class ElasticNet(Term):
     def subgradient(self, x: Array) -> Array:
         return self.l1 * np.sign(x) + self.l2 * x
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, l1=self.l1, l2=self.l2)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape, l1=self.l1, l2=self.l2)
 
     def gauge(self, u: Array) -> float:
         return 0.0 if self.l2 else L1(self.l1).gauge(u)
@@ -183,8 +178,8 @@ class Separable(Term):
     def subgradient(self, x: Array) -> Array:
         return self.l1 * np.sign(x) + self.l2 * x
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, self.l1, self.l2, self.lower, self.upper)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape, self.l1, self.l2, self.lower, self.upper)
 
     @property
     def is_indicator(self) -> bool:
@@ -215,8 +210,8 @@ class Ridge:
     def prox(self, v: Array, t: float) -> Array:
         return v / (1 + t * self.weights)
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, l2=self.weights)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape, l2=self.weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, CoordinateForm
-from optrun.problems.core import EPSILON, Array, InputError, norm
+from optrun.problems.core import EPSILON, Array, InputError, Shape, norm
 from optrun.problems.proofs.intervals import Numbers, upper
 from optrun.problems.regularisers.separable import coordinate_form, extent_of_box
 from optrun.problems.terms import Term, require_broadcast
@@ -62,8 +62,8 @@ class _Sides(Set):
     def extent(self, shape: tuple[int, ...]) -> float:
         return extent_of_box(self.lower, self.upper, shape)
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return coordinate_form(size, lower=self.lower, upper=self.upper)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return coordinate_form(shape, lower=self.lower, upper=self.upper)
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ class Box(_Sides):
     def vertex(self, slope: Array) -> Array:
         return np.where(slope > 0, self.lower, self.upper)
 
-    def diameter(self, size: int) -> float:
-        _, _, lower, upper = self.coordinate_form(size)
+    def diameter(self, shape: Shape) -> float:
+        _, _, lower, upper = self.coordinate_form(shape)
         return norm(upper - lower)
 
     def conjugate(self, u: Array) -> float:
@@ -123,7 +123,7 @@ class Simplex(Set):
     def vertex(self, slope: Array) -> Array:
         return np.eye(1, slope.size, int(slope.argmin())).reshape(slope.shape)
 
-    def diameter(self, size: int) -> float:
+    def diameter(self, shape: Shape) -> float:
         return 2**0.5
 
     def conjugate(self, u: Numbers) -> float:
@@ -149,7 +149,7 @@ class Ball(Set):
     def extent(self, shape: tuple[int, ...]) -> float:
         return self.radius
 
-    def diameter(self, size: int) -> float:
+    def diameter(self, shape: Shape) -> float:
         return 2 * self.radius
 
 

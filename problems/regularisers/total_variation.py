@@ -192,9 +192,6 @@ class ChainVariation(Term):
     def subgradient(self, x: Array) -> Array:
         return -self.rho * np.diff(np.sign(np.diff(x)), prepend=0, append=0)
 
-    def free_directions(self, size: int) -> Array:
-        return np.ones((size, 1))
-
     def gauge(self, u: Array) -> float:
         """Of the variation alone, without the box. For u that sums to zero, Dᵀq = u has q = −(running sum of u)."""
         greatest = float(np.abs(np.cumsum(u)[:-1]).max(initial=0))

@@ -13,9 +13,9 @@ from optrun.problems.capabilities import (
     is_finite_everywhere,
     offers,
 )
-from optrun.problems.core import Array, InputError, Meter
+from optrun.problems.core import Array, InputError, Meter, Shape
 from optrun.problems.maps.hessians import MatrixFree
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Shape, composed
+from optrun.problems.maps.linear import IDENTITY, LinearMap, composed
 from optrun.problems.maps.matrices import as_map, as_matrix_or_operator
 from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
@@ -23,6 +23,7 @@ from optrun.problems.regularisers.separable import Zero
 from optrun.problems.sums.form import Form, form_of, has_gradient, has_method, has_prox, merged_pieces
 from optrun.problems.sums.inner_prox import InnerProx
 from optrun.problems.sums.moved import Moved, shifted, value_within_rounding
+from optrun.problems.sums.rows import with_even_rows
 from optrun.problems.support.memo import read_only
 from optrun.problems.terms import Term, check_shape, require_broadcast
 
@@ -88,8 +89,8 @@ class Composite(Term):
         anchor = self._form(v.shape).anchor
         return anchor.project(v) if constraint_of(anchor) else v
 
-    def coordinate_form(self, size: int) -> CoordinateForm:
-        return self._form(self._shape or (size,)).anchor.coordinate_form(size)
+    def coordinate_form(self, shape: Shape) -> CoordinateForm:
+        return self._form(shape).anchor.coordinate_form(shape)
 
     def dual_form(self, shape: Shape) -> Dual:
         if (form := self._form(shape)).pieces:
@@ -222,6 +223,8 @@ class Precomposed(Composite):
 
     def pieces(self, shape: Shape) -> list[Piece]:
         L, inner = self._map(shape)
+        if evened := with_even_rows(self.h, L, self.y, inner):
+            return [evened]
         pieces = []
         for piece in pieces_of(self.h, inner):
             if piece.map is IDENTITY and hasattr(L, "inverse"):

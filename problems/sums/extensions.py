@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import Constraint, constraint_of, is_packaged, offers
-from optrun.problems.core import Array, Regulariser
-from optrun.problems.maps.linear import IDENTITY, Selection, Shape, composed
+from optrun.problems.capabilities import Constraint, constraint_of, is_convex, is_packaged, offers
+from optrun.problems.core import Array, Regulariser, Shape
+from optrun.problems.maps.linear import IDENTITY, Selection, composed
 from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.proofs.conjugates import Dual, dual_of
 from optrun.problems.regularisers.separable import L1, Separable, Zero
@@ -41,13 +41,13 @@ def with_intercept(g: Any, shape: Shape, least: float = -math.inf) -> Regularise
     if type(g) is L1 and least == -math.inf:
         return L1(extended(np.full(shape, g.weights, dtype=float), 0.0))
     if _has_form(g):
-        return Separable(*map(extended, g.coordinate_form(math.prod(shape)), (0.0, 0.0, least, math.inf)))
+        return Separable(*map(extended, g.coordinate_form(shape), (0.0, 0.0, least, math.inf)))
     return (_WithInterceptAndSubgradient if has_method(g, "subgradient") else WithIntercept)(g, least)
 
 
 def nonnegative(g: Any, size: int) -> Regulariser:
     if _has_form(g):
-        form = g.coordinate_form(size)
+        form = g.coordinate_form((size,))
         return Separable(*form._replace(lower=np.maximum(form.lower, 0)))
     if isinstance(g, ChainVariation):
         return replace(g, box=Box(max(g.box.lower, 0.0), g.box.upper))
@@ -65,6 +65,10 @@ class WithIntercept(Term):
 
     def lacks(self, claim: str) -> bool:
         return claim in ("prox", "prox_near") and not has_method(self.g, claim)
+
+    @property
+    def convex(self) -> bool:
+        return is_convex(self.g)
 
     @property
     def constraint(self) -> Constraint | None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.capabilities import CoordinateForm, constraint_of, is_smooth, is_zero, offers
-from optrun.problems.core import Array, InputError
-from optrun.problems.maps.linear import IDENTITY, Shape
+from optrun.problems.core import Array, InputError, Shape
+from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import has_conjugate
 from optrun.problems.proofs.intervals import enclose
@@ -66,10 +66,9 @@ def form_of(terms: Sequence[Any], shape: Shape) -> Form:
     def demands(function: Any) -> tuple[bool, bool]:
         return constraint_of(function) is not None, not has_gradient(function)
 
-    candidates = [function for function in plain if has_conjugate(function) or not offers(function, "gradient")]
-    anchor = max((function for function in candidates if has_prox(function)), key=demands, default=Zero())
-    others = [Piece(function, IDENTITY, shape) for function in plain if function is not anchor]
-    return Form(shape, anchor, (*behind_maps, *others))
+    places = [i for i, each in enumerate(plain) if has_prox(each) and not is_known_by_tangents(each)]
+    anchor = plain.pop(max(places, key=lambda i: demands(plain[i]))) if places else Zero()
+    return Form(shape, anchor, (*behind_maps, *(Piece(function, IDENTITY, shape) for function in plain)))
 
 
 def merged_pieces(terms: Sequence[Any], shape: Shape) -> list[Piece]:
@@ -77,6 +76,11 @@ def merged_pieces(terms: Sequence[Any], shape: Shape) -> list[Piece]:
     pieces = [piece for term in terms for piece in pieces_of(term, shape) if not is_zero(piece.function)]
     plain = _merged([piece.function for piece in pieces if piece.map is IDENTITY], shape)
     return [piece for piece in pieces if piece.map is not IDENTITY] + [Piece(each, IDENTITY, shape) for each in plain]
+
+
+def is_known_by_tangents(function: Any) -> bool:
+    """Such a piece is bounded by its tangent at some z. Its part of a dual point is that z, and not a slope."""
+    return has_method(function, "gradient") and not has_conjugate(function)
 
 
 def has_gradient(function: Any) -> bool:
@@ -105,7 +109,7 @@ def is_constraint(function: Any, shape: Shape) -> bool:
 def _merged(functions: list[Any], shape: Shape) -> list[Any]:
     by_entry = [function for function in functions if offers(function, "coordinate_form", "prox")]
     if len(by_entry) > 1:
-        forms = [function.coordinate_form(math.prod(shape)) for function in by_entry]
+        forms = [function.coordinate_form(shape) for function in by_entry]
         together = Separable(*(part.reshape(shape) for part in reduce(_added, forms)))
         functions = [function for function in functions if all(function is not each for each in by_entry)]
         functions.append(together)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.capabilities import Constraint, constraint_of, is_finite_everywhere, is_smooth, offers
-from optrun.problems.core import Array, norm
-from optrun.problems.maps.linear import IDENTITY, Multiple, Selection, Shape, length_above
+from optrun.problems.core import Array, Shape, norm
+from optrun.problems.maps.linear import IDENTITY, Multiple, Selection, length_above
 from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of, has_conjugate, scaled_box
 from optrun.problems.proofs.intervals import Interval, around, upper
@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 def value_within_rounding(h: Any, image: Array, y: Array | float) -> float:
     """h(image + y), where the rounding of the map is not allowed to carry a point out of a set."""
     value = h.value(inner := image + y)
-    if value == math.inf and hasattr(h, "project"):
+    if value == math.inf and has_method(h, "project"):
         nearest = h.project(inner)
         if norm(nearest - inner) <= _ROUNDING * norm(np.abs(image) + np.abs(y)):
             return h.value(nearest)
@@ -45,7 +45,7 @@ class Moved:
     def lacks(self, claim: str) -> bool:
         if claim == "dual_form":
             return not has_conjugate(self.h)
-        return claim in ("prox", "gradient") and not has_method(self.h, claim)
+        return claim in ("prox", "gradient", "project") and not has_method(self.h, claim)
 
     @property
     def smooth(self) -> bool:

@@ -13,6 +13,8 @@ from optrun.problems.sums.form import Form, is_constraint
 _NO_STEP = 1e-200  # with which a prox is the projection on the domain
 _LOOSE = 1e3  # times the size of Lx: a side so far away says nothing of the problem's scale
 _PRICE_MARGIN = 2.0
+_NEAR = 1e-2  # of a side
+_ROUNDED_ZERO = 1e-12  # of the greatest side
 
 
 class Relaxed(NamedTuple):
@@ -43,6 +45,17 @@ class Relaxation:
         value, distances = self._measured(x)
         prices = [] if dual is None else map(norm, self.form.unpacked(dual))
         return value + _PRICE_MARGIN * sum(price * distance for price, distance in zip(prices, distances, strict=False))
+
+    def is_near_each_side(self, x: Array) -> bool:
+        """A norm can hide an entry that misses a small side altogether, and whose price is therefore not yet known."""
+        for piece in self.form.constraints:
+            if offers(piece.function, "coordinate_form"):
+                image = piece.map.apply(x)
+                sides = np.abs(nearest := piece.function.project(image))
+                is_telling = sides > _ROUNDED_ZERO * sides.max()
+                if (np.abs(image - nearest) > _NEAR * sides)[is_telling].any():
+                    return False
+        return True
 
     def _measured(self, x: Array) -> tuple[float, list[float]]:
         value, distances = 0.0, []

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasConjugate, has, offers
-from optrun.problems.core import Array, InputError, Regulariser, norm
-from optrun.problems.maps.linear import IDENTITY, Selection, Shape, composed
+from optrun.problems.capabilities import HasConjugate, has, is_convex, offers
+from optrun.problems.core import Array, InputError, Regulariser, Shape, norm
+from optrun.problems.maps.linear import IDENTITY, Selection, composed
 from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.proofs.conjugates import (
     Dual,
@@ -43,8 +43,12 @@ class SeparableSum(Term):
     def lacks(self, claim: str) -> bool:
         return claim == "prox" and not all(map(has_prox, self.parts))
 
+    @property
+    def convex(self) -> bool:
+        return all(map(is_convex, self.parts))
+
     def pieces(self, shape: Shape) -> list[Piece]:
-        if all(is_plain(part, own.shape) for part, own in self._cut(np.empty(shape))):
+        if has_prox(self) and all(is_plain(part, own.shape) for part, own in self._cut(np.empty(shape))):
             return [Piece(self, IDENTITY, shape)]
         places = np.arange(math.prod(shape)).reshape(shape)
         return [
@@ -84,6 +88,14 @@ class Scaled(Term):
         if claim == "lipschitz":
             return not offers(self.g, claim)
         return claim in ("prox", "gradient") and not has_method(self.g, claim)
+
+    @property
+    def convex(self) -> bool:
+        return is_convex(self.g)
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        return (self.g,)
 
     @property
     def smooth(self) -> bool:
@@ -130,7 +142,7 @@ class Conjugate(Term):
             raise InputError(f"The value of the conjugate of {type(self.g).__name__} is not known.")
 
     def value(self, u: Array) -> float:
-        free = self.g.free_directions(u.size) if hasattr(self.g, "free_directions") else np.empty((u.size, 0))
+        free = dual_of(self.g, u.shape).flat_directions(u.size)
         if self.g.gauge(u) > 1 + _SLACK or norm(u.ravel() @ free) > _SLACK * norm(u):
             return math.inf
         return self.g.conjugate(u)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array
+from optrun.problems.linalg import cholesky
 from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height, wrapped
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.heat_maps import draw_heat_maps
@@ -106,8 +107,8 @@ def _draw_matrices(
     runs: dict[str, Run], pictures: dict[str, Array], title: str, path: Path, plot: Any, per_row: int = 5
 ) -> None:
     truth = pictures.get("true")
-    # A symmetric answer with no observation beside it is a precision matrix, of which the pattern matters.
-    is_image = "observed" in pictures or not all(_is_symmetric(run.solution["x"]) for run in runs.values())
+    # A positive definite answer with no observation beside it is a precision matrix, of which the pattern matters.
+    is_image = "observed" in pictures or not all(_is_definite(run.solution["x"]) for run in runs.values())
     panels: list[tuple[str, Array]] = [
         (name, pictures[name]) for name in ("true", "observed") if np.ndim(pictures.get(name, ())) == 2
     ]
@@ -148,8 +149,10 @@ def _draw_matrices(
         add_heading(figure, title, [], plot)
 
 
-def _is_symmetric(matrix: Array) -> bool:
-    return matrix.shape == matrix.T.shape and np.allclose(matrix, matrix.T, rtol=0, atol=1e-9 * np.abs(matrix).max())
+def _is_definite(matrix: Array) -> bool:
+    if matrix.shape != matrix.T.shape or not np.allclose(matrix, matrix.T, rtol=0, atol=1e-9 * np.abs(matrix).max()):
+        return False
+    return cholesky(matrix) is not None
 
 
 def _draw_pattern(axes: Any, matrix: Array, run: Run | None) -> str:

@@ -75,7 +75,9 @@ class Judge:
         reference = self.reference
         if reference.width <= tol:
             return value - reference.value <= tol * reference.scale
-        return tol >= reference.resolution and value - reference.lower_bound <= tol * reference.scale
+        # Such a reference may be far above F*, and its size is then no scale for the error.
+        scale = reference.scale if reference.is_zero else min(reference.scale, abs(value))
+        return tol >= reference.resolution and value - reference.lower_bound <= tol * scale
 
     @property
     def _is_at_the_limit(self) -> bool:

@@ -13,7 +13,9 @@ from optrun.runner.measuring.reference import FEASIBLE, Evidence, upper_value
 from optrun.runner.references.following import Search, Show
 from optrun.solvers import Iterate
 
+NONE_FOUND = "No x that meets the constraints was found"
 _CLEAR_GAIN = 0.9
+_PATIENCE = 1000  # iterations: x can stand still for long while a multiplier grows
 
 
 class ConstrainedSearch(Search):
@@ -34,7 +36,7 @@ class ConstrainedSearch(Search):
         problem, dual = self.problem, iterate.dual
         infeasibility = self.relaxation.at(iterate.x).infeasibility
         self.least_infeasibility = min(self.least_infeasibility, infeasibility)
-        if not infeasibility <= FEASIBLE:
+        if not (infeasibility <= FEASIBLE and self.relaxation.is_near_each_side(iterate.x)):
             self._look_for_a_proof_of_infeasibility(dual)
             return
         use_dual = problem.dual_bound is not None and dual is not None
@@ -49,10 +51,11 @@ class ConstrainedSearch(Search):
             self.evidence, self.value, self.lower = evidence, value, lower
             self.has_feasible_point, self.infeasibility = True, infeasibility
 
-    def is_gaining(self) -> bool:
+    def is_gaining(self, iteration: int) -> bool:
         if is_gaining := self.least_infeasibility < _CLEAR_GAIN * self.noted_infeasibility:
             self.noted_infeasibility = self.least_infeasibility
-        return is_gaining and not self.is_good_enough
+        is_early = not self.has_feasible_point and iteration < _PATIENCE
+        return is_early or (is_gaining and not self.is_good_enough)
 
     def _look_for_a_proof_of_infeasibility(self, dual: np.ndarray | None) -> None:
         """The dual iterates of an infeasible problem run off along a direction that proves it so."""
@@ -70,7 +73,7 @@ class ConstrainedSearch(Search):
         if not self.has_feasible_point:
             cause = "stopped getting nearer" if cut_short_at == math.inf else "used up reference.max_seconds"
             raise InputError(
-                "This problem seems to be infeasible, though that could not be proved: the search for an x that meets "
-                f"its constraints {cause}, and still misses them by {self.least_infeasibility:.1e} of their size."
+                f"{NONE_FOUND}: the search {cause}, and misses them by {self.least_infeasibility:.1e} of their size. "
+                "The problem may be infeasible, though that could not be proved; or its columns may need scaling."
             )
         return replace(self.evidence, cut_short_at=cut_short_at)

@@ -21,20 +21,31 @@ _NEAR_ROUNDING = 1e-10  # a gap this small that stops shrinking is as small as i
 _STILL = 1e-13  # a relative move of x
 _MOST_UNIMPROVED = 5000
 _FAR_START = 1e3  # times |F| at the origin
+_MOST_SHRINKINGS = 30
 _OF_OVERFLOW = (ZeroDivisionError, OverflowError, np.linalg.LinAlgError)
 
 Show = Callable[[int, Reference], None]
 
 
 def _sound_start(problem: Problem, start_value: float) -> tuple[Array, float]:
-    """x⁰ and its F; or the origin and its F, if x⁰ is far worse. F* is not to depend on how bad a start is."""
-    if not problem.x0.any() or not is_finite_everywhere(problem.loss):
+    """x⁰ and its F; or a point nearer the origin, if x⁰ is far worse. F* is not to depend on how bad a start is."""
+    if not problem.x0.any():
         return problem.x0, start_value
     with np.errstate(all="ignore"):
-        origin = feasible_near(problem, 0.0)
-        value = problem.objective(origin)
+        nearer = feasible_near(problem, 0.0) if is_finite_everywhere(problem.loss) else _best_shrinking(problem)
+        value = problem.objective(nearer)
     is_far = value != 0 and start_value > _FAR_START * abs(value)
-    return (origin, value) if is_far else (problem.x0, start_value)
+    return (nearer, value) if is_far else (problem.x0, start_value)
+
+
+def _best_shrinking(problem: Problem) -> Array:
+    """The origin may be outside the domain of F, so x⁰ is divided by ten for as long as that helps."""
+    x, value = problem.x0, problem.objective(problem.x0)
+    for _ in range(_MOST_SHRINKINGS):
+        if not (lower := problem.objective(x / 10)) < value:
+            break
+        x, value = x / 10, lower
+    return x
 
 
 @dataclass
@@ -120,7 +131,7 @@ class Search:
                     unbounded, bound_due = None, max(bound_due, 2 * iteration)
                     if not progress.notes(iteration, self.reference):
                         self._measure_noise()
-                    if self.is_gaining():
+                    if self.is_gaining(iteration):
                         progress.iteration = iteration
                 else:
                     progress.iteration = iteration
@@ -134,7 +145,7 @@ class Search:
                 self.take_value(unbounded)
                 self.take_bound(unbounded)
 
-    def is_gaining(self) -> bool:
+    def is_gaining(self, iteration: int) -> bool:
         """In a way that the value and the bound do not show."""
         return False
 

@@ -3,6 +3,7 @@
 Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization" (1990).
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
@@ -17,6 +18,8 @@ from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.momentum import nesterov
 from optrun.solvers.tools import probe_distance
+
+_RETREAT = 10
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class ProximalBundle:
         while True:
             z, weights, promised = self._minimise_model(problem, x, t, slopes, errors, weights)
             value_at_z, slope = f.value(z), f.gradient(z)
+            if not math.isfinite(value_at_z + dot(slope, slope)):  # f overflows so far away, and has no tangent to keep
+                t /= _RETREAT
+                continue
             d = (z - x).ravel()
             gained = value - value_at_z + problem.regulariser.value(x) - problem.regulariser.value(z)
 

@@ -43,7 +43,7 @@ class CompiledSteps(SampleSteps):
         g: Any = problem.regulariser
         A = scipy.sparse.csr_array(f.A)
         self.rows = A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
-        terms = np.column_stack([*g.coordinate_form(A.shape[1]), np.broadcast_to(f.ridge_weights, A.shape[1])])
+        terms = np.column_stack([*g.coordinate_form(A.shape[1:]), np.broadcast_to(f.ridge_weights, A.shape[1])])
         is_new = np.append(True, (terms[1:] != terms[:-1]).any(axis=1))
         self.forms, self.form_of = terms[is_new], np.cumsum(is_new) - 1
         width = getattr(f, "width", math.inf)

@@ -28,7 +28,7 @@ class CoordinateDescent:
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, x = cast(SampleLoss, problem.loss), problem.x0.copy()
-        g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.size)
+        g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.shape)
         form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
         columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
         squares = kernels.columns.weighted_squares(columns, weights, np.arange(x.size))

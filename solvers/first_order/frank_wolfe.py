@@ -15,7 +15,7 @@ from optrun.solvers.core import Guarantee, Iterate, Need
 
 _BOUNDED = Need(
     "a bounded set as its g: the simplex, a box, or an ℓ₁ or ℓ₂ ball, with no intercept",
-    lambda problem: has(g := problem.regulariser, BoundedSet) and g.diameter(problem.x0.size) < float("inf"),
+    lambda problem: has(g := problem.regulariser, BoundedSet) and g.diameter(problem.x0.shape) < float("inf"),
 )
 
 
@@ -40,7 +40,7 @@ class FrankWolfe:
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         if not has(problem.loss, HasLipschitz):
             return None
-        curvature = problem.loss.lipschitz() * cast(BoundedSet, problem.regulariser).diameter(optimum.size) ** 2
+        curvature = problem.loss.lipschitz() * cast(BoundedSet, problem.regulariser).diameter(optimum.shape) ** 2
         return Guarantee("2L·diam²/(k + 2)", lambda k, _: 2 * curvature / (k + 2))
 
 

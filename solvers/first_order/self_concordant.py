@@ -14,6 +14,8 @@ from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.tools import MAX_TRIALS, curvature_along, prox_step
 
+_NEAR = 10
+
 
 @dataclass(frozen=True)
 class SelfConcordantGradient:
@@ -64,10 +66,15 @@ class SelfConcordantGradient:
                 L = curvature / (alpha * dot(d, d))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """As courses print it. With an L that varies from step to step, it is tested here and not proved."""
+        """As courses print it, which is not a theorem: from a far start, with a g that binds, it has been seen to fail.
+
+        So it is drawn only from starts at which it is tested: those within a few times ‖x*‖ of x*.
+        """
         if not self.average or self.greedy or not needs.EXACT_PROX.holds(problem):
             return None
         radius, greatest, weight = norm(problem.x0 - optimum), 0.0, 0.0
+        if radius > _NEAR * norm(optimum):
+            return None
 
         def bound(k: int, iterate: Iterate) -> float:
             nonlocal greatest, weight

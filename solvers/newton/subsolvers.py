@@ -56,7 +56,7 @@ class _Sweep(NamedTuple):
 
 
 def _gram_sweep(model: Model, H: Gram, z: Array) -> _Sweep:
-    form = tuple(cast(Coordinatewise, model.problem.regulariser).coordinate_form(z.size))
+    form = tuple(cast(Coordinatewise, model.problem.regulariser).coordinate_form(z.shape))
     columns, image = kernels.columns.pack(H.matrix), np.zeros(len(H.weights))
     diagonal = kernels.columns.weighted_squares(columns, H.weights, np.arange(z.size))
     fixed = (

@@ -97,7 +97,7 @@ def _method_for_linear_model(problem: Problem) -> Method:
         return smooth_iterates
     # On separable data, conjugate gradients overshoot onto a hinge's flat part, where no Hessian sees the samples.
     may_overshoot = isinstance(f, SquaredHinge) and len(f.b) < 3 * problem.x0.size
-    if not (g.coordinate_form(problem.x0.size).l1.any() or may_overshoot):
+    if not (g.coordinate_form(problem.x0.shape).l1.any() or may_overshoot):
         return partial(_first, conjugate_iterates, None, sparse_newton_iterates)
     is_lasso = structures.is_least_squares(problem) and structures.has_plain_l1(problem)
     return lasso_iterates if is_lasso else sparse_newton_iterates

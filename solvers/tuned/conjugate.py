@@ -25,7 +25,7 @@ _DRIFT = 1e-8  # once a step gains this share of what it did at the last exact g
 def conjugate_iterates(problem: Problem) -> Iterator[Iterate]:
     """The scores and the gradient are updated by products in single precision, which move half the bytes."""
     f, size = cast(Any, problem.loss), problem.x0.size
-    l2 = cast(Any, problem.regulariser).coordinate_form(size).l2 + f.ridge_weights
+    l2 = cast(Any, problem.regulariser).coordinate_form((size,)).l2 + f.ridge_weights
     A = f.A if scipy.sparse.issparse(f.A) else f.A.astype(np.float32)
     at, transposed = first_point(problem), A.T
     gradient, weights = f.A.T @ at.slopes + l2 * at.x, cautious(f, at, 0.25)

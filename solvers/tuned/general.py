@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.capabilities import is_finite_everywhere, is_zero
-from optrun.problems.certificates.fenchel import is_known_by_tangents
 from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.problem import Problem, finite_objective
-from optrun.problems.sums.form import Form, has_gradient, has_prox
+from optrun.problems.sums.form import Form, has_gradient, has_prox, is_known_by_tangents
 from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned.balancing import Steps

@@ -15,9 +15,9 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from optrun.problems.core import Array, Matrix, dot
+from optrun.problems.core import Array, Matrix, Shape, dot
 from optrun.problems.linalg import dense
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Shape, count_products
+from optrun.problems.maps.linear import IDENTITY, LinearMap, count_products
 from optrun.problems.maps.matrices import columns_of
 from optrun.problems.sums.form import Form
 

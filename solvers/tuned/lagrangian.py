@@ -114,7 +114,7 @@ class _CoordinateEnvelope(_Envelope):
 
     def __init__(self, problem: Problem, g: Coordinatewise, size: int) -> None:
         super().__init__(g, size)
-        self.form, self.meter = g.coordinate_form(size), problem.meter
+        self.form, self.meter = g.coordinate_form((size,)), problem.meter
 
     def begin(self, scales: Array) -> None:
         self.tau = scales

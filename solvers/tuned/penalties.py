@@ -69,7 +69,7 @@ class Absolute:
     def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
         """With the curvature that it takes each entry to have."""
         columns, weights, shift, gradient, x = model
-        diagonal, form = np.zeros(x.size), tuple(coordinate_form(x.size, self.weights))
+        diagonal, form = np.zeros(x.size), tuple(coordinate_form(x.shape, self.weights))
         diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
         fixed = columns, weights, shift, diagonal, gradient, x, form, members
         return partial(kernels.coordinate.gram_epoch, *fixed), diagonal

@@ -43,7 +43,7 @@ def _terms(problem: Problem) -> tuple[Penalty, Array]:
     f, g, size = cast(Any, problem.loss), cast(Any, problem.regulariser), problem.x0.size
     if lengths := group_norm(g):
         return lengths, np.full(size, f.ridge_weights)
-    form = g.coordinate_form(size)
+    form = g.coordinate_form((size,))
     return Absolute(form.l1), form.l2 + f.ridge_weights
 
 

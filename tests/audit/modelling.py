@@ -76,7 +76,7 @@ def penalty(g, x):
         is_equations = np.array_equal(getattr(g.h, "lower", 0), getattr(g.h, "upper", 1))
         return (0, [image(g, x) == g.h.lower]) if is_equations else penalty(g.h, image(g, x))
     if hasattr(g, "coordinate_form"):
-        l1, l2, lower, upper = g.coordinate_form(x.size)
+        l1, l2, lower, upper = g.coordinate_form(x.shape)
         return l1 @ cp.abs(flat(x)) + l2 @ flat(x) ** 2 / 2, within(x, lower, upper)
     match name:
         case "NonNegative":

@@ -1,5 +1,7 @@
 """Sums of terms behind maps: their optima against CVXPY, and their bounds against exact arithmetic."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pylops
@@ -15,6 +17,7 @@ from optrun.problems import (
     L1,
     Box,
     ChainVariation,
+    Conjugate,
     ElasticNet,
     GroupL1,
     Hinge,
@@ -222,6 +225,60 @@ def test_an_infeasible_problem_is_reported(g, words):
 def test_a_malformed_term_is_refused(make, words):
     with pytest.raises(InputError, match=words):
         Problem(Zero(), make(), np.zeros(P))
+
+
+@pytest.mark.parametrize("large", [1e6, 1e10])
+def test_a_large_row_or_side_does_not_hide_a_small_one(large):
+    sides = np.array([large, 1.0])
+    by_row = Problem(SquaredDistance(np.zeros(2)), Precomposed(Box(sides, sides), np.diag(sides)), np.zeros(2))
+    by_side = Problem(SquaredDistance(sides * [1, 0]), Precomposed(Box(sides, sides), np.eye(2)), sides * [1, 0])
+    assert reference_of(by_row).value == pytest.approx(1.0) and reference_of(by_side).value == pytest.approx(
+        0.5, abs=1e-4
+    )
+    clashing = np.array([large, 1, 2])
+    with pytest.raises(InputError, match="infeasible"):
+        reference_of(replace(by_row, regulariser=Precomposed(Box(clashing, clashing), [[large, 0], [0, 1], [0, 1]])))
+
+
+class TwoWells:
+    convex = False
+
+    def value(self, x):
+        return float(((x * x - 1) ** 2 + x / 2).sum())
+
+    def gradient(self, x):
+        return 4 * x * (x * x - 1) + 0.5
+
+
+def test_a_part_that_is_not_convex_leaves_the_whole_without_a_bound():
+    box = Box(-1.2, 1.2)
+    for f, g in [(Scaled(TwoWells(), 2.0), box), (Zero(), Sum(TwoWells(), box)), (Precomposed(TwoWells(), 2.0), box)]:
+        problem = Problem(f, g, np.ones(1))
+        assert problem.lower_bound is None and problem.dual_bound is None
+
+
+@pytest.mark.parametrize("shape", [(2, 1, 1), (3, 1), (4,), (2, 1, 4)])
+def test_an_array_of_parameters_spreads_over_x_as_numpy_would(shape):
+    sides = np.arange(1.0, 1 + np.prod(shape)).reshape(shape)
+    x = np.broadcast_to(sides, (2, 3, 4)).copy()
+    assert Problem(SquaredDistance(x), Box(sides, sides + 1), x).lower_bound(x) <= 0
+    assert Sum(L1(sides), Box(-99, 99)).prox(x + 1, 1.0) == pytest.approx(np.ones(x.shape))
+
+
+def test_terms_in_unusual_places():
+    y, zero, group = np.array([3.0, 4.0]), np.zeros(2), GroupL1(1.0, np.array([0, 0]))
+    assert Sum(group, group).prox(y, 1.0) == pytest.approx([1.8, 2.4])
+    assert Conjugate(GroupL1(1.0, np.arange(2), weights=np.array([1.0, 0]))).value(np.array([1.0, 4])) == np.inf
+    assert Conjugate(L1(np.ones((2, 2)))).value(np.full((2, 2), 0.5)) == 0
+    for f, g, optimum in [
+        (SquaredDistance(y), Sum(group, group), 8.0),
+        (SquaredDistance(y), SeparableSum((LogSumExp(), L1(1.0)), (1, 1)), 6.0),
+        (SquaredDistance(y), Precomposed(Precomposed(Scaled(L2Ball(2.0), 2.0), 2.0), np.eye(2)), 8.0),
+        (SquaredDistance(np.array([3.0, np.nan]), np.array([1, 0])), L1(1.0), 2.5),
+        (SquaredDistance(y), Sum(SquaredDistance(y, zero), L1(1.0)), 6.0),
+    ]:
+        reference = reference_of(replace(Problem(SquaredDistance(y), L1(1.0), zero), loss=f, regulariser=g), 1e-10)
+        assert reference.certified and reference.value == pytest.approx(optimum, rel=1e-7)
 
 
 def test_the_iterative_prox_of_a_sum_is_the_exact_one_of_the_same_function():
