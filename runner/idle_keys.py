@@ -55,6 +55,7 @@ def _idle_solver_keys(job: Job, instance: Instance, folder: Path) -> dict[str, s
     return {
         f"solver.{key}": remark or f"with its usual value, {_as_typed(usual)}, every iterate and count is the same"
         for key, usual in job.unset.items()
+        if usual != "auto"  # to name what would have been chosen anyway is no mistake
         if len(stored) > 1 and _runs_alike(_with_solver_key(job, key, usual), instance, stored)
     }
 

@@ -4,7 +4,8 @@ experiment:
   about: "Step rules of self-concordant Newton"
   lesson: >-
     The damped and analytic steps never evaluate F, so they are absent on the right. They pay with three or four more
-    iterations. Full steps near the optimum save the analytic rule one.
+    iterations. Full steps near the optimum save the analytic rule one. Here backtracking and the enhanced rule take the
+    same steps.
   sweeps:
     - >-
       problem=graphical_lasso problem.data=lymph solver=sc_newton

@@ -37,12 +37,12 @@ class Steps:
             return
         if not norm(primal) > _ROUNDING * size:  # x is waiting for a multiplier to grow, which shorter steps hasten
             self.imbalance = min(self.imbalance * _GREATEST_CHANGE, _GREATEST_IMBALANCE)
-            self._set(self.values * np.where(dual > _HARDLY * norm(dual), 1 / _GREATEST_CHANGE, 1.0))
+            self._set(np.array(self.values) * np.where(dual > _HARDLY * norm(dual), 1 / _GREATEST_CHANGE, 1.0))
             return
         # A term that has hardly moved says little of its own balance, and so follows the whole.
         ratios = (primal + _HARDLY * norm(primal)) / (dual + _HARDLY * norm(dual))
         self.common *= float(_halfway(norm(primal) / norm(dual)))
-        self._set(self.values * _halfway(ratios))
+        self._set(np.array(self.values) * _halfway(ratios))
 
     def _set(self, steps: Array) -> None:
         usual = self.common * self.shares
