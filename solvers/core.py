@@ -8,6 +8,7 @@ from optrun.problems.capabilities import is_convex, is_packaged
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.problems.sums.composite import NO_PROX
+from optrun.problems.sums.form import has_prox
 
 
 @dataclass(slots=True, eq=False)
@@ -93,7 +94,10 @@ def unmet_need(solver: Solver, problem: Problem) -> str | None:
     """The first thing that the solver needs and the problem lacks."""
     if not is_convex(problem.loss) and is_packaged(type(solver)) and getattr(solver, "needs_convexity", True):
         return "a convex problem"
-    if is_packaged(type(solver)) and not getattr(solver, "splits_sums", False) and problem.form().constraints:
-        return NO_PROX
+    if is_packaged(type(solver)) and not getattr(solver, "splits_sums", False):
+        if problem.form().constraints:
+            return NO_PROX
+        if not has_prox(problem.regulariser):
+            return "a prox of the regulariser, and one of its terms has only a gradient. Move that term to the loss"
     needs = solver.needs() if hasattr(solver, "needs") else ()
     return next((need.words for need in needs if not need.holds(problem)), None)

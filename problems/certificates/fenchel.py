@@ -12,7 +12,7 @@ from optrun.problems.certificates.trusted import trusted, trusted_value
 from optrun.problems.core import EPSILON, Array
 from optrun.problems.maps.linear import IDENTITY, length_above
 from optrun.problems.pieces import Piece
-from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of
+from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
 from optrun.problems.sums.form import Form, is_known_by_tangents
 
@@ -21,10 +21,6 @@ _NEGLIGIBLE = 2.0**-70  # of the greatest slope
 _SMALL = 10**5  # entries of a map whose products may all be taken to the last bit
 _FAR_AWAY = 1e30
 _OR_SAMPLES = "or derive it from SampleLoss and give it conjugates(y, b)"
-
-
-def name_of(function: Any) -> str:
-    return getattr(function, "name", type(function).__name__)
 
 
 @dataclass(frozen=True, eq=False)

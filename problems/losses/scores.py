@@ -20,7 +20,7 @@ class Scores:
     f: Any
 
     @property
-    def name(self) -> str:
+    def wraps(self) -> str:
         return type(self.f).__name__
 
     @property
@@ -85,7 +85,7 @@ class Scores:
             np.broadcast_to(side, shape).ravel() if np.ndim(side) else side for side in f.slope_range(f.b)
         )
         if np.max(least) > 0 or np.min(greatest) < 0:
-            raise Unprovable(f"the slope_range of {self.name} must hold 0, as it does if φ is bounded below")
+            raise Unprovable(f"the slope_range of {self.wraps} must hold 0, as it does if φ is bounded below")
 
         def value(y: Numbers) -> float:
             slopes: Any = np.minimum(np.maximum(y if n == 1 else y * n, least), greatest).reshape(*shape)

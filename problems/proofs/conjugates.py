@@ -100,7 +100,12 @@ def dual_of(g: Any, shape: tuple[int, ...]) -> Dual:
         return Dual(_on_trust(g.conjugate, shape), _on_trust(gauge, shape), trusts=(type(g).__name__,))
     if offers(g, "is_norm"):
         return Dual(gauge=_on_trust(partial(dual_norm, g), shape), trusts=(type(g).__name__,))
-    raise Unprovable(f"give {type(g).__name__} `is_norm = True` if it is a norm, or else a method conjugate(u)")
+    raise Unprovable(f"give {name_of(g)} `is_norm = True` if it is a norm, or else a method conjugate(u)")
+
+
+def name_of(function: Any) -> str:
+    """A function that only wraps a user's term goes by the name of that."""
+    return getattr(function, "wraps", type(function).__name__)
 
 
 def length_of(shape: tuple[int, ...], g: object) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from optrun.problems.capabilities import CoordinateForm, constraint_of, is_smooth, is_zero, offers
 from optrun.problems.core import Array, InputError, Shape
 from optrun.problems.maps.linear import IDENTITY
-from optrun.problems.pieces import Piece, pieces_of
+from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.proofs.conjugates import has_conjugate
 from optrun.problems.proofs.intervals import enclose
 from optrun.problems.regularisers.separable import Separable, Zero
@@ -67,6 +67,8 @@ def form_of(terms: Sequence[Any], shape: Shape) -> Form:
         return constraint_of(function) is not None, not has_gradient(function)
 
     places = [i for i, each in enumerate(plain) if has_prox(each) and not is_known_by_tangents(each)]
+    if not places and plain and has_prox(plain[-1]) and not is_zero(terms[-1]) and is_plain(terms[-1], shape):
+        places = [len(plain) - 1]  # a regulariser that has a gradient too is still used through its prox
     anchor = plain.pop(max(places, key=lambda i: demands(plain[i]))) if places else Zero()
     return Form(shape, anchor, (*behind_maps, *(Piece(function, IDENTITY, shape) for function in plain)))
 

@@ -10,7 +10,7 @@ from optrun.problems.capabilities import Constraint, constraint_of, is_finite_ev
 from optrun.problems.core import Array, Shape, norm
 from optrun.problems.maps.linear import IDENTITY, Multiple, Selection, length_above
 from optrun.problems.pieces import Piece
-from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of, has_conjugate, scaled_box
+from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of, has_conjugate, name_of, scaled_box
 from optrun.problems.proofs.intervals import Interval, around, upper
 from optrun.problems.proofs.verified import gamma
 from optrun.problems.sums.form import has_method
@@ -39,8 +39,8 @@ class Moved:
     """A bound on the norm of the rounding error in y."""
 
     @property
-    def name(self) -> str:
-        return getattr(self.h, "name", type(self.h).__name__)
+    def wraps(self) -> str:
+        return name_of(self.h)
 
     def lacks(self, claim: str) -> bool:
         if claim == "dual_form":
@@ -94,10 +94,10 @@ class Moved:
 
         if not isinstance(self.Q, Multiple):
             if dual.flat_directions(y.size).shape[1] or dual.ray_directions(y.size).shape[1]:
-                raise Unprovable(f"behind a transform, {self.name} must rise in every direction")
+                raise Unprovable(f"behind a transform, {self.wraps} must rise in every direction")
             return Dual(value, lambda u: dual.excess(self._pulled_back(u, shape)), trusts=dual.trusts)
         if dual.level and self.Q.factor != 1:
-            raise Unprovable(f"{self.name} has no certificate behind a number. Give that as a matrix")
+            raise Unprovable(f"{self.wraps} has no certificate behind a number. Give that as a matrix")
         return replace(
             dual,
             value=value,

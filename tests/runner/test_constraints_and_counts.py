@@ -84,6 +84,21 @@ def test_a_kink_or_a_constraint_may_be_in_the_loss(name):
         assert result.trace.objective.iloc[-1] == pytest.approx(reference_of(twin).value, rel=2e-6)
 
 
+def test_a_regulariser_with_a_gradient_is_used_through_its_prox_if_it_has_one():
+    class Smooth(problems.ElasticNet):
+        def value(self, x):
+            return float(x @ x) / 2
+
+        def gradient(self, x):
+            return x
+
+    plain = problems.lasso(n=20, p=5)
+    assert not Problem(plain.loss, Precomposed(Smooth(0.0, 1.0), 2.0), plain.x0).split().L.size
+    without = Problem(plain.loss, Sum(L1(1.0), problems.LogSumExp()), plain.x0)
+    assert "has only a gradient" in unmet_need(solver_of("fista"), without)
+    assert solve(solver_of("auto"), without, tol=1e-8).status == "converged"
+
+
 def fused_lasso():
     rng = np.random.default_rng(0)
     g = Sum(L1(0.1), Precomposed(L1(0.5), np.diff(np.eye(10), axis=0)))
