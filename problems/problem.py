@@ -68,13 +68,13 @@ class Problem:
         """Those left unset; and those derived for the terms of another problem, as after ``dataclasses.replace``."""
         given = {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound}
         is_derived = any(bound is _AUTOMATIC or isinstance(bound, Certificate) for bound in given.values())
-        wanted = [name for name, bound in given.items() if isinstance(bound, Certificate) or not callable(bound)]
         if not is_derived:
             return {}
         try:
-            derived = certificates(self.loss, self.regulariser, np.shape(self.x0)) if wanted else (None, None)
+            derived = certificates(self.loss, self.regulariser, np.shape(self.x0))
         except Unprovable:
             derived = None, None
+        wanted = [name for name, bound in given.items() if isinstance(bound, Certificate) or not callable(bound)]
         return {name: bound for name, bound in zip(given, derived, strict=True) if name in wanted}
 
 

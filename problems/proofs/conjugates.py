@@ -135,7 +135,7 @@ def coordinatewise_dual(form: CoordinateForm) -> Dual:
     return Dual(value, low=low, high=high)
 
 
-def end_to_end(duals: Sequence[Dual], sizes: Sequence[int]) -> Dual:
+def dual_of_parts(duals: Sequence[Dual], sizes: Sequence[int]) -> Dual:
     """Of a sum of terms, each of its own consecutive entries of x."""
     if any(dual.level for dual in duals):
         raise Unprovable("a soft maximum of only some entries of x has no certificate")

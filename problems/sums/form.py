@@ -67,8 +67,10 @@ def form_of(terms: Sequence[Any], shape: Shape) -> Form:
         return constraint_of(function) is not None, not has_gradient(function)
 
     places = [i for i, each in enumerate(plain) if has_prox(each) and not is_known_by_tangents(each)]
-    if not places and plain and has_prox(plain[-1]) and not is_zero(terms[-1]) and is_plain(terms[-1], shape):
-        places = [len(plain) - 1]  # a regulariser that has a gradient too is still used through its prox
+    if plain and not places:
+        is_the_regulariser = not is_zero(terms[-1]) and is_plain(terms[-1], shape)
+        if is_the_regulariser and has_prox(plain[-1]):
+            places = [len(plain) - 1]  # it has a gradient too, and is still used through its prox
     anchor = plain.pop(max(places, key=lambda i: demands(plain[i]))) if places else Zero()
     return Form(shape, anchor, (*behind_maps, *(Piece(function, IDENTITY, shape) for function in plain)))
 

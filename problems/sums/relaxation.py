@@ -36,9 +36,8 @@ class Relaxation:
         value, distances = self._measured(x)
         length = norm(x if self.optimum is None else self.optimum)
         pairs = zip(self.pieces, distances, strict=True)
-        return Relaxed(
-            value, float(np.max([distance and distance / _size(piece, length) for piece, distance in pairs]))
-        )
+        shares = [distance / _size(piece, length) for piece, distance in pairs if distance != 0]
+        return Relaxed(value, float(np.max(shares, initial=0.0)))
 
     def estimate_from_above(self, x: Array, dual: Array | None) -> float:
         """F* ≤ F(x) + Σ ‖yᵢ*‖·distanceᵢ, where a dual point near y* has to stand in for it."""
@@ -51,7 +50,8 @@ class Relaxation:
         for piece in self.form.constraints:
             if offers(piece.function, "coordinate_form"):
                 image = piece.map.apply(x)
-                sides = np.abs(nearest := piece.function.project(image))
+                nearest = piece.function.project(image)
+                sides = np.abs(nearest)
                 is_telling = sides > _ROUNDED_ZERO * sides.max()
                 if (np.abs(image - nearest) > _NEAR * sides)[is_telling].any():
                     return False
@@ -61,17 +61,19 @@ class Relaxation:
         value, distances = 0.0, []
         for piece, is_limited in zip(self.pieces, self.is_constraint, strict=True):
             image = piece.map.apply(x)
-            inside = _nearest(piece.function, image) if is_limited else image
+            inside = nearest_inside(piece.function, image) if is_limited else image
             value += float(piece.function.value(inside))
             distances.append(norm(image - inside) if is_limited else 0.0)
         return value, distances
 
 
-def _nearest(function: Any, v: Array) -> Array:
+def nearest_inside(function: Any, v: Array) -> Array:
+    """The point of the function's domain that is nearest to v."""
     return function.project(v) if constraint_of(function) else function.prox(v, _NO_STEP)
 
 
 def _size(piece: Piece, length_of_x: float) -> float:
+    """The size of the set's data, unless it has none or is loose; and else that of Lx."""
     reach = piece.map.norm() * length_of_x
     extent = piece.function.extent(piece.shape) if offers(piece.function, "extent") else 0.0
     return min(extent, _LOOSE * reach) or extent or reach or 1.0

@@ -13,7 +13,7 @@ from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.proofs.conjugates import (
     Dual,
     dual_of,
-    end_to_end,
+    dual_of_parts,
     has_conjugate,
     scaled_box,
 )
@@ -65,7 +65,7 @@ class SeparableSum(Term):
 
     def dual_form(self, shape: Shape) -> Dual:
         parts = self._cut(np.empty(shape))
-        return end_to_end([dual_of(part, own.shape) for part, own in parts], [own.size for _, own in parts])
+        return dual_of_parts([dual_of(part, own.shape) for part, own in parts], [own.size for _, own in parts])
 
 
 @dataclass(frozen=True, eq=False)

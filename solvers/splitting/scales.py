@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from optrun.problems.capabilities import constraint_of, offers
+from optrun.problems.capabilities import offers
 from optrun.problems.core import norm
 from optrun.problems.pieces import Piece
 from optrun.problems.problem import Problem
 from optrun.problems.sums.form import Form
-
-_TINY_STEP = 1e-6  # of the distance to x*
+from optrun.problems.sums.relaxation import nearest_inside
 
 
 def natural_step(problem: Problem, form: Form) -> float:
@@ -32,9 +31,8 @@ def natural_step(problem: Problem, form: Form) -> float:
 
 
 def _distance_to_its_set(piece: Piece, problem: Problem) -> float:
-    image, h = piece.map.apply(problem.x0), piece.function
-    nearest = h.project(image) if constraint_of(h) else h.prox(image, _TINY_STEP)
-    return norm(image - nearest) / (piece.map.norm() or 1.0)
+    image = piece.map.apply(problem.x0)
+    return norm(image - nearest_inside(piece.function, image)) / (piece.map.norm() or 1.0)
 
 
 def _slope_at(distance: float, form: Form) -> float:
