@@ -25,6 +25,7 @@ class Iterate:
         budget: For a solver that starts afresh for each iterate, the iterations that this run was allowed. A budget of
             0 marks the end of set-up, and is not recorded.
         extras: More columns for the trace, by name.
+        method: The name of the method that made this iterate, for a solver that switches between several.
 
     Example:
         >>> iterate = solvers.Iterate(np.zeros(3), step_size=0.1, extras={"momentum": 0.9})
@@ -38,6 +39,7 @@ class Iterate:
     slope: float | None = None
     budget: int | None = None
     extras: dict[str, float] | None = None
+    method: str | None = None
 
 
 @runtime_checkable
