@@ -1,6 +1,5 @@
-"""What all else is built from: arrays, the two kinds of term, the meter, and the error for bad input."""
+"""What all else is built from: arrays, the two kinds of term, and the error for bad input."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
@@ -69,30 +68,6 @@ class Regulariser(Protocol):
 
     def prox(self, v: Array, t: float) -> Array:
         """The minimiser of g(z) + ‖z − v‖²/(2t)."""
-
-
-class Meter:
-    """Receives the cost of work that bypasses the oracles, such as a compiled sweep over coordinates.
-
-    This one discards it. The runner's meter adds it to the counts and ends a run whose time is up, so a
-    long inner loop should charge as it goes.
-    """
-
-    def charge(
-        self,
-        *,
-        func: float = 0,
-        grad: float = 0,
-        hess: float = 0,
-        prox: float = 0,
-        inner: float = 0,
-        product: float | None = None,
-    ) -> None:
-        """Each keyword adds to its count. Unless `product` is given, a gradient stands for its usual products."""
-
-    def seconds_left(self) -> float:
-        """For handing a time limit to a library that cannot be stopped from outside."""
-        return math.inf
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Meter
+from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem
 from optrun.problems.support.memo import arrays_in, read_only
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from optrun.problems.capabilities import HasHessian, offers
 from optrun.problems.certificates.choice import Certificate, certificates
-from optrun.problems.core import Array, Features, InputError, Loss, Meter, Regulariser, Source
+from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Source
 from optrun.problems.maps.hessians import as_dense
+from optrun.problems.meter import Meter
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import Form, form_of
 from optrun.problems.sums.relaxation import Relaxation

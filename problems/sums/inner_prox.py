@@ -1,6 +1,7 @@
 """The prox of a sum whose terms do not merge, by iterating on its dual."""
 
-from optrun.problems.core import EPSILON, Array, Meter, dot, norm
+from optrun.problems.core import EPSILON, Array, dot, norm
+from optrun.problems.meter import Meter
 from optrun.problems.sums.form import Form
 from optrun.problems.sums.split import split_of
 

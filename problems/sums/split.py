@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optrun.problems.capabilities import is_finite_everywhere, offers
-from optrun.problems.core import EPSILON, Array, Meter
+from optrun.problems.core import EPSILON, Array
 from optrun.problems.maps.linear import LinearMap
+from optrun.problems.meter import Meter
 from optrun.problems.sums.form import Form, end_to_end
 
 

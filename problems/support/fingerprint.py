@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Meter
+from optrun.problems.meter import Meter
 from optrun.problems.support import hidden_state as hidden
 from optrun.problems.support.memo import arrays_in, kept_data, reused
 

@@ -8,8 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from optrun.problems.core import InputError, Meter
+from optrun.problems.core import InputError
 from optrun.problems.isolation import isolated
+from optrun.problems.meter import Meter
 from optrun.problems.pieces import pieces_of
 from optrun.problems.problem import Problem
 from optrun.problems.support.memo import arrays_in

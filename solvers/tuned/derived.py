@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.capabilities import is_packaged
-from optrun.problems.core import Array, Meter
+from optrun.problems.core import Array
 from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem, is_finite_sum
 from optrun.solvers.core import Iterate
 from optrun.solvers.structures import has_free_intercept
