@@ -16,7 +16,6 @@ from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
 from optrun.runner.config.solver_files import settings_restored
 from optrun.runner.console import Console
-from optrun.runner.idle_keys import idle_keys
 from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.deadline import OutOfTime, deadline
@@ -31,6 +30,7 @@ from optrun.runner.starts import WarmStart, store_start, suited
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.coefficients import write_coefficients
 from optrun.runner.storage.runs import Run, load_run
+from optrun.runner.unused_keys import find_unused_keys
 from optrun.solvers.core import unmet_need
 
 # This is what run.json says until the run ends, and so what it says after kill -9.
@@ -87,7 +87,7 @@ def execute(
                     info["fault"] = cause
                 if outcome.status not in ("failed", "interrupted"):
                     save(outcome)
-                    info["idle_keys"] = idle_keys(job, started, folder)
+                    info["idle_keys"] = find_unused_keys(job, started, folder)
         except KeyboardInterrupt:
             outcome = Outcome("interrupted", "stopped by a signal")
         except files.StorageError:

@@ -5,8 +5,8 @@ import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.parameters import AtLeastOne, BelowOne, Correlation, Count, Fraction
+from optrun.problems.support.unused_keys import Keys
 
 Name = str | int  # of a column, or its position
 _BARE = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][\w.]*|[1-9]\d*|0", re.ASCII)

@@ -16,7 +16,7 @@ from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.linalg import by_columns
 from optrun.problems.support.checking import with_keys
 
-Shifts = Literal["absorbed", "absorbed if centred", "refused", "asked for"]
+Centring = Literal["free intercept", "if target is centred", "never", "always"]
 """What a shift of the features does to the model. An intercept absorbs it, and so does least squares with a centred
 target. Otherwise it would fit another model, unless it is what the caller asked for."""
 
@@ -64,16 +64,16 @@ def read_samples(path: Any, *, labels: bool | None = None, **keys: Any) -> Sampl
         >>> problems.read_samples("diabetes").A.shape
         (442, 10)
     """
-    shifts = "refused" if keys.get("intercept") is False else "asked for"
-    return _read_samples(data=path, labels=labels, shifts=shifts, **keys)
+    centring = "never" if keys.get("intercept") is False else "always"
+    return _read_samples(data=path, labels=labels, centring=centring, **keys)
 
 
 @with_keys()
-def _read_samples(keys: SampleKeys, *, labels: bool | None, shifts: Shifts) -> Samples:
-    return prepared(load(keys, labels), keys, shifts)
+def _read_samples(keys: SampleKeys, *, labels: bool | None, centring: Centring) -> Samples:
+    return prepare_samples(load_samples(keys, labels), keys, centring)
 
 
-def load(keys: SampleKeys, labels: bool | Literal["classes"] | None) -> Samples:
+def load_samples(keys: SampleKeys, labels: bool | Literal["classes"] | None) -> Samples:
     """With "classes", b has a column for each class of the target, and a 1 in each row."""
     if keys.correlation or keys.condition:
         raise InputError("problem.correlation and problem.condition shape generated data, and problem.data is given.")
@@ -151,11 +151,13 @@ def _target_positions(table: Table, keys: SampleKeys, notes: list[str]) -> list[
     return positions
 
 
-def prepared(samples: Samples, keys: SampleKeys, shifts: Shifts) -> Samples:
+def prepare_samples(samples: Samples, keys: SampleKeys, centring: Centring) -> Samples:
     """With the test rows held out, and standardised by the training rows alone."""
     notes: list[str] = []
-    may_centre = shifts in ("absorbed", "asked for") or (shifts == "absorbed if centred" and _is_centred(samples.b))
-    if shifts == "absorbed" and samples.source and not keys.standardise:
+    may_centre = centring in ("free intercept", "always") or (
+        centring == "if target is centred" and _is_centred(samples.b)
+    )
+    if centring == "free intercept" and samples.source and not keys.standardise:
         samples = _from_near_origins(samples, notes)
     if keys.test_fraction:
         samples = _split(samples, keys, notes)

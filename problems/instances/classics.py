@@ -7,7 +7,7 @@ import numpy as np
 from optrun.problems.core import Array, Features, InputError, Matrix, Source
 from optrun.problems.data.features import features
 from optrun.problems.data.keys import SampleKeys, TableKeys
-from optrun.problems.data.samples import load, prepared
+from optrun.problems.data.samples import load_samples, prepare_samples
 from optrun.problems.data.selection import chosen_positions
 from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.instances.existence import require_zero_in_hull
@@ -58,7 +58,7 @@ def log_sum_exp(keys: OffsetKeys, *, smoothing: Positive = 0.25) -> Problem:
     f = LogSumExp(smoothing)
     if keys.data is not None:
         given = SampleKeys(**{name: getattr(keys, name) for name in vars(keys) if name not in ("n", "p", "seed")})
-        samples = prepared(load(given, False), given, "asked for")
+        samples = prepare_samples(load_samples(given, False), given, "always")
         require_zero_in_hull(samples.A)
         start = np.zeros(samples.A.shape[1])
         return Problem(

@@ -11,9 +11,9 @@ from optrun.problems.core import Array, Features, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.samples import Samples
 from optrun.problems.linalg import by_columns
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.limits import VECTORS, require_memory
 from optrun.problems.support.parameters import NonNegative
+from optrun.problems.support.unused_keys import Keys
 
 _MARGIN_SPREAD = 3.0  # the classes overlap, and yet can be learnt
 _MEAN_COUNT = 20.0

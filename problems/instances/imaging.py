@@ -23,9 +23,9 @@ from optrun.problems.maps.differences import Graph
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.limits import VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
+from optrun.problems.support.unused_keys import Keys
 
 Variation = Literal["anisotropic", "isotropic"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.named import locate
-from optrun.problems.data.samples import load, prepared
+from optrun.problems.data.samples import load_samples, prepare_samples
 from optrun.problems.data.sources import read_image_or_signal, source_of
 from optrun.problems.instances import generators
 from optrun.problems.instances.generators import NoiseKeys
@@ -25,9 +25,9 @@ from optrun.problems.regularisers.separable import L1, Zero
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
 from optrun.problems.sums.composite import Precomposed, Sum
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.limits import VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Fraction, NonNegative
+from optrun.problems.support.unused_keys import Keys
 
 _LEVELS = 4
 _CENTRE = 0.06  # in cycles a pixel: frequencies below this are always measured
@@ -173,7 +173,9 @@ def basis_pursuit(keys: SampleKeys) -> Problem:
     if keys.intercept or keys.test_fraction:
         raise InputError("problem=basis_pursuit fits every sample exactly, and has no intercept and no test samples.")
     exact = generators.with_noise(NoiseKeys(noise=0.0))
-    samples = prepared(generators.generate(keys, exact) if keys.data is None else load(keys, False), keys, "refused")
+    samples = prepare_samples(
+        generators.generate(keys, exact) if keys.data is None else load_samples(keys, False), keys, "never"
+    )
     if samples.b.ndim > 1:
         raise InputError("problem=basis_pursuit takes one target.")
     return Problem(

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
-from optrun.problems.data.samples import Samples, Shifts, load, prepared
+from optrun.problems.data.samples import Centring, Samples, load_samples, prepare_samples
 from optrun.problems.instances import generators
 from optrun.problems.instances.existence import require_minimiser
 from optrun.problems.instances.generators import NoiseKeys
@@ -31,9 +31,9 @@ from optrun.problems.losses.square_root import SquareRoot
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.sums.extensions import nonnegative, with_intercept, with_last_row
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.memo import reused
 from optrun.problems.support.parameters import AboveOneCount, Positive, ProperFraction
+from optrun.problems.support.unused_keys import Keys
 
 LossName = Literal[
     "least_squares",
@@ -189,16 +189,16 @@ def simplex(keys: SampleKeys, errors: NoiseKeys, *, loss: Literal["least_squares
 
 def _samples(keys: SampleKeys, response: generators.Response, kind: type[SampleLoss]) -> Samples:
     labels: Any = "classes" if kind.has_classes else kind.classifies
-    make = partial(generators.generate, keys, response) if keys.data is None else partial(load, keys, labels)
-    return reused("samples", lambda: prepared(make(), keys, _shifts(keys, kind)))
+    make = partial(generators.generate, keys, response) if keys.data is None else partial(load_samples, keys, labels)
+    return reused("samples", lambda: prepare_samples(make(), keys, _centring(keys, kind)))
 
 
-def _shifts(keys: SampleKeys, kind: type[SampleLoss]) -> Shifts:
+def _centring(keys: SampleKeys, kind: type[SampleLoss]) -> Centring:
     if kind.needs_positive_scores:
-        return "refused"
+        return "never"
     if keys.intercept:
-        return "absorbed"
-    return "absorbed if centred" if kind in (losses.LeastSquares, SquareRoot) else "refused"
+        return "free intercept"
+    return "if target is centred" if kind in (losses.LeastSquares, SquareRoot) else "never"
 
 
 def _model(

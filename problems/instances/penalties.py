@@ -19,8 +19,8 @@ from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
 from optrun.problems.regularisers.total_variation import ChainVariation
 from optrun.problems.sums.composite import Sum
-from optrun.problems.support.heeding import keys_read
 from optrun.problems.support.parameters import AboveOne, Count, NonNegative, Positive, Share
+from optrun.problems.support.unused_keys import keys_read
 
 RegulariserName = Literal[
     "none", "l1", "weighted_l1", "squared_l2", "elastic_net", "group_l1", "sorted_l1", "power", "huber",

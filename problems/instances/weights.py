@@ -9,8 +9,8 @@ from optrun.problems.capabilities import is_finite_everywhere
 from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.losses.kinked import Kinked
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.support.heeding import Keys
 from optrun.problems.support.parameters import NonNegative
+from optrun.problems.support.unused_keys import Keys
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,8 +17,8 @@ import numpy as np
 
 from optrun.problems.core import InputError
 from optrun.problems.support.describing import described
-from optrun.problems.support.heeding import keys_read
 from optrun.problems.support.parameters import Range
+from optrun.problems.support.unused_keys import keys_read
 
 Result = TypeVar("Result")
 

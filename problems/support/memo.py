@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import Array
-from optrun.problems.support.heeding import keys_read, note_as_read
+from optrun.problems.support.unused_keys import keys_read, note_as_read
 
 Result = TypeVar("Result")
 

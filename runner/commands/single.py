@@ -11,7 +11,6 @@ from optrun.runner.execution import execute, metrics_of
 from optrun.runner.figures.axes import SCALES
 from optrun.runner.figures.forking import draw_all
 from optrun.runner.figures.milestones import error_column
-from optrun.runner.idle_keys import idle_key_warnings
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.judging import NO_GAIN
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepared
@@ -22,6 +21,7 @@ from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.sweeps import make_room
 from optrun.runner.storage.trace import COUNTS, RESERVED
+from optrun.runner.unused_keys import unused_key_warnings
 from optrun.solvers.core import unmet_need
 
 STATUS_STYLES = {"converged": "green", "diverged": "bold red", "failed": "bold red", "skipped": "dim"}
@@ -46,7 +46,7 @@ def run_single(plan: Plan, console: Console) -> Run:
         while needs_timing(run, job.settings.repeats):
             run = time_again(job, plan.folder, instances)
         show_summary(run, console)
-        for warning in idle_key_warnings([run]):
+        for warning in unused_key_warnings([run]):
             console.warn(warning)
         if run.status != "interrupted":
             draw_all(drawings_of_run(run, job.settings.plot, console))

@@ -18,7 +18,6 @@ from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
 from optrun.runner.execution import copy_result, metrics_of
-from optrun.runner.idle_keys import idle_key_warnings
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
 from optrun.runner.repeats import needs_timing
@@ -26,6 +25,7 @@ from optrun.runner.report.publishing import drawings_of_run, publish_comparison
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import make_room, read_sweep, write_sweep
+from optrun.runner.unused_keys import unused_key_warnings
 
 
 def run_sweep(plan: Plan, console: Console) -> list[Run]:
@@ -141,7 +141,7 @@ def _finish(
     publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
     for run in runs:
         warn_about(run, console)
-    for warning in idle_key_warnings(runs):
+    for warning in unused_key_warnings(runs):
         console.warn(warning)
     _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
     if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
