@@ -1,12 +1,17 @@
-"""Write docs/reference/ from the docstrings and the configs: python docs/reference.py"""
+"""Write the pages in docs/reference/ from the docstrings and the packaged configs: python docs/reference.py
+
+Each function whose name ends in `_page` returns the Markdown paragraphs of one page. Empty paragraphs are dropped.
+"""
 
 import inspect
 import re
 from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from types import ModuleType
 
 from optrun import problems, runner, solvers
-from optrun.problems.support.describing import described, parameters_of
+from optrun.problems.support.docstrings import docstring_of, parameters_of
 from optrun.runner.checks.findings import CheckResult
 from optrun.runner.commands.listing import description_of
 from optrun.runner.comparison import Comparison
@@ -14,8 +19,11 @@ from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.keys import SECTIONS, as_typed, keys_of_section
 
 FOLDER = Path(__file__).with_name("reference")
-SHARED_BY = 4  # a key with one meaning in so many problems is described once, at the top of their page
+# A parameter that has one description in at least this many problems is described once, at the top of their page.
+MIN_PROBLEMS_SHARING = 4
+# Public functions return these classes, which are in no `__all__`.
 RESULTS = {"Comparison": Comparison, "CheckResult": CheckResult}
+# The methods and properties that get a subsection, by the name of their class.
 METHODS = {
     "Problem": ["objective", "dense_hessian", "split"],
     "SampleLoss": ["n_samples", "sample_gradient"],
@@ -24,164 +32,207 @@ METHODS = {
 }
 IMPORTS = "The examples assume `import numpy as np` and `from optrun import problems, runner, solvers`."
 
-
-def markdown(text):
-    """Outside code, what follows an underscore is a subscript, and a star is a star."""
-
-    def prose(part):
-        part = re.sub(r"_\{(.*?)\}|_(\w+|\*)", lambda match: f"<sub>{match[1] or match[2]}</sub>", part)
-        return part.replace("*", r"\*")
-
-    return "".join(part if part.startswith("`") else prose(part) for part in re.split(r"(`+[^`]+`+)", text))
+_CODE_SPAN = re.compile(r"(`+[^`]+`+)")
+_SUBSCRIPT = re.compile(r"_\{(.*?)\}|_(\w+|\*)")
 
 
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *([markdown(cell).replace("|", r"\|") for cell in row] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if rows else ""
+def markdown(text: str) -> str:
+    """Convert docstring text to Markdown. Outside backticks, x_k and x_{k+1} get subscripts and * is escaped."""
+    converted = []
+    for part in _CODE_SPAN.split(text):
+        if not part.startswith("`"):
+            part = _SUBSCRIPT.sub(lambda match: f"<sub>{match[1] or match[2]}</sub>", part).replace("*", r"\*")
+        converted.append(part)
+    return "".join(converted)
 
 
-def default_of(parameter):
-    value = parameter.default
-    is_plain = isinstance(value, str | int | float | None)
-    return f"`{value!r}`" if is_plain else ""
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return a Markdown table, or the empty string if there are no rows."""
+    if not rows:
+        return ""
+    body = [[markdown(cell).replace("|", r"\|") for cell in row] for row in rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in [header, ["---"] * len(header), *body])
 
 
-def parameters(thing, left_out=()):
-    known = parameters_of(thing)
-    meanings = {name: meaning for name, meaning in described(thing).meanings.items() if name not in left_out}
-    rows = [[f"`{name}`", default_of(known[name]), meaning] for name, meaning in meanings.items()]
-    return table(["parameter", "default", "meaning"], rows)
+def default_cell(parameter: inspect.Parameter) -> str:
+    """Return the default value as code, if it is a string, a number or None, and otherwise the empty string."""
+    return f"`{parameter.default!r}`" if isinstance(parameter.default, str | int | float | None) else ""
 
 
-def entry(name, thing, *more, left_out=()):
-    words = described(thing)
-    parts = [f"## `{name}`", markdown(words.text), parameters(thing, left_out), *more]
-    for method in METHODS.get(name, ()):
-        member = inspect.getattr_static(thing, method)
-        arguments = ", ".join(list(parameters_of(member))[1:])
-        heading = f"{name}.{method}({arguments})" if inspect.isfunction(member) else f"{name}.{method}"
-        parts += [f"### `{heading}`", markdown(described(member).text), parameters(member)]
-    return [*parts, f"```pycon\n{words.example}\n```"]
+def description(documented: object, omitted_parameters: Collection[str] = ()) -> list[str]:
+    """Return the Markdown paragraphs for all parts of an object's docstring except its example."""
+    docstring, signature = docstring_of(documented), parameters_of(documented)
+    parameter_rows = [
+        [f"`{name}`", default_cell(signature[name]), meaning]
+        for name, meaning in docstring.parameters.items()
+        if name not in omitted_parameters
+    ]
+    attribute_rows = [[f"`{name}`", meaning] for name, meaning in docstring.attributes.items()]
+    paragraphs = [
+        markdown(docstring.text),
+        table(["parameter", "default", "meaning"], parameter_rows),
+        table(["attribute", "meaning"], attribute_rows),
+    ]
+    if docstring.returns:
+        paragraphs.append(f"**Returns:** {markdown(docstring.returns)}")
+    if docstring.yields:
+        paragraphs.append(f"**Yields:** {markdown(docstring.yields)}")
+    for exception, condition in docstring.raises:
+        paragraphs.append(f"**Raises `{exception}`:** {markdown(condition)}")
+    return paragraphs
 
 
-def public(package):
+def entry(name: str, documented: object, *extra: str, omitted_parameters: Collection[str] = ()) -> list[str]:
+    """Return the section for a public name: its description, the extra paragraphs, its methods and its example."""
+    paragraphs = [f"## `{name}`", *description(documented, omitted_parameters), *extra]
+    for method_name in METHODS.get(name, ()):
+        method = inspect.getattr_static(documented, method_name)
+        heading = f"{name}.{method_name}"
+        if inspect.isfunction(method):
+            _self, *arguments = parameters_of(method)
+            heading += f"({', '.join(arguments)})"
+        paragraphs += [f"### `{heading}`", *description(method)]
+    return [*paragraphs, f"```pycon\n{docstring_of(documented).example}\n```"]
+
+
+def public(package: ModuleType) -> dict[str, object]:
+    """Return the objects in a package's `__all__` by name, in alphabetical order."""
     return {name: getattr(package, name) for name in sorted(package.__all__, key=str.casefold)}
 
 
-def configs_of(composer, group, name):
-    """The packaged configs that are made of this class or function."""
-    nodes = {option: composer.option(group, option) for option in composer.options(group)}
-    return {option: node for option, node in nodes.items() if node["_target_"] == f"optrun.{group}s.{name}"}
+def configs_of(composer: Composer, group: str, name: str) -> dict[str, dict]:
+    """Return the configs in the group "problem" or "solver" whose `_target_` is the given public name."""
+    configs = {option: composer.option(group, option) for option in composer.options(group)}
+    return {option: config for option, config in configs.items() if config["_target_"] == f"optrun.{group}s.{name}"}
 
 
-def changes(node, thing):
-    known = parameters_of(thing)
-    changed = [key for key in node if key in known and node[key] != known[key].default]
-    return ", ".join(f"`{key}={as_typed(node[key])}`" for key in changed)
+def changed_defaults(config: dict, target: object) -> str:
+    """List the keys whose value in a config differs from the default in its target's signature."""
+    signature = parameters_of(target)
+    changed = [key for key in config if key in signature and config[key] != signature[key].default]
+    return ", ".join(f"`{key}={as_typed(config[key])}`" for key in changed)
 
 
-def problems_page(composer):
-    made = {name: thing for name, thing in public(problems).items() if configs_of(composer, "problem", name)}
-    uses = Counter(pair for thing in made.values() for pair in described(thing).meanings.items())
-    shared = {}
-    for (key, meaning), count in uses.most_common():
-        if count >= SHARED_BY:
+def shared_parameters(functions: Collection[object]) -> dict[str, str]:
+    """Return the description of each parameter that many of the functions describe in identical words."""
+    counts = Counter(pair for function in functions for pair in docstring_of(function).parameters.items())
+    shared: dict[str, str] = {}
+    for (key, meaning), count in counts.most_common():
+        if count >= MIN_PROBLEMS_SHARING:
             shared.setdefault(key, meaning)
-    parts = [
+    return shared
+
+
+def problems_page(composer: Composer) -> list[str]:
+    functions = {name: function for name, function in public(problems).items() if configs_of(composer, "problem", name)}
+    shared = shared_parameters(functions.values())
+    paragraphs = [
         "# Packaged problems",
-        "Each is a function in `optrun.problems`, and `problem=NAME` on the command line. Its parameters are the keys "
-        "`problem.KEY`, which `optrun help problem=NAME` explains in the same words. " + IMPORTS,
+        "Each problem is a function in `optrun.problems`, and `problem=NAME` on the command line. The function's "
+        f"parameters are the keys `problem.KEY`, which `optrun help problem=NAME` also explains. {IMPORTS}",
         "## Shared parameters",
         table(["parameter", "meaning"], [[f"`{key}`", meaning] for key, meaning in sorted(shared.items())]),
     ]
-    for name, thing in made.items():
-        common = [key for key, meaning in described(thing).meanings.items() if shared.get(key) == meaning]
-        listed = ", ".join(f"`{key}={parameters_of(thing)[key].default!r}`" for key in common)
-        others = [
-            f"`problem={option}` is this with {changes(node, thing)}."
-            for option, node in configs_of(composer, "problem", name).items()
+    for name, function in functions.items():
+        shared_keys = [key for key, meaning in docstring_of(function).parameters.items() if shared.get(key) == meaning]
+        defaults = ", ".join(f"`{key}={parameters_of(function)[key].default!r}`" for key in shared_keys)
+        variants = [
+            f"`problem={option}` calls this function with {changed_defaults(config, function)}."
+            for option, config in configs_of(composer, "problem", name).items()
             if option != name
         ]
-        parts += entry(
-            name, thing, f"Its [shared parameters](#shared-parameters) are {listed}.", *others, left_out=common
-        )
-    return parts
+        shared_note = f"It also takes the [shared parameters](#shared-parameters) {defaults}."
+        paragraphs += entry(name, function, shared_note, *variants, omitted_parameters=shared_keys)
+    return paragraphs
 
 
-def terms_page(composer):
-    rest = {name: thing for name, thing in public(problems).items() if not configs_of(composer, "problem", name)}
-    first = {name: rest.pop(name) for name in ("Problem", "Loss", "Regulariser", "SampleLoss")}
-    parts = [
+def terms_page(composer: Composer) -> list[str]:
+    parts = {name: part for name, part in public(problems).items() if not configs_of(composer, "problem", name)}
+    listed_first = {name: parts.pop(name) for name in ("Problem", "Loss", "Regulariser", "SampleLoss")}
+    paragraphs = [
         "# Parts of problems",
         f"These names of `optrun.problems` are for building a problem of your own. {IMPORTS}",
     ]
-    return parts + [part for name, thing in (first | rest).items() for part in entry(name, thing)]
+    for name, part in (listed_first | parts).items():
+        paragraphs += entry(name, part)
+    return paragraphs
 
 
-def solvers_page(composer):
-    names = sorted(composer.options("solver"))
-    classes = {option: composer.option("solver", option)["_target_"].rpartition(".")[2] for option in names}
-    rows = [
-        [f"[`{option}`](#{name.lower()})", description_of(composer, "solver", option)]
-        for option, name in classes.items()
-    ]
-    parts = [
+def solvers_page(composer: Composer) -> list[str]:
+    index_rows = []
+    for option in sorted(composer.options("solver")):
+        class_name = composer.option("solver", option)["_target_"].rpartition(".")[2]
+        index_rows.append([f"[`{option}`](#{class_name.lower()})", description_of(composer, "solver", option)])
+    paragraphs = [
         "# Solver classes",
-        "Each `solver=NAME` is a class of `optrun.solvers` with some of its parameters set. They are the keys "
-        "`solver.KEY`, which `optrun help solver=NAME` explains in the same words. " + IMPORTS,
-        table(["`solver=`", "method"], rows),
+        "Each `solver=NAME` is a class of `optrun.solvers` with some of its parameters set. The parameters are the "
+        f"keys `solver.KEY`, which `optrun help solver=NAME` also explains. {IMPORTS}",
+        table(["`solver=`", "method"], index_rows),
     ]
-    for name, thing in public(solvers).items():
-        named = [
-            f"`solver={option}`" + (f" sets {changes(node, thing)}." if changes(node, thing) else " has the defaults.")
-            for option, node in configs_of(composer, "solver", name).items()
-        ]
-        needs = vars(thing).items() if inspect.ismodule(thing) else ()
-        rows = [[f"`{key}`", need.words] for key, need in needs if isinstance(need, solvers.Need)]
-        parts += entry(name, thing, "\n".join(f"- {line}" for line in named), table(["need", "asks for"], rows))
-    return parts
+    for name, documented in public(solvers).items():
+        paragraphs += entry(name, documented, named_solvers(composer, name), needs_table(documented))
+    return paragraphs
 
 
-def runner_page(composer):
-    things = {name: thing for name, thing in (public(runner) | RESULTS).items() if name != "InputError"}
-    parts = [
+def named_solvers(composer: Composer, class_name: str) -> str:
+    """Return a Markdown list of each `solver=NAME` that builds the given class, with the parameters that it sets."""
+    lines = []
+    for option, config in configs_of(composer, "solver", class_name).items():
+        changes = changed_defaults(config, getattr(solvers, class_name))
+        lines.append(f"- `solver={option}` sets {changes}." if changes else f"- `solver={option}` has the defaults.")
+    return "\n".join(lines)
+
+
+def needs_table(documented: object) -> str:
+    """Return a table of the requirements that the module `solvers.needs` defines, and nothing for any other object."""
+    if not inspect.ismodule(documented):
+        return ""
+    rows = [[f"`{name}`", need.words] for name, need in vars(documented).items() if isinstance(need, solvers.Need)]
+    return table(["need", "asks for"], rows)
+
+
+def runner_page(composer: Composer) -> list[str]:
+    paragraphs = [
         "# Running from Python",
-        "These names of `optrun.runner` run experiments and open their results. It also has "
+        "These names of `optrun.runner` run experiments and open their results. The package also exports "
         f"[`InputError`](terms.md#inputerror). {IMPORTS}",
     ]
-    return parts + [part for name, thing in things.items() for part in entry(name, thing)]
+    for name, documented in (public(runner) | RESULTS).items():
+        if name != "InputError":
+            paragraphs += entry(name, documented)
+    return paragraphs
 
 
-def keys_page(composer):
-    parts = [
+def keys_page(composer: Composer) -> list[str]:
+    paragraphs = [
         "# Common keys",
         "These are the keys outside [the problem](problems.md) and [the solver](solvers.md). `optrun help` and "
         "`optrun help plot` print them too.",
     ]
-    for section, kind in SECTIONS.items():
+    for section, settings_class in SECTIONS.items():
+        if section:
+            paragraphs += [f"## `{section}`", markdown(docstring_of(settings_class).text)]
+        else:
+            paragraphs.append("## The top level")
         rows = [[f"`{key.name}`", f"`{key.value}`", key.meaning] for key in keys_of_section(section)]
-        heading = f"## `{section}`" if section else "## The top level"
-        parts += [
-            heading,
-            markdown(described(kind).text) if section else "",
-            table(["key", "default", "meaning"], rows),
-        ]
-    return parts
+        paragraphs.append(table(["key", "default", "meaning"], rows))
+    return paragraphs
 
 
-def pages():
+def pages() -> dict[Path, str]:
+    """Return the text of each reference page, by its path."""
     composer = Composer()
-    makers = {
-        "problems": problems_page,
-        "terms": terms_page,
-        "solvers": solvers_page,
-        "runner": runner_page,
-        "keys": keys_page,
+    paragraphs_by_page = {
+        "problems": problems_page(composer),
+        "terms": terms_page(composer),
+        "solvers": solvers_page(composer),
+        "runner": runner_page(composer),
+        "keys": keys_page(composer),
     }
     notice = "<!-- docs/reference.py writes this page from the source. -->"
     return {
-        FOLDER / f"{name}.md": "\n\n".join(filter(None, [*make(composer), notice])) + "\n"
-        for name, make in makers.items()
+        FOLDER / f"{name}.md": "\n\n".join(filter(None, [*paragraphs, notice])) + "\n"
+        for name, paragraphs in paragraphs_by_page.items()
     }
 
 

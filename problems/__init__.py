@@ -35,7 +35,7 @@ from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, Semi
 from optrun.problems.regularisers.total_variation import ChainVariation, TotalVariation
 from optrun.problems.sums.composite import Precomposed, Sum
 from optrun.problems.sums.rules import Conjugate, Scaled, SeparableSum
-from optrun.problems.support.describing import complete_docstrings as _complete_docstrings
+from optrun.problems.support.docstrings import complete_docstrings as _complete_docstrings
 
 __all__ = [
     "L1",

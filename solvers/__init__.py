@@ -1,6 +1,6 @@
 """Solvers, and the parts from which to make your own. The names listed here are public."""
 
-from optrun.problems.support.describing import complete_docstrings as _complete_docstrings
+from optrun.problems.support.docstrings import complete_docstrings as _complete_docstrings
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress, Solver
 from optrun.solvers.factorisation import Alternating

@@ -14,7 +14,7 @@ import course
 import following
 import reference
 from optrun import problems, runner, solvers
-from optrun.problems.support.describing import described, parameters_of
+from optrun.problems.support.docstrings import docstring_of, parameters_of
 from optrun.runner.config.keys import SECTIONS
 from support import ROOT, command, write
 
@@ -100,7 +100,7 @@ def choices_in(hint):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_help_explains_each_parameter_and_each_of_its_choices(name):
     thing = PUBLIC[name]
-    meanings, page = described(thing).meanings, pydoc.plain(pydoc.render_doc(thing))
+    meanings, page = docstring_of(thing).parameters, pydoc.plain(pydoc.render_doc(thing))
     assert list(meanings) == list(parameters_of(thing))
     assert all(f"{parameter}: " in page for parameter in meanings) and " at 0x" not in page
     hints = {} if name in runner.__all__ else get_type_hints(thing)
@@ -115,7 +115,7 @@ def test_the_example_of_a_public_name_runs_as_it_is_shown(name, monkeypatch):
         monkeypatch.setattr(f"optrun.runner.{module}.draw_all", lambda drawings: None)
     monkeypatch.setattr("optrun.runner.report.publishing.write_html", lambda *_: None)
     names = {"np": np, "problems": problems, "runner": runner, "solvers": solvers}
-    test = doctest.DocTestParser().get_doctest(described(PUBLIC[name]).example, names, name, None, None)
+    test = doctest.DocTestParser().get_doctest(docstring_of(PUBLIC[name]).example, names, name, None, None)
     assert test.examples
     assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False).failed
     if "result" in test.globs:
@@ -124,7 +124,7 @@ def test_the_example_of_a_public_name_runs_as_it_is_shown(name, monkeypatch):
 
 def test_every_common_key_is_explained():
     for kind in SECTIONS.values():
-        assert set(parameters_of(kind)) - set(described(kind).meanings) <= set(SECTIONS)
+        assert set(parameters_of(kind)) - set(docstring_of(kind).parameters) <= set(SECTIONS)
 
 
 @pytest.mark.parametrize(

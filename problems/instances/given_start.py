@@ -22,7 +22,7 @@ from optrun.problems.isolation import isolated
 from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.support.checking import with_keys
-from optrun.problems.support.describing import parsed
+from optrun.problems.support.docstrings import parse_docstring
 
 Start = float | list[Any] | str | None
 
@@ -60,8 +60,8 @@ def problem_with_keys(**defaults: Any) -> Callable[[Callable[..., Problem]], Cal
         extra = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=added[name]) for name in added]
         vars(started)["__signature__"] = inspect.Signature([*(own[name] for name in own if name != "x0"), *extra])
         started.__annotations__ = hints | {"x0": Start} | ({} if has_seed else {"seed": int})
-        own_words = parsed(function.__doc__)
-        started.__doc__ = own_words._replace(meanings=_MEANINGS | own_words.meanings).as_docstring()
+        own_words = parse_docstring(function.__doc__)
+        started.__doc__ = own_words._replace(parameters=_MEANINGS | own_words.parameters).formatted()
         return with_keys(**defaults)(started)
 
     return decorate

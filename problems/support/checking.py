@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from optrun.problems.core import InputError
-from optrun.problems.support.describing import described
+from optrun.problems.support.docstrings import docstring_of
 from optrun.problems.support.parameters import Range
 from optrun.problems.support.unused_keys import keys_read
 
@@ -167,7 +167,7 @@ def with_keys(**defaults: Any) -> Callable[[Callable[..., Result]], Callable[...
             return result
 
         call.__signature__, call.__annotations__ = signature, hints  # type: ignore[attr-defined]
-        call.__doc__ = described(call, *groups).as_docstring()
+        call.__doc__ = docstring_of(call, *groups).formatted()
         return call
 
     return decorate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import nearest
-from optrun.problems.support.describing import described
+from optrun.problems.support.docstrings import docstring_of
 from optrun.runner.commands.listing import description_of
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
@@ -25,7 +25,8 @@ def explain(composer: Composer, words: Sequence[str], console: Console) -> None:
     asked = [key_of(word) for word in words if not _choices_in(composer, word)]
     for group, name in () if asked else choices:
         console.say(f"{group}={name}: {description_of(composer, group, name)}", "bold")
-        console.say(f"\n{described(targets.maker_of(_node(composer, group, name), group)).text}\n")
+        docstring = docstring_of(targets.maker_of(_node(composer, group, name), group))
+        console.say(f"\n{docstring._replace(parameters={}, example='').formatted()}\n")
         _show(keys_of_node(_node(composer, group, name), group), console)
     for key in asked:
         _show(keys_of_section(key) if key in SECTIONS else _keys_called(key, composer, choices), console)

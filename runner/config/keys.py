@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from optrun.problems.support.describing import described, parameters_of
+from optrun.problems.support.docstrings import docstring_of, parameters_of
 from optrun.runner.config import schema, targets
 
 SECTIONS = {
@@ -30,14 +30,14 @@ def as_typed(value: Any) -> str:
 
 def keys_of_section(section: str) -> list[Key]:
     defaults, prefix = dataclasses.asdict(SECTIONS[section]()), f"{section}." if section else ""
-    meanings = described(SECTIONS[section]).meanings
+    meanings = docstring_of(SECTIONS[section]).parameters
     return [Key(prefix + name, as_typed(defaults[name]), meaning) for name, meaning in meanings.items()]
 
 
 def keys_of_node(node: Mapping[str, Any], group: str) -> list[Key]:
     """Of a problem or a solver. One that its YAML file does not list is set with a plus, and is shown with one."""
     target = targets.maker_of(node, group)
-    meanings, keys = described(target).meanings, []
+    meanings, keys = docstring_of(target).parameters, []
     for name, parameter in parameters_of(target).items():
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             value = node.get(name, None if parameter.default is parameter.empty else parameter.default)
