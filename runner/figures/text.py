@@ -1,16 +1,30 @@
 """Numbers and labels as matplotlib is to draw them, and as plain text."""
 
 import functools
+import itertools
 import math
 import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
 
+MAX_NESTING = 8
+"""The greatest depth of braces in a formula. Matplotlib's parser exceeds Python's recursion limit not far beyond it."""
+
+_MAX_POINTS = 1e5  # the size of a formula, such as a huge \hspace, beyond which the font renderer may overflow
+
+# Control characters other than the newline, and the surrogates that stand for undecodable bytes in a file name.
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_UNESCAPED_DOLLAR = re.compile(r"(?<!\\)\$")
+
+
+def _printable(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda match: " " if match[0].isspace() else "\N{REPLACEMENT CHARACTER}", text)
+
 
 def literal(text: str) -> str:
-    """Text that will not be read as mathematics."""
-    return text.replace("$", r"\$")
+    """Return the text with its dollar signs escaped, so that no part of it is read as mathematics."""
+    return _printable(text).replace("$", r"\$")
 
 
 def superscript(exponent: int) -> str:
@@ -33,22 +47,32 @@ _MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 
 @functools.cache
 def is_drawable(text: str) -> bool:
-    """Whether matplotlib can set its mathematics."""
-    if not _MATHS.search(text):
+    """Return whether matplotlib can set every formula in the text. It reads each line by itself."""
+    return all(map(_is_drawable_line, _printable(text).split("\n")))
+
+
+def _is_drawable_line(line: str) -> bool:
+    if len(_UNESCAPED_DOLLAR.findall(line)) < 2:
         return True
+    depths = itertools.accumulate({"{": 1, "}": -1}.get(character, 0) for character in line)
+    if max(depths) > MAX_NESTING:
+        return False
     from matplotlib.mathtext import MathTextParser
 
     try:
-        MathTextParser("path").parse(text.replace("\n", " "))
-    except ValueError:
+        layout = MathTextParser("path").parse(line)
+    except MemoryError:
+        raise
+    except Exception:  # mostly ValueError, but some malformed formulas cause other errors inside the parser
         return False
-    return True
+    return all(abs(length) < _MAX_POINTS for length in (layout.width, layout.height))
 
 
 def as_label(text: str) -> str:
-    """A user's label. Dollar signs that do not make sound mathematics are just dollar signs."""
-    is_paired = len(re.findall(r"(?<!\\)\$", text)) % 2 == 0
-    return text if is_paired and is_drawable(text) else re.sub(r"(?<!\\)\$", r"\\$", text)
+    """Return a user's label ready for matplotlib. If a formula in it is malformed, its dollar signs are escaped."""
+    text = _printable(text)
+    is_paired = all(len(_UNESCAPED_DOLLAR.findall(line)) % 2 == 0 for line in text.split("\n"))
+    return text if is_paired and is_drawable(text) else _UNESCAPED_DOLLAR.sub(r"\\$", text)
 
 
 def convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:

@@ -13,7 +13,7 @@ from optrun.runner.figures.curves import ERRORS, columns_of
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
 from optrun.runner.figures.text import as_plain, number
-from optrun.runner.report.latex import latex, stand_ins
+from optrun.runner.report.latex import fallback_definitions, latex
 from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
 from optrun.runner.storage.coefficients import as_text
 from optrun.runner.storage.files import atomic
@@ -92,7 +92,7 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
             cells = [_cost_cell(each, series, tolerance, cost) for cost in costs]
             cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
             lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
-    lines[1:1] = stand_ins("\n".join(lines[1:]))
+    lines[1:1] = fallback_definitions("\n".join(lines[1:]))
     with atomic(path) as file:
         file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
 

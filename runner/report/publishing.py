@@ -25,7 +25,7 @@ from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
 from optrun.runner.figures.style import save, sized, without_latex
-from optrun.runner.figures.text import as_label, as_plain, number
+from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.report import paper_table
 from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
@@ -155,7 +155,7 @@ def _drawings_against(groups: list[Group], figures: Path, plot: Plot) -> Iterato
         if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
             yield partial(draw, group, replace(plot, y="coefficients", ylim=None), "coefficients")
         images = {
-            f"{key_in_words(plot)} = {number(value_of(run, str(plot.against)))}": run
+            f"{key_in_words(plot)} = {literal(number(value_of(run, str(plot.against))))}": run
             for run in group.series[0].runs
             if run.solution
         }

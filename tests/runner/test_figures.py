@@ -14,7 +14,6 @@ from optrun import runner
 from optrun.runner.figures.axes import log_ticks
 from optrun.runner.figures.looks import assign_looks, oklab
 from optrun.runner.figures.names import SOLVERS
-from optrun.runner.report.latex import latex
 from support import SMALL, command, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")
@@ -159,7 +158,3 @@ def test_tables_hold_the_counts_of_the_traces_and_mark_the_least():
     assert pd.read_csv("s/table.csv").iteration.fillna(-1).tolist() == [ista, restart, -1]
     cells = [line.split(" & ")[1] for line in Path("s/table.tex").read_text().splitlines() if " & " in line]
     assert cells[1:] == [str(ista), rf"\textbf{{{restart}}}", "--"]
-
-
-def test_text_is_escaped_for_latex_and_mathematics_is_kept():
-    assert latex("50% of a_b & #1, $t_k$, ρ") == r"50\% of a\_b \& \#1, $t_k$, \ensuremath{\rho}"

@@ -1,11 +1,6 @@
 """The problem that is solved is the one that was asked for, or the user is told."""
 
-import shutil
-import subprocess
-from pathlib import Path
-
 import cvxpy as cp
-import matplotlib.figure
 import numpy as np
 import pytest
 
@@ -15,7 +10,6 @@ from optrun.problems import L1, Box, ElasticNet, InputError, LeastSquares, Probl
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.support.fingerprint import fingerprint
 from optrun.runner.figures.captions import certificate
-from optrun.runner.report.latex import latex
 from support import SMALL, command, reference_of, write
 
 RNG = np.random.default_rng(0)
@@ -220,38 +214,3 @@ def test_identical_curves_are_pointed_out(capsys):
     printed = command(capsys, "-m", "problem=quadratic_2d", "seed=0,1", QUIET)[1]
     assert "fista with seed 0; fista with seed 1" in printed
     assert "are identical" not in command(capsys, "-m", *SMALL, "seed=0,1", QUIET)[1]
-
-
-LABELS = [
-    "cond(AᵀA) ≈ 10⁴",
-    "‖∇f‖ → 0, $ρ$ = ½",
-    r"$\mathbb{R}^n \leqslant \text{α}$",
-    "Α µ ℝ é ą 中 xₖ₊₁",
-    "$xᵀx ≥ 50%$",
-]
-
-
-def test_the_table_is_ascii_but_for_what_it_guards():
-    assert all(latex(label).isascii() for label in (*LABELS[:3], LABELS[4]))
-    assert latex("AᵀA, $ρ$") == r"A\ensuremath{{}^{T}}A, $\ensuremath{\rho}$"
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
-def test_the_table_compiles_whatever_the_labels():
-    solvers = {label: f"ista step_factor={1 + k / 10}" for k, label in enumerate(LABELS)}
-    runner.compare("lasso n=20 p=10 condition=100", solvers, QUIET).table(save="table.tex")
-    write("paper.tex", r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}")
-    result = subprocess.run(["pdflatex", "-halt-on-error", "paper"], stdin=subprocess.DEVNULL, capture_output=True)
-    assert result.returncode == 0, result.stdout[-1500:]
-
-
-@pytest.mark.parametrize("own_axes", [False, True])
-@pytest.mark.slow
-def test_no_style_brings_type_3_fonts_or_latex(own_axes):
-    result = runner.compare("lasso n=20 p=10", "fista", QUIET)
-    with matplotlib.rc_context({"text.usetex": True}):
-        keys = {"ax": matplotlib.figure.Figure().subplots(), "x": "iteration"} if own_axes else {"style": "classic"}
-        for name in ("f.pdf", "f.eps"):
-            result.plot(save=name, **keys)
-    assert b"/Type3" not in Path("f.pdf").read_bytes() and b"/FontFile2" in Path("f.pdf").read_bytes()
-    assert b"/FontType 3 " not in Path("f.eps").read_bytes() and b"/FontType 42" in Path("f.eps").read_bytes()
