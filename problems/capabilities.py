@@ -54,7 +54,7 @@ def placeholder(method: Any) -> Any:
 
 def _is_redefined(term: Any, source: type, name: str) -> bool:
     inherited, definer = getattr(source, name, None), owner(term, name)
-    if inherited is None or getattr(inherited, "is_placeholder", False):
+    if inherited is None or inherited is getattr(definer, name, None) or getattr(inherited, "is_placeholder", False):
         return False
     return not (is_packaged(definer) or issubclass(source, definer))
 

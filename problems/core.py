@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.integer]
 Shape: TypeAlias = tuple[int, ...]
 Matrix: TypeAlias = Any  # a dense array in column order, or a SciPy CSC array
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, offers
+from optrun.problems.capabilities import HasHessian, is_packaged, offers
 from optrun.problems.certificates.choice import Certificate, certificates
 from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Source
 from optrun.problems.maps.hessians import as_dense
@@ -15,7 +15,7 @@ from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import Form, form_of
 from optrun.problems.sums.relaxation import Relaxation
 from optrun.problems.sums.split import Split, split_of
-from optrun.problems.terms import check_shape
+from optrun.problems.terms import check_shape, real_array
 
 
 class _Automatic:
@@ -33,7 +33,7 @@ class Problem:
     Args:
         loss: The function f, which is a `Loss`.
         regulariser: The function g, which is a `Regulariser`. `Zero()` stands for none.
-        x0: The start, an array of float64 of any shape. F must be finite there.
+        x0: The start, an array of any shape. It is converted to float64. F must be finite there.
         lower_bound: A function from any x to a number that is at most F*, and equal to F* at a minimiser. By default it
             is derived from the terms, and is None where they do not allow that.
         dual_bound: The same from a solver's `Iterate.dual`. A problem with kinks or constraints behind a map needs it,
@@ -72,6 +72,10 @@ class Problem:
     title: str | None = None
 
     def __post_init__(self) -> None:
+        vars(self)["x0"] = _checked_start(self.x0)
+        vars(self)["pictures"] = {
+            name: np.asarray(real_array(picture, f"The picture {name!r}")) for name, picture in self.pictures.items()
+        }
         for term in (self.loss, self.regulariser):
             check_shape(term, np.shape(self.x0))
         vars(self).update(self._derived_bounds())
@@ -111,6 +115,15 @@ class Problem:
             derived = None, None
         wanted = [name for name, bound in given.items() if isinstance(bound, Certificate) or not callable(bound)]
         return {name: bound for name, bound in zip(given, derived, strict=True) if name in wanted}
+
+
+def _checked_start(x0: Array) -> Array:
+    if is_packaged(type(x0)):
+        return x0  # the symbolic vector with which `optrun worst-case` runs a solver
+    start = real_array(x0, "The x0 of Problem")
+    if not isinstance(start, np.ndarray) or start.size == 0:
+        raise InputError("The x0 of Problem must be an array with one entry for each variable, such as np.zeros(10).")
+    return start
 
 
 def bound_from_dual(problem: Problem) -> Callable[[Array], float] | None:

@@ -9,7 +9,7 @@ import scipy.linalg
 
 from optrun.problems.capabilities import OwnBound, constraint_of, is_indicator
 from optrun.problems.core import Array, InputError, Shape
-from optrun.problems.linalg import cholesky, dense
+from optrun.problems.linalg import cholesky
 from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.maps.linear import count_products
 from optrun.problems.proofs.conjugates import Unprovable
@@ -38,7 +38,7 @@ class DesignVolume(Term):
     domain: ClassVar[str] = "Σ xᵢaᵢaᵢᵀ is positive definite, for which enough experiments need a weight"
 
     def check_parameters(self) -> None:
-        vars(self)["A"] = read_only(np.asarray(dense(self.A), dtype=float))
+        vars(self)["A"] = read_only(self.A)
 
     def check_shape(self, shape: Shape) -> None:
         if self.A.ndim != 2 or shape != self.A.shape[:1]:

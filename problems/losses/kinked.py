@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optrun.problems.conic import Ramps
-from optrun.problems.core import Array
+from optrun.problems.core import Array, InputError
 from optrun.problems.losses.linear_models import against_labels
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.proofs.intervals import Numbers
@@ -63,7 +63,11 @@ class Quantile(Kinked):
         1.5
     """
 
-    quantile: float = 0.5
+    quantile: Array | float = 0.5
+
+    def check_parameters(self) -> None:
+        if np.min(self.quantile) < 0 or np.max(self.quantile) > 1:
+            raise InputError("The quantile of Quantile must be between 0 and 1.")
 
     def slope_range(self, b: Array) -> tuple[Any, Any]:
         return -self.quantile, 1 - self.quantile

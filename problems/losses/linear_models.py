@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from optrun.problems.conic import Ramps
-from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.linalg import dense, smallest_eigenvalue, squared_row_norms, squared_spectral_norm
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.maps.linear import count_products
@@ -182,8 +182,12 @@ class HuberLoss(SampleLoss):
         1.25
     """
 
-    width: float = 1.0
+    width: Array | float = 1.0
     greatest_curvature: ClassVar[float] = 1.0
+
+    def check_parameters(self) -> None:
+        if not np.all(np.asarray(self.width) > 0):
+            raise InputError("The width of HuberLoss must be above 0.")
 
     def losses(self, z: Array, b: Array) -> Array:
         slopes = self.slopes(z, b)

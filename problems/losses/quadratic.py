@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optrun.problems.capabilities import Constraint, constraint_of, is_indicator, offers
 from optrun.problems.conic import Conic, Ramps, conic_form_of
@@ -14,7 +15,7 @@ from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.proofs.intervals import Numbers, enclose, upper
 from optrun.problems.regularisers.separable import Zero
-from optrun.problems.terms import Term, require_broadcast
+from optrun.problems.terms import Term, real_array, require_broadcast, require_finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +32,17 @@ class SquaredDistance(Term):
     """
 
     Y: Array
-    mask: Array | float = 1.0
+    mask: NDArray[np.bool_] | Array | float = 1.0
+    fields_that_may_be_nonfinite = ("Y",)
 
     def check_parameters(self) -> None:
+        if getattr(self.mask, "dtype", None) != np.bool_ or not isinstance(self.mask, np.ndarray):
+            vars(self)["mask"] = real_array(self.mask, "The mask of SquaredDistance")
         if not np.isin(self.mask, (0, 1)).all():
             raise InputError("The mask of SquaredDistance may hold only 0 and 1.")
         if np.isnan(self.Y).any() and np.shape(self.mask) == np.shape(self.Y):  # as is usual for what was not observed
             vars(self)["Y"] = np.where(self.mask, self.Y, 0.0)
+        require_finite(self.Y, "The Y of SquaredDistance")
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         require_broadcast(self, shape, "Y", "mask")

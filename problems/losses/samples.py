@@ -16,20 +16,26 @@ from optrun.problems.linalg import squared_row_norms, squared_spectral_norm, tim
 from optrun.problems.losses.scores import Scores
 from optrun.problems.maps.hessians import Gram, MatrixFree
 from optrun.problems.maps.linear import IDENTITY, LinearMap, count_products
-from optrun.problems.maps.matrices import as_map, as_matrix_or_operator, is_matrix
+from optrun.problems.maps.matrices import as_map, is_matrix
 from optrun.problems.pieces import Piece
 from optrun.problems.regularisers.separable import Ridge
 from optrun.problems.support.memo import read_only, remember_last
 from optrun.problems.support.parameters import require_nonnegative
-from optrun.problems.terms import Term, require_broadcast
+from optrun.problems.terms import Term, real_matrix, require_broadcast, require_finite
 
 _BISECTIONS = 110
 _SATURATING_SCORE = 40  # beyond which a logistic loss is flat in float64
 _NEED_ENTRIES = ("prox", "sample_gradient", "sample_lipschitz", "max_lipschitz", "hessian_lipschitz")
+# Some packaged losses replace these methods by formulas for their own φ, which are wrong for a subclass with another φ.
+_SHORTCUTS_FOR_ONE_LOSS = ("value", "slopes_at_zero", "constant_model_loss", "piece_of_samples")
 _CAPABILITIES = (
     ("curvatures", "hessian"),
     *(("greatest_curvature", name) for name in ("lipschitz", "sample_lipschitz", "max_lipschitz")),
 )
+
+
+def _defining_class(loss_class: type, name: str) -> type:
+    return next(base for base in loss_class.__mro__ if name in vars(base))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,7 @@ class SampleLoss(Term):
     b: Array
     mean: bool = field(default=True, kw_only=True)
     ridge_weights: Array | float = field(default=0.0, kw_only=True)
+    fields_that_may_be_nonfinite = ("b",)
     smooth: ClassVar[bool] = True
     classifies: ClassVar[bool] = False
     """Whether b holds labels ±1."""
@@ -81,19 +88,26 @@ class SampleLoss(Term):
         for part, capability in _CAPABILITIES:
             if part in vars(cls) or (hasattr(cls, part) and not hasattr(cls, capability)):
                 setattr(cls, capability, vars(cls).get(capability, getattr(cls, f"_{capability}")))
+        if not is_packaged(_defining_class(cls, "losses")):
+            for name in _SHORTCUTS_FOR_ONE_LOSS:
+                definer = _defining_class(cls, name)
+                if is_packaged(definer) and definer is not SampleLoss:
+                    setattr(cls, name, getattr(SampleLoss, name))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        A, b = as_matrix_or_operator(self.A), np.asarray(self.b, dtype=float)
+        name = type(self).__name__
+        A, b = real_matrix(self.A, f"The A of {name}"), np.asarray(self.b, dtype=float)
+        if is_packaged(owner(self, "losses")):  # a user's φ may give a meaning to NaN or ±∞, as for censored data
+            require_finite(b, f"The b of {name}")
         if b.shape[:1] != A.shape[:1] == (b.size,):  # such as an observed image
             b = b.ravel()
         if len(A.shape) != 2 or b.shape[:1] != A.shape[:1]:
-            name = type(self).__name__
             raise InputError(
                 f"{name} needs one row of A for each entry of b, and their shapes are {A.shape}, {b.shape}."
             )
         require_nonnegative(self, "ridge_weights", "ridge")
-        vars(self).update(A=read_only(A), b=read_only(b))
+        vars(self).update(A=A, b=read_only(b))
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         name, columns, targets = type(self).__name__, self.A.shape[1], self.b.shape[1:]

@@ -10,13 +10,13 @@ import scipy
 
 from optrun.problems.capabilities import offers
 from optrun.problems.conic import Cones, Conic, conic_form_of_sum
-from optrun.problems.core import Array, InputError
+from optrun.problems.core import Array, Indices, InputError
 from optrun.problems.proofs.conjugates import Dual, dual_of, zero
 from optrun.problems.proofs.intervals import TINY, Interval, Numbers, around, enclose, upper
 from optrun.problems.proofs.verified import gamma
 from optrun.problems.regularisers.separable import L1
 from optrun.problems.support.parameters import require_nonnegative
-from optrun.problems.terms import Term
+from optrun.problems.terms import Term, real_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,20 @@ class GroupL1(Term):
     """
 
     rho: float
-    groups: Array
+    groups: Indices
     weights: Array | float = field(default=1.0, kw_only=True)
 
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho", "weights")
+        groups = self.groups
+        if not (isinstance(groups, np.ndarray) and groups.dtype.kind == "i"):
+            groups = np.asarray(real_array(groups, "The groups of GroupL1"))
+        if groups.size == 0 or groups.min() < 0 or (groups % 1).any():
+            raise InputError("GroupL1 needs a whole number from 0 for each entry of x, which says the entry's group.")
+        vars(self)["groups"] = groups if groups.dtype.kind == "i" else groups.astype(int)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
-        if np.shape(self.groups) != shape or self.groups.dtype.kind not in "iu" or self.groups.min() < 0:
+        if np.shape(self.groups) != shape:
             raise InputError(f"GroupL1 needs a whole number from 0 for each entry of x, whose shape is {shape}.")
         if np.shape(self.weights) not in ((), (self.groups.max() + 1,)):
             raise InputError(f"GroupL1 has {self.groups.max() + 1} groups and {np.size(self.weights)} weights.")
@@ -197,6 +203,8 @@ class SortedL1(Term):
     weights: Array
 
     def check_parameters(self) -> None:
+        if np.ndim(self.weights) != 1 or not np.size(self.weights):
+            raise InputError("The weights of SortedL1 must be a vector, with one weight for each entry of x.")
         if (np.diff(self.weights) > 0).any() or not self.weights[0] > 0 <= self.weights[-1]:
             raise InputError("The weights of sorted ℓ₁ must start above zero, never rise, and not be negative.")
 

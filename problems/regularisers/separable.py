@@ -182,6 +182,7 @@ class Separable(Term):
     l2: Array
     lower: Array
     upper: Array
+    fields_that_may_be_nonfinite = ("lower", "upper")
 
     @property
     def constraint(self) -> Constraint | None:

@@ -13,7 +13,7 @@ from optrun.problems.core import EPSILON, Array, InputError, Shape, norm
 from optrun.problems.proofs.intervals import Numbers, upper
 from optrun.problems.regularisers.separable import coordinate_form, extent_of_box
 from optrun.problems.regularisers.weighted import nearest_in_simplex, nearest_on_sphere
-from optrun.problems.terms import Term, require_broadcast
+from optrun.problems.terms import Term, require_broadcast, require_finite
 
 _SLACK = 64 * EPSILON  # an average of feasible points is feasible only to rounding
 
@@ -43,8 +43,11 @@ class Set(Term):
 class _Sides(Set):
     lower: Any
     upper: Any
+    fields_that_may_be_nonfinite = ("lower", "upper")
 
     def check_parameters(self) -> None:
+        for name in self.fields_that_may_be_nonfinite:
+            require_finite(getattr(self, name), f"The {name} of {type(self).__name__}", allow_infinity=True)
         if np.any(is_empty := ~np.less_equal(self.lower, self.upper)):
             lower, upper = (np.broadcast_to(side, np.shape(is_empty))[is_empty][0] for side in (self.lower, self.upper))
             raise InputError(f"The box is empty: its lower side {lower:g} is above its upper side {upper:g}.")

@@ -176,6 +176,14 @@ class ChainVariation(Term):
     rho: float
     box: Box = field(default_factory=Box)
 
+    def __post_init__(self) -> None:
+        if np.size(self.rho) > 1:
+            raise InputError(
+                "ChainVariation takes one weight for all differences. For a weight for each, use "
+                "Precomposed(L1(weights), D), where D = np.diff(np.eye(n), axis=0) or its sparse equivalent."
+            )
+        super().__post_init__()
+
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
         _require_one_number_a_side(self)

@@ -18,7 +18,7 @@ from optrun.problems.conic import Conic, conic_form_of
 from optrun.problems.core import Array, InputError, Shape
 from optrun.problems.maps.hessians import MatrixFree, as_dense
 from optrun.problems.maps.linear import IDENTITY, LinearMap, composed, count_products
-from optrun.problems.maps.matrices import as_map, as_matrix_or_operator
+from optrun.problems.maps.matrices import as_map
 from optrun.problems.meter import Meter
 from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
@@ -28,8 +28,7 @@ from optrun.problems.sums.inner_prox import InnerProx
 from optrun.problems.sums.moved import Moved, shifted, value_within_rounding
 from optrun.problems.sums.rows import with_even_rows
 from optrun.problems.sums.units import in_units
-from optrun.problems.support.memo import read_only
-from optrun.problems.terms import Term, check_shape, require_broadcast
+from optrun.problems.terms import Term, check_shape, real_matrix, require_broadcast
 
 NO_PROX = (
     "a prox of the regulariser, and a constraint behind a map leaves it none that is exact or safe to cut short. "
@@ -229,7 +228,7 @@ class Precomposed(Composite):
             return
         if callable(self.L) and not hasattr(self.L, "shape"):
             raise InputError("Precomposed needs the adjoint of its map too: use scipy.sparse.linalg.LinearOperator.")
-        vars(self)["L"] = read_only(as_matrix_or_operator(self.L))
+        vars(self)["L"] = real_matrix(self.L, "The L of Precomposed")
         if len(self.L.shape) != 2:
             raise InputError(f"The L of Precomposed must be a matrix, and it has the shape {self.L.shape}.")
 

@@ -89,8 +89,6 @@ class Job:
             raise InputError(f"The loss of {name} needs the methods value(x) and gradient(x).")
         if not isinstance(problem.regulariser, Regulariser):
             raise InputError(f"The regulariser of {name} needs the methods value(x) and prox(v, t).")
-        if not (isinstance(problem.x0, np.ndarray) and problem.x0.dtype == float and problem.x0.size):
-            raise InputError(f"The x0 of {name} must be a NumPy array of float64.")
         node = self.config["problem"]
         if "problem" in self.objects or "x0" in targets.without_start(node):
             return problem
