@@ -7,7 +7,7 @@ from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.checks.findings import CheckResult
 from optrun.runner.claims import parsed
-from optrun.runner.commands.check import checked, only_job
+from optrun.runner.commands.check import check_job, only_job
 from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
 from optrun.runner.comparison import Comparison, plan_comparison
@@ -106,7 +106,7 @@ def check(problem: Any, *overrides: str, config_dir: str | None = None) -> Check
         >>> bool(runner.check(problems.lasso(n=20, p=10)))
         True
     """
-    return checked(only_job(plan_comparison(problem, "auto", overrides, None, config_dir)), Console(silent=True))
+    return check_job(only_job(plan_comparison(problem, "auto", overrides, None, config_dir)), Console(silent=True))
 
 
 def load(folder: PathLike, *folders: PathLike) -> Comparison:

@@ -96,12 +96,13 @@ def _run_or_show(arguments: list[str]) -> int:
         parser.error("--resolve goes with --cfg")
 
     _put_off_unused_imports()
-    from optrun.runner.config.overrides import plain_errors, with_paths_quoted
+    from optrun.runner.config.hydra_errors import explaining_hydra_errors
+    from optrun.runner.config.overrides import with_paths_quoted
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
         options.overrides = [with_paths_quoted(each) for each in options.overrides]
         composer.refuse_hidden(["config"])
-        with plain_errors(composer, options.overrides):
+        with explaining_hydra_errors(composer, options.overrides):
             composer.show(options, parser)
         return 0
 

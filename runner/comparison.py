@@ -14,7 +14,7 @@ from optrun.runner.config import objects
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 from optrun.runner.config.overrides import key_of, with_paths_quoted
 from optrun.runner.config.planning import Grid, Plan, make_plan
-from optrun.runner.config.plot_settings import restyled
+from optrun.runner.config.plot_settings import merged_plot_settings
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.figures.style import embedding_fonts
@@ -90,7 +90,7 @@ class Comparison:
 
     def _settings(self, keys: dict[str, Any]) -> Plot:
         keys = {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
-        return restyled(self.runs[-1].info["config"]["plot"], keys)
+        return merged_plot_settings(self.runs[-1].info["config"]["plot"], keys)
 
     def _repr_html_(self) -> str:
         table = self.table().drop(columns=["solver", "time_min", "time_max"])

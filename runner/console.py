@@ -44,17 +44,17 @@ class Console:
         if not self.brief:
             self.say(text, "dim")
 
-    def once(self, text: str, suffix: str = "") -> None:
+    def say_once(self, text: str, suffix: str = "") -> None:
         if text not in self._said:
             self._said.add(text)
             self.say(text + suffix)
 
-    def telling_of_compiling(self) -> AbstractContextManager[None]:
+    def announcing_compilation(self) -> AbstractContextManager[None]:
         return setting(
-            on_compiling, lambda: self.once("compiling the kernels that this needs: once only, and not timed")
+            on_compiling, lambda: self.say_once("compiling the kernels that this needs: once only, and not timed")
         )
 
-    def every_few_seconds(self) -> Callable[[str], None]:
+    def throttled_printer(self) -> Callable[[str], None]:
         """A function that says a line, if the last was a while ago."""
         due = monotonic() + _LINE_SECONDS
 

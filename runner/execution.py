@@ -10,7 +10,7 @@ from optrun.problems.capabilities import constraint_of, is_convex
 from optrun.problems.core import Array, InputError
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem
-from optrun.problems.support.checking import nearest
+from optrun.problems.support.checking import did_you_mean
 from optrun.runner import interrupts, provenance
 from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
@@ -60,7 +60,7 @@ def execute(
 
     files.remove_results(folder)
     save(_UNFINISHED)
-    with interrupts.caught(), console.telling_of_compiling(), settings_restored(job.solver_file):
+    with interrupts.caught(), console.announcing_compilation(), settings_restored(job.solver_file):
         try:
             instance, solver = instances.of(job), _solver_of(job)
             info |= {"data": instance.describe_data(), "code": job.code_fingerprints()}
@@ -141,9 +141,8 @@ def metrics_of(job: Job) -> dict[str, Any]:
     wanted, plot = job.build_metrics(), job.settings.plot
     for name, function in wanted.items():
         if function is None and name not in OPTIONAL:
-            raise InputError(
-                f"There is no metric {name}. {nearest(name, OPTIONAL, 'metrics')} Name your own as module.function."
-            )
+            suggestion = did_you_mean(name, OPTIONAL, "metrics")
+            raise InputError(f"There is no metric {name}. {suggestion} Name your own as module.function.")
         if name in trace.RESERVED:
             raise InputError(f"A metric cannot be called {name}, as a column of optrun's is. Rename it.")
     return {name: None for name in (*plot.ys, *(plot.x or ())) if name in OPTIONAL} | wanted

@@ -16,9 +16,9 @@ from optrun.problems.instances.given_start import moved_inside
 from optrun.problems.isolation import isolated
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, finite_objective
-from optrun.problems.support.checking import recipe_of
 from optrun.problems.support.fingerprint import fingerprint
 from optrun.problems.support.memo import kept_data, setting
+from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
@@ -52,7 +52,7 @@ class Instance:
         self.nearby = nearby
         self.key, self.settings, self.console = job.problem_key, job.settings, console
         # The same bits whatever `threads` is, so that one fingerprint and one reference serve.
-        with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.telling_of_compiling():
+        with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.announcing_compilation():
             # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
             self.problem = isolated(built := job.build_problem())
             try:
@@ -69,18 +69,18 @@ class Instance:
         self._failure: InputError | None = None
         self._faults: dict[Suspicion, str | None] = {}
         if source := self.problem.source:
-            console.once(f"data: {source.name}: {'; '.join(source.notes)}")
+            console.say_once(f"data: {source.name}: {'; '.join(source.notes)}")
             for warning in source.warnings:
                 console.warn(warning)
 
     @cached_property
     def reference(self) -> Reference:
         if reference := without_optimum(isolated(self.problem)):
-            self.console.once(
+            self.console.say_once(
                 "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
             )
             return reference
-        started, say = perf_counter(), self.console.every_few_seconds()
+        started, say = perf_counter(), self.console.throttled_printer()
 
         def show(iteration: int, so_far: Reference) -> None:
             width = f"certified to {so_far.width:.1e}" if so_far.certified else "no bound yet"
@@ -101,7 +101,7 @@ class Instance:
         value = f"{reference.value:.13g}"
         if reference.is_zero and reference.value:
             value = f"{reference.value:.1e}, which is zero to rounding"
-        self.console.once(f"reference: F* = {value}, {proof}", f" ({origin})")
+        self.console.say_once(f"reference: F* = {value}, {proof}", f" ({origin})")
         if warning := shortfall(reference, self.settings.stop.tol):
             self.console.warn(warning)
         return reference

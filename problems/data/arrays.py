@@ -19,7 +19,7 @@ from optrun.problems.data.matlab import Stored, matlab_arrays
 from optrun.problems.data.matrix_market import read_matrix_market
 from optrun.problems.data.text import Text, plain_suffix, read_bytes
 from optrun.problems.linalg import by_columns, dense
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 NAMED_ARRAYS = (".npz", ".mat")
 SINGLE_ARRAY = (".npy", ".mtx", ".mm")
@@ -131,7 +131,7 @@ def _npz_arrays(path: Path, content: bytes) -> dict[str, Stored]:
 
     def read() -> Matrix:
         """The members of scipy.sparse.save_npz are one matrix."""
-        require_memory(VECTORS * sum(shape), f"The sparse matrix in {path}, of shape {shape},")
+        require_memory(WORK_VECTORS * sum(shape), f"The sparse matrix in {path}, of shape {shape},")
         part = {name: each.read() for name, each in parts.items()}
         layout = part["format"].astype(str).item()
         if layout == "coo":

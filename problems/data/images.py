@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.data import arrays
 from optrun.problems.data.tiff import read_tiff
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 _LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
@@ -68,7 +68,9 @@ def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:
 
     with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
         with Image.open(path, formats=("PNG", "JPEG", "TIFF")) as image:
-            require_memory(VECTORS * image.width * image.height, f"The {image.width:,} × {image.height:,} image {path}")
+            require_memory(
+                WORK_VECTORS * image.width * image.height, f"The {image.width:,} × {image.height:,} image {path}"
+            )
             raw_mode, mode = _raw_mode(image.tile[0]), image.mode
             if image.has_transparency_data:
                 notes.append("transparency is ignored")

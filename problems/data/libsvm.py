@@ -15,7 +15,7 @@ from optrun.problems.core import InputError, Matrix
 from optrun.problems.data.columns import Column
 from optrun.problems.data.text import Text
 from optrun.problems.linalg import by_columns
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 _PAIR = r"[0-9]{1,18}:[^\s:_]+"
 _LINE = re.compile(rf"([^\s:]+)(?:\s+qid:\d+)?((?:\s+{_PAIR})*)")
@@ -85,7 +85,7 @@ def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column, int]:
 
 
 def _require_room(text: Text, line: int, index: int) -> None:
-    require_memory(VECTORS * index, f"{text.path}, line {line}: the index {index:,}")
+    require_memory(WORK_VECTORS * index, f"{text.path}, line {line}: the index {index:,}")
 
 
 def _what_is_wrong(line: str) -> str:

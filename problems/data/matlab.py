@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import InputError, Matrix
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 _COMPRESSED, _SPARSE, _NUMERIC = 15, 5, range(5, 16)  # a type of element, and classes of array
 _NUMERIC_NAMES = (
@@ -39,7 +39,7 @@ def matlab_arrays(path: Path, content: bytes) -> dict[str, Stored]:
         return dict(_version_5(path, content))
     listing = scipy.io.whosmat(io.BytesIO(content))
     return {
-        name: Stored(shape, partial(_load, path, content, name, len(content) / 8 + VECTORS * sum(shape)))
+        name: Stored(shape, partial(_load, path, content, name, len(content) / 8 + WORK_VECTORS * sum(shape)))
         for name, shape, kind in listing
         if kind != "char"
     }
@@ -63,7 +63,7 @@ def _version_5(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
         shape = struct.unpack_from(f"{order}{in_shape // 4}i", head, 32)
         first, second = struct.unpack_from(f"{order}II", head, at := 32 + 8 * math.ceil(in_shape / 8))
         name = (head[at + 4 :][: first >> 16] if first >> 16 else head[at + 8 :][:second]).decode("latin-1")
-        numbers = size / 4 + VECTORS * sum(shape) if flags & 0xFF == _SPARSE else max(math.prod(shape), size / 8)
+        numbers = size / 4 + WORK_VECTORS * sum(shape) if flags & 0xFF == _SPARSE else max(math.prod(shape), size / 8)
 
         def read(element: memoryview = element, name: str = name, numbers: float = numbers) -> Matrix:
             return _load(path, content[:128] + element, name, numbers)
@@ -90,7 +90,7 @@ def _version_7_3(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
         return item[()].T
 
     def sparse(group: Any, shape: tuple[int, int]) -> Matrix:
-        require_memory(VECTORS * sum(shape), f"{path}: {group.name[1:]}, of shape {shape},")
+        require_memory(WORK_VECTORS * sum(shape), f"{path}: {group.name[1:]}, of shape {shape},")
         data, rows, starts = (
             values(within(group, part)) if part in group else np.empty(0) for part in ("data", "ir", "jc")
         )

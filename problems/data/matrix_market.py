@@ -9,7 +9,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix
 from optrun.problems.data.text import Text
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern)"
@@ -31,7 +31,7 @@ def read_matrix_market(text: Text, notes: list[str]) -> Matrix:
         raise text.error(number, f"{line[:80]!r} does not give the sizes of the matrix.")
     rows, columns, *count = map(int, sizes)
     require_memory(
-        2 * (count[0] if count else rows * columns) + VECTORS * (rows + columns),
+        2 * (count[0] if count else rows * columns) + WORK_VECTORS * (rows + columns),
         f"The {rows:,} × {columns:,} matrix in {text.path}",
     )
     if symmetry != "general" and rows != columns:

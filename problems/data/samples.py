@@ -14,7 +14,7 @@ from optrun.problems.data.scaling import far_origins, moments, rescaled, scale_w
 from optrun.problems.data.selection import Table, chosen_positions
 from optrun.problems.data.sources import open_table, source_of
 from optrun.problems.linalg import by_columns
-from optrun.problems.support.checking import with_keys
+from optrun.problems.support.shared_keys import with_keys
 
 Centring = Literal["free intercept", "if target is centred", "never", "always"]
 """What a shift of the features does to the model. An intercept absorbs it, and so does least squares with a centred

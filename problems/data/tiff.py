@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6
 _JPEG, _ORIENTATION = 7, 274
@@ -23,7 +23,7 @@ def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, 
         page = _page(file, number, path)
         meaning = _RGB if (page.photometric, page.compression) == (_YCBCR, _JPEG) else page.photometric
         require_memory(
-            VECTORS * math.prod(page.shape) + math.prod(page.chunks), f"The image of shape {page.shape} in {path}"
+            WORK_VECTORS * math.prod(page.shape) + math.prod(page.chunks), f"The image of shape {page.shape} in {path}"
         )
         if meaning not in (_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE):
             if page.bitspersample != 8 or page.index:

@@ -20,7 +20,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
 from optrun.problems.regularisers.sets import Simplex
 from optrun.problems.sums.composite import Precomposed
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Positive
 
 _GREATEST_USUAL_FACTOR = 2.0
@@ -133,7 +133,9 @@ def d_optimal(keys: RowKeys, *, intercept: bool = False) -> Problem:
 
 
 def _generator(keys: RowKeys) -> np.random.Generator:
-    require_memory(3 * keys.n * keys.p + VECTORS * keys.n, f"A {keys.n:,} × {keys.p:,} matrix (problem.n × problem.p)")
+    require_memory(
+        3 * keys.n * keys.p + WORK_VECTORS * keys.n, f"A {keys.n:,} × {keys.p:,} matrix (problem.n × problem.p)"
+    )
     return np.random.default_rng(keys.seed)
 
 

@@ -15,7 +15,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
 from optrun.problems.regularisers.sets import Corner
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Fraction, NonNegative, Positive
 
 
@@ -45,7 +45,7 @@ def matrix_completion(
         >>> problems.matrix_completion(size=10, rank=2).x0.shape
         (10, 10)
     """
-    require_memory(VECTORS * size * max(size, rank), f"A {size:,} × {size:,} matrix of rank {rank:,}")
+    require_memory(WORK_VECTORS * size * max(size, rank), f"A {size:,} × {size:,} matrix of rank {rank:,}")
     rng = np.random.default_rng(seed)
     left, right = rng.standard_normal((2, size, rank))
     truth, errors, draws = left @ right.T, rng.standard_normal((size, size)), rng.random((size, size))
@@ -169,7 +169,7 @@ def worst_function(*, steps: Count = 100) -> Problem:
         (11,)
     """
     p = 2 * steps + 1
-    require_memory(VECTORS * p, f"A problem in {p:,} variables")
+    require_memory(WORK_VECTORS * p, f"A problem in {p:,} variables")
     differences = scipy.sparse.eye_array(p + 1, p) - scipy.sparse.eye_array(p + 1, p, k=-1)
     f = LeastSquares(by_columns(differences / 2), np.eye(1, p + 1).ravel() / 2)
     return Problem(f, Zero(), np.zeros(p), pictures={"span_bound": (1 / np.arange(1, p + 1) - 1 / (p + 1)) / 8})

@@ -11,7 +11,7 @@ from optrun.problems.core import Array, Features, InputError, Matrix
 from optrun.problems.data.keys import SampleKeys
 from optrun.problems.data.samples import Samples
 from optrun.problems.linalg import by_columns
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import NonNegative
 from optrun.problems.support.unused_keys import Keys
 
@@ -112,7 +112,7 @@ def _shaped(A: Matrix, keys: SampleKeys) -> Matrix:
 def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1.0) -> Matrix:
     """An n × p matrix whose entries are standard Gaussian with probability `density`, and otherwise zero."""
     stored = n * p * (1.0 if density == 1 else 1.5 * density)
-    require_memory(stored + VECTORS * (n + p), f"A {n:,} × {p:,} matrix (problem.n × problem.p)")
+    require_memory(stored + WORK_VECTORS * (n + p), f"A {n:,} × {p:,} matrix (problem.n × problem.p)")
     if density == 1:
         A, height = np.empty((n, p), order="F"), max(32, 2**17 // p)
         for first in range(0, n, height):  # drawn by rows and stored by columns, with no second copy

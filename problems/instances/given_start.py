@@ -21,8 +21,8 @@ from optrun.problems.data.text import plain_suffix
 from optrun.problems.isolation import isolated
 from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.problem import Problem, finite_objective
-from optrun.problems.support.checking import with_keys
 from optrun.problems.support.docstrings import parse_docstring
+from optrun.problems.support.shared_keys import with_keys
 
 Start = float | list[Any] | str | None
 

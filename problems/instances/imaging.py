@@ -23,7 +23,7 @@ from optrun.problems.maps.differences import Graph
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 from optrun.problems.support.unused_keys import Keys
 
@@ -100,7 +100,7 @@ def true_image(keys: ImageKeys) -> tuple[Array, Source | None]:
     notes: list[str] = []
     if (data := keys.data) in _BUILT_IN:
         size = keys.size
-        require_memory(2 * VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
+        require_memory(2 * WORK_VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
         if data != "photograph":
             return images.phantom(size), None
         truth = images.photograph(size, notes)

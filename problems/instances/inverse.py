@@ -25,7 +25,7 @@ from optrun.problems.regularisers.separable import L1, Zero
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
 from optrun.problems.sums.composite import Precomposed, Sum
-from optrun.problems.support.limits import VECTORS, require_memory
+from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Fraction, NonNegative
 from optrun.problems.support.unused_keys import Keys
 
@@ -140,7 +140,7 @@ def trend_filter(keys: SignalKeys, errors: NoiseKeys, weight: RhoKeys, *, order:
     """
     facts, source, pictures = choose_rho(weight, None), None, {}
     if keys.data is None:
-        require_memory(VECTORS * keys.n, f"A signal of {keys.n:,} points (problem.n)")
+        require_memory(WORK_VECTORS * keys.n, f"A signal of {keys.n:,} points (problem.n)")
         rng = np.random.default_rng(keys.seed)
         pictures["true"] = _broken_line(rng, keys.n)
         Y = pictures["true"] + errors.noise * rng.standard_normal(keys.n)

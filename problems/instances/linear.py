@@ -32,7 +32,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.sums.extensions import nonnegative, with_intercept, with_last_row
 from optrun.problems.support.memo import reused
-from optrun.problems.support.parameters import AboveOneCount, Positive, ProperFraction
+from optrun.problems.support.parameters import AtLeastTwo, Positive, ProperFraction
 from optrun.problems.support.unused_keys import Keys
 
 LossName = Literal[
@@ -78,7 +78,7 @@ class LossKeys(Keys):
     loss: LossName = "least_squares"
     loss_width: Positive = 1.0
     quantile: ProperFraction = 0.5
-    classes: AboveOneCount = 3
+    classes: AtLeastTwo = 3
 
 
 @problem_with_keys(n=500, p=50, intercept=True, rho=0.01)

@@ -19,7 +19,7 @@ from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
 from optrun.problems.regularisers.total_variation import ChainVariation
 from optrun.problems.sums.composite import Sum
-from optrun.problems.support.parameters import AboveOne, Count, NonNegative, Positive, Share
+from optrun.problems.support.parameters import AboveOne, Count, NonNegative, Positive, UnitInterval
 from optrun.problems.support.unused_keys import keys_read
 
 RegulariserName = Literal[
@@ -59,7 +59,7 @@ class PenaltyKeys(RhoKeys):
 
     regulariser: RegulariserName = "l1"
     weights: list[NonNegative] | None = None
-    l1_ratio: Share = 0.5
+    l1_ratio: UnitInterval = 0.5
     power: AboveOne = 1.5
     delta: Positive = 0.1
     lower: float = -0.2

@@ -14,7 +14,7 @@ from optrun.runner.instance import Instance
 def check(composer: Composer, overrides: Sequence[str], console: Console) -> bool:
     """Whether no test failed."""
     job = only_job(make_plan(composer, overrides))
-    result = checked(job, console)
+    result = check_job(job, console)
     console.table(f"problem={job.problem_name}", ["test", "verdict", ""], result.findings, text_columns=3)
     return bool(result)
 
@@ -25,5 +25,5 @@ def only_job(plan: Plan) -> Job:
     return next(iter(plan.jobs.values()))
 
 
-def checked(job: Job, console: Console) -> CheckResult:
+def check_job(job: Job, console: Console) -> CheckResult:
     return CheckResult(check_problem(Instance(job, console).problem, job.settings.seed, job.settings.reference))

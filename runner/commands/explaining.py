@@ -5,13 +5,14 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from optrun.problems.core import InputError
-from optrun.problems.support.checking import nearest
+from optrun.problems.support.checking import did_you_mean
 from optrun.problems.support.docstrings import docstring_of
 from optrun.runner.commands.listing import description_of
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.keys import SECTIONS, Key, keys_of_node, keys_of_section
-from optrun.runner.config.overrides import key_of, plain_errors
+from optrun.runner.config.overrides import key_of
 from optrun.runner.console import Console
 
 _GROUPS = ("problem", "solver")
@@ -43,12 +44,12 @@ def _choices_in(composer: Composer, word: str) -> list[tuple[str, str]]:
         return []
     for name in names.split(","):
         if name not in (known := composer.options(group)):
-            raise InputError(f"There is no {group} named {name}. {nearest(name, known, group + 's')}")
+            raise InputError(f"There is no {group} named {name}. {did_you_mean(name, known, group + 's')}")
     return [(group, name) for name in names.split(",")]
 
 
 def _node(composer: Composer, group: str, name: str) -> dict:
-    with plain_errors(composer, []):
+    with explaining_hydra_errors(composer, []):
         return composer.option(group, name)
 
 

@@ -12,7 +12,7 @@ from optrun.runner import interrupts
 from optrun.runner.commands.single import STATUS_STYLES, last_costs
 from optrun.runner.config.hydra_bridge import Composer, job_number
 from optrun.runner.config.job import Job
-from optrun.runner.config.paths import jobs_before
+from optrun.runner.config.warm_starts import previous_jobs
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, record_lost_job
 from optrun.runner.instance import Instances
@@ -52,7 +52,7 @@ class Task:
             name: first.setdefault((job.identity(but="seed"), id(job.objects.get("problem"))), name)
             for name, job in self.jobs.items()
         }
-        self.before = jobs_before(self.jobs)
+        self.before = previous_jobs(self.jobs)
 
     def earlier_on_path(self, name: str) -> Iterator[str]:
         """From the nearest back to the first."""

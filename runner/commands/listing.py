@@ -11,8 +11,8 @@ from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
-from optrun.runner.config.overrides import plain_errors
 from optrun.runner.console import Console
 from optrun.solvers.core import unmet_need
 
@@ -34,7 +34,7 @@ def _built(composer: Composer, group: str, console: Console) -> Iterator[tuple[s
     """Each option of the group, as it is configured by default. One that is broken does not hide the others."""
     for name in composer.options(group):
         try:
-            with plain_errors(composer, []):
+            with explaining_hydra_errors(composer, []):
                 node = composer.option(group, name) | {"name": name}
             if group == "problem" and not any(targets.foreign_targets(node)):
                 accepted = targets.completed(node, group)

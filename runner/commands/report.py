@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from optrun.problems.core import InputError
-from optrun.runner.config.plot_settings import parse_plot_overrides, restyled
+from optrun.runner.config.plot_settings import merged_plot_settings, parse_plot_overrides
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.report.publishing import publish_comparison, require_drawable
@@ -26,7 +26,7 @@ def report(arguments: Sequence[str], out: Path | None, overwrite: bool, console:
     if not runs:
         raise InputError("Name at least one folder of stored runs.")
     given = parse_plot_overrides(overrides)
-    plot_of = functools.cache(lambda run: restyled(run.info["config"]["plot"], given))
+    plot_of = functools.cache(lambda run: merged_plot_settings(run.info["config"]["plot"], given))
     # A mistake in the overrides should leave no folder behind.
     require_drawable(runs, plot_of(runs[0]) if {"x", "y", "against", "file"} & set(given) else Plot())
     folder = out.absolute() if out else new_folder("report")

@@ -12,8 +12,9 @@ from optrun.runner.claims import judged
 from optrun.runner.commands.launching import Task, ended, launch
 from optrun.runner.commands.single import warn_about
 from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
-from optrun.runner.config.overrides import key_of, plain_errors
+from optrun.runner.config.overrides import key_of
 from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
@@ -95,7 +96,7 @@ def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, conso
             f"A sweep resumes with its stored config, so {others[0]} cannot apply. Only the launcher may change."
         )
     composer = Composer()
-    with plain_errors(composer, overrides):
+    with explaining_hydra_errors(composer, overrides):
         master = composer.compose(overrides, multirun=True)
         master.hydra.sweep.dir = str(folder)
     with files.claimed(folder):

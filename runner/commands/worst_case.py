@@ -65,7 +65,7 @@ def show_worst_case(composer: Composer, overrides: Sequence[str], out: Path | No
         if estimate.is_rough:
             rough.append(k)
             note = f"   inaccurate: ± {estimate.error:.1g}"
-        console.once(f"{job.solver_name}, on {_in_words(kind)}\n{'k':>4} {'worst F − F*':>14} {'stated bound':>14}")
+        console.say_once(f"{job.solver_name}, on {_in_words(kind)}\n{'k':>4} {'worst F − F*':>14} {'stated bound':>14}")
         console.say(f"{k:>4} {estimate.value:>14.6g} {bound:>14.6g}".replace("nan", "  –") + note)
 
     with files.writing_to(folder):

@@ -7,8 +7,8 @@ import sys
 from typing import Any
 
 from optrun.problems.problem import Problem
-from optrun.problems.support.checking import recipe_of
 from optrun.problems.support.fingerprint import fingerprint, source_of
+from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.config import targets
 
 

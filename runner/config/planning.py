@@ -20,12 +20,13 @@ from optrun.problems.data.collection import BUNDLED
 from optrun.problems.data.named import is_named, locate
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
+from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job, is_inside, is_start_file
-from optrun.runner.config.overrides import flattened, key_of, plain_errors, with_paths_quoted
-from optrun.runner.config.paths import along_their_path
+from optrun.runner.config.overrides import flattened, key_of, with_paths_quoted
 from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
 from optrun.runner.config.schema import Settings
 from optrun.runner.config.solver_files import file_node, with_files_listed
+from optrun.runner.config.warm_starts import prepare_warm_starts
 
 _MOST_JOBS = 100_000
 
@@ -61,7 +62,7 @@ def make_plan(
     for_hydra = [each for each in overrides if key_of(each).startswith(("hydra.", "hydra/"))]
     for_jobs = [each for each in overrides if each not in for_hydra]
     composer.refuse_hidden(["config"])
-    with plain_errors(composer, overrides):
+    with explaining_hydra_errors(composer, overrides):
         experiments = expand_sweeps(composer, [each for each in for_jobs if key_of(each) == "experiment"])
         rest = [each for each in for_jobs if key_of(each) != "experiment"]
         masters = [_master(composer, [*choice, *rest], for_hydra) for choice in experiments]
@@ -69,7 +70,7 @@ def make_plan(
         if not (multirun or _grids(master) or master.hydra.mode == RunMode.MULTIRUN):
             master = composer.compose(overrides)
             master.hydra.mode = RunMode.RUN
-            jobs = along_their_path({".": job_from(composer, master, for_jobs)})
+            jobs = prepare_warm_starts({".": job_from(composer, master, for_jobs)})
             return Plan(
                 composer, master, _output_folder(master, for_hydra, "run", "sweep"), jobs, _idle_helpers(master)
             )
@@ -91,7 +92,7 @@ def make_plan(
     for number, (line, grid) in enumerate(
         {(frozenset(line), grid.fill): (line, grid) for line, grid in lines}.values()
     ):
-        with plain_errors(composer, line):
+        with explaining_hydra_errors(composer, line):
             config = composer.compose_job(
                 master, [each for each in line if not key_of(each).startswith(grid.held_back)], number
             )
@@ -102,8 +103,8 @@ def make_plan(
             )
     if not jobs:
         raise InputError("This sweep has no jobs.")
-    jobs = along_their_path(jobs)
-    with plain_errors(composer, overrides):
+    jobs = prepare_warm_starts(jobs)
+    with explaining_hydra_errors(composer, overrides):
         return Plan(composer, master, _output_folder(master, for_hydra, "sweep", "run"), jobs, _idle_helpers(config))
 
 

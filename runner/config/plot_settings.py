@@ -9,7 +9,7 @@ import yaml  # type: ignore[import-untyped]
 from hydra.errors import HydraException
 
 from optrun.problems.core import InputError
-from optrun.problems.support.checking import checked_arguments, nearest
+from optrun.problems.support.checking import checked_arguments, did_you_mean
 from optrun.runner.config.hydra_bridge import parse_overrides
 from optrun.runner.config.overrides import with_paths_quoted
 from optrun.runner.config.schema import Plot
@@ -50,7 +50,7 @@ def parse_plot_overrides(overrides: Sequence[str]) -> dict[str, Any]:
     return given
 
 
-def restyled(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Plot:
+def merged_plot_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Plot:
     """The settings with which a stored run was drawn, under those of a file, under those that are given."""
     plot = Plot(**checked_arguments(Plot, stored, "plot."))
     # A stored style may be a path or an address of anyone's choosing, and a stored font may not be here.
@@ -73,14 +73,14 @@ def check_plot_settings(plot: Plot) -> None:
     if (plot.width or 12) * (plot.height or 4.6) * plot.dpi**2 > _MOST_PIXELS:
         raise InputError("plot.width × plot.height (in inches) at this plot.dpi is over 100 megapixels.")
     if plot.style and not Path(plot.style).is_file() and plot.style not in packaged_styles():
-        hint = nearest(plot.style, packaged_styles(), "styles")
+        hint = did_you_mean(plot.style, packaged_styles(), "styles")
         raise InputError(f"plot.style={plot.style} is neither a file nor a matplotlib style. {hint}")
     if plot.font_family:
         from matplotlib import font_manager
 
         families = {"serif", "sans-serif", "monospace", *font_manager.get_font_names()}
         if plot.font_family not in families:
-            hint = nearest(plot.font_family, sorted(families), "fonts")
+            hint = did_you_mean(plot.font_family, sorted(families), "fonts")
             raise InputError(f"No font is named {plot.font_family}. {hint}")
     if plot.colors:
         from matplotlib.colors import is_color_like

@@ -12,7 +12,7 @@ from typing import Any
 
 from optrun import problems, solvers
 from optrun.problems.core import InputError
-from optrun.problems.support.checking import checked_arguments, nearest
+from optrun.problems.support.checking import checked_arguments, did_you_mean
 from optrun.runner.config import user_code
 
 _OWN_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}
@@ -66,7 +66,9 @@ def locate(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
         raise InputError(f"Importing {module_name} for {key} failed: {describe_exception(error)}") from error
     if not callable(target := getattr(module, name, None)):
         names = [name for name, value in vars(module).items() if callable(value) and not name.startswith("_")]
-        raise InputError(f"{key}._target_: {module.__file__} defines no {name}. {nearest(name, names, 'names there')}")
+        raise InputError(
+            f"{key}._target_: {module.__file__} defines no {name}. {did_you_mean(name, names, 'names there')}"
+        )
     return target
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.support.checking import nearest
+from optrun.problems.support.checking import did_you_mean
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import COST_NAMES, Limits, axis_label, is_logarithmic, limited, linear_ticks, log_ticks
@@ -34,7 +34,7 @@ def require_swept(key: str, configs: Sequence[Mapping[str, Any]]) -> None:
     if len(values.get(key, ())) < 2:
         swept = sorted(name for name, seen in values.items() if len(seen) > 1 and not name.endswith(("_", ".name")))
         raise InputError(
-            f"plot.against={key} needs a key that takes several values. {nearest(key, swept, 'swept keys')}"
+            f"plot.against={key} needs a key that takes several values. {did_you_mean(key, swept, 'swept keys')}"
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.support.checking import nearest
+from optrun.problems.support.checking import did_you_mean
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.text import as_label, literal, number, superscript
 from optrun.runner.measuring.metrics import METRICS, OPTIONAL
@@ -45,7 +45,7 @@ def require_columns(plot: Plot, known: Iterable[str]) -> None:
     known = [*dict.fromkeys([*known, "epoch", *["coefficients"] * bool(plot.against)])]
     for key, name in (*(("x", name) for name in plot.x or ()), *(("y", name) for name in plot.ys)):
         if name not in known:
-            hint = f"Run again with metrics=[{name}]." if name in OPTIONAL else nearest(name, known, "columns")
+            hint = f"Run again with metrics=[{name}]." if name in OPTIONAL else did_you_mean(name, known, "columns")
             raise InputError(f"plot.{key}: these runs have no column {name}. {hint}")
 
 

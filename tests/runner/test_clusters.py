@@ -59,7 +59,7 @@ def test_the_memory_limit_of_any_enclosing_control_group_counts(monkeypatch, own
     write("own", own)
     write("groups/slurm/job_7/step_0/task_0/memory.max", "max")
     write(f"groups/{file}", "123456789\n")
-    monkeypatch.setattr(limits, "_OWN_CGROUPS", Path("own"))
+    monkeypatch.setattr(limits, "_CGROUPS_OF_THIS_PROCESS", Path("own"))
     monkeypatch.setattr(limits, "_CGROUP_ROOT", Path("groups"))
     assert limits.memory_limit() == 123456789
 

@@ -94,7 +94,7 @@ def test_a_size_that_fits_the_machine_but_not_the_cap_is_refused():
         resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
 
     process = start("problem.n=20000", "problem.p=20000", preexec_fn=cap)
-    assert "the limit here is 4.0 GB" in process.communicate()[0] and process.returncode == 2
+    assert "may use only 4.0 GB" in process.communicate()[0] and process.returncode == 2
 
 
 def test_a_signal_that_a_finaliser_swallows_is_noted_and_prints_no_traceback(monkeypatch):

@@ -11,12 +11,12 @@ _WEIGHTS = ("problem.rho", "problem.rho_ratio")
 _WHOLE_PROBLEM = "problem"
 
 
-def jobs_before(jobs: dict[str, Job]) -> dict[str, str]:
+def previous_jobs(jobs: dict[str, Job]) -> dict[str, str]:
     """For each job that starts warm, the one before it on its path."""
     return _path(jobs)[1]
 
 
-def along_their_path(jobs: dict[str, Job]) -> dict[str, Job]:
+def prepare_warm_starts(jobs: dict[str, Job]) -> dict[str, Job]:
     """The jobs, set to be drawn against the key that their paths follow."""
     if not any(job.settings.warm_start for job in jobs.values()):
         return jobs
