@@ -61,7 +61,7 @@ class Judge:
                     f"F = {value:.15g} at iteration {iteration} is below the reference's {reference.value:.15g}, "
                     "which is not certified and so is not F*: trust no curve of this problem",
                 )
-            if not reference.proof_failed:  # else the reference may be far above F*, and being near it shows nothing
+            if reference.can_confirm_convergence:
                 reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
                 return Outcome("converged", reached + caveat)
         if tol and self.idle > _PATIENCE and self.best <= reference.rounding and self._is_at_the_limit:

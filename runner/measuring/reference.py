@@ -56,6 +56,15 @@ class Reference:
     def certified(self) -> bool:
         return self.lower_bound > -math.inf
 
+    @property
+    def can_confirm_convergence(self) -> bool:
+        """Return whether a run that comes close to `value` may be called converged.
+
+        Without a lower bound, this holds only if the problem has no formula for one and the search ran to its end.
+        A failed proof or an unfinished search is a sign that `value` may be far above F*.
+        """
+        return self.certified or not (self.proof_failed or math.isfinite(self.evidence.cut_short_at))
+
     @cached_property
     def is_zero(self) -> bool:
         """Whether F* cannot be told from zero."""
@@ -101,9 +110,9 @@ def shortfall(reference: Reference, tol: float) -> str | None:
     """A warning, if the certificate is absent, or too wide for this tolerance."""
     budget = reference.evidence.cut_short_at
     if not reference.certified:
-        cause = reference.obstacle or "the lower bound was −∞ at every point"
+        cause = reference.obstacle
         if math.isfinite(budget):
-            cause += ". The search used up reference.max_seconds, and F may have no minimum"
+            cause += ". The search also used up reference.max_seconds"
         return f"F* is not certified, so curves are measured against the best value found: {cause}."
     if math.isfinite(budget):
         return (
@@ -147,12 +156,25 @@ def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
             f"The problem's lower bound is wrong: {clash}. A bound must come from a feasible dual point; "
             "`optrun check` tests it."
         )
-    # A bound such as F* ≥ 0, left over when nothing better can be proved, would only hide the whole figure.
-    says_little = not reference.certified or (reference.width > _USELESS and evidence.cut_short_at == math.inf)
-    if says_little and (obstacle := why_not_certified(problem, evidence.x)):
-        return replace(reference, lower_bound=-math.inf, obstacle=obstacle, proof_failed=bound is not None)
+    if not reference.certified:
+        has_bound = problem.lower_bound is not None or problem.dual_bound is not None
+        cause = _why_no_bound(problem, evidence)
+        return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=has_bound)
+    # A trivial bound such as F* ≥ 0, left over when the proof fails, would put every curve below the figure's floor.
+    is_trivial = reference.width > _USELESS and evidence.cut_short_at == math.inf
+    if is_trivial and (cause := why_not_certified(problem, evidence.x)):
+        return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=True)
     trusts = bound.trusts if isinstance(bound, Certificate) else ("the problem's own lower_bound",)
-    return replace(reference, lower_bound=min(lower, value) if reference.certified else -math.inf, trusts=trusts)
+    return replace(reference, lower_bound=min(lower, value), trusts=trusts)
+
+
+def _why_no_bound(problem: Problem, evidence: Evidence) -> str:
+    """Return the reason why the search proved no finite lower bound."""
+    cause = why_not_certified(problem, evidence.x)
+    dual_bound = bound_from_dual(problem)
+    if cause is None and evidence.witness_is_dual and isinstance(dual_bound, Certificate):
+        cause = dual_bound.obstacle(evidence.witness)
+    return cause or "the lower bound was −∞ at every point that the search tried"
 
 
 def upper_value(problem: Problem, evidence: Evidence) -> float:
