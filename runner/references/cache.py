@@ -14,7 +14,7 @@ from optrun.runner.measuring.reference import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, locked, write_arrays
 
 _STORED = ("x", "witness", "witness_is_dual", "cut_short_at")
-_SEARCH_VERSION = 3  # raised when an older search may have stopped too soon
+_SEARCH_VERSION = 4  # raised when an older search may have stopped too soon
 _GRACE_SECONDS = 60  # a lock that is held for longer than a search can take belongs to a process that hangs
 
 

@@ -13,6 +13,7 @@ from optrun.problems.core import EPSILON, Array, norm
 from optrun.problems.problem import Problem, bound_from_dual, finite_objective
 from optrun.runner import interrupts
 from optrun.runner.measuring.reference import Evidence, Reference, lazy_baseline, measured_noise
+from optrun.runner.references.unbounded import UnboundednessDetector
 from optrun.solvers import Iterate, NoProgress, Solver
 
 _CHECK_SPACING = 1.04  # F can cost many cheap iterations, so it is taken at ever longer intervals
@@ -22,7 +23,7 @@ _STILL = 1e-13  # a relative move of x
 _MOST_UNIMPROVED = 5000
 _FAR_START = 1e3  # times |F| at the origin
 _MOST_SHRINKINGS = 30
-_OF_OVERFLOW = (ZeroDivisionError, OverflowError, np.linalg.LinAlgError)
+OVERFLOW_ERRORS = (ZeroDivisionError, OverflowError, np.linalg.LinAlgError)
 
 Show = Callable[[int, Reference], None]
 
@@ -116,26 +117,29 @@ class Search:
         return iteration - progress.iteration > (iteration // 50 if self._is_still else 3 + iteration // 2)
 
     def follow(self, solver: Solver, problem: Problem) -> None:
-        iterates, unbounded = solver.iterate(problem), cast(Iterate | None, Iterate(problem.x0))
+        iterates, unmeasured = solver.iterate(problem), cast(Iterate | None, Iterate(problem.x0))
         iteration, last_iteration, bound_due, progress = 0, math.inf, 16, _Progress()
+        detector = UnboundednessDetector(self.problem)
         try:
             while iteration < last_iteration and not self._is_stuck(iteration, progress):
                 hessians = _hessians_in(problem)
                 for _ in range(max(1, int(iteration * (_CHECK_SPACING - 1)))):
-                    unbounded = iterate = self._step(iterates)
+                    unmeasured = iterate = self._step(iterates)
                     iteration += 1
                     problem.meter.charge()  # which ends the search if its time is up
                     if interrupts.received():
                         raise KeyboardInterrupt
                     if iterate.dual is not None and _hessians_in(problem) > hessians:
                         break  # a dear step, whose dual point may be the best that there will be
+                if self.lower == -math.inf:
+                    detector.observe(iteration, iterate.x)
                 before = self.value
                 self.take_value(iterate)
                 is_falling = before - self.value > max(_FALLING, self.target) * abs(self.value)
                 is_settling = last_iteration < math.inf and not self._is_still
                 if self.has_own_bound or iteration >= bound_due or not (is_falling or is_settling):
                     self.take_bound(iterate)
-                    unbounded, bound_due = None, max(bound_due, 2 * iteration)
+                    unmeasured, bound_due = None, max(bound_due, 2 * iteration)
                     if not progress.notes(iteration, self.reference):
                         self._measure_noise()
                     if self.is_gaining(iteration):
@@ -145,12 +149,14 @@ class Search:
                 if self._is_on_target:
                     last_iteration = min(last_iteration, iteration + self._steps_to_settle(iteration))
                 self.show(iteration, self.reference)
-        except (NoProgress, StopIteration, *_OF_OVERFLOW):
+        except (NoProgress, StopIteration, *OVERFLOW_ERRORS):
             pass
         finally:
-            if unbounded and not interrupts.received():
-                self.take_value(unbounded)
-                self.take_bound(unbounded)
+            if unmeasured and not interrupts.received():
+                self.take_value(unmeasured)
+                self.take_bound(unmeasured)
+        if self.lower == -math.inf:
+            detector.finish()
 
     def is_gaining(self, iteration: int) -> bool:
         """In a way that the value and the bound do not show."""
