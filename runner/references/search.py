@@ -18,7 +18,7 @@ from optrun.runner.references.constrained import ConstrainedSearch
 from optrun.runner.references.following import OVERFLOW_ERRORS, Search, Show
 from optrun.runner.references.unbounded import UnboundednessDetector
 from optrun.solvers import Auto, NoProgress
-from optrun.solvers.tuned.auto import dear_methods
+from optrun.solvers.tuned.auto import expensive_solvers
 
 _NANOSECONDS = 1e9  # in a second: about the unit of auto's work
 # The limits of the test for unboundedness that follows a search which ran out of time.
@@ -43,7 +43,8 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = 
         try:
             search.follow(Auto(), own_problem)
             # A method that converges, but to an x that proves little, gives auto no cause to leave it.
-            for method in () if search.is_good_enough else dear_methods(own_problem, _NANOSECONDS * budget.max_seconds):
+            max_cost = _NANOSECONDS * budget.max_seconds
+            for method in () if search.is_good_enough else expensive_solvers(own_problem, max_cost):
                 search.follow(method, replace(own_problem, x0=search.evidence.x))
                 if search.is_good_enough:
                     break

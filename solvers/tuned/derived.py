@@ -15,7 +15,7 @@ from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem, is_finite_sum
 from optrun.solvers.core import Iterate
 from optrun.solvers.structures import has_free_intercept
-from optrun.solvers.tuned.ladder import Iterates
+from optrun.solvers.tuned.scheduler import Algorithm
 
 _ROWS_SAMPLED = 16
 _OFF_CENTRE = 0.5  # the mean over the columns of their squared mean over their mean square
@@ -69,7 +69,7 @@ def is_off_centre(problem: Problem) -> bool:
     return bool(is_offset) and has_free_intercept(problem)
 
 
-def with_centred_columns(method: Iterates, problem: Problem) -> Iterator[Iterate]:
+def with_centred_columns(method: Algorithm, problem: Problem) -> Iterator[Iterate]:
     """Ax + c is (A − 1mᵀ)x + c′, with c′ = c + mᵀx. The scores are the same, and so is a dual point."""
     f: Any = problem.loss
     means = np.append(f.A[:, :-1].mean(axis=0), 0.0)

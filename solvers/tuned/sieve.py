@@ -15,8 +15,8 @@ from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.derived import may_change_its_matrix, on_columns
-from optrun.solvers.tuned.ladder import Iterates
 from optrun.solvers.tuned.penalties import strongest
+from optrun.solvers.tuned.scheduler import Algorithm
 
 _FIRST_MEMBERS = 60
 _MOST_KEPT = 0.5  # of the columns: beyond that, a copy of them is not worth while
@@ -32,13 +32,13 @@ def suits_a_sieve(problem: Problem) -> bool:
     return offers(problem.regulariser, "on", "prox") and may_change_its_matrix(problem) and is_wide
 
 
-def sieved(method: Iterates, problem: Problem) -> Iterator[Iterate]:
+def sieved(method: Algorithm, problem: Problem) -> Iterator[Iterate]:
     latest, chosen = Iterate(problem.x0), np.zeros(len(problem.x0), dtype=bool)
     pressure = _pressure_at(problem, latest, np.ones_like(chosen))
     for change in range(len(chosen)):
         may_shrink = change < _MOST_SHRINKINGS
         chosen = _enlarged(_is_used(problem, latest.x) | (chosen & (not may_shrink)), pressure)
-        checkpoints = _checkpoints(method, problem, chosen, latest.x)
+        checkpoints = _checkpoints(method, problem, chosen, latest)
         for latest, has_ended in checkpoints:
             yield latest
             pressure = _pressure_at(problem, latest, chosen)
@@ -50,12 +50,13 @@ def sieved(method: Iterates, problem: Problem) -> Iterator[Iterate]:
     raise NoProgress("the iterates change only by rounding")
 
 
-def _checkpoints(method: Iterates, problem: Problem, chosen: Array, x: Array) -> Iterator[tuple[Iterate, bool]]:
+def _checkpoints(method: Algorithm, problem: Problem, chosen: Array, start: Iterate) -> Iterator[tuple[Iterate, bool]]:
     """Some of the method's iterates on the chosen rows, as whole x; each with whether it is the last."""
+    x = start.x
     part = problem if chosen.all() else on_columns(problem, chosen, x)
     account, iterates = work.Account(work.product_in(part), float(chosen.mean())), method(part)
     check_price = 2 * work.product_in(problem) + work.prox_of(problem.regulariser, x.shape)
-    iterate, has_ended = Iterate(part.x0), False
+    iterate, has_ended = Iterate(part.x0, method=start.method), False
     while not has_ended:
         due = account.spent + np.clip(_CHECK_GROWTH * account.spent, *(check_price * _CHECK_SPACINGS))
         try:

@@ -17,12 +17,12 @@ from optrun.problems.problem import Problem
 from optrun.problems.sums.units import in_units
 from optrun.solvers.core import Iterate
 from optrun.solvers.tuned.derived import may_change_its_matrix, metered
-from optrun.solvers.tuned.ladder import Iterates
+from optrun.solvers.tuned.scheduler import Algorithm
 
 _UNEVEN = 3.0  # the ratio of the longest column to the shortest, below which they are left as they are
 
 
-def in_even_units(method: Iterates, problem: Problem) -> Iterator[Iterate]:
+def in_even_units(method: Algorithm, problem: Problem) -> Iterator[Iterate]:
     """A gradient method, on the problem as a function of u, where x = units∘u."""
     if (wanted := even_units(problem)) is None:
         yield from method(problem)
@@ -33,7 +33,7 @@ def in_even_units(method: Iterates, problem: Problem) -> Iterator[Iterate]:
         yield replace(iterate, x=units * iterate.x)
 
 
-def with_even_columns(method: Iterates, problem: Problem) -> Iterator[Iterate]:
+def with_even_columns(method: Algorithm, problem: Problem) -> Iterator[Iterate]:
     """The same for a method that factorises, and so needs the scaled matrix itself. A dual point stays as it is."""
     f: Any = problem.loss
     fits = may_change_its_matrix(problem) and is_plain(problem.regulariser, problem.x0.shape)

@@ -31,7 +31,7 @@ from optrun.solvers.tuned.by_rows import newton_by_rows_iterates
 from optrun.solvers.tuned.interior.method import interior_iterates
 from optrun.solvers.tuned.interior.program import program_of
 from optrun.solvers.tuned.interior.systems import ByColumns, ByRows, ByRowsOfData, InABand, cheapest_system
-from optrun.solvers.tuned.ladder import Method, climb
+from optrun.solvers.tuned.scheduler import Candidate, schedule
 from optrun.solvers.tuned.sieve import sieved, suits_a_sieve
 from support import reference_of, solve
 
@@ -51,11 +51,11 @@ def approaching(name, rate, price, log, *, fails_after=math.inf, is_cold=False):
             log.append(name)
             yield Iterate(x := 1 + rate * (x - 1))
 
-    return Method(name, iterates, price, is_steady=True)
+    return Candidate(name, iterates, price, converges_linearly=True)
 
 
 def errors_until(methods, tol):
-    iterates = climb(SQUARE, iter(methods))
+    iterates = schedule(SQUARE, iter(methods))
     return list(itertools.takewhile(lambda error: error > tol, (abs(each.x[0] - 1) for each in iterates)))
 
 
@@ -86,7 +86,7 @@ def test_a_method_that_starts_afresh_never_makes_the_curve_rise():
 
 def test_an_opening_is_never_taken_up_again():
     log = []
-    opening = replace(approaching("opening", 0.995, 10 * STEP, log), is_opening=True)
+    opening = replace(approaching("opening", 0.995, 10 * STEP, log), is_initial_phase=True)
     errors_until([opening, approaching("main", 0.998, 20 * STEP, log)], 1e-7)
     assert log[0] == "opening" and "opening" not in log[log.index("main") :]
 

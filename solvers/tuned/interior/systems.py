@@ -18,9 +18,10 @@ import scipy.sparse
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import by_columns, dense, solve_with
 from optrun.problems.maps.linear import count_products
+from optrun.problems.sums.form import Form
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, add_square, sturdy_banded_cholesky, sturdy_cholesky, with_diagonal
-from optrun.solvers.tuned.interior.program import Program
+from optrun.solvers.tuned.interior.program import Program, program_of
 
 _SHORT_COLUMNS = 40  # entries, beyond which no band is looked for
 _NARROW = 8  # diagonals on each side
@@ -230,6 +231,15 @@ System = ByColumns | ByRows | InABand | ByRowsOfData
 def cheapest_system(program: Program) -> System:
     systems: list[System] = [ByColumns(program), ByRows(program), InABand(program), ByRowsOfData(program)]
     return min(systems, key=lambda system: system.price)
+
+
+def newton_system_of(form: Form) -> System | None:
+    """Return the cheapest Newton system of a problem, or None if it has no conic form or no system fits in memory."""
+    program = program_of(form)
+    if program is None:
+        return None
+    system = cheapest_system(program)
+    return system if system.price < math.inf else None
 
 
 def _price(factors: list[Matrix], size: int, program: Program) -> float:

@@ -1,0 +1,331 @@
+"""The portfolio of solver=auto: one row for each method, with when it applies and its estimated cost.
+
+The problem is min f(x) + g(x). `selection.py` explains the columns, `traits.py` the properties that the rows test, and
+`work.py` the unit of cost. To remove a method, delete its row, its own file and any helper here that only it uses.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optrun.problems.capabilities import HasHessian, HasLipschitz, SelfConcordant, has, is_finite_everywhere
+from optrun.problems.problem import Problem, is_linear_model
+from optrun.solvers import structures
+from optrun.solvers.core import Iterate, unmet_need
+from optrun.solvers.factorisation import Alternating
+from optrun.solvers.first_order.bundle import ProximalBundle
+from optrun.solvers.first_order.coordinate_descent import CoordinateDescent
+from optrun.solvers.first_order.dual_coordinate import DualCoordinateAscent
+from optrun.solvers.first_order.proximal_gradient import ProximalGradient
+from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.newton.plain import NewtonRaphson
+from optrun.solvers.tuned import by_rows, conjugate, general, gradients, graphical, imaging, implicit, lagrangian, work
+from optrun.solvers.tuned.hessian import CHEAP_HESSIAN
+from optrun.solvers.tuned.interior import method as interior_point
+from optrun.solvers.tuned.lasso import lasso_iterates
+from optrun.solvers.tuned.selection import Method, Tier
+from optrun.solvers.tuned.smooth import smooth_iterates
+from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
+from optrun.solvers.tuned.traits import Traits
+from optrun.solvers.tuned.units import in_even_units, with_even_columns
+
+# The products with the data matrix that a method typically needs in all.
+_FIRST_ORDER_PRODUCTS = 50
+_NEWTON_PRODUCTS_ON_WIDE_MODELS = 200
+_NEWTON_PRODUCTS = 2000
+_INITIAL_PHASE_FRACTION = 0.3  # of the cost of a first-order method
+_WORKING_SET_PASSES = 2500  # over x, in a typical eight outer iterations with their coordinate sweeps
+_RANDOM_ACCESS_PASSES = 60  # over the samples: the extra cost of visiting them in random order for one epoch
+_SEPARABLE_SAMPLES_PER_VARIABLE = 3  # with fewer samples than this, two classes are often linearly separable
+
+
+def _never_interrupted(traits: Traits) -> float:
+    return math.inf
+
+
+def _first_order_cost(traits: Traits) -> float:
+    return _FIRST_ORDER_PRODUCTS * traits.product_cost
+
+
+def _dual_ascent_applies(traits: Traits) -> bool:
+    """Return whether the dual is the easier problem: it has fewer variables, or the loss is not smooth."""
+    if not is_linear_model(traits.problem):
+        return False
+    return (traits.is_wide or not traits.is_smooth) and not unmet_need(DualCoordinateAscent(), traits.problem)
+
+
+def _dual_ascent_iterates(problem: Problem) -> Iterator[Iterate]:
+    f: Any = problem.loss
+    epoch_cost = work.passes(_RANDOM_ACCESS_PASSES, len(f.b)) + work.product_in(problem)
+    return work.spending(epoch_cost, DualCoordinateAscent().iterate(problem))
+
+
+def _is_lasso(traits: Traits) -> bool:
+    g: Any = traits.problem.regulariser
+    if not (traits.is_separable_model and traits.is_least_squares):
+        return False
+    return structures.has_plain_l1(traits.problem) and bool(np.any(g.weights))
+
+
+def _is_ordinary_least_squares(traits: Traits) -> bool:
+    f: Any = traits.problem.loss
+    if not (traits.is_separable_model and traits.is_least_squares):
+        return False
+    return traits.is_unregularised and not np.any(f.ridge_weights)
+
+
+def _needs_initial_phase(traits: Traits, phase_cost: float) -> bool:
+    """Return whether a model with bounds and no ℓ₁ term has a Hessian that costs more than an initial phase.
+
+    Bounds alone may leave most variables free, and a Hessian in all of them pays only if the columns are correlated.
+    """
+    f: Any = traits.problem.loss
+    return traits.is_model_without_l1 and traits.has_constraint and work.gram_of(f.A) > max(CHEAP_HESSIAN, phase_cost)
+
+
+def _initial_phase_cost(traits: Traits) -> float:
+    return _INITIAL_PHASE_FRACTION * _first_order_cost(traits)
+
+
+def _coordinate_descent_iterates(problem: Problem) -> Iterator[Iterate]:
+    epoch_cost = 2 * work.product_in(problem)
+    return work.spending(epoch_cost, CoordinateDescent().iterate(problem))
+
+
+def _is_unconstrained_smooth_model(traits: Traits) -> bool:
+    """Return whether the problem is a smooth linear model with at most a ridge penalty, and f is finite everywhere.
+
+    The squared hinge loss is excluded if the data may be separable. Long steps then reach the region where that loss
+    is flat, and its Hessian is zero.
+    """
+    f: Any = traits.problem.loss
+    if not traits.is_model_without_l1 or traits.has_constraint or not is_finite_everywhere(f):
+        return False
+    may_be_separable = len(f.b) < _SEPARABLE_SAMPLES_PER_VARIABLE * traits.problem.x0.size
+    return not (structures.is_squared_hinge(traits.problem) and may_be_separable)
+
+
+def _is_wide_smooth_model(traits: Traits) -> bool:
+    """Return whether conjugate gradients may be slow, because the data are too wide for a Hessian preconditioner."""
+    return _is_unconstrained_smooth_model(traits) and traits.is_unregularised and traits.is_wide
+
+
+def _needs_only_gradients(traits: Traits) -> bool:
+    """Return whether proximal gradient steps are possible, and the problem has no structure for coordinate methods."""
+    return not traits.is_separable_model and traits.is_smooth and traits.has_exact_prox
+
+
+def _newton_applies(traits: Traits) -> bool:
+    f = traits.problem.loss
+    if traits.is_separable_model:
+        return _is_wide_smooth_model(traits)
+    return _needs_only_gradients(traits) and has(f, HasHessian) and (traits.is_unregularised or has(f, SelfConcordant))
+
+
+def _newton_cost(traits: Traits) -> float:
+    products = _NEWTON_PRODUCTS_ON_WIDE_MODELS if traits.is_separable_model else _NEWTON_PRODUCTS
+    return products * traits.product_cost
+
+
+def working_set_cost(traits: Traits, rounds: int = 1) -> float:
+    """Estimate the cost of a working-set method that makes this many rounds of about eight outer iterations."""
+    return _first_order_cost(traits) + rounds * work.passes(_WORKING_SET_PASSES, traits.problem.x0.size)
+
+
+def _is_image_restoration(traits: Traits) -> bool:
+    """Return whether f has a Lipschitz gradient, and g is the total variation of an image."""
+    if traits.is_separable_model or not traits.is_smooth or traits.has_exact_prox:
+        return False
+    return has(traits.problem.loss, HasLipschitz) and structures.has_variation_on_a_grid(traits.problem)
+
+
+def _bundle_applies(traits: Traits) -> bool:
+    """Return whether neither splitting nor proximal gradient steps are possible, which leaves only subgradients."""
+    return not general.can_be_split(traits.problem) and not (traits.is_smooth and traits.has_exact_prox)
+
+
+METHODS = (
+    Method(
+        "dual FISTA",
+        Tier.SPECIALIST,
+        applies=lambda traits: structures.is_denoising(traits.problem),
+        cost=_never_interrupted,
+        iterates=imaging.denoising_iterates,
+    ),
+    Method(
+        "over-relaxed PDHG",
+        Tier.SPECIALIST,
+        applies=lambda traits: structures.is_deblurring(traits.problem),
+        cost=_never_interrupted,
+        iterates=imaging.deblurring_iterates,
+    ),
+    Method(
+        "block coordinate descent",
+        Tier.SPECIALIST,
+        applies=lambda traits: structures.is_graphical_lasso(traits.problem),
+        cost=_never_interrupted,
+        iterates=graphical.graphical_lasso_iterates,
+    ),
+    Method(
+        "HALS",
+        Tier.SPECIALIST,
+        applies=lambda traits: not traits.is_convex and not unmet_need(Alternating(), traits.problem),
+        cost=_never_interrupted,
+        iterates=Alternating("hals").iterate,
+    ),
+    Method(
+        "Newton–Raphson",
+        Tier.SPECIALIST,
+        applies=lambda traits: not traits.is_convex and not unmet_need(NewtonRaphson(), traits.problem),
+        cost=_never_interrupted,
+        iterates=NewtonRaphson().iterate,
+    ),
+    Method(
+        "proximal gradient",
+        Tier.SPECIALIST,
+        applies=lambda traits: not traits.is_convex,
+        cost=_never_interrupted,
+        iterates=ProximalGradient(step="backtracking", growth=1.1).iterate,
+    ),
+    Method(
+        "dual coordinate ascent",
+        Tier.CHEAP,
+        applies=_dual_ascent_applies,
+        cost=_first_order_cost,
+        iterates=_dual_ascent_iterates,
+        converges_linearly=True,
+    ),
+    Method(
+        "pathwise coordinate descent",
+        Tier.CHEAP,
+        applies=_is_lasso,
+        cost=partial(working_set_cost, rounds=2),  # lowering ρ to its final value takes a round of its own
+        iterates=lasso_iterates,
+        replaces=("working-set proximal Newton",),
+    ),
+    # Among many minimisers this finds the nearest to x⁰, to which gradient methods converge and their theorems refer.
+    Method(
+        "least-squares Newton-CG",
+        Tier.CHEAP,
+        applies=_is_ordinary_least_squares,
+        cost=_never_interrupted,
+        iterates=smooth_iterates,
+        replaces=("nonlinear conjugate gradients", "Newton", "working-set proximal Newton"),
+    ),
+    Method(
+        "initial coordinate descent",
+        Tier.CHEAP,
+        applies=lambda traits: traits.is_least_squares and _needs_initial_phase(traits, _initial_phase_cost(traits)),
+        cost=_initial_phase_cost,
+        iterates=_coordinate_descent_iterates,
+        converges_linearly=True,
+        is_initial_phase=True,
+    ),
+    Method(
+        "initial spectral gradient",
+        Tier.CHEAP,
+        applies=lambda traits: not traits.is_least_squares and _needs_initial_phase(traits, _first_order_cost(traits)),
+        cost=_initial_phase_cost,
+        iterates=partial(in_even_units, gradients.gradient_iterates),
+        converges_linearly=True,
+        is_initial_phase=True,
+    ),
+    Method(
+        "nonlinear conjugate gradients",
+        Tier.CHEAP,
+        applies=_is_unconstrained_smooth_model,
+        cost=lambda traits: _first_order_cost(traits) if _is_wide_smooth_model(traits) else math.inf,
+        iterates=conjugate.conjugate_iterates,
+        converges_linearly=True,
+    ),
+    Method(
+        "L-BFGS",
+        Tier.CHEAP,
+        applies=lambda traits: _needs_only_gradients(traits) and traits.is_unregularised,
+        cost=_first_order_cost,
+        iterates=partial(in_even_units, gradients.quasi_newton_iterates),
+        replaces=("spectral gradient with FISTA",),
+        converges_linearly=True,
+    ),
+    Method(
+        "spectral gradient with FISTA",
+        Tier.CHEAP,
+        applies=_needs_only_gradients,
+        cost=_first_order_cost,
+        iterates=partial(in_even_units, gradients.gradient_iterates),
+        converges_linearly=True,
+    ),
+    Method(
+        "Newton",
+        Tier.CHEAP,
+        applies=_newton_applies,
+        cost=_newton_cost,
+        iterates=NewtonType().iterate,
+    ),
+    # On a wide model with g = 0 every variable joins the working set, so this method is the last resort there.
+    Method(
+        "working-set proximal Newton",
+        Tier.CHEAP,
+        applies=lambda traits: traits.is_separable_model,
+        cost=lambda traits: math.inf if _is_wide_smooth_model(traits) else working_set_cost(traits),
+        iterates=sparse_newton_iterates,
+    ),
+    Method(
+        "inexact FISTA",
+        Tier.CHEAP,
+        applies=_is_image_restoration,
+        cost=_first_order_cost,
+        iterates=imaging.restoring_iterates,
+        converges_linearly=True,
+    ),
+    Method(
+        "interior point",
+        Tier.EXPENSIVE,
+        applies=lambda traits: traits.newton_system is not None,
+        cost=lambda traits: interior_point.price_of(traits.newton_system),
+        iterates=interior_point.interior_iterates,
+        set_up=lambda traits: traits.newton_system,
+        replaces=("augmented Lagrangian",),
+    ),
+    Method(
+        "augmented Lagrangian",
+        Tier.EXPENSIVE,
+        applies=lambda traits: traits.has_exact_prox and lagrangian.suits_lagrangian(traits.problem),
+        cost=lambda traits: lagrangian.price_of_lagrangian(traits.problem),
+        iterates=lagrangian.lagrangian_iterates,
+    ),
+    Method(
+        "Woodbury Newton",
+        Tier.EXPENSIVE,
+        applies=lambda traits: traits.is_separable_model and by_rows.suits_newton_by_rows(traits.problem),
+        cost=lambda traits: by_rows.price_of_newton_by_rows(traits.problem),
+        iterates=by_rows.newton_by_rows_iterates,
+        replaces=("Newton",),
+    ),
+    Method(
+        "ADMM",
+        Tier.EXPENSIVE,
+        applies=lambda traits: _needs_only_gradients(traits) and implicit.suits_implicit_steps(traits.problem),
+        cost=lambda traits: implicit.price_of_implicit_steps(traits.problem),
+        iterates=implicit.implicit_iterates,
+        converges_linearly=True,
+    ),
+    Method(
+        "restarted Halpern Douglas–Rachford",
+        Tier.EXPENSIVE,
+        applies=lambda traits: general.can_be_split(traits.problem),
+        cost=lambda traits: general.price_of_general(traits.problem),
+        iterates=partial(with_even_columns, general.general_iterates),
+        converges_linearly=True,
+    ),
+    Method(
+        "proximal bundle",
+        Tier.EXPENSIVE,
+        applies=_bundle_applies,
+        cost=lambda traits: general.price_of_general(traits.problem),
+        iterates=ProximalBundle().iterate,
+    ),
+)

@@ -1,0 +1,80 @@
+"""The properties of a problem min f(x) + g(x) on which solver=auto bases its choice of methods.
+
+In a linear model, f(x) is a sum of losses of the entries of Ax, and A has n rows (samples) and p columns (variables).
+"""
+
+from functools import cached_property
+from typing import Any
+
+from optrun.problems.capabilities import constraint_of, is_convex, is_smooth, is_zero, offers
+from optrun.problems.problem import Problem, is_linear_model, regulariser_form
+from optrun.solvers import structures
+from optrun.solvers.tuned import work
+from optrun.solvers.tuned.interior.systems import System, newton_system_of
+
+
+class Traits:
+    """The properties of one problem. Each is computed at most once, and only when a method asks for it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return is_convex(self.problem.loss)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether f is differentiable."""
+        return is_smooth(self.problem.loss)
+
+    @cached_property
+    def is_unregularised(self) -> bool:
+        """Whether g = 0. A ridge penalty may still be part of f."""
+        return is_zero(self.problem.regulariser)
+
+    @cached_property
+    def has_exact_prox(self) -> bool:
+        """Whether the prox of g needs no inner iterations, and no term is a constraint on some Lx."""
+        return not (regulariser_form(self.problem).pieces or self.problem.form().constraints)
+
+    @cached_property
+    def is_least_squares(self) -> bool:
+        """Whether f is a linear model with the squared loss."""
+        return structures.is_least_squares(self.problem)
+
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether the problem is a linear model with fewer samples than variables."""
+        f: Any = self.problem.loss
+        return is_linear_model(self.problem) and len(f.b) < self.problem.x0.size
+
+    @cached_property
+    def is_separable_model(self) -> bool:
+        """Whether f is a linear model with second derivatives, and g is a sum over coordinates or over groups."""
+        f, g = self.problem.loss, self.problem.regulariser
+        is_separable = offers(g, "coordinate_form", "value") or structures.group_norm_of(g) is not None
+        return is_linear_model(self.problem) and self.is_smooth and offers(f, "curvatures") and is_separable
+
+    @cached_property
+    def is_model_without_l1(self) -> bool:
+        """Whether the problem is a separable model whose g has at most a ridge penalty and bounds."""
+        g: Any = self.problem.regulariser
+        if not (self.is_separable_model and offers(g, "coordinate_form")):
+            return False
+        return not g.coordinate_form(self.problem.x0.shape).l1.any()
+
+    @cached_property
+    def has_constraint(self) -> bool:
+        """Whether g confines x to a set."""
+        return bool(constraint_of(self.problem.regulariser))
+
+    @cached_property
+    def product_cost(self) -> float:
+        """The cost of one product with the problem's most expensive linear operator."""
+        return work.product_in(self.problem)
+
+    @cached_property
+    def newton_system(self) -> System | None:
+        """The cheapest linear system for the interior-point method, or None if that method does not apply."""
+        return newton_system_of(self.problem.form())
