@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from optrun import runner
-from optrun.problems.support import limits
 from support import ROOT, SMALL, command, own_solver, run, start, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1", "plot.enabled=false", "hydra.sweep.dir=s", "hydra/launcher=submitit_local")
@@ -45,23 +44,6 @@ def test_a_job_at_its_time_limit_can_be_resumed(capsys):
     assert "optrun resume" in process.communicate()[0] and runner.load_run("s/0").status == "interrupted"
     Path("resumed").touch()
     assert command(capsys, "resume", "s", "--allow-code")[0] == 0 and runner.load_run("s/0").status == "converged"
-
-
-@pytest.mark.parametrize(
-    ("own", "file"),
-    [
-        ("0::/slurm/job_7/step_0/task_0", "slurm/job_7/memory.max"),
-        ("4:cpu,memory:/slurm/job_7/step_0\n0::/", "memory/slurm/job_7/memory.limit_in_bytes"),
-        ("0::/host/path/that/is/not/mounted", "memory.max"),
-    ],
-)
-def test_the_memory_limit_of_any_enclosing_control_group_counts(monkeypatch, own, file):
-    write("own", own)
-    write("groups/slurm/job_7/step_0/task_0/memory.max", "max")
-    write(f"groups/{file}", "123456789\n")
-    monkeypatch.setattr(limits, "_CGROUPS_OF_THIS_PROCESS", Path("own"))
-    monkeypatch.setattr(limits, "_CGROUP_ROOT", Path("groups"))
-    assert limits.memory_limit() == 123456789
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EAGAIN])

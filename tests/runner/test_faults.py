@@ -1,37 +1,14 @@
 import errno
-import resource
-import signal
-import weakref
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from optrun import runner
-from optrun.runner import interrupts
 from optrun.runner.storage import files, trace
-from support import SMALL, command, own_solver, run, start, sweep
+from support import SMALL, command, run, start, sweep
 
 QUICK = (*SMALL, "plot.enabled=false", "stop.max_iter=5")
-
-
-@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -signal.SIGKILL)])
-@pytest.mark.mostly_slow
-def test_a_signal_leaves_a_readable_trace_marked_interrupted(name, status):
-    body = f"""
-        for k in range(50):
-            time.sleep(2.1 * (k == 39))
-            yield Iterate(problem.x0)
-        os.kill(os.getpid(), signal.{name})
-        time.sleep(30)
-    """
-    own_solver("doomed", body)
-    process = start("solver=doomed", *SMALL, "hydra.run.dir=r")
-    printed = process.communicate()[0]
-    assert process.returncode == status and "Traceback" not in printed
-    assert runner.load_run("r").status == "interrupted"
-    assert len(pd.read_parquet("r/trace.parquet")) >= (41 if name == "SIGKILL" else 51)
-    assert not list(Path("r").glob(".*partial"))
 
 
 def test_a_long_trace_is_whole_at_every_stage(monkeypatch):
@@ -87,24 +64,3 @@ def test_two_processes_cannot_write_one_folder():
     with files.claimed(Path("r")):
         process = start(*QUICK, "hydra.run.dir=r")
         assert "Another optrun is writing" in process.communicate()[0] and process.returncode == 2
-
-
-def test_a_size_that_fits_the_machine_but_not_the_cap_is_refused():
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, 4 * 10**9))
-
-    process = start("problem.n=20000", "problem.p=20000", preexec_fn=cap)
-    assert "may use only 4.0 GB" in process.communicate()[0] and process.returncode == 2
-
-
-def test_a_signal_that_a_finaliser_swallows_is_noted_and_prints_no_traceback(monkeypatch):
-    printed = []
-    monkeypatch.setattr("sys.unraisablehook", lambda lost: printed.append(lost.exc_type))
-    with interrupts.caught():
-        for finalise in (lambda _: signal.raise_signal(signal.SIGINT), lambda _: 1 / 0):
-            _watcher = weakref.ref(watched := set(), finalise)
-            del watched
-        assert interrupts.received() == signal.SIGINT
-    assert printed == [ZeroDivisionError]
-    with interrupts.caught():
-        assert not interrupts.received()

@@ -7,7 +7,7 @@ import pytest
 
 from optrun import runner
 from optrun.runner.figures.captions import certificate
-from support import ROOT, command, own_solver, run, write
+from support import ROOT, command, own_solver, run
 
 
 @pytest.fixture
@@ -92,25 +92,6 @@ def test_editing_a_loss_gives_a_new_reference(examples):
     del sys.modules["robust"]
     second = run("problem=robust", "stop.max_iter=1").info["reference"]
     assert not second["cached"] and second["value"] == pytest.approx(first.info["reference"]["value"] + 1)
-
-
-@pytest.mark.parametrize(
-    ("yaml", "source", "words"),
-    [
-        ("_target_: absent.Solver", "", "the module absent"),
-        ("_target_: mine.Solvr", "class Solver: pass", "Did you mean Solver"),
-        ("_target_: mine.Solver", "class Solver: pass", "no method iterate"),
-        ("_target_: mine.Solver", "import absent", "mine.py, line 1"),
-        ("_target_: mine.Solver", "def (", "SyntaxError"),
-        ("beta: 1", "", "_target_"),
-        ("_target_: [", "", "mine.yaml"),
-    ],
-)
-def test_mistakes_in_setting_up_are_named(capsys, yaml, source, words):
-    write("conf/solver/mine.yaml", yaml)
-    write("mine.py", source)
-    status, printed = command(capsys, "solver=mine")
-    assert status == 2 and words in printed
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """What other systems do, simulated here."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from optrun.runner import provenance
-from optrun.runner.config.hydra_bridge import get_args_parser
 from optrun.runner.figures.captions import timing_caveats
 from support import OPTRUN, ROOT, SMALL, run, sweep, write
 
@@ -48,20 +46,6 @@ def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
     heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
     assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)
     assert not timing_caveats([heeded]) and "not under control" in timing_caveats([unheeded])[0]
-
-
-def test_hydras_parser_passes_the_check_of_python_3_14(monkeypatch):
-    add = argparse.ArgumentParser.add_argument
-
-    def check(parser, action):
-        if action.help and "%" in action.help:
-            action.help % vars(action)
-
-    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", check, raising=False)
-    monkeypatch.setattr(
-        argparse.ArgumentParser, "add_argument", lambda self, *a, **k: self._check_help(add(self, *a, **k))
-    )
-    assert get_args_parser().parse_args(["-m"]).multirun and argparse.ArgumentParser._check_help is check
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs make")

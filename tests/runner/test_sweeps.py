@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from optrun import runner
-from optrun.runner.config.hydra_bridge import Composer
-from optrun.runner.config.planning import make_plan
 from optrun.runner.figures.curves import curve_of, kept_rows
 from optrun.runner.figures.grouping import group_runs
 from optrun.runner.figures.milestones import milestones
@@ -186,20 +184,6 @@ def test_a_worker_that_dies_costs_no_other_job():
     printed = process.communicate()[0]
     assert process.returncode == 1 and "Traceback" not in printed
     assert list(runner.load_summary("s").status) == ["failed", "converged", "converged"]
-
-
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")))
-@pytest.mark.mostly_slow
-def test_every_stored_experiment_plans_and_has_committed_counts(name):
-    counts = pd.read_csv(ROOT / "outputs/benchmarks/counts.csv").query("experiment == @name")
-    assert len(make_plan(Composer(), [f"experiment={name}"]).jobs) == counts.job.nunique()
-
-
-def test_the_command_line_narrows_an_experiment():
-    runs = sweep(
-        "experiment=ridge", "solver=fista", "problem.n=10", "problem.p=20", "stop.max_iter=3", "solver.step=fixed"
-    )
-    assert [(each.info["solver"], len(each.trace)) for each in runs] == [("fista", 4)] * 2
 
 
 def test_a_method_is_not_drawn_against_a_cost_that_it_does_not_pay():

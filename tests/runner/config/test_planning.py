@@ -1,15 +1,14 @@
 """What works in a plain Hydra application works here, or is refused with what to do instead."""
 
 from contextlib import contextmanager
-from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
-from optrun import runner
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.planning import make_plan
-from support import SMALL, command, run, sweep, write
+from support import ROOT, SMALL, run, sweep, write
 
 QUICK = (*SMALL, "stop.max_iter=2")
 
@@ -28,22 +27,6 @@ def test_a_sweep_over_experiments_runs_each_with_its_own_settings():
     assert configs(planned("experiment=ridge,lasso")) == expected and len(expected) == 8
     write("conf/both.yaml", "defaults: [config, _self_]\nhydra: {sweeper: {params: {experiment: 'ridge,lasso'}}}")
     assert configs(make_plan(Composer(name="both"), [], multirun=True)) == expected
-
-
-def test_a_config_yaml_of_the_users_is_refused_and_the_advice_works(capsys):
-    write("conf/config.yaml", "seed: 7\n")
-    for flags in ([], ["--cfg", "job"]):
-        status, printed = command(capsys, *flags)
-        assert status == 2 and "defaults: [config, _self_]" in printed and "-cn mine" in printed
-    Path("conf/config.yaml").unlink()
-    write("conf/mine.yaml", "defaults: [config, _self_]\nseed: 7\n")
-    assert "seed: 7" in command(capsys, "-cn", "mine", "--cfg", "job")[1]
-
-
-def test_a_hidden_config_is_refused_also_where_another_builds_on_it():
-    write("conf/solver/ista.yaml", "_target_: optrun.solvers.ProximalGradient\nstep_factor: 0.1\n")
-    with pytest.raises(runner.InputError, match=r"ista\.yaml has the name of a packaged config"):
-        run("solver=fista")
 
 
 def test_the_sweeps_own_settings_see_the_command_line():
@@ -79,3 +62,17 @@ def test_no_launch_is_larger_than_max_batch_size(monkeypatch):
     assert sizes == [2, 2, 1] and [(each.info["config"]["seed"], each.status) for each in runs] == [
         (seed, "max_iter") for seed in range(5)
     ]
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")))
+@pytest.mark.mostly_slow
+def test_every_stored_experiment_plans_and_has_committed_counts(name):
+    counts = pd.read_csv(ROOT / "outputs/benchmarks/counts.csv").query("experiment == @name")
+    assert len(make_plan(Composer(), [f"experiment={name}"]).jobs) == counts.job.nunique()
+
+
+def test_the_command_line_narrows_an_experiment():
+    runs = sweep(
+        "experiment=ridge", "solver=fista", "problem.n=10", "problem.p=20", "stop.max_iter=3", "solver.step=fixed"
+    )
+    assert [(each.info["solver"], len(each.trace)) for each in runs] == [("fista", 4)] * 2

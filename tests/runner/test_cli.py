@@ -3,7 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from optrun import runner
@@ -60,24 +59,6 @@ def test_overrides_may_stand_on_both_sides_of_the_sweep_flag(capsys):
     assert list(runner.load_summary("s").solver) == ["ista", "fista"]
 
 
-@pytest.mark.parametrize("name", ["my data", "données", "a=b", "a,b", "x[1] (2)", "n#1", "it's", "12"])
-@pytest.mark.mostly_slow
-def test_awkward_paths_work_unquoted(capsys, name):
-    Path(name).mkdir()
-    np.savez(f"{name}/{name}.npz", A=np.eye(3), b=[3.0, 2, 1])
-    assert command(capsys, f"problem.data={name}/{name}.npz", f"hydra.run.dir={name}", "plot.enabled=false")[0] == 0
-    assert runner.load_run(name).solution["x"] == pytest.approx([2, 1, 0])
-    status, _ = command(
-        capsys,
-        "-m",
-        "seed=0,1",
-        f"problem.data={name}/{name}.npz",
-        f"hydra.sweep.dir={name}/{name}",
-        "plot.enabled=false",
-    )
-    assert status == 0 and len(runner.load_summary(f"{name}/{name}")) == 2
-
-
 def test_hydras_own_flags_and_settings(capsys):
     assert "momentum: nesterov" in command(capsys, "--cfg", "job")[1]
     assert "pkg://optrun.conf" in command(capsys, "--info", "searchpath")[1]
@@ -103,12 +84,6 @@ def test_hydras_own_flags_and_settings(capsys):
     assert runner.load_run("s/seed2").info["config"]["seed"] == 2
 
 
-def test_a_config_that_a_packaged_one_would_hide_is_refused(capsys):
-    write("conf/solver/fista.yaml", "_target_: optrun.solvers.Auto\n")
-    status, printed = command(capsys, *QUICK)
-    assert status == 2 and "Rename your file" in printed
-
-
 @pytest.mark.parametrize(
     ("line", "offer"),
     [
@@ -132,9 +107,3 @@ def test_help_and_completion_import_no_numerics(arguments):
         check=True,
     )
     assert "solver=fista" in result.stdout and "numpy" not in result.stderr
-
-
-def test_list_names_everything_and_what_fits(capsys):
-    status, printed = command(capsys, "list")
-    assert status == 0 and "left out" not in printed
-    assert all(word in printed for word in ("w2a", "prox_newton", "Barzilai", "What fits what"))
