@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from optrun.runner.config.hydra_bridge import Composer
 
 _BAD_RUN, _BAD_INPUT = 1, 2
+_AFTER_RUNNING_OUT_OF_MEMORY = (
+    "Stored results are intact. Free some memory and try again; `optrun resume DIR` continues a sweep."
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -44,6 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 128 + 13
+        except MemoryError as error:  # handled here because `_explain` imports modules, which takes memory
+            detail = f" ({error})" if str(error) else ""
+            print(f"error: out of memory{detail}. {_AFTER_RUNNING_OUT_OF_MEMORY}", file=sys.stderr)
+            return _BAD_RUN
         except (KeyboardInterrupt, Exception) as error:
             if isinstance(error, KeyboardInterrupt) or interrupts.received():
                 print("interrupted", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Run one job into its folder."""
 
+import gc
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -94,6 +95,9 @@ def execute(
             raise
         except (Exception, SystemExit) as error:
             outcome = Outcome("interrupted", "stopped by a signal") if interrupts.received() else failure(error)
+        if outcome.out_of_memory:
+            instances.clear()
+            gc.collect()  # so that there is memory to store the outcome, and for the next job
         with interrupts.deferred():
             save(outcome)
     return load_run(folder)
@@ -148,12 +152,12 @@ def metrics_of(job: Job) -> dict[str, Any]:
     return {name: None for name in (*plot.ys, *(plot.x or ())) if name in OPTIONAL} | wanted
 
 
-def record_lost_job(job: Job, folder: Path, message: str) -> None:
+def record_lost_job(job: Job, folder: Path, outcome: Outcome) -> None:
     """Mark as failed a job whose process died, keeping whatever it had written. A resume tries it again."""
     info = load_run(folder).info if (folder / files.RUN_FILE).exists() else _first_info(job, parallel=True)
     if info["status"] == "interrupted" and info["message"] != _UNFINISHED.message:
         return  # it was told to stop, as at a time limit, and did so in good order
-    files.write_json(folder / files.RUN_FILE, info | Outcome("failed", message)._asdict() | {"lost": True})
+    files.write_json(folder / files.RUN_FILE, info | outcome._asdict() | {"lost": True})
 
 
 def _first_info(job: Job, parallel: bool) -> dict[str, Any]:

@@ -115,6 +115,8 @@ class Instance:
                 reference, self.reference_was_cached = obtain_reference(
                     isolated(self.problem), self.fingerprint, self.settings.reference, search
                 )
+        except MemoryError as error:  # not kept, as there may be enough memory for the next job
+            raise InputError(f"{describe_exception(error)} while computing the reference F*") from error
         except Exception as error:
             reason = self.fault(Suspicion.CERTIFICATE) or describe_exception(error)
             self._failure = InputError(f"the problem has no reference F*, so no solver ran: {reason}")

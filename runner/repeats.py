@@ -44,8 +44,11 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
         )
         solver = job.build_solver()
         with arithmetic_for(job.settings.threads, solver, instance.problem):
-            if drive(solver, instance.problem, stop, recorder).status == "interrupted":
-                raise KeyboardInterrupt
+            outcome = drive(solver, instance.problem, stop, recorder)
+        if outcome.status == "interrupted":
+            raise KeyboardInterrupt
+        if outcome.out_of_memory:
+            raise MemoryError
         objectives, seconds = np.array(rows).T
         count = (run.info.get("repeats") or {"count": 1})["count"]
         with interrupts.deferred():

@@ -23,8 +23,12 @@ _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 
+class TooLargeForMemory(InputError):
+    """A problem or a method needs more memory than this process may use. It may fit on another machine."""
+
+
 def require_memory(n_floats: float, subject: str) -> None:
-    """Raise an InputError if a run cannot hold an array of `n_floats` float64 numbers and its working copies.
+    """Raise TooLargeForMemory if a run cannot hold an array of `n_floats` float64 numbers and its working copies.
 
     Args:
         n_floats: The number of entries that are about to be allocated.
@@ -33,7 +37,7 @@ def require_memory(n_floats: float, subject: str) -> None:
     needed = _BYTES_PER_FLOAT * _COPIES * float(n_floats)
     limit = memory_limit()
     if needed > limit:
-        raise InputError(
+        raise TooLargeForMemory(
             f"{subject} needs about {needed / 1e9:,.1f} GB of memory, but this process may use only "
             f"{limit / 1e9:.1f} GB. Make the problem smaller, or run it with more memory."
         )

@@ -74,6 +74,8 @@ def findings_on(
         try:
             with np.errstate(all="ignore"):
                 result = test()
+        except MemoryError:  # which says nothing about the term that is being checked
+            raise
         except Exception as error:
             result = (False, describe_exception(error))
         if isinstance(result, str):

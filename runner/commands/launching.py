@@ -16,6 +16,9 @@ from optrun.runner.config.warm_starts import previous_jobs
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, record_lost_job
 from optrun.runner.instance import Instances
+from optrun.runner.measuring.driver import failure
+from optrun.runner.measuring.judging import Outcome
+from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.tables import format_cost
 from optrun.runner.starts import last_answer
@@ -29,7 +32,7 @@ def ended(folder: Path) -> Run | None:
         run = load_run(folder)
     except InputError:
         return None
-    return run if run.status != "interrupted" and not run.info.get("lost") else None
+    return run if run.status != "interrupted" and not (run.info.get("lost") or run.info.get("out_of_memory")) else None
 
 
 @dataclass
@@ -89,6 +92,18 @@ class Task:
         except files.StorageError as error:
             self.stopped_by.append(error)
             raise
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            if self.round > 1:
+                self.console.warn(
+                    "optrun ran out of memory while repeating a job, which therefore has fewer timings. "
+                    f"To add the rest, free some memory and type: optrun resume {self.folder}"
+                )
+            elif self.is_due(name):
+                record_lost_job(job, folder, failure(error))
+                self.say(number, job, load_run(folder))
+            return
         if run.status == "interrupted" or interrupts.received():
             raise KeyboardInterrupt
 
@@ -171,7 +186,9 @@ def _launch_batch(launcher: Any, task: Task, first: int, batch: list[list[str]])
     for number, overrides in enumerate(batch, start=first):
         name = task.names[number]
         if task.is_due(name) and (error := attempt(number, [overrides])) and task.round == 1:
-            record_lost_job(task.jobs[name], task.folder / name, f"its process died: {_first_line(error)}")
+            record_lost_job(
+                task.jobs[name], task.folder / name, Outcome("failed", f"its process died: {_first_line(error)}")
+            )
             task.say(number, task.jobs[name], load_run(task.folder / name))
 
 

@@ -14,6 +14,7 @@ from optrun.runner.figures.milestones import error_column
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.judging import NO_GAIN
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepared
+from optrun.runner.out_of_memory import warning_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.publishing import drawings_of_run
 from optrun.runner.report.tables import format_cost
@@ -43,13 +44,19 @@ def run_single(plan: Plan, console: Console) -> Run:
     with files.claimed(plan.folder):
         make_room(plan.folder, job.settings.overwrite)
         run = plan.composer.run_one(plan.master, lambda _: execute(job, plan.folder, instances, console))
-        while needs_timing(run, job.settings.repeats):
-            run = time_again(job, plan.folder, instances)
+        try:
+            while needs_timing(run, job.settings.repeats):
+                run = time_again(job, plan.folder, instances)
+        except MemoryError:
+            console.warn("optrun ran out of memory while repeating the run, which therefore has fewer timings.")
         show_summary(run, console)
+        if run.info["out_of_memory"]:
+            console.warn("The run ran out of memory. Free some memory or make the problem smaller, and run it again.")
         for warning in unused_key_warnings([run]):
             console.warn(warning)
         if run.status != "interrupted":
-            draw_all(drawings_of_run(run, job.settings.plot, console))
+            with warning_if_drawing_runs_out_of_memory(plan.folder, console.warn):
+                draw_all(drawings_of_run(run, job.settings.plot, console))
     console.say(f"  files          {plan.folder}")
     return run
 

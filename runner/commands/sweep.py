@@ -21,6 +21,7 @@ from optrun.runner.console import Console
 from optrun.runner.execution import copy_result, metrics_of
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepared
+from optrun.runner.out_of_memory import warning_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
 from optrun.runner.storage import files
@@ -135,11 +136,14 @@ def _finish(
     of_jobs = (
         drawing
         for name, run in stored.items()
-        if len(runs) <= plots[run].limit and name in names and not task.jobs[name].objects
+        if len(runs) <= plots[run].limit
+        and (name in names or not files.figures_in(run.folder))
+        and not task.jobs[name].objects
         for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), everything=False)
     )
     title = "; ".join(dict.fromkeys(abouts)) or "optrun sweep"
-    publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
+    with warning_if_drawing_runs_out_of_memory(folder, console.warn):
+        publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
     for run in runs:
         warn_about(run, console)
     for warning in unused_key_warnings(runs):
@@ -147,7 +151,14 @@ def _finish(
     _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
     if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
         console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")
-    console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")
+    if count := sum(bool(run.info.get("out_of_memory")) for run in runs):
+        console.warn(
+            f"{count} of the jobs ran out of memory. "
+            f"To try them again, free some memory and type: optrun resume {folder}"
+        )
+    console.say(f"\nfiles: {folder}")
+    if (folder / "report.html").exists():
+        console.say(f"report: {folder / 'report.html'}")
     return runs
 
 

@@ -24,6 +24,7 @@ from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
 from optrun.runner.measuring.watching import watching
+from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.storage.files import StorageError
 from optrun.runner.storage.trace import COUNTS
 from optrun.solvers import Iterate, NoProgress
@@ -144,4 +145,4 @@ def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outc
 def failure(error: BaseException) -> Outcome:
     if os.environ.get("HYDRA_FULL_ERROR") == "1":
         traceback.print_exception(error)
-    return Outcome("failed", describe_exception(error))
+    return Outcome("failed", describe_exception(error), out_of_memory=is_out_of_memory(error))

@@ -24,6 +24,8 @@ class Outcome(NamedTuple):
     """The time and the counts at the very end, with those of an iteration that was cut short."""
     counts_miss: str | None = None
     """The matrices with which the solver worked uncounted."""
+    out_of_memory: bool = False
+    """Whether the run failed for lack of memory, in which case `optrun resume` tries it again."""
 
 
 class Judge:

@@ -41,11 +41,8 @@ UNICODE_SYMBOLS = {
 
 _SYMBOL_FALLBACKS = {
     **{r"\leqslant": r"\le", r"\geqslant": r"\ge", r"\varnothing": r"\emptyset", r"\intercal": r"\top"},
-    **{
-        r"\lesssim": r"\stackrel{<}{\sim}",
-        r"\gtrsim": r"\stackrel{>}{\sim}",
-        r"\triangleq": r"\stackrel{\triangle}{=}",
-    },
+    **{r"\lesssim": r"\stackrel{<}{\sim}", r"\gtrsim": r"\stackrel{>}{\sim}"},
+    **{r"\triangleq": r"\stackrel{\triangle}{=}", r"\checkmark": r"\surd"},
     **{r"\succcurlyeq": r"\succeq", r"\preccurlyeq": r"\preceq", r"\varkappa": r"\kappa"},
 }
 FALLBACKS = {

@@ -164,6 +164,8 @@ def schema_of(folders: Iterable[Path]) -> pa.Schema:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
+    except MemoryError:  # Arrow's is also an ArrowException, but does not mean that the file is damaged
+        raise
     except (pa.ArrowException, OSError, KeyError) as error:
         raise InputError(f"{path} is damaged or cannot be read: {error}") from error
 
