@@ -11,7 +11,7 @@ from optrun.problems.capabilities import OwnBound, constraint_of, is_indicator
 from optrun.problems.core import Array, InputError, Shape
 from optrun.problems.linalg import cholesky
 from optrun.problems.maps.hessians import MatrixFree
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.proofs.intervals import TINY, enclose, lower
 from optrun.problems.proofs.verified import gamma

@@ -13,7 +13,7 @@ from optrun.problems.conic import Ramps
 from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.linalg import dense, smallest_eigenvalue, squared_row_norms, squared_spectral_norm
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.proofs.intervals import Numbers
 from optrun.problems.support.limits import require_memory
 from optrun.problems.support.memo import remember_last

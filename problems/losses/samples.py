@@ -15,8 +15,9 @@ from optrun.problems.core import Array, InputError, Matrix, dot
 from optrun.problems.linalg import squared_row_norms, squared_spectral_norm, times
 from optrun.problems.losses.scores import Scores
 from optrun.problems.maps.hessians import Gram, MatrixFree
-from optrun.problems.maps.linear import IDENTITY, LinearMap, count_products
+from optrun.problems.maps.linear import IDENTITY, LinearMap
 from optrun.problems.maps.matrices import as_map, is_matrix
+from optrun.problems.meter import count_products
 from optrun.problems.pieces import Piece
 from optrun.problems.regularisers.separable import Ridge
 from optrun.problems.support.memo import read_only, remember_last

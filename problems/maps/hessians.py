@@ -12,7 +12,7 @@ import scipy.sparse
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import Array, Matrix, Shape
 from optrun.problems.linalg import dense, symmetric_part
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.support.limits import require_memory
 
 

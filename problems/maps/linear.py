@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,16 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix, Shape, norm
+from optrun.problems.meter import count_products
 from optrun.problems.proofs.intervals import TINY, Interval, around, enclose
 from optrun.problems.proofs.verified import gamma
-
-on_products: ContextVar[Callable[[float], None]] = ContextVar("on_products", default=lambda count: None)
-"""The runner listens here while a solver runs, so that no map needs a meter of its own."""
-
-
-def count_products(count: float) -> None:
-    """Of a map or its adjoint with one x. Work on some rows or columns counts as their share."""
-    on_products.get()(count)
 
 
 def length_above(v: Array) -> float:

@@ -15,9 +15,9 @@ from optrun.problems.conic import Conic, Ramps, conic_form_of
 from optrun.problems.core import EPSILON, Array, InputError, dot
 from optrun.problems.kernels.threads import with_momentum
 from optrun.problems.maps.differences import Graph, Grid, differences
-from optrun.problems.maps.linear import IDENTITY, count_products
+from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.maps.matrices import as_map
-from optrun.problems.meter import Meter
+from optrun.problems.meter import Meter, count_products
 from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual, dual_of, length_of
 from optrun.problems.proofs.intervals import Interval, Numbers, enclose, upper

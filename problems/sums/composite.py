@@ -17,9 +17,9 @@ from optrun.problems.capabilities import (
 from optrun.problems.conic import Conic, conic_form_of
 from optrun.problems.core import Array, InputError, Shape
 from optrun.problems.maps.hessians import MatrixFree, as_dense
-from optrun.problems.maps.linear import IDENTITY, LinearMap, composed, count_products
+from optrun.problems.maps.linear import IDENTITY, LinearMap, composed
 from optrun.problems.maps.matrices import as_map
-from optrun.problems.meter import Meter
+from optrun.problems.meter import Meter, count_products
 from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
 from optrun.problems.regularisers.separable import Zero

@@ -11,9 +11,7 @@ import numpy as np
 
 from optrun.problems.capabilities import is_packaged
 from optrun.problems.isolation import isolated
-from optrun.problems.maps.linear import on_products
 from optrun.problems.problem import Problem
-from optrun.problems.support.memo import setting
 from optrun.runner import interrupts
 from optrun.runner.config.schema import Stop
 from optrun.runner.config.targets import describe_exception
@@ -74,7 +72,7 @@ class _Drive:
         is_ours = is_packaged(type(solver)) and hasattr(solver, "iterate")
         with (
             watching([] if is_ours else [problem.loss, problem.regulariser], self.matrices_taken.add),
-            setting(on_products, self.meter.add_products),
+            self.meter.activated(),
             contextlib.suppress(_Over),
         ):
             self.stopwatch.resume()

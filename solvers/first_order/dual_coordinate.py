@@ -16,7 +16,7 @@ from optrun.problems.capabilities import offers
 from optrun.problems.conic import Ramps
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import squared_row_norms
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, Need

@@ -6,7 +6,7 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.problems.losses.samples import SampleLoss
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 
 

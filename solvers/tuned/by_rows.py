@@ -10,7 +10,7 @@ import numpy as np
 
 from optrun.problems.core import EPSILON, Array, dot
 from optrun.problems.linalg import solve_with
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels, structures
 from optrun.solvers.core import Iterate, NoProgress
@@ -38,14 +38,16 @@ def suits_newton_by_rows(problem: Problem) -> bool:
     A = cast(Any, problem.loss).A
     n, p = A.shape
     is_wide_ridge = n < p and ridge_of(problem) is not None
-    return is_wide_ridge and work.has_room_for(3 * n**2, A.size) and not structures.is_squared_hinge(problem)
+    return is_wide_ridge and work.fits_in_memory(3 * n**2, A.size) and not structures.is_squared_hinge(problem)
 
 
 def price_of_newton_by_rows(problem: Problem) -> float:
     A = cast(Any, problem.loss).A
     steps = 1 if structures.is_least_squares(problem) else _USUAL_STEPS
-    of_a_step = _PRODUCTS_IN_A_STEP * work.product_with(A) + work.passes(_PASSES_IN_A_STEP, A.shape[1])
-    return work.gram_of(A.T) + steps * (work.cholesky_of(A.shape[0]) + of_a_step)
+    of_a_step = _PRODUCTS_IN_A_STEP * work.of_matrix_product(A) + work.of_vector_operations(
+        _PASSES_IN_A_STEP, A.shape[1]
+    )
+    return work.of_gram_matrix(A.T) + steps * (work.of_cholesky(A.shape[0]) + of_a_step)
 
 
 def newton_by_rows_iterates(problem: Problem) -> Iterator[Iterate]:

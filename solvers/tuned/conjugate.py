@@ -13,7 +13,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, Matrix, dot
 from optrun.problems.linalg import cholesky, solve_with
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import active_meter, count_products
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, NoProgress
@@ -83,7 +83,7 @@ def _inverse(hessian: WorkingHessian, l2: Array) -> Callable[[Array], Array]:
     members = hessian.members
     H = hessian.plus_diagonal(l2)[: len(members), : len(members)].astype(float)
     H.flat[:: len(H) + 1] *= 1 + 1e-6
-    work.spend(work.cholesky_of(len(H)))
+    active_meter().charge(work=work.of_cholesky(len(H)))
     if not len(members) or not hessian.is_sound or (factor := cholesky(H)) is None:
         raise NoProgress("the Hessian is singular in single precision")
 

@@ -34,9 +34,9 @@ def can_be_split(problem: Problem) -> bool:
 
 def price_of_general(problem: Problem) -> float:
     pieces = problem.form().pieces
-    products = sum(work.product_of(piece.map, problem.x0.size) for piece in pieces)
+    products = sum(work.of_operator_product(piece.map, problem.x0.size) for piece in pieces)
     steps = _USUAL_STEPS_IF_SMOOTH if is_smooth(problem.loss) else _USUAL_STEPS
-    has_no_matrix = all(work.matrix_behind(piece.map) is None for piece in pieces)
+    has_no_matrix = all(work.stored_matrix(piece.map) is None for piece in pieces)
     if is_smooth(problem.loss) and has_no_matrix and not regulariser_form(problem).pieces:
         steps *= _DOUBT_WITHOUT_A_MATRIX
     return steps * (_price_of_proxes(problem) + 4 * products)
@@ -44,8 +44,8 @@ def price_of_general(problem: Problem) -> float:
 
 def _price_of_proxes(problem: Problem) -> float:
     form = problem.form()
-    of_pieces = sum(work.passes(_passes_for(piece.function), piece.size) for piece in form.pieces)
-    return work.prox_of(form.anchor, form.shape) + work.passes(_PASSES, problem.x0.size) + of_pieces
+    of_pieces = sum(work.of_vector_operations(_passes_for(piece.function), piece.size) for piece in form.pieces)
+    return work.of_prox(form.anchor, form.shape) + work.of_vector_operations(_PASSES, problem.x0.size) + of_pieces
 
 
 def _passes_for(function: Any) -> int:
@@ -79,7 +79,7 @@ def general_iterates(problem: Problem) -> Iterator[Iterate]:
             w = [(age * new + old) / (age + 1) for new, old in zip(reflected, start, strict=True)]
         total += _STEPS
         problem.meter.charge(prox=_STEPS * len(proxes), inner=_STEPS)
-        work.spend(_STEPS * _price_of_proxes(problem))
+        problem.meter.charge(work=_STEPS * _price_of_proxes(problem))
 
         x = graph.x if is_zero(form.anchor) else points[0]
         if is_finite_everywhere(problem.loss) or math.isfinite(finite_objective(problem, x)):

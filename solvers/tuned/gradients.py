@@ -33,9 +33,9 @@ def quasi_newton_iterates(problem: Problem) -> Iterator[Iterate]:
 
 
 def _until_still(iterates: Iterator[Iterate], problem: Problem) -> Iterator[Iterate]:
-    overhead, x, still = work.of_a_gradient_step(problem), problem.x0, 0
+    overhead, x, still = work.of_gradient_step(problem), problem.x0, 0
     for iterate in iterates:
-        work.spend(overhead)
+        problem.meter.charge(work=overhead)
         yield iterate
         x, still = iterate.x, still + 1 if norm(iterate.x - x) <= 4 * EPSILON * norm(x) else 0
         if still >= _MOST_STILL:

@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix
+from optrun.problems.meter import active_meter
 from optrun.solvers import kernels
 from optrun.solvers.core import NoProgress
 from optrun.solvers.tuned import work
@@ -26,7 +27,7 @@ class WeightedGram:
         if not len(used := np.flatnonzero(weights)):
             return
         share = len(used) / len(weights)
-        work.spend(share * work.gram_of(self.B), products=share * len(N))
+        active_meter().charge(work=share * work.of_gram_matrix(self.B), product=share * len(N))
         if self.rows:
             kernels.quadratic.add_sparse_gram(self.rows, weights, N.T)
             return
@@ -51,7 +52,7 @@ def with_diagonal(diagonal: Array) -> Array:
 def sturdy_cholesky(N: Array) -> Array:
     diagonal = N.diagonal().copy()
     for bump in _BUMPS:
-        work.spend(work.cholesky_of(len(N)))
+        active_meter().charge(work=work.of_cholesky(len(N)))
         np.fill_diagonal(N, diagonal + bump * np.abs(diagonal))
         factor, failure = scipy.linalg.lapack.dpotrf(N, lower=True, clean=False)
         if not failure:

@@ -18,8 +18,9 @@ import scipy.sparse.linalg
 
 from optrun.problems.core import Array, Matrix, Shape, dot
 from optrun.problems.linalg import dense, solve_with
-from optrun.problems.maps.linear import IDENTITY, LinearMap, count_products
+from optrun.problems.maps.linear import IDENTITY, LinearMap
 from optrun.problems.maps.matrices import columns_of
+from optrun.problems.meter import active_meter, count_products
 from optrun.problems.sums.form import Form
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, sturdy_cholesky, with_diagonal
@@ -131,7 +132,7 @@ class _ByFactors:
 
         def by_woodbury(v: Array) -> Array:
             count_products(2 * len(self.wide))
-            work.spend(work.product_with(factor))
+            active_meter().charge(work=work.of_matrix_product(factor))
             return solve(v - transposed @ solve_with(factor, U @ solve(v)))
 
         return by_woodbury
@@ -150,7 +151,7 @@ class _ByFactors:
     def _through(self, solve: Solve) -> Array:
         """U·solve(Uᵀ), a few columns at a time."""
         U, count = self._wide_rows, self._wide_rows.shape[0]
-        work.spend(4 * work.gram_of(U.T), products=count)
+        active_meter().charge(work=4 * work.of_gram_matrix(U.T), product=count)
         return np.hstack([U @ solve(dense(U[start : start + _AT_ONCE]).T) for start in range(0, count, _AT_ONCE)])
 
     def _of_grams(self, on_diagonal: float, weights: list[float]) -> Solve:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import Array, Matrix
+from optrun.problems.meter import active_meter
 from optrun.solvers import kernels
 from optrun.solvers.tuned import work
 
@@ -60,7 +61,9 @@ class WorkingHessian:
         """Each row is a product with the part of A that takes part."""
         (n, p), size = self.A.shape, len(self.members)
         part = size / p * (1.0 if weights is None else np.count_nonzero(weights) / n)
-        work.spend(work.gram_of(self.A) * part * (size - first) / p, products=part * (size - first))
+        active_meter().charge(
+            work=work.of_gram_matrix(self.A) * part * (size - first) / p, product=part * (size - first)
+        )
         return self.products.rows_from(first, weights)
 
     def plus_diagonal(self, shift: Array) -> Array:

@@ -104,16 +104,16 @@ def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
 def restoring_iterates(problem: Problem) -> Iterator[Iterate]:
     """Any loss with an L: restarted FISTA, whose prox is a growing number of compiled dual steps from the last ones."""
     f, g = cast(HasLipschitz, problem.loss), cast(TotalVariation, problem.regulariser)
-    form, t, overhead = problem.form(), inverse_lipschitz(f), work.of_a_gradient_step(problem)
+    form, t, overhead = problem.form(), inverse_lipschitz(f), work.of_gradient_step(problem)
     x = y = problem.x0
     age = 0
     for iteration in itertools.count():
         v, budget = y - t * f.gradient(y), min(_FIRST_DUAL_STEPS + iteration // 2, _MOST_DUAL_STEPS)
-        with work.products_at(work.passes(1, x.size)):
+        with problem.meter.activated(work_per_product=work.of_vector_operations(1, x.size)):
             q = next(q for q, steps in g.dual_iterates(v, t) if steps >= budget)
         previous, x = x, g.primal_point(v, t, q)
         problem.meter.charge(prox=1)
-        work.spend(overhead)
+        problem.meter.charge(work=overhead)
         yield Iterate(x, t, dual=_with_slopes_of_the_loss(form, y, q) if iteration % _DUAL_SPACING == 0 else None)
 
         age = 0 if dot(y - x, x - previous) > 0 else age + 1

@@ -17,7 +17,7 @@ from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.linalg import solve_with, symmetric_part
 from optrun.problems.losses.kinked import Kinked
 from optrun.problems.maps.hessians import Gram
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tools import MAX_TRIALS
@@ -115,19 +115,19 @@ def suits_lagrangian(problem: Problem) -> bool:
     f: Any = problem.loss
     if not (is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures"))):
         return False
-    return work.has_room_for(2 * problem.x0.size**2, f.A.size)
+    return work.fits_in_memory(2 * problem.x0.size**2, f.A.size)
 
 
 def price_of_lagrangian(problem: Problem) -> float:
     A = cast(Any, problem.loss).A
-    return _USUAL_STEPS * (work.gram_of(A) + work.cholesky_of(A.shape[1]) + _overhead_of_a_step(problem))
+    return _USUAL_STEPS * (work.of_gram_matrix(A) + work.of_cholesky(A.shape[1]) + _overhead_of_a_step(problem))
 
 
 def _overhead_of_a_step(problem: Problem) -> float:
     g, size, samples = problem.regulariser, problem.x0.size, len(cast(Any, problem.loss).b)
     proxes = _LINE_TRIALS + (0 if offers(g, "prox_derivative", "prox") else size)
-    of_proxes = proxes * (work.prox_of(g, (size,)) + work.passes(10, size))
-    return of_proxes + work.passes(10 * _LINE_TRIALS, samples) + work.passes(10, size**2)
+    of_proxes = proxes * (work.of_prox(g, (size,)) + work.of_vector_operations(10, size))
+    return of_proxes + work.of_vector_operations(10 * _LINE_TRIALS, samples) + work.of_vector_operations(10, size**2)
 
 
 def lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -172,7 +172,7 @@ def _minimise(
         gram.add_to(hessian, loss.curvatures() / f.divisor)
         d = -solve_with(sturdy_cholesky(hessian), gradient)
         count_products(2)
-        work.spend(_overhead_of_a_step(problem))
+        problem.meter.charge(work=_overhead_of_a_step(problem))
         image = f.A @ d
 
         def slope(alpha: float, x: Array = x, d: Array = d, image: Array = image) -> float:

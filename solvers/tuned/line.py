@@ -7,7 +7,7 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels
 from optrun.solvers.core import NoProgress
@@ -30,7 +30,7 @@ class Point(NamedTuple):
 def evaluated(problem: Problem, x: Array, scores: Array) -> Point:
     f: Any = problem.loss
     problem.meter.charge(func=1)
-    work.spend(work.passes(20, len(scores)))
+    problem.meter.charge(work=work.of_vector_operations(20, len(scores)))
     if type(f) is Logistic:
         return Point(x, scores, *kernels.logistic.evaluate(scores, f.b, 1 / f.divisor))
     losses, slopes, curvatures = f.losses(scores, f.b), f.slopes(scores, f.b), f.curvatures(scores, f.b)
@@ -47,7 +47,7 @@ def charge_gradient(problem: Problem, hess: int = 0) -> None:
     """From scores that are at hand, so with one product."""
     problem.meter.charge(grad=1, hess=hess, product=0)
     count_products(1)
-    work.spend(work.passes(_PASSES, problem.x0.size))
+    problem.meter.charge(work=work.of_vector_operations(_PASSES, problem.x0.size))
 
 
 def first_point(problem: Problem) -> Point:

@@ -9,6 +9,7 @@ import numpy as np
 
 from optrun.problems.core import Array, dot
 from optrun.problems.linalg import cholesky, solve_with
+from optrun.problems.meter import active_meter
 from optrun.solvers import kernels
 from optrun.solvers.tuned import work
 
@@ -35,7 +36,11 @@ def strongest(excess: Array, outside: Array, most: int) -> Array:
 
 
 def _newton_direction(block: Array, pull: Array, dtype: np.dtype) -> Array | None:
-    work.spend(work.cholesky_of(len(block)) + work.passes(40, len(block)) + work.passes(4, block.size))
+    active_meter().charge(
+        work=work.of_cholesky(len(block))
+        + work.of_vector_operations(40, len(block))
+        + work.of_vector_operations(4, block.size)
+    )
     block.flat[:: len(block) + 1] *= 1 + (1e-12 if dtype == np.float64 else 1e-6)  # duplicate columns make it singular
     return None if not len(block) or (factor := cholesky(block)) is None else -solve_with(factor, pull)
 

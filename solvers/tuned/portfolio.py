@@ -59,8 +59,8 @@ def _dual_ascent_applies(traits: Traits) -> bool:
 
 def _dual_ascent_iterates(problem: Problem) -> Iterator[Iterate]:
     f: Any = problem.loss
-    epoch_cost = work.passes(_RANDOM_ACCESS_PASSES, len(f.b)) + work.product_in(problem)
-    return work.spending(epoch_cost, DualCoordinateAscent().iterate(problem))
+    epoch_cost = work.of_vector_operations(_RANDOM_ACCESS_PASSES, len(f.b)) + work.of_costliest_product(problem)
+    return work.charged_per_iterate(epoch_cost, DualCoordinateAscent().iterate(problem))
 
 
 def _is_lasso(traits: Traits) -> bool:
@@ -83,7 +83,11 @@ def _needs_initial_phase(traits: Traits, phase_cost: float) -> bool:
     Bounds alone may leave most variables free, and a Hessian in all of them pays only if the columns are correlated.
     """
     f: Any = traits.problem.loss
-    return traits.is_model_without_l1 and traits.has_constraint and work.gram_of(f.A) > max(CHEAP_HESSIAN, phase_cost)
+    return (
+        traits.is_model_without_l1
+        and traits.has_constraint
+        and work.of_gram_matrix(f.A) > max(CHEAP_HESSIAN, phase_cost)
+    )
 
 
 def _initial_phase_cost(traits: Traits) -> float:
@@ -91,8 +95,8 @@ def _initial_phase_cost(traits: Traits) -> float:
 
 
 def _coordinate_descent_iterates(problem: Problem) -> Iterator[Iterate]:
-    epoch_cost = 2 * work.product_in(problem)
-    return work.spending(epoch_cost, CoordinateDescent().iterate(problem))
+    epoch_cost = 2 * work.of_costliest_product(problem)
+    return work.charged_per_iterate(epoch_cost, CoordinateDescent().iterate(problem))
 
 
 def _is_unconstrained_smooth_model(traits: Traits) -> bool:
@@ -132,7 +136,7 @@ def _newton_cost(traits: Traits) -> float:
 
 def working_set_cost(traits: Traits, rounds: int = 1) -> float:
     """Estimate the cost of a working-set method that makes this many rounds of about eight outer iterations."""
-    return _first_order_cost(traits) + rounds * work.passes(_WORKING_SET_PASSES, traits.problem.x0.size)
+    return _first_order_cost(traits) + rounds * work.of_vector_operations(_WORKING_SET_PASSES, traits.problem.x0.size)
 
 
 def _is_image_restoration(traits: Traits) -> bool:

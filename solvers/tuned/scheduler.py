@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from optrun.problems.core import Array, norm
+from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned import work
@@ -65,9 +66,9 @@ class _Slice(NamedTuple):
 class _Run:
     """The state of one candidate: its suspended generator, its cost so far and its history of convergence."""
 
-    def __init__(self, candidate: Candidate, product_cost: float) -> None:
+    def __init__(self, candidate: Candidate, meter: Meter, product_cost: float) -> None:
         self.candidate = candidate
-        self.account = work.Account(product_cost)
+        self.account = work.Account(meter, product_cost)
         self.iterates: Iterator[Iterate] | None = None
         self.x: Array | None = None
         self.slices: list[_Slice] = []
@@ -79,7 +80,7 @@ class _Run:
             iterate = self.account.next_of(self.iterates)
         except StopIteration:
             raise NoProgress from None
-        self.account.add(work.passes(_PASSES_PER_ITERATE, iterate.x.size), 0)
+        self.account.add(work.of_vector_operations(_PASSES_PER_ITERATE, iterate.x.size))
         return replace(iterate, method=self.candidate.name)
 
     def end_slice(self, spent_before: float, x: Array) -> None:
@@ -140,8 +141,8 @@ def schedule(problem: Problem, candidates: Iterator[Candidate]) -> Iterator[Iter
     first = next(candidates, None)
     if first is None:
         raise NoProgress("none of the methods of solver=auto applies to this problem")
-    product_cost = work.product_in(problem)
-    leader = _Run(first, product_cost)  # the run that made the best iterate
+    product_cost = work.of_costliest_product(problem)
+    leader = _Run(first, problem.meter, product_cost)  # the run that made the best iterate
     runs = [leader]
     best = Iterate(problem.x0, method=first.name)
     reason = "no method can make progress"
@@ -160,7 +161,7 @@ def schedule(problem: Problem, candidates: Iterator[Candidate]) -> Iterator[Iter
             runs.remove(run)
             reason = str(end) or reason
         if run.is_slow() or not runs:
-            runs += [_Run(candidate, product_cost) for candidate in candidates]
+            runs += [_Run(candidate, problem.meter, product_cost) for candidate in candidates]
     raise NoProgress(reason)
 
 
@@ -196,8 +197,8 @@ def _run_time_slice(problem: Problem, run: _Run, best: Iterate | None) -> Iterat
         iterate = run.advance()
         is_last = account.spent >= slice_end
         if value_to_beat is not None and (is_last or account.spent >= next_comparison):
-            next_comparison = account.spent + _PRODUCTS_PER_COMPARISON * account.product_price
-            next_comparison += work.passes(_PASSES_PER_COMPARISON, iterate.x.size)
+            next_comparison = account.spent + _PRODUCTS_PER_COMPARISON * account.work_per_product
+            next_comparison += work.of_vector_operations(_PASSES_PER_COMPARISON, iterate.x.size)
             if problem.objective(iterate.x) <= value_to_beat:
                 value_to_beat = None
         if value_to_beat is None:

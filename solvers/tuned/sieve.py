@@ -54,8 +54,9 @@ def _checkpoints(method: Algorithm, problem: Problem, chosen: Array, start: Iter
     """Some of the method's iterates on the chosen rows, as whole x; each with whether it is the last."""
     x = start.x
     part = problem if chosen.all() else on_columns(problem, chosen, x)
-    account, iterates = work.Account(work.product_in(part), float(chosen.mean())), method(part)
-    check_price = 2 * work.product_in(problem) + work.prox_of(problem.regulariser, x.shape)
+    account = work.Account(part.meter, work.of_costliest_product(part), float(chosen.mean()))
+    iterates = method(part)
+    check_price = 2 * work.of_costliest_product(problem) + work.of_prox(problem.regulariser, x.shape)
     iterate, has_ended = Iterate(part.x0, method=start.method), False
     while not has_ended:
         due = account.spent + np.clip(_CHECK_GROWTH * account.spent, *(check_price * _CHECK_SPACINGS))
@@ -90,7 +91,7 @@ def _pressure_at(problem: Problem, iterate: Iterate, chosen: Array) -> _Pressure
     else:
         slopes = iterate.dual[: f.b.size].reshape(f.b.shape)
         gradient = f.map_for(x.shape).T @ slopes / f.divisor + f.ridge_weights * x
-    work.spend(work.prox_of(g, x.shape))
+    problem.meter.charge(work=work.of_prox(g, x.shape))
     steepness = norm(gradient) or 1.0
     t = _SHORT * (norm(x) or abs(f.value(x)) / steepness or 1.0) / steepness
     v = x - t * gradient

@@ -55,7 +55,7 @@ def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
 
     at, columns, transposed = first_point(problem), kernels.columns.pack(f.A), f.A.T
     hessian, progress, caution = None, 1.0, MOST_CAUTION
-    has_cheap_hessian = problem.x0.size <= _FEW and work.gram_of(f.A) < CHEAP_HESSIAN
+    has_cheap_hessian = problem.x0.size <= _FEW and work.of_gram_matrix(f.A) < CHEAP_HESSIAN
     has_support_to_find = g.weights.any() or constraint_of(problem.regulariser)
     near = 0 if has_support_to_find else _PATIENCE  # without one, exact steps are soonest done
     patience = _GROUP_PATIENCE if isinstance(g, Lengths) else _MOST_PATIENCE

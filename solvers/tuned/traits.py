@@ -72,7 +72,7 @@ class Traits:
     @cached_property
     def product_cost(self) -> float:
         """The cost of one product with the problem's most expensive linear operator."""
-        return work.product_in(self.problem)
+        return work.of_costliest_product(self.problem)
 
     @cached_property
     def newton_system(self) -> System | None:

@@ -10,13 +10,14 @@ import scipy.sparse
 from optrun.problems.capabilities import is_finite_everywhere, offers
 from optrun.problems.core import Array, Shape
 from optrun.problems.linalg import squared_row_norms
-from optrun.problems.maps.linear import count_products
 from optrun.problems.maps.matrices import MatrixMap
+from optrun.problems.meter import count_products
 from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.problem import Problem
 from optrun.problems.sums.units import in_units
+from optrun.problems.support.counted_oracles import counted_regulariser
 from optrun.solvers.core import Iterate
-from optrun.solvers.tuned.derived import may_change_its_matrix, metered
+from optrun.solvers.tuned.derived import may_change_its_matrix
 from optrun.solvers.tuned.scheduler import Algorithm
 
 _UNEVEN = 3.0  # the ratio of the longest column to the shortest, below which they are left as they are
@@ -28,7 +29,7 @@ def in_even_units(method: Algorithm, problem: Problem) -> Iterator[Iterate]:
         yield from method(problem)
         return
     g, units = in_units(problem.regulariser, wanted)
-    f, g = _LossInUnits(problem.loss, units), metered(g, problem.meter, "prox", "prox_near")
+    f, g = _LossInUnits(problem.loss, units), counted_regulariser(g, problem.meter)
     for iterate in method(Problem(f, g, problem.x0 / units, lower_bound=None, meter=problem.meter)):
         yield replace(iterate, x=units * iterate.x)
 

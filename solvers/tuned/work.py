@@ -1,141 +1,150 @@
-"""The work of auto's methods, from their counts and never from the clock, so that a rerun chooses the same.
+"""Estimates of the running time ("work") of the operations in the methods of `solver=auto`.
 
-Its unit is a nanosecond of one machine. Only the ratios matter, and those only to a factor of two or three.
+`auto` schedules its methods by these estimates and never by the clock, so that a rerun makes the same choices. The
+unit is a nanosecond on a typical machine. Only ratios matter, and those only to within a factor of two or three.
+A method reports its work with `meter.charge(work=…)`; the meter adds the work of operator products by itself.
 """
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
-from typing import Any
 
 import scipy.sparse
 
 from optrun.problems.capabilities import offers
-from optrun.problems.core import Matrix, Shape
-from optrun.problems.maps.linear import LinearMap, count_products, on_products
+from optrun.problems.core import Matrix, Regulariser, Shape
+from optrun.problems.maps.linear import LinearMap
 from optrun.problems.maps.matrices import is_matrix
+from optrun.problems.meter import Meter, active_meter
 from optrun.problems.pieces import pieces_of
 from optrun.problems.problem import Problem
-from optrun.problems.support.memo import setting
 from optrun.solvers.core import Iterate
 
-CALL = 2000.0  # of NumPy, on a short vector
-ENTRY = 1.0  # of a vector, in one pass over it
-_DENSE_ENTRY, _SPARSE_ENTRY = 0.25, 1.2  # of a matrix, in a product
-_OPERATOR_ENTRY = 10.0  # of x, in a product with a map that has no matrix
-_DENSE_PAIR, _SPARSE_PAIR = 0.05, 1.5  # a multiplication within a product of two matrices, or a factorisation
-_COUPLED_ENTRY = 40.0  # in a prox that sorts or factorises
-_ALWAYS_AFFORDABLE = 3000  # rows of a dense matrix
+NUMPY_CALL = 2000.0  # the fixed cost of one NumPy operation
+VECTOR_ENTRY = 1.0  # for each entry of a vector, in an elementwise operation
+_DENSE_ENTRY = 0.25  # for each entry of a dense matrix, in a matrix-vector product
+_SPARSE_ENTRY = 1.2  # for each stored entry of a sparse matrix, in a matrix-vector product
+_OPERATOR_ENTRY = 10.0  # for each entry of x, in a product with a matrix-free operator
+_DENSE_MULTIPLICATION = 0.05  # in a dense matrix-matrix product or factorisation
+_SPARSE_MULTIPLICATION = 1.5  # in a sparse matrix-matrix product
+_NONSEPARABLE_PROX_ENTRY = 40.0  # for each entry of x, in a prox that sorts or factorises
+
+# Typical numbers of NumPy operations.
+_OPERATIONS_IN_SEPARABLE_PROX = 5
+_OPERATIONS_IN_NONSEPARABLE_PROX = 15
+_OPERATIONS_ON_SCORES = 25  # on Ax, in one gradient step
+_OPERATIONS_ON_X = 30  # on x, in one gradient step
+
+_ENTRIES_THAT_ALWAYS_FIT = 3000**2
 
 
-def passes(count: float, size: int) -> float:
-    """Of so many operations of NumPy, on vectors of this size."""
-    return count * (CALL + ENTRY * size)
+def of_vector_operations(count: float, size: int) -> float:
+    """Return the work of `count` elementwise NumPy operations on vectors with `size` entries."""
+    return count * (NUMPY_CALL + VECTOR_ENTRY * size)
 
 
-def product_with(A: Matrix) -> float:
-    return CALL + A.size * (_SPARSE_ENTRY if scipy.sparse.issparse(A) else _DENSE_ENTRY)
+def of_matrix_product(A: Matrix) -> float:
+    """Return the work of multiplying a vector by the dense or sparse matrix A."""
+    return NUMPY_CALL + A.size * (_SPARSE_ENTRY if scipy.sparse.issparse(A) else _DENSE_ENTRY)
 
 
-def matrix_behind(L: LinearMap) -> Matrix | None:
-    """The data that a map multiplies by, if it is not an operator."""
-    A = getattr(getattr(L, "scores", L), "A", None)
+def stored_matrix(L: LinearMap) -> Matrix | None:
+    """Return the matrix by which the operator L multiplies, or None if L is matrix-free."""
+    A = getattr(getattr(L, "scores", L), "A", None)  # the operator of a multinomial model wraps its data matrix
     return A if is_matrix(A) else None
 
 
-def product_of(L: LinearMap, size: int) -> float:
-    """With an x of this size."""
-    if (A := matrix_behind(L)) is not None:
-        return product_with(A) * (1 + size / A.shape[1]) / 2  # several columns share the reading of A
-    return L.products * (CALL + _OPERATOR_ENTRY * size)
+def of_operator_product(L: LinearMap, size: int) -> float:
+    """Return the work of applying the operator L to an x with `size` entries."""
+    A = stored_matrix(L)
+    if A is None:
+        return L.products * (NUMPY_CALL + _OPERATOR_ENTRY * size)
+    # A is read from memory only once, so each further column of x costs half as much as the first.
+    columns_of_x = size / A.shape[1]
+    return of_matrix_product(A) * (1 + columns_of_x) / 2
 
 
-def product_in(problem: Problem) -> float:
-    """With the dearest of its maps."""
+def of_costliest_product(problem: Problem) -> float:
+    """Return the work of a product with the costliest operator of the loss, or of the problem if the loss has none."""
+    size = problem.x0.size
     pieces = pieces_of(problem.loss, problem.x0.shape)
     if not any(piece.map.products for piece in pieces):
         pieces = list(problem.form().pieces)
-    return max([passes(1, problem.x0.size), *(product_of(piece.map, problem.x0.size) for piece in pieces)])
+    return max([of_vector_operations(1, size), *(of_operator_product(piece.map, size) for piece in pieces)])
 
 
-def prox_of(g: Any, shape: Shape) -> float:
+def of_prox(g: Regulariser, shape: Shape) -> float:
+    """Return the work of one prox of g at an x of this shape."""
     size = math.prod(shape)
-    return passes(5, size) if offers(g, "coordinate_form") else 15 * CALL + _COUPLED_ENTRY * size
+    if offers(g, "coordinate_form"):
+        return of_vector_operations(_OPERATIONS_IN_SEPARABLE_PROX, size)
+    return _OPERATIONS_IN_NONSEPARABLE_PROX * NUMPY_CALL + _NONSEPARABLE_PROX_ENTRY * size
 
 
-def of_a_gradient_step(problem: Problem) -> float:
-    """Beside its products."""
+def of_gradient_step(problem: Problem) -> float:
+    """Return the work of one proximal gradient step with a line search, without its operator products."""
     shape = problem.x0.shape
-    scores = sum(piece.size for piece in pieces_of(problem.loss, shape))
-    return passes(25, scores) + 2 * prox_of(problem.regulariser, shape) + passes(30, problem.x0.size)
+    n_scores = sum(piece.size for piece in pieces_of(problem.loss, shape))
+    on_scores = of_vector_operations(_OPERATIONS_ON_SCORES, n_scores)
+    on_x = of_vector_operations(_OPERATIONS_ON_X, problem.x0.size)
+    return on_scores + 2 * of_prox(problem.regulariser, shape) + on_x
 
 
-def gram_of(A: Matrix) -> float:
-    """Of AᵀA. The rows of a sparse A are taken to be equally long."""
+def of_gram_matrix(A: Matrix) -> float:
+    """Return the work of forming AᵀA. All rows of a sparse A are assumed to have equally many entries."""
     rows, columns = A.shape
-    pair = _SPARSE_PAIR if scipy.sparse.issparse(A) else _DENSE_PAIR
-    return pair * A.size**2 / (2 * max(rows, 1)) + ENTRY * (A.size + columns**2)
+    multiplication = _SPARSE_MULTIPLICATION if scipy.sparse.issparse(A) else _DENSE_MULTIPLICATION
+    return multiplication * A.size**2 / (2 * max(rows, 1)) + VECTOR_ENTRY * (A.size + columns**2)
 
 
-def cholesky_of(size: int, band: int | None = None) -> float:
-    return _DENSE_PAIR * (size**3 / 4 if band is None else 4 * size * band**2) + ENTRY * size * (band or size)
+def of_cholesky(size: int, band: int | None = None) -> float:
+    """Return the work of a Cholesky factorisation with `size` rows: dense, or banded with the bandwidth `band`."""
+    multiplications = size**3 / 4 if band is None else 4 * size * band**2
+    return _DENSE_MULTIPLICATION * multiplications + VECTOR_ENTRY * size * (band or size)
 
 
-def has_room_for(entries: float, data: int) -> bool:
-    """Whether a method may keep so many numbers, beside data that hold so many."""
-    return entries <= max(data, _ALWAYS_AFFORDABLE**2)
+def fits_in_memory(entries: float, data_entries: int) -> bool:
+    """Return whether a method may store `entries` numbers: no more than the data have, or a 3000 × 3000 matrix."""
+    return entries <= max(data_entries, _ENTRIES_THAT_ALWAYS_FIT)
 
 
 class Account:
-    """Adds up what one method spends, and passes that on: to the account around it, and its products to the runner.
+    """An account holds the part of a meter's work that one method has done, when several methods take turns.
 
-    `share` is what a product here is of one there, where the method works on some columns only.
+    Args:
+        meter: The meter of the problem that the method solves.
+        work_per_product: The work of one operator product in this method.
+        fraction: The fraction of the columns on which the method works. Its counts are scaled by this.
+
+    Attributes:
+        spent: The method's work so far, including that of any methods that it runs in turn.
     """
 
-    def __init__(self, product_price: float, share: float = 1.0) -> None:
-        self.product_price, self.share, self.spent = product_price, share, 0.0
-        self.outer, self.report = _open_account.get(), on_products.get()
+    def __init__(self, meter: Meter, work_per_product: float, fraction: float = 1.0) -> None:
+        self.meter = meter
+        self.work_per_product = work_per_product
+        self.fraction = fraction
+        self.spent = 0.0
 
-    def add(self, work: float, products: float) -> None:
+    def add(self, work: float) -> None:
+        """Charge the method for work that was done between two of its iterates."""
         self.spent += work
-        if self.outer:
-            self.outer.add(work, self.share * products)
-        else:
-            self.report(self.share * products)
-
-    def _add_products(self, count: float) -> None:
-        self.add(count * self.product_price, count)
+        self.meter.work += work
 
     def next_of(self, iterates: Iterator[Iterate]) -> Iterate:
-        own, listening = _open_account.set(self), on_products.set(self._add_products)
+        """Run the method until its next iterate, which is returned, and add the work of that to `spent`."""
+        meter = self.meter
+        earlier_work = meter.work
+        meter.work = 0.0  # summing from zero keeps the rounding of `spent` independent of earlier runs
         try:
-            return next(iterates)
+            with meter.activated(fraction=self.fraction, work_per_product=self.work_per_product):
+                return next(iterates)
         finally:
-            on_products.reset(listening)
-            _open_account.reset(own)
+            self.spent += meter.work
+            meter.work += earlier_work
 
 
-_open_account: ContextVar[Account | None] = ContextVar("open_account", default=None)
-
-
-@contextmanager
-def products_at(price: float) -> Iterator[None]:
-    """For products that cost less than those of the problem's dearest map."""
-    with setting(on_products, lambda count: spend(count * price, count)) if _open_account.get() else nullcontext():
-        yield
-
-
-def spend(work: float, products: float = 0) -> None:
-    """For all but plain products, which their maps count. A Gram matrix stands for many, and costs much less."""
-    if account := _open_account.get():
-        account.add(work, products)
-    else:
-        count_products(products)
-
-
-def spending(work: float, iterates: Iterable[Iterate]) -> Iterator[Iterate]:
-    """The same iterates, each of which costs this work. It serves named solvers, which reckon none of their own."""
+def charged_per_iterate(work: float, iterates: Iterable[Iterate]) -> Iterator[Iterate]:
+    """Yield the iterates and charge `work` for each. Named solvers do not estimate their own work."""
     for iterate in iterates:
-        spend(work)
+        active_meter().charge(work=work)
         yield iterate

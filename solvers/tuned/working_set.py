@@ -3,7 +3,7 @@
 import numpy as np
 
 from optrun.problems.core import EPSILON, Array, dot
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.penalties import ColumnModel, Penalty
@@ -42,7 +42,7 @@ def minimise_explicit(
     def sweep(quiet: float, most: int) -> float:
         moved, epochs = g.descend(H, z, slope, quiet, most, relaxation)
         problem.meter.charge(prox=epochs * len(z) / problem.x0.size, inner=epochs)
-        work.spend(epochs * _SWEPT_ENTRY * len(z) ** 2)
+        problem.meter.charge(work=epochs * _SWEPT_ENTRY * len(z) ** 2)
         return moved
 
     rounding = _rounding(H.diagonal()[: len(z)], z)
@@ -86,7 +86,7 @@ def minimise_by_columns(problem: Problem, model: ColumnModel, g: Penalty, wanted
         epoch(z, image)
         problem.meter.charge(prox=len(members) / x.size, inner=1)
         count_products(2 * len(members) / x.size)
-        work.spend(work.passes(_PASSES_OF_EPOCH, x.size))
+        problem.meter.charge(work=work.of_vector_operations(_PASSES_OF_EPOCH, x.size))
         moved = dot(diagonal, (z - points[-1]) ** 2)
         quiet = max(reduction**2 * moved, _rounding(diagonal, z)) if quiet is None else quiet
         if moved <= quiet:

@@ -26,7 +26,6 @@ from optrun.problems.sums.extensions import WithIntercept
 from optrun.problems.sums.units import in_units
 from optrun.solvers import Auto, DualCoordinateAscent, Iterate, NoProgress, ProximalGradient
 from optrun.solvers.core import unmet_need
-from optrun.solvers.tuned import work
 from optrun.solvers.tuned.by_rows import newton_by_rows_iterates
 from optrun.solvers.tuned.interior.method import interior_iterates
 from optrun.solvers.tuned.interior.program import program_of
@@ -47,7 +46,7 @@ def approaching(name, rate, price, log, *, fails_after=math.inf, is_cold=False):
         for step in itertools.count():
             if step >= fails_after:
                 raise NoProgress(f"{name} is spent")
-            work.spend(STEP)
+            problem.meter.charge(work=STEP)
             log.append(name)
             yield Iterate(x := 1 + rate * (x - 1))
 

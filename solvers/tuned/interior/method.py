@@ -32,15 +32,19 @@ _SHORT_STEP, _MOST_SHORT_STEPS = 1e-3, 5
 
 def price_of(system: System) -> float:
     program = system.program
-    products = 8 * sum(map(work.product_with, program.matrices))
+    products = 8 * sum(map(work.of_matrix_product, program.matrices))
     pairs = sum(barrier.pairs for barrier in program.barriers)
     iterations = _USUAL_ITERATIONS * max(1.0, pairs / _USUAL_PAIRS) ** _GROWTH_OF_ITERATIONS
     return iterations * (system.price + products + _overhead(program))
 
 
 def _overhead(program: Program) -> float:
-    of_barriers = sum(work.passes(_PASSES, each.pairs) for each in program.barriers)
-    return work.passes(_PASSES, program.length) + of_barriers + len(program.cones) * _CALLS_OF_CONES * work.CALL
+    of_barriers = sum(work.of_vector_operations(_PASSES, each.pairs) for each in program.barriers)
+    return (
+        work.of_vector_operations(_PASSES, program.length)
+        + of_barriers
+        + len(program.cones) * _CALLS_OF_CONES * work.NUMPY_CALL
+    )
 
 
 def interior_iterates(system: System, problem: Problem) -> Iterator[Iterate]:
@@ -51,7 +55,7 @@ def interior_iterates(system: System, problem: Problem) -> Iterator[Iterate]:
     progress, short_steps = 1.0, 0
     for _ in range(_MOST_ITERATIONS):
         problem.meter.charge(hess=1, inner=1)
-        work.spend(_overhead(program))
+        problem.meter.charge(work=_overhead(program))
         regularisation = max(_REGULARISATION * progress, min(progress, _LEAST_REGULARISATION))
         step = _NewtonStep(system, x, regularisation, typical_weights, refines=progress < _REFINING_BELOW)
         dx, moves, length = step.towards(0.0, [None] * len(barriers))

@@ -11,8 +11,9 @@ import numpy as np
 from optrun.problems.conic import BY_ENTRY, Cones, Conic, Ramps, conic_form_of
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import by_columns
-from optrun.problems.maps.linear import IDENTITY, count_products
+from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.maps.matrices import columns_of
+from optrun.problems.meter import count_products
 from optrun.problems.pieces import Piece
 from optrun.problems.sums.form import Form
 from optrun.solvers.tuned.interior.cones import ConeBarrier

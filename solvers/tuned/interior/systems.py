@@ -17,7 +17,7 @@ import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import by_columns, dense, solve_with
-from optrun.problems.maps.linear import count_products
+from optrun.problems.meter import active_meter, count_products
 from optrun.problems.sums.form import Form
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, add_square, sturdy_banded_cholesky, sturdy_cholesky, with_diagonal
@@ -136,8 +136,8 @@ class InABand:
         self.places = np.argsort(self.order)
         self.rows, self.columns, self.entries = self.places[ends[0]], self.places[ends[1]], np.tile(L.data, 2)
         self.band = int(np.abs(self.rows - self.columns).max(initial=1))
-        if work.has_room_for(3 * self.band * length, 10 * L.size):
-            self.price = work.cholesky_of(length, self.band) + _BAND_ROW * length
+        if work.fits_in_memory(3 * self.band * length, 10 * L.size):
+            self.price = work.of_cholesky(length, self.band) + _BAND_ROW * length
 
     def factorised(self, of_x: Weights, of_rows: Weights) -> Solve:
         size, band = self.program.size, self.band
@@ -150,7 +150,7 @@ class InABand:
         matrix = self.template.copy(order="F")
         matrix[2 * band] = diagonal * self.units**2
         factor, pivots, _ = scipy.linalg.lapack.dgbtrf(matrix, band, band, overwrite_ab=True)
-        work.spend(self.price)
+        active_meter().charge(work=self.price)
 
         def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
             right = np.concatenate([top, bottom])[self.order] * self.units
@@ -172,7 +172,7 @@ class ByRowsOfData:
         self.band = int(max(band for band in bands if band <= _NARROW))
         self.is_of_data = np.repeat(~self.is_narrow, [L.shape[0] for L in program.matrices])
         rows = int(self.is_of_data.sum())
-        if work.has_room_for(rows * size / 2, sum(L.size for L in program.matrices)):
+        if work.fits_in_memory(rows * size / 2, sum(L.size for L in program.matrices)):
             self.price = _price([np.broadcast_to(0.0, (size, rows))], rows, program) + _BAND_ENTRY * rows * size
 
     @cached_property
@@ -197,7 +197,7 @@ class ByRowsOfData:
         root, Dt = sturdy_banded_cholesky(K), D.T
         N = with_diagonal(1 / of_rows.diagonal[is_of_data])
         add_square(N, scipy.linalg.lapack.dtbtrs(root, At, uplo="L")[0].T, 1.0)
-        work.spend(work.gram_of(At) + _BAND_ENTRY * At.size, products=len(N))
+        active_meter().charge(work=work.of_gram_matrix(At) + _BAND_ENTRY * At.size, product=len(N))
         factor = sturdy_cholesky(N)
 
         def solve_in_band(v: Array) -> Array:
@@ -243,5 +243,5 @@ def newton_system_of(form: Form) -> System | None:
 
 
 def _price(factors: list[Matrix], size: int, program: Program) -> float:
-    has_room = work.has_room_for(size**2, sum(L.size for L in program.matrices))
-    return sum(map(work.gram_of, factors)) + work.cholesky_of(size) if has_room else math.inf
+    has_room = work.fits_in_memory(size**2, sum(L.size for L in program.matrices))
+    return sum(map(work.of_gram_matrix, factors)) + work.of_cholesky(size) if has_room else math.inf
