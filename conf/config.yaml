@@ -1,4 +1,5 @@
 # `optrun help` says what each key means.
+# reserved: true
 defaults:
   - _self_
   - problem: lasso

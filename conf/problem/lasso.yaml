@@ -1,4 +1,5 @@
 # ½‖Ax − b‖² + ρ‖x‖₁
+# reserved: true
 defaults: [keys/generated@_here_, _self_]
 _target_: optrun.problems.lasso
 rho: 1.0

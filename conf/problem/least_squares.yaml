@@ -1,4 +1,5 @@
 # ½‖Ax − b‖² + a regulariser or constraint chosen by name
+# reserved: true
 defaults: [keys/generated@_here_, keys/penalty@_here_, _self_]
 _target_: optrun.problems.least_squares
 regulariser: elastic_net

@@ -1,4 +1,5 @@
 # ℓ₁-regularised logistic regression with a free intercept
+# reserved: true
 defaults: [keys/generated@_here_, _self_]
 _target_: optrun.problems.logistic
 rho: 0.01

@@ -1,4 +1,5 @@
 # A low-rank matrix from some of its entries, with the nuclear norm
+# reserved: true
 _target_: optrun.problems.matrix_completion
 rho: 1.0
 rho_ratio: null

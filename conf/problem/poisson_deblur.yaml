@@ -1,4 +1,5 @@
 # @package _global_
+# reserved: true
 # Deblurring of photon counts, with total variation and x ≥ 0
 problem:
   _target_: optrun.problems.poisson_deblur

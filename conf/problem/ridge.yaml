@@ -1,4 +1,5 @@
 # ½‖Ax − b‖² + (ρ/2)‖x‖², all of it smooth
+# reserved: true
 defaults: [keys/generated@_here_, _self_]
 _target_: optrun.problems.ridge
 rho: 0.0

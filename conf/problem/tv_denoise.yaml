@@ -1,4 +1,5 @@
 # @package _global_
+# reserved: true
 # ½‖x − Y‖² + ρ TV(x), on the pixel grid or a weighted graph
 problem:
   _target_: optrun.problems.tv_denoise

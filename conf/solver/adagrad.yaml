@@ -1,4 +1,6 @@
 # A step for each entry, which falls with the root of its summed squared gradients
+# title: AdaGrad
+# style: 55
 _target_: optrun.solvers.AdaGrad
 step_size: null
 epsilon: 1.0e-8

@@ -1,4 +1,6 @@
 # AdaGrad with momentum, and with running means in place of sums
+# title: Adam
+# style: 56
 _target_: optrun.solvers.Adam
 step_size: null
 epsilon: 1.0e-8

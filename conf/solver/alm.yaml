@@ -1,4 +1,7 @@
 # The augmented Lagrangian method on x = z
+# title: Augmented Lagrangian
+# style: 28
+# reserved: true
 _target_: optrun.solvers.AugmentedLagrangian
 step_size: null
 momentum: none

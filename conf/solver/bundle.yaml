@@ -1,4 +1,7 @@
 # The proximal bundle method, with serious and null steps
+# title: Bundle method
+# style: 29
+# reserved: true
 _target_: optrun.solvers.ProximalBundle
 size: 30
 step_size: null

@@ -1,4 +1,7 @@
 # Gradient descent, with five step rules, diagonal scaling and the heavy ball
+# title: Gradient descent
+# style: 10
+# reserved: true
 _target_: optrun.solvers.GradientDescent
 step: fixed
 step_size: null

@@ -1,4 +1,7 @@
 # Proximal gradient; projected gradient on a constraint
+# title: ISTA
+# style: 0
+# reserved: true
 _target_: optrun.solvers.ProximalGradient
 momentum: none
 restart: none

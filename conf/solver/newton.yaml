@@ -1,4 +1,7 @@
 # Newton's method for smooth problems: damped, pure or frozen
+# title: Newton
+# style: 16
+# reserved: true
 _target_: optrun.solvers.NewtonType
 metric: hessian
 smooth_only: true

@@ -1,4 +1,7 @@
 # Proximal quasi-Newton with the BFGS metric
+# title: Proximal BFGS
+# style: 5
+# reserved: true
 _target_: optrun.solvers.NewtonType
 metric: bfgs
 subsolver: auto

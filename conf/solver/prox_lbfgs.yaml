@@ -1,4 +1,7 @@
 # Proximal quasi-Newton with the limited-memory BFGS metric
+# title: Proximal L-BFGS
+# style: 4
+# reserved: true
 _target_: optrun.solvers.NewtonType
 metric: lbfgs
 memory: 50

@@ -1,4 +1,7 @@
 # Proximal Newton: glmnet's scheme for logistic, QUIC's for graphical lasso
+# title: Proximal Newton
+# style: 6
+# reserved: true
 _target_: optrun.solvers.NewtonType
 metric: hessian
 subsolver: auto

@@ -1,4 +1,6 @@
 # Stochastic gradients with their variance reduced by a table
+# title: SAGA
+# style: 45
 _target_: optrun.solvers.SAGA
 step_size: null
 step_factor: 1.0

@@ -1,4 +1,6 @@
 # Proximal stochastic gradient descent, for linear models
+# title: SGD
+# style: 43
 _target_: optrun.solvers.SGD
 step: constant
 step_size: null

@@ -1,3 +1,6 @@
 # Symmetric rank-one updates, restarted when they lose descent
+# title: SR1
+# style: 33
+# reserved: true
 defaults: [bfgs, _self_]
 metric: inverse_sr1

@@ -1,4 +1,6 @@
 # Stochastic gradients with their variance reduced by a snapshot
+# title: SVRG
+# style: 44
 _target_: optrun.solvers.SVRG
 step_size: null
 step_factor: 1.0

@@ -13,6 +13,7 @@ import numpy as np
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import checked_arguments
 from optrun.problems.support.parameters import BelowOne, Count
+from optrun.runner.config.headers import solver_header
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of
@@ -21,7 +22,7 @@ from optrun.runner.console import Console
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import linear_ticks, log_ticks
 from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.names import SOLVERS, settings_in_words
+from optrun.runner.figures.names import settings_in_words
 from optrun.runner.figures.style import figure_file, sized
 from optrun.runner.figures.text import as_label, literal, number
 from optrun.runner.storage import files
@@ -98,7 +99,7 @@ def _draw(
 ) -> None:
     (k, worst, bound), plot, look = table, sized(job.settings.plot), assign_looks([job.solver_name])[0]
     chosen = [key_of(each).removeprefix("solver.") for each in job.overrides if key_of(each).startswith("solver.")]
-    name = SOLVERS.get(job.solver_name) if not job.own_code else None
+    name = solver_header(job.solver_name).title if not job.own_code else None
     words = ", ".join([name or literal(job.solver_name), *settings_in_words(job.config["solver"], chosen)])
     entries: list[captions.Entry] = [("Tight worst case", look.keywords())]
     if statement:

@@ -33,21 +33,10 @@ from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from optrun.runner.config.headers import hides_reserved_config
+
 __all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides", "solver_file_in"]
 
-# Packaged after users could have files of these names, which must go on working.
-_GIVE_WAY = {
-    *(
-        f"problem/{name}"
-        for name in ("linear_model", "analytic_centre", "equations", "log_cosh_2d", "nmf", "worst_function")
-    ),
-    *(f"solver/{name}" for name in ("scipy", "newton_raphson", "projected_newton", "palm", "hals", "multiplicative")),
-    *(f"solver/{name}" for name in ("frank_wolfe", "sgd", "svrg", "saga", "adaptive_pg", "pogm", "anderson")),
-    *(f"problem/{name}" for name in ("restoration", "trend_filter", "basis_pursuit")),
-    *(f"solver/{name}" for name in ("condat_vu", "pd3o", "linearised_admm", "dual_cd")),
-    *(f"problem/{name}" for name in ("log_sum_exp", "portfolio", "d_optimal")),
-    *(f"solver/{name}" for name in ("cubic_newton", "regularised_newton", "adagrad", "adam")),
-}
 _FOR_CONFIG_YAML = (
     " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
     "config.yaml as a whole, run `optrun --config-path {}`"
@@ -167,10 +156,12 @@ class Composer:
 
     def refuse_hidden(self, names: Iterable[str]) -> None:
         """A user's file with a packaged name would pass for that method, and change those that build on it."""
-        for name in {name for name in names if not name.startswith("experiment/")} - _GIVE_WAY:
+        for name in set(names):
             packaged = resources.files("optrun.conf") / f"{name}.yaml"
             for own in (folder / f"{name}.yaml" for folder in self.adding_folders):
-                if own.is_file() and packaged.is_file() and own.read_bytes() != packaged.read_bytes():
+                if not (own.is_file() and packaged.is_file()):
+                    continue
+                if hides_reserved_config(own.read_text("utf-8", errors="replace"), packaged.read_text("utf-8")):
                     from optrun.problems.core import InputError
 
                     advice = _FOR_CONFIG_YAML.format(own.parent) if name == "config" else ""

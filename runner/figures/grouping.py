@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from optrun.runner.config.headers import solver_header
 from optrun.runner.figures.likeness import (
     code_note,
     code_of,
@@ -18,7 +19,7 @@ from optrun.runner.figures.likeness import (
     varying,
 )
 from optrun.runner.figures.looks import Look, assign_looks
-from optrun.runner.figures.names import SOLVERS, problem_in_words, settings_in_words
+from optrun.runner.figures.names import problem_in_words, settings_in_words
 from optrun.runner.figures.text import as_label, literal
 from optrun.runner.storage.runs import Run
 
@@ -180,7 +181,7 @@ def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]],
             words.append("warm start" if is_warm(run) else "cold start")
         others = {key for key in keys - {"warm_start"} if not key.startswith("solver.")}
         words += filter(None, [literal(_details(run, others))])
-        name = as_label(family[1]) if family[1] else SOLVERS.get(family[0]) if _is_packaged(run) else None
+        name = as_label(family[1]) if family[1] else solver_header(family[0]).title if _is_packaged(run) else None
         version = code_note(coded[run], versions[family])
         label = ", ".join(filter(None, (family[1] or family[0], _details(run, keys)))) + version
         copies = [each for each in runs if each.info.get("same_as") and along != "seed"]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.runner.figures.names import SOLVERS
+from optrun.runner.config.headers import solver_header
 
 # From the colour-blind-safe palettes of Okabe and Ito, and of Paul Tol.
 _USUAL = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #222222 #332288 #882255 #999933".split()  # noqa: SIM905
@@ -46,10 +46,7 @@ def oklab(colour: str) -> np.ndarray:
 def assign_looks(solvers: Sequence[str], colours: Sequence[str | None] | None = None) -> list[Look]:
     """A look for each curve, given its solver's name, and its colour where that is fixed."""
     chosen, markers = list(colours or [None] * len(solvers)), [-1] * len(solvers)
-    homes = [
-        list(SOLVERS).index(name) if name in SOLVERS and name not in solvers[:k] else None
-        for k, name in enumerate(solvers)
-    ]
+    homes = [solver_header(name).style if name not in solvers[:k] else None for k, name in enumerate(solvers)]
 
     def room(colour: str) -> float:
         return min((float(np.linalg.norm(oklab(colour) - oklab(other))) for other in chosen if other), default=1.0)

@@ -11,9 +11,9 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from optrun import runner
+from optrun.runner.config.headers import solver_headers
 from optrun.runner.figures.axes import log_ticks
 from optrun.runner.figures.looks import assign_looks, oklab
-from optrun.runner.figures.names import SOLVERS
 from support import SMALL, command, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")
@@ -123,7 +123,11 @@ def test_a_plot_goes_into_ones_own_axes():
 
 def test_any_six_curves_differ_in_colour_and_without_it():
     rng = np.random.default_rng(0)
-    for solvers in (["gd"] * 6, ["mine", "fista"], *(rng.choice([*SOLVERS, "mine"], 6).tolist() for _ in range(40))):
+    for solvers in (
+        ["gd"] * 6,
+        ["mine", "fista"],
+        *(rng.choice([*sorted(solver_headers()), "mine"], 6).tolist() for _ in range(40)),
+    ):
         for a, b in itertools.combinations(assign_looks(solvers), 2):
             assert np.linalg.norm(oklab(a.colour) - oklab(b.colour)) > 0.08 and a[1:] != b[1:], solvers
     assert len({look[1:] for look in assign_looks(["gd"] * 20)}) == 20

@@ -1,4 +1,5 @@
 # The keys of every problem that can generate its samples
+# reserved: true
 defaults: [samples@_here_, _self_]
 s: null
 density: 1.0

@@ -1,4 +1,5 @@
 # The keys of a regulariser that is chosen by name
+# reserved: true
 rho_ratio: null
 weights: null
 l1_ratio: 0.5

@@ -1,4 +1,5 @@
 # The keys of every problem with samples and targets
+# reserved: true
 defaults: [table@_here_, _self_]
 target: null
 positive: null

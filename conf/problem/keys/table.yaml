@@ -1,4 +1,5 @@
 # The keys of every problem that reads a table
+# reserved: true
 data: null
 columns: null
 drop: null
