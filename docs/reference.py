@@ -16,7 +16,7 @@ from optrun.runner.checks.findings import CheckResult
 from optrun.runner.commands.listing import description_of
 from optrun.runner.comparison import Comparison
 from optrun.runner.config.hydra_bridge import Composer
-from optrun.runner.config.keys import SECTIONS, as_typed, keys_of_section
+from optrun.runner.config.keys import SECTIONS, format_value, keys_of_section
 
 FOLDER = Path(__file__).with_name("reference")
 # A parameter that has one description in at least this many problems is described once, at the top of their page.
@@ -110,7 +110,7 @@ def changed_defaults(config: dict, target: object) -> str:
     """List the keys whose value in a config differs from the default in its target's signature."""
     signature = parameters_of(target)
     changed = [key for key in config if key in signature and config[key] != signature[key].default]
-    return ", ".join(f"`{key}={as_typed(config[key])}`" for key in changed)
+    return ", ".join(f"`{key}={format_value(config[key])}`" for key in changed)
 
 
 def shared_parameters(functions: Collection[object]) -> dict[str, str]:

@@ -16,7 +16,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.isolation import isolated
 from optrun.runner.config.job import Job
-from optrun.runner.config.keys import as_typed
+from optrun.runner.config.keys import format_value
 from optrun.runner.config.overrides import flattened, key_of
 from optrun.runner.instance import Instance
 from optrun.runner.measuring.driver import drive
@@ -72,7 +72,7 @@ def _unused_solver_keys(job: Job, instance: Instance, folder: Path) -> dict[str,
         if default == "auto":  # it is no mistake to state the value that would have been chosen anyway
             continue
         if _reproduces_trace(_with_solver_key(job, key, default), instance, stored_rows):
-            same_run = f"with its default value, {as_typed(default)}, every iterate and count is the same"
+            same_run = f"with its default value, {format_value(default)}, every iterate and count is the same"
             reasons[f"solver.{key}"] = remark or same_run
     return reasons
 
@@ -117,7 +117,7 @@ def unused_key_warnings(runs: list[Run]) -> Iterator[str]:
         if unused_keys is None:
             continue
         for key, value in flattened(run.info["config"]).items():
-            setting = f"{key}={as_typed(value)}"
+            setting = f"{key}={format_value(value)}"
             if key in unused_keys:
                 reasons[setting] = unused_keys[key]
             else:

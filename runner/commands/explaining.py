@@ -26,7 +26,7 @@ def explain(composer: Composer, words: Sequence[str], console: Console) -> None:
     asked = [key_of(word) for word in words if not _choices_in(composer, word)]
     for group, name in () if asked else choices:
         console.say(f"{group}={name}: {description_of(composer, group, name)}", "bold")
-        docstring = docstring_of(targets.maker_of(_node(composer, group, name), group))
+        docstring = docstring_of(targets.factory_of(_node(composer, group, name), group))
         console.say(f"\n{docstring._replace(parameters={}, example='').formatted()}\n")
         _show(keys_of_node(_node(composer, group, name), group), console)
     for key in asked:
@@ -60,7 +60,7 @@ def _keys_called(name: str, composer: Composer, choices: list[tuple[str, str]]) 
         chosen = [option for own, option in choices if own == group]
         for option in chosen or composer.options(group):
             node = _node(composer, group, option)
-            if chosen or not any(targets.foreign_targets(node)):
+            if chosen or not any(targets.external_targets(node)):
                 keys += [key._replace(value=f"{key.value}  (in {group}={option})") for key in keys_of_node(node, group)]
     found = [key for key in keys if name in (key_of(key.name), key.name.rpartition(".")[2])]
     if not found:

@@ -36,8 +36,8 @@ def _built(composer: Composer, group: str, console: Console) -> Iterator[tuple[s
         try:
             with explaining_hydra_errors(composer, []):
                 node = composer.option(group, name) | {"name": name}
-            if group == "problem" and not any(targets.foreign_targets(node)):
-                accepted = targets.completed(node, group)
+            if group == "problem" and not any(targets.external_targets(node)):
+                accepted = targets.with_defaults(node, group)
                 node |= {key: value for key, value in _TINY.items() if key in accepted}
             job = Job({group: node}, code_folders=composer.code_folders())
             yield name, job.build_problem() if group == "problem" else job.build_solver()

@@ -13,7 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import did_you_mean
 from optrun.runner.config.hydra_bridge import Composer
-from optrun.runner.config.overrides import flattened, quoted
+from optrun.runner.config.overrides import flattened, quote_for_hydra
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def explaining_hydra_errors(composer: Composer, overrides: Sequence[str]) -> Ite
         key, _, value = error.override.partition("=")
         raise InputError(
             f"Cannot read {error.override}. If the value is meant as text, quote it for both the shell and "
-            f'Hydra: "{key}={quoted(value)}"'
+            f'Hydra: "{key}={quote_for_hydra(value)}"'
         ) from error
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
@@ -43,7 +43,8 @@ def _explained(composer: Composer, overrides: Sequence[str], error: Exception) -
     message = str(error).strip() or str(error.__cause__)
     if match := re.match(r"Ambiguous value for argument '(.*)'|Sweep parameters '(.*)' requires", message):
         key, _, value = (match[1] or match[2]).partition("=")
-        return f'{key}={value} is a sweep: add -m to run it. For one value with commas, write "{key}={quoted(value)}".'
+        as_text = f"{key}={quote_for_hydra(value)}"
+        return f'{key}={value} is a sweep: add -m to run it. For one value with commas, write "{as_text}".'
     if match := re.match(r"Could not override '([^']*)'", message):
         key = match[1]
         groups = [each for each in overrides if composer.is_choice(each) and "," not in each]

@@ -58,7 +58,7 @@ class Job:
     def data_key(self) -> str | None:
         """Equal for packaged problems that differ in ρ alone."""
         keys = {key: value for key, value in self.config["problem"].items() if key not in ("rho", "rho_ratio")}
-        is_own = "problem" in self.objects or any(targets.foreign_targets(keys))
+        is_own = "problem" in self.objects or any(targets.external_targets(keys))
         return None if is_own else json.dumps([keys, self.config["seed"]], sort_keys=True)
 
     def identity(self, *, but: str = "") -> str:
@@ -90,7 +90,7 @@ class Job:
         if not isinstance(problem.regulariser, Regulariser):
             raise InputError(f"The regulariser of {name} needs the methods value(x) and prox(v, t).")
         node = self.config["problem"]
-        if "problem" in self.objects or "x0" in targets.without_start(node):
+        if "problem" in self.objects or "x0" in targets.without_unsupported_x0(node):
             return problem
         return with_start(problem, node.get("x0"), self.settings.seed)
 
@@ -113,7 +113,7 @@ class Job:
     def own_code(self) -> list[str]:
         """Every target and metric that is not optrun's."""
         metrics = [entry for entry in self.settings.metrics if "." in entry and not entry.startswith(".")]
-        return sorted({*targets.foreign_targets(self.config), *metrics})
+        return sorted({*targets.external_targets(self.config), *metrics})
 
     def code_fingerprints(self) -> dict[str, str]:
         """A hash of the source files behind each."""
@@ -151,7 +151,7 @@ class Job:
         if key == "solver" and self.solver_file:
             return solver_in(self.solver_file, self.settings.seed)
         if key not in self.objects:
-            node = targets.without_start(self.config[key]) if key == "problem" else self.config[key]
+            node = targets.without_unsupported_x0(self.config[key]) if key == "problem" else self.config[key]
             return targets.build(node, key, self.settings.seed)
         try:  # a solver that keeps state must start each run afresh
             return self.objects[key] if key == "problem" else copy.deepcopy(self.objects[key])
@@ -163,7 +163,9 @@ def is_start_file(node: Mapping[str, Any]) -> bool:
     """Whether a problem's `x0` is a path for optrun to read. To a user's own parameter, text may mean anything."""
     if not isinstance(node.get("x0"), str) or node["x0"] == "random" or "_object_" in node:
         return False
-    return not any(targets.foreign_targets({"_target_": node["_target_"]})) or "x0" not in targets.without_start(node)
+    return not any(
+        targets.external_targets({"_target_": node["_target_"]})
+    ) or "x0" not in targets.without_unsupported_x0(node)
 
 
 def is_inside(name: str) -> bool:

@@ -24,22 +24,24 @@ class Key(NamedTuple):
     meaning: str
 
 
-def as_typed(value: Any) -> str:
+def format_value(value: Any) -> str:
     return value if isinstance(value, str) and value else json.dumps(value, separators=(",", ":"), default=str)
 
 
 def keys_of_section(section: str) -> list[Key]:
     defaults, prefix = dataclasses.asdict(SECTIONS[section]()), f"{section}." if section else ""
     meanings = docstring_of(SECTIONS[section]).parameters
-    return [Key(prefix + name, as_typed(defaults[name]), meaning) for name, meaning in meanings.items()]
+    return [Key(prefix + name, format_value(defaults[name]), meaning) for name, meaning in meanings.items()]
 
 
 def keys_of_node(node: Mapping[str, Any], group: str) -> list[Key]:
     """Of a problem or a solver. One that its YAML file does not list is set with a plus, and is shown with one."""
-    target = targets.maker_of(node, group)
+    target = targets.factory_of(node, group)
     meanings, keys = docstring_of(target).parameters, []
     for name, parameter in parameters_of(target).items():
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             value = node.get(name, None if parameter.default is parameter.empty else parameter.default)
-            keys.append(Key(f"{'' if name in node else '+'}{group}.{name}", as_typed(value), meanings.get(name, "")))
+            keys.append(
+                Key(f"{'' if name in node else '+'}{group}.{name}", format_value(value), meanings.get(name, ""))
+            )
     return sorted(keys, key=lambda key: key.name.startswith("+"))

@@ -25,7 +25,7 @@ def problem_node(problem: Problem) -> dict[str, Any]:
         return {"name": name} | content
     keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in keys.items()}
     plain = {key: value for key, value in keys.items() if _is_plain(value)}
-    node = {"name": name, **targets.completed({"_target_": f"optrun.problems.{name}", **plain}, "problem")}
+    node = {"name": name, **targets.with_defaults({"_target_": f"optrun.problems.{name}", **plain}, "problem")}
     # Its own seed, which the run's must not replace.
     node |= (
         {"seed": 0} if "seed" not in node and "seed" in inspect.signature(targets.locate(node, name)).parameters else {}

@@ -18,7 +18,7 @@ _QUOTES = ("'", '"')
 COMMANDS = ("help", "list", "report", "rerun", "resume", "check")
 
 
-def quoted(text: str) -> str:
+def quote_for_hydra(text: str) -> str:
     """The text as one string in Hydra's grammar, where a backslash is special only before a quote."""
     return "'" + re.sub(r"(\\*)('|$)", lambda match: 2 * match[1] + (match[2] and "\\'"), text) + "'"
 
@@ -34,15 +34,15 @@ def with_paths_quoted(override: str) -> str:
     if key in ("+experiment", "++experiment"):  # Hydra's usual spelling, for a config.yaml that lacks the group
         return f"experiment={value}"
     if key.startswith(("plot.labels.", "plot.colors.")):
-        return f"++{key}={value if value[:1] in _QUOTES else quoted(value)}"
+        return f"++{key}={value if value[:1] in _QUOTES else quote_for_hydra(value)}"
     if key.lstrip("+") in ("label", "plot.title") and "$" in value and "${" not in value and value[:1] not in _QUOTES:
-        return f"{key}={quoted(value)}"  # Hydra would take the backslashes out of the mathematics
+        return f"{key}={quote_for_hydra(value)}"  # Hydra would take the backslashes out of the mathematics
     if value[:1] in _QUOTES or (key.lstrip("+") == "problem.x0" and _NUMBERS.fullmatch(value)):
         return override
     if key.lstrip("+") in _INPUT_PATHS:
         for paths in ([value], value.split(",")):
             if all(os.path.exists(os.path.expanduser(path)) for path in paths):  # noqa: PTH110, PTH111
-                return f"{key}={','.join(map(quoted, paths))}"
+                return f"{key}={','.join(map(quote_for_hydra, paths))}"
     if key.lstrip("+") in _INPUT_PATHS + _FREE_TEXT:
         try:
             parsed = parse_overrides([override])[0]
@@ -50,7 +50,7 @@ def with_paths_quoted(override: str) -> str:
         except HydraException:
             plain = False
         if not plain:
-            return f"{key}={quoted(value)}"
+            return f"{key}={quote_for_hydra(value)}"
     return override
 
 

@@ -170,13 +170,13 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str], gri
     for key in ("problem", "solver"):
         if not isinstance(config.get(key), dict):
             raise InputError(f"The config has no {key}. Choose one with {key}=NAME; `optrun list` shows the names.")
-        config[key] = {"name": choices.get(key) or key, **targets.completed(config[key], key)}
+        config[key] = {"name": choices.get(key) or key, **targets.with_defaults(config[key], key)}
     config["solver"] = file_node(overrides, partial(composer.options, "solver")) or config["solver"]
     objects = grid.fill(config, overrides) if grid and grid.fill else {}
 
     data = config["problem"].get("data")
     is_file = isinstance(data, str) and data not in BUNDLED and not is_named(data)
-    if is_file and not any(targets.foreign_targets(config["problem"])):
+    if is_file and not any(targets.external_targets(config["problem"])):
         config["problem"]["data"] = str(locate(data, []).absolute())  # so that a rerun finds it from anywhere
     if is_start_file(config["problem"]):
         config["problem"]["x0"] = str(Path(config["problem"]["x0"]).expanduser().absolute())
@@ -195,10 +195,10 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str], gri
 def _unset(composer: Composer, solver: dict[str, Any], overrides: list[str]) -> dict[str, Any]:
     """Only a packaged solver is ever run again to see whether a key mattered: a user's may have side effects."""
     keys = [key_of(each).removeprefix("solver.") for each in overrides if key_of(each).startswith("solver.")]
-    if not keys or any(targets.foreign_targets(solver)):
+    if not keys or any(targets.external_targets(solver)):
         return {}
     try:
-        usual = targets.completed(composer.option("solver", solver["name"]), "solver")
+        usual = targets.with_defaults(composer.option("solver", solver["name"]), "solver")
     except (HydraException, OmegaConfBaseException, InputError):  # it is whole only within this config
         return {}
     return {key: usual[key] for key in keys if key in usual and usual[key] != solver.get(key)}

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 
 from optrun.problems.core import InputError
 from optrun.runner.config.hydra_bridge import parse_overrides, solver_file_in
-from optrun.runner.config.overrides import key_of, quoted
+from optrun.runner.config.overrides import key_of, quote_for_hydra
 
 
 def with_files_listed(override: str) -> str:
@@ -32,7 +32,7 @@ def with_files_listed(override: str) -> str:
             listed += matches
         else:
             raise InputError(f"solver={choice} matches no file.")
-    return f"solver={','.join(quoted(choice) if choice.endswith('.py') else choice for choice in listed)}"
+    return f"solver={','.join(quote_for_hydra(choice) if choice.endswith('.py') else choice for choice in listed)}"
 
 
 def _choices_in(override: str) -> list[str]:

@@ -24,7 +24,7 @@ def add_code_folders(folders: Iterable[str]) -> None:
     importlib.invalidate_caches()
 
 
-def foreign_targets(node: Any) -> Iterator[str]:
+def external_targets(node: Any) -> Iterator[str]:
     """Every target in a config that is not one of optrun's public problems, terms and solvers; and a solver's file."""
     if isinstance(node, Mapping):
         if "_target_" in node and str(node["_target_"]) not in _OWN_TARGETS:
@@ -34,7 +34,7 @@ def foreign_targets(node: Any) -> Iterator[str]:
         node = list(node.values())
     if isinstance(node, list):
         for child in node:
-            yield from foreign_targets(child)
+            yield from external_targets(child)
 
 
 def describe_exception(error: BaseException) -> str:
@@ -92,12 +92,12 @@ def _maker(target: Callable[..., Any], key: str) -> Callable[..., Any]:
     return make
 
 
-def maker_of(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
+def factory_of(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
     """That which takes the node's keys as its arguments."""
     return _maker(locate(node, key), key)
 
 
-def without_start(node: Mapping[str, Any]) -> dict[str, Any]:
+def without_unsupported_x0(node: Mapping[str, Any]) -> dict[str, Any]:
     """A problem's node, less an `x0` that its function does not take. The runner then sets the start itself."""
     if "x0" not in node:
         return dict(node)
@@ -108,10 +108,10 @@ def without_start(node: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in node.items() if key != "x0"}
 
 
-def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
+def with_defaults(node: Mapping[str, Any], key: str) -> dict[str, Any]:
     """The node, checked, with every default written out, so that a stored config outlives a change of default."""
-    target = maker_of(node, key)
-    own = without_start(node) if key == "problem" else node
+    target = factory_of(node, key)
+    own = without_unsupported_x0(node) if key == "problem" else node
     node = own if node.get("x0") is None else node
     converted = checked_arguments(target, _arguments(own), f"{key}.")
     defaults = {
@@ -125,7 +125,7 @@ def completed(node: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 def build(node: Mapping[str, Any], key: str, seed: int) -> Any:
     """Call the target. It gets the run's seed if it has a parameter of that name."""
-    target = maker_of(node, key)
+    target = factory_of(node, key)
     if node.get("_partial_"):  # such as the class of a loss, which the problem calls with its data
         return functools.partial(target, **_arguments(node))
     arguments = checked_arguments(target, _arguments(node), f"{key}.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from optrun.runner.config.overrides import flattened, key_of
-from optrun.runner.config.targets import foreign_targets
+from optrun.runner.config.targets import external_targets
 from optrun.runner.storage.runs import Run
 
 _NO_KEYS = ("._object_", "._label_", "._code_", "._file_")
@@ -37,7 +37,7 @@ def value_of(run: Run, key: str) -> Any:
 def code_of(run: Run, section: str) -> dict[str, str]:
     """What tells one version of the solver's or the problem's code from another, with the words for each part."""
     config, environment = run.info["config"], run.info["environment"]
-    own = [str((run.info.get("code") or {}).get(target)) for target in foreign_targets(config[section])]
+    own = [str((run.info.get("code") or {}).get(target)) for target in external_targets(config[section])]
     code = {"code": "+".join(digest[:6] for digest in filter(None, [*own, config[section].get("_code_")]))}
     if section == "solver":
         versions, library = environment.get("versions") or {}, str(config["solver"].get("library"))
