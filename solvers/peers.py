@@ -1,20 +1,23 @@
-"""Other libraries as solvers. None can be watched as it iterates, so each is run afresh at growing budgets."""
+"""Solvers from other libraries: scikit-learn, liblinear, skglm and celer.
 
-import copy
+These libraries do not report their iterates, so each point of a curve is a fresh run with a larger iteration limit.
+A problem is first translated into the form that the library minimises, and is refused if it has no such form.
+"""
+
 import importlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, cast
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array
-from optrun.problems.linalg import symmetric_part
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.core import Array, Matrix
+from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.losses.log_det import LogDet
+from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, SymmetricL1
 from optrun.problems.support.parameters import AboveOne, Positive
@@ -22,37 +25,36 @@ from optrun.solvers.core import Iterate, Need
 from optrun.solvers.structures import has_plain_l1, is_graphical_lasso, is_least_squares, is_logistic
 
 Library = Literal["sklearn", "liblinear", "skglm", "celer"]
-Fit = Callable[[int, float], Array]  # a fresh run, with the library's max_iter and tol
+Fit = Callable[[int, float], Array]
+"""A function that runs a library from scratch, given its `max_iter` and `tol`, and returns the solution x."""
 
 _MODULES = {"sklearn": "sklearn.covariance", "liblinear": "sklearn.linear_model", "skglm": "skglm", "celer": "celer"}
-_TAKES = {
-    "sklearn": (
-        "the lasso",
-        "ℓ₁ logistic regression",
-        "ℓ₁ logistic regression without intercept",
-        "the graphical lasso",
-    ),
-    "liblinear": ("ℓ₁ logistic regression", "ℓ₁ logistic regression without intercept"),
-    "skglm": ("the lasso", "ℓ₁ logistic regression", "ℓ₁ logistic regression without intercept"),
-    "celer": ("the lasso", "ℓ₁ logistic regression without intercept"),
+_LASSO, _LOGISTIC, _GRAPHICAL_LASSO = "the lasso", "ℓ₁ logistic regression", "the graphical lasso"
+_SUPPORTED = {
+    "sklearn": (_LASSO, _LOGISTIC, _GRAPHICAL_LASSO),
+    "liblinear": (_LOGISTIC,),
+    "skglm": (_LASSO, _LOGISTIC),
+    "celer": (_LASSO, _LOGISTIC),
 }
 
 
 @dataclass(frozen=True)
 class Peer:
-    """Another library's solver, timed from outside.
+    """This solver runs another library on the lasso, ℓ₁ logistic regression or the graphical lasso, and times it.
 
-    None can be watched as it iterates, so each point of its curve is a fresh run with a larger `max_iter`. The curve is
-    marked as sampled, and has no counts.
+    Each point of the curve is a fresh run with a larger `max_iter`, from the library's own starting point. The curve is
+    marked as sampled, and has no counts. All penalised variables must have the same weight ρ. An intercept has either
+    no penalty or that same weight.
 
     Args:
-        library: `sklearn` or `liblinear`; or, with the extra `optrun[peers]`, `skglm` or `celer`. celer has no
-            intercept.
-        tol: The library's own tolerance. It is tiny, so that the budget ends each run.
+        library: `sklearn` or `liblinear`; or, with the extra `optrun[peers]`, `skglm` or `celer`. celer's logistic
+            regression cannot fit an unpenalised intercept.
+        tol: The library's own tolerance. The default is tiny, so that `max_iter` ends each run.
         growth: The factor by which `max_iter` grows from one run to the next.
-        intercept_scaling: liblinear penalises the intercept by ρ over this.
+        intercept_scaling: liblinear cannot leave an intercept unpenalised, and gives it the weight ρ divided by this
+            number.
         inner_tol: The `enet_tol` of scikit-learn's graphical lasso.
-        seed: The seed that the library is given. The runner passes its own.
+        seed: The library's random seed. The runner passes the seed of the run.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.Peer("sklearn"), quiet=True)
@@ -67,118 +69,173 @@ class Peer:
     sampled: ClassVar[bool] = True
 
     def needs(self) -> list[Need]:
-        kinds = _TAKES[self.library]
-        return [
-            Need(f"{' or '.join(kinds)}, with ρ > 0", lambda problem: _kind(problem) in kinds),
-            Need(
-                f"the package {self.library}, from the extra optrun[peers]", lambda _: _imports(_MODULES[self.library])
-            ),
+        supported = _SUPPORTED[self.library]
+        needs = [
+            Need(" or ".join(supported), lambda problem: _problem_type(problem) in supported),
+            _ONE_WEIGHT,
+            _BOTH_LABELS,
+            _SMALL_ENOUGH,
         ]
+        if self.library == "celer":
+            needs.append(_NO_LOGISTIC_INTERCEPT)
+        package = f"the package {self.library}, from the extra optrun[peers]"
+        return [*needs, Need(package, lambda _: _can_import(_MODULES[self.library]))]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         fit = self.prepared(problem)
         fit(1, self.tol)
-        yield Iterate(problem.x0, budget=0)  # converting the data and warming up are no part of any sample
+        yield Iterate(problem.x0, budget=0)  # converting the data and compiling are not timed
         budget = 1
         while True:
             yield Iterate(fit(budget, self.tol), budget=budget)
             budget = max(budget + 1, math.floor(budget * self.growth))
 
     def prepared(self, problem: Problem) -> Fit:
-        """The library's solver, with the data in the form that it likes and ρ in its scaling."""
-        adapter = self._lasso if is_least_squares(problem) else self._logistic if is_logistic(problem) else None
-        loss = cast(Any, problem.loss)
-        own = copy.copy(loss)  # compiled libraries ask for arrays that they could write to
-        vars(own).update({name: copy.deepcopy(getattr(loss, name)) for name in ("A", "b") if hasattr(loss, name)})
-        fit = (adapter or self._graphical_lasso)(replace(problem, loss=own), _rho(problem))
+        """Convert the data and ρ to the library's conventions, and return a function that runs the library on them."""
+        fit = self._graphical_lasso(problem) if is_graphical_lasso(problem) else self._linear_model(problem)
 
-        def quietly(budget: int, tol: float) -> Array:
-            with warnings.catch_warnings(action="ignore"):  # that it did not converge is the point
+        def fit_quietly(budget: int, tol: float) -> Array:
+            with warnings.catch_warnings(action="ignore"):  # short runs are meant not to converge
                 return fit(budget, tol)
 
-        return quietly
+        return fit_quietly
 
-    def _lasso(self, problem: Problem, rho: float) -> Fit:
-        """All three minimise ‖Ax − b‖²/(2n) + α‖x‖₁, so α = ρ/n for a loss that is a sum."""
-        f = cast(LeastSquares, problem.loss)
-        intercept = problem.has_intercept
-        A = f.A[:, :-1] if intercept else f.A
-        A = scipy.sparse.csc_matrix(A) if scipy.sparse.issparse(A) else A
-        module = importlib.import_module("sklearn.linear_model" if self.library == "sklearn" else self.library)
-        options = {"alpha": rho / (len(f.b) / f.divisor), "fit_intercept": intercept}
-        options |= {"copy_X": intercept} if self.library == "sklearn" else {}
-
-        def fit(budget: int, tol: float) -> Array:
-            fitted = module.Lasso(max_iter=budget, tol=tol, **options).fit(A, f.b)
-            return np.append(fitted.coef_, fitted.intercept_ if intercept else [])
-
-        return fit
-
-    def _logistic(self, problem: Problem, rho: float) -> Fit:
-        """skglm takes ρ as it is. The others minimise C Σ loss + ‖x‖₁, so C = 1/(nρ)."""
-        f, intercept = cast(Logistic, problem.loss), problem.has_intercept
-        A = f.A[:, :-1] if intercept else f.A
-        by_rows = self.library in ("sklearn", "liblinear")
-        if scipy.sparse.issparse(A):
-            A = scipy.sparse.csr_matrix(A) if by_rows else scipy.sparse.csc_matrix(A)
-        elif by_rows:
-            A = np.ascontiguousarray(A)
-        options: dict[str, Any] = {"fit_intercept": intercept, "C": 1 / (len(f.b) * rho)}
-        if self.library == "skglm":
-            model, options = (
-                importlib.import_module("skglm").SparseLogisticRegression,
-                {"fit_intercept": intercept, "alpha": rho},
-            )
-        elif self.library == "celer":
-            model = importlib.import_module("celer").LogisticRegression
+    def _linear_model(self, problem: Problem) -> Fit:
+        """Prepare the lasso or logistic regression. The libraries minimise (1/n) Σ lossᵢ + α‖x‖₁, or a multiple."""
+        f, penalty = cast(SampleLoss, problem.loss), cast(_Penalty, _penalty_of(problem))
+        alpha = penalty.rho / (len(f.b) / f.divisor)
+        features = f.A[:, :-1] if penalty.free_intercept else f.A
+        by_rows = is_logistic(problem) and self.library in ("sklearn", "liblinear")
+        features, targets = _writable_copy(features, by_rows=by_rows), f.b.copy()
+        if is_logistic(problem):
+            estimator, options = self._logistic_estimator(alpha, len(targets))
         else:
-            model = importlib.import_module("sklearn.linear_model").LogisticRegression
-            options |= {"l1_ratio": 1.0} if model().get_params().get("penalty") != "l2" else {"penalty": "l1"}
-            options |= {
-                "solver": "saga" if self.library == "sklearn" else "liblinear",
-                "random_state": self.seed % 2**32,
-            }
-            options |= {"intercept_scaling": self.intercept_scaling}
+            estimator, options = self._lasso_estimator(alpha, fit_intercept=penalty.free_intercept)
 
         def fit(budget: int, tol: float) -> Array:
-            fitted = model(max_iter=budget, tol=tol, **options).fit(A, f.b)
-            return np.append(fitted.coef_, fitted.intercept_ if intercept else [])
+            model = estimator(max_iter=budget, tol=tol, fit_intercept=penalty.free_intercept, **options)
+            model.fit(features, targets)
+            return np.append(model.coef_, model.intercept_ if penalty.free_intercept else [])
 
         return fit
 
-    def _graphical_lasso(self, problem: Problem, rho: float) -> Fit:
-        """scikit-learn leaves the diagonal free. As Θᵢᵢ > 0, penalising it is the same as adding ρ to Sᵢᵢ."""
+    def _lasso_estimator(self, alpha: float, *, fit_intercept: bool) -> tuple[type, dict[str, object]]:
+        """Return the library's class for the lasso, and the arguments that give it the weight α."""
+        if self.library == "sklearn":  # with an intercept it centres the matrix in place, unless it makes a copy
+            return importlib.import_module("sklearn.linear_model").Lasso, {"alpha": alpha, "copy_X": fit_intercept}
+        return importlib.import_module(self.library).Lasso, {"alpha": alpha}
+
+    def _logistic_estimator(self, alpha: float, n_samples: int) -> tuple[type, dict[str, object]]:
+        """Return the library's class for ℓ₁ logistic regression, and the arguments that give it the weight α."""
+        if self.library == "skglm":
+            return importlib.import_module("skglm").SparseLogisticRegression, {"alpha": alpha}
+        options: dict[str, object] = {"C": 1 / (n_samples * alpha)}  # the others minimise C Σ lossᵢ + ‖x‖₁
+        if self.library == "celer":
+            return importlib.import_module("celer").LogisticRegression, options
+
+        estimator = importlib.import_module("sklearn.linear_model").LogisticRegression
+        if estimator().get_params().get("penalty") == "l2":  # newer releases replace `penalty` by `l1_ratio`
+            options["penalty"] = "l1"
+        else:
+            options["l1_ratio"] = 1.0
+        options["solver"] = "saga" if self.library == "sklearn" else "liblinear"
+        options["random_state"] = self.seed % 2**32
+        options["intercept_scaling"] = self.intercept_scaling
+        return estimator, options
+
+    def _graphical_lasso(self, problem: Problem) -> Fit:
+        """Prepare scikit-learn's graphical lasso, which does not penalise the diagonal.
+
+        As Θᵢᵢ > 0, a weight wᵢᵢ on the diagonal has the same effect as adding wᵢᵢ to the covariance Sᵢᵢ.
+        """
+        rho = cast(_Penalty, _penalty_of(problem)).rho
         S = cast(LogDet, problem.loss).S + np.diag(cast(SymmetricL1, problem.regulariser).weights.diagonal())
-        solve = importlib.import_module("sklearn.covariance").graphical_lasso
+        graphical_lasso = importlib.import_module("sklearn.covariance").graphical_lasso
 
         def fit(budget: int, tol: float) -> Array:
             try:
-                return symmetric_part(solve(S, rho, max_iter=budget, tol=tol, enet_tol=self.inner_tol)[1])
-            except FloatingPointError:  # its way of saying that it has no positive definite answer
+                _, precision = graphical_lasso(S, rho, max_iter=budget, tol=tol, enet_tol=self.inner_tol)
+            except FloatingPointError:  # scikit-learn raises this when its iterate is not positive definite
                 return problem.x0
+            return symmetric_part(precision)
 
         return fit
 
 
-def _rho(problem: Problem) -> float:
-    return float(np.max(cast(L1, problem.regulariser).weights))
+class _Penalty(NamedTuple):
+    """An ℓ₁ penalty as the libraries take it: one weight ρ > 0, and perhaps an unpenalised intercept."""
+
+    rho: float
+    free_intercept: bool
 
 
-def _kind(problem: Problem) -> str | None:
-    if is_graphical_lasso(problem) and not hasattr(problem.loss, "definite"):
-        return "the graphical lasso" if _rho(problem) and len(problem.x0) > 1 else None
-    if not (has_plain_l1(problem) and _rho(problem)):
+def _problem_type(problem: Problem) -> str | None:
+    """Return which of the three supported problems this is, whatever its ℓ₁ weights, or None."""
+    if is_graphical_lasso(problem):
+        has_indefinite_covariance = type(problem.loss) is not LogDet
+        return None if has_indefinite_covariance or len(problem.x0) == 1 else _GRAPHICAL_LASSO
+    if not has_plain_l1(problem):
         return None
-    weights = np.broadcast_to(cast(L1, problem.regulariser).weights, problem.x0.shape)
-    if np.ptp(weights[:-1] if problem.has_intercept else weights):
+    if is_logistic(problem):
+        return _LOGISTIC
+    return _LASSO if is_least_squares(problem) else None
+
+
+def _penalty_of(problem: Problem) -> _Penalty | None:
+    """Return the problem's ℓ₁ penalty in the libraries' form, or None if that form cannot express its weights.
+
+    The weights and the matrix decide, and not `problem.has_intercept`. A penalised intercept is an ordinary variable,
+    whose column is all ones.
+    """
+    if _problem_type(problem) is None:
         return None
-    if is_logistic(problem) and cast(Logistic, problem.loss).mean:
-        return "ℓ₁ logistic regression" + " without intercept" * (not problem.has_intercept)
-    return "the lasso" if is_least_squares(problem) else None
+    weights = np.broadcast_to(cast(L1 | SymmetricL1, problem.regulariser).weights, problem.x0.shape)
+    free_intercept = False
+    if is_graphical_lasso(problem):
+        weights = weights[~np.eye(len(weights), dtype=bool)]
+    elif weights[-1] == 0 and (dense(cast(SampleLoss, problem.loss).A[:, -1:]) == 1).all():
+        weights, free_intercept = weights[:-1], True
+    if not weights.any() or weights.min() != weights.max():
+        return None
+    return _Penalty(float(weights[0]), free_intercept)
 
 
-def _imports(module: str) -> bool:
-    """Needs are checked before the clock starts, so this is where a slow import belongs."""
+def _has_both_labels(problem: Problem) -> bool:
+    """Return whether a logistic loss has the labels −1 and +1. The libraries would recode any others to these."""
+    return not is_logistic(problem) or np.array_equal(np.unique(cast(SampleLoss, problem.loss).b), [-1, 1])
+
+
+def _fits_32_bit_indices(problem: Problem) -> bool:
+    matrix = getattr(problem.loss, "A", None)
+    return matrix is None or not scipy.sparse.issparse(matrix) or max(matrix.nnz, *matrix.shape) < 2**31
+
+
+def _has_no_logistic_intercept(problem: Problem) -> bool:
+    penalty = _penalty_of(problem)
+    return not (is_logistic(problem) and penalty is not None and penalty.free_intercept)
+
+
+_ONE_WEIGHT = Need(
+    "the same ℓ₁ weight ρ > 0 on every variable, apart from an unpenalised intercept or the diagonal of a precision "
+    "matrix",
+    lambda problem: _penalty_of(problem) is not None,
+)
+_BOTH_LABELS = Need("samples of both classes, with the labels −1 and +1", _has_both_labels)
+_SMALL_ENOUGH = Need("a sparse matrix with fewer than 2³¹ rows, columns and non-zeros", _fits_32_bit_indices)
+_NO_LOGISTIC_INTERCEPT = Need("logistic regression without an intercept", _has_no_logistic_intercept)
+
+
+def _writable_copy(A: Matrix, *, by_rows: bool) -> Matrix:
+    """Return a copy of A that compiled libraries accept: writable, and with 32-bit indices if A is sparse."""
+    if not scipy.sparse.issparse(A):
+        return np.array(A, order="C" if by_rows else "F")
+    copy = scipy.sparse.csr_matrix(A, copy=True) if by_rows else scipy.sparse.csc_matrix(A, copy=True)
+    copy.indices, copy.indptr = copy.indices.astype(np.int32), copy.indptr.astype(np.int32)
+    return copy
+
+
+def _can_import(module: str) -> bool:
+    """Import a module, and return whether that worked. Needs are checked before the clock starts, so this is free."""
     try:
         with warnings.catch_warnings(action="ignore"):
             importlib.import_module(module)

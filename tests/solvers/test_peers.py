@@ -1,10 +1,15 @@
+import dataclasses
+import sys
+
 import numpy as np
 import pytest
+import scipy.sparse
 
 from optrun import problems
+from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import Iterate, Peer
 from optrun.solvers.core import unmet_need
-from support import run, solve
+from support import reference_of, run, solve
 
 
 @pytest.mark.parametrize(
@@ -45,5 +50,74 @@ def test_a_sampled_run_is_marked_and_its_counts_are_null():
 
 
 def test_a_missing_library_is_named(monkeypatch):
-    monkeypatch.setitem(__import__("sys").modules, "celer", None)
+    monkeypatch.setitem(sys.modules, "celer", None)
     assert "optrun[peers]" in unmet_need(Peer("celer"), problems.lasso(n=5, p=5))
+
+
+RNG = np.random.default_rng(0)
+FEATURES = RNG.standard_normal((60, 5)) * (RNG.random((60, 5)) < 0.6)
+WITH_ONES = np.column_stack([FEATURES, np.ones(60)])
+TARGETS = FEATURES[:, 0] - FEATURES[:, 1] + 0.7 + RNG.standard_normal(60)
+LASSO_LIBRARIES = [(name, problems.LeastSquares) for name in ("sklearn", "skglm", "celer")]
+LOGISTIC_LIBRARIES = [(name, problems.Logistic) for name in ("sklearn", "liblinear", "skglm", "celer")]
+
+
+def linear_model(loss, A, weights, *, mean=True, has_intercept=True):
+    targets = np.sign(TARGETS) if loss is problems.Logistic else TARGETS
+    f = loss(A, targets, mean=mean)
+    return problems.Problem(f, problems.L1(weights), np.zeros(A.shape[1]), has_intercept=has_intercept)
+
+
+def assert_finds_the_minimiser(library, problem):
+    assert unmet_need(Peer(library), problem) is None
+    x = Peer(library).prepared(problem)(2000, 1e-9)
+    assert x == pytest.approx(reference_of(problem).evidence.x, abs=1e-4)
+
+
+@pytest.mark.parametrize(("library", "loss"), LASSO_LIBRARIES + LOGISTIC_LIBRARIES)
+def test_a_penalised_intercept_is_penalised_by_the_library_too(library, loss):
+    assert_finds_the_minimiser(library, linear_model(loss, WITH_ONES, 0.03))
+
+
+@pytest.mark.parametrize(("library", "loss"), LASSO_LIBRARIES + LOGISTIC_LIBRARIES)
+def test_a_sparse_matrix_with_64_bit_indices_is_accepted(library, loss):
+    A = scipy.sparse.csc_array(FEATURES)
+    A.indices, A.indptr = A.indices.astype(np.int64), A.indptr.astype(np.int64)
+    assert_finds_the_minimiser(library, linear_model(loss, A, 0.03, has_intercept=False))
+
+
+@pytest.mark.parametrize("matrix", [np.array, scipy.sparse.csc_array])
+@pytest.mark.parametrize(("library", "loss"), [*LASSO_LIBRARIES, *LOGISTIC_LIBRARIES[:-1]])
+def test_a_summed_loss_with_a_free_intercept_is_translated_exactly(library, loss, matrix):
+    weights = np.append(np.full(5, 2.0), 0.0)
+    assert_finds_the_minimiser(library, linear_model(loss, matrix(WITH_ONES), weights, mean=False))
+
+
+@pytest.mark.parametrize(
+    ("A", "weights"),
+    [
+        (WITH_ONES, [0.1, 0.1, 0.1, 0.1, 0.1, 0.05]),
+        (WITH_ONES, [0.1, 0.1, 0.1, 0.1, 0.1, 0.5]),
+        (WITH_ONES, [0.1, 0.2, 0.1, 0.1, 0.1, 0.0]),
+        (WITH_ONES, [0.0, 0.0, 0.0, 0.0, 0.0, 0.1]),
+        (2 * WITH_ONES, [0.1, 0.1, 0.1, 0.1, 0.1, 0.0]),
+    ],
+)
+@pytest.mark.parametrize(("library", "loss"), LASSO_LIBRARIES + LOGISTIC_LIBRARIES)
+def test_weights_that_a_library_cannot_express_are_refused(library, loss, A, weights):
+    assert "the same ℓ₁ weight" in unmet_need(Peer(library), linear_model(loss, A, np.array(weights)))
+
+
+def test_logistic_regression_with_one_class_is_refused():
+    problem = problems.Problem(problems.Logistic(FEATURES, np.ones(60)), problems.L1(0.01), np.zeros(5))
+    assert "both classes" in unmet_need(Peer("skglm"), problem)
+
+
+def test_the_graphical_lasso_takes_any_diagonal_weights_and_one_weight_elsewhere():
+    problem = problems.graphical_lasso(p=4)
+    weights = 0.1 + np.diag([0.5, 0.0, 1.0, 2.0])
+    assert_finds_the_minimiser("sklearn", dataclasses.replace(problem, regulariser=SymmetricL1(weights)))
+    uneven = weights + 0.1 * np.eye(4)[::-1]
+    assert "the same ℓ₁ weight" in unmet_need(
+        Peer("sklearn"), dataclasses.replace(problem, regulariser=SymmetricL1(uneven))
+    )
