@@ -16,13 +16,22 @@ from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.maps.differences import Grid
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.problems.regularisers.norms import GroupL1
-from optrun.problems.regularisers.separable import L1, SymmetricL1
+from optrun.problems.regularisers.separable import L1, SymmetricL1, Zero
 from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.problems.sums.composite import Precomposed, Sum
 from optrun.problems.sums.extensions import WithIntercept
+from optrun.problems.sums.rules import Scaled
 
 
 def is_least_squares(problem: Problem) -> bool:
     return is_linear_model(problem) and owner(problem.loss, "losses") is LeastSquares
+
+
+def is_quadratic(term: object) -> bool:
+    """Return whether a term is known to be a quadratic function, so that its gradient is affine."""
+    if type(term) in (Sum, Precomposed, Scaled):
+        return all(is_quadratic(part) for part in cast(Sum | Precomposed | Scaled, term).parts)
+    return type(term) in (LeastSquares, SquaredDistance, Zero)
 
 
 def is_logistic(problem: Problem) -> bool:

@@ -1,7 +1,9 @@
-"""The conditional gradient method, of Frank and Wolfe (1956).
+"""The Frank–Wolfe (conditional gradient) method, for a smooth loss f on a bounded convex set.
 
-Jaggi, "Revisiting Frank–Wolfe" (2013), for the bound. Lacoste-Julien and Jaggi, "On the global linear convergence of
-Frank–Wolfe optimization variants" (2015), for the away and the pairwise steps.
+Frank and Wolfe, "An algorithm for quadratic programming" (1956).
+Jaggi, "Revisiting Frank–Wolfe" (2013), for the bound.
+Lacoste-Julien and Jaggi, "On the global linear convergence of Frank–Wolfe optimization variants" (2015), for the away
+and the pairwise steps.
 """
 
 import itertools
@@ -10,34 +12,43 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, cast
 
-import scipy
-
-from optrun.problems.capabilities import BoundedSet, HasLipschitz, has, is_finite_everywhere
+from optrun.problems.capabilities import BoundedSet, HasLipschitz, constraint_of, has, is_finite_everywhere
 from optrun.problems.core import Array, Loss, dot
 from optrun.problems.problem import Problem
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
-from optrun.solvers.first_order.mixtures import mixture_at
+from optrun.solvers.exact_line_search import exact_search
+from optrun.solvers.first_order.active_set import ActiveSet, SimplexActiveSet
 from optrun.solvers.tools import MAX_TRIALS
 
+
+def _has_bounded_set(problem: Problem) -> bool:
+    g = problem.regulariser
+    return has(g, BoundedSet) and g.diameter(problem.x0.size) < math.inf
+
+
 _BOUNDED = Need(
-    "a bounded set as its g: the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball, with no intercept",
-    lambda problem: has(g := problem.regulariser, BoundedSet) and g.diameter(problem.x0.size) < math.inf,
+    "a bounded set as the regulariser (the simplex, a finite box, or an ℓ₁, ℓ₂ or nuclear ball), and no intercept",
+    _has_bounded_set,
 )
 
 
 @dataclass(frozen=True)
 class FrankWolfe:
-    """s minimises ∇f(x)ᵀs over a bounded set, and x⁺ = x + γ(s − x).
+    """The Frank–Wolfe method finds the point s of a bounded set with the least ∇f(x)ᵀs, and takes x⁺ = x + γ(s − x).
 
-    The set is the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball, where s is the top singular pair. Finding s counts as a
-    prox call. A step that would leave the domain of f is shortened.
+    The set is the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball. Finding s counts as a prox call. A step that would
+    leave the domain of f is shortened.
+
+    On a least-squares loss the exact step has a closed form, and an iteration takes one gradient. On other losses it is
+    found by the secant method, and an iteration takes about three.
 
     Args:
-        step: The rule for γ: `diminishing`, which is 2/(k + 2), or `exact`, the best on the segment.
-        variant: Besides `plain`, two keep x as a mixture of vertices, among which v has the greatest ∇f(x)ᵀv. `away`
-            moves along x − v whenever that is steeper, and `pairwise` moves weight from v to s. Both take the exact
-            step.
+        step: The rule for γ: `diminishing`, which is 2/(k + 2) at iteration k = 0, 1, …, or `exact`, which minimises f
+            on the segment.
+        variant: `plain` always moves towards s. The other two keep x as a convex combination of vertices, among which v
+            has the greatest ∇f(x)ᵀv. `away` moves along x − v whenever f falls faster that way than along s − x, and
+            `pairwise` moves along s − v. Both take the exact step.
 
     Example:
         >>> result = runner.compare("d_optimal n=20 p=3", solvers.FrankWolfe(variant="away"), quiet=True)
@@ -50,71 +61,60 @@ class FrankWolfe:
         return [needs.SMOOTH_LOSS, _BOUNDED]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        return self._towards_vertices(problem) if self.variant == "plain" else self._within_a_mixture(problem)
+        if self.variant != "plain":
+            return self._with_active_set(problem)
+        return self._with_exact_steps(problem) if self.step == "exact" else self._with_diminishing_steps(problem)
 
-    def _towards_vertices(self, problem: Problem) -> Iterator[Iterate]:
+    def _with_diminishing_steps(self, problem: Problem) -> Iterator[Iterate]:
         f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
         for k in itertools.count():
-            gradient = f.gradient(x)
-            d = g.vertex(gradient) - x
-            step = _inside(f, x, d, 2 / (k + 2)) if self.step == "diminishing" else _best_step(f, x, d, gradient, 1.0)
-            x = x + step * d
+            direction = g.vertex(f.gradient(x)) - x
+            step = _step_within_domain(f, x, direction, 2 / (k + 2))
+            x = x + step * direction
             yield Iterate(x, step)
 
-    def _within_a_mixture(self, problem: Problem) -> Iterator[Iterate]:
+    def _with_exact_steps(self, problem: Problem) -> Iterator[Iterate]:
         f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
-        mixture = mixture_at(g, x)
+        search, gradient = exact_search(f), f.gradient(x)
         while True:
-            gradient = f.gradient(x)
-            s, (v, weight) = g.vertex(gradient), mixture.worst(gradient)
+            direction = g.vertex(gradient) - x
+            step, gradient = search.minimise(x, direction, gradient, max_step=1.0)
+            x = x + step * direction
+            yield Iterate(x, step)
+
+    def _with_active_set(self, problem: Problem) -> Iterator[Iterate]:
+        f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
+        active = SimplexActiveSet(x) if constraint_of(g) == "simplex" else ActiveSet(x)
+        search, gradient = exact_search(f), f.gradient(x)
+        while True:
+            s, away = g.vertex(gradient), active.away_vertex(gradient)
+            v = away.point
             if self.variant == "pairwise":
-                step = _best_step(f, x, s - v, gradient, weight)
-                x = mixture.moved(s, gain=step, loss=step)
-            elif dot(gradient, s - x) <= dot(gradient, x - v) or weight >= 1:
-                step = _best_step(f, x, s - x, gradient, 1.0)
-                x = mixture.moved(s, gain=step, kept=1 - step)
+                step, gradient = search.minimise(x, s - v, gradient, max_step=away.weight)
+                x = active.step_pairwise(s, away, step)
+            elif dot(gradient, x - v) < dot(gradient, s - x) and away.other_weight > 0:
+                step, gradient = search.minimise(x, x - v, gradient, max_step=away.weight / away.other_weight)
+                x = active.step_away(away, step)
             else:
-                step = _best_step(f, x, x - v, gradient, weight / (1 - weight))
-                x = mixture.moved(s, loss=step, kept=1 + step)
+                step, gradient = search.minimise(x, s - x, gradient, max_step=1.0)
+                x = active.step_towards(s, step)
             yield Iterate(x, step)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        """Return Jaggi's bound for the plain method, in which L is the Lipschitz constant of ∇f."""
         if self.variant != "plain" or not has(problem.loss, HasLipschitz):
             return None
         curvature = problem.loss.lipschitz() * cast(BoundedSet, problem.regulariser).diameter(optimum.size) ** 2
         return Guarantee("2L·diam²/(k + 2)", lambda k, _: 2 * curvature / (k + 2))
 
 
-def _inside(f: Loss, x: Array, d: Array, step: float) -> float:
-    """The step, halved until f is finite there. One that goes all the way may land on the edge by rounding alone."""
+def _step_within_domain(f: Loss, x: Array, direction: Array, step: float) -> float:
+    """Return the step, halved until f is finite at x + step·direction."""
     if is_finite_everywhere(f):
         return step
-    step = min(step, 0.5)
+    step = min(step, 0.5)  # a vertex on the boundary of the domain can seem to be inside it by rounding alone
     for _ in range(MAX_TRIALS):
-        if math.isfinite(f.value(x + step * d)):
+        if math.isfinite(f.value(x + step * direction)):
             break
         step /= 2
     return step
-
-
-def _best_step(f: Loss, x: Array, d: Array, gradient: Array, longest: float) -> float:
-    """Where the slope along d changes sign, between 0 and the longest step."""
-    slopes = {0.0: dot(gradient, d)}
-
-    def slope(step: float) -> float:
-        if step not in slopes:
-            is_inside = is_finite_everywhere(f) or math.isfinite(f.value(x + step * d))
-            slopes[step] = dot(f.gradient(x + step * d), d) if is_inside else math.inf
-        return slopes[step]
-
-    if slope(0.0) >= 0:
-        return 0.0
-    low, high = 0.0, longest
-    for _ in range(MAX_TRIALS):
-        if slope(high) <= 0:
-            return high
-        if slope(high) < math.inf:
-            return scipy.optimize.brentq(slope, low, high, rtol=1e-8, disp=False)
-        middle = (low + high) / 2
-        low, high = (middle, high) if slope(middle) < 0 else (low, middle)
-    return low

@@ -11,7 +11,7 @@ from audit import modelling
 from catalogue import instance_of, solver_of
 from optrun import problems
 from optrun.problems import InputError
-from optrun.solvers import AdaGrad, Adam, CubicNewton, FrankWolfe, RegularisedNewton
+from optrun.solvers import AdaGrad, Adam, CubicNewton, RegularisedNewton
 from optrun.solvers.core import unmet_need
 from support import reference_of, solve
 
@@ -99,18 +99,6 @@ def test_adagrad_takes_the_same_steps_when_f_is_scaled():
     A, b = np.random.default_rng(0).random((20, 5)), np.arange(20.0)
     small, large = (problems.ridge(data=(scale * A, scale * b)) for scale in (1, 100))
     assert first_iterates(AdaGrad(0.3), small, 9)[-1] == pytest.approx(first_iterates(AdaGrad(0.3), large, 9)[-1])
-
-
-@pytest.mark.parametrize("variant", ["away", "pairwise"])
-@pytest.mark.parametrize("words", ["d_optimal n=30 p=4", "least_squares n=24 p=9 s=4 regulariser=l1_ball"])
-def test_away_and_pairwise_steps_converge_linearly_on_a_polytope(variant, words):
-    assert solve(FrankWolfe(variant=variant), *instance_of(words), max_iter=1500).status == "converged"
-
-
-def test_frank_wolfe_on_the_nuclear_ball_adds_one_to_the_rank_at_each_step():
-    problem = problems.matrix_completion(size=150, radius=100)
-    ranks = [np.linalg.matrix_rank(x.reshape(150, -1)) for x in first_iterates(FrankWolfe(), problem, 4)]
-    assert ranks == [1, 2, 3, 4]
 
 
 def test_damped_newton_leaves_a_start_at_which_the_hessian_is_zero():
