@@ -53,14 +53,14 @@ def run_experiment(name: str, folder: Path, *, draw: bool) -> list[Row]:
         raise runner.InputError("this does not hold: " + "; ".join(false))
     rows = []
     for run, summary in zip(runs, runner.load_summary(folder).to_dict("records"), strict=True):
-        words = [word for word in run.info["overrides"] if word.startswith(("problem", "solver", "seed", "warm"))]
-        broke_bound = (run.info["theory"] or {}).get("broken_at")
+        words = [word for word in run.record.overrides if word.startswith(("problem", "solver", "seed", "warm"))]
+        broke_bound = run.record.violated_bound
         if run.status not in ("converged", "max_iter", "diverged") or broke_bound:
-            raise runner.InputError(f"{' '.join(words)}: {'broke its bound' if broke_bound else run.info['message']}")
+            raise runner.InputError(f"{' '.join(words)}: {'broke its bound' if broke_bound else run.record.message}")
         for tolerance in TOLERANCES:
             values = [summary[f"{count}_to_{tolerance}"] for count in COUNTS]
             cells = ["" if math.isnan(value) else str(round(value)) for value in values]
-            budget = str(run.info["config"]["stop"]["max_iter"])
+            budget = str(run.record.config["stop"]["max_iter"])
             rows.append(dict(zip(FIELDS, [name, " ".join(words), tolerance, *cells], strict=True), budget=budget))
     return rows
 

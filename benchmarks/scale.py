@@ -51,11 +51,13 @@ def measure(case):
         process = subprocess.Popen(command, env=os.environ | {"OPTRUN_CACHE": folder}, stdout=subprocess.DEVNULL)
         _, process.returncode, usage = os.wait4(process.pid, 0)
         seconds = perf_counter() - started
-        info = runner.load_run(f"{folder}/run").info
+        record = runner.load_run(f"{folder}/run").record
     megabytes = usage.ru_maxrss * 1024 / 1e6  # Linux reports kibibytes
-    solving = f"{info['final']['time']:.3g}" + ("" if info["status"] == "converged" else f" ({info['status']})")
-    whole = f"{seconds:.0f}" + (f" ({seconds / info['final']['time']:.1f}×)" if info["final"]["time"] > 1 else "")
-    return f"| `{case}` | {solving} | {whole} | {info['reference']['width']:.0e} | {megabytes:,.0f} |"
+    solver_seconds = record.final_value("time")
+    assert solver_seconds is not None and record.reference is not None, record.message
+    solving = f"{solver_seconds:.3g}" + ("" if record.status == "converged" else f" ({record.status})")
+    whole = f"{seconds:.0f}" + (f" ({seconds / solver_seconds:.1f}×)" if solver_seconds > 1 else "")
+    return f"| `{case}` | {solving} | {whole} | {record.reference.width:.0e} | {megabytes:,.0f} |"
 
 
 def main():

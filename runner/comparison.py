@@ -19,7 +19,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.figures.style import embedding_fonts
 from optrun.runner.report import paper_table, publishing, tables
-from optrun.runner.storage.files import atomic
+from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.runs import PathLike, Run
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Comparison:
         """
         figure = publishing.one_figure(self.runs, self._settings(keys), ax, self._console)
         if save is not None:
-            with atomic(Path(save)) as file, embedding_fonts(figure):
+            with atomic_write(Path(save)) as file, embedding_fonts(figure):
                 figure.savefig(file, format=Path(save).suffix[1:] or "png")
         return figure
 
@@ -90,7 +90,7 @@ class Comparison:
 
     def _settings(self, keys: dict[str, Any]) -> Plot:
         keys = {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
-        return merged_plot_settings(self.runs[-1].info["config"]["plot"], keys)
+        return merged_plot_settings(self.runs[-1].record.config["plot"], keys)
 
     def _repr_html_(self) -> str:
         table = self.table().drop(columns=["solver", "time_min", "time_max"])

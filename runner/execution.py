@@ -133,7 +133,7 @@ def _is_the_same(twin: Run, info: dict[str, Any]) -> bool:
 def copy_result(twin: Run, job: Job, folder: Path) -> Run:
     for name in ("trace.parquet", "solution.npz", "pictures.npz", "coefficients.csv", files.START_FILE):
         if (twin.folder / name).exists():
-            with files.atomic(folder / name) as file:
+            with files.atomic_write(folder / name) as file:
                 file.write((twin.folder / name).read_bytes())
     own = {"config": job.config, "overrides": job.overrides, "same_as": {"seed": twin.info["config"]["seed"]}}
     files.write_json(folder / files.RUN_FILE, twin.info | own)

@@ -113,10 +113,10 @@ def unused_key_warnings(runs: list[Run]) -> Iterator[str]:
     reasons: dict[str, str] = {}
     used_settings = set()
     for run in runs:
-        unused_keys = run.info.get("idle_keys")  # the name under which run.json stores them
+        unused_keys = run.record.unused_keys
         if unused_keys is None:
             continue
-        for key, value in flattened(run.info["config"]).items():
+        for key, value in flattened(run.record.config).items():
             setting = f"{key}={format_value(value)}"
             if key in unused_keys:
                 reasons[setting] = unused_keys[key]

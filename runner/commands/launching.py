@@ -77,7 +77,9 @@ class Task:
         name = self.names[number := job_number()]
         job, folder = self.jobs.get(name) or read_sweep(self.folder)[name], self.folder / name
         try:
-            with files.claimed(folder, wait=True):  # on a cluster, an earlier launch may still be running or queued
+            with files.exclusive_access(
+                folder, wait=True
+            ):  # on a cluster, an earlier launch may still be running or queued
                 if not self.is_due(name):
                     return
                 if self.round > 1:

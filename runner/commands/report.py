@@ -13,7 +13,7 @@ from optrun.runner.console import Console
 from optrun.runner.report.publishing import publish_comparison, require_drawable
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import find_runs
-from optrun.runner.storage.sweeps import make_room
+from optrun.runner.storage.sweeps import prepare_folder
 
 
 def new_folder(kind: str) -> Path:
@@ -26,7 +26,7 @@ def report(arguments: Sequence[str], out: Path | None, overwrite: bool, console:
     if not runs:
         raise InputError("Name at least one folder of stored runs.")
     given = parse_plot_overrides(overrides)
-    plot_of = functools.cache(lambda run: merged_plot_settings(run.info["config"]["plot"], given))
+    plot_of = functools.cache(lambda run: merged_plot_settings(run.record.config["plot"], given))
     # A mistake in the overrides should leave no folder behind.
     require_drawable(runs, plot_of(runs[0]) if {"x", "y", "against", "file"} & set(given) else Plot())
     folder = out.absolute() if out else new_folder("report")
@@ -34,7 +34,7 @@ def report(arguments: Sequence[str], out: Path | None, overwrite: bool, console:
         raise InputError(f"{folder} holds runs, which a report never replaces. Choose another --out.")
     if not overwrite:
         files.refuse_to_overwrite(folder, "--overwrite")
-    with files.claimed(folder):
-        make_room(folder, overwrite)
+    with files.exclusive_access(folder):
+        prepare_folder(folder, overwrite)
         publish_comparison(runs, folder, "optrun report", plot_of, console)
     console.say(f"\nfiles: {folder}\nreport: {folder / 'report.html'}")

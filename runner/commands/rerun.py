@@ -40,7 +40,7 @@ def rerun(stored: Path, out: Path | None, allow_code: bool, console: Console) ->
     instances, reproduced = Instances(console), True
     if len(runs) == 1 and runs[0].info.get("data"):
         instances.of(jobs[0])  # data that have gone are bad input, not a different result
-    with files.claimed(folder):
+    with files.exclusive_access(folder):
         for old, job, place in zip(runs, jobs, places, strict=True):
             new = execute(job, place, instances, console, warm=warm_start_of(old))
             if new.status == "interrupted":

@@ -10,7 +10,6 @@ from optrun.runner.console import Console
 from optrun.runner.execution import execute, metrics_of
 from optrun.runner.figures.axes import SCALES
 from optrun.runner.figures.forking import draw_all
-from optrun.runner.figures.milestones import error_column
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.judging import NO_GAIN
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepared
@@ -20,7 +19,7 @@ from optrun.runner.report.publishing import drawings_of_run
 from optrun.runner.report.tables import format_cost
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
-from optrun.runner.storage.sweeps import make_room
+from optrun.runner.storage.sweeps import prepare_folder
 from optrun.runner.storage.trace import COUNTS, RESERVED
 from optrun.runner.unused_keys import unused_key_warnings
 from optrun.solvers.core import unmet_need
@@ -41,8 +40,8 @@ def run_single(plan: Plan, console: Console) -> Run:
             f"These solvers do fit: {', '.join(solvers_that_fit(plan.composer, problem))}."
         )
     prepared(metrics_of(job), problem)
-    with files.claimed(plan.folder):
-        make_room(plan.folder, job.settings.overwrite)
+    with files.exclusive_access(plan.folder):
+        prepare_folder(plan.folder, job.settings.overwrite)
         run = plan.composer.run_one(plan.master, lambda _: execute(job, plan.folder, instances, console))
         try:
             while needs_timing(run, job.settings.repeats):
@@ -106,7 +105,7 @@ def show_summary(run: Run, console: Console) -> None:
 
 def _suboptimality(run: Run, final: dict[str, Any]) -> str:
     reference, error = run.info["reference"], final["relative_suboptimality"]
-    if error_column(run) == STATIONARITY:
+    if run.record.error_column == STATIONARITY:
         return "unknown, as no optimum is proved"
     if error is None:
         return "not finite"

@@ -26,7 +26,7 @@ from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
-from optrun.runner.storage.sweeps import make_room, read_sweep, write_sweep
+from optrun.runner.storage.sweeps import prepare_folder, read_sweep, write_sweep
 from optrun.runner.unused_keys import unused_key_warnings
 
 
@@ -43,12 +43,12 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
         locate(data, [])
     if len({job.problem_key for job in plan.jobs.values()}) == 1:
         prepared(metrics_of(first), instances.of(first).problem)
-    with files.claimed(folder):
+    with files.exclusive_access(folder):
         jobs, names = plan.jobs, list(plan.jobs)
         if is_extension:
             jobs, names = _extended(folder, plan.jobs, console)
         else:
-            make_room(folder, overwrite)
+            prepare_folder(folder, overwrite)
             for name in plan.jobs if overwrite else ():  # a job's old result would otherwise pass for a finished job
                 files.remove_results(folder / name)
         write_sweep(folder, jobs)
@@ -100,7 +100,7 @@ def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, conso
     with explaining_hydra_errors(composer, overrides):
         master = composer.compose(overrides, multirun=True)
         master.hydra.sweep.dir = str(folder)
-    with files.claimed(folder):
+    with files.exclusive_access(folder):
         names = [
             name
             for name, job in jobs.items()

@@ -69,9 +69,9 @@ def show_worst_case(composer: Composer, overrides: Sequence[str], out: Path | No
         console.say_once(f"{job.solver_name}, on {_in_words(kind)}\n{'k':>4} {'worst F − F*':>14} {'stated bound':>14}")
         console.say(f"{k:>4} {estimate.value:>14.6g} {bound:>14.6g}".replace("nan", "  –") + note)
 
-    with files.writing_to(folder):
+    with files.reporting_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with files.atomic(folder / "worst_case.csv") as file:
+    with files.atomic_write(folder / "worst_case.csv") as file:
         lines = (",".join("" if math.isnan(cell) else f"{cell:.7g}" for cell in row) + "\n" for row in rows)
         file.write("".join(["iteration,worst_case,stated_bound\n", *lines]).encode())
     if rough:

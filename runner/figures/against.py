@@ -16,7 +16,7 @@ from optrun.runner.figures.curves import ERRORS, floor_of, has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.likeness import is_warm, partition, value_of
 from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
 from optrun.runner.figures.style import new_figure, sized, styled
 from optrun.runner.figures.text import as_label, literal, number
 from optrun.runner.storage.runs import Run, stored_arrays
@@ -87,7 +87,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     }
     entries: list[captions.Entry] = []
     notes = [captions.certificate(runs)]
-    notes += [f"costs to a {error_column(runs[0]).replace('_', ' ')} of {number(tolerance)}"] * any(
+    notes += [f"costs to a {runs[0].record.error_column.replace('_', ' ')} of {number(tolerance)}"] * any(
         y in COST_NAMES for y in ys
     )
     adds_up = is_cumulative(runs, plot)

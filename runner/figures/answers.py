@@ -24,12 +24,9 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
     ]
     if not finished:
         return
-    seed = finished[0].info["config"]["seed"]
+    seed = finished[0].record.seed
     runs = {
-        each.display: run
-        for each in group.series
-        for run in each.runs
-        if run in finished and run.info["config"]["seed"] == seed
+        each.display: run for each in group.series for run in each.runs if run in finished and run.record.seed == seed
     }
     runs = dict(list(runs.items())[:MOST_ANSWERS])
     pictures = stored_arrays(finished[0], "pictures.npz")

@@ -9,12 +9,13 @@ import numpy as np
 
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.axes import COST_NAMES
-from optrun.runner.figures.curves import ERRORS, Panel, shows_best
+from optrun.runner.figures.curves import ERRORS, Panel, reference_of, shows_best
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.style import sized
 from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.figures.theory import order_of
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
+from optrun.runner.storage.record import TheoryRecord
 from optrun.runner.storage.runs import Run
 
 Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
@@ -48,42 +49,42 @@ def caveats(series: Series, best: bool = False) -> str:
     notes = sorted({run.status for run in series.runs} & {"diverged", "failed", "interrupted"})
     if best:
         notes.append("best so far")
-    if any(run.info.get("sampled") for run in series.runs):
+    if any(run.record.sampled for run in series.runs):
         notes.append("sampled")
     if has_incomplete_counts(series.runs):
         notes.append("counts incomplete")
-    if any((run.info.get("theory") or {}).get("broken_at") for run in series.runs):
+    if any(run.record.violated_bound for run in series.runs):
         notes.append("BREAKS ITS BOUND")
-    if doubts := [doubt for run in series.runs if (doubt := run.info.get("doubt"))]:
-        notes.append("FALSE VERDICT" if any(doubt["is_false"] for doubt in doubts) else "VERDICT IN DOUBT")
+    if doubts := [doubt for run in series.runs if (doubt := run.record.status_warning)]:
+        notes.append("FALSE VERDICT" if any(doubt.is_false for doubt in doubts) else "VERDICT IN DOUBT")
     return f" ({', '.join(notes)})" if notes else ""
 
 
 def has_incomplete_counts(runs: list[Run]) -> bool:
-    return any(run.info.get("counts_miss") for run in runs)
+    return any(run.record.uncounted_matrices for run in runs)
 
 
 def timing_caveats(runs: list[Run]) -> list[str]:
-    environments = [run.info["environment"] for run in runs]
+    environments = [run.record.environment for run in runs]
     notes = []
-    if any(each.get("parallel") for each in environments):
+    if any(each.parallel for each in environments):
         notes.append("times were taken in parallel")
-    if len({(each.get("host"), each.get("cpu")) for each in environments}) > 1:
+    if len({(each.host, each.cpu) for each in environments}) > 1:
         notes.append("times are from different machines")
-    if any(each.get("threads", 1) is None for each in environments):
+    if any(each.threads is None for each in environments):
         notes.append("the number of BLAS threads was not under control")
-    elif len({each.get("threads") for each in environments}) > 1:
+    elif len({each.threads for each in environments}) > 1:
         notes.append("times are with different numbers of threads")
     return notes
 
 
 def certificate(runs: list[Run]) -> str:
-    references = [run.info["reference"] for run in runs]
-    if any(reference.get("error") == STATIONARITY for reference in references):
+    references = [reference_of(run) for run in runs]
+    if any(reference.error_column == STATIONARITY for reference in references):
         return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient map"
-    if not all(reference["certified"] for reference in references):
+    if not all(reference.certified for reference in references):
         return "F* is NOT CERTIFIED: it is the best value found"
-    width = max(reference["width"] for reference in references)
+    width = max(reference.width for reference in references)
     unit = 10.0 ** math.floor(math.log10(width) + 1e-9)
     rounded_up = math.ceil(width / unit - 1e-6) * unit
     return f"F* is certified to {number(rounded_up, 1)} (relative){on_trust(runs)}"
@@ -91,7 +92,7 @@ def certificate(runs: list[Run]) -> str:
 
 def on_trust(runs: list[Run]) -> str:
     """The clause that names the user's code on which a certificate rests; empty if there is none."""
-    names = {name: None for run in runs for name in (run.info.get("reference") or {}).get("trusts") or ()}
+    names = {name: None for run in runs if run.record.reference for name in run.record.reference.trusts}
     return f", if {' and '.join(names)} can be trusted" if names else ""
 
 
@@ -108,11 +109,9 @@ def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> l
         notes.append("x* is the reference's minimiser; there may be others")
     if counts := sorted({len(each.runs) for each in series} - {1}):
         notes.append(f"median and range of {' or '.join(map(str, counts))} runs")
-    if "time" in columns and (
-        counts := sorted({(run.info.get("repeats") or {}).get("count", 1) for run in runs} - {1})
-    ):
+    if "time" in columns and (counts := sorted({run.record.repeats.count for run in runs} - {1})):
         notes.append(f"time is the median of {' or '.join(map(str, counts))} repeats")
-    if any(run.info.get("sampled") for run in runs):
+    if any(run.record.sampled for run in runs):
         notes.append("sampled: each point is a fresh run")
     if plot.select and (counts := sorted({each.tried for each in series} - {1})):
         cost = COST_NAMES[plot.select].removesuffix(" (s)")
@@ -125,15 +124,15 @@ def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> l
 
 
 def _is_ours(series: Series) -> bool:
-    return str(series.runs[0].info["config"]["solver"].get("_target_")).startswith("optrun.")
+    return series.runs[0].record.has_packaged_solver
 
 
 def _statement(series: Series, y: str) -> str:
     """Empty where there is only a slope."""
-    theory = series.runs[0].info.get("theory") or {}
+    theory = series.runs[0].record.theory or TheoryRecord()
     if y in ("distance", "local_distance"):
-        return theory.get("quadratic") or f"{theory.get('contraction') or 'q'}ᵏR"
-    return str(theory.get("bound", "")) if y in ERRORS else ""
+        return theory.quadratic or f"{theory.contraction or 'q'}ᵏR"
+    return (theory.bound or "") if y in ERRORS else ""
 
 
 def _shown_statement(series: Series, y: str, is_alone: bool) -> str:
@@ -145,7 +144,8 @@ def _shown_statement(series: Series, y: str, is_alone: bool) -> str:
 def bound_label(series: Series, y: str, is_alone: bool = False) -> str:
     """The colour of its line says which settings of the solver it is for."""
     if _statement(series, y):
-        words = "bound in expectation" if series.runs[0].info["theory"].get("in_expectation") else "bound"
+        theory = series.runs[0].record.theory
+        words = "bound in expectation" if theory and theory.in_expectation else "bound"
         words += f": {as_label(formula)}" if (formula := _shown_statement(series, y, is_alone)) else ""
     else:
         order = order_of(series.runs[0], y) or 0

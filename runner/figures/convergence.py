@@ -29,10 +29,10 @@ from optrun.runner.figures.curves import (
     floor_of,
     has_curve,
     pays_in,
+    reference_of,
     shows_best,
 )
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.milestones import error_column
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
@@ -78,7 +78,7 @@ def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most
     has_room = len(groups) == 1 and ax is None and plot.preset != "paper"
     costs = default_costs([run for group in groups for run in group.runs])
     xs = (plot.x or (costs[: 2 if plot.preset else None] if has_room else [plot.select or "iteration"]))[:most_costs]
-    is_constrained = all(error_column(group.runs[0]) == COMBINED for group in groups)
+    is_constrained = all(group.runs[0].record.error_column == COMBINED for group in groups)
     if is_constrained and ax is None and plot.ys[0] in ERRORS and set(plot.ys) <= {*ERRORS, INFEASIBILITY}:
         ys = list(dict.fromkeys([*plot.ys, INFEASIBILITY]))  # F alone says nothing of a point that is not feasible
         panels = [panel_of(group, x, y, plot) for y in ys for x in xs for group in groups]
@@ -126,7 +126,7 @@ def _within_limits(panel: Panel, plot: Plot, x: str, y: str) -> Panel:
 
 def _own_column(y: str, group: Group) -> str:
     """A problem without an F*, or with constraints behind maps, has another error."""
-    return error_column(group.runs[0]) if y == ERRORS[0] else y
+    return group.runs[0].record.error_column if y == ERRORS[0] else y
 
 
 def _columns(count: int, natural: int, problems: int, plot: Plot) -> int:
@@ -176,12 +176,12 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
 
 
 def _y_label(panels: list[Panel], plot: Plot) -> str:
-    y, references = panels[0].y, [run.info["reference"] for panel in panels for run in panel.group.runs]
-    kinds = {each["scale_kind"] for each in references}
+    y, references = panels[0].y, [reference_of(run) for panel in panels for run in panel.group.runs]
+    kinds = {each.scale_kind for each in references}
     label = axis_label(y, plot)
     if y == ERRORS[0] and y not in (plot.labels or {}) and kinds != {"optimum"}:
         label = SCALES[kinds.pop()].label if len(kinds) == 1 else "relative suboptimality"
-    if y in ERRORS and any(each.get("error") == COMBINED for each in references):
+    if y in ERRORS and any(each.error_column == COMBINED for each in references):
         return re.sub(r"\((F\(xᵏ\) − F\*)\)|^(F\(xᵏ\) − F\*)$", r"|\1\2|", label)
     return label
 
@@ -195,7 +195,7 @@ def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
             np.log(curve.x + (panel.x in _COUNTED)) if is_log_x else curve.x,
             np.log(curve.y) if is_log and curve.y.min(initial=1) > 0 else curve.y,
         )
-        marks = None if each.runs[0].info.get("sampled") else _marks(x, y, position / len(panel.curves))
+        marks = None if each.runs[0].record.sampled else _marks(x, y, position / len(panel.curves))
         axes.plot(curve.x, curve.y, markevery=marks, label=each.display, **each.look.keywords())
         if outline := curve.outline():
             axes.fill(*outline, color=each.look.colour, alpha=0.18, linewidth=0)

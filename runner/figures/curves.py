@@ -10,6 +10,7 @@ from optrun.problems.core import Array
 from optrun.runner.figures.axes import COST_NAMES, Limits
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.measuring.metrics import COMBINED, METRICS
+from optrun.runner.storage.record import ReferenceRecord
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import TIMINGS, read_columns, schema_of
 
@@ -85,7 +86,7 @@ def sketch(run: Run) -> dict[str, Array]:
     """The run's trace in a few thousand rows at most, which keep the extremes of every column."""
     if run not in _sketches:
         names, rows = schema_of([run.folder]).names, None
-        if ((run.info.get("final") or {}).get("iteration") or np.inf) > 4 * _BUCKETS:
+        if (run.record.final_value("iteration") or np.inf) > 4 * _BUCKETS:
             leaders = (read_columns(run.folder, [name])[name] for name in names if name not in _FOLLOWERS)
             kept = [kept_rows(values) for values in leaders if not np.isnan(values).all()]
             rows = np.unique(np.concatenate([np.empty(0), *kept]))
@@ -100,14 +101,20 @@ def columns_of(runs: list[Run]) -> list[str]:
 
 
 def has_curve(run: Run) -> bool:
-    return bool(run.info.get("reference")) and len(sketch(run)["iteration"]) > 0
+    return run.record.reference is not None and len(sketch(run)["iteration"]) > 0
+
+
+def reference_of(run: Run) -> ReferenceRecord:
+    """Return the reference of a run that has a curve."""
+    assert run.record.reference is not None
+    return run.record.reference
 
 
 def floor_of(run: Run, y: str) -> float:
     """Nothing is proved below this. The certificate says nothing of other columns."""
-    reference = run.info["reference"]
-    width = reference["width"]
-    return {ERRORS[0]: width, COMBINED: width, ERRORS[1]: width * reference["scale"]}.get(y, 0.0)
+    reference = reference_of(run)
+    width = reference.width
+    return {ERRORS[0]: width, COMBINED: width, ERRORS[1]: width * reference.scale}.get(y, 0.0)
 
 
 def pays_in(run: Run, cost: str) -> bool:
@@ -120,7 +127,8 @@ def pays_in(run: Run, cost: str) -> bool:
 
 def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
     """Whether to draw the least error so far. Subgradient methods promise nothing of their last iterate."""
-    on_best = (runs[0].info.get("theory") or {}).get("on_best") if wanted is None else wanted
+    theory = runs[0].record.theory
+    on_best = (theory and theory.on_best) if wanted is None else wanted
     return y in (*ERRORS, "objective") and bool(on_best)
 
 

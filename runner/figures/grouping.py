@@ -21,6 +21,7 @@ from optrun.runner.figures.likeness import (
 from optrun.runner.figures.looks import Look, assign_looks
 from optrun.runner.figures.names import problem_in_words, settings_in_words
 from optrun.runner.figures.text import as_label, literal
+from optrun.runner.storage.record import DataRecord
 from optrun.runner.storage.runs import Run
 
 _NO_LOOK = Look("#222222", "o", "full", ())
@@ -51,7 +52,7 @@ class Series:
     @property
     def family(self) -> tuple[str, ...]:
         """Equal for the settings of one solver."""
-        return self.runs[0].info["solver"], self.runs[0].info["config"].get("label") or "", self.version
+        return self.runs[0].record.solver, self.runs[0].record.label or "", self.version
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +80,15 @@ def group_runs(runs: list[Run], along: str | None = None) -> list[Group]:
     """With `along`, the runs at all values of that key share a curve, as those of several seeds do."""
     instances = instances_of(runs, along)
     namesakes = {
-        name: varying(alike) - {along} for name, alike in partition(runs, lambda run: run.info["problem"]).items()
+        name: varying(alike) - {along} for name, alike in partition(runs, lambda run: run.record.problem).items()
     }
     titles = _briefest(
         [_title(members, set(), along) for members in instances],
-        [_title(members, namesakes[members[0].info["problem"]], along) for members in instances],
+        [_title(members, namesakes[members[0].record.problem], along) for members in instances],
     )
     slugs = _distinct([re.sub(r"[^A-Za-z0-9.=+-]+", "_", title).strip("_")[:100] for title in titles], "{}_{}")
     brief, full = (
-        [_parts(members, namesakes[members[0].info["problem"]] & keys, along) for members in instances]
+        [_parts(members, namesakes[members[0].record.problem] & keys, along) for members in instances]
         for keys in (set(), set().union(*namesakes.values()))
     )
     parts = [short if brief.count(short) == 1 else long for short, long in zip(brief, full, strict=True)]
@@ -97,8 +98,8 @@ def group_runs(runs: list[Run], along: str | None = None) -> list[Group]:
     groups = []
     for number, members in enumerate(instances):
         own = parts[number] + [f"#{parts[: number + 1].count(parts[number])}"] * (parts.count(parts[number]) > 1)
-        name = members[0].info["config"]["problem"].get("_label_")
-        is_unique = sum(each[0].info["config"]["problem"].get("_label_") == name for each in instances) == 1
+        name = members[0].record.problem_label
+        is_unique = sum(each[0].record.problem_label == name for each in instances) == 1
         rest = [part for part in own if not all(part in other for other in parts)] * (not is_unique)
         curves = _curves(members, swept, by_solver, along)
         groups.append(Group(titles[number], slugs[number], curves, own, name and ", ".join([as_label(name), *rest])))
@@ -117,7 +118,7 @@ def with_looks(
         curves = list({key(each): each for group in some for each in group.series}.values())
         colours = [colour(each, position) for position, each in enumerate(curves)]
         return dict(
-            zip(map(key, curves), assign_looks([each.runs[0].info["solver"] for each in curves], colours), strict=True)
+            zip(map(key, curves), assign_looks([each.runs[0].record.solver for each in curves], colours), strict=True)
         )
 
     is_shared = len({key(each) for group in groups for each in group.series}) <= _MOST_SHARED_LOOKS or len(groups) == 1
@@ -132,7 +133,7 @@ def with_looks(
 def _title(members: list[Run], differing: set[str], along: str | None) -> str:
     keys = differing.union(*map(overridden, members)) - {along}
     details = _details(members[0], {key for key in keys if key.startswith("problem.")})
-    name = members[0].info["config"]["problem"].get("_label_") or members[0].info["problem"]
+    name = members[0].record.problem_label or members[0].record.problem
     return name + (f" ({details})" if details else "")
 
 
@@ -141,29 +142,29 @@ def _own_keys(keys: set[str], section: str, run: Run) -> list[str]:
 
 
 def _parts(members: list[Run], differing: set[str], along: str | None) -> list[str]:
-    run = next((run for run in members if run.info.get("data")), members[0])
-    node, data = dict(run.info["config"]["problem"]), dict(run.info.get("data") or {})
+    run = next((run for run in members if run.record.data), members[0])
+    node, data = dict(run.record.config["problem"]), run.record.data or DataRecord()
     if along in ("problem.rho", "problem.rho_ratio"):
         node |= {"rho": None, "rho_ratio": None}
     if along in ("problem.n", "problem.p", "problem.size", "problem.data"):
-        node, data = node | {"n": "n", "p": "p", "data": None}, data | {"shape": [0]}
+        node, data = node | {"n": "n", "p": "p", "data": None}, replace(data, shape=(0,))
     chosen = set().union(*map(overridden, members)) - {along}
     return problem_in_words(node, data, _own_keys(chosen, "problem", run), _own_keys(differing, "problem", run))
 
 
 def _solver_and_label(run: Run) -> tuple[str, str | None]:
-    return run.info["solver"], run.info["config"].get("label")
+    return run.record.solver, run.record.label
 
 
 def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]], along: str | None) -> list[Series]:
     def setting(run: Run) -> str:
         keys = {key: value for key, value in keys_of(run).items() if key != along}
-        config = run.info["config"]
+        config = run.record.config
         return repr((sorted(keys.items()), config.get("label"), *map(config["solver"].get, ("_object_", "_file_"))))
 
     # A run that never started has no record of its code, and joins the others.
-    started = {setting(run): run for run in members if run.info.get("data")}
-    coded = {run: run if run.info.get("data") else started.get(setting(run), run) for run in members}
+    started = {setting(run): run for run in members if run.record.data}
+    coded = {run: run if run.record.data else started.get(setting(run), run) for run in members}
     curves = list(partition(members, lambda run: (setting(run), repr(code_of(coded[run], "solver")))).values())
     versions = partition((coded[run] for run, *_ in curves), _solver_and_label)
     local = {name: varying(alike) - {along} for name, alike in partition(members, _solver_and_label).items()}
@@ -175,16 +176,22 @@ def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]],
         keys = keys & overridden(run) if brief else keys
         # A user's label says all, unless it is on several curves. A solver's name must not hide what was changed.
         shown = keys | (set() if family[1] else overridden(run) - {along})
-        words = settings_in_words(run.info["config"]["solver"], _own_keys(shown, "solver", run))
+        words = settings_in_words(run.record.config["solver"], _own_keys(shown, "solver", run))
         if is_warm(run) or "warm_start" in local[family]:
             keys = keys | {"warm_start"}
             words.append("warm start" if is_warm(run) else "cold start")
         others = {key for key in keys - {"warm_start"} if not key.startswith("solver.")}
         words += filter(None, [literal(_details(run, others))])
-        name = as_label(family[1]) if family[1] else solver_header(family[0]).title if _is_packaged(run) else None
+        name = (
+            as_label(family[1])
+            if family[1]
+            else solver_header(family[0]).title
+            if run.record.has_packaged_solver
+            else None
+        )
         version = code_note(coded[run], versions[family])
         label = ", ".join(filter(None, (family[1] or family[0], _details(run, keys)))) + version
-        copies = [each for each in runs if each.info.get("same_as") and along != "seed"]
+        copies = [each for each in runs if each.record.copied_from and along != "seed"]
         originals = [each for each in runs if each not in copies] or [copies.pop(0)]
         return Series(label, originals, name or literal(family[0]), ", ".join(words), version, copies)
 
@@ -196,10 +203,6 @@ def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]],
         replace(each, label=label, detail=each.detail or label.removeprefix(each.label).strip())
         for each, label in zip(chosen, labels, strict=True)
     ]
-
-
-def _is_packaged(run: Run) -> bool:
-    return str(run.info["config"]["solver"].get("_target_")).startswith("optrun.")
 
 
 def _briefest(brief: list[str], full: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from operator import attrgetter
 from typing import Any
 
 from optrun.runner.config.overrides import flattened, key_of
@@ -14,7 +15,7 @@ _NO_KEYS = ("._object_", "._label_", "._code_", "._file_")
 
 def keys_of(run: Run) -> dict[str, Any]:
     """The config's dotted keys that can change a result."""
-    config = run.info["config"]
+    config = run.record.config
     keys = flattened(
         {
             key: config[key]
@@ -27,24 +28,24 @@ def keys_of(run: Run) -> dict[str, Any]:
 
 def is_warm(run: Run) -> bool:
     """Whether it lies on a path of warm starts, if only as its first job."""
-    return bool(run.info["config"].get("warm_start"))
+    return bool(run.record.config.get("warm_start"))
 
 
 def value_of(run: Run, key: str) -> Any:
-    return run.info["config"]["seed"] if key == "seed" else keys_of(run).get(key)
+    return run.record.seed if key == "seed" else keys_of(run).get(key)
 
 
 def code_of(run: Run, section: str) -> dict[str, str]:
     """What tells one version of the solver's or the problem's code from another, with the words for each part."""
-    config, environment = run.info["config"], run.info["environment"]
-    own = [str((run.info.get("code") or {}).get(target)) for target in external_targets(config[section])]
+    config, environment = run.record.config, run.record.environment
+    own = [str(run.record.code.get(target)) for target in external_targets(config[section])]
     code = {"code": "+".join(digest[:6] for digest in filter(None, [*own, config[section].get("_code_")]))}
     if section == "solver":
-        versions, library = environment.get("versions") or {}, str(config["solver"].get("library"))
+        versions, library = environment.versions, str(config["solver"].get("library"))
         library = "scikit-learn" if library in ("sklearn", "liblinear") else library
         code[library] = str(versions.get(library))
         code["optrun"] = str(versions.get("optrun"))
-        code["optrun's code"] = str(environment.get("optrun_code") or environment.get("optrun_commit"))[:6]
+        code["optrun's code"] = str(environment.optrun_code or environment.optrun_commit)[:6]
     return code
 
 
@@ -58,7 +59,7 @@ def code_note(run: Run, rivals: list[Run]) -> str:
 
 
 def overridden(run: Run) -> set[str]:
-    return {key_of(str(override)) for override in run.info["overrides"]}
+    return {key_of(str(override)) for override in run.record.overrides}
 
 
 def varying(runs: Iterable[Run]) -> set[str]:
@@ -78,7 +79,7 @@ def swept_keys(runs: list[Run]) -> list[str]:
     """What was set on purpose and differs, and whatever else tells apart runs of one solver or problem."""
     swept = varying(runs) & set().union(*map(overridden, runs))
     for section in ("solver", "problem"):
-        for alike in partition(runs, lambda run, section=section: run.info[section]).values():  # type: ignore[misc]
+        for alike in partition(runs, attrgetter(f"record.{section}")).values():
             swept |= {key for key in varying(alike) if key.startswith(f"{section}.")}
     return sorted(swept)
 
@@ -87,17 +88,15 @@ def instances_of(runs: list[Run], along: str | None) -> list[list[Run]]:
     """Runs share a figure when their problems have one config and, seed for seed, one content."""
 
     def config(run: Run) -> str:
-        node = flattened(run.info["config"]["problem"], "problem.")
+        node = flattened(run.record.config["problem"], "problem.")
         ignored = (along, "problem._object_") if str(along).startswith("problem.") else ()
         return json.dumps({key: value for key, value in node.items() if key not in ignored}, sort_keys=True)
 
     instances: list[list[Run]] = []
     for members in partition(runs, config).values():
-        with_data = [run for run in members if run.info.get("data")]
-        seeds = partition(
-            with_data, lambda run: (run.info["config"]["seed"], repr(along and value_of(run, along)))
-        ).values()
-        sources = {(run.info["data"].get("source") or {}).get("fingerprint") for run in with_data}
+        with_data = [run for run in members if run.record.data]
+        seeds = partition(with_data, lambda run: (run.record.seed, repr(along and value_of(run, along)))).values()
+        sources = {run.record.data.source_fingerprint for run in members if run.record.data}
         versions = partition(with_data, lambda run: repr(code_of(run, "problem"))).values()
         shared = set.intersection(*({content_of(run) for run in alike} for alike in versions)) if with_data else {None}
         if (len(sources) > 1 and not along) or any(len({content_of(run) for run in alike}) > 1 for alike in seeds):
@@ -110,4 +109,4 @@ def instances_of(runs: list[Run], along: str | None) -> list[list[Run]]:
 
 
 def content_of(run: Run) -> str | None:
-    return (run.info.get("data") or {}).get("fingerprint")
+    return run.record.data.fingerprint if run.record.data else None

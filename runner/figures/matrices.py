@@ -90,7 +90,7 @@ def _is_definite(matrix: Array) -> bool:
 def _draw_pattern(axes: Any, matrix: Array, run: Run | None) -> str:
     """Where the matrix is not zero. Some methods keep tiny entries, and say how many of them count."""
     sizes = np.abs(matrix)
-    support = ((run.info.get("final") or {}).get("nnz") if run else None) or np.count_nonzero(sizes)
+    support = (run.record.final_value("nnz") if run else None) or np.count_nonzero(sizes)
     pattern = sizes > 0
     if support < np.count_nonzero(sizes):
         pattern = sizes >= np.partition(sizes.ravel(), -int(support))[-int(support)]

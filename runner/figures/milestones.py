@@ -13,11 +13,6 @@ _COSTS = ("iteration", "time", *COUNTS, *TIMINGS)
 _known: WeakKeyDictionary[Run, dict[float, dict[str, float]]] = WeakKeyDictionary()
 
 
-def error_column(run: Run) -> str:
-    """That which stop.tol is for."""
-    return (run.info.get("reference") or {}).get("error", "relative_suboptimality")
-
-
 def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     """The costs at the first iterate within the tolerance: ∞ if none is, and NaN if the cost is unknown.
 
@@ -26,10 +21,11 @@ def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     """
     known = _known.setdefault(run, {})
     if tolerance not in known:
-        errors = read_columns(run.folder, [error_column(run)])[error_column(run)]
-        is_void = run.status == "failed" or (run.info.get("doubt") or {}).get("is_false")
-        width = np.inf if is_void else (run.info.get("reference") or {}).get("width", np.inf)
-        wanted = {tolerance, *TOLERANCES.values(), run.info["config"]["stop"].get("tol", 0.0)}
+        errors = read_columns(run.folder, [run.record.error_column])[run.record.error_column]
+        reference, warning = run.record.reference, run.record.status_warning
+        is_void = run.status == "failed" or (warning and warning.is_false)
+        width = reference.width if reference and not is_void else np.inf
+        wanted = {tolerance, *TOLERANCES.values(), run.record.tolerance}
         rows = {tol: int(np.argmax(errors <= tol)) for tol in wanted if width <= tol and (errors <= tol).any()}
         distinct = np.unique(np.array(list(rows.values()), dtype=int))
         costs = read_columns(run.folder, _COSTS, distinct)
@@ -56,7 +52,7 @@ def time_range(runs: list[Run], tolerance: float) -> tuple[float, float]:
 
 def tolerance_for(runs: list[Run]) -> float:
     """That which was asked for; or, if no run got there, the finest of the usual ones that some run reached."""
-    asked = max(run.info["config"]["stop"].get("tol", 0.0) for run in runs)
+    asked = max(run.record.tolerance for run in runs)
     candidates = [tol for tol in sorted({asked, *TOLERANCES.values()}) if tol >= asked and tol > 0]
     reached = (tol for tol in candidates if any(math.isfinite(costs_to(run, tol)["iteration"]) for run in runs))
     return next(reached, candidates[0])
@@ -64,5 +60,5 @@ def tolerance_for(runs: list[Run]) -> float:
 
 def last_value(runs: list[Run], column: str) -> float:
     """The median over seeds of the last row. A run that diverged or failed has none."""
-    finals = [{} if run.status in ("diverged", "failed") else run.info.get("final") or {} for run in runs]
-    return float(np.median([np.nan if final.get(column) is None else final[column] for final in finals]))
+    values = [None if run.status in ("diverged", "failed") else run.record.final_value(column) for run in runs]
+    return float(np.median([np.nan if value is None else value for value in values]))

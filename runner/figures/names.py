@@ -1,10 +1,11 @@
 """Display names, and the text in which they are kept: `$…$` is mathematics, and a plain dollar sign is `\\$`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from optrun.runner.figures.text import as_label, literal, number
+from optrun.runner.storage.record import DataRecord
 
 _PROBLEMS = {
     "lasso": "Lasso",
@@ -159,13 +160,11 @@ def settings_in_words(node: Mapping[str, Any], keys: list[str]) -> list[str]:
     return list(filter(None, dict.fromkeys(words)))
 
 
-def problem_in_words(
-    node: Mapping[str, Any], data: Mapping[str, Any], chosen: list[str], differing: list[str]
-) -> list[str]:
+def problem_in_words(node: Mapping[str, Any], data: DataRecord, chosen: list[str], differing: list[str]) -> list[str]:
     """The parts of a title such as "Lasso, 750 × 2000, ρ = 1": what it is, and the keys that were set or differ."""
     package, _, kind = str(node.get("_target_")).rpartition(".")
     if package != "optrun.problems":
-        name = as_label(data["title"]) if data.get("title") else literal(str(node.get("name")))
+        name = as_label(data.title) if data.title else literal(str(node.get("name")))
         return [name, *settings_in_words(node, [*chosen, *differing])]
     loss, regulariser = node.get("loss", "least_squares"), "simplex" if kind == "simplex" else node.get("regulariser")
     name = _PROBLEMS.get(kind) or _REGULARISERS.get(str(regulariser), "{}").format(
@@ -182,11 +181,13 @@ def problem_in_words(
         name = f"{prior} {_RESTORATIONS.get(str(node.get('operator')), 'restoration')}"
     if kind == "nmf" and node.get("data"):
         name = "Non-negative factorisation"
-    if data.get("rho") == 0:
+    if data.facts.get("rho") == 0:
         name = {"lasso": "Least squares", "ridge": "Least squares", "logistic": "Logistic regression"}.get(kind, name)
     parts = [name[0].upper() + name[1:] if name[0] not in "ℓx2" else name]
     parts += [literal(Path(node["data"]).name)] if node.get("data") else []
-    shape = data.get("shape") or (() if node.get("data") else [node.get(key) for key in ("n", "p") if key in node])
+    shape: Sequence[Any] = data.shape or (
+        () if node.get("data") else [node.get(key) for key in ("n", "p") if key in node]
+    )
     if kind in ("log_sum_exp", "d_optimal") and not node.get("data"):  # whose x shows only one of the two sizes
         shape = [node.get("n"), node.get("p")]
     parts += (
@@ -196,7 +197,7 @@ def problem_in_words(
     )
     if node.get("rho_ratio") is not None:
         parts.append(f"ρ/{'λ' if kind == 'ridge' else 'ρ'}ₘₐₓ = {number(node['rho_ratio'])}")
-    elif "rho" in data and regulariser not in _WITHOUT_RHO and node.get("rho") is not None:
+    elif "rho" in data.facts and regulariser not in _WITHOUT_RHO and node.get("rho") is not None:
         parts.append(f"ρ = {number(node['rho'])}")
     extra = [key for key in chosen if key not in _READING] + differing
     return parts + settings_in_words(node, [key for key in extra if key not in _SAID])

@@ -10,7 +10,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series, with_looks
 from optrun.runner.figures.likeness import keys_of, varying
-from optrun.runner.figures.milestones import error_column, last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
 from optrun.runner.figures.style import colour_cycle
 from optrun.runner.figures.text import as_label, as_plain, is_drawable, number
 
@@ -29,7 +29,7 @@ def presented(groups: list[Group], plot: Plot, warn: Warn, columns: Iterable[str
         if unknown := [name for name in names if name not in known]:
             curves = ", ".join(dict.fromkeys(each.label for group in groups for each in group.series))
             warn(f"plot.{key} names {unknown[0]!r}, which is no curve or problem here. The curves are: {curves}.")
-    for text in (*labels.values(), plot.title, *(group.runs[0].info["config"].get("label") for group in groups)):
+    for text in (*labels.values(), plot.title, *(group.runs[0].record.label for group in groups)):
         if text and not is_drawable(text):
             warn(f"matplotlib cannot set the mathematics in {text!r}, so it is shown as it was typed.")
 
@@ -60,11 +60,11 @@ def presented(groups: list[Group], plot: Plot, warn: Warn, columns: Iterable[str
 
 def aliases(thing: Group | Series) -> list[str]:
     """What a user may call it, from the most to the least exact."""
-    info = thing.runs[0].info
+    record = thing.runs[0].record
     if isinstance(thing, Series):
-        return [thing.label, as_plain(thing.display), thing.name, info["config"].get("label"), info["solver"]]
-    data = info["config"]["problem"].get("data")
-    return [thing.title, as_plain(thing.display), thing.name, data and Path(str(data)).name, info["problem"]]  # type: ignore[list-item]
+        return [thing.label, as_plain(thing.display), thing.name, record.label or "", record.solver]
+    data = record.config["problem"].get("data")
+    return [thing.title, as_plain(thing.display), thing.name, data and Path(str(data)).name, record.problem]  # type: ignore[list-item]
 
 
 def _entry(table: dict[str, str], thing: Group | Series) -> str | None:
@@ -91,7 +91,7 @@ def _selected(group: Group, cost: str, warn: Warn) -> list[Series]:
         is_paid = all(has_curve(run) and pays_in(run, cost) for run in series.runs)
         costs = (
             median_cost(series.runs, tolerance, cost) if is_paid else math.nan,
-            last_value(series.runs, error_column(series.runs[0])),
+            last_value(series.runs, series.runs[0].record.error_column),
         )
         return [math.inf if math.isnan(value) else value for value in costs]
 

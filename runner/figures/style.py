@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.storage.files import atomic
+from optrun.runner.storage.files import atomic_write
 
 # Width and height in inches, and the size of the text in points.
 _PRESETS = {None: (12.0, 4.6, 13.0), "slide": (12.0, 6.0, 19.0), "paper": (3.3, 2.6, 8.0)}
@@ -147,7 +147,7 @@ def save(figure: Any, path: Path, plot: Plot) -> None:
     }
     for kind, (wanted, undated) in formats.items():
         if wanted and figure is not None:
-            with atomic(path.with_name(f"{path.name}.{kind}")) as file:
+            with atomic_write(path.with_name(f"{path.name}.{kind}")) as file:
                 figure.savefig(file, format=kind, dpi=plot.dpi, metadata=undated)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, sketch
+from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, reference_of, sketch
 from optrun.runner.storage.runs import Run, stored_arrays
 
 
@@ -11,7 +11,7 @@ def bound_of(runs: list[Run], x: str, y: str, floor: float) -> Curve | None:
     curves = []
     for run in runs if BOUNDS.get(y) in sketch(runs[0]) else ():
         values = sketch(run)[BOUNDS[y]]
-        values = values / run.info["reference"]["scale"] if y == "relative_suboptimality" else values
+        values = values / reference_of(run).scale if y == "relative_suboptimality" else values
         shown = (values > floor) & np.isfinite(values)
         if not shown.any():
             return None
@@ -24,7 +24,7 @@ def bound_of(runs: list[Run], x: str, y: str, floor: float) -> Curve | None:
 
 def order_of(run: Run, y: str) -> float | None:
     """The p of a rate 1/kᵖ whose constant is unknown."""
-    return (run.info.get("slopes") or {}).get(y.removeprefix("relative_"))
+    return run.record.convergence_rates.get(y.removeprefix("relative_"))
 
 
 def slope_of(runs: list[Run], y: str, curve: Curve) -> Curve | None:
@@ -36,8 +36,8 @@ def slope_of(runs: list[Run], y: str, curve: Curve) -> Curve | None:
 
 def span_bound(run: Run, x: str, y: str) -> Curve | None:
     """The least error after k gradients, for any method that stays within their span."""
-    if y not in ERRORS or x not in ("iteration", "n_grad") or run.info["problem"] != "worst_function":
+    if y not in ERRORS or x not in ("iteration", "n_grad") or run.record.problem != "worst_function":
         return None
     if (values := stored_arrays(run, "pictures.npz").get("span_bound")) is None:
         return None
-    return Curve(np.arange(len(values)), values / (run.info["reference"]["scale"] if y == ERRORS[0] else 1))
+    return Curve(np.arange(len(values)), values / (reference_of(run).scale if y == ERRORS[0] else 1))

@@ -11,7 +11,7 @@ from optrun.problems.data.named import cache_folder
 from optrun.problems.problem import Problem
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.measuring.reference import Evidence, Reference, from_evidence
-from optrun.runner.storage.files import StorageError, locked, write_arrays
+from optrun.runner.storage.files import StorageError, file_lock, write_arrays
 
 _STORED = ("x", "witness", "witness_is_dual", "cut_short_at")
 _SEARCH_VERSION = 4  # raised when an older search may have stopped too soon
@@ -27,7 +27,7 @@ def obtain_reference(
         return reference, True
     with contextlib.suppress(OSError):  # a cache that cannot be written, or cannot be locked, only costs time
         path.parent.mkdir(parents=True, exist_ok=True)
-    with locked(path.with_suffix(".lock"), 2 * budget.max_seconds + _GRACE_SECONDS):
+    with file_lock(path.with_suffix(".lock"), 2 * budget.max_seconds + _GRACE_SECONDS):
         if reference := _read(path, problem, budget):  # another process held the lock, and has done the work
             return reference, True
         evidence = search(problem)

@@ -13,8 +13,8 @@ _MOST_NAMED = 4
 
 def doubtful_verdicts(runs: list[Run]) -> Iterator[str]:
     for run in runs:
-        if doubt := run.info.get("doubt"):
-            yield f"{run.folder}: {doubt['words']}. `optrun rerun` judges it anew."
+        if doubt := run.record.status_warning:
+            yield f"{run.folder}: {doubt.message}. `optrun rerun` judges it anew."
 
 
 def identical_curves(groups: list[Group]) -> Iterator[str]:
@@ -23,10 +23,10 @@ def identical_curves(groups: list[Group]) -> Iterator[str]:
     for group in groups:
         for series in group.series:
             for run in (*series.runs, *series.copies):
-                is_first_on_path = is_warm(run) and "start" not in run.info  # which is meant to equal its cold twin
-                if (run.info.get("final") or {}).get("iteration") and not is_first_on_path:
-                    names[run] = (series.label, f"on {group.title}", f"with seed {run.info['config']['seed']}")
-    for ending_alike in partition(names, lambda run: run.info["final"].get("objective")).values():
+                is_first_on_path = is_warm(run) and not run.record.warm_start  # which is meant to equal its cold twin
+                if run.record.final_value("iteration") and not is_first_on_path:
+                    names[run] = (series.label, f"on {group.title}", f"with seed {run.record.seed}")
+    for ending_alike in partition(names, lambda run: run.record.final_value("objective")).values():
         if len(ending_alike) > 1:
             for twins in partition(ending_alike, _digest_of_curve).values():
                 if len(distinct := list(dict.fromkeys(names[run] for run in twins))) > 1:

@@ -14,12 +14,12 @@ from optrun.runner.figures.captions import bound_label, caveats, footnotes, timi
 from optrun.runner.figures.convergence import drawable, panel_of
 from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
+from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
 from optrun.runner.figures.text import as_plain
 from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
 from optrun.runner.report.tables import format_cost, format_tolerance
-from optrun.runner.storage.files import atomic
+from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.trace import TIMINGS
 
 _COSTS = ("iteration", "time", "n_grad", "n_prox")
@@ -54,7 +54,9 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     held, is_against = columns_of(runs), plot.against is not None
     ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, *BOUNDS.values())]
     first = [name for name in plot.ys if name in held and not is_against]
-    ys = list(dict.fromkeys([*first, *(error_column(run) for run in runs if run.status != "skipped"), ERRORS[0], *ys]))
+    ys = list(
+        dict.fromkeys([*first, *(run.record.error_column for run in runs if run.status != "skipped"), ERRORS[0], *ys])
+    )
     xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by]))
     buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
     finest = {group: tolerance_for(group.runs) for group in groups}
@@ -79,7 +81,7 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
         script=(files / "report.js").read_text("utf-8"),
         style=(files / "report.css").read_text("utf-8"),
     )
-    with atomic(path) as file:
+    with atomic_write(path) as file:
         file.write(page.encode(errors="backslashreplace"))
 
 

@@ -15,8 +15,8 @@ from optrun.runner.figures.milestones import last_value, time_range, tolerance_f
 from optrun.runner.figures.text import as_plain, number
 from optrun.runner.report.latex import fallback_definitions, latex
 from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
-from optrun.runner.storage.coefficients import as_text
-from optrun.runner.storage.files import atomic
+from optrun.runner.storage.coefficients import escape_spreadsheet_formula
+from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.trace import RESERVED
 
 _COSTS = ("iteration", "n_grad", "n_prox", "n_func", "n_hess", "time")
@@ -61,8 +61,8 @@ def write_csv(groups: list[Group], plot: Plot, path: Path) -> None:
     table, text = rows(groups, plot), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for cells in (table[0], *(row.values() for row in table)):
-        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
-    with atomic(path) as file:
+        writer.writerow(escape_spreadsheet_formula(cell) if isinstance(cell, str) else cell for cell in cells)
+    with atomic_write(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
@@ -84,7 +84,7 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     for group in groups:
         tolerance = tolerance_for(group.runs)
         series = [each for each in group.series if any(run.status != "skipped" for run in each.runs)]
-        is_certified = all((run.info.get("reference") or {"certified": True})["certified"] for run in group.runs)
+        is_certified = all(run.record.reference.certified for run in group.runs if run.record.reference)
         caveat = on_trust(group.runs) if is_certified else ", not certified"
         title = latex(f"{group.display}, to {number(tolerance)}{caveat}")
         lines += [r"\midrule", rf"\multicolumn{{{len(headings) + 1}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}} \\"]
@@ -93,7 +93,7 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
             cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
             lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
     lines[1:1] = fallback_definitions("\n".join(lines[1:]))
-    with atomic(path) as file:
+    with atomic_write(path) as file:
         file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
 
 

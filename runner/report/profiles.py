@@ -10,7 +10,7 @@ from optrun.problems.core import Array
 from optrun.runner.figures.axes import COST_NAMES
 from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
 from optrun.runner.figures.convergence import default_costs
-from optrun.runner.figures.curves import has_curve, pays_in
+from optrun.runner.figures.curves import has_curve, pays_in, reference_of
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.likeness import content_of
 from optrun.runner.figures.milestones import TOLERANCES, median_cost
@@ -53,7 +53,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
     runs = [run for instance in instances for alike in instance.values() for run in alike if has_curve(run)]
     if len(instances) < _FEWEST_INSTANCES or len(looks) < 2 or not runs:
         return
-    asked = max(max(run.info["config"]["stop"]["tol"], run.info["reference"]["width"]) for run in runs)
+    asked = max(max(run.record.tolerance, reference_of(run).width) for run in runs)
     tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
     costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[: 1 if plot.preset else None]
     entries = [(label, look.keywords()) for label, look in looks.items()]

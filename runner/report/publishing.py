@@ -21,7 +21,7 @@ from optrun.runner.figures.forking import Drawing, draw_all
 from optrun.runner.figures.grouping import Group, group_runs
 from optrun.runner.figures.likeness import is_warm, value_of
 from optrun.runner.figures.matrices import draw_strip
-from optrun.runner.figures.milestones import TOLERANCES, error_column, tolerance_for
+from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
 from optrun.runner.figures.style import save, sized, without_latex
@@ -33,7 +33,7 @@ from optrun.runner.report.html import write_html
 from optrun.runner.report.profiles import draw_profiles
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
 from optrun.runner.report.tables import format_cost, format_tolerance, write_tables
-from optrun.runner.storage.files import writing_to
+from optrun.runner.storage.files import reporting_write_errors
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import schema_of
 
@@ -45,7 +45,7 @@ def _stored_columns(runs: list[Run]) -> list[str]:
 def require_drawable(runs: list[Run], plot: Plot) -> None:
     require_columns(plot, _stored_columns(runs))
     if plot.against:
-        require_swept(plot.against, [flattened(run.info["config"]) for run in runs])
+        require_swept(plot.against, [flattened(run.record.config) for run in runs])
 
 
 def presented_groups(runs: list[Run], plot: Plot, console: Console, along: str | None = None) -> list[Group]:
@@ -80,7 +80,7 @@ def _usable(runs: list[Run], plot: Plot, console: Console) -> Plot:
 def _drawings_of(group: Group, folder: Path, prefix: str, plot: Plot, *, everything: bool) -> Iterator[Drawing]:
     yield lambda: save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
     if everything:
-        if not any(error_column(run) == STATIONARITY for run in group.runs):
+        if not any(run.record.error_column == STATIONARITY for run in group.runs):
             distances = replace(plot, y="distance", ylim=None)
             yield lambda: save(convergence_figure([group], distances, most_costs=2), folder / f"{prefix}distance", plot)
         yield partial(draw_paths, group, folder / f"{prefix}path", sized(plot))
@@ -122,7 +122,7 @@ def publish_comparison(
     write_html(groups, title, folder / "report.html", plot)
     drawings: Iterable[Drawing] = ()
     if plot.enabled:
-        with writing_to(figures := folder / "figures"):
+        with reporting_write_errors(figures := folder / "figures"):
             figures.mkdir(exist_ok=True)
         if plot.against:
             drawings = _drawings_against(presented_groups(runs, plot, console, plot.against), figures, plot)

@@ -10,7 +10,6 @@ from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import (
     TOLERANCES,
-    error_column,
     last_value,
     median_cost,
     time_range,
@@ -65,7 +64,7 @@ def ranking(group: Group, cost: str = "time") -> list[Rank]:
     def order(series: Series) -> list[float]:
         keys = [
             *(cost_of(series, tol, cost) for tol in tolerances),
-            last_value(series.runs, error_column(series.runs[0])),
+            last_value(series.runs, series.runs[0].record.error_column),
         ]
         return [
             all(run.status == "failed" for run in series.runs),
@@ -85,7 +84,10 @@ def noise_note(groups: list[Group], cost: str) -> str | None:
     if not any(rank.ties_above for group in groups for rank in ranking(group, cost)):
         return None
     if all(
-        run.info.get("repeats") for group in groups for run in group.runs if run.status in ("converged", "max_iter")
+        run.record.repeats.count > 1
+        for group in groups
+        for run in group.runs
+        if run.status in ("converged", "max_iter")
     ):
         return "≈ marks a time within the noise of the row above: the ranges of their repeats overlap."
     return "≈ marks a time that may be within the noise of the row above. Measure the noise with repeats=5."

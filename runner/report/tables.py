@@ -13,7 +13,7 @@ from optrun.runner.figures.grouping import group_runs
 from optrun.runner.figures.likeness import keys_of, swept_keys
 from optrun.runner.figures.milestones import TOLERANCES, milestones
 from optrun.runner.storage import trace
-from optrun.runner.storage.files import atomic
+from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.runs import Run
 
 _MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_product")
@@ -26,12 +26,12 @@ def identities(runs: list[Run]) -> pa.Table:
         run: each.label for group in group_runs(runs) for each in group.series for run in (*each.runs, *each.copies)
     }
     columns: dict[str, list[Any]] = {
-        "solver": [run.info["solver"] for run in runs],
-        "problem": [run.info["config"]["problem"].get("_label_") or run.info["problem"] for run in runs],
-        "seed": [run.info["config"]["seed"] for run in runs],
+        "solver": [run.record.solver for run in runs],
+        "problem": [run.record.problem_label or run.record.problem for run in runs],
+        "seed": [run.record.seed for run in runs],
         **{key: [config.get(key) for config in configs] for key in swept_keys(runs)},
         "job": list(range(len(runs))),
-        "label": [run.info["config"].get("label") or labels[run] for run in runs],
+        "label": [run.record.label or labels[run] for run in runs],
     }
     return pa.table({name: _column(values) for name, values in columns.items()})
 
@@ -65,9 +65,9 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
     """Folders within `home` are named from there, so that a sweep can be moved."""
     table = identities(runs)
     for name in ("status", "message", "order"):
-        table = table.append_column(name, pa.array([run.info.get(name) for run in runs], pa.string()))
+        table = table.append_column(name, pa.array([getattr(run.record, name) for run in runs], pa.string()))
     for name in trace.FINAL_COLUMNS:
-        values = [(run.info.get("final") or {}).get(name) for run in runs]
+        values = [run.record.final_value(name) for run in runs]
         is_whole = not any(isinstance(value, float) for value in values)
         table = table.append_column(name, pa.array(values, trace.SCHEMA.field(name).type if is_whole else pa.float64()))
     for tolerance in TOLERANCES:
@@ -79,14 +79,14 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
             )
     table = table.append_column(
         "certified",
-        pa.array([(run.info.get("reference") or {}).get("certified") for run in runs], pa.bool_()),
+        pa.array([run.record.reference and run.record.reference.certified for run in runs], pa.bool_()),
     )
-    doubts = [(run.info.get("doubt") or {}).get("words") for run in runs]
+    doubts = [run.record.status_warning and run.record.status_warning.message for run in runs]
     if any(doubts):
         table = table.append_column("doubt", pa.array(doubts, pa.string()))
-    if any(incomplete := [bool(run.info.get("counts_miss")) for run in runs]):
+    if any(incomplete := [bool(run.record.uncounted_matrices) for run in runs]):
         table = table.append_column("counts_incomplete", pa.array(incomplete))
-    finals = [run.info.get("final") or {} for run in runs]
+    finals = [run.record.final or {} for run in runs]
     for name in {name: None for final in finals for name in final if name not in table.column_names}:
         table = table.append_column(name, pa.array([final.get(name) for final in finals], pa.float64()))
     folders = [run.folder.relative_to(home) if home and home in run.folder.parents else run.folder for run in runs]
@@ -95,10 +95,10 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
 
 def write_tables(runs: list[Run], folder: Path) -> None:
     pieces = trace_pieces(runs)
-    with atomic(folder / "traces.parquet") as file, pq.ParquetWriter(file, next(pieces).schema) as writer:
+    with atomic_write(folder / "traces.parquet") as file, pq.ParquetWriter(file, next(pieces).schema) as writer:
         for piece in pieces:
             writer.write_table(piece)
-    with atomic(folder / "summary.parquet") as file:
+    with atomic_write(folder / "summary.parquet") as file:
         pq.write_table(summary(runs, folder), file)
 
 

@@ -1,1 +1,1 @@
-"""What runs and sweeps leave on disk."""
+"""Write and read the files that runs and sweeps leave on disk. docs/outputs.md describes those files."""

@@ -1,4 +1,8 @@
-"""Files appear whole or not at all, and a result is never overwritten unasked."""
+"""Write the files of a run folder safely.
+
+A file appears under its name only when it is complete. A stored result is replaced only if the user asks for that, and
+two processes never write to one folder at the same time.
+"""
 
 import contextlib
 import json
@@ -17,20 +21,31 @@ from filelock import FileLock, Timeout
 from optrun.problems.core import InputError
 from optrun.problems.data.renaming import rename
 
+# The version of the layout of run folders and sweeps. `migrations` converts older versions as they are read.
 FORMAT_VERSION = 3
-RUN_FILE, SWEEP_FILE, START_FILE = "run.json", "sweep.json", "start.npz"
+
+RUN_FILE = "run.json"
+SWEEP_FILE = "sweep.json"
+TRACE_FILE = "trace.parquet"
+TRACE_SEGMENTS = "trace.[0-9]*.parquet"  # the continuation of a long trace that is still being written
+SOLUTION_FILE = "solution.npz"
+START_FILE = "start.npz"
+COEFFICIENTS_FILE = "coefficients.csv"
+PICTURES_FILE = "pictures.npz"
+
 _FIGURES = [
-    f"{name}.{kind}"
+    f"{name}.{extension}"
     for name in ("convergence", "distance", "solution", "path", "profiles", "against", "coefficients", "grid")
-    for kind in ("png", "pdf", "svg")
+    for extension in ("png", "pdf", "svg")
 ]
+# Glob patterns for every file that optrun writes directly into the folder of a run, a sweep or a report.
 _RESULTS = (
-    "trace.parquet",
-    "trace.[0-9]*.parquet",
-    "solution.npz",
+    TRACE_FILE,
+    TRACE_SEGMENTS,
+    SOLUTION_FILE,
     START_FILE,
-    "coefficients.csv",
-    "pictures.npz",
+    COEFFICIENTS_FILE,
+    PICTURES_FILE,
     "times.npz",
     "table.csv",
     "table.tex",
@@ -41,14 +56,16 @@ _RESULTS = (
     RUN_FILE,
     SWEEP_FILE,
 )
+_NO_TIMEOUT = -1  # filelock's value for waiting without a limit
 
 
 class StorageError(Exception):
-    """The disk refused: it is full, read-only or gone."""
+    """A file could not be written, for example because the disk is full or read-only."""
 
 
 @contextlib.contextmanager
-def writing_to(path: Path) -> Iterator[None]:
+def reporting_write_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a StorageError that names the path."""
     try:
         yield
     except OSError as error:
@@ -56,111 +73,138 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def atomic(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes its name only when it is complete."""
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Yield a hidden temporary file, and rename that file to `path` if the block ends without an error."""
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
-        with writing_to(path):
+        with reporting_write_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with scratch.open("wb") as file:
+            with temporary.open("wb") as file:
                 yield file
-            rename(scratch, path)
+            rename(temporary, path)
     finally:
         with contextlib.suppress(OSError):
-            scratch.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with atomic(path) as file:
+    """Write named arrays to an .npz file."""
+    with atomic_write(path) as file:
         np.savez(file, **arrays)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    text = json.dumps({"format_version": FORMAT_VERSION, **strict(content)}, indent=2, ensure_ascii=False)
-    with atomic(path) as file:
+    """Write a JSON object, with the entry `format_version` added. NaN and infinity are written as null."""
+    text = json.dumps({"format_version": FORMAT_VERSION, **as_strict_json(content)}, indent=2, ensure_ascii=False)
+    with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace") + b"\n")
 
 
-def strict(content: Any) -> Any:
-    """The content as strict JSON has it: no NaN, no infinity and no NumPy types."""
+def as_strict_json(content: Any) -> Any:
+    """Return a copy of nested data in which NumPy values are Python values, and NaN and infinity are None."""
     if isinstance(content, Mapping):
-        return {key: strict(value) for key, value in content.items()}
+        return {key: as_strict_json(value) for key, value in content.items()}
     if isinstance(content, list | tuple | np.ndarray):
-        return [strict(value) for value in content]
+        return [as_strict_json(value) for value in content]
     if isinstance(content, np.generic):
         content = content.item()
-    return None if isinstance(content, float) and not math.isfinite(content) else content
+    if isinstance(content, float) and not math.isfinite(content):
+        return None
+    return content
 
 
-def read_json(path: Path, required: Mapping[str, type]) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
+    """Return the content of a file written by `write_json`. Raise InputError if it is damaged or of a newer format."""
     try:
         content = json.loads(path.read_bytes())
         version = int(content["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged or cannot be read ({type(error).__name__}: {error}).") from error
     if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format {version}, and this optrun reads up to {FORMAT_VERSION}. Upgrade optrun.")
-    for key, kind in required.items():
-        if not isinstance(content.get(key), kind):
-            raise InputError(f"{path} is damaged: its entry {key!r} is missing or of the wrong kind.")
+        raise InputError(
+            f"{path} has format {version}, but this version of optrun reads only formats up to {FORMAT_VERSION}. "
+            "Upgrade optrun."
+        )
     return content
 
 
 def results_in(folder: Path) -> list[Path]:
+    """Return the files that optrun wrote directly into the folder."""
     return [path for pattern in _RESULTS for path in folder.glob(pattern)]
 
 
 def figures_in(folder: Path) -> list[Path]:
-    """The figures of a comparison, whose names start with that of their problem."""
+    """Return optrun's figures in the folder, including those whose names have the name of a problem as a prefix."""
     return [path for name in _FIGURES for path in (*folder.glob(name), *folder.glob(f"*-{name}"))]
 
 
 def remove_results(folder: Path) -> None:
-    """Remove what optrun wrote there, and nothing of the user's."""
-    with writing_to(folder):
+    """Remove the files that optrun wrote directly into the folder, and leave the user's files."""
+    with reporting_write_errors(folder):
         for path in [*results_in(folder), *folder.glob(".*.partial")]:
             path.unlink()
 
 
-def refuse_to_overwrite(folder: Path, permission: str | None = "overwrite=true") -> None:
+def refuse_to_overwrite(folder: Path, option: str | None = "overwrite=true") -> None:
+    """Raise InputError if the folder holds a result. The message suggests `option` for replacing that result."""
     if found := results_in(folder):
-        way_out = f", or add {permission} to replace it" if permission else ""
-        raise InputError(f"{folder} already holds a result ({found[-1].name}). Choose another folder{way_out}.")
+        alternative = f", or add {option} to replace it" if option else ""
+        raise InputError(f"{folder} already holds a result ({found[-1].name}). Choose another folder{alternative}.")
 
 
 @contextlib.contextmanager
-def locked(path: Path, seconds: float) -> Iterator[bool]:
-    """Hold a lock, and yield False if another process kept it that long. Without working locks, just go ahead."""
-    lock, is_free = FileLock(path, timeout=seconds), True
-    try:
-        if sys.platform != "win32":  # filelock would fall back on a marker file, which a killed process leaves behind
-            import fcntl
+def file_lock(path: Path, seconds: float) -> Iterator[bool]:
+    """Hold a lock on a file during the block, waiting at most `seconds` for another process to release it.
 
-            with tempfile.TemporaryFile(dir=path.parent) as probe:
-                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    Yields:
+        False if another process still holds the lock, and otherwise True. On a file system that has no locks, the block
+        runs without a lock and the result is True.
+    """
+    lock = FileLock(path, timeout=seconds)
+    may_proceed = True
+    try:
+        _require_native_locks(path.parent)
         lock.acquire()
     except Timeout:
-        is_free = False
+        may_proceed = False
     except (OSError, NotImplementedError):
         pass
     try:
-        yield is_free
+        yield may_proceed
     finally:
         with contextlib.suppress(OSError):
             lock.release()
 
 
+def _require_native_locks(folder: Path) -> None:
+    """Raise OSError if the folder's file system does not support `flock`.
+
+    On such a file system, filelock would use a marker file, which stays behind and blocks later runs if the process is
+    killed.
+    """
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 @contextlib.contextmanager
-def claimed(folder: Path, *, wait: bool = False) -> Iterator[None]:
-    """Make the folder, and keep other processes out of it meanwhile."""
-    with writing_to(folder):
+def exclusive_access(folder: Path, *, wait: bool = False) -> Iterator[None]:
+    """Create the folder, and keep other optrun processes from writing to it during the block.
+
+    If another process is writing to the folder, wait for it if `wait` is true, and otherwise raise InputError.
+    """
+    with reporting_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder / ".lock", -1 if wait else 0) as is_free:
-        if not is_free:
-            raise InputError(f"Another optrun is writing to {folder} right now.")
+    lock_path = folder / ".lock"
+    with file_lock(lock_path, _NO_TIMEOUT if wait else 0) as may_proceed:
+        if not may_proceed:
+            raise InputError(f"Another optrun is writing to {folder}. Wait for it to end, or choose another folder.")
         try:
             yield
         finally:
-            if os.name == "posix":
+            if os.name == "posix":  # Windows cannot remove a file that is open
                 with contextlib.suppress(OSError):
-                    (folder / ".lock").unlink()
+                    lock_path.unlink()

@@ -1,12 +1,12 @@
-"""Older formats, brought up to date as they are read. The files themselves are never changed."""
+"""Convert the content of run.json and sweep.json from older formats to the current one.
+
+The conversion happens in memory, each time a file is read. The stored files are never changed.
+"""
 
 from typing import Any
 
-_NARROW = 1e-3  # a certificate of this relative width shows that F* is not zero,
-_NOT_ROUNDING = 1e-10  # unless both of its ends are rounding errors
-
-_TABLE = {"columns": None, "drop": None, "missing": "refuse", "standardise": False, "sheet": None, "arrays": None}
-_SAMPLES = _TABLE | {
+_TABLE_KEYS = {"columns": None, "drop": None, "missing": "refuse", "standardise": False, "sheet": None, "arrays": None}
+_SAMPLE_KEYS = _TABLE_KEYS | {
     "positive": None,
     "intercept": False,
     "test_fraction": 0.0,
@@ -14,35 +14,46 @@ _SAMPLES = _TABLE | {
     "correlation": 0.0,
     "condition": None,
 }
-_WITH_SAMPLES = ("lasso", "ridge", "logistic", "simplex")
-# The keys that each format added to each problem, at the values that describe an older run.
-_ADDED_IN_2: dict[str, dict[str, Any]] = {
-    **dict.fromkeys(_WITH_SAMPLES, _SAMPLES),
-    "least_squares": _SAMPLES | {"group_size": 2, "groups": None, "radius": 1.0},
-    "graphical_lasso": _TABLE,
-    **{name: {"arrays": None, "page": None} for name in ("tv_denoise", "poisson_deblur")},
-    "quadratic_2d": {"lower": None},
+_PROBLEMS_WITH_SAMPLES = ("lasso", "ridge", "logistic", "simplex")
+
+# For each format, the config keys that it added to each packaged problem, with the values that describe an older run.
+_ADDED_PROBLEM_KEYS: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        **dict.fromkeys(_PROBLEMS_WITH_SAMPLES, _SAMPLE_KEYS),
+        "least_squares": _SAMPLE_KEYS | {"group_size": 2, "groups": None, "radius": 1.0},
+        "graphical_lasso": _TABLE_KEYS,
+        **{name: {"arrays": None, "page": None} for name in ("tv_denoise", "poisson_deblur")},
+        "quadratic_2d": {"lower": None},
+    },
+    3: {
+        **{name: {"categorical": None} for name in (*_PROBLEMS_WITH_SAMPLES, "least_squares", "graphical_lasso")},
+        "linear_model": {"categorical": None, "classes": 3},
+        "nmf": _TABLE_KEYS | dict.fromkeys(("data", "header", "decimal", "categorical")),
+        "matrix_completion": {"radius": None},
+    },
 }
 
-
-_ADDED_IN_3: dict[str, dict[str, Any]] = {
-    **{name: {"categorical": None} for name in (*_WITH_SAMPLES, "least_squares", "graphical_lasso")},
-    "linear_model": {"categorical": None, "classes": 3},
-    "nmf": _TABLE | dict.fromkeys(("data", "header", "decimal", "categorical")),
-    "matrix_completion": {"radius": None},
-}
+# The optimal value F* is known not to be zero if its relative duality gap is below _SMALL_GAP, and |F*| is above
+# _ROUNDING_LEVEL. Below that level, F* and its lower bound may both be rounding errors.
+_SMALL_GAP = 1e-3
+_ROUNDING_LEVEL = 1e-10
 
 
-def current_config(config: dict[str, Any], version: int) -> dict[str, Any]:
-    """With the new keys written out, an old run and a new one of the same problem have the same config."""
+def migrate_config(config: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return a config that was stored in format `version`, with the keys of later formats added.
+
+    An old run and a new run of the same problem then have equal configs, and so can be drawn in one figure.
+    """
     problem = dict(config["problem"])
-    name = str(problem.get("_target_")).removeprefix("optrun.problems.")
-    for added_in, keys in ((2, _ADDED_IN_2), (3, _ADDED_IN_3)):
+    target = str(problem.get("_target_"))
+    for added_in, keys_by_problem in _ADDED_PROBLEM_KEYS.items():
         if version < added_in:
-            problem |= {key: value for key, value in keys.get(name, {}).items() if key not in problem}
+            for key, value in keys_by_problem.get(target.removeprefix("optrun.problems."), {}).items():
+                problem.setdefault(key, value)
     if version >= 3:
-        return config
-    if str(problem.get("_target_")).startswith("optrun.problems."):
+        return config | {"problem": problem}
+
+    if target.startswith("optrun.problems."):
         problem.setdefault("x0", None)
     solver = dict(config["solver"])
     if solver.get("_target_") == "optrun.solvers.FrankWolfe":
@@ -50,26 +61,40 @@ def current_config(config: dict[str, Any], version: int) -> dict[str, Any]:
     return config | {"problem": problem, "solver": solver, "warm_start": False}
 
 
-def current_info(info: dict[str, Any]) -> dict[str, Any]:
-    """The content of a run.json, as today's optrun would have written it."""
-    version = int(info["format_version"])
-    info = info | {"config": current_config(info["config"], version)}
-    if version >= 3 or not (reference := info.get("reference")):
-        return info
-    is_from_start = reference.get("value") is not None and reference.get("scale") != abs(reference["value"])
-    info["reference"] = reference | {"scale_kind": "start" if is_from_start else "optimum"}
-    return info | {"doubt": _doubt(info)} if is_from_start and info.get("final") else info
+def migrate_run(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the content of a run.json as the current format has it. The entry `format_version` is left as stored."""
+    version = int(content["format_version"])
+    content = content | {"config": migrate_config(content["config"], version)}
+    reference = content.get("reference")
+    if version < 3 and reference:
+        is_scaled_by_start = reference.get("value") is not None and reference.get("scale") != abs(reference["value"])
+        content["reference"] = reference | {"scale_kind": "start" if is_scaled_by_start else "optimum"}
+        if is_scaled_by_start and content.get("final"):
+            content["doubt"] = _status_warning(content)
+    return content
 
 
-def _doubt(info: dict[str, Any]) -> dict[str, Any] | None:
-    """Formats 1 and 2 measured errors against F(x⁰) − F* whenever that dwarfed F*, so a bad start hid any error."""
-    reference, problem = info["reference"], info["config"]["problem"]
-    optimum, bound, scale = reference["value"], reference.get("lower_bound"), reference["scale"]
-    ending = f"it ended as {info['status']} at F = {info['final'].get('objective') or 0:.4g}, where F* = {optimum:.4g}"
-    fault = f"its errors were measured against F(x⁰) − F* = {scale:.1e}, and {ending}"
-    if bound is not None and abs(optimum - bound) < _NARROW * abs(optimum) and abs(optimum) > _NOT_ROUNDING:
-        return {"is_false": True, "words": f"FALSE VERDICT: {fault}"}
+def _status_warning(content: dict[str, Any]) -> dict[str, Any] | None:
+    """Return a warning for a run whose errors were divided by F(x⁰) − F*, or None if that scale was harmless.
+
+    Formats 1 and 2 divided the error F(x) − F* by F(x⁰) − F*, and not by |F*|, whenever the former was far larger. From
+    a very bad starting point x⁰, a run could therefore be called converged while still far from the minimum.
+    """
+    reference, problem = content["reference"], content["config"]["problem"]
+    optimum, lower_bound = reference["value"], reference.get("lower_bound")
+    last_objective = content["final"].get("objective") or 0
+    explanation = (
+        f"its errors were measured against F(x⁰) − F* = {reference['scale']:.1e}, "
+        f"and it ended as {content['status']} at F = {last_objective:.4g}, where F* = {optimum:.4g}"
+    )
+    has_small_gap = lower_bound is not None and abs(optimum - lower_bound) < _SMALL_GAP * abs(optimum)
+    if has_small_gap and abs(optimum) > _ROUNDING_LEVEL:
+        return {"is_false": True, "words": f"FALSE VERDICT: {explanation}"}
+
     is_packaged = str(problem.get("_target_")).startswith("optrun.") and "_object_" not in problem
     if is_packaged and problem.get("data") is None and problem.get("x0") is None:
-        return None  # generated data and the default start are of one scale
-    return {"is_false": False, "words": f"VERDICT IN DOUBT: {fault}. The stored files cannot show that this is near"}
+        return None  # with generated data, the default starting point is of a sensible size
+    return {
+        "is_false": False,
+        "words": f"VERDICT IN DOUBT: {explanation}. The stored files cannot show whether that F is close enough to F*",
+    }

@@ -1,15 +1,20 @@
-"""sweep.json: every job of a sweep, written before the first starts, so that the sweep can be resumed."""
+"""Write and read sweep.json, which lists the jobs of a sweep.
+
+The file is written before the first job starts, so that an interrupted sweep can be resumed.
+"""
 
 import contextlib
 from pathlib import Path
+from typing import Any
 
 from optrun.problems.core import InputError
 from optrun.runner.config.job import Job, is_inside
 from optrun.runner.storage import files
-from optrun.runner.storage.migrations import current_config
+from optrun.runner.storage.migrations import migrate_config
 
 
 def write_sweep(folder: Path, jobs: dict[str, Job]) -> None:
+    """Write the sweep.json of a folder. Each job's key is the name of its own folder within the sweep."""
     entries = {
         name: {"config": job.config, "overrides": job.overrides, "code_folders": job.code_folders, "unset": job.unset}
         for name, job in jobs.items()
@@ -18,38 +23,41 @@ def write_sweep(folder: Path, jobs: dict[str, Job]) -> None:
 
 
 def read_sweep(folder: Path) -> dict[str, Job]:
+    """Return the jobs of a stored sweep, each under the name of its own folder within the sweep."""
     path = folder / files.SWEEP_FILE
     if not path.is_file():
         raise InputError(f"{folder} is not a sweep: it holds no {files.SWEEP_FILE}.")
-    content = files.read_json(path, {"jobs": dict})
-    version, entries = int(content["format_version"]), content["jobs"]
+    content = files.read_json(path)
+    version = int(content["format_version"])
     try:
-        jobs = {
-            name: Job(
-                current_config(entry["config"], version),
-                entry["overrides"],
-                entry["code_folders"],
-                unset=entry.get("unset", {}),
-            )
-            for name, entry in entries.items()
-        }
-        whole = all(is_inside(name) and job.solver_name and job.problem_name for name, job in jobs.items())
+        jobs = {name: _job_from(entry, version) for name, entry in content["jobs"].items()}
+        is_valid = all(is_inside(name) and job.solver_name and job.problem_name for name, job in jobs.items())
     except (KeyError, TypeError, AttributeError):
-        whole = False
-    if not (whole and jobs):
-        raise InputError(f"{path} is damaged: its jobs are incomplete, or lie outside the sweep.")
+        is_valid = False
+    if not (is_valid and jobs):
+        raise InputError(f"{path} is damaged: its jobs are incomplete, or their folders lie outside the sweep.")
     return jobs
 
 
-def make_room(folder: Path, overwrite: bool) -> None:
-    """Refuse a folder that holds a result; or, if asked, remove that result and leave the user's own files."""
+def _job_from(entry: dict[str, Any], version: int) -> Job:
+    config = migrate_config(entry["config"], version)
+    return Job(config, entry["overrides"], entry["code_folders"], unset=entry.get("unset", {}))
+
+
+def prepare_folder(folder: Path, overwrite: bool) -> None:
+    """Make sure that a folder holds no earlier result.
+
+    If `overwrite` is true, remove the run, sweep or report that is stored there, and leave the user's own files.
+    Otherwise raise InputError if there is a result.
+    """
     if not overwrite:
         files.refuse_to_overwrite(folder)
         return
-    with files.writing_to(folder):
-        for name in read_sweep(folder) if (folder / files.SWEEP_FILE).exists() else ():
+    job_names = list(read_sweep(folder)) if (folder / files.SWEEP_FILE).exists() else []
+    with files.reporting_write_errors(folder):
+        for name in job_names:
             files.remove_results(folder / name)
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError):  # the job's folder stays if it holds other files
                 (folder / name).rmdir()
         for path in files.figures_in(folder / "figures"):
             path.unlink()

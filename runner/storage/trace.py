@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
-from optrun.runner.storage.files import atomic, writing_to
+from optrun.runner.storage.files import atomic_write, reporting_write_errors
 
 COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner", "n_product")
 # Unless a solver charges fractions.
@@ -101,19 +101,19 @@ class TraceWriter:
         self._flush()
         if self.segment:
             with (
-                atomic(self.folder / "trace.parquet") as file,
+                atomic_write(self.folder / "trace.parquet") as file,
                 pq.ParquetWriter(file, schema := schema_of([self.folder]), use_dictionary=False) as writer,
             ):
                 for piece in read_pieces(self.folder, schema.names):
                     writer.write_table(piece.cast(schema))
-            with writing_to(self.folder):
+            with reporting_write_errors(self.folder):
                 for path in _segments(self.folder)[1:]:
                     path.unlink()
 
 
 def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     table = pa.Table.from_arrays([_arrow(values, name) for name, values in columns.items()], list(columns))
-    with atomic(path) as file:
+    with atomic_write(path) as file:
         pq.write_table(table, file, use_dictionary=False, row_group_size=_SEGMENT_ROWS)
 
 

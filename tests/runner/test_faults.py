@@ -61,6 +61,6 @@ def test_a_result_is_overwritten_only_when_asked_and_then_entirely(capsys):
 
 
 def test_two_processes_cannot_write_one_folder():
-    with files.claimed(Path("r")):
+    with files.exclusive_access(Path("r")):
         process = start(*QUICK, "hydra.run.dir=r")
         assert "Another optrun is writing" in process.communicate()[0] and process.returncode == 2

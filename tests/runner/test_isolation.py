@@ -98,6 +98,7 @@ def test_two_versions_of_a_solver_stay_apart_and_the_edit_is_run(edited):
 def test_runs_of_two_versions_of_optrun_stay_apart():
     old, new = (run(*EASY, "stop.max_iter=5") for _ in range(2))
     old.info["environment"] |= {"versions": {"optrun": "0.0.1"}, "optrun_code": None}
+    old = runner.Run(old.folder, old.info)
     assert group_runs([old, new])[0].series[0].label == "fista (optrun 0.0.1)"
 
 

@@ -86,6 +86,7 @@ def test_no_curve_and_no_milestone_goes_below_the_certificate():
     curve = curve_of([result], "iteration", "relative_suboptimality", 1e-7, best=False)
     assert curve.y.min() == 1e-7 and curve.y[-2] > 1e-7 and curve.x[-1] < 600
     result.info["reference"]["width"] = 1e-7
+    result = runner.Run(result.folder, result.info)
     assert milestones(result)["1e-6"]["iteration"] < milestones(result)["1e-9"]["iteration"] == np.inf
 
 
