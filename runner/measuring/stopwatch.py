@@ -1,86 +1,128 @@
-"""The clock of a run. It runs only inside the solver, and pauses while anything is imported or compiled."""
+"""The clock of a run. It measures the time spent in the solver, without imports and compilation."""
 
 import gc
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-# glibc hands freed arrays back to the system, at a cost, until it has seen a larger one freed. Without this one, a
-# solver's speed would depend on what ran before it.
+_UNREACHABLE_THRESHOLD = 2**31 - 1
+
+# glibc returns each freed array to the operating system, which is slow, until the process has freed a larger one.
+# Allocating and freeing 32 MB here makes a solver's speed independent of the arrays that earlier jobs used.
 np.empty(4_000_000)
 
 
 class Stopwatch:
+    """This clock adds up the wall time for which it runs. It starts paused, and pauses may be nested.
+
+    Attributes:
+        seconds: The time accumulated up to the latest pause.
+    """
+
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._started = 0.0
-        self._pauses = 1
+        self._resumed_at = 0.0
+        self._open_pauses = 1
 
     def resume(self) -> None:
-        self._pauses -= 1
-        if not self._pauses:
-            self._started = perf_counter()
+        """End one pause. The clock runs again when every pause has ended."""
+        self._open_pauses -= 1
+        if self._open_pauses == 0:
+            self._resumed_at = perf_counter()
 
     def pause(self) -> None:
-        if not self._pauses:
-            self.seconds += perf_counter() - self._started
-        self._pauses += 1
+        """Stop the clock until the matching call of `resume`."""
+        if self._open_pauses == 0:
+            self.seconds += perf_counter() - self._resumed_at
+        self._open_pauses += 1
 
     @property
     def is_running(self) -> bool:
-        return not self._pauses
+        return self._open_pauses == 0
 
     def read(self) -> float:
-        return self.seconds if self._pauses else self.seconds + perf_counter() - self._started
+        """Return the seconds accumulated so far, whether or not the clock is running."""
+        if self._open_pauses > 0:
+            return self.seconds
+        return self.seconds + perf_counter() - self._resumed_at
 
     @contextmanager
     def ignoring_overheads(self) -> Iterator[None]:
-        """Numba holds one lock while it compiles a function or loads it from disk, whoever wrote the function."""
-        listening = False
-
-        def listen() -> None:
-            nonlocal listening
-            if not listening and hasattr(sys.modules.get("numba"), "njit"):
-                listening = True
-                stack.enter_context(self._paused_under_compiler_lock())
-
-        def load_untimed(*arguments: Any) -> Any:
-            if threading.get_ident() != thread:
-                return load(*arguments)
-            self.pause()
-            try:
-                return load(*arguments)
-            finally:
-                listen()
-                self.resume()
-
-        # Python has no hook for the end of an import. Each first one goes through this function.
-        importer = sys.modules["_frozen_importlib"]
-        load, thread = importer._find_and_load, threading.get_ident()
+        """Keep imports, Numba's start-up and compilation, and full garbage collections off the clock in this block."""
         with ExitStack() as stack:
-            stack.callback(vars(importer).update, _find_and_load=load)
-            vars(importer).update(_find_and_load=load_untimed)
-            listen()
-            # A full collection walks all of the runner's objects, for tens of milliseconds of the solver's time.
-            gc.freeze()
-            stack.callback(gc.unfreeze)
+            numba_is_handled = False
+
+            def handle_numba_once_imported() -> None:
+                # Importing Numba here would add half a second to every run that does not use it.
+                nonlocal numba_is_handled
+                if not numba_is_handled and hasattr(sys.modules.get("numba"), "njit"):
+                    numba_is_handled = True
+                    stack.enter_context(_paused_while_numba_compiles(self))
+
+            stack.enter_context(_no_full_garbage_collections())
+            stack.enter_context(_paused_during_imports(self, after_import=handle_numba_once_imported))
+            handle_numba_once_imported()
             yield
 
-    def _paused_under_compiler_lock(self) -> Any:
-        from numba.core import event
 
-        stopwatch = self
+@contextmanager
+def _no_full_garbage_collections() -> Iterator[None]:
+    """Postpone collections of the oldest generation, which visit all of the runner's objects and take about 50 ms."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, _UNREACHABLE_THRESHOLD)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
 
-        class Listener(event.Listener):
-            def on_start(self, event: object) -> None:
-                stopwatch.pause()
 
-            def on_end(self, event: object) -> None:
-                stopwatch.resume()
+@contextmanager
+def _paused_during_imports(stopwatch: Stopwatch, after_import: Callable[[], None]) -> Iterator[None]:
+    """Pause the stopwatch whenever this thread loads a module, and call `after_import` before resuming it."""
+    # This replaces a private function of CPython, through which every first import passes. No public hook would do:
+    # the audit event "import" marks only the start, `builtins.__import__` misses `importlib.import_module` (which
+    # SciPy uses for its subpackages), and a finder on `sys.meta_path` would have to replace every module's loader.
+    # Nor can the modules be imported in advance, because a user's solver may import anything.
+    importer = vars(sys.modules["_frozen_importlib"])
+    load = importer["_find_and_load"]
+    timed_thread = threading.get_ident()
 
-        return event.install_listener("numba:compiler_lock", Listener())
+    def load_while_paused(*arguments: object) -> object:
+        if threading.get_ident() != timed_thread:
+            return load(*arguments)
+        stopwatch.pause()
+        try:
+            return load(*arguments)
+        finally:
+            after_import()
+            stopwatch.resume()
+
+    importer["_find_and_load"] = load_while_paused
+    try:
+        yield
+    finally:
+        importer["_find_and_load"] = load
+
+
+@contextmanager
+def _paused_while_numba_compiles(stopwatch: Stopwatch) -> Iterator[None]:
+    """Pause the stopwatch while Numba holds its compiler lock, as it does to compile or load any function."""
+    from numba.core import entrypoints, event
+
+    # Numba searches all installed packages for extensions, for about 10 ms. It would do so at the first call of a
+    # compiled function, before it takes the lock, and so on the clock of the first job.
+    entrypoints.init_all()
+
+    class PausingListener(event.Listener):
+        def on_start(self, event: object) -> None:
+            stopwatch.pause()
+
+        def on_end(self, event: object) -> None:
+            stopwatch.resume()
+
+    with event.install_listener("numba:compiler_lock", PausingListener()):
+        yield
