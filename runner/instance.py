@@ -1,10 +1,13 @@
-"""A built problem with its fingerprint and reference, kept while consecutive jobs share it."""
+"""An instance is a built problem together with its fingerprint and its reference, the optimal value F*.
+
+Building the problem and computing F* are expensive, so consecutive jobs with the same problem share one instance.
+"""
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -17,12 +20,13 @@ from optrun.problems.isolation import isolated
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.support.fingerprint import fingerprint
-from optrun.problems.support.memo import kept_data, setting
+from optrun.problems.support.memo import kept_data, setting, size_in_bytes
 from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
+from optrun.runner.garbage import free_earlier_problems, note_problem_size
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
 from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, shortfall, without_optimum
 from optrun.runner.provenance import arithmetic_for, thread_pools
@@ -30,43 +34,39 @@ from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.search import solve_for_reference
 from optrun.solvers import Auto
 
-
-def _require_answers_like_x(problem: Problem) -> None:
-    """A user's arrays may broadcast, as a column of targets does, and F is then quietly another function."""
-    f, x = problem.loss, problem.x0
-    for term in (term for term in (f, problem.regulariser) if not is_packaged(type(term))):
-        if (value := term.value(x)) is None or np.size(value) != 1:
-            given = "None" if value is None else f"an array of the shape {np.shape(value)}"
-            raise InputError(f"the value of {type(term).__name__} is {given}, and must be one number.")
-    if not is_packaged(type(f)) and np.shape(gradient := f.gradient(x)) != x.shape:
-        hint = "Does it lack a `return`?" if gradient is None else "Is one of its vectors a column, of shape (n, 1)?"
-        raise InputError(
-            f"the gradient of {type(f).__name__} has the shape {np.shape(gradient)}, where x has the shape {x.shape}. "
-            + hint
-        )
+# Two evaluations of F at one point agree to this relative tolerance unless the problem's data have changed.
+_OBJECTIVE_TOLERANCE = 1e-12
 
 
 class Instance:
-    def __init__(self, job: Job, console: Console, nearby: Array | None = None) -> None:
-        """`nearby` is the minimiser of a like problem, from which the search for this one's may set out."""
-        self.nearby = nearby
+    """This class builds a job's problem, and computes its reference when that is first needed.
+
+    Args:
+        job: The job whose problem is built.
+        console: Where notes, warnings and the progress of the reference are printed.
+        reference_start: The minimiser of a similar problem, from which the computation of F* starts.
+
+    Attributes:
+        problem: The problem. Only copies of it are evaluated, so it never holds a cache that a solver could use.
+        fingerprint: A hash of the loss, the regulariser and the starting point.
+        unread_keys: The problem's config keys that were never read, each with whether it differs from its default.
+        modified_by: The name of a solver that changed the problem's data, or None.
+    """
+
+    def __init__(self, job: Job, console: Console, reference_start: Array | None = None) -> None:
         self.key, self.settings, self.console = job.problem_key, job.settings, console
-        # The same bits whatever `threads` is, so that one fingerprint and one reference serve.
+        self.reference_start = reference_start
+        # One thread makes the data identical for any value of `threads`, and so the fingerprint and the reference too.
         with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.announcing_compilation():
-            # Only copies of this problem are evaluated, so it never holds a cache that a solver could read.
-            self.problem = isolated(built := job.build_problem())
-            try:
-                _require_answers_like_x(isolated(self.problem))
-                start = finite_objective(isolated(self.problem), self.problem.x0)
-            except Exception as error:
-                raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
-        if not math.isfinite(start):
-            raise InputError(f"F is {start} at the starting point of problem={job.problem_name}. It must be finite.")
+            built = job.build_problem()
+            self.problem = isolated(built)
+            _check_at_start(self.problem, job.problem_name)
         self.fingerprint = fingerprint(self.problem.loss, self.problem.regulariser, self.problem.x0)
-        self.unread_keys = recipe.unread if (recipe := recipe_of(built)) else {}
+        recipe = recipe_of(built)
+        self.unread_keys = recipe.unread if recipe else {}
         self.reference_was_cached = False
-        self.spoilt_by: str | None = None
-        self._failure: InputError | None = None
+        self.modified_by: str | None = None
+        self._reference_error: InputError | None = None
         self._faults: dict[Suspicion, str | None] = {}
         if source := self.problem.source:
             console.say_once(f"data: {source.name}: {'; '.join(source.notes)}")
@@ -75,115 +75,126 @@ class Instance:
 
     @cached_property
     def reference(self) -> Reference:
-        if reference := without_optimum(isolated(self.problem)):
+        """The optimal value F* with its proved lower bound. The first access computes or loads it, and prints it."""
+        if nonconvex_reference := without_optimum(isolated(self.problem)):
             self.console.say_once(
                 "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
             )
-            return reference
-        started, say = perf_counter(), self.console.throttled_printer()
-
-        def show(iteration: int, so_far: Reference) -> None:
-            width = f"certified to {so_far.width:.1e}" if so_far.certified else "no bound yet"
-            seconds = perf_counter() - started
-            say(f"  reference: iteration {iteration:,}, F = {so_far.value:.13g}, {width}, {seconds:.0f} s")
-
-        def search(problem: Problem) -> Evidence:
-            self.console.detail("reference: computing F* and its certificate")
-            if self.nearby is not None and self.nearby.shape == problem.x0.shape:
-                problem = replace(problem, x0=moved_inside(problem, self.nearby))
-            return solve_for_reference(problem, self.settings.reference, show)
-
-        reference = self._found_by(search)
+            return nonconvex_reference
+        started = perf_counter()
+        reference = self._obtain_reference()
         origin = "from the cache" if self.reference_was_cached else f"computed in {perf_counter() - started:.2f} s"
-        proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED"
-        if reference.certified and reference.trusts:
-            proof += f", if {' and '.join(reference.trusts)} can be trusted"
-        value = f"{reference.value:.13g}"
-        if reference.is_zero and reference.value:
-            value = f"{reference.value:.1e}, which is zero to rounding"
-        self.console.say_once(f"reference: F* = {value}, {proof}", f" ({origin})")
+        self.console.say_once(_summarise_reference(reference), f" ({origin})")
         if warning := shortfall(reference, self.settings.stop.tol):
             self.console.warn(warning)
         return reference
 
-    def _found_by(self, search: Callable[[Problem], Evidence]) -> Reference:
-        """A failure is kept, so that the other solvers of a sweep need not wait for it again."""
-        if self._failure:
-            raise self._failure
+    def _obtain_reference(self) -> Reference:
+        """Return the reference from the cache or from a solve. It loses its bound if a user's term fails a check."""
+        if self._reference_error:  # The other jobs on this problem need not wait for the same failure.
+            raise self._reference_error
         try:
             with arithmetic_for(self.settings.threads, Auto(), self.problem):
                 reference, self.reference_was_cached = obtain_reference(
-                    isolated(self.problem), self.fingerprint, self.settings.reference, search
+                    isolated(self.problem), self.fingerprint, self.settings.reference, self._solve_for_reference
                 )
-        except MemoryError as error:  # not kept, as there may be enough memory for the next job
+        except MemoryError as error:  # This failure is not remembered, because the next job may have enough memory.
             raise InputError(f"{describe_exception(error)} while computing the reference F*") from error
         except Exception as error:
             reason = self.fault(Suspicion.CERTIFICATE) or describe_exception(error)
-            self._failure = InputError(f"the problem has no reference F*, so no solver ran: {reason}")
-            raise self._failure from error
-        if cause := self.fault(
-            Suspicion.CERTIFICATE if shortfall(reference, self.settings.stop.tol) else Suspicion.NONE
-        ):
+            self._reference_error = InputError(f"the problem has no reference F*, so no solver ran: {reason}")
+            raise self._reference_error from error
+        is_too_inaccurate = shortfall(reference, self.settings.stop.tol)
+        cause = self.fault(Suspicion.CERTIFICATE if is_too_inaccurate else Suspicion.NONE)
+        if cause:
             return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=True)
         return reference
 
+    def _solve_for_reference(self, problem: Problem) -> Evidence:
+        """Solve the problem to high accuracy while printing progress, and return the best primal and dual points."""
+        started, say = perf_counter(), self.console.throttled_printer()
+
+        def show_progress(iteration: int, best: Reference) -> None:
+            accuracy = f"certified to {best.width:.1e}" if best.certified else "no bound yet"
+            seconds = perf_counter() - started
+            say(f"  reference: iteration {iteration:,}, F = {best.value:.13g}, {accuracy}, {seconds:.0f} s")
+
+        self.console.detail("reference: computing F* and its certificate")
+        if self.reference_start is not None and self.reference_start.shape == problem.x0.shape:
+            problem = replace(problem, x0=moved_inside(problem, self.reference_start))
+        return solve_for_reference(problem, self.settings.reference, show_progress)
+
     def fault(self, suspicion: Suspicion) -> str | None:
-        """What the checks find wrong with the user's own terms."""
+        """Return a description of an error in the user's own terms, or None. `suspicion` selects the checks to run."""
         if suspicion not in self._faults:
             self._faults[suspicion] = fault_in_own_terms(self.problem, suspicion)
         return self._faults[suspicion]
 
     @property
     def optimum(self) -> Array | None:
-        """The reference's minimiser, if that has been found and proved."""
+        """The minimiser, if the reference has already been computed and is certified. Otherwise None."""
         reference = vars(self).get("reference")
         return reference.evidence.x if reference and reference.certified else None
 
     def started_at(self, x: Array) -> "Instance":
-        """The same problem, with the same reference, from another start."""
-        started = copy.copy(self)
-        started.problem = replace(self.problem, x0=x)
-        started.reference = replace(self.reference, start_value=finite_objective(isolated(self.problem), x))
-        return started
+        """Return a copy of the instance whose starting point is x. The copy has the same F* and fingerprint."""
+        moved = copy.copy(self)
+        moved.problem = replace(self.problem, x0=x)
+        moved.reference = replace(self.reference, start_value=finite_objective(isolated(self.problem), x))
+        return moved
 
-    def require_unchanged(self, culprit: str | None = None) -> None:
-        """A user's terms may keep data where no flag can guard them, such as in a module. F then tells."""
-        if culprit is None and self.spoilt_by is None:
+    def require_unchanged(self, solver_name: str | None = None) -> None:
+        """Raise InputError if a solver has changed the problem's data.
+
+        A user's term may keep data where they cannot be made read-only, such as in a global variable. A change is
+        detected by evaluating F again at the starting point and at the minimiser.
+
+        Args:
+            solver_name: The solver that has just run. Without it, F is evaluated only if an earlier solver is known to
+                have changed the data.
+        """
+        if solver_name is None and self.modified_by is None:
             return
-        reference, objective = self.reference, partial(finite_objective, isolated(self.problem))
-        known = [(self.problem.x0, reference.start_value)]
+        reference, problem = self.reference, isolated(self.problem)
+        known_values = [(self.problem.x0, reference.start_value)]
         if not (isinstance(reference, NoOptimum) or self.problem.form().constraints):
-            known.append((reference.evidence.x, reference.value))
+            known_values.append((reference.evidence.x, reference.value))
         with np.errstate(all="ignore"):
-            is_intact = all(
-                math.isclose(objective(x), value, rel_tol=1e-12, abs_tol=reference.rounding) for x, value in known
+            is_unchanged = all(
+                math.isclose(
+                    finite_objective(problem, x), value, rel_tol=_OBJECTIVE_TOLERANCE, abs_tol=reference.rounding
+                )
+                for x, value in known_values
             )
-        if not is_intact:
-            self.spoilt_by = self.spoilt_by or culprit
+        if not is_unchanged:
+            self.modified_by = self.modified_by or solver_name
             raise InputError(
-                f"solver={self.spoilt_by} changed the problem's data, so F is no longer the function whose minimum was "
-                "found. A solver must work on a .copy()"
+                f"solver={self.modified_by} changed the problem's data, so F is no longer the function whose minimum "
+                "was found. A solver must work on a .copy()"
             )
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        """Samples by features for a linear model, and else that of x."""
-        problem = self.problem
-        if isinstance(problem.loss, SampleLoss):
-            return len(problem.loss.b), problem.loss.A.shape[1] - problem.has_intercept
-        return problem.x0.shape
+        """The numbers of samples and features of a linear model. For any other problem, the shape of x."""
+        loss = self.problem.loss
+        if not isinstance(loss, SampleLoss):
+            return self.problem.x0.shape
+        columns = loss.A.shape[1]
+        return len(loss.b), columns - 1 if self.problem.has_intercept else columns
 
     def describe_data(self) -> dict[str, Any]:
+        """Return the entry `data` of run.json."""
         source = self.problem.source
         return {
             "fingerprint": self.fingerprint,
-            "source": source and vars(source),
+            "source": vars(source) if source else None,
             "shape": self._shape,
             **({"title": self.problem.title} if self.problem.title else {}),
             **self.problem.facts,
         }
 
     def describe_reference(self) -> dict[str, Any]:
+        """Return the entry `reference` of run.json. Every job after the first reports the reference as cached."""
         reference = self.reference
         description = {
             "value": reference.value,
@@ -201,30 +212,89 @@ class Instance:
             description["error"] = STATIONARITY
         elif self.problem.form().constraints:
             description["error"] = COMBINED
-        self.reference_was_cached = True  # for the next job that shares it
+        self.reference_was_cached = True
         return description
 
 
 class Instances:
-    """Holds the last instance only: a large one may fill most of the memory."""
+    """This cache holds the most recent instance only, because a large one may fill most of the memory.
+
+    Args:
+        console: Where the instances print their notes.
+        on_a_path: Whether the jobs follow a regularisation path. The computation of each F* then starts from the
+            minimiser of the previous problem.
+    """
 
     def __init__(self, console: Console, *, on_a_path: bool = False) -> None:
-        """On a path, each search for a reference starts from the minimiser of the problem before."""
         self.console, self.on_a_path = console, on_a_path
         self.last: Instance | None = None
-        self.data_key: str | None = None
-        self.data: dict[Any, Any] = {}
+        self._data_key: str | None = None
+        self._data: dict[Hashable, Any] = {}
 
     def of(self, job: Job) -> Instance:
-        if self.last is None or self.last.key != job.problem_key:
-            # Data are kept beside the problem only once they prove to be wanted again, as along a sweep of ρ.
-            is_same = job.data_key is not None and job.data_key == self.data_key
-            is_same &= not (self.last and self.last.spoilt_by)
-            nearby = self.last.optimum if self.last and self.on_a_path else None
-            self.last, self.data_key, self.data = None, job.data_key, self.data if is_same else {}
-            with setting(kept_data, self.data if is_same else None):
-                self.last = Instance(job, self.console, nearby)
+        """Return the instance for a job, and build it unless the previous job had the same problem."""
+        if self.last is not None and self.last.key == job.problem_key:
+            return self.last
+        reference_start = self.last.optimum if self.last and self.on_a_path else None
+        was_modified = self.last is not None and self.last.modified_by is not None
+        # Caching the data may double the memory, so it starts only with the second problem that uses the same data.
+        has_same_data = job.data_key is not None and job.data_key == self._data_key and not was_modified
+        self.last, self._data_key = None, job.data_key
+        if not has_same_data:
+            self._data = {}
+        free_earlier_problems()
+        with setting(kept_data, self._data if has_same_data else None):
+            self.last = Instance(job, self.console, reference_start)
+        note_problem_size(size_in_bytes(self.last.problem))
         return self.last
 
     def clear(self) -> None:
-        self.last, self.data = None, {}
+        """Free the instance and the cached data."""
+        self.last, self._data = None, {}
+        free_earlier_problems()
+
+
+def _check_at_start(problem: Problem, problem_name: str) -> None:
+    """Raise InputError unless F can be evaluated at the starting point, and is finite there."""
+    try:
+        _check_output_shapes(isolated(problem))
+        start_value = finite_objective(isolated(problem), problem.x0)
+    except Exception as error:
+        raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
+    if not math.isfinite(start_value):
+        raise InputError(f"F is {start_value} at the starting point of problem={problem_name}. It must be finite.")
+
+
+def _check_output_shapes(problem: Problem) -> None:
+    """Raise InputError unless a user's terms return one number as their value, and a gradient of the shape of x.
+
+    A wrong shape often comes from broadcasting, as with targets of shape (n, 1), which silently changes F.
+    """
+    loss, x = problem.loss, problem.x0
+    for term in (loss, problem.regulariser):
+        if is_packaged(type(term)):
+            continue
+        value = term.value(x)
+        if value is None or np.size(value) != 1:
+            given = "None" if value is None else f"an array of the shape {np.shape(value)}"
+            raise InputError(f"the value of {type(term).__name__} is {given}, and must be one number.")
+    if is_packaged(type(loss)):
+        return
+    gradient = loss.gradient(x)
+    if np.shape(gradient) != x.shape:
+        hint = "Does it lack a `return`?" if gradient is None else "Is one of its vectors a column, of shape (n, 1)?"
+        raise InputError(
+            f"the gradient of {type(loss).__name__} has the shape {np.shape(gradient)}, where x has the shape "
+            f"{x.shape}. {hint}"
+        )
+
+
+def _summarise_reference(reference: Reference) -> str:
+    """Return the printed line that gives F* and the accuracy to which it is proved."""
+    value = f"{reference.value:.13g}"
+    if reference.is_zero and reference.value != 0:
+        value = f"{reference.value:.1e}, which is zero to rounding"
+    proof = f"certified to {reference.width:.1e}" if reference.certified else "NOT CERTIFIED"
+    if reference.certified and reference.trusts:
+        proof += f", if {' and '.join(reference.trusts)} can be trusted"
+    return f"reference: F* = {value}, {proof}"

@@ -1,9 +1,9 @@
-"""Remembering costly results, and sharing data that nobody can write to."""
+"""These helpers cache expensive results, and let copies of a problem share data that none of them can edit."""
 
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -14,14 +14,18 @@ import scipy.sparse
 from optrun.problems.core import Array
 from optrun.problems.support.unused_keys import keys_read, note_as_read
 
-Result = TypeVar("Result")
+Value = TypeVar("Value")
 
-kept_data: ContextVar[dict[Any, Any] | None] = ContextVar("kept_data", default=None)
-"""The runner passes the same dictionary to problems that differ in ρ alone."""
+kept_data: ContextVar[dict[Hashable, Any] | None] = ContextVar("kept_data", default=None)
+"""The cache behind `reused`, or None if nothing is cached.
+
+The runner sets the same dictionary while it builds problems that differ only in the regularisation weight ρ.
+"""
 
 
 @contextmanager
-def setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+def setting(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+    """Give a context variable a value for the length of a block."""
     token = variable.set(value)
     try:
         yield
@@ -29,37 +33,51 @@ def setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
         variable.reset(token)
 
 
-def reused(name: Any, make: Callable[[], Result]) -> Result:
-    """For what does not depend on ρ."""
-    if (kept := kept_data.get()) is None:
-        return make()
-    if name not in kept:
-        with keys_read() as read:
-            kept[name] = make(), read
-    result, read = kept[name]
-    note_as_read(read)
+def reused(name: Hashable, compute: Callable[[], Value]) -> Value:
+    """Return `compute()`, or its cached result from an earlier problem that differed from this one only in ρ.
+
+    Args:
+        name: The key of the result in the cache.
+        compute: A function whose result does not depend on the regularisation weight ρ, such as one that reads data.
+    """
+    cache = kept_data.get()
+    if cache is None:
+        return compute()
+    if name not in cache:
+        with keys_read() as config_keys:
+            cache[name] = compute(), config_keys
+    result, config_keys = cache[name]
+    note_as_read(config_keys)  # Otherwise a cache hit would make these config keys appear unused.
     return result
 
 
-def remember_last(method: Callable[[Any, Array], Result]) -> Callable[[Any, Array], Result]:
-    """Let f(x) and ∇f(x) share work such as Ax. Callers must not change the result in place."""
-    slot = f"_last_{method.__name__}"
+def remember_last(method: Callable[[Any, Array], Value]) -> Callable[[Any, Array], Value]:
+    """Decorate a method of one array x so that a second call with an equal x returns the previous result.
+
+    This lets f(x) and ∇f(x) share work such as the product Ax. Callers must not change the result in place.
+    """
+    attribute = f"_last_{method.__name__}"
 
     @functools.wraps(method)
-    def remembering(self: Any, x: Array) -> Result:
-        last = vars(self).get(slot)
-        # startswith compares with the array's own memory, where == would need a copy of it.
-        if last is None or len(last[0]) != x.nbytes or not last[0].startswith(np.ascontiguousarray(x).data):
-            last = vars(self)[slot] = (x.tobytes(), method(self, x))
-        return last[1]
+    def cached_method(self: object, x: Array) -> Value:
+        last_call = vars(self).get(attribute)
+        if last_call is not None:
+            last_bytes, last_result = last_call
+            # `startswith` reads the array's own memory, whereas `==` would need a copy of x as bytes.
+            if len(last_bytes) == x.nbytes and last_bytes.startswith(np.ascontiguousarray(x).data):
+                return last_result
+        x_bytes, result = x.tobytes(), method(self, x)
+        vars(self)[attribute] = x_bytes, result
+        return result
 
-    return remembering
+    return cached_method
 
 
 def read_only(data: Any) -> Any:
-    """A view of an array or a sparse matrix that refuses writes. Anything else passes as it is."""
+    """Return a read-only view of a dense or sparse array. Any other object is returned unchanged."""
     if isinstance(data, np.ndarray):
-        data = data.view()  # of its own, as even a read-only array can be given another shape
+        # An array that is already read-only gets a new view too, because its shape can still be assigned to.
+        data = data.view()
         data.flags.writeable = False
     elif scipy.sparse.issparse(data):
         data = copy.copy(data)
@@ -67,17 +85,27 @@ def read_only(data: Any) -> Any:
     return data
 
 
-def arrays_in(thing: Any, seen: set[int] | None = None) -> Iterator[Array]:
-    """The arrays that an object holds, through its attributes and containers."""
-    seen = set() if seen is None else seen
-    if isinstance(thing, str) or id(thing) in seen:
+def arrays_in(container: object, visited: set[int] | None = None) -> Iterator[Array]:
+    """Yield every NumPy array that an object holds, at any depth, in its attributes, lists, tuples and mappings.
+
+    Args:
+        container: The object to search. Modules, classes and functions are not searched.
+        visited: The ids of the objects that the recursion has already searched.
+    """
+    visited = set() if visited is None else visited
+    if isinstance(container, str) or id(container) in visited:
         return
-    if inspect.ismodule(thing) or inspect.isclass(thing) or inspect.isroutine(thing):
+    if inspect.ismodule(container) or inspect.isclass(container) or inspect.isroutine(container):
         return
-    seen.add(id(thing))
-    if isinstance(thing, np.ndarray):
-        yield thing
+    visited.add(id(container))
+    if isinstance(container, np.ndarray):
+        yield container
         return
-    parts = thing if isinstance(thing, Mapping | list | tuple) else getattr(thing, "__dict__", ())
+    parts = container if isinstance(container, Mapping | list | tuple) else getattr(container, "__dict__", ())
     for part in parts.values() if isinstance(parts, Mapping) else parts:
-        yield from arrays_in(part, seen)
+        yield from arrays_in(part, visited)
+
+
+def size_in_bytes(container: object) -> int:
+    """Return the total size of the NumPy arrays that an object holds."""
+    return sum(array.nbytes for array in arrays_in(container))

@@ -1,0 +1,58 @@
+"""This module frees the memory of finished jobs, so that a sweep needs little more than its largest job.
+
+A job leaves reference cycles that hold arrays. Python schedules garbage collection by the number of objects and not by
+their size, so it would let the arrays of hundreds of jobs pile up. A full collection after every job would take longer
+than a small job does. The runner therefore collects Python's two young generations after every job, which is fast, and
+makes a full collection only when much data may have reached the oldest generation.
+"""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_MIDDLE_GENERATION = 1
+# Within a job, the middle generation is collected after this many collections of the youngest. Python's default is 10.
+_MIDDLE_THRESHOLD = 300
+# The data of earlier problems may take up this much memory before a full collection frees them.
+_MAX_UNCOLLECTED_BYTES = 8e6
+
+_uncollected_bytes = 0
+
+
+@contextmanager
+def collect_garbage_afterwards() -> Iterator[None]:
+    """Free the reference cycles that a block leaves behind. As a decorator, it frees a function's local variables too.
+
+    A full collection is needed only if a collection within the block has moved some of the block's objects to the
+    oldest generation. Such collections are postponed, so that a short job has none.
+    """
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, max(middle, _MIDDLE_THRESHOLD), old)
+    promotions_before = _count_promotions()
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
+        if _count_promotions() > promotions_before:
+            gc.collect()
+        else:
+            gc.collect(_MIDDLE_GENERATION)
+
+
+def _count_promotions() -> int:
+    """Return the number of collections so far that have moved their survivors to the oldest generation."""
+    return sum(generation["collections"] for generation in gc.get_stats()[_MIDDLE_GENERATION:])
+
+
+def note_problem_size(size_in_bytes: int) -> None:
+    """Record the size of a new problem. A problem outlives its first job, and so reaches the oldest generation."""
+    global _uncollected_bytes
+    _uncollected_bytes += size_in_bytes
+
+
+def free_earlier_problems() -> None:
+    """Make a full collection if the problems that were built since the last one are large enough to matter."""
+    global _uncollected_bytes
+    if _uncollected_bytes > _MAX_UNCOLLECTED_BYTES:
+        _uncollected_bytes = 0
+        gc.collect()
