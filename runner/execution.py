@@ -17,6 +17,7 @@ from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
 from optrun.runner.config.solver_files import settings_restored
 from optrun.runner.console import Console
+from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.deadline import OutOfTime, deadline
@@ -27,6 +28,7 @@ from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.reference import NoOptimum
+from optrun.runner.measuring.warm_up import warm_up
 from optrun.runner.starts import WarmStart, store_start, suited
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.coefficients import write_coefficients
@@ -39,6 +41,7 @@ _UNFINISHED = Outcome("interrupted", "still running, or killed before it could f
 _LEAST_LOADING_SECONDS = 10.0  # for its imports
 
 
+@collect_garbage_afterwards()
 def execute(
     job: Job,
     folder: Path,
@@ -196,6 +199,7 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
         info["slopes"] = solver.slopes() if hasattr(solver, "slopes") and is_convex(problem.loss) else {}
         recorder = Recorder(problem, reference, guarantee, write, prepared(metrics_of(job), problem))
         writer = trace.TraceWriter(folder, recorder.columns)
+        warm_up(job, solver, problem, reference)
         outcome = drive(solver, problem, stop, recorder)
     info["deterministic"] = not is_random and global_state() == random_state
 

@@ -1,4 +1,4 @@
-"""Timing a stored run again. Its trace then has the median time, and the least and the greatest beside it."""
+"""With `repeats=N`, each run is timed N times. Its trace then holds the median, least and greatest times."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,60 +9,83 @@ import numpy as np
 from optrun.problems.core import Array
 from optrun.runner import interrupts
 from optrun.runner.config.job import Job
-from optrun.runner.instance import Instances
+from optrun.runner.config.solver_files import settings_restored
+from optrun.runner.garbage import collect_garbage_afterwards
+from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
+from optrun.runner.measuring.warm_up import warm_up
 from optrun.runner.provenance import arithmetic_for
 from optrun.runner.starts import warm_start_of
 from optrun.runner.storage import files, trace
 from optrun.runner.storage.runs import Run, load_run, stored_arrays
 
-_TIMED = ("converged", "max_iter", "max_seconds", "stalled")
-_OBJECTIVE, _TIME = trace.COLUMNS.index("objective"), trace.COLUMNS.index("time")
+_REPEATABLE_STATUSES = ("converged", "max_iter", "max_seconds", "stalled")
+_OBJECTIVE_COLUMN = trace.COLUMNS.index("objective")
+_TIME_COLUMN = trace.COLUMNS.index("time")
+# A repeat must reach the first run's last iteration even on a busier machine, so it gets this many times the budget.
+_TIME_BUDGET_FACTOR = 20
+# Threads may add in another order, so the last bits of F need not repeat. The second is relative to the scale of F*.
+_RELATIVE_TOLERANCE = 1e-13
+_ABSOLUTE_TOLERANCE = 1e-15
 
 
 def needs_timing(run: Run, times: int) -> bool:
-    """Whether it has been timed less often than that, and can be timed again."""
+    """Return whether a run has been timed fewer than `times` times, and can be timed again.
+
+    A run is not timed again if it failed, if it is a copy of another seed's run, or if a repeat gave other iterates.
+    """
+    if run.status not in _REPEATABLE_STATUSES or run.info.get("same_as"):
+        return False
     repeats = run.info.get("repeats") or {"count": 1}
-    return (
-        run.status in _TIMED and repeats["count"] < times and not (repeats.get("differ_at") or run.info.get("same_as"))
-    )
+    return repeats["count"] < times and not repeats.get("differ_at")
 
 
+@collect_garbage_afterwards()
 def time_again(job: Job, folder: Path, instances: Instances) -> Run:
+    """Repeat the run that is stored in a folder, update its times, and return it.
+
+    If the repeat gives other values of F, its times are discarded, and run.json records the first such iteration.
+    """
     run, instance = load_run(folder), instances.of(job)
-    if warm := warm_start_of(run):
-        instance = instance.started_at(warm.x)
-    first = trace.read_columns(folder, ["iteration", "objective", "time"])
-    stop = replace(
-        job.settings.stop, tol=0.0, max_iter=int(first["iteration"][-1]), max_seconds=20 * job.settings.stop.max_seconds
-    )
-    rows: list[tuple[float, float]] = []
+    if warm_start := warm_start_of(run):
+        instance = instance.started_at(warm_start.x)
+    stored = trace.read_columns(folder, ["iteration", "objective", "time"])
+    count = (run.info.get("repeats") or {"count": 1})["count"]
     with interrupts.caught():
-        recorder = Recorder(
-            instance.problem, instance.reference, None, lambda row: rows.append((row[_OBJECTIVE], row[_TIME]))
-        )
-        solver = job.build_solver()
-        with arithmetic_for(job.settings.threads, solver, instance.problem):
-            outcome = drive(solver, instance.problem, stop, recorder)
-        if outcome.status == "interrupted":
-            raise KeyboardInterrupt
-        if outcome.out_of_memory:
-            raise MemoryError
-        objectives, seconds = np.array(rows).T
-        count = (run.info.get("repeats") or {"count": 1})["count"]
+        objectives, seconds = _repeat(job, instance, iterations=int(stored["iteration"][-1]))
+        row = _first_difference(stored["objective"], objectives, instance.reference.scale)
         with interrupts.deferred():
-            if (row := _first_difference(first["objective"], objectives, instance.reference.scale)) is None:
-                earlier = stored_arrays(run, "times.npz").get("time", first["time"][None])[:count]
-                news = _store_times(run, np.vstack([earlier, seconds]))
+            if row is None:
+                earlier_times = stored_arrays(run, "times.npz").get("time", stored["time"][np.newaxis])[:count]
+                changes = _store_times(run, np.vstack([earlier_times, seconds]))
             else:
-                news = {"repeats": {"count": count, "differ_at": max(1, int(first["iteration"][row]))}}
-            files.write_json(folder / files.RUN_FILE, run.info | news)
+                changes = {"repeats": {"count": count, "differ_at": max(1, int(stored["iteration"][row]))}}
+            files.write_json(folder / files.RUN_FILE, run.info | changes)
     return load_run(folder)
 
 
+def _repeat(job: Job, instance: Instance, iterations: int) -> tuple[Array, Array]:
+    """Run the job's solver for this many iterations, and return F and the elapsed seconds at each iterate."""
+    problem, reference, stop = instance.problem, instance.reference, job.settings.stop
+    stop = replace(stop, tol=0.0, max_iter=iterations, max_seconds=_TIME_BUDGET_FACTOR * stop.max_seconds)
+    rows: list[tuple[float, float]] = []
+    recorder = Recorder(problem, reference, None, lambda row: rows.append((row[_OBJECTIVE_COLUMN], row[_TIME_COLUMN])))
+    with settings_restored(job.solver_file):
+        solver = job.build_solver()
+        with arithmetic_for(job.settings.threads, solver, problem):
+            warm_up(job, solver, problem, reference)
+            outcome = drive(solver, problem, stop, recorder)
+    if outcome.status == "interrupted":
+        raise KeyboardInterrupt
+    if outcome.out_of_memory:
+        raise MemoryError
+    objectives, seconds = np.array(rows).T
+    return objectives, seconds
+
+
 def _store_times(run: Run, times: Array) -> dict[str, Any]:
-    """One row of times for each repeat. Returns what changes in run.json."""
+    """Write times of shape (repeats, iterates) into the run's files, and return the entries of run.json that change."""
     files.write_arrays(run.folder / "times.npz", {"time": times})
     columns = {"time": np.median(times, axis=0), "time_min": times.min(axis=0), "time_max": times.max(axis=0)}
     trace.set_columns(run.folder, columns)
@@ -73,10 +96,12 @@ def _store_times(run: Run, times: Array) -> dict[str, Any]:
     }
 
 
-def _first_difference(before: Array, after: Array, scale: float) -> int | None:
-    """Threads may add in another order, so the last bits of F need not repeat."""
-    shared = min(len(before), len(after))
-    differs = ~np.isclose(before[:shared], after[:shared], rtol=1e-13, atol=1e-15 * scale)
-    return (
-        int(differs.argmax()) if differs.any() else None if len(before) == len(after) else min(shared, len(before) - 1)
-    )
+def _first_difference(stored: Array, repeated: Array, scale: float) -> int | None:
+    """Return the first row of the stored trace at which two sequences of F differ, or None if they agree throughout."""
+    length = min(len(stored), len(repeated))
+    agrees = np.isclose(stored[:length], repeated[:length], rtol=_RELATIVE_TOLERANCE, atol=_ABSOLUTE_TOLERANCE * scale)
+    if not agrees.all():
+        return int(agrees.argmin())
+    if len(stored) == len(repeated):
+        return None
+    return min(length, len(stored) - 1)

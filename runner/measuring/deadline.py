@@ -1,4 +1,8 @@
-"""Ending a loop that never hands control back, such as one that calls no oracle and records nothing."""
+"""This module stops code that overruns its time budget without ever returning control to the runner.
+
+The runner normally checks the time at each iterate and each oracle call. A loop that makes neither is interrupted by a
+signal, whose handler raises an exception inside the loop.
+"""
 
 import _thread
 import signal
@@ -8,73 +12,90 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
 
-GRACE_SECONDS = 0.5  # beyond a budget, so that an iteration that is nearly done can still be recorded
+# The signal comes this long after the budget ends, so that an iteration that is nearly done can still be recorded.
+GRACE_SECONDS = 0.5
+# The signal is repeated at this interval, in case the interrupted code catches the exception.
 _REPEAT_SECONDS = 0.1
-_PATIENCE = 3  # times that OutOfTime may be swallowed
-_ALARM = getattr(signal, "SIGALRM", signal.SIGABRT)  # Windows has no alarm, and there the signal is only simulated
+# After the code has caught the exception this many times, it is also raised inside the code's `except` blocks.
+_MAX_TIMES_CAUGHT = 3
+# Windows has no SIGALRM. There the signal is only simulated, so any other number serves.
+_SIGNAL = getattr(signal, "SIGALRM", signal.SIGABRT)
 
 
 class OutOfTime(BaseException):
-    """Ends a solver from within an iteration. Like KeyboardInterrupt, it passes any `except Exception`."""
+    """This exception stops a solver within an iteration. `except Exception` does not catch it."""
 
 
 @contextmanager
 def deadline(seconds: float, is_overdue: Callable[[], bool]) -> Iterator[None]:
-    """Once so many seconds have passed, raise OutOfTime in the body, at any moment at which `is_overdue()` holds.
+    """Raise OutOfTime inside this block if it runs for too long.
 
-    Python handles signals in its main thread only, and only between calls into compiled code.
+    Python handles signals only in its main thread, so the deadline has no effect in another thread. Nor can it
+    interrupt one long call of compiled code.
+
+    Args:
+        seconds: The wall time after which `is_overdue` is first called.
+        is_overdue: A function that is called repeatedly from then on. The exception is raised when it returns True.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    is_armed, finished, tracer = True, threading.Event(), sys.gettrace()
-    outer_frames, times_raised = {frame for frame, _ in traceback.walk_stack(sys._getframe())}, 0
+    is_active = True
+    times_raised = 0
+    block_finished = threading.Event()
+    previous_tracer = sys.gettrace()
+    outer_frames = {frame for frame, _ in traceback.walk_stack(sys._getframe())}
 
-    def handle(number: int, frame: FrameType | None) -> None:
+    def handle_signal(number: int, frame: FrameType | None) -> None:
         nonlocal times_raised
-        if is_armed and is_overdue():
-            times_raised += 1
-            if times_raised > _PATIENCE and frame:
-                _raise_in_handlers(each for each, _ in traceback.walk_stack(frame) if each not in outer_frames)
-            raise OutOfTime
+        if not (is_active and is_overdue()):
+            return
+        times_raised += 1
+        if times_raised > _MAX_TIMES_CAUGHT and frame:
+            _raise_at_next_line(inner for inner, _ in traceback.walk_stack(frame) if inner not in outer_frames)
+        raise OutOfTime
 
-    def watch() -> None:
-        pause = min(seconds, threading.TIMEOUT_MAX)
-        while not finished.wait(pause):
-            _ring()
-            pause = _REPEAT_SECONDS
+    def send_signals() -> None:
+        delay = min(seconds, threading.TIMEOUT_MAX)
+        while not block_finished.wait(delay):
+            _signal_main_thread()
+            delay = _REPEAT_SECONDS
 
-    previous, watcher = signal.signal(_ALARM, handle), threading.Thread(target=watch, daemon=True)
-    watcher.start()
+    previous_handler = signal.signal(_SIGNAL, handle_signal)
+    timer = threading.Thread(target=send_signals, daemon=True)
+    timer.start()
     try:
         yield
     finally:
-        is_armed = False
-        if times_raised > _PATIENCE:
-            sys.settrace(tracer)
-        finished.set()
-        watcher.join()
-        signal.signal(_ALARM, previous or signal.SIG_DFL)
+        is_active = False
+        if times_raised > _MAX_TIMES_CAUGHT:
+            sys.settrace(previous_tracer)
+        block_finished.set()
+        timer.join()
+        signal.signal(_SIGNAL, previous_handler or signal.SIG_DFL)
 
 
-def _raise_in_handlers(frames: Iterable[FrameType]) -> None:
-    """A bare `except:` within a loop swallows anything. A trace function raises again at its first line."""
+def _raise_at_next_line(frames: Iterable[FrameType]) -> None:
+    """Make the user's frames among these raise OutOfTime at the next line that they run.
 
-    def trace(frame: FrameType, event: str, _: object) -> Any:
+    A loop with a bare `except:` catches every exception. The next line is then inside the `except` block, from where
+    the exception leaves the loop.
+    """
+
+    def trace(frame: FrameType, event: str, argument: object) -> Callable:
         if event == "line":
-            raise OutOfTime  # which also ends the tracing
+            raise OutOfTime  # An exception in a trace function also ends the tracing.
         return trace
 
     for frame in frames:
         if not frame.f_globals.get("__name__", "").startswith(("optrun.", "contextlib")):
             frame.f_trace = trace
-    sys.settrace(lambda *_: None)
+    sys.settrace(lambda *_: None)  # Python calls a frame's trace function only while a global one is set.
 
 
-def _ring() -> None:
-    if hasattr(signal, "pthread_kill"):  # a real signal also ends a sleep
-        signal.pthread_kill(threading.main_thread().ident or 0, _ALARM)
+def _signal_main_thread() -> None:
+    if hasattr(signal, "pthread_kill"):  # A real signal also interrupts time.sleep.
+        signal.pthread_kill(threading.main_thread().ident or 0, _SIGNAL)
     else:
-        _thread.interrupt_main(_ALARM)
+        _thread.interrupt_main(_SIGNAL)

@@ -1,10 +1,13 @@
-"""The one driver: it receives a solver's iterates, and owns the clock, the counters and the stop."""
+"""The driver runs one solver on one problem. It owns the clock, the counters of oracle calls and the stopping test.
+
+The clock runs only while the solver does. At each iterate the driver pauses the clock, has the iterate recorded,
+decides whether the run is over, and resumes the clock.
+"""
 
 import contextlib
 import math
 import os
 import traceback
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,126 +24,178 @@ from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
-from optrun.runner.measuring.watching import watching
+from optrun.runner.measuring.watching import watch_matrix_reads
 from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.storage.files import StorageError
 from optrun.runner.storage.trace import COUNTS
 from optrun.solvers import Iterate, NoProgress
 
 _UNKNOWN_COUNTS = (math.nan,) * len(COUNTS)
-
-
-class _Over(BaseException):
-    """Unwinds a solver from the call in which it handed over an iterate, past any `except Exception`."""
-
-
-class _Drive:
-    """The clock runs from the solver's start, and stops whenever an iterate is being measured."""
-
-    def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
-        self.problem, self.stop, self.recorder = problem, stop, recorder
-        self.stopwatch, self.judge = Stopwatch(), judge_for(stop, recorder)
-        self.meter = CountingMeter(self.stopwatch, stop.max_seconds)
-        self.iteration, self.mark = 0, 0.0
-        self.outcome: Outcome | None = None
-        self.error: Exception | None = None
-        self.will_not_stop = False
-        self.matrices_taken: set[str] = set()
-
-    def run(self, solver: Any) -> None:
-        own_problem = counted(self.problem, self.meter)
-        self.outcome = self.judge.verdict(
-            0, self.recorder.record(0, Iterate(self.problem.x0), 0.0, self.meter.counts())
-        )
-        if self.outcome is None and not interrupts.received():
-            limit = self.stop.max_seconds + GRACE_SECONDS
-            try:
-                with deadline(limit, lambda: self._is_overdue(limit)):
-                    self._let_run(solver, own_problem)
-            except OutOfTime:
-                if not self.will_not_stop:  # else the run was over before that
-                    raise
-            if self.error:
-                raise self.error
-            if not (self.outcome or interrupts.received()):
-                self.outcome = self.judge.returned(self.iteration)
-
-    def _is_overdue(self, limit: float) -> bool:
-        return self.will_not_stop or (self.stopwatch.is_running and self.stopwatch.read() > limit)
-
-    def _let_run(self, solver: Any, problem: Problem) -> None:
-        is_ours = is_packaged(type(solver)) and hasattr(solver, "iterate")
-        with (
-            watching([] if is_ours else [problem.loss, problem.regulariser], self.matrices_taken.add),
-            self.meter.activated(),
-            contextlib.suppress(_Over),
-        ):
-            self.stopwatch.resume()
-            protocol.run(solver, problem, self.receive)
-        self.stopwatch.pause()
-
-    def receive(self, iterate: Iterate, place: Callable[[], str]) -> None:
-        self.stopwatch.pause()
-        self.will_not_stop = bool(self.outcome or self.error)  # it has swallowed the first request
-        if not self.will_not_stop:
-            try:
-                protocol.check(iterate, place, self.problem.x0, self.recorder.names)
-                self.outcome = self._measure(iterate)
-            except Exception as error:  # which the solver must not get to see, or to catch
-                self.error = error
-        if self.outcome or self.error or interrupts.received():
-            raise _Over
-        self.mark = self.stopwatch.seconds
-        self.stopwatch.resume()
-
-    def _measure(self, iterate: Iterate) -> Outcome | None:
-        seconds, stop = self.stopwatch.seconds, self.stop
-        if iterate.budget == 0:
-            return None
-        if iterate.budget is None:
-            self.iteration, costs = self.iteration + 1, (seconds, self.meter.counts())
-        elif iterate.budget > stop.max_iter:
-            return self.judge.out_of("max_iter", f"stop.max_iter={stop.max_iter}")
-        else:  # a fresh run, which costs only itself
-            self.iteration, costs = iterate.budget, (seconds - self.mark, _UNKNOWN_COUNTS)
-            if not math.isfinite(self.recorder.problem.objective(iterate.x)):
-                iterate = Iterate(self.problem.x0)  # cut off outside the domain of F, it has nothing better to offer
-        outcome = self.judge.verdict(self.iteration, self.recorder.record(self.iteration, iterate, *costs))
-        if outcome is None and stop.max_epochs and self.meter.grad >= stop.max_epochs * (1 - 1e-9):
-            return self.judge.out_of("max_iter", f"stop.max_epochs={stop.max_epochs:g}")
-        if outcome is None and seconds > stop.max_seconds:
-            return self.judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
-        return outcome
+# A stochastic solver's gradient count is a sum of fractions, which rounding may leave just below a whole epoch.
+_EPOCH_TOLERANCE = 1e-9
 
 
 def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outcome:
-    state = _Drive(problem, stop, recorder)
-    stopwatch, meter, judge = state.stopwatch, state.meter, state.judge
-    try:
-        with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
-            state.run(solver)
-        outcome = state.outcome
-    except OutOfTime:
-        within = f"stop.max_seconds={stop.max_seconds:g} within iteration {state.iteration + 1}"
-        outcome = state.outcome or judge.out_of("max_seconds", within)
-    except NoProgress as reason:
-        outcome = judge.cannot_go_on(str(reason) or "the solver can make no progress")
-    except KeyboardInterrupt:
-        outcome = None
-    except StorageError:
-        raise
-    except (Exception, SystemExit) as error:
-        outcome = None if interrupts.received() else failure(error)
-    spent = dict(zip(("time", *COUNTS), (stopwatch.read(), *meter.counts()), strict=True))
-    outcome = outcome or Outcome("interrupted", "stopped by a signal; the trace is whole up to there")
-    if outcome.status == "diverged" and hasattr(solver, "diagnose") and (cause := solver.diagnose(isolated(problem))):
-        outcome = Outcome("diverged", f"{outcome.message}: {cause}")
-    if state.matrices_taken and not meter.has_declared_work:
-        outcome = outcome._replace(counts_miss=" and ".join(sorted(state.matrices_taken)))
-    return outcome._replace(spent=None if getattr(solver, "sampled", False) else spent)
+    """Run a solver until a stopping criterion holds, and return how the run ended.
+
+    Args:
+        solver: An object with a generator `iterate(problem)` or a method `solve(problem, record)`.
+        problem: The problem. The solver gets a copy whose oracle calls are counted.
+        stop: The tolerance, and the budgets of iterations, epochs and time.
+        recorder: The object that measures each iterate and writes its row of the trace.
+
+    Returns:
+        The status, its explanation and the total costs. An exception in the solver becomes the status "failed".
+    """
+    driver = _Driver(problem, stop, recorder)
+    outcome = driver.run(solver) or Outcome(
+        "interrupted", "stopped by a signal; the trace is complete up to that point"
+    )
+    if not getattr(solver, "sampled", False):  # Such a solver starts afresh for each iterate, so totals mean nothing.
+        totals = (driver.stopwatch.read(), *driver.meter.counts())
+        outcome = outcome._replace(spent=dict(zip(("time", *COUNTS), totals, strict=True)))
+    if outcome.status == "diverged" and hasattr(solver, "diagnose"):
+        cause = solver.diagnose(isolated(problem))
+        if cause:
+            outcome = outcome._replace(message=f"{outcome.message}: {cause}")
+    if driver.matrices_read and not driver.meter.has_declared_work:
+        outcome = outcome._replace(counts_miss=" and ".join(sorted(driver.matrices_read)))
+    return outcome
 
 
 def failure(error: BaseException) -> Outcome:
+    """Return the outcome of a run that raised this exception. With HYDRA_FULL_ERROR=1, also print the traceback."""
     if os.environ.get("HYDRA_FULL_ERROR") == "1":
         traceback.print_exception(error)
     return Outcome("failed", describe_exception(error), out_of_memory=is_out_of_memory(error))
+
+
+def is_packaged_solver(solver: object) -> bool:
+    """Return whether the solver is one of optrun's. The wrapper of a user's function has no `iterate`."""
+    return is_packaged(type(solver)) and hasattr(solver, "iterate")
+
+
+class _StopSolver(BaseException):
+    """This exception stops a solver at the point where it delivers an iterate. `except Exception` does not catch it."""
+
+
+class _Driver:
+    """This class holds the state of one run.
+
+    Attributes:
+        iteration: The number of the latest recorded iterate.
+        seconds_at_last_iterate: The reading of the clock when the solver last delivered an iterate.
+        outcome: How the run ended, or None while it goes on.
+        error: An exception that arose in checking or measuring an iterate.
+        solver_ignored_stop: Whether the solver caught `_StopSolver` and went on.
+        matrices_read: The names of the matrices that a user's solver took from the problem, such as "LeastSquares.A".
+    """
+
+    def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
+        self.problem, self.stop, self.recorder = problem, stop, recorder
+        self.stopwatch = Stopwatch()
+        self.judge = judge_for(stop, recorder)
+        self.meter = CountingMeter(self.stopwatch, stop.max_seconds)
+        self.iteration = 0
+        self.seconds_at_last_iterate = 0.0
+        self.outcome: Outcome | None = None
+        self.error: Exception | None = None
+        self.solver_ignored_stop = False
+        self.matrices_read: set[str] = set()
+
+    def run(self, solver: object) -> Outcome | None:
+        """Run the solver, and return the outcome, or None if a signal interrupted the run."""
+        try:
+            with self.stopwatch.exclude_overheads(), np.errstate(all="ignore"):
+                self._run_with_deadline(solver)
+        except OutOfTime:
+            budget = f"stop.max_seconds={self.stop.max_seconds:g} within iteration {self.iteration + 1}"
+            return self.outcome or self.judge.out_of("max_seconds", budget)
+        except NoProgress as reason:
+            return self.judge.cannot_go_on(str(reason) or "the solver can make no progress")
+        except KeyboardInterrupt:
+            return None
+        except StorageError:
+            raise
+        except (Exception, SystemExit) as error:
+            return None if interrupts.received() else failure(error)
+        return self.outcome
+
+    def _run_with_deadline(self, solver: object) -> None:
+        """Record the starting point as iterate 0, and run the solver unless that point already ends the run."""
+        counted_problem = counted(self.problem, self.meter)
+        start_value = self.recorder.record(0, Iterate(self.problem.x0), 0.0, self.meter.counts())
+        self.outcome = self.judge.verdict(0, start_value)
+        if self.outcome or interrupts.received():
+            return
+        limit = self.stop.max_seconds + GRACE_SECONDS
+
+        def is_overdue() -> bool:
+            return self.solver_ignored_stop or (self.stopwatch.is_running and self.stopwatch.read() > limit)
+
+        try:
+            with deadline(limit, is_overdue):
+                self._run_on_the_clock(solver, counted_problem)
+        except OutOfTime:
+            if not self.solver_ignored_stop:  # Otherwise the run had ended earlier, for another reason.
+                raise
+        if self.error:
+            raise self.error
+        if not (self.outcome or interrupts.received()):
+            self.outcome = self.judge.returned(self.iteration)
+
+    def _run_on_the_clock(self, solver: object, problem: Problem) -> None:
+        watched_terms = [] if is_packaged_solver(solver) else [problem.loss, problem.regulariser]
+        with (
+            watch_matrix_reads(watched_terms, self.matrices_read.add),
+            self.meter.activated(),
+            contextlib.suppress(_StopSolver),
+        ):
+            self.stopwatch.resume()
+            protocol.run(solver, problem, self._receive)
+        self.stopwatch.pause()
+
+    def _receive(self, iterate: Iterate, locate: protocol.Locator) -> None:
+        """Check and record an iterate with the clock paused, and raise `_StopSolver` if the run is over."""
+        self.stopwatch.pause()
+        if self.outcome or self.error:
+            self.solver_ignored_stop = True
+            raise _StopSolver
+        try:
+            protocol.check_iterate(iterate, locate, self.problem.x0, self.recorder.names)
+            self.outcome = self._record(iterate)
+        except Exception as error:  # It is raised after the solver has stopped, so that the solver cannot catch it.
+            self.error = error
+        if self.outcome or self.error or interrupts.received():
+            raise _StopSolver
+        self.seconds_at_last_iterate = self.stopwatch.seconds
+        self.stopwatch.resume()
+
+    def _record(self, iterate: Iterate) -> Outcome | None:
+        """Add an iterate to the trace, and return the outcome if the run ends with it."""
+        seconds = self.stopwatch.seconds
+        if iterate.budget is None:
+            self.iteration += 1
+            value = self.recorder.record(self.iteration, iterate, seconds, self.meter.counts())
+        elif iterate.budget == 0:  # This marks the end of the solver's set-up.
+            return None
+        elif iterate.budget > self.stop.max_iter:
+            return self.judge.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}")
+        else:
+            # The iterate is the result of a fresh run of `budget` iterations, and costs the time of that run alone.
+            self.iteration = iterate.budget
+            if not math.isfinite(self.recorder.problem.objective(iterate.x)):
+                iterate = Iterate(self.problem.x0)  # The run was cut off outside the domain of F, so it gained nothing.
+            value = self.recorder.record(
+                self.iteration, iterate, seconds - self.seconds_at_last_iterate, _UNKNOWN_COUNTS
+            )
+        return self.judge.verdict(self.iteration, value) or self._check_budgets()
+
+    def _check_budgets(self) -> Outcome | None:
+        """Return the outcome if the budget of epochs or of time is spent."""
+        stop = self.stop
+        if stop.max_epochs and self.meter.grad >= stop.max_epochs * (1 - _EPOCH_TOLERANCE):
+            return self.judge.out_of("max_iter", f"stop.max_epochs={stop.max_epochs:g}")
+        if self.stopwatch.seconds > stop.max_seconds:
+            return self.judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
+        return None

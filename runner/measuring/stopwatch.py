@@ -1,4 +1,4 @@
-"""The clock of a run. It measures the time spent in the solver, without imports and compilation."""
+"""The stopwatch of a run measures the time spent in the solver, without imports and compilation."""
 
 import gc
 import sys
@@ -51,7 +51,7 @@ class Stopwatch:
         return self.seconds + perf_counter() - self._resumed_at
 
     @contextmanager
-    def ignoring_overheads(self) -> Iterator[None]:
+    def exclude_overheads(self) -> Iterator[None]:
         """Keep imports, Numba's start-up and compilation, and full garbage collections off the clock in this block."""
         with ExitStack() as stack:
             numba_is_handled = False
@@ -61,16 +61,16 @@ class Stopwatch:
                 nonlocal numba_is_handled
                 if not numba_is_handled and hasattr(sys.modules.get("numba"), "njit"):
                     numba_is_handled = True
-                    stack.enter_context(_paused_while_numba_compiles(self))
+                    stack.enter_context(_pause_while_numba_compiles(self))
 
-            stack.enter_context(_no_full_garbage_collections())
-            stack.enter_context(_paused_during_imports(self, after_import=handle_numba_once_imported))
+            stack.enter_context(_postpone_full_collections())
+            stack.enter_context(_pause_during_imports(self, after_import=handle_numba_once_imported))
             handle_numba_once_imported()
             yield
 
 
 @contextmanager
-def _no_full_garbage_collections() -> Iterator[None]:
+def _postpone_full_collections() -> Iterator[None]:
     """Postpone collections of the oldest generation, which visit all of the runner's objects and take about 50 ms."""
     young, middle, old = gc.get_threshold()
     gc.set_threshold(young, middle, _UNREACHABLE_THRESHOLD)
@@ -81,7 +81,7 @@ def _no_full_garbage_collections() -> Iterator[None]:
 
 
 @contextmanager
-def _paused_during_imports(stopwatch: Stopwatch, after_import: Callable[[], None]) -> Iterator[None]:
+def _pause_during_imports(stopwatch: Stopwatch, after_import: Callable[[], None]) -> Iterator[None]:
     """Pause the stopwatch whenever this thread loads a module, and call `after_import` before resuming it."""
     # This replaces a private function of CPython, through which every first import passes. No public hook would do:
     # the audit event "import" marks only the start, `builtins.__import__` misses `importlib.import_module` (which
@@ -109,7 +109,7 @@ def _paused_during_imports(stopwatch: Stopwatch, after_import: Callable[[], None
 
 
 @contextmanager
-def _paused_while_numba_compiles(stopwatch: Stopwatch) -> Iterator[None]:
+def _pause_while_numba_compiles(stopwatch: Stopwatch) -> Iterator[None]:
     """Pause the stopwatch while Numba holds its compiler lock, as it does to compile or load any function."""
     from numba.core import entrypoints, event
 

@@ -1,6 +1,7 @@
-"""Noticing a user's solver that takes a matrix out of a term, as in ``A = problem.loss.A``.
+"""This module detects that a user's solver reads a matrix from a loss or regulariser, as in `A = problem.loss.A`.
 
-What it then does with that matrix cannot be counted from outside, so its counts are marked as incomplete.
+The runner cannot count the products that the solver then computes with the matrix, so it marks the run's counts as
+incomplete.
 """
 
 import dis
@@ -8,70 +9,98 @@ import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from types import CodeType
-from typing import Any
+from types import CodeType, FrameType
 
 from optrun.problems.capabilities import is_packaged
 from optrun.problems.maps.linear import LinearMap
 
-_HARMLESS = ("shape", "ndim", "size", "dtype", "nnz")
-_NAMES_OF_MAPS = ("A", "L")  # in our own terms. In a user's, any matrix may be one
-_ABSENT = object()
+# A solver may ask a matrix for these without doing any arithmetic.
+_METADATA_ATTRIBUTES = ("shape", "ndim", "size", "dtype", "nnz")
+# The packaged terms keep their linear operators under these names. In a user's term, every matrix is watched.
+_OPERATOR_ATTRIBUTES = ("A", "L")
+_MISSING = object()
 
 
 @contextmanager
-def watching(terms: Iterable[Any], on_read: Callable[[str], None]) -> Iterator[None]:
-    """For as long as it lasts, the terms' classes have a property in place of each such attribute."""
-    watched: dict[tuple[type, str], list[Any]] = {}
-    for term in _with_parts(terms):
-        for name, value in getattr(term, "__dict__", {}).items():
-            is_matrix = len(getattr(value, "shape", ())) == 2 and not isinstance(value, LinearMap)
-            if is_matrix and (name in _NAMES_OF_MAPS or not is_packaged(type(term))):
-                watched.setdefault((type(term), name), []).append(term)
+def watch_matrix_reads(terms: Iterable[object], on_read: Callable[[str], None]) -> Iterator[None]:
+    """Report each read of a term's matrix by the user's code within this block.
+
+    For the length of the block, each term's class has a property in place of the attribute that holds the matrix.
+
+    Args:
+        terms: The losses and regularisers to watch. The terms inside a sum are watched too.
+        on_read: A function that is called with the name of the attribute, such as "LeastSquares.A".
+    """
+    terms_by_attribute: dict[tuple[type, str], list[object]] = {}
+    for term in _nested_terms(terms):
+        for name in _matrix_attributes(term):
+            terms_by_attribute.setdefault((type(term), name), []).append(term)
     with ExitStack() as stack:
-        for (kind, name), owners in watched.items():
-            stack.callback(_restore, kind, name, vars(kind).get(name, _ABSENT))
-            setattr(kind, name, _reporting(name, owners, getattr(kind, name, _ABSENT), on_read))
+        for (term_class, name), watched_terms in terms_by_attribute.items():
+            stack.callback(_restore_attribute, term_class, name, vars(term_class).get(name, _MISSING))
+            class_default = getattr(term_class, name, _MISSING)
+            setattr(term_class, name, _reporting_property(name, watched_terms, class_default, on_read))
         yield
 
 
-def _with_parts(terms: Iterable[Any]) -> Iterator[Any]:
+def _nested_terms(terms: Iterable[object]) -> Iterator[object]:
+    """Yield each term, followed by the terms that it is made of."""
     for term in terms:
         yield term
-        yield from _with_parts(getattr(term, "parts", ()) if is_packaged(type(term)) else ())
+        if is_packaged(type(term)):
+            yield from _nested_terms(getattr(term, "parts", ()))
 
 
-def _restore(kind: type, name: str, original: Any) -> None:
-    if original is _ABSENT:
-        delattr(kind, name)
+def _matrix_attributes(term: object) -> Iterator[str]:
+    """Yield the names of the term's attributes that hold a matrix whose products are not counted."""
+    for name, value in getattr(term, "__dict__", {}).items():
+        is_matrix = len(getattr(value, "shape", ())) == 2 and not isinstance(value, LinearMap)
+        if is_matrix and (name in _OPERATOR_ATTRIBUTES or not is_packaged(type(term))):
+            yield name
+
+
+def _restore_attribute(term_class: type, name: str, original: object) -> None:
+    if original is _MISSING:
+        delattr(term_class, name)
     else:
-        setattr(kind, name, original)
+        setattr(term_class, name, original)
 
 
-def _reporting(name: str, owners: list[Any], default: Any, on_read: Callable[[str], None]) -> property:
-    def read(term: Any) -> Any:
-        if (value := vars(term).get(name, default)) is _ABSENT:
+def _reporting_property(
+    name: str, watched_terms: list[object], class_default: object, on_read: Callable[[str], None]
+) -> property:
+    """Return a property that behaves like a plain attribute, and reports reads on the watched terms."""
+
+    def read(term: object) -> object:
+        value = vars(term).get(name, class_default)
+        if value is _MISSING:
             raise AttributeError(name)
-        if any(term is each for each in owners):
-            caller = sys._getframe(1)
-            is_ours = caller.f_globals.get("__name__", "").startswith("optrun.")
-            if not (
-                is_ours
-                or _is_harmless(tuple(kind.__qualname__ for kind in type(term).__mro__), caller.f_code, caller.f_lasti)
-            ):
-                on_read(f"{type(term).__name__}.{name}")
+        is_watched = any(term is watched for watched in watched_terms)
+        if is_watched and _is_uncounted_use(term, caller=sys._getframe(1)):
+            on_read(f"{type(term).__name__}.{name}")
         return value
 
-    def write(term: Any, value: Any) -> None:
+    def write(term: object, value: object) -> None:
         vars(term)[name] = value
 
     return property(read, write)
 
 
+def _is_uncounted_use(term: object, caller: FrameType) -> bool:
+    """Return whether the code that reads the term's matrix may use it for work that nobody counts."""
+    if caller.f_globals.get("__name__", "").startswith("optrun."):
+        return False
+    own_methods = tuple(f"{base.__qualname__}." for base in type(term).__mro__)
+    if caller.f_code.co_qualname.startswith(own_methods):
+        return False
+    return not _reads_only_metadata(caller.f_code, caller.f_lasti)
+
+
 @functools.lru_cache(maxsize=256)
-def _is_harmless(classes: tuple[str, ...], code: CodeType, place: int) -> bool:
-    """Whether the reader is a method of the term itself, or goes straight on to ask for the shape."""
-    if any(code.co_qualname.startswith(f"{name}.") for name in classes):
-        return True
-    following = next(each for each in dis.get_instructions(code) if each.offset > place)
-    return following.argval in _HARMLESS
+def _reads_only_metadata(code: CodeType, offset: int) -> bool:
+    """Return whether the instruction after this offset asks for an attribute such as `shape`."""
+    # Only the bytecode tells `loss.A.shape` from `loss.A @ x`. A proxy for the matrix could see the difference, but
+    # isinstance, Numba and SciPy would reject it, and it would slow the solver down. Source text is not always
+    # available, as at the Python prompt.
+    following = next(instruction for instruction in dis.get_instructions(code) if instruction.offset > offset)
+    return following.argval in _METADATA_ATTRIBUTES

@@ -38,7 +38,7 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = 
     def is_overdue() -> bool:
         return search.is_stepping and stopwatch.is_running and stopwatch.read() > limit
 
-    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"), deadline(limit, is_overdue):
+    with stopwatch.exclude_overheads(), np.errstate(all="ignore"), deadline(limit, is_overdue):
         stopwatch.resume()
         try:
             search.follow(Auto(), own_problem)
@@ -67,7 +67,7 @@ def _test_for_unboundedness(problem: Problem) -> None:
         return
     stopwatch = Stopwatch()
     own_problem = isolated(problem, CountingMeter(stopwatch, _TEST_SECONDS))
-    with stopwatch.ignoring_overheads(), np.errstate(all="ignore"):
+    with stopwatch.exclude_overheads(), np.errstate(all="ignore"):
         stopwatch.resume()
         with contextlib.suppress(OutOfTime, NoProgress, *OVERFLOW_ERRORS):
             iterates = itertools.islice(Auto().iterate(own_problem), _TEST_ITERATIONS)
