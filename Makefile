@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: python run test audit lint docs figures figures-full check-figures bench bench-draws bench-scale
+.PHONY: python run test audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
@@ -53,6 +53,10 @@ bench: $(BENCH)/.peers
 bench-draws: $(VENV)/.development
 	$(BIN)/python benchmarks/draws.py $(or $(SEED),0)
 	$(BIN)/python benchmarks/cliffs.py $(or $(SEED),0)
+
+# What each method of solver=auto is worth. OPTIONS goes to the script, whose --help lists them.
+bench-ablation: $(VENV)/.development
+	$(BIN)/python benchmarks/ablation.py --seed $(or $(SEED),0) $(OPTIONS)
 
 bench-scale: $(VENV)/.product
 	$(BIN)/python benchmarks/scale.py

@@ -40,7 +40,7 @@ class Draw(NamedTuple):
     problem: problems.Problem
     loss: str
     regulariser: str
-    words: str
+    description: str
 
     @property
     def tol(self):
@@ -216,7 +216,7 @@ def main():
         with threadpool_limits(1):
             results.append(result := race(drawn, options.cap, not options.no_peers))
         rivals = " | ".join(f"{shown(ratio, options.cap)} {name}" for ratio, name in (result.named, result.peer))
-        words = f"{drawn.loss}, {drawn.regulariser}, {drawn.words}"
+        words = f"{drawn.loss}, {drawn.regulariser}, {drawn.description}"
         print(
             f"| {number} | {words} | {'yes' if result.is_certified else 'no'} | {result.seconds:.3g} | {rivals} |",
             flush=True,

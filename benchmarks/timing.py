@@ -5,6 +5,7 @@ import itertools
 import math
 import multiprocessing
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,13 +38,26 @@ def reference_for(problem, tol=1e-12, seconds=300):
         return from_evidence(isolated(problem), evidence)
 
 
-def seconds_of(solver, problem, reference, tol, limit=60, threads=1):
-    """The time in its trace when it has converged; or ∞ if it does not within the limit."""
+class TimedRun(NamedTuple):
+    """The status with which a run ended, and the last time in its trace."""
+
+    status: str
+    seconds: float
+
+
+def timed_run(solver, problem, reference, tol, limit=60, threads=1):
+    """Run the named solver to the relative suboptimality `tol`, for at most `limit` seconds."""
     rows = []
     recorder = Recorder(problem, reference, None, rows.append)
     with arithmetic_for(threads, named(solver), problem):
         outcome = drive(named(solver), problem, Stop(tol, NO_LIMIT, limit), recorder)
-    return rows[-1][recorder.columns.index("time")] if outcome.status == "converged" else math.inf
+    return TimedRun(outcome.status, rows[-1][recorder.columns.index("time")])
+
+
+def seconds_of(solver, problem, reference, tol, limit=60, threads=1):
+    """Return the time that the named solver takes to converge, or ∞ if it does not within `limit` seconds."""
+    run = timed_run(solver, problem, reference, tol, limit, threads)
+    return run.seconds if run.status == "converged" else math.inf
 
 
 def accuracy_test(problem, reference, tol):
