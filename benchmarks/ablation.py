@@ -24,7 +24,7 @@ import timing
 from threadpoolctl import threadpool_limits
 
 from optrun import problems
-from optrun.runner.measuring.reference import without_optimum
+from optrun.runner.measuring.reference import nonconvex_reference
 from optrun.solvers.tuned import portfolio
 
 ALL_METHODS = portfolio.METHODS
@@ -87,7 +87,7 @@ class Experiment:
         self.reference_tol = IMAGE_REFERENCE_TOL if ablation_cases.is_image(case) else REFERENCE_TOL
         began = perf_counter()
         with methods_except() as self.used_by_reference:
-            self.reference = without_optimum(self.problem) or self._search(TIME_LIMIT)
+            self.reference = nonconvex_reference(self.problem) or self._search(TIME_LIMIT)
         self.reference_seconds = perf_counter() - began
         if self.reference.width > self.tol or not self.reference.can_confirm_convergence:
             raise Unsolved(f"{self.name}: no certificate of {self.tol:g} within {TIME_LIMIT} s")

@@ -23,7 +23,7 @@ from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.deadline import OutOfTime, deadline
 from optrun.runner.measuring.driver import drive, failure
 from optrun.runner.measuring.judging import NO_GAIN, Outcome
-from optrun.runner.measuring.metrics import OPTIONAL, prepared
+from optrun.runner.measuring.metrics import OPTIONAL, prepare_metrics
 from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
@@ -197,7 +197,7 @@ def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Con
         has_theory = hasattr(solver, "guarantee") and is_convex(problem.loss)
         guarantee = solver.guarantee(isolated(problem), optimum) if has_theory else None
         info["slopes"] = solver.slopes() if hasattr(solver, "slopes") and is_convex(problem.loss) else {}
-        recorder = Recorder(problem, reference, guarantee, write, prepared(metrics_of(job), problem))
+        recorder = Recorder(problem, reference, guarantee, write, prepare_metrics(metrics_of(job), problem))
         writer = trace.TraceWriter(folder, recorder.columns)
         warm_up(job, solver, problem, reference)
         outcome = drive(solver, problem, stop, recorder)

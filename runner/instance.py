@@ -28,7 +28,7 @@ from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.garbage import free_earlier_problems, note_problem_size
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
-from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, shortfall, without_optimum
+from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, accuracy_warning, nonconvex_reference
 from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.search import solve_for_reference
@@ -76,16 +76,16 @@ class Instance:
     @cached_property
     def reference(self) -> Reference:
         """The optimal value F* with its proved lower bound. The first access computes or loads it, and prints it."""
-        if nonconvex_reference := without_optimum(isolated(self.problem)):
+        if placeholder := nonconvex_reference(isolated(self.problem)):
             self.console.say_once(
                 "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
             )
-            return nonconvex_reference
+            return placeholder
         started = perf_counter()
         reference = self._obtain_reference()
         origin = "from the cache" if self.reference_was_cached else f"computed in {perf_counter() - started:.2f} s"
         self.console.say_once(_summarise_reference(reference), f" ({origin})")
-        if warning := shortfall(reference, self.settings.stop.tol):
+        if warning := accuracy_warning(reference, self.settings.stop.tol):
             self.console.warn(warning)
         return reference
 
@@ -104,10 +104,10 @@ class Instance:
             reason = self.fault(Suspicion.CERTIFICATE) or describe_exception(error)
             self._reference_error = InputError(f"the problem has no reference F*, so no solver ran: {reason}")
             raise self._reference_error from error
-        is_too_inaccurate = shortfall(reference, self.settings.stop.tol)
+        is_too_inaccurate = accuracy_warning(reference, self.settings.stop.tol)
         cause = self.fault(Suspicion.CERTIFICATE if is_too_inaccurate else Suspicion.NONE)
         if cause:
-            return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=True)
+            return replace(reference, lower_bound=-math.inf, why_uncertified=cause, proof_failed=True)
         return reference
 
     def _solve_for_reference(self, problem: Problem) -> Evidence:
@@ -200,12 +200,12 @@ class Instance:
             "value": reference.value,
             "lower_bound": reference.lower_bound,
             "certified": reference.certified,
-            "obstacle": reference.obstacle,
+            "obstacle": reference.why_uncertified,
             "trusts": reference.trusts,
             "scale": reference.scale,
             "scale_kind": reference.scale_kind,
             "width": reference.width,
-            "out_of_time": math.isfinite(reference.evidence.cut_short_at),
+            "out_of_time": math.isfinite(reference.evidence.time_limit_reached),
             "cached": self.reference_was_cached,
         }
         if isinstance(reference, NoOptimum):

@@ -15,7 +15,7 @@ from optrun.runner.cli import main
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import from_evidence, without_optimum
+from optrun.runner.measuring.reference import from_evidence, nonconvex_reference
 from optrun.runner.references.search import solve_for_reference
 
 ROOT = Path(__file__).parent.parent
@@ -60,7 +60,7 @@ def own_solver(name, body, preamble=""):
 
 
 def reference_of(problem, tol=1e-12, seconds=120):
-    return without_optimum(problem) or from_evidence(
+    return nonconvex_reference(problem) or from_evidence(
         isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds))
     )
 

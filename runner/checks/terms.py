@@ -237,8 +237,8 @@ class TermChecks:
         evidence = self._evidence
         best = upper_value(problem, evidence)
         scale = max(abs(best), 1e-6 * baseline_of(problem).size)
-        bound = bound_from_dual(problem) if evidence.witness_is_dual else problem.lower_bound
-        bounds = [bound(evidence.witness)] if bound else []
+        bound = bound_from_dual(problem) if evidence.bound_point_is_dual else problem.lower_bound
+        bounds = [bound(evidence.bound_point)] if bound else []
         gap = (best - max(bounds, default=-math.inf)) / scale
         if problem.lower_bound:
             around = [self._near(evidence.x, self.reach * 0.1**j) for j in range(8)]

@@ -12,7 +12,7 @@ from optrun.runner.figures.axes import SCALES
 from optrun.runner.figures.forking import draw_all
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.judging import NO_GAIN
-from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepared
+from optrun.runner.measuring.metrics import COMBINED, STATIONARITY, prepare_metrics
 from optrun.runner.out_of_memory import warning_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing, time_again
 from optrun.runner.report.publishing import drawings_of_run
@@ -39,7 +39,7 @@ def run_single(plan: Plan, console: Console) -> Run:
             f"solver={job.solver_name} does not fit problem={job.problem_name}: it needs {need}.\n"
             f"These solvers do fit: {', '.join(solvers_that_fit(plan.composer, problem))}."
         )
-    prepared(metrics_of(job), problem)
+    prepare_metrics(metrics_of(job), problem)
     with files.exclusive_access(plan.folder):
         prepare_folder(plan.folder, job.settings.overwrite)
         run = plan.composer.run_one(plan.master, lambda _: execute(job, plan.folder, instances, console))

@@ -20,7 +20,7 @@ from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
 from optrun.runner.execution import copy_result, metrics_of
 from optrun.runner.instance import Instances
-from optrun.runner.measuring.metrics import prepared
+from optrun.runner.measuring.metrics import prepare_metrics
 from optrun.runner.out_of_memory import warning_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
@@ -42,7 +42,7 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
     for data in filter(is_named, {str(job.config["problem"].get("data")) for job in plan.jobs.values()}):
         locate(data, [])
     if len({job.problem_key for job in plan.jobs.values()}) == 1:
-        prepared(metrics_of(first), instances.of(first).problem)
+        prepare_metrics(metrics_of(first), instances.of(first).problem)
     with files.exclusive_access(folder):
         jobs, names = plan.jobs, list(plan.jobs)
         if is_extension:

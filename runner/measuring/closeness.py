@@ -1,4 +1,7 @@
-"""How near the answer is to x*. A small F − F* need not make it near, where F is flat."""
+"""Measure how close a run's final iterate x is to the reference minimiser x*.
+
+Where the objective F is flat, x can be far from x* although F(x) − F* is small. The summary of a run warns of that.
+"""
 
 from typing import Any
 
@@ -9,27 +12,40 @@ from optrun.problems.linalg import squared_row_norms
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.runner.measuring.reference import Reference
 
-_FAR = 0.01  # of an entry of x*, or of its norm
-_ROUNDED_ZERO = 1e-13  # of the start: what is left of it in an x* that is zero
-_NEGLIGIBLE = 1e-3  # of the effect of the entry that has the most
+_FAR_THRESHOLD = 0.01  # x is far from x* if its relative error exceeds this, in norm or in one coefficient
+_ZERO_THRESHOLD = 1e-13  # x* is zero to rounding if its norm is below this fraction of the starting point's norm
+_NEGLIGIBLE_EFFECT = 1e-3  # a coefficient is ignored if its effect on the fit is below this fraction of the greatest
 
 
 def closeness(problem: Problem, x: Array, reference: Reference) -> dict[str, Any] | None:
-    """For run.json: ‖x − x*‖/‖x*‖, whether x is far, and the coefficient that is most off. None if x* is zero."""
+    """Return the entry `closeness` of run.json, or None if x* is zero or x is not finite.
+
+    Returns:
+        A dictionary with `relative_distance`, which is ‖x − x*‖/‖x*‖; `is_far`; and `worst`, which describes the least
+        accurate coefficient of a linear model if that coefficient is far from its optimal value.
+    """
     optimum = reference.evidence.x
-    if not norm(optimum) > _ROUNDED_ZERO * norm(problem.x0) or not np.isfinite(x).all():
+    has_nonzero_optimum = norm(optimum) > _ZERO_THRESHOLD * norm(problem.x0)
+    if not (has_nonzero_optimum and np.isfinite(x).all()):
         return None
-    relative = norm(x - optimum) / norm(optimum)
+    relative_distance = norm(x - optimum) / norm(optimum)
     worst = _worst_coefficient(problem, x, optimum) if is_linear_model(problem) else None
-    return {"relative_distance": relative, "is_far": relative > _FAR or worst is not None, "worst": worst}
+    is_far = relative_distance > _FAR_THRESHOLD or worst is not None
+    return {"relative_distance": relative_distance, "is_far": is_far, "worst": worst}
 
 
 def _worst_coefficient(problem: Problem, x: Array, optimum: Array) -> dict[str, Any] | None:
-    """A norm hides the small coefficient of a large column, so each that has an effect is held to its own size."""
-    effects = np.abs(optimum) * np.sqrt(squared_row_norms(problem.loss.A.T))  # type: ignore[attr-defined]
-    matters = effects > _NEGLIGIBLE * effects.max()
-    errors = np.divide(np.abs(x - optimum), np.abs(optimum), out=np.zeros_like(x), where=matters)
-    if errors[j := int(errors.argmax())] <= _FAR:
+    """Describe the coefficient with the greatest relative error, or return None if all are close to optimal.
+
+    A column of the data matrix A with large entries has a small coefficient, whose error hardly shows in ‖x − x*‖.
+    So each coefficient is compared with its own optimal value, unless its effect |xⱼ*|·‖Aⱼ‖ on the fit is negligible.
+    """
+    column_norms = np.sqrt(squared_row_norms(problem.loss.A.T))  # type: ignore[attr-defined]
+    effects = np.abs(optimum) * column_norms
+    has_effect = effects > _NEGLIGIBLE_EFFECT * effects.max()
+    errors = np.divide(np.abs(x - optimum), np.abs(optimum), out=np.zeros_like(x), where=has_effect)
+    worst = int(errors.argmax())
+    if errors[worst] <= _FAR_THRESHOLD:
         return None
     names = [*problem.features.names, "(intercept)"] if problem.features else range(len(x))
-    return {"name": str(names[j]), "value": x[j], "optimum": optimum[j]}
+    return {"name": str(names[worst]), "value": x[worst], "optimum": optimum[worst]}

@@ -110,9 +110,9 @@ class _Driver:
                 self._run_with_deadline(solver)
         except OutOfTime:
             budget = f"stop.max_seconds={self.stop.max_seconds:g} within iteration {self.iteration + 1}"
-            return self.outcome or self.judge.out_of("max_seconds", budget)
+            return self.outcome or self.judge.end_of_budget("max_seconds", budget)
         except NoProgress as reason:
-            return self.judge.cannot_go_on(str(reason) or "the solver can make no progress")
+            return self.judge.solver_gave_up(str(reason) or "the solver can make no progress")
         except KeyboardInterrupt:
             return None
         except StorageError:
@@ -125,7 +125,7 @@ class _Driver:
         """Record the starting point as iterate 0, and run the solver unless that point already ends the run."""
         counted_problem = counted(self.problem, self.meter)
         start_value = self.recorder.record(0, Iterate(self.problem.x0), 0.0, self.meter.counts())
-        self.outcome = self.judge.verdict(0, start_value)
+        self.outcome = self.judge.check_iterate(0, start_value)
         if self.outcome or interrupts.received():
             return
         limit = self.stop.max_seconds + GRACE_SECONDS
@@ -142,7 +142,7 @@ class _Driver:
         if self.error:
             raise self.error
         if not (self.outcome or interrupts.received()):
-            self.outcome = self.judge.returned(self.iteration)
+            self.outcome = self.judge.solver_returned(self.iteration)
 
     def _run_on_the_clock(self, solver: object, problem: Problem) -> None:
         watched_terms = [] if is_packaged_solver(solver) else [problem.loss, problem.regulariser]
@@ -180,7 +180,7 @@ class _Driver:
         elif iterate.budget == 0:  # This marks the end of the solver's set-up.
             return None
         elif iterate.budget > self.stop.max_iter:
-            return self.judge.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}")
+            return self.judge.end_of_budget("max_iter", f"stop.max_iter={self.stop.max_iter}")
         else:
             # The iterate is the result of a fresh run of `budget` iterations, and costs the time of that run alone.
             self.iteration = iterate.budget
@@ -189,13 +189,13 @@ class _Driver:
             value = self.recorder.record(
                 self.iteration, iterate, seconds - self.seconds_at_last_iterate, _UNKNOWN_COUNTS
             )
-        return self.judge.verdict(self.iteration, value) or self._check_budgets()
+        return self.judge.check_iterate(self.iteration, value) or self._check_budgets()
 
     def _check_budgets(self) -> Outcome | None:
         """Return the outcome if the budget of epochs or of time is spent."""
         stop = self.stop
         if stop.max_epochs and self.meter.grad >= stop.max_epochs * (1 - _EPOCH_TOLERANCE):
-            return self.judge.out_of("max_iter", f"stop.max_epochs={stop.max_epochs:g}")
+            return self.judge.end_of_budget("max_iter", f"stop.max_epochs={stop.max_epochs:g}")
         if self.stopwatch.seconds > stop.max_seconds:
-            return self.judge.out_of("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
+            return self.judge.end_of_budget("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")
         return None

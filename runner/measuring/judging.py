@@ -1,4 +1,9 @@
-"""When a run is over, and how it ended."""
+"""Decide when a run is over, and which status it gets.
+
+The driver passes the objective F at each iterate to a judge, which compares F with the reference value for the
+optimum F*. There are three judges: one for ordinary convex problems, one for problems whose constraints are met only
+in the limit, and one for nonconvex problems, which have no reference value.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -6,161 +11,233 @@ from typing import Literal, NamedTuple
 from optrun.runner.config.schema import Stop
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import NoOptimum, Reference
+from optrun.runner.measuring.reference import NoOptimum
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
-NO_GAIN = "without once falling below F(x⁰)"
+NO_GAIN = "without once improving on the starting point"
 
-_BLOW_UP = 1e12  # times the initial suboptimality
-_PATIENCE = 100  # iterations without a better F
-_STEADY_RISE = 20  # iterations of rising F above F(x⁰) that make a spent budget a divergence
+_BLOW_UP_FACTOR = 1e12  # a run has diverged as soon as its error has grown by this factor
+_PATIENCE = 100  # the number of iterations without a better error after which a run has stopped improving
+_MIN_RISING_ITERATIONS = 20  # a shorter rise of the error is no evidence of divergence
+_ROUNDING_MARGIN = 100  # a solver may get stuck at this multiple of the rounding error in F
 
 
 class Outcome(NamedTuple):
+    """How a run ended."""
+
     status: Status
     message: str
     spent: dict[str, float] | None = None
-    """The time and the counts at the very end, with those of an iteration that was cut short."""
+    """The time and the oracle counts at the end of the run, including those of an unfinished iteration."""
     counts_miss: str | None = None
-    """The matrices with which the solver worked uncounted."""
+    """The names of any matrices that the solver used directly, so that its products with them were not counted."""
     out_of_memory: bool = False
     """Whether the run failed for lack of memory, in which case `optrun resume` tries it again."""
 
 
-class Judge:
-    """Goes by the values of F alone."""
+class _ErrorHistory:
+    """A summary of the errors of a run's iterates, from which stalling and divergence are recognised.
 
-    def __init__(self, stop: Stop, reference: Reference) -> None:
-        self.stop, self.reference = stop, reference
+    Args:
+        initial: The error at the starting point.
+        scale: The size to which errors are relative, usually |F*|.
+    """
+
+    def __init__(self, initial: float, scale: float) -> None:
+        self.initial, self.scale = initial, scale
         self.last = self.best = math.inf
-        self.rising = self.idle = 0
-        self.first = reference.start_value - reference.value
+        self.length = 0
+        # Each of these counts consecutive iterates, up to and including the last one.
+        self.rising_count = self.unimproved_count = self.large_error_count = 0
 
-    def verdict(self, iteration: int, value: float) -> Outcome | None:
-        reference, tol = self.reference, self.stop.tol
-        excess = value - reference.value
-        self.rising = self.rising + 1 if excess > self.last else 0
-        self.idle = self.idle + 1 if excess >= self.best else 0
-        self.last, self.best = excess, min(self.best, excess)
+    def append(self, error: float) -> None:
+        """Update the summary with the error of the next iterate."""
+        is_large = error > self.initial + max(self.initial, self.scale)
+        self.large_error_count = self.large_error_count + 1 if is_large else 0
+        self.rising_count = self.rising_count + 1 if error > self.last else 0
+        self.unimproved_count = self.unimproved_count + 1 if error >= self.best else 0
+        self.last, self.best = error, min(self.best, error)
+        self.length += 1
 
+    @property
+    def has_never_improved(self) -> bool:
+        """Return whether the run is long and none of its iterates is better than the starting point."""
+        return self.unimproved_count >= _PATIENCE and self.best >= self.initial
+
+    def evidence_of_divergence(self) -> str | None:
+        """Describe how the run is diverging, or return None if the errors do not show that it is.
+
+        A trend must have lasted for the whole second half of the run. The last few iterates would show only the phase
+        that an oscillation had reached when the budget ended.
+        """
+        half = self.length / 2
+        if self.rising_count >= max(half, _MIN_RISING_ITERATIONS) and self.last > self.initial:
+            return f"F rose in each of the last {self.rising_count:,} iterations, and is above F(x⁰)"
+        if self.has_never_improved and self.large_error_count >= half:
+            return f"F never fell below F(x⁰), and was far above it in the last {self.large_error_count:,} iterations"
+        return None
+
+
+class Judge:
+    """Judge a run on a convex problem by its error F(x) − F*, where the reference value stands for F*."""
+
+    def __init__(self, stop: Stop, recorder: Recorder) -> None:
+        self.stop, self.recorder, self.reference = stop, recorder, recorder.reference
+        self.errors = _ErrorHistory(self.reference.start_value - self.reference.value, self.reference.scale)
+
+    def check_iterate(self, iteration: int, value: float) -> Outcome | None:
+        """Return the outcome if the run ends at the iterate that was just recorded, whose objective is `value`."""
+        reference = self.reference
+        self.errors.append(value - reference.value)
         if value < reference.lower_bound - reference.rounding:
             return Outcome(
                 "failed",
                 f"BUG: F = {value:.17g} at iteration {iteration} is below the proved lower bound "
-                f"{reference.lower_bound:.17g}. The objective or the bound is wrong: trust no curve of this problem",
+                f"{reference.lower_bound:.17g}. The objective or the bound is wrong, so do not use any curve of this "
+                "problem. `optrun check` tests both",
             )
+        if value == math.inf:
+            return Outcome("diverged", f"iterate {iteration} has left the domain of F, or F has overflowed")
         if not math.isfinite(value):
-            cause = "has left the domain of F, or overflowed" if value == math.inf else f"has F = {value}"
-            return Outcome("diverged", f"iterate {iteration} {cause}")
-        if excess > _BLOW_UP * max(self.first, reference.scale):
+            return Outcome("diverged", f"iterate {iteration} has F = {value}")
+        if self.errors.last > _BLOW_UP_FACTOR * max(self.errors.initial, reference.scale):
             return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
-        if tol and self._is_within(tol, value):
-            caveat = "" if reference.certified else ", against a reference that is not certified"
-            if caveat and excess < -max(reference.rounding, tol * reference.scale):
+        return self._check_tolerance(iteration, value) or self._check_iteration_limit(iteration)
+
+    def end_of_budget(self, status: Status, budget: str) -> Outcome:
+        """Return the outcome of a run that has used up a budget. `budget` names the budget in the message."""
+        evidence = self.errors.evidence_of_divergence()
+        if evidence and not self._may_be_primal_dual:
+            return Outcome("diverged", evidence)
+        if self.errors.has_never_improved and self.errors.initial > self.reference.rounding:
+            return Outcome(status, f"used up {budget} {NO_GAIN}")
+        return Outcome(status, f"used up {budget}")
+
+    def solver_returned(self, iterations: int) -> Outcome:
+        """Return the outcome of a solver that stopped by itself. This is no failure: it may have its own budget."""
+        reason = f"the solver returned by itself after {iterations:,} iterations"
+        outcome = self.solver_gave_up(reason)
+        if outcome.status == "stalled":
+            return outcome
+        return self.end_of_budget("max_iter", f"its own budget: {reason}")
+
+    def solver_gave_up(self, reason: str) -> Outcome:
+        """Return the outcome of a solver that cannot take another step: `stalled` near F*, and otherwise `failed`."""
+        if self._is_at_accuracy_limit:
+            return Outcome("stalled", f"{reason}, {self._describe_accuracy_limit()}")
+        relative_error = self.errors.last / self.reference.scale
+        return Outcome("failed", f"{reason}, at a relative suboptimality of {relative_error:.1e}")
+
+    @property
+    def _may_be_primal_dual(self) -> bool:
+        """Return whether the solver reports a dual variable, or the problem is of a kind that needs one.
+
+        The error of a convergent primal-dual method can rise for any number of iterations before it falls. Such a run
+        is therefore called diverged only if its error blows up.
+        """
+        recorder = self.recorder
+        return recorder.has_seen_dual or recorder.problem.dual_bound is not None or recorder.relaxation is not None
+
+    def _check_iteration_limit(self, iteration: int) -> Outcome | None:
+        if iteration < self.stop.max_iter:
+            return None
+        return self.end_of_budget("max_iter", f"stop.max_iter={self.stop.max_iter}")
+
+    def _check_tolerance(self, iteration: int, value: float) -> Outcome | None:
+        """Return the outcome if the run has reached `stop.tol`, or has come as close to F* as can be measured."""
+        reference, tol = self.reference, self.stop.tol
+        if not tol:
+            return None
+        if self._is_within_tolerance(value):
+            beats_reference = self.errors.last < -max(reference.rounding, tol * reference.scale)
+            if beats_reference and not reference.certified:
                 return Outcome(
                     "failed",
-                    f"F = {value:.15g} at iteration {iteration} is below the reference's {reference.value:.15g}, "
-                    "which is not certified and so is not F*: trust no curve of this problem",
+                    f"F = {value:.15g} at iteration {iteration} is below the reference value {reference.value:.15g}, "
+                    "which is not certified. That value is therefore not F*, so do not use any curve of this problem",
                 )
             if reference.can_confirm_convergence:
                 reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
+                caveat = "" if reference.certified else ", against a reference that is not certified"
                 return Outcome("converged", reached + caveat)
-        if tol and self.idle > _PATIENCE and self.best <= reference.rounding and self._is_at_the_limit:
-            return Outcome("stalled", f"F has stopped falling, {self._at_the_certificate}")
-        if iteration >= self.stop.max_iter:
-            return self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}")
+        has_stopped_improving = self.errors.unimproved_count > _PATIENCE
+        if has_stopped_improving and self.errors.best <= reference.rounding and self._is_at_accuracy_limit:
+            return Outcome("stalled", f"F has stopped falling, {self._describe_accuracy_limit()}")
         return None
 
-    def _is_within(self, tol: float, value: float) -> bool:
-        """A reference that is wider than the tolerance proves nothing; its lower bound still may."""
-        reference = self.reference
+    def _is_within_tolerance(self, value: float) -> bool:
+        """Return whether an objective value is within the relative tolerance `stop.tol` of F*."""
+        reference, tol = self.reference, self.stop.tol
         if reference.width <= tol:
             return value - reference.value <= tol * reference.scale
-        # Such a reference may be far above F*, and its size is then no scale for the error.
+        # The duality gap exceeds the tolerance, so the reference value may be far above F*. Compare with the lower
+        # bound instead, and do not let a reference value that is too large inflate the scale.
         scale = reference.scale if reference.is_zero else min(reference.scale, abs(value))
         return tol >= reference.resolution and value - reference.lower_bound <= tol * scale
 
     @property
-    def _is_at_the_limit(self) -> bool:
-        """Of rounding or of the certificate."""
+    def _is_at_accuracy_limit(self) -> bool:
+        """Return whether the last error is no greater than rounding and the reference's duality gap can explain."""
         reference = self.reference
-        return self.last <= 100 * reference.rounding + reference.width * reference.scale
+        return self.errors.last <= _ROUNDING_MARGIN * reference.rounding + reference.width * reference.scale
 
-    @property
-    def _at_the_certificate(self) -> str:
-        width, tol = self.reference.width, self.stop.tol
+    def _describe_accuracy_limit(self) -> str:
+        """Return the end of the message for a stalled run, which says how accurately F* is known."""
         if not self.reference.certified:
-            return "at the best value found, which is not certified"
-        return f"where F* is known to {width:.1e}" + (
-            f", so stop.tol={tol:g} cannot be proved" if 0 < tol < width else ""
-        )
-
-    def out_of(self, status: Status, budget: str) -> Outcome:
-        reference, first = self.reference, self.first
-        if self.rising >= _STEADY_RISE and self.last > first:
-            return Outcome("diverged", f"F rose in each of the last {self.rising} iterations, and is above F(x⁰)")
-        has_never_gained = self.idle >= _PATIENCE and self.best >= first > reference.rounding
-        if has_never_gained and self.last > first + max(first, reference.scale):
-            return Outcome("diverged", f"F is far above F(x⁰), and none of {self.idle:,} iterates was below it")
-        if has_never_gained:
-            return Outcome(status, f"used up {budget} {NO_GAIN}")
-        return Outcome(status, f"used up {budget}")
-
-    def returned(self, iterations: int) -> Outcome:
-        """A function may have a budget or a tolerance of its own, and is not wrong to keep to it."""
-        reason = f"the solver returned by itself after {iterations:,} iterations"
-        outcome = self.cannot_go_on(reason)
-        return outcome if outcome.status == "stalled" else self.out_of("max_iter", f"its own budget: {reason}")
-
-    def cannot_go_on(self, reason: str) -> Outcome:
-        if self._is_at_the_limit:
-            return Outcome("stalled", f"{reason}, {self._at_the_certificate}")
-        return Outcome("failed", f"{reason}, at a relative suboptimality of {self.last / self.reference.scale:.1e}")
-
-
-class _StationarityJudge(Judge):
-    """Without an F*, a run has converged when its gradient map is small. That proves no minimum."""
-
-    def __init__(self, stop: Stop, recorder: Recorder) -> None:
-        super().__init__(stop, recorder.reference)
-        self.recorder = recorder
-
-    def verdict(self, iteration: int, value: float) -> Outcome | None:
-        if (error := self.recorder.measured[STATIONARITY]) is None or not error < _BLOW_UP:
-            return Outcome("diverged", f"iterate {iteration} has F = {value:.4g}")
-        self.last = error
-        if self.stop.tol and error <= self.stop.tol:
-            return Outcome("converged", f"the gradient map fell by {self.stop.tol:g}, which proves no minimum")
-        return (
-            self.out_of("max_iter", f"stop.max_iter={self.stop.max_iter}") if iteration >= self.stop.max_iter else None
-        )
-
-    def cannot_go_on(self, reason: str) -> Outcome:
-        return Outcome("failed", f"{reason}, at a relative gradient map of {self.last:.1e}")
+            return "at the best value found, which is not certified to be F*"
+        relative_gap, tol = self.reference.width, self.stop.tol
+        description = f"where F* is known to a relative accuracy of {relative_gap:.1e}"
+        if 0 < tol < relative_gap:
+            description += f", so convergence to stop.tol={tol:g} cannot be proved"
+        return description
 
 
 class _ConstrainedJudge(Judge):
-    """F may be below F* at a point that is not feasible. So the error is the greater of |F − F*| and that."""
+    """Judge a run whose iterates meet the constraints only in the limit.
 
-    def __init__(self, stop: Stop, recorder: Recorder) -> None:
-        super().__init__(stop, recorder.reference)
-        self.recorder = recorder
+    F may be below F* at an infeasible point, so the error is the greater of |F − F*| / |F*| and the infeasibility.
+    """
 
-    def verdict(self, iteration: int, value: float) -> Outcome | None:
+    def check_iterate(self, iteration: int, value: float) -> Outcome | None:
         reference, measured = self.reference, self.recorder.measured
-        is_impossible = not measured[INFEASIBILITY] and value < reference.lower_bound - reference.rounding
-        if is_impossible or not math.isfinite(value):
-            return super().verdict(iteration, value)
-        excess = (measured[COMBINED] or 0.0) * reference.scale
-        self.first = self.first if iteration else excess
-        outcome = super().verdict(iteration, reference.value + excess)
+        is_feasible = not measured[INFEASIBILITY]
+        contradicts_bound = is_feasible and value < reference.lower_bound - reference.rounding
+        if contradicts_bound or not math.isfinite(value):
+            return super().check_iterate(iteration, value)
+        error = (measured[COMBINED] or 0.0) * reference.scale
+        if iteration == 0:
+            self.errors.initial = error
+        # The iterate is judged as if it were a feasible point with the same error.
+        outcome = super().check_iterate(iteration, reference.value + error)
         if outcome and outcome.status == "diverged":
-            return Outcome("diverged", f"F is {value:.4g} and the infeasibility {measured[INFEASIBILITY]:.1e}")
+            return Outcome("diverged", f"F is {value:.4g} and the infeasibility is {measured[INFEASIBILITY]:.1e}")
         return outcome
 
 
+class _StationarityJudge(Judge):
+    """Judge a run on a nonconvex problem by the norm of its gradient map, relative to that at the starting point.
+
+    A small gradient map shows that a point is nearly stationary, and not that it is a minimiser.
+    """
+
+    def check_iterate(self, iteration: int, value: float) -> Outcome | None:
+        error, tol = self.recorder.measured[STATIONARITY], self.stop.tol
+        if error is None or not error < _BLOW_UP_FACTOR:
+            return Outcome("diverged", f"iterate {iteration} has F = {value:.4g}")
+        self.errors.last = error
+        if tol and error <= tol:
+            return Outcome("converged", f"the gradient map fell by a factor of {tol:g}, which proves no minimum")
+        return self._check_iteration_limit(iteration)
+
+    def solver_gave_up(self, reason: str) -> Outcome:
+        return Outcome("failed", f"{reason}, at a relative gradient map of {self.errors.last:.1e}")
+
+
 def judge_for(stop: Stop, recorder: Recorder) -> Judge:
+    """Return a judge of the right kind for the problem whose iterates the recorder measures."""
     if isinstance(recorder.reference, NoOptimum):
         return _StationarityJudge(stop, recorder)
-    return _ConstrainedJudge(stop, recorder) if recorder.relaxation else Judge(stop, recorder.reference)
+    if recorder.relaxation:
+        return _ConstrainedJudge(stop, recorder)
+    return Judge(stop, recorder)

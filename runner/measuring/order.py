@@ -1,39 +1,87 @@
-"""The order of convergence that a curve shows in its tail. This is an observation, not a theorem."""
+"""Estimate the rate of convergence of a run from the last part of its error curve.
+
+Straight lines are fitted to the logarithm of the error. A linear rate is a line against the iteration k, and a
+sublinear rate 1/kᵖ is a line against log k. The result describes the observed curve and proves nothing.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from optrun.problems.core import Array
 
-_FEWEST_POINTS = 4
-_STEEPEST_POWER = 5  # a steeper power law cannot be told from a linear rate over a few decades
+_MIN_POINTS = 4
+_MIN_LOG_DECREASE = 0.1  # a curve whose natural logarithm falls by less than this shows no rate
+_FLOOR_MARGIN = 3  # errors within this factor of the reference's accuracy are too inexact to fit
+_SUPERLINEAR_SPEEDUP = 1.3  # superlinear convergence makes the slope steeper by at least this factor along the tail
+_SUPERLINEAR_FACTOR = 0.2  # and ends by multiplying the error by less than this in each iteration
+_MAX_POWER = 5  # over a few decades, 1/kᵖ with a greater p cannot be distinguished from a linear rate
+_MIN_DIGITS, _MAX_DIGITS = 3, 12  # the significant digits with which the factor of a linear rate is printed
+
+
+class _Line(NamedTuple):
+    slope: float
+    squared_residual: float
 
 
 def observed_order(iterations: Array, errors: Array, floor: float) -> str:
-    """The tail is the last half of the decades that the best error so far has fallen through."""
-    best = np.minimum.accumulate(np.nan_to_num(errors[1:], nan=np.inf))
-    above = int(np.count_nonzero(best > 3 * floor))
-    k, logs = iterations[1 : above + 2].astype(float), np.log(np.maximum(best[: above + 1], 3 * floor))
-    # A last step that lands under the floor fell at least that far, which tells something only if it is far.
-    if 2 <= above < len(logs) and logs[-2] - logs[-1] < logs[-3] - logs[-2]:
-        k, logs = k[:-1], logs[:-1]
-    if len(logs) < _FEWEST_POINTS or not logs[0] - logs[-1] > 0.1 or not np.isfinite(logs[0]):
+    """Describe the rate at which the errors fall, for example as "linear, factor 0.99".
+
+    The fit uses the tail of the curve: the second half, on a logarithmic scale, of the decrease in the best error.
+
+    Args:
+        iterations: The iteration numbers, starting with 0.
+        errors: The error at each of these iterations.
+        floor: The smallest error that can be measured.
+    """
+    k, log_errors = _measurable_curve(iterations, errors, _FLOOR_MARGIN * floor)
+    if len(k) < _MIN_POINTS or not _MIN_LOG_DECREASE < log_errors[0] - log_errors[-1] < np.inf:
         return "too few points to tell"
 
-    start = min(int(np.argmax(logs <= (logs[0] + logs[-1]) / 2)), len(logs) - _FEWEST_POINTS)
-    k, logs = k[start:], logs[start:]
-    middle = len(k) // 2
-    early, late = _fit(k[: middle + 1], logs[: middle + 1])[0], _fit(k[middle:], logs[middle:])[0]
-    if late < min(1.3 * early, np.log(0.2)):
+    halfway = int(np.argmax(log_errors <= (log_errors[0] + log_errors[-1]) / 2))
+    start = min(halfway, len(k) - _MIN_POINTS)
+    k, log_errors = k[start:], log_errors[start:]
+    if _is_superlinear(k, log_errors):
         return "superlinear"
-    (slope, linear_misfit), (power, power_misfit) = _fit(k, logs), _fit(np.log(k), logs)
-    if power_misfit < linear_misfit and -power <= _STEEPEST_POWER:
-        return f"sublinear, like 1/k^{-power:.1f}"
-    digits = int(np.clip(2 - np.floor(np.log10(max(-slope, 1e-12))), 3, 12))
-    return f"linear, factor {np.exp(slope):.{digits}g}"
+    linear, sublinear = _fit_line(k, log_errors), _fit_line(np.log(k), log_errors)
+    power = -sublinear.slope
+    if sublinear.squared_residual < linear.squared_residual and power <= _MAX_POWER:
+        return f"sublinear, like 1/k^{power:.1f}"
+    return f"linear, factor {_format_factor(linear.slope)}"
 
 
-def _fit(x: Array, y: Array) -> tuple[float, float]:
-    """The slope of the least-squares line, and its squared misfit."""
+def _measurable_curve(iterations: Array, errors: Array, floor: float) -> tuple[Array, Array]:
+    """Return the iterations k ≥ 1 and the logarithm of the best error so far, until that error reaches the floor."""
+    best = np.minimum.accumulate(np.nan_to_num(errors[1:], nan=np.inf))
+    count_above = int(np.count_nonzero(best > floor))
+    k = iterations[1 : count_above + 2].astype(float)
+    log_errors = np.log(np.maximum(best[: count_above + 1], floor))
+    # The step that crosses the floor is cut off there, so its true decrease is greater than it appears. Keep that step
+    # only if it still falls as far as the step before, because it is then evidence of superlinear convergence.
+    crosses_floor = 2 <= count_above < len(log_errors)
+    if crosses_floor and log_errors[-2] - log_errors[-1] < log_errors[-3] - log_errors[-2]:
+        return k[:-1], log_errors[:-1]
+    return k, log_errors
+
+
+def _is_superlinear(k: Array, log_errors: Array) -> bool:
+    """Return whether the second half of the curve is steep, and clearly steeper than the first half."""
+    middle = len(k) // 2
+    early_slope = _fit_line(k[: middle + 1], log_errors[: middle + 1]).slope
+    late_slope = _fit_line(k[middle:], log_errors[middle:]).slope
+    return bool(late_slope < min(_SUPERLINEAR_SPEEDUP * early_slope, np.log(_SUPERLINEAR_FACTOR)))
+
+
+def _format_factor(log_factor: float) -> str:
+    """Format the factor of a linear rate with enough digits to show how it differs from 1, as in 0.99987."""
+    distance_from_one = max(-log_factor, 10.0**-_MAX_DIGITS)
+    first_differing_digit = -np.floor(np.log10(distance_from_one))
+    digits = int(np.clip(first_differing_digit + 2, _MIN_DIGITS, _MAX_DIGITS))
+    return f"{np.exp(log_factor):.{digits}g}"
+
+
+def _fit_line(x: Array, y: Array) -> _Line:
+    """Fit a straight line to the points (x, y) by least squares."""
     x, y = x - x.mean(), y - y.mean()
     slope = float(x @ y / (x @ x))
-    return slope, float(np.sum((y - slope * x) ** 2))
+    return _Line(slope, float(np.sum((y - slope * x) ** 2)))

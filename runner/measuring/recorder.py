@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem, relaxation_of
-from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY, Measure, prepared
+from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY, Measure, prepare_metrics
 from optrun.runner.measuring.reference import NoOptimum, Reference
 from optrun.runner.measuring.theory import TheoryCheck
 from optrun.runner.storage.trace import COLUMNS
@@ -31,7 +31,7 @@ class Recorder:
         metrics: Mapping[str, Measure] | None = None,
     ) -> None:
         self.problem, self.reference, self.write = isolated(problem), reference, write
-        needed = prepared({STATIONARITY: None}, problem) if isinstance(reference, NoOptimum) else {}
+        needed = prepare_metrics({STATIONARITY: None}, problem) if isinstance(reference, NoOptimum) else {}
         self.metrics, self.extras = {**needed, **(metrics or {})}, dict[str, None]()
         self.theory = TheoryCheck(guarantee, reference, problem.x0)
         self.relaxation = relaxation_of(self.problem, reference.evidence.x)
@@ -42,6 +42,8 @@ class Recorder:
         self.columns = [*COLUMNS, *self.theory.columns, *self.names]
         self.measured: dict[str, float | None] = {}
         self.x, self.has_moved = problem.x0, False
+        self.has_seen_dual = False
+        """Whether the solver has reported a dual variable."""
         self.path: list[Array] = []
         """The iterates themselves, for problems in the plane."""
 
@@ -85,6 +87,7 @@ class Recorder:
             )
         )
         self.has_moved = self.has_moved or not np.array_equal(x, self.x)
+        self.has_seen_dual = self.has_seen_dual or iterate.dual is not None
         self.x = x
         if x.size == 2 and len(self.path) < _LONGEST_PATH:
             self.path.append(x)

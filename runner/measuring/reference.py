@@ -1,4 +1,9 @@
-"""The reference: a value F(x*) and a proved lower bound, between which F* lies."""
+"""The reference of a problem: the estimate of its optimal value F* against which every run is measured.
+
+A reference consists of the objective F(x*) at the best point x* that was found, and a proved lower bound on F*. The
+true F* lies between the two, and their difference is the duality gap. A reference with a finite lower bound is called
+certified. The search for the points is in `runner/references`; this module turns the points into numbers.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,46 +16,58 @@ from optrun.problems.certificates.choice import Certificate
 from optrun.problems.core import EPSILON, Array, InputError
 from optrun.problems.problem import Problem, bound_from_dual, finite_objective, relaxation_of, why_not_certified
 
-_ZERO = 1e-13  # of the baseline: an F* this small is zero to rounding, unless it is proved not to be
-_NOISE_MARGIN = 100  # rounding errors that were sampled at a few points may be this much greater at others
-_NARROWEST = 1e-14  # the upper end of a certificate is F as computed, and can meet the lower by chance
-FEASIBLE = 1e-7  # the infeasibility up to which a dual point can price what is left
-_USUAL_TOLERANCE = 1e-9
-_USELESS = 1e-2  # the width of a certificate
+FEASIBLE = 1e-7  # a point whose relative infeasibility is at most this counts as feasible
+TRIVIAL_GAP = 1e-2  # a relative duality gap above this suggests a trivial bound, such as F* ≥ 0
+
+_ZERO_THRESHOLD = 1e-13  # an F* below this fraction of the baseline is zero to rounding, unless proved otherwise
+_RELATIVE_ROUNDING = 1e-12  # the relative error that is allowed in any evaluation of F or of its lower bound
+_NOISE_MARGIN = 100  # rounding errors that were sampled at a few points may be this many times greater at others
+_NOISE_PERTURBATIONS = (-3, -1, 2, 3)  # relative changes of x, in multiples of the machine epsilon
+_MIN_RELATIVE_GAP = 1e-14  # F(x*) is computed in floating point, so a smaller gap can arise by chance
+_WARNING_GAP = 1e-9  # a relative duality gap up to this size never causes a warning
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The points from which both ends of the certificate can be computed again."""
+    """The result of a search: the two points from which F(x*) and the lower bound can be computed again."""
 
     x: Array
-    witness: Array
+    """The best primal point, x*."""
+    bound_point: Array
     """The point that gave the best lower bound."""
-    witness_is_dual: bool = False
-    cut_short_at: float = math.inf
-    """The budget in seconds, if it ran out."""
-    proved: float | None = None
-    """The bound at the witness, where this process has just computed it. It is never stored."""
+    bound_point_is_dual: bool = False
+    """Whether `bound_point` is a dual point. Otherwise it is a primal point, from which a dual point is derived."""
+    time_limit_reached: float = math.inf
+    """The search's time limit in seconds if the search ran out of time, and ∞ if the search finished."""
+    known_bound: float | None = None
+    """The lower bound at `bound_point`, if this process has just computed it. It is never stored in the cache."""
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        return math.isfinite(self.time_limit_reached)
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """An interval [lower_bound, value] that contains F*, and the scale to which errors are relative."""
+
     evidence: Evidence
     value: float
+    """F(x*), which stands for F* in every curve."""
     lower_bound: float
-    """−∞ where the problem has none."""
+    """A proved lower bound on F*, or −∞ if there is none."""
     start_value: float
-    """F(x⁰). It tells whether a run went up or down, and must never set the scale of an error."""
+    """F(x⁰). It shows whether a run improved on its starting point, and must never set the scale of an error."""
     baseline: Callable[[], Baseline]
-    """Called only where F* may be zero, as it takes many passes over the targets."""
+    """Return a typical size of F, which is the scale if F* is zero. It is computed on demand, as it is expensive."""
     noise: float = 0.0
-    """The rounding error of F near x*, as measured."""
-    obstacle: str | None = None
-    """Why there is no lower bound."""
+    """The measured rounding error of F near x*."""
+    why_uncertified: str | None = None
+    """The reason why there is no lower bound, as a clause for a message."""
     trusts: tuple[str, ...] = ()
-    """The user's own code on which the lower bound rests."""
+    """The names of the user's own terms and functions that the lower bound assumes to be correct."""
     proof_failed: bool = False
-    """Whether the terms have a certificate, and it proved nothing at x*. The likeliest cause is that x* is none."""
+    """Whether the problem has a formula for a lower bound that gave no usable bound."""
 
     @property
     def certified(self) -> bool:
@@ -63,128 +80,169 @@ class Reference:
         Without a lower bound, this holds only if the problem has no formula for one and the search ran to its end.
         A failed proof or an unfinished search is a sign that `value` may be far above F*.
         """
-        return self.certified or not (self.proof_failed or math.isfinite(self.evidence.cut_short_at))
+        return self.certified or not (self.proof_failed or self.evidence.ran_out_of_time)
 
     @cached_property
     def is_zero(self) -> bool:
-        """Whether F* cannot be told from zero."""
-        blur = _NOISE_MARGIN * self.noise
-        is_proved_positive = self.lower_bound > max(self.value / 2, blur)
-        is_proved_negative = self.value < -blur and self.lower_bound > 2 * self.value
+        """Return whether F* cannot be distinguished from zero, so that an error cannot be relative to |F*|."""
+        uncertainty = _NOISE_MARGIN * self.noise
+        # F* is certainly not zero if both ends of its interval agree in sign, and in size to a factor of two.
+        is_proved_positive = self.lower_bound > max(self.value / 2, uncertainty)
+        is_proved_negative = self.value < -uncertainty and self.lower_bound > 2 * self.value
         if is_proved_positive or is_proved_negative:
             return False
-        return abs(self.value) <= max(blur, _ZERO * self.baseline().size)
+        return abs(self.value) <= max(uncertainty, _ZERO_THRESHOLD * self.baseline().size)
 
     @cached_property
     def scale(self) -> float:
-        """The divisor of relative suboptimality: |F*|, or the data's baseline where F* is zero."""
+        """Return the denominator of the relative suboptimality: |F*|, or the baseline if F* is zero."""
         return self.baseline().size if self.is_zero else abs(self.value)
 
     @property
     def scale_kind(self) -> str:
+        """Return the name under which run.json records the choice of `scale`."""
         return self.baseline().kind if self.is_zero else "optimum"
 
     @cached_property
     def rounding(self) -> float:
-        """A generous allowance for the error in F and in its bound, before either is called wrong."""
-        return 1e-12 * self.scale + _NOISE_MARGIN * self.noise
+        """Return a generous bound on the absolute rounding error in F. Smaller discrepancies are not faults."""
+        return _RELATIVE_ROUNDING * self.scale + _NOISE_MARGIN * self.noise
 
     @cached_property
     def resolution(self) -> float:
-        """The narrowest that a certificate can honestly be."""
-        return max(2 * self.noise / self.scale, _NARROWEST)
+        """Return the smallest relative duality gap that is meaningful, given the rounding error in F."""
+        return max(2 * self.noise / self.scale, _MIN_RELATIVE_GAP)
 
     @cached_property
     def width(self) -> float:
-        """The relative suboptimality below which nothing is proved."""
-        return max((self.value - self.lower_bound) / self.scale if self.certified else 0.0, self.resolution)
+        """Return the relative duality gap, but at least `resolution`. No smaller suboptimality can be measured.
+
+        A reference that is not certified has no duality gap, and returns `resolution`.
+        """
+        if not self.certified:
+            return self.resolution
+        return max((self.value - self.lower_bound) / self.scale, self.resolution)
 
 
 class NoOptimum(Reference):
-    """For a problem that is not convex and has no bound. Its runs go by the gradient map."""
+    """The placeholder for a nonconvex problem, whose F* is unknown. Runs are measured by their gradient map instead."""
 
-    is_zero, scale, rounding, width = False, 1.0, 0.0, 0.0
+    is_zero = False
+    scale = 1.0
+    rounding = 0.0
+    width = 0.0
 
 
-def shortfall(reference: Reference, tol: float) -> str | None:
-    """A warning, if the certificate is absent, or too wide for this tolerance."""
-    budget = reference.evidence.cut_short_at
+def accuracy_warning(reference: Reference, tol: float) -> str | None:
+    """Return a warning if the reference is not certified, ran out of time, or is less accurate than `tol`."""
+    evidence = reference.evidence
     if not reference.certified:
-        cause = reference.obstacle
-        if math.isfinite(budget):
-            cause += ". The search also used up reference.max_seconds"
-        return f"F* is not certified, so curves are measured against the best value found: {cause}."
-    if math.isfinite(budget):
+        cause = reference.why_uncertified
+        warning = f"F* is not certified, so curves are measured against the best value found: {cause}."
+        if evidence.ran_out_of_time:
+            warning += " The search for F* also used up reference.max_seconds, so a larger value may help."
+        return warning
+    accuracy = f"F* is certified only to a relative duality gap of {reference.width:.1e}, where the figures stop"
+    if evidence.ran_out_of_time:
         return (
-            f"The reference used up reference.max_seconds={budget:g}, so its certificate is {reference.width:.1e} "
-            "wide. Figures stop at that width."
+            f"The search for F* used up reference.max_seconds={evidence.time_limit_reached:g}. {accuracy}. "
+            "Raise reference.max_seconds to let the search finish."
         )
-    if reference.width > max(tol, _USUAL_TOLERANCE):
-        return (
-            f"F* could be certified only to {reference.width:.1e}, and figures stop at that width. "
-            "The usual causes are a ρ that is tiny beside the data, and columns that are not centred and scaled."
-        )
+    if reference.width > max(tol, _WARNING_GAP):
+        return f"{accuracy}. If the problem has a data matrix, the gap may be smaller with centred and scaled columns."
     return None
 
 
 def lazy_baseline(problem: Problem) -> Callable[[], Baseline]:
+    """Return a function that computes the problem's baseline when first called, and then remembers it."""
     return cache(partial(baseline_of, problem))
 
 
-def without_optimum(problem: Problem) -> Reference | None:
+def nonconvex_reference(problem: Problem) -> NoOptimum | None:
+    """Return a placeholder reference if the problem is nonconvex and has no lower bound, and otherwise None."""
     if is_convex(problem.loss) or problem.lower_bound:
         return None
-    nowhere = Evidence(problem.x0 * math.nan, problem.x0)
-    start_value, obstacle = finite_objective(problem, problem.x0), "the problem is not convex"
-    return NoOptimum(nowhere, math.nan, -math.inf, start_value, lazy_baseline(problem), obstacle=obstacle)
+    return NoOptimum(
+        evidence=Evidence(x=problem.x0 * math.nan, bound_point=problem.x0),
+        value=math.nan,
+        lower_bound=-math.inf,
+        start_value=finite_objective(problem, problem.x0),
+        baseline=lazy_baseline(problem),
+        why_uncertified="the problem is not convex",
+    )
 
 
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
-    """Evaluate both ends afresh, so that no stored number is ever trusted."""
-    bound = bound_from_dual(problem) if evidence.witness_is_dual else problem.lower_bound
-    if (lower := evidence.proved) is None:
-        lower = float(bound(evidence.witness)) if bound else -math.inf
+    """Build a reference by evaluating F and the lower bound at the given points, so that no cached number is trusted.
+
+    Raises:
+        InputError: If the lower bound is above F(x*), which proves that a formula is wrong.
+    """
+    bound = bound_function(problem, evidence)
+    lower = evidence.known_bound
+    if lower is None:
+        lower = float(bound(evidence.bound_point)) if bound else -math.inf
     value, noise = upper_value(problem, evidence), measured_noise(problem, evidence.x)
     start_value = finite_objective(problem, problem.x0)
     reference = Reference(evidence, value, lower, start_value, lazy_baseline(problem), noise)
     if lower > value + reference.rounding:
-        clash = f"it gave {lower:.15g}, yet F reaches {value:.15g}"
-        if isinstance(bound, Certificate) and bound.trusts:
-            owners = " or ".join(bound.trusts)
-            raise InputError(f"A formula of {owners} must be wrong. The certificate rests on them, and {clash}.")
-        raise InputError(
-            f"The problem's lower bound is wrong: {clash}. A bound must come from a feasible dual point; "
-            "`optrun check` tests it."
-        )
+        raise _wrong_bound_error(bound, lower, value)
     if not reference.certified:
-        has_bound = problem.lower_bound is not None or problem.dual_bound is not None
-        cause = _why_no_bound(problem, evidence)
-        return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=has_bound)
-    # A trivial bound such as F* ≥ 0, left over when the proof fails, would put every curve below the figure's floor.
-    is_trivial = reference.width > _USELESS and evidence.cut_short_at == math.inf
-    if is_trivial and (cause := why_not_certified(problem, evidence.x)):
-        return replace(reference, lower_bound=-math.inf, obstacle=cause, proof_failed=True)
+        has_formula = problem.lower_bound is not None or problem.dual_bound is not None
+        cause = explain_missing_bound(problem, evidence)
+        return replace(reference, lower_bound=-math.inf, why_uncertified=cause, proof_failed=has_formula)
+    if reference.width > TRIVIAL_GAP and not evidence.ran_out_of_time:
+        # When a proof fails, a trivial bound can remain. Keeping that bound would hide every curve below the gap.
+        cause_of_gap = why_not_certified(problem, evidence.x)
+        if cause_of_gap:
+            return replace(reference, lower_bound=-math.inf, why_uncertified=cause_of_gap, proof_failed=True)
     trusts = bound.trusts if isinstance(bound, Certificate) else ("the problem's own lower_bound",)
     return replace(reference, lower_bound=min(lower, value), trusts=trusts)
 
 
-def _why_no_bound(problem: Problem, evidence: Evidence) -> str:
+def bound_function(problem: Problem, evidence: Evidence) -> Callable[[Array], float] | None:
+    """Return the function that maps `evidence.bound_point` to a lower bound on F*, if the problem has one."""
+    return bound_from_dual(problem) if evidence.bound_point_is_dual else problem.lower_bound
+
+
+def _wrong_bound_error(bound: Callable[[Array], float] | None, lower: float, value: float) -> InputError:
+    """Return the error for a lower bound that exceeds a value of F. It names the user's terms if they are at fault."""
+    contradiction = f"it gave {lower:.15g}, but F is {value:.15g} at the best point found"
+    if isinstance(bound, Certificate) and bound.trusts:
+        return InputError(
+            f"A formula of {' or '.join(bound.trusts)} must be wrong. The lower bound on F* is computed from these "
+            f"formulas, and {contradiction}. Run `optrun check` on the problem to test each formula."
+        )
+    return InputError(
+        f"The problem's lower bound is wrong: {contradiction}. A bound must come from a feasible dual point. "
+        "Run `optrun check` on the problem to test the bound."
+    )
+
+
+def explain_missing_bound(problem: Problem, evidence: Evidence) -> str:
     """Return the reason why the search proved no finite lower bound."""
     cause = why_not_certified(problem, evidence.x)
     dual_bound = bound_from_dual(problem)
-    if cause is None and evidence.witness_is_dual and isinstance(dual_bound, Certificate):
-        cause = dual_bound.obstacle(evidence.witness)
+    if cause is None and evidence.bound_point_is_dual and isinstance(dual_bound, Certificate):
+        cause = dual_bound.obstacle(evidence.bound_point)
     return cause or "the lower bound was −∞ at every point that the search tried"
 
 
 def upper_value(problem: Problem, evidence: Evidence) -> float:
-    """F(x*). What x* still lacks of meeting any constraints behind maps is added, at the price of the dual point."""
-    if relaxation := relaxation_of(problem):
-        return relaxation.estimate_from_above(evidence.x, evidence.witness if evidence.witness_is_dual else None)
-    return problem.objective(evidence.x)
+    """Return F(x*), the upper estimate of F*.
+
+    If x* violates constraints on Lx slightly, F(x*) may be below F*. A penalty is then added, in proportion to each
+    violation times the norm of its Lagrange multiplier.
+    """
+    relaxation = relaxation_of(problem)
+    if relaxation is None:
+        return problem.objective(evidence.x)
+    multipliers = evidence.bound_point if evidence.bound_point_is_dual else None
+    return relaxation.estimate_from_above(evidence.x, multipliers)
 
 
 def measured_noise(problem: Problem, x: Array) -> float:
-    """How much F changes when x changes in its last bits, which reveals any cancellation within F."""
-    value, *others = (finite_objective(problem, x * (1 + ulps * EPSILON)) for ulps in (0, -3, -1, 2, 3))
-    return max(filter(math.isfinite, (abs(other - value) for other in others)), default=0.0)
+    """Estimate the rounding error in F(x) as the greatest change in F when the last bits of x are perturbed."""
+    value = finite_objective(problem, x)
+    changes = [abs(finite_objective(problem, x * (1 + steps * EPSILON)) - value) for steps in _NOISE_PERTURBATIONS]
+    return max(filter(math.isfinite, changes), default=0.0)

@@ -13,7 +13,7 @@ from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.measuring.reference import Evidence, Reference, from_evidence
 from optrun.runner.storage.files import StorageError, file_lock, write_arrays
 
-_STORED = ("x", "witness", "witness_is_dual", "cut_short_at")
+_STORED = ("x", "bound_point", "bound_point_is_dual", "time_limit_reached")
 _SEARCH_VERSION = 4  # raised when an older search may have stopped too soon
 _GRACE_SECONDS = 60  # a lock that is held for longer than a search can take belongs to a process that hangs
 
@@ -43,7 +43,10 @@ def _read(path: Path, problem: Problem, budget: ReferenceBudget) -> Reference | 
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             evidence = Evidence(
-                stored["x"], stored["witness"], bool(stored["witness_is_dual"]), float(stored["cut_short_at"])
+                stored["x"],
+                stored["bound_point"],
+                bool(stored["bound_point_is_dual"]),
+                float(stored["time_limit_reached"]),
             )
             claims = float(stored["value"]), float(stored["lower_bound"])
         reference = from_evidence(problem, evidence)
@@ -53,4 +56,4 @@ def _read(path: Path, problem: Problem, budget: ReferenceBudget) -> Reference | 
         math.isclose(claim, fact, rel_tol=0, abs_tol=100 * reference.rounding)
         for claim, fact in zip(claims, (reference.value, reference.lower_bound), strict=True)
     )
-    return reference if proved and evidence.cut_short_at >= budget.max_seconds else None
+    return reference if proved and evidence.time_limit_reached >= budget.max_seconds else None

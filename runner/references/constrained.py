@@ -40,10 +40,10 @@ class ConstrainedSearch(Search):
             self._look_for_a_proof_of_infeasibility(dual)
             return
         use_dual = problem.dual_bound is not None and dual is not None
-        bound, witness = (problem.dual_bound, dual) if use_dual else (problem.lower_bound, iterate.x)
-        assert witness is not None
-        lower = float(bound(witness)) if bound else -math.inf
-        evidence = Evidence(iterate.x.copy(), witness.copy(), use_dual, proved=lower)
+        bound, bound_point = (problem.dual_bound, dual) if use_dual else (problem.lower_bound, iterate.x)
+        assert bound_point is not None
+        lower = float(bound(bound_point)) if bound else -math.inf
+        evidence = Evidence(iterate.x.copy(), bound_point.copy(), use_dual, known_bound=lower)
         value = upper_value(problem, evidence)
         is_narrower = abs(value - lower) <= abs(self.value - self.lower) if use_dual and lower > -math.inf else None
         if not self.has_feasible_point or is_narrower or (is_narrower is None and infeasibility <= self.infeasibility):
@@ -69,11 +69,11 @@ class ConstrainedSearch(Search):
                 f"found misses them by {self.least_infeasibility:.1e} of their size."
             )
 
-    def result(self, cut_short_at: float = math.inf) -> Evidence:
+    def result(self, time_limit_reached: float = math.inf) -> Evidence:
         if not self.has_feasible_point:
-            cause = "stopped getting nearer" if cut_short_at == math.inf else "used up reference.max_seconds"
+            cause = "stopped getting nearer" if time_limit_reached == math.inf else "used up reference.max_seconds"
             raise InputError(
                 f"{NONE_FOUND}: the search {cause}, and misses them by {self.least_infeasibility:.1e} of their size. "
                 "The problem may be infeasible, though that could not be proved; or its columns may need scaling."
             )
-        return replace(self.evidence, cut_short_at=cut_short_at)
+        return replace(self.evidence, time_limit_reached=time_limit_reached)

@@ -162,8 +162,8 @@ class Search:
         """In a way that the value and the bound do not show."""
         return False
 
-    def result(self, cut_short_at: float = math.inf) -> Evidence:
-        return replace(self.evidence, cut_short_at=cut_short_at)
+    def result(self, time_limit_reached: float = math.inf) -> Evidence:
+        return replace(self.evidence, time_limit_reached=time_limit_reached)
 
     def _step(self, iterates: Iterator[Iterate]) -> Iterate:
         """Only the solver may be cut off at the deadline: what it has found must still be measured."""
@@ -193,4 +193,6 @@ class Search:
         ):
             if bound and point is not None and np.isfinite(point).all() and (lower := float(bound(point))) > self.lower:
                 self.lower = lower
-                self.evidence = replace(self.evidence, witness=point.copy(), witness_is_dual=is_dual, proved=lower)
+                self.evidence = replace(
+                    self.evidence, bound_point=point.copy(), bound_point_is_dual=is_dual, known_bound=lower
+                )

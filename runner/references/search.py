@@ -54,7 +54,7 @@ def solve_for_reference(problem: Problem, budget: ReferenceBudget, show: Show = 
         return search.result()
     if search.lower == -math.inf:
         _test_for_unboundedness(problem)
-    return search.result(cut_short_at=budget.max_seconds)
+    return search.result(time_limit_reached=budget.max_seconds)
 
 
 def _test_for_unboundedness(problem: Problem) -> None:

@@ -50,7 +50,7 @@ def test_least_squares_against_its_rational_optimum(design, ridge, seed):
     if design in ("tame", "badly scaled", "uncentred", "singular"):
         assert reference.certified and reference.width < 1e-9
     elif design == "singular to rounding" and not ridge:
-        assert not reference.certified and "dependent to within rounding" in reference.obstacle
+        assert not reference.certified and "dependent to within rounding" in reference.why_uncertified
 
 
 def test_a_polynomial_in_years_is_not_certified_and_the_cause_is_given(capsys):
@@ -131,7 +131,7 @@ def test_a_problem_with_other_terms_does_not_keep_the_old_bound():
         def value(self, x):
             return super().value(x) / 2
 
-    assert "give Halved `is_norm" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).obstacle
+    assert "give Halved `is_norm" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).why_uncertified
 
 
 def encloses(interval, values):

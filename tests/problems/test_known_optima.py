@@ -83,7 +83,7 @@ def test_the_poisson_certificate_encloses_the_known_optimum(real_data):
     problem = problems.poisson_deblur(data=str(real_data("poisson_32.npz")), background=0.1, rho=0.05)
     reference, optimum = reference_of(problem, 1e-8), -45939.056701
     assert reference.width <= 1e-8 and reference.lower_bound <= optimum + 1e-6 and optimum - 1e-6 <= reference.value
-    dual, rng = reference.evidence.witness, np.random.default_rng(0)
+    dual, rng = reference.evidence.bound_point, np.random.default_rng(0)
     for size in np.logspace(-9, 1, 11):
         assert problem.dual_bound(dual + size * rng.standard_normal(dual.shape)) <= optimum + 1e-6
 

@@ -200,7 +200,7 @@ def test_single_precision_never_enters_a_proof(make):
 def test_the_bound_for_denoising_is_not_used_with_a_mask():
     whole = problems.tv_denoise(size=6)
     masked = Problem(SquaredDistance(whole.loss.Y, 1.0 * (RNG.random((6, 6)) < 0.5)), whole.regulariser, whole.x0)
-    dual, reference = reference_of(whole).evidence.witness, reference_of(masked, seconds=1)
+    dual, reference = reference_of(whole).evidence.bound_point, reference_of(masked, seconds=1)
     assert reference.value < whole.dual_bound(dual)
     assert masked.dual_bound is not whole.dual_bound and reference.lower_bound <= reference.value
     with pytest.raises(InputError, match="A dual point of this problem has"):

@@ -12,8 +12,6 @@ import scipy.special
 from catalogue import solver_of
 from optrun import problems, runner
 from optrun.problems import L1, Problem, Zero
-from optrun.runner.config.schema import Stop
-from optrun.runner.measuring.judging import Judge
 from optrun.solvers import AdaptiveGradient, DouglasRachford, GradientDescent
 from support import ROOT, SMALL, command, own_solver, reference_of, run, solve, sweep, write
 
@@ -167,15 +165,4 @@ def test_a_run_that_never_gains_is_no_mere_spent_budget(capsys):
     assert solve(GradientDescent(step_size=1e6), problem, max_iter=300).status == "diverged"
     write("conf/solver/still.yaml", "_target_: optrun.solvers.ProximalGradient\nstep_size: 1.0e-300\n")
     printed = command(capsys, "solver=still", *SMALL, "stop.max_iter=200", "plot.enabled=false")[1]
-    assert "warning: still used up stop.max_iter=200 without once falling below F(x⁰)" in printed
-
-
-def test_a_reference_that_is_far_too_high_sets_no_scale_for_convergence():
-    problem = problems.lasso(n=20, p=10)
-    true = reference_of(problem)
-    useless = replace(true, value=1e12 * true.value, lower_bound=true.value / 2)
-    assert Judge(Stop(tol=1e-6), useless).verdict(5, 2 * true.value) is None
-    assert (
-        Judge(Stop(tol=1e-6), replace(useless, lower_bound=true.lower_bound)).verdict(5, true.value).status
-        == "converged"
-    )
+    assert "warning: still used up stop.max_iter=200 without once improving on the starting point" in printed

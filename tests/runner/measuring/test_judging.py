@@ -1,14 +1,15 @@
 """The status of a run is true of the run."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.problems import Box, LogSumExp, Precomposed, Problem
+from optrun.problems import L1, Box, LeastSquares, LogSumExp, Precomposed, Problem, Sum, Zero
 from optrun.runner.measuring.reference import Evidence, from_evidence
+from optrun.solvers import Iterate
 from support import reference_of, solve
 
 
@@ -34,7 +35,58 @@ def test_a_run_does_not_converge_when_the_users_bound_proves_nothing(name, usele
 def test_without_any_bound_a_run_converges_only_if_the_reference_search_finished():
     problem = replace(problems.lasso(n=20, p=10), lower_bound=None)
     finished = reference_of(problem)
-    unfinished = from_evidence(problem, replace(finished.evidence, cut_short_at=1.0))
+    unfinished = from_evidence(problem, replace(finished.evidence, time_limit_reached=1.0))
     result = solve(solver_of("fista"), problem, finished, tol=1e-6)
     assert result.status == "converged" and "not certified" in result.message
     assert solve(solver_of("fista"), problem, unfinished, tol=1e-6).status == "stalled"
+
+
+@dataclass
+class Replay:
+    """A solver that yields the given points."""
+
+    points: list
+    dual: object = None
+
+    def iterate(self, problem):
+        return (Iterate(np.atleast_1d(point), dual=self.dual) for point in self.points)
+
+
+def test_a_reference_that_is_far_too_high_sets_no_scale_for_convergence():
+    problem = problems.lasso(n=20, p=10)
+    true = reference_of(problem)
+    useless = replace(true, value=1e12 * true.value, lower_bound=true.value / 2)
+    assert solve(Replay([problem.x0]), problem, useless, tol=1e-6, max_iter=1).status == "max_iter"
+    tight_bound = replace(useless, lower_bound=true.lower_bound)
+    assert solve(Replay([true.evidence.x]), problem, tight_bound, tol=1e-6).status == "converged"
+
+
+def statuses(solver, problem, budgets):
+    reference = reference_of(problem)
+    return {solve(solver, problem, reference, max_iter=budget).status for budget in budgets}
+
+
+PARABOLA = Problem(LeastSquares(np.eye(1), np.zeros(1)), Zero(), np.ones(1))
+K = np.arange(1, 301)
+
+
+@pytest.mark.parametrize("lowest", [0.1, 1.1], ids=["falls below the start", "never falls below the start"])
+def test_an_oscillation_is_not_divergence_in_any_of_its_phases(lowest):
+    oscillation = lowest + 5 * np.sin(np.pi * K / 60) ** 2
+    assert statuses(Replay(oscillation), PARABOLA, range(60, 240, 7)) == {"max_iter"}
+
+
+def test_the_first_rise_of_a_method_with_a_dual_variable_is_not_divergence():
+    assert statuses(Replay(1 + K / 10), PARABOLA, [25, 300]) == {"diverged"}
+    assert statuses(Replay(1 + K / 10, dual=np.zeros(1)), PARABOLA, [25, 300]) == {"max_iter"}
+    assert statuses(Replay(2.0**K, dual=np.zeros(1)), PARABOLA, [25, 300]) == {"diverged"}
+
+
+def test_pdhg_is_not_diverged_at_any_budget_when_it_circles_the_saddle_point():
+    """From a nearly optimal x and a zero multiplier, the error rises for dozens of iterations at a time."""
+    A, b = np.array([[1.0, 0.0], [0.0, 0.02]]), np.array([1.0, 0.02])
+    problem = Problem(Zero(), Sum(L1(1.0), Precomposed(Box(b, b), A)), np.array([1.0, 1.001]))
+    errors = solve(solver_of("pdhg"), problem, max_iter=400).trace.combined_error
+    is_rising = (errors.diff() > 0).rolling(20).sum() == 20
+    budgets = errors.index[is_rising & (errors > errors[0])]
+    assert len(budgets) > 10 and statuses(solver_of("pdhg"), problem, budgets[::10].tolist()) == {"max_iter"}
