@@ -1,1 +1,1 @@
-"""Tests of a problem's own formulas: on request, and to find the cause when something has gone wrong."""
+"""Numerical checks of a problem's formulas, which `optrun check` runs, and which help to explain a failed run."""
