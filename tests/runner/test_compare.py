@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -242,3 +242,9 @@ def test_the_notebook_makes_its_figure_and_table_in_jupyter():
     table = Path("table.tex").read_text()
     assert table.count(r"$t_k \approx 1/2L_k$") == 3 and "Test error" in table and "--" not in table.partition("\n")[2]
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_title_names_the_problem_in_figures_and_tables():
+    problem = replace(problems.lasso(n=30, p=8), title="Mine, $p = 8$")
+    result = runner.compare(problem, "fista", "plot.enabled=false", quiet=True)
+    assert result.plot().get_suptitle().startswith("Mine, $p = 8$") and list(result.summary.problem) == [problem.title]

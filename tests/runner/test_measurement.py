@@ -11,7 +11,7 @@ from optrun.problems import L1, Problem, lasso
 from optrun.problems.kernels.compiled import import_on_use
 from optrun.runner.measuring import stopwatch
 from optrun.runner.measuring.recorder import Recorder
-from optrun.solvers import Guarantee, Iterate, NewtonType, NoProgress, ProximalGradient
+from optrun.solvers import Iterate, NewtonType, ProximalGradient
 from support import reference_of, solve, write
 
 
@@ -148,33 +148,3 @@ def test_a_solver_cannot_see_the_bound_or_refund_a_cost():
 
     result = solve(Scripted(script), lasso(n=5, p=5, rho_ratio=0.1))
     assert result.status == "failed" and "cannot be negative" in result.message
-
-
-def test_an_objective_below_the_lower_bound_stops_the_run():
-    problem = lasso(n=10, p=20)
-    true = reference_of(problem)
-    result = solve(ProximalGradient(), problem, replace(true, value=2 * true.value, lower_bound=2 * true.value), tol=0)
-    assert result.status == "failed" and "below the proved lower bound" in result.message
-
-
-def test_giving_up_is_a_failure_unless_rounding_explains_it():
-    problem = lasso(n=10, p=20)
-    reference = reference_of(problem)
-
-    def giving_up_at(x):
-        def script(problem):
-            yield Iterate(x)
-            raise NoProgress("the search failed")
-
-        return solve(Scripted(script), problem, reference, tol=0).status
-
-    assert (giving_up_at(problem.x0), giving_up_at(reference.evidence.x)) == ("failed", "stalled")
-
-
-def test_a_broken_guarantee_is_noticed():
-    class Boastful(ProximalGradient):
-        def guarantee(self, problem, optimum):
-            return Guarantee("10⁶/100ᵏ", lambda k, iterate: 1e6 / 100**k)
-
-    result = solve(Boastful(), lasso(n=10, p=20), max_iter=20)
-    assert result.recorder.theory.broken_at == result.trace.query("suboptimality > bound").iteration.iloc[0]

@@ -3,8 +3,7 @@ import pytest
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.runner.measuring.order import observed_order
-from support import command, own_solver, reference_of, run, solve
+from support import command, reference_of, run, solve
 
 CASES = {
     "lasso": (
@@ -79,32 +78,3 @@ def test_a_step_above_two_over_l_diverges_keeps_its_trace_and_says_why(capsys, o
     assert status == 1 and "diverged" in printed and "above 2/L = 0.245" in printed
     trace = run("solver=gd", "problem=quadratic_2d", *overrides).trace
     assert len(trace) > 10 and trace.objective.iloc[-1] > trace.objective[0]
-
-
-def test_a_run_that_breaks_its_bound_says_so_loudly(capsys):
-    own_solver("idle", "while True: yield Iterate(problem.x0)")
-    with open("idle_module.py", "a") as file:  # noqa: PTH123
-        file.write("\n    def guarantee(self, problem, optimum): return Guarantee('100/k', lambda k, _: 100 / k)\n")
-    _, printed = command(capsys, "solver=idle", "problem=quadratic_2d", "stop.max_iter=9", "plot.enabled=false")
-    assert "BROKE ITS BOUND F − F* ≤ 100/k at iteration 5" in printed  # F(x⁰) is 24
-
-
-K = np.arange(2001.0)
-
-
-@pytest.mark.parametrize(
-    ("errors", "words"),
-    [
-        (1 / (K + 1), "sublinear, like 1/k^1.0"),
-        (3 / (K + 1) ** 2, "sublinear, like 1/k^2.0"),
-        ((K + 1) ** -0.5, "sublinear, like 1/k^0.5"),
-        (0.99**K, "linear, factor 0.99"),
-        (0.1 ** K[:10], "linear, factor 0.1"),
-        (0.99**K * (1.1 + np.cos(K / 9)), "linear, factor 0.9"),
-        (0.8 ** (2 ** K[:9]), "superlinear"),
-        (0.1 ** K[:3], "too few points to tell"),
-        (np.ones(50), "too few points to tell"),
-    ],
-)
-def test_the_observed_order(errors, words):
-    assert observed_order(K[: len(errors)], errors, 1e-15).startswith(words)

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+import scipy.special
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.problems import L1, Box, LeastSquares, LogSumExp, Precomposed, Problem, Sum, Zero
+from optrun.problems import L1, Box, LeastSquares, LogSumExp, Precomposed, Problem, Sum, Zero, lasso
 from optrun.runner.measuring.reference import Evidence, from_evidence
-from optrun.solvers import Iterate
-from support import reference_of, solve
+from optrun.solvers import GradientDescent, Iterate, NewtonType, NoProgress, ProximalGradient
+from support import SMALL, command, reference_of, solve, write
 
 
 def test_a_run_does_not_converge_when_the_proof_from_a_dual_point_fails():
@@ -90,3 +91,60 @@ def test_pdhg_is_not_diverged_at_any_budget_when_it_circles_the_saddle_point():
     is_rising = (errors.diff() > 0).rolling(20).sum() == 20
     budgets = errors.index[is_rising & (errors > errors[0])]
     assert len(budgets) > 10 and statuses(solver_of("pdhg"), problem, budgets[::10].tolist()) == {"max_iter"}
+
+
+class SoftMaximum:
+    """Straight to within e⁻¹⁵ at the origin."""
+
+    def __init__(self):
+        self.A, self.b = np.vstack([np.eye(3), -np.eye(3)]), np.array([1.5, 0, 0, 0, 0, 0])
+
+    def value(self, x):
+        return 0.1 * scipy.special.logsumexp((self.A @ x + self.b) / 0.1)
+
+    def gradient(self, x):
+        return self.A.T @ scipy.special.softmax((self.A @ x + self.b) / 0.1)
+
+
+def test_a_run_that_never_gains_is_no_mere_spent_budget(capsys):
+    problem = Problem(SoftMaximum(), Zero(), np.zeros(3))
+    assert solve(GradientDescent(step_size=1e6), problem, max_iter=300).status == "diverged"
+    write("conf/solver/still.yaml", "_target_: optrun.solvers.ProximalGradient\nstep_size: 1.0e-300\n")
+    printed = command(capsys, "solver=still", *SMALL, "stop.max_iter=200", "plot.enabled=false")[1]
+    assert "warning: still used up stop.max_iter=200 without once improving on the starting point" in printed
+
+
+def test_a_poor_reference_stops_no_solver_and_its_bound_can_still_prove_convergence():
+    problem = lasso(n=30, p=50, rho_ratio=0.1)
+    true = reference_of(problem)
+    result = solve(NewtonType(), problem, replace(true, value=1.5 * true.value))
+    assert result.status == "converged" and result.trace.objective.iloc[-1] == pytest.approx(true.value, rel=1e-9)
+
+
+@dataclass(frozen=True)
+class Scripted:
+    script: object
+
+    def iterate(self, problem):
+        return self.script(problem)
+
+
+def test_an_objective_below_the_lower_bound_stops_the_run():
+    problem = lasso(n=10, p=20)
+    true = reference_of(problem)
+    result = solve(ProximalGradient(), problem, replace(true, value=2 * true.value, lower_bound=2 * true.value), tol=0)
+    assert result.status == "failed" and "below the proved lower bound" in result.message
+
+
+def test_giving_up_is_a_failure_unless_rounding_explains_it():
+    problem = lasso(n=10, p=20)
+    reference = reference_of(problem)
+
+    def giving_up_at(x):
+        def script(problem):
+            yield Iterate(x)
+            raise NoProgress("the search failed")
+
+        return solve(Scripted(script), problem, reference, tol=0).status
+
+    assert (giving_up_at(problem.x0), giving_up_at(reference.evidence.x)) == ("failed", "stalled")

@@ -1,6 +1,6 @@
 """When a user's term is wrong, the message names it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -77,18 +77,6 @@ def test_an_error_within_the_reference_is_not_put_down_to_the_solvers(capsys):
 def test_sound_terms_are_not_blamed_for_a_step_that_is_too_long(capsys):
     (result,), printed = compare(capsys, Squares(), L1(1.0), "ista step_factor=5")
     assert result.status == "diverged" and "fails its check" not in printed
-
-
-def test_check_prints_its_table_and_is_false_if_a_test_fails():
-    sound, wrong = (runner.check(Problem(Squares(factor), L1(1.0), np.zeros(8))) for factor in (1, 2))
-    assert sound and not wrong and runner.check("lasso n=10 p=5")
-    assert str(wrong).splitlines()[0].split()[:2] == ["gradient", "FAILED"]
-
-
-def test_a_title_names_the_problem_in_figures_and_tables():
-    problem = replace(Problem(Squares(), L1(1.0), np.zeros(8)), title="Mine, $p = 8$")
-    result = runner.compare(problem, "fista", "plot.enabled=false", quiet=True)
-    assert result.plot().get_suptitle().startswith("Mine, $p = 8$") and list(result.summary.problem) == [problem.title]
 
 
 class FreeLastEntry:

@@ -1,0 +1,18 @@
+"""The search for a reference keeps to its time budget, and reports its progress."""
+
+import re
+
+from support import SMALL, command, run
+
+
+def test_a_reference_keeps_to_its_budget_though_its_solver_charges_nothing():
+    keys = "problem=matrix_completion", "problem.size=100", "problem.rho=0.001", "stop.max_iter=1"
+    assert run(*keys, "reference.max_seconds=0.2").info["reference"]["out_of_time"]
+
+
+def test_a_long_reference_shows_its_progress_and_its_width(capsys, monkeypatch):
+    assert "reference: iteration" not in command(capsys, *SMALL, "plot.enabled=false")[1]
+    monkeypatch.setattr("optrun.runner.console._LINE_SECONDS", 0)
+    printed = command(capsys, *SMALL, "seed=1", "plot.enabled=false")[1]
+    widths = [float(width) for width in re.findall(r"reference: iteration \d+, F = \S+, certified to (\S+),", printed)]
+    assert len(widths) > 1 and min(widths) < 1e-11
