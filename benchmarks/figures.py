@@ -16,7 +16,7 @@ from PIL import Image
 import course
 from course import PUBLISHED, ROOT
 from optrun import runner
-from optrun.runner.claims import judged
+from optrun.runner.claims import check_claim
 from optrun.runner.cli import main as optrun
 
 HEAVY = ["inner_stops", "large_logistic"]
@@ -48,8 +48,8 @@ def run_experiment(name: str, folder: Path, *, draw: bool) -> list[Row]:
         return []
     overrides = _DRAWING if draw else ["plot.enabled=false", "repeats=1"]
     runs = runner.sweep(f"experiment={name}", f"hydra.sweep.dir={folder}", "overwrite=true", *overrides)
-    verdicts = [judged(claim, runs) for claim in course.page_of(name)["claims"]]
-    if false := [verdict.words for verdict in verdicts if not verdict.holds]:
+    verdicts = [check_claim(claim, runs) for claim in course.page_of(name)["claims"]]
+    if false := [verdict.description for verdict in verdicts if not verdict.holds]:
         raise runner.InputError("this does not hold: " + "; ".join(false))
     rows = []
     for run, summary in zip(runs, runner.load_summary(folder).to_dict("records"), strict=True):

@@ -12,13 +12,13 @@ import numpy as np
 import libraries
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import relaxation_of
+from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.planning import make_plan
 from optrun.runner.config.schema import ReferenceBudget, Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.reference import from_evidence
-from optrun.runner.provenance import arithmetic_for
 from optrun.runner.references.search import solve_for_reference
 
 HOPELESS = 4  # times the best peer so far: a setting that has failed at this cost cannot win

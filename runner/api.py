@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.checks.findings import CheckResult
-from optrun.runner.claims import parsed
+from optrun.runner.claims import parse_claim
 from optrun.runner.commands.check import check_job, only_job
 from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
@@ -15,11 +15,11 @@ from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.planning import Plan, make_plan
 from optrun.runner.console import Console
-from optrun.runner.execution import metrics_of
 from optrun.runner.figures.against import require_swept
 from optrun.runner.figures.axes import require_columns
 from optrun.runner.measuring.metrics import METRICS
 from optrun.runner.report.doubts import doubtful_verdicts
+from optrun.runner.solving import requested_metrics
 from optrun.runner.storage.runs import PathLike, Run, find_runs
 from optrun.runner.storage.runs import load_run as stored_run
 from optrun.runner.storage.trace import COLUMNS, TIMINGS
@@ -180,7 +180,7 @@ def carry_out(plan: Plan, quiet: bool) -> list[Run]:
     _check_columns(plan)
     for job in plan.jobs.values():
         for claim in job.settings.experiment.claims if job.settings.experiment else ():
-            parsed(claim)
+            parse_claim(claim)
     for warning in plan.warnings:
         console.warn(warning)
     with interrupts.caught():
@@ -193,7 +193,9 @@ def carry_out(plan: Plan, quiet: bool) -> list[Run]:
 def _check_columns(plan: Plan) -> None:
     """Before any work. Only the run itself can tell which extras a user's solver has."""
     jobs = list(plan.jobs.values())
-    metrics = {name for job in {str(job.config["metrics"]): job for job in jobs}.values() for name in metrics_of(job)}
+    metrics = {
+        name for job in {str(job.config["metrics"]): job for job in jobs}.values() for name in requested_metrics(job)
+    }
     has_own_solver = any(
         job.config["solver"].get("_target_", "").rpartition(".")[0] != "optrun.solvers" for job in jobs
     )

@@ -1,17 +1,17 @@
-"""Run one job into its folder."""
+"""Run one job, and store its result in the job's folder.
+
+Any error in the problem or the solver ends as a status in run.json, and the trace up to that point is kept. Only a
+failure to write the files is raised to the caller.
+"""
 
 import gc
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from optrun.problems.capabilities import constraint_of, is_convex
-from optrun.problems.core import Array, InputError
+from optrun.problems.core import InputError
 from optrun.problems.isolation import isolated
-from optrun.problems.problem import Problem
-from optrun.problems.support.checking import did_you_mean
 from optrun.runner import interrupts, provenance
 from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
@@ -19,26 +19,25 @@ from optrun.runner.config.solver_files import settings_restored
 from optrun.runner.console import Console
 from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance, Instances
-from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.deadline import OutOfTime, deadline
-from optrun.runner.measuring.driver import drive, failure
+from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import NO_GAIN, Outcome
-from optrun.runner.measuring.metrics import OPTIONAL, prepare_metrics
-from optrun.runner.measuring.order import observed_order
-from optrun.runner.measuring.randomness import global_state, may_be_random
-from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import NoOptimum
-from optrun.runner.measuring.warm_up import warm_up
-from optrun.runner.starts import WarmStart, store_start, suited
+from optrun.runner.solving import run_solver
+from optrun.runner.starts import WarmStart, adapt_warm_start, store_start
 from optrun.runner.storage import files, trace
-from optrun.runner.storage.coefficients import write_coefficients
+from optrun.runner.storage.record import CopiedFrom, RunRecord, write_record
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.unused_keys import find_unused_keys
 from optrun.solvers.core import unmet_need
 
-# This is what run.json says until the run ends, and so what it says after kill -9.
+# run.json holds this outcome until the run ends, and therefore also after kill -9.
 _UNFINISHED = Outcome("interrupted", "still running, or killed before it could finish")
-_LEAST_LOADING_SECONDS = 10.0  # for its imports
+_STOPPED_BY_SIGNAL = Outcome("interrupted", "stopped by a signal")
+# A solver's file gets at least this long to load, however small stop.max_seconds is, because imports can be slow.
+_MIN_LOADING_SECONDS = 10.0
+# The statuses that do not depend on the clock or on an accident, so that another seed would give the same status.
+_REPRODUCIBLE_STATUSES = ("converged", "max_iter", "stalled", "diverged")
+_COPIED_FILES = (files.TRACE_FILE, files.SOLUTION_FILE, files.PICTURES_FILE, files.COEFFICIENTS_FILE, files.START_FILE)
 
 
 @collect_garbage_afterwards()
@@ -49,207 +48,181 @@ def execute(
     console: Console,
     *,
     parallel: bool = False,
-    twin: Run | None = None,
-    warm: WarmStart | None = None,
+    other_seed: Run | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Run:
-    """Whatever goes wrong in the problem or the solver ends as a status, with the trace so far kept.
+    """Run a job, replacing any result in its folder.
 
-    A `twin` is the same job at another seed. If the seed changes neither problem nor solver, its result is copied.
-    `warm` takes the place of the problem's own start.
+    Args:
+        job: The job.
+        folder: The run folder.
+        instances: The source of the job's problem and reference, which consecutive jobs can reuse.
+        console: The destination of progress and warnings.
+        parallel: Whether other jobs may run at the same time. This is recorded, because it affects the times.
+        other_seed: A finished run of the same job with another seed. If the seed affects neither the problem nor the
+            solver, that run is copied and the solver is not run.
+        warm_start: A starting point to use in place of the problem's own.
+
+    Returns:
+        The stored run.
     """
-    info = _first_info(job, parallel)
-
-    def save(outcome: Outcome) -> None:
-        files.write_json(folder / files.RUN_FILE, info | outcome._asdict())
-
+    execution = _Execution(job, folder, console, _initial_record(job, parallel))
     files.remove_results(folder)
-    save(_UNFINISHED)
+    execution.save(_UNFINISHED)
     with interrupts.caught(), console.announcing_compilation(), settings_restored(job.solver_file):
         try:
-            instance, solver = instances.of(job), _solver_of(job)
-            info |= {"data": instance.describe_data(), "code": job.code_fingerprints()}
-            if warm := suited(warm, instance.problem, console):
-                info["start"] = warm.described()
-            if need := unmet_need(solver, isolated(instance.problem)):
-                outcome = Outcome("skipped", f"{job.solver_name} needs {need}")
-            elif twin and _is_the_same(twin, info):
-                return copy_result(twin, job, folder)
-            else:
-                info |= {
-                    "reference": instance.describe_reference(),
-                    "sampled": getattr(solver, "sampled", False),
-                }
-                save(_UNFINISHED)
-                instance.require_unchanged()
-                started = instance.started_at(warm.x) if warm else instance
-                if warm or job.starts_from_a_file:
-                    store_start(folder, started.problem.x0)
-                outcome = _solve(job, solver, started, folder, console, info)
-                if job.own_code or job.objects:
-                    instance.require_unchanged(job.solver_name)
-                if (suspicion := _suspicion_after(outcome, info)) and (cause := instance.fault(suspicion)):
-                    info["fault"] = cause
-                if outcome.status not in ("failed", "interrupted"):
-                    save(outcome)
-                    info["idle_keys"] = find_unused_keys(job, started, folder)
+            result = execution.run(instances, other_seed, warm_start)
         except KeyboardInterrupt:
-            outcome = Outcome("interrupted", "stopped by a signal")
+            result = _STOPPED_BY_SIGNAL
         except files.StorageError:
             raise
         except (Exception, SystemExit) as error:
-            outcome = Outcome("interrupted", "stopped by a signal") if interrupts.received() else failure(error)
-        if outcome.out_of_memory:
+            result = _STOPPED_BY_SIGNAL if interrupts.received() else failure(error)
+        if isinstance(result, Run):
+            return result
+        if result.out_of_memory:
             instances.clear()
-            gc.collect()  # so that there is memory to store the outcome, and for the next job
+            gc.collect()  # to free memory for storing the outcome
         with interrupts.deferred():
-            save(outcome)
+            execution.save(result)
     return load_run(folder)
 
 
-def _solver_of(job: Job) -> Any:
-    """A solver's file may have a loop at its top level, or ask for input."""
+class _Execution:
+    """The steps of one job. Each step adds to `record`, so that a failure keeps what was known before it."""
+
+    def __init__(self, job: Job, folder: Path, console: Console, record: RunRecord) -> None:
+        self.job = job
+        self.folder = folder
+        self.console = console
+        self.record = record
+
+    def save(self, outcome: Outcome) -> None:
+        """Write run.json, with this outcome as its status."""
+        write_record(self.folder, _with_outcome(self.record, outcome))
+
+    def run(self, instances: Instances, other_seed: Run | None, warm_start: WarmStart | None) -> Outcome | Run:
+        """Build the problem and the solver, and return how the solver's run ended, or a copy of `other_seed`."""
+        instance = instances.of(self.job)
+        solver = _build_solver(self.job)
+        self.record = replace(self.record, data=instance.describe_data(), code=dict(self.job.code_fingerprints()))
+        if warm_start:
+            warm_start = adapt_warm_start(warm_start, instance.problem, self.console)
+        if warm_start:
+            self.record = replace(self.record, warm_start=warm_start.to_record())
+
+        if need := unmet_need(solver, isolated(instance.problem)):
+            return Outcome("skipped", f"{self.job.solver_name} needs {need}")
+        if other_seed and _would_repeat(other_seed.record, self.record):
+            return copy_result(other_seed, self.job, self.folder)
+        return self._solve(solver, instance, warm_start)
+
+    def _solve(self, solver: Any, instance: Instance, warm_start: WarmStart | None) -> Outcome:
+        """Compute the reference, run the solver, and then look for mistakes in the user's terms and keys."""
+        job = self.job
+        is_sampled = bool(getattr(solver, "sampled", False))
+        self.record = replace(self.record, reference=instance.describe_reference(), sampled=is_sampled)
+        self.save(_UNFINISHED)
+        instance.require_unchanged()
+
+        with_start = instance.started_at(warm_start.x) if warm_start else instance
+        if warm_start or job.starts_from_a_file:
+            store_start(self.folder, with_start.problem.x0)
+        outcome, self.record = run_solver(job, solver, with_start, self.folder, self.console, self.record)
+
+        if job.own_code or job.objects:
+            instance.require_unchanged(job.solver_name)
+        if suspicion := _reason_to_check_terms(outcome, self.record):
+            self.record = replace(self.record, fault=instance.fault(suspicion))
+        if outcome.status not in ("failed", "interrupted"):
+            self.save(outcome)  # the search for unused keys runs the solver again, and the process may be killed
+            self.record = replace(self.record, unused_keys=find_unused_keys(job, with_start, self.folder))
+        return outcome
+
+
+def copy_result(original: Run, job: Job, folder: Path) -> Run:
+    """Store a copy of a run as the result of a job that differs only in its seed, and return the copy."""
+    for name in _COPIED_FILES:
+        if (original.folder / name).exists():
+            with files.atomic_write(folder / name) as file:
+                file.write((original.folder / name).read_bytes())
+    origin = CopiedFrom(seed=original.record.seed)
+    write_record(folder, replace(original.record, config=job.config, overrides=job.overrides, copied_from=origin))
+    return load_run(folder)
+
+
+def record_lost_job(job: Job, folder: Path, outcome: Outcome) -> None:
+    """Store the outcome of a job that could not store its own, and mark the job for `optrun resume` to try again.
+
+    Whatever the job had written is kept.
+    """
+    has_record = (folder / files.RUN_FILE).exists()
+    record = load_run(folder).record if has_record else _initial_record(job, parallel=True)
+    if record.status == "interrupted" and record.message != _UNFINISHED.message:
+        return  # the job received a signal, as at a cluster's time limit, and did store its own outcome
+    write_record(folder, replace(_with_outcome(record, outcome), lost=True))
+
+
+def _initial_record(job: Job, parallel: bool) -> RunRecord:
+    """Return what is known of a run before its problem is built."""
+    return RunRecord(
+        solver=job.solver_name,
+        problem=job.problem_name,
+        status=_UNFINISHED.status,
+        message=_UNFINISHED.message,
+        config=job.config,
+        overrides=job.overrides,
+        code_folders=job.code_folders,
+        not_stored=job.lost_parts,
+        environment=provenance.environment(job.settings.threads, parallel),
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+    )
+
+
+def _with_outcome(record: RunRecord, outcome: Outcome) -> RunRecord:
+    return replace(
+        record,
+        status=outcome.status,
+        message=outcome.message,
+        spent={name: trace.stored_value(name, cost) for name, cost in outcome.spent.items()} if outcome.spent else None,
+        uncounted_matrices=outcome.counts_miss,
+        out_of_memory=outcome.out_of_memory,
+    )
+
+
+def _build_solver(job: Job) -> Any:
+    """Return the job's solver. A solver's file is loaded under a time limit, since it may loop or wait for input."""
     if not job.solver_file:
         return job.build_solver()
-    seconds = max(job.settings.stop.max_seconds, _LEAST_LOADING_SECONDS)
+    seconds = max(job.settings.stop.max_seconds, _MIN_LOADING_SECONDS)
     try:
         with deadline(seconds, lambda: True):
             return job.build_solver()
     except OutOfTime:
-        raise InputError(f"{Path(job.solver_file).name} was still running its top level after {seconds:g} s") from None
+        raise InputError(
+            f"{Path(job.solver_file).name} was still running its top level after {seconds:g} s. "
+            'Move code that should not run on import under `if __name__ == "__main__":`'
+        ) from None
 
 
-def _suspicion_after(outcome: Outcome, info: dict[str, Any]) -> Suspicion | None:
-    broke_its_bound = bool((info["theory"] or {}).get("broken_at"))
-    if outcome.status in ("diverged", "failed") or NO_GAIN in outcome.message or broke_its_bound:
+def _reason_to_check_terms(outcome: Outcome, record: RunRecord) -> Suspicion | None:
+    """Return why the run suggests a mistake in the user's loss or regulariser, or None if it does not."""
+    if outcome.status in ("diverged", "failed") or NO_GAIN in outcome.message or record.violated_bound:
         return Suspicion.BAD_RUN
-    return Suspicion.SLOW_RUN if outcome.status == "max_iter" else None
+    if outcome.status == "max_iter":
+        return Suspicion.SLOW_RUN
+    return None
 
 
-def _is_the_same(twin: Run, info: dict[str, Any]) -> bool:
-    if not twin.info.get("deterministic") or twin.status not in ("converged", "max_iter", "stalled", "diverged"):
+def _would_repeat(finished: RunRecord, planned: RunRecord) -> bool:
+    """Return whether a planned run would give the same iterates as a finished run of the same job with another seed."""
+    if not finished.deterministic or finished.status not in _REPRODUCIBLE_STATUSES:
         return False
-    if len({(each.get("start") or {}).get("fingerprint") for each in (twin.info, info)}) > 1:
-        return False
-    return twin.info["code"] == info["code"] and twin.info["data"]["fingerprint"] == info["data"]["fingerprint"]
+    return _input_fingerprints(finished) == _input_fingerprints(planned)
 
 
-def copy_result(twin: Run, job: Job, folder: Path) -> Run:
-    for name in ("trace.parquet", "solution.npz", "pictures.npz", "coefficients.csv", files.START_FILE):
-        if (twin.folder / name).exists():
-            with files.atomic_write(folder / name) as file:
-                file.write((twin.folder / name).read_bytes())
-    own = {"config": job.config, "overrides": job.overrides, "same_as": {"seed": twin.info["config"]["seed"]}}
-    files.write_json(folder / files.RUN_FILE, twin.info | own)
-    return load_run(folder)
-
-
-def metrics_of(job: Job) -> dict[str, Any]:
-    """Those that are asked for, and any packaged one that is to be plotted."""
-    wanted, plot = job.build_metrics(), job.settings.plot
-    for name, function in wanted.items():
-        if function is None and name not in OPTIONAL:
-            suggestion = did_you_mean(name, OPTIONAL, "metrics")
-            raise InputError(f"There is no metric {name}. {suggestion} Name your own as module.function.")
-        if name in trace.RESERVED:
-            raise InputError(f"A metric cannot be called {name}, as a column of optrun's is. Rename it.")
-    return {name: None for name in (*plot.ys, *(plot.x or ())) if name in OPTIONAL} | wanted
-
-
-def record_lost_job(job: Job, folder: Path, outcome: Outcome) -> None:
-    """Mark as failed a job whose process died, keeping whatever it had written. A resume tries it again."""
-    info = load_run(folder).info if (folder / files.RUN_FILE).exists() else _first_info(job, parallel=True)
-    if info["status"] == "interrupted" and info["message"] != _UNFINISHED.message:
-        return  # it was told to stop, as at a time limit, and did so in good order
-    files.write_json(folder / files.RUN_FILE, info | outcome._asdict() | {"lost": True})
-
-
-def _first_info(job: Job, parallel: bool) -> dict[str, Any]:
-    return {
-        "solver": job.solver_name,
-        "problem": job.problem_name,
-        **_UNFINISHED._asdict(),
-        **dict.fromkeys(("final", "order", "theory", "reference", "data")),
-        "sampled": False,
-        "config": job.config,
-        "overrides": job.overrides,
-        "code_folders": job.code_folders,
-        "code": {},
-        "not_stored": job.lost_parts,
-        "environment": provenance.environment(job.settings.threads) | {"parallel": parallel},
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
-
-
-def _solve(job: Job, solver: Any, instance: Instance, folder: Path, console: Console, info: dict[str, Any]) -> Outcome:
-    problem, reference, stop = instance.problem, instance.reference, job.settings.stop
-    error = info["reference"].get("error", "relative_suboptimality")
-    is_random, random_state = may_be_random(solver, problem), global_state()
-    with (
-        provenance.arithmetic_for(job.settings.threads, solver, problem),
-        console.progress(job.solver_name, stop) as show,
-    ):
-
-        def write(row: tuple) -> None:
-            writer.append(row)
-            show(row[0], recorder.measured.get(error) or row[3], row[5])
-
-        optimum = reference.evidence.x.copy()
-        has_theory = hasattr(solver, "guarantee") and is_convex(problem.loss)
-        guarantee = solver.guarantee(isolated(problem), optimum) if has_theory else None
-        info["slopes"] = solver.slopes() if hasattr(solver, "slopes") and is_convex(problem.loss) else {}
-        recorder = Recorder(problem, reference, guarantee, write, prepare_metrics(metrics_of(job), problem))
-        writer = trace.TraceWriter(folder, recorder.columns)
-        warm_up(job, solver, problem, reference)
-        outcome = drive(solver, problem, stop, recorder)
-    info["deterministic"] = not is_random and global_state() == random_state
-
-    with interrupts.deferred():
-        writer.close()
-        _store_answer(problem, recorder, folder)
-        info["final"] = writer.final()
-        info["uncounted"] = recorder.has_moved and not any(map(info["final"].get, trace.COUNTS)) and not info["sampled"]
-        if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
-            columns = trace.read_columns(folder, ["iteration", error])
-            info["order"] = observed_order(columns["iteration"], columns[error], reference.width)
-            info["closeness"] = closeness(problem, recorder.x, reference)
-        if guarantee:
-            info["theory"] = {
-                "bound": guarantee.statement,
-                "contraction": guarantee.contraction and f"{guarantee.contraction:.6g}",
-                "quadratic": guarantee.quadratic and guarantee.quadratic.statement,
-                "in_expectation": guarantee.in_expectation,
-                "on_best": guarantee.on_best,
-                "broken_at": recorder.theory.broken_at,
-            }
-    return outcome._replace(
-        spent=outcome.spent and {name: trace.tidy(name, cost) for name, cost in outcome.spent.items()}
-    )
-
-
-def _store_answer(problem: Problem, recorder: Recorder, folder: Path) -> None:
-    x, intercept = (recorder.x[:-1], recorder.x[-1]) if problem.has_intercept else (recorder.x, None)
-    files.write_arrays(folder / "solution.npz", {"x": x} if intercept is None else {"x": x, "intercept": intercept})
-    pictures = {**problem.pictures, **_plane(problem, recorder.reference.evidence.x, recorder.path)}
-    if (features := problem.features) and (x.ndim == 1 or features.targets):
-        write_coefficients(folder / "coefficients.csv", x, intercept, features)
-    if features and features.names != tuple(map(str, range(len(x)))):
-        pictures["names"] = np.array(features.names)
-    if features and features.targets:
-        pictures["targets"] = np.array(features.targets)
-    if features and np.ndim(features.scales):
-        pictures["scales"] = np.asarray(features.scales)
-    if pictures:
-        files.write_arrays(folder / "pictures.npz", pictures)
-
-
-def _plane(problem: Problem, optimum: Array, path: list[Array]) -> dict[str, Array]:
-    """For a problem in two variables: the path, and F on a grid around it, so that figures need no problem."""
-    if not path or problem.x0.ndim != 1 or np.isnan(optimum).any():
-        return {}
-    reach = 1.3 * (np.abs(problem.x0 - optimum).max() or 1.0)
-    points = 201 if constraint_of(problem.regulariser) else 61  # an edge shows where it falls between two
-    xs, ys = (np.linspace(centre - reach, centre + reach, points) for centre in optimum)
-    objective = isolated(problem).objective
-    with np.errstate(all="ignore"):
-        heights = np.array([[objective(np.array([x, y])) for x in xs] for y in ys])
-    return {"path": np.array(path), "optimum": optimum, "grid": np.array([xs, ys]), "heights": heights}
+def _input_fingerprints(record: RunRecord) -> tuple[object, ...]:
+    """Return the hashes of a run's problem, its warm start and the user's code."""
+    problem = record.data.fingerprint if record.data else None
+    warm_start = record.warm_start.fingerprint if record.warm_start else None
+    return problem, warm_start, record.code

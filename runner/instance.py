@@ -22,6 +22,7 @@ from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.support.fingerprint import fingerprint
 from optrun.problems.support.memo import kept_data, setting, size_in_bytes
 from optrun.problems.support.shared_keys import recipe_of
+from optrun.runner.arithmetic import arithmetic_for, thread_pools
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
@@ -29,9 +30,9 @@ from optrun.runner.console import Console
 from optrun.runner.garbage import free_earlier_problems, note_problem_size
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
 from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, accuracy_warning, nonconvex_reference
-from optrun.runner.provenance import arithmetic_for, thread_pools
 from optrun.runner.references.cache import obtain_reference
 from optrun.runner.references.search import solve_for_reference
+from optrun.runner.storage.record import DEFAULT_ERROR_COLUMN, DataRecord, ReferenceRecord
 from optrun.solvers import Auto
 
 # Two evaluations of F at one point agree to this relative tolerance unless the problem's data have changed.
@@ -182,38 +183,38 @@ class Instance:
         columns = loss.A.shape[1]
         return len(loss.b), columns - 1 if self.problem.has_intercept else columns
 
-    def describe_data(self) -> dict[str, Any]:
-        """Return the entry `data` of run.json."""
-        source = self.problem.source
-        return {
-            "fingerprint": self.fingerprint,
-            "source": vars(source) if source else None,
-            "shape": self._shape,
-            **({"title": self.problem.title} if self.problem.title else {}),
-            **self.problem.facts,
-        }
+    def describe_data(self) -> DataRecord:
+        """Return what run.json says about the problem."""
+        return DataRecord(
+            fingerprint=self.fingerprint,
+            source=self.problem.source,
+            shape=self._shape,
+            title=self.problem.title,
+            facts=dict(self.problem.facts),
+        )
 
-    def describe_reference(self) -> dict[str, Any]:
-        """Return the entry `reference` of run.json. Every job after the first reports the reference as cached."""
+    def describe_reference(self) -> ReferenceRecord:
+        """Return what run.json says about the reference. Every job after the first reports the reference as cached."""
         reference = self.reference
-        description = {
-            "value": reference.value,
-            "lower_bound": reference.lower_bound,
-            "certified": reference.certified,
-            "obstacle": reference.why_uncertified,
-            "trusts": reference.trusts,
-            "scale": reference.scale,
-            "scale_kind": reference.scale_kind,
-            "width": reference.width,
-            "out_of_time": math.isfinite(reference.evidence.time_limit_reached),
-            "cached": self.reference_was_cached,
-        }
+        error_column = DEFAULT_ERROR_COLUMN
         if isinstance(reference, NoOptimum):
-            description["error"] = STATIONARITY
+            error_column = STATIONARITY
         elif self.problem.form().constraints:
-            description["error"] = COMBINED
-        self.reference_was_cached = True
-        return description
+            error_column = COMBINED
+        was_cached, self.reference_was_cached = self.reference_was_cached, True
+        return ReferenceRecord(
+            value=reference.value,
+            lower_bound=reference.lower_bound,
+            certified=reference.certified,
+            why_uncertified=reference.why_uncertified,
+            trusts=reference.trusts,
+            scale=reference.scale,
+            scale_kind=reference.scale_kind,
+            width=reference.width,
+            out_of_time=math.isfinite(reference.evidence.time_limit_reached),
+            cached=was_cached,
+            error_column=error_column,
+        )
 
 
 class Instances:

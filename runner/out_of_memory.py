@@ -21,7 +21,7 @@ def is_out_of_memory(error: BaseException | None) -> bool:
 
 
 @contextmanager
-def warning_if_drawing_runs_out_of_memory(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
+def warn_if_drawing_runs_out_of_memory(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
     """Turn a MemoryError in the block into a warning that says how to draw the results stored in the folder later."""
     try:
         yield

@@ -1,4 +1,4 @@
-"""What a result was computed with: versions, commits and the machine."""
+"""Describe the software and the machine with which a result is computed."""
 
 import contextlib
 import functools
@@ -6,80 +6,75 @@ import json
 import os
 import platform
 import subprocess
-import sys
-from collections.abc import Iterator
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from optrun import problems, solvers
 from optrun.problems.kernels.compiled import digest_of_sources
-from optrun.problems.kernels.threads import allowed_threads
-from optrun.problems.linalg import skipping_zeros
-from optrun.problems.support.memo import setting
-from optrun.solvers.tuned.auto import has_threaded_kernels
+from optrun.runner.arithmetic import thread_pools
+from optrun.runner.storage.record import Environment
 
+# The packages whose versions are recorded, if they are installed.
 _PACKAGES = ("optrun", "numpy", "scipy", "numba", "hydra-core", "scikit-learn", "skglm", "celer")
+_GIT_TIMEOUT_SECONDS = 10
+
+
+def environment(threads: int, parallel: bool) -> Environment:
+    """Return the environment of a run that is about to start.
+
+    Args:
+        threads: The number of threads that the run asks for.
+        parallel: Whether other jobs may run at the same time.
+    """
+    # Apple's Accelerate reads its number of threads from this variable when it is loaded, and ignores later requests.
+    controls_threads = _numpy_blas_name() != "accelerate" or os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
+    return replace(
+        _process_environment(),
+        git_commit=_git_commit(Path.cwd()),
+        threads=threads if controls_threads else None,
+        parallel=parallel,
+    )
 
 
 @functools.cache
-def thread_pools() -> ThreadpoolController:
-    """Looking for the loaded libraries takes milliseconds, which a sweep should pay once."""
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def arithmetic_for(threads: int, solver: Any, problem: problems.Problem) -> Iterator[None]:
-    """Threads go to BLAS or to the compiled kernels, never to both: BLAS's idle ones would keep the cores busy."""
-    if "sklearn" in sys.modules:  # it brings a thread pool that may have loaded since the last look
-        thread_pools.cache_clear()
-    is_tuned = isinstance(solver, solvers.Auto)
-    to_kernels = is_tuned and has_threaded_kernels(problem)
-    with (
-        setting(skipping_zeros, is_tuned),
-        setting(allowed_threads, threads if to_kernels else 1),
-        thread_pools().limit(limits=1 if to_kernels else threads),
-    ):
-        yield
-
-
-def environment(threads: int) -> dict[str, Any]:
-    """Apple's Accelerate takes its threads from the environment as it loads, so `threads` may not be known."""
-    is_heeded = _numpys_blas() != "accelerate" or os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
-    return {**_machine(), "git_commit": _commit(Path.cwd()), "threads": threads if is_heeded else None}
-
-
-def _numpys_blas() -> str:
-    config: Any = np.show_config(mode="dicts")
-    return str(config.get("Build Dependencies", {}).get("blas", {}).get("name", "")).lower()
-
-
-@functools.cache
-def _machine() -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
+def _process_environment() -> Environment:
+    """Return the parts of the environment that are the same for every run in this process."""
+    versions: dict[str, str | None] = {"python": platform.python_version()}
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    libraries = thread_pools().select(user_api="blas").info()
-    blas = {f"{each['internal_api']} {each['version']} {each.get('architecture', '')}".strip() for each in libraries}
-    return {
-        "versions": versions,
-        "optrun_commit": _own_commit(),
-        "optrun_code": digest_of_sources(
-            file for package in (problems, solvers) for file in sorted(Path(package.__path__[0]).rglob("*.py"))
-        ),
-        "platform": platform.platform(),
-        "host": platform.node(),
-        "cpu": _cpu(),
-        "cores": os.cpu_count(),
-        "blas": "; ".join(sorted(blas)) or _numpys_blas(),
+    sources = [file for package in (problems, solvers) for file in sorted(Path(package.__path__[0]).rglob("*.py"))]
+    return Environment(
+        versions=versions,
+        optrun_commit=_optrun_commit(),
+        optrun_code=digest_of_sources(sources),
+        platform=platform.platform(),
+        host=platform.node(),
+        cpu=_cpu_name(),
+        cores=os.cpu_count(),
+        blas=_describe_blas(),
+    )
+
+
+def _describe_blas() -> str:
+    """Return the name, version and target architecture of each loaded BLAS. NumPy and SciPy may each load their own."""
+    descriptions = {
+        f"{library['internal_api']} {library['version']} {library.get('architecture', '')}".strip()
+        for library in thread_pools().select(user_api="blas").info()
     }
+    return "; ".join(sorted(descriptions)) if descriptions else _numpy_blas_name()
 
 
-def _cpu() -> str:
+def _numpy_blas_name() -> str:
+    """Return the name, in lower case, of the BLAS with which NumPy was built."""
+    config = dict(np.show_config(mode="dicts"))
+    return str(config.get("Build Dependencies", {}).get("blas", {}).get("name", "")).lower()
+
+
+def _cpu_name() -> str:
     with contextlib.suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
             if line.startswith("model name"):
@@ -87,24 +82,28 @@ def _cpu() -> str:
     return platform.processor() or platform.machine()
 
 
-def _own_commit() -> str | None:
-    """Pip notes the commit of an install from git, and the checkout of an editable one."""
+def _optrun_commit() -> str | None:
+    """Return the git commit from which optrun was installed, or None if it was not installed from git."""
     try:
-        origin = json.loads(metadata.distribution("optrun").read_text("direct_url.json") or "{}")
+        origin = json.loads(metadata.distribution("optrun").read_text("direct_url.json") or "{}")  # written by pip
     except metadata.PackageNotFoundError:
         return None
     if origin.get("dir_info", {}).get("editable"):
-        return _commit(Path(__file__).parent)
+        return _git_commit(Path(__file__).parent)
     return origin.get("vcs_info", {}).get("commit_id")
 
 
 @functools.cache
-def _commit(folder: Path) -> str | None:
-    """The commit that the folder is checked out at, with "-dirty" after it if tracked files have changed."""
+def _git_commit(folder: Path) -> str | None:
+    """Return the commit that is checked out in a folder, or None if the folder is in no git repository.
+
+    The suffix "-dirty" is added if tracked files have changed.
+    """
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
-        return subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, timeout=10, check=True
-        ).stdout.strip()
+        result = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, timeout=_GIT_TIMEOUT_SECONDS, check=True
+        )
     except (OSError, subprocess.SubprocessError):
         return None
+    return result.stdout.strip()

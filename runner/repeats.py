@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import Array
 from optrun.runner import interrupts
+from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.job import Job
 from optrun.runner.config.solver_files import settings_restored
 from optrun.runner.garbage import collect_garbage_afterwards
@@ -15,9 +15,9 @@ from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.warm_up import warm_up
-from optrun.runner.provenance import arithmetic_for
 from optrun.runner.starts import warm_start_of
 from optrun.runner.storage import files, trace
+from optrun.runner.storage.record import Repeats, RunRecord, write_record
 from optrun.runner.storage.runs import Run, load_run, stored_arrays
 
 _REPEATABLE_STATUSES = ("converged", "max_iter", "max_seconds", "stalled")
@@ -35,10 +35,10 @@ def needs_timing(run: Run, times: int) -> bool:
 
     A run is not timed again if it failed, if it is a copy of another seed's run, or if a repeat gave other iterates.
     """
-    if run.status not in _REPEATABLE_STATUSES or run.info.get("same_as"):
+    if run.status not in _REPEATABLE_STATUSES or run.record.copied_from:
         return False
-    repeats = run.info.get("repeats") or {"count": 1}
-    return repeats["count"] < times and not repeats.get("differ_at")
+    repeats = run.record.repeats
+    return repeats.count < times and repeats.differ_at is None
 
 
 @collect_garbage_afterwards()
@@ -51,17 +51,18 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
     if warm_start := warm_start_of(run):
         instance = instance.started_at(warm_start.x)
     stored = trace.read_columns(folder, ["iteration", "objective", "time"])
-    count = (run.info.get("repeats") or {"count": 1})["count"]
+    count = run.record.repeats.count
     with interrupts.caught():
         objectives, seconds = _repeat(job, instance, iterations=int(stored["iteration"][-1]))
         row = _first_difference(stored["objective"], objectives, instance.reference.scale)
         with interrupts.deferred():
             if row is None:
                 earlier_times = stored_arrays(run, "times.npz").get("time", stored["time"][np.newaxis])[:count]
-                changes = _store_times(run, np.vstack([earlier_times, seconds]))
+                record = _store_times(run, np.vstack([earlier_times, seconds]))
             else:
-                changes = {"repeats": {"count": count, "differ_at": max(1, int(stored["iteration"][row]))}}
-            files.write_json(folder / files.RUN_FILE, run.info | changes)
+                differ_at = max(1, int(stored["iteration"][row]))
+                record = replace(run.record, repeats=Repeats(count=count, differ_at=differ_at))
+            write_record(folder, record)
     return load_run(folder)
 
 
@@ -84,16 +85,17 @@ def _repeat(job: Job, instance: Instance, iterations: int) -> tuple[Array, Array
     return objectives, seconds
 
 
-def _store_times(run: Run, times: Array) -> dict[str, Any]:
-    """Write times of shape (repeats, iterates) into the run's files, and return the entries of run.json that change."""
+def _store_times(run: Run, times: Array) -> RunRecord:
+    """Write times of shape (repeats, iterates) into the run's files, and return its updated record."""
     files.write_arrays(run.folder / "times.npz", {"time": times})
     columns = {"time": np.median(times, axis=0), "time_min": times.min(axis=0), "time_max": times.max(axis=0)}
     trace.set_columns(run.folder, columns)
-    return {
-        "repeats": {"count": len(times)},
-        "final": run.info["final"] | {name: values[-1] for name, values in columns.items()},
-        "spent": run.info.get("spent") if run.status == "max_seconds" else None,
-    }
+    return replace(
+        run.record,
+        repeats=Repeats(count=len(times)),
+        final=(run.record.final or {}) | {name: values[-1] for name, values in columns.items()},
+        spent=run.record.spent if run.status == "max_seconds" else None,
+    )
 
 
 def _first_difference(stored: Array, repeated: Array, scale: float) -> int | None:

@@ -15,13 +15,13 @@ import numpy as np
 
 from optrun.problems.core import Array, InputError
 from optrun.problems.isolation import isolated
+from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.job import Job
 from optrun.runner.config.keys import format_value
 from optrun.runner.config.overrides import flattened, key_of
 from optrun.runner.instance import Instance
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.provenance import arithmetic_for
 from optrun.runner.storage import trace
 from optrun.runner.storage.runs import Run
 from optrun.solvers.core import unmet_need
@@ -93,7 +93,9 @@ def _reproduces_trace(job: Job, instance: Instance, stored_rows: Array) -> bool:
 
     def compare(row: tuple) -> None:
         nonlocal n_matched
-        values = [np.nan if row[at] is None else trace.tidy(name, row[at]) for name, at in _COMPARED_COLUMNS.items()]
+        values = [
+            np.nan if row[at] is None else trace.stored_value(name, row[at]) for name, at in _COMPARED_COLUMNS.items()
+        ]
         if n_matched == len(stored_rows) or not np.array_equal(values, stored_rows[n_matched], equal_nan=True):
             raise _RunsDiffer
         n_matched += 1

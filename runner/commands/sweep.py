@@ -1,4 +1,7 @@
-"""optrun -m …, optrun experiment=NAME and optrun resume DIR."""
+"""The commands that run many jobs and compare them: `optrun -m …`, `optrun experiment=NAME` and `optrun resume DIR`.
+
+A job's name is the name of its own folder within the folder of the sweep.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -8,9 +11,9 @@ from omegaconf import DictConfig
 
 from optrun.problems.core import InputError
 from optrun.problems.data.named import is_named, locate
-from optrun.runner.claims import judged
-from optrun.runner.commands.launching import Task, ended, launch
-from optrun.runner.commands.single import warn_about
+from optrun.runner.claims import check_claim
+from optrun.runner.commands.launching import SweepTask, launch, load_finished_run
+from optrun.runner.commands.summary import show_warnings
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
@@ -18,12 +21,13 @@ from optrun.runner.config.overrides import key_of
 from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
-from optrun.runner.execution import copy_result, metrics_of
+from optrun.runner.execution import copy_result
 from optrun.runner.instance import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
-from optrun.runner.out_of_memory import warning_if_drawing_runs_out_of_memory
+from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
+from optrun.runner.solving import requested_metrics
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import prepare_folder, read_sweep, write_sweep
@@ -31,142 +35,223 @@ from optrun.runner.unused_keys import unused_key_warnings
 
 
 def run_sweep(plan: Plan, console: Console) -> list[Run]:
-    first, instances, folder = next(iter(plan.jobs.values())), _instances_for(plan.jobs, console), plan.folder
-    overwrite, is_extension = first.settings.overwrite, first.settings.extend and (folder / files.SWEEP_FILE).exists()
-    if overwrite and first.settings.extend:
+    """Run the jobs of a plan, as a new sweep or as an addition to a stored one, and return all runs of the sweep."""
+    folder = plan.folder
+    settings = next(iter(plan.jobs.values())).settings
+    if settings.overwrite and settings.extend:
         raise InputError("overwrite=true replaces a sweep, and extend=true adds to it. Choose one.")
-    if not (overwrite or is_extension):
+    is_extension = settings.extend and (folder / files.SWEEP_FILE).exists()
+    if not (settings.overwrite or is_extension):
         for name in (".", *plan.jobs):
             files.refuse_to_overwrite(folder / name, "extend=true to add to it, or overwrite=true")
-    # Bad data should stop a sweep now, not an hour into it.
-    for data in filter(is_named, {str(job.config["problem"].get("data")) for job in plan.jobs.values()}):
-        locate(data, [])
-    if len({job.problem_key for job in plan.jobs.values()}) == 1:
-        prepare_metrics(metrics_of(first), instances.of(first).problem)
+    instances = _new_instances(plan.jobs, console)
+    _check_data(list(plan.jobs.values()), instances)
+
     with files.exclusive_access(folder):
-        jobs, names = plan.jobs, list(plan.jobs)
         if is_extension:
-            jobs, names = _extended(folder, plan.jobs, console)
+            jobs, names = _add_to_stored_sweep(folder, plan.jobs, console)
         else:
-            prepare_folder(folder, overwrite)
-            for name in plan.jobs if overwrite else ():  # a job's old result would otherwise pass for a finished job
-                files.remove_results(folder / name)
+            jobs, names = plan.jobs, list(plan.jobs)
+            _clear_folders(folder, names, settings.overwrite)
         write_sweep(folder, jobs)
-        task = Task(folder, jobs, console, instances)
-        return _finish(
-            plan.composer, plan.master, task, names, first.settings.plot if is_extension else None, not is_extension
-        )
-
-
-def _instances_for(jobs: dict[str, Job], console: Console) -> Instances:
-    return Instances(console, on_a_path=any(job.settings.warm_start for job in jobs.values()))
-
-
-def _extended(folder: Path, planned: dict[str, Job], console: Console) -> tuple[dict[str, Job], list[str]]:
-    """All the jobs of the sweep, and the names of the planned ones. A job whose code was edited is a new job."""
-    jobs, names = read_sweep(folder), []
-    stored: dict[str, list[str]] = {}
-    for name, job in jobs.items():
-        stored.setdefault(job.identity(but="repeats"), []).append(name)
-    before = len(jobs)
-    free = (name for name in map(str, itertools.count()) if name not in jobs and not (folder / name).exists())
-
-    def is_current(name: str, job: Job) -> bool:
-        run = ended(folder / name)
-        return run is None or run.info.get("code") == job.code_fingerprints()
-
-    for wanted, job in planned.items():
-        found = next((name for name in stored.get(job.identity(but="repeats"), ()) if is_current(name, job)), None)
-        is_taken = wanted.isdigit() or wanted in jobs or files.results_in(folder / wanted)
-        name = found or (next(free) if is_taken else wanted)
-        jobs[name] = job
-        names.append(name)
-    console.say(
-        f"The sweep has {len(names) - (len(jobs) - before)} of these {len(names)} jobs; adding {len(jobs) - before}."
-    )
-    if any(job.settings.warm_start for job in planned.values()):  # a path goes in the order that was typed last
-        jobs = {name: job for name, job in jobs.items() if name not in names} | {name: jobs[name] for name in names}
-    return jobs, names
+        task = SweepTask(folder, jobs, console, instances)
+        _launch_jobs(plan.composer, plan.master, task, names, is_new_sweep=not is_extension)
+        return _report_sweep(task, names, plot=settings.plot if is_extension else None)
 
 
 def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, console: Console) -> list[Run]:
+    """Run the unfinished jobs of a stored sweep, and return all runs of the sweep.
+
+    Args:
+        folder: The folder of the sweep.
+        overrides: Overrides of Hydra's own keys, such as `hydra/launcher=joblib`.
+        allow_code: Whether the stored configs may import code from outside optrun.
+        console: The destination of progress, tables and warnings.
+    """
     folder = folder.absolute()
     jobs = read_sweep(folder)
-    if others := [each for each in overrides if not key_of(each).startswith("hydra")]:
-        raise InputError(
-            f"A sweep resumes with its stored config, so {others[0]} cannot apply. Only the launcher may change."
-        )
+    for override in overrides:
+        if not key_of(override).startswith("hydra"):
+            raise InputError(
+                f"A sweep resumes with its stored config, so {override} cannot apply. Only the launcher may change."
+            )
     composer = Composer()
     with explaining_hydra_errors(composer, overrides):
         master = composer.compose(overrides, multirun=True)
         master.hydra.sweep.dir = str(folder)
+
     with files.exclusive_access(folder):
-        names = [
-            name
-            for name, job in jobs.items()
-            if not (run := ended(folder / name)) or needs_timing(run, job.settings.repeats)
-        ]
+        names = [name for name, job in jobs.items() if _is_unfinished(folder / name, job)]
         for name in names:
             jobs[name].require_runnable(allow_code, folder)
         console.say(f"{len(jobs) - len(names)} of {len(jobs)} jobs had finished; running {len(names)}.")
-        return _finish(composer, master, Task(folder, jobs, console, _instances_for(jobs, console)), names, None, False)
+        task = SweepTask(folder, jobs, console, _new_instances(jobs, console))
+        _launch_jobs(composer, master, task, names, is_new_sweep=False)
+        return _report_sweep(task, names, plot=None)
 
 
-def _finish(
-    composer: Composer, master: DictConfig, task: Task, names: list[str], plot: Plot | None, as_planned: bool
-) -> list[Run]:
-    """Launch the named jobs, and publish all. Each is drawn with its own settings, unless `plot` is given."""
-    folder, console = task.folder, task.console
+def _is_unfinished(job_folder: Path, job: Job) -> bool:
+    run = load_finished_run(job_folder)
+    return run is None or needs_timing(run, job.settings.repeats)
+
+
+def _new_instances(jobs: dict[str, Job], console: Console) -> Instances:
+    return Instances(console, on_a_path=any(job.settings.warm_start for job in jobs.values()))
+
+
+def _check_data(jobs: list[Job], instances: Instances) -> None:
+    """Fetch the named data sets, and build the problem if there is only one, so that bad data stop the sweep early."""
+    for data in {str(job.config["problem"].get("data")) for job in jobs}:
+        if is_named(data):
+            locate(data, [])
+    if len({job.problem_key for job in jobs}) == 1:
+        prepare_metrics(requested_metrics(jobs[0]), instances.of(jobs[0]).problem)  # raises if a metric does not apply
+
+
+def _clear_folders(folder: Path, names: list[str], overwrite: bool) -> None:
+    """Make sure that the folder of a new sweep holds no earlier result, which would be taken for a finished job."""
+    prepare_folder(folder, overwrite)
+    if overwrite:
+        for name in names:
+            files.remove_results(folder / name)
+
+
+def _add_to_stored_sweep(folder: Path, planned: dict[str, Job], console: Console) -> tuple[dict[str, Job], list[str]]:
+    """Merge planned jobs into the jobs of a stored sweep.
+
+    A planned job takes the place of a stored job with the same config, unless the user's code has changed since the
+    stored job ran. Any other planned job is added under a new name.
+
+    Returns:
+        All jobs of the extended sweep, and the names that the planned jobs have in it.
+    """
+    jobs = read_sweep(folder)
+    n_stored = len(jobs)
+    stored_names: dict[str, list[str]] = {}
+    for name, job in jobs.items():
+        stored_names.setdefault(job.identity(but="repeats"), []).append(name)
+    free_numbers = (name for name in map(str, itertools.count()) if name not in jobs and not (folder / name).exists())
+
+    names = []
+    for planned_name, job in planned.items():
+        candidates = stored_names.get(job.identity(but="repeats"), [])
+        reusable = next((name for name in candidates if not _ran_other_code(folder / name, job)), None)
+        if reusable is not None:
+            name = reusable
+        elif planned_name.isdigit() or planned_name in jobs or files.results_in(folder / planned_name):
+            name = next(free_numbers)
+        else:
+            name = planned_name  # chosen by the user with hydra.sweep.subdir
+        jobs[name] = job
+        names.append(name)
+
+    n_added = len(jobs) - n_stored
+    console.say(f"The sweep has {len(names) - n_added} of these {len(names)} jobs; adding {n_added}.")
+    if any(job.settings.warm_start for job in planned.values()):
+        # A path of warm starts follows the order of the jobs, which must be the order of the latest command.
+        for name in names:
+            jobs[name] = jobs.pop(name)
+    return jobs, names
+
+
+def _ran_other_code(job_folder: Path, job: Job) -> bool:
+    """Return whether the folder holds a finished run that was made with an earlier version of the user's code."""
+    run = load_finished_run(job_folder)
+    return run is not None and run.record.code != job.code_fingerprints()
+
+
+def _launch_jobs(
+    composer: Composer, master: DictConfig, task: SweepTask, names: list[str], *, is_new_sweep: bool
+) -> None:
+    """Launch the named jobs. If they are interrupted, say how to resume them."""
     try:
-        launch(composer, master, task, names, as_planned=as_planned)
+        launch(composer, master, task, names, is_new_sweep=is_new_sweep)
     except KeyboardInterrupt:
-        console.say(f"\nInterrupted. Finish the sweep with: optrun resume {folder}", "yellow")
+        task.console.say(f"\nInterrupted. Finish the sweep with: optrun resume {task.folder}", "yellow")
         raise
     task.instances.clear()
 
-    stored = {name: load_run(folder / name) for name in task.jobs if (folder / name / files.RUN_FILE).exists()}
-    for name, run in stored.items():
-        if run.info.get("same_as") and (twin := stored[task.twins[name]]).info.get("repeats") != run.info.get(
-            "repeats"
-        ):
-            stored[name] = copy_result(twin, task.jobs[name], run.folder)  # which has been timed again since
-    plots = {run: plot or task.jobs[name].settings.plot for name, run in stored.items()}
-    abouts = (job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
-    runs = list(plots)
-    of_jobs = (
-        drawing
-        for name, run in stored.items()
-        if len(runs) <= plots[run].limit
-        and (name in names or not files.figures_in(run.folder))
-        and not task.jobs[name].objects
-        for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), everything=False)
-    )
-    title = "; ".join(dict.fromkeys(abouts)) or "optrun sweep"
-    with warning_if_drawing_runs_out_of_memory(folder, console.warn):
-        publish_comparison(runs, folder, title, plots.__getitem__, console, of_jobs)
+
+def _report_sweep(task: SweepTask, launched: list[str], plot: Plot | None) -> list[Run]:
+    """Write the figures and tables of a sweep, print its results and warnings, and return its runs.
+
+    Args:
+        task: The sweep.
+        launched: The names of the jobs that this command ran.
+        plot: The settings for all figures. If this is None, each run is drawn with its own settings.
+    """
+    folder, console = task.folder, task.console
+    runs_by_name = _load_runs(task)
+    runs = list(runs_by_name.values())
+    with warn_if_drawing_runs_out_of_memory(folder, console.warn):
+        _publish(task, runs_by_name, launched, plot)
     for run in runs:
-        warn_about(run, console)
+        show_warnings(run, console)
     for warning in unused_key_warnings(runs):
         console.warn(warning)
-    _show_lessons({run: task.jobs[name].settings.experiment for name, run in stored.items()}, console)
-    if unfinished := len(task.jobs) - sum(run.status != "interrupted" for run in runs):
-        console.say(f"\n{unfinished} of the jobs are unfinished. To finish them: optrun resume {folder}", "yellow")
-    if count := sum(bool(run.info.get("out_of_memory")) for run in runs):
-        console.warn(
-            f"{count} of the jobs ran out of memory. "
-            f"To try them again, free some memory and type: optrun resume {folder}"
-        )
+    _show_lessons({run: task.jobs[name].settings.experiment for name, run in runs_by_name.items()}, console)
+    _show_remaining_work(task, runs)
     console.say(f"\nfiles: {folder}")
     if (folder / "report.html").exists():
         console.say(f"report: {folder / 'report.html'}")
     return runs
 
 
-def _show_lessons(experiments: dict[Run, Experiment | None], console: Console) -> None:
-    for experiment in {
-        repr(each): each for each in experiments.values() if each and (each.lesson or each.claims)
-    }.values():
+def _load_runs(task: SweepTask) -> dict[str, Run]:
+    """Return the run of each job that has started. A copy of another seed's run is renewed if that was timed again."""
+    runs = {name: load_run(task.folder / name) for name in task.jobs if (task.folder / name / files.RUN_FILE).exists()}
+    for name, run in runs.items():
+        original = runs.get(task.first_seed_job[name])
+        if run.record.copied_from and original and original.record.repeats != run.record.repeats:
+            runs[name] = copy_result(original, task.jobs[name], run.folder)
+    return runs
+
+
+def _publish(task: SweepTask, runs: dict[str, Run], launched: list[str], plot: Plot | None) -> None:
+    """Write the comparison of all runs. In a sweep of at most `plot.limit` jobs, also draw each job's own figures."""
+    plots = {run: plot or task.jobs[name].settings.plot for name, run in runs.items()}
+
+    def needs_own_figures(name: str, run: Run) -> bool:
+        if len(runs) > plots[run].limit or task.jobs[name].objects:
+            return False
+        return name in launched or not files.figures_in(run.folder)
+
+    job_drawings = (
+        drawing
+        for name, run in runs.items()
+        if needs_own_figures(name, run)
+        for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), everything=False)
+    )
+    descriptions = dict.fromkeys(job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
+    title = "; ".join(descriptions) or "optrun sweep"
+    publish_comparison(list(runs.values()), task.folder, title, plots.__getitem__, task.console, job_drawings)
+
+
+def _show_lessons(experiment_by_run: dict[Run, Experiment | None], console: Console) -> None:
+    """Print the lesson of each experiment in the sweep, and whether its claims hold for its runs."""
+    experiments: list[Experiment] = []
+    for experiment in experiment_by_run.values():
+        if experiment and (experiment.lesson or experiment.claims) and experiment not in experiments:
+            experiments.append(experiment)
+    for experiment in experiments:
         console.say(f"\n{experiment.lesson}")
+        runs = [run for run, its_experiment in experiment_by_run.items() if its_experiment == experiment]
         for claim in experiment.claims:
-            holds, words = judged(claim, [run for run, own in experiments.items() if own == experiment])
-            console.say(f"  {'holds' if holds else 'DOES NOT HOLD'}: {words}", "dim" if holds else "yellow")
+            result = check_claim(claim, runs)
+            if result.holds:
+                console.say(f"  holds: {result.description}", "dim")
+            else:
+                console.say(f"  DOES NOT HOLD: {result.description}", "yellow")
+
+
+def _show_remaining_work(task: SweepTask, runs: list[Run]) -> None:
+    """Say how many jobs are unfinished or ran out of memory, and how to run them."""
+    command = f"optrun resume {task.folder}"
+    n_unfinished = len(task.jobs) - len([run for run in runs if run.status != "interrupted"])
+    if n_unfinished:
+        task.console.say(f"\n{n_unfinished} of the jobs are unfinished. To finish them: {command}", "yellow")
+    n_out_of_memory = len([run for run in runs if run.record.out_of_memory])
+    if n_out_of_memory:
+        task.console.warn(
+            f"{n_out_of_memory} of the jobs ran out of memory. To try them again, free some memory and type: {command}"
+        )

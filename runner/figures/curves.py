@@ -12,7 +12,7 @@ from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.measuring.metrics import COMBINED, METRICS
 from optrun.runner.storage.record import ReferenceRecord
 from optrun.runner.storage.runs import Run
-from optrun.runner.storage.trace import TIMINGS, read_columns, schema_of
+from optrun.runner.storage.trace import TIMINGS, numerical_columns, read_columns
 
 ERRORS = ("relative_suboptimality", "suboptimality")
 BOUNDS = dict.fromkeys(ERRORS, "bound") | {name: f"{name}_bound" for name in ("distance", "local_distance")}
@@ -85,7 +85,7 @@ def kept_rows(values: Array, buckets: int = _BUCKETS) -> Array:
 def sketch(run: Run) -> dict[str, Array]:
     """The run's trace in a few thousand rows at most, which keep the extremes of every column."""
     if run not in _sketches:
-        names, rows = schema_of([run.folder]).names, None
+        names, rows = numerical_columns([run.folder]), None
         if (run.record.final_value("iteration") or np.inf) > 4 * _BUCKETS:
             leaders = (read_columns(run.folder, [name])[name] for name in names if name not in _FOLLOWERS)
             kept = [kept_rows(values) for values in leaders if not np.isnan(values).all()]

@@ -3,27 +3,21 @@
 Where the objective F is flat, x can be far from x* although F(x) − F* is small. The summary of a run warns of that.
 """
 
-from typing import Any
-
 import numpy as np
 
 from optrun.problems.core import Array, norm
 from optrun.problems.linalg import squared_row_norms
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.runner.measuring.reference import Reference
+from optrun.runner.storage.record import Closeness, WorstCoefficient
 
 _FAR_THRESHOLD = 0.01  # x is far from x* if its relative error exceeds this, in norm or in one coefficient
 _ZERO_THRESHOLD = 1e-13  # x* is zero to rounding if its norm is below this fraction of the starting point's norm
 _NEGLIGIBLE_EFFECT = 1e-3  # a coefficient is ignored if its effect on the fit is below this fraction of the greatest
 
 
-def closeness(problem: Problem, x: Array, reference: Reference) -> dict[str, Any] | None:
-    """Return the entry `closeness` of run.json, or None if x* is zero or x is not finite.
-
-    Returns:
-        A dictionary with `relative_distance`, which is ‖x − x*‖/‖x*‖; `is_far`; and `worst`, which describes the least
-        accurate coefficient of a linear model if that coefficient is far from its optimal value.
-    """
+def closeness(problem: Problem, x: Array, reference: Reference) -> Closeness | None:
+    """Return how close x is to x*, or None if x* is zero or x is not finite."""
     optimum = reference.evidence.x
     has_nonzero_optimum = norm(optimum) > _ZERO_THRESHOLD * norm(problem.x0)
     if not (has_nonzero_optimum and np.isfinite(x).all()):
@@ -31,10 +25,10 @@ def closeness(problem: Problem, x: Array, reference: Reference) -> dict[str, Any
     relative_distance = norm(x - optimum) / norm(optimum)
     worst = _worst_coefficient(problem, x, optimum) if is_linear_model(problem) else None
     is_far = relative_distance > _FAR_THRESHOLD or worst is not None
-    return {"relative_distance": relative_distance, "is_far": is_far, "worst": worst}
+    return Closeness(relative_distance=relative_distance, is_far=is_far, worst=worst)
 
 
-def _worst_coefficient(problem: Problem, x: Array, optimum: Array) -> dict[str, Any] | None:
+def _worst_coefficient(problem: Problem, x: Array, optimum: Array) -> WorstCoefficient | None:
     """Describe the coefficient with the greatest relative error, or return None if all are close to optimal.
 
     A column of the data matrix A with large entries has a small coefficient, whose error hardly shows in ‖x − x*‖.
@@ -48,4 +42,4 @@ def _worst_coefficient(problem: Problem, x: Array, optimum: Array) -> dict[str, 
     if errors[worst] <= _FAR_THRESHOLD:
         return None
     names = [*problem.features.names, "(intercept)"] if problem.features else range(len(x))
-    return {"name": str(names[worst]), "value": x[worst], "optimum": optimum[worst]}
+    return WorstCoefficient(name=str(names[worst]), value=x[worst], optimum=optimum[worst])

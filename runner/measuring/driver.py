@@ -162,7 +162,7 @@ class _Driver:
             self.solver_ignored_stop = True
             raise _StopSolver
         try:
-            protocol.check_iterate(iterate, locate, self.problem.x0, self.recorder.names)
+            protocol.check_iterate(iterate, locate, self.problem.x0, self.recorder.metric_names)
             self.outcome = self._record(iterate)
         except Exception as error:  # It is raised after the solver has stopped, so that the solver cannot catch it.
             self.error = error

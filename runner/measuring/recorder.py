@@ -1,4 +1,7 @@
-"""Measures each iterate against the reference. Nothing here is timed or counted."""
+"""Turn each iterate into a row of the trace, by measuring it against the reference.
+
+Below, F is the objective and F* its minimum. The work done here is neither timed nor counted.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -12,15 +15,24 @@ from optrun.problems.problem import Problem, relaxation_of
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY, Measure, prepare_metrics
 from optrun.runner.measuring.reference import NoOptimum, Reference
 from optrun.runner.measuring.theory import TheoryCheck
-from optrun.runner.storage.trace import COLUMNS
+from optrun.runner.storage.trace import COLUMNS, METHOD
 from optrun.solvers import Guarantee, Iterate
 
-PRODUCTS = "n_product"
-_LONGEST_PATH = 2000
+# A metric or an extra with this name replaces optrun's own count of products, and gets no second column.
+_PRODUCTS = "n_product"
+_MAX_PATH_LENGTH = 2000  # the number of iterates that are kept for the contour plot of a problem in two variables
 
 
 class Recorder:
-    """Sends `write` one row for each iterate, in the order of `columns`, which a solver's extras lengthen."""
+    """Measures the iterates of one run.
+
+    Args:
+        problem: The problem. The recorder evaluates its own copy, so that the solver cannot use its cached products.
+        reference: The optimal value and the minimiser against which errors are measured.
+        guarantee: The solver's theoretical bound, if there is one. Each iterate is checked against it.
+        write: The function that receives each row, as a tuple of numbers in the order of `columns`.
+        metrics: More quantities to compute from each iterate, by column name.
+    """
 
     def __init__(
         self,
@@ -30,65 +42,137 @@ class Recorder:
         write: Callable[[tuple], None],
         metrics: Mapping[str, Measure] | None = None,
     ) -> None:
-        self.problem, self.reference, self.write = isolated(problem), reference, write
-        needed = prepare_metrics({STATIONARITY: None}, problem) if isinstance(reference, NoOptimum) else {}
-        self.metrics, self.extras = {**needed, **(metrics or {})}, dict[str, None]()
+        self.problem = isolated(problem)
+        self.reference = reference
         self.theory = TheoryCheck(guarantee, reference, problem.x0)
         self.relaxation = relaxation_of(self.problem, reference.evidence.x)
-        of_constraints = [INFEASIBILITY, COMBINED] if self.relaxation else []
-        if taken := [name for name in of_constraints if name in self.metrics]:
-            raise InputError(f"This problem has a column {taken[0]} of its own. Rename your metric.")
-        self.names = [name for name in (*of_constraints, *self.metrics) if name != PRODUCTS]
-        self.columns = [*COLUMNS, *self.theory.columns, *self.names]
+        """If the problem constrains some Lx, this evaluates F without those constraints, and their violation."""
+        self._write = write
+        self._metrics = dict(metrics or {})
+        if isinstance(reference, NoOptimum):  # without F*, the run is stopped by the norm of the gradient map
+            self._metrics = {**prepare_metrics({STATIONARITY: None}, problem), **self._metrics}
+        self._extra_names: list[str] = []
+
+        constraint_columns = [INFEASIBILITY, COMBINED] if self.relaxation else []
+        for name in constraint_columns:
+            if name in self._metrics:
+                raise InputError(f"optrun records a column called {name} for this problem. Rename your metric.")
+        self.metric_names = [name for name in (*constraint_columns, *self._metrics) if name != _PRODUCTS]
+        self.columns = [*COLUMNS, *self.theory.columns, *self.metric_names]
+        """The names of the entries of a row. The list grows whenever the solver reports a new extra."""
+
+        self.x = problem.x0
+        """The last iterate."""
         self.measured: dict[str, float | None] = {}
-        self.x, self.has_moved = problem.x0, False
+        """The values of the metrics and of the constraint columns at the last iterate."""
+        self.method: str | None = None
+        """The method that made the last iterate, if the solver named it."""
+        self.methods: list[str] = []
+        """All the methods named so far, in the order of their first iterates."""
+        self.has_moved = False
+        """Whether any iterate has differed from the starting point."""
         self.has_seen_dual = False
         """Whether the solver has reported a dual variable."""
         self.path: list[Array] = []
-        """The iterates themselves, for problems in the plane."""
+        """The first iterates, if x has two entries."""
 
     def record(self, iteration: int, iterate: Iterate, seconds: float, counts: tuple[float, ...]) -> float:
-        """Returns F at the iterate, without any constraints behind maps."""
-        reference = self.reference
-        x = np.array(iterate.x, dtype=float)  # a copy: the solver may go on to change its own
-        value, infeasibility = self.relaxation.at(x) if self.relaxation else (self.problem.objective(x), 0.0)
-        excess = abs(value - reference.value) if self.relaxation else value - reference.value
-        nnz = np.count_nonzero(x[:-1] if self.problem.has_intercept else x) if iterate.nnz is None else iterate.nnz
+        """Measure an iterate and write its row.
+
+        Args:
+            iteration: The number of the iterate. The starting point is number 0.
+            iterate: The iterate.
+            seconds: The solver's time so far.
+            counts: The solver's counts so far, in the order of `trace.COUNTS`.
+
+        Returns:
+            F at the iterate. Constraints on some Lx are left out of F, and are measured as infeasibility.
+        """
+        x = np.array(iterate.x, dtype=float)  # a copy, because the solver may change its own array in place
+        value, suboptimality = self._evaluate(iterate, x)
         extras = iterate.extras or {}
-        for name in (name for name in extras if name not in self.extras and name != PRODUCTS):
-            self.extras[name] = None
-            self.columns.append(name)
-        measured = replace(iterate, x=x) if self.metrics and math.isfinite(value) else None
-        self.measured = {name: measure(measured) if measured else None for name, measure in self.metrics.items()}
-        if self.relaxation:
-            combined = float(np.maximum(excess / reference.scale, infeasibility))
-            self.measured |= {INFEASIBILITY: infeasibility, COMBINED: combined}
-        *calls, products = counts
-        products = self.measured.get(PRODUCTS) or extras.get(PRODUCTS) or products  # a user's own count stands
-        bound, distance_bound, *more = self.theory.row(iteration, iterate, x, excess, inner=calls[-1])
-        self.write(
+        self._register_names(extras, iterate.method)
+        *calls, n_products = counts
+        n_inner = calls[-1]
+        bound, distance_bound, *local_bounds = self.theory.row(iteration, iterate, x, suboptimality, n_inner)
+        self._write(
             (
                 iteration,
                 value,
-                excess,
-                excess / reference.scale,
-                norm(x - reference.evidence.x),
+                suboptimality,
+                suboptimality / self.reference.scale,
+                norm(x - self.reference.evidence.x),
                 seconds,
                 *calls,
                 iterate.step_size,
-                nnz,
+                self._support_size(x) if iterate.nnz is None else iterate.nnz,
                 bound,
                 distance_bound,
                 iterate.decrement,
-                products,
-                *more,
-                *map(self.measured.get, self.names),
-                *map(extras.get, self.extras),
+                self._product_count(extras, n_products),
+                *local_bounds,
+                *map(self.measured.get, self.metric_names),
+                *map(extras.get, self._extra_names),
             )
         )
-        self.has_moved = self.has_moved or not np.array_equal(x, self.x)
-        self.has_seen_dual = self.has_seen_dual or iterate.dual is not None
-        self.x = x
-        if x.size == 2 and len(self.path) < _LONGEST_PATH:
-            self.path.append(x)
+        self._remember(iterate, x)
         return value
+
+    def _evaluate(self, iterate: Iterate, x: Array) -> tuple[float, float]:
+        """Return F(x) and the suboptimality F(x) − F*, and update `measured`."""
+        if self.relaxation is None:
+            value = self.problem.objective(x)
+            self.measured = self._metric_values(iterate, x, value)
+            return value, value - self.reference.value
+
+        value, infeasibility = self.relaxation.at(x)
+        suboptimality = abs(value - self.reference.value)  # F can be below F* at an infeasible point
+        combined_error = float(np.maximum(suboptimality / self.reference.scale, infeasibility))
+        self.measured = self._metric_values(iterate, x, value)
+        self.measured |= {INFEASIBILITY: infeasibility, COMBINED: combined_error}
+        return value, suboptimality
+
+    def _metric_values(self, iterate: Iterate, x: Array, objective: float) -> dict[str, float | None]:
+        """Return the value of each metric. At a point where F is not finite, all values are None."""
+        if not self._metrics or not math.isfinite(objective):
+            return dict.fromkeys(self._metrics)
+        iterate = replace(iterate, x=x)
+        return {name: measure(iterate) for name, measure in self._metrics.items()}
+
+    def _register_names(self, extras: Mapping[str, float], method: str | None) -> None:
+        """Add a column for each new extra, and note the method that made the current iterate."""
+        for name in extras:
+            if name not in self._extra_names and name != _PRODUCTS:
+                self._extra_names.append(name)
+                self.columns.append(name)
+        if method is not None and method not in self.methods:
+            if not isinstance(method, str) or not method:
+                raise InputError(f"Iterate.method must be a name such as 'Newton', or None, but it is {method!r}.")
+            self.methods.append(method)
+        if self.methods and METHOD in self.columns:
+            raise InputError(
+                f"The column {METHOD} holds the names that this solver gives in Iterate.method, so no metric or extra "
+                "can have that name. Rename yours."
+            )
+        self.method = method
+
+    def _support_size(self, x: Array) -> int:
+        """Return the number of nonzero entries of x, without the intercept."""
+        return int(np.count_nonzero(x[:-1] if self.problem.has_intercept else x))
+
+    def _product_count(self, extras: Mapping[str, float], counted: float) -> float:
+        """Return the user's own count of products, from a metric or an extra, or else the one that optrun counted."""
+        for own_count in (self.measured.get(_PRODUCTS), extras.get(_PRODUCTS)):
+            if own_count:
+                return own_count
+        return counted
+
+    def _remember(self, iterate: Iterate, x: Array) -> None:
+        """Update the attributes that summarise the iterates so far."""
+        if not self.has_moved:
+            self.has_moved = not np.array_equal(x, self.x)
+        if iterate.dual is not None:
+            self.has_seen_dual = True
+        self.x = x
+        if x.size == 2 and len(self.path) < _MAX_PATH_LENGTH:
+            self.path.append(x)

@@ -35,11 +35,11 @@ from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranke
 from optrun.runner.report.tables import format_cost, format_tolerance, write_tables
 from optrun.runner.storage.files import reporting_write_errors
 from optrun.runner.storage.runs import Run
-from optrun.runner.storage.trace import schema_of
+from optrun.runner.storage.trace import numerical_columns
 
 
 def _stored_columns(runs: list[Run]) -> list[str]:
-    return schema_of(run.folder for run in runs).names
+    return numerical_columns(run.folder for run in runs)
 
 
 def require_drawable(runs: list[Run], plot: Plot) -> None:

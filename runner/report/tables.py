@@ -53,7 +53,7 @@ def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
 
     yield labelled(schema.empty_table(), 0)
     for job, run in enumerate(runs):
-        for piece in trace.read_pieces(run.folder, schema.names):
+        for piece in trace.read_batches(run.folder, schema.names):
             yield labelled(piece.cast(schema), job)
 
 

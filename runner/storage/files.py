@@ -22,7 +22,7 @@ from optrun.problems.core import InputError
 from optrun.problems.data.renaming import rename
 
 # The version of the layout of run folders and sweeps. `migrations` converts older versions as they are read.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 RUN_FILE = "run.json"
 SWEEP_FILE = "sweep.json"

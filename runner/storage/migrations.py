@@ -65,6 +65,8 @@ def migrate_run(content: dict[str, Any]) -> dict[str, Any]:
     """Return the content of a run.json as the current format has it. The entry `format_version` is left as stored."""
     version = int(content["format_version"])
     content = content | {"config": migrate_config(content["config"], version)}
+    if version < 4:
+        content["methods"] = []  # they were not recorded
     reference = content.get("reference")
     if version < 3 and reference:
         is_scaled_by_start = reference.get("value") is not None and reference.get("scale") != abs(reference["value"])

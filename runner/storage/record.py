@@ -29,7 +29,7 @@ class ReferenceRecord:
     lower_bound: float | None = None
     certified: bool
     """Whether `lower_bound` ≤ F* is proved."""
-    failure_reason: str | None = stored_as("obstacle", default=None)
+    why_uncertified: str | None = stored_as("obstacle", default=None)
     """Why there is no lower bound."""
     trusts: tuple[str, ...] = ()
     """The names of the user's code on which the lower bound depends."""

@@ -52,8 +52,8 @@ class Run:
     def trace(self) -> "pd.DataFrame":
         """Return a DataFrame with one row for each iteration. It has no rows if the solver never started."""
         schema = trace.schema_of([self.folder])
-        pieces = [schema.empty_table(), *trace.read_pieces(self.folder, schema.names)]
-        return pa.concat_tables(pieces, promote_options="permissive").to_pandas()
+        batches = [batch.cast(schema) for batch in trace.read_batches(self.folder, schema.names)]
+        return pa.concat_tables([schema.empty_table(), *batches]).to_pandas()
 
     @property
     def solution(self) -> dict[str, Array]:

@@ -1,7 +1,9 @@
-"""trace.parquet: written as the run goes, in bounded memory, and readable whenever the run is killed.
+"""Write and read trace.parquet, the table with one row for each iterate. docs/outputs.md describes its columns.
 
-The file is replaced every two seconds. A very long run goes on in trace.0001.parquet and so on, which are
-merged into it at the end, and which the reader joins to it if that end never came.
+The trace is written while the solver runs, in bounded memory, and stays readable if the process is killed. To that end
+the file is replaced every two seconds. After 50,000 rows the trace continues in a new file, called a segment:
+trace.0001.parquet, trace.0002.parquet and so on. The segments are merged into trace.parquet when the run ends. If the
+run was killed before that, the readers join them.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,11 +17,10 @@ import pyarrow.parquet as pq
 
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
-from optrun.runner.storage.files import atomic_write, reporting_write_errors
+from optrun.runner.storage.arrow_arrays import numbers_from_arrow, numbers_to_arrow, strings_to_arrow
+from optrun.runner.storage.files import TRACE_FILE, TRACE_SEGMENTS, atomic_write, reporting_write_errors
 
-COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner", "n_product")
-# Unless a solver charges fractions.
-_WHOLE_NUMBERS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "n_product", "nnz")
+# The columns that every new trace starts with, in order. Metrics and a solver's extras follow them.
 COLUMNS = (
     "iteration",
     "objective",
@@ -39,175 +40,230 @@ COLUMNS = (
     "decrement",
     "n_product",
 )
-_IN_EVERY_FORMAT = COLUMNS[:-1]
+COUNTS = ("n_func", "n_grad", "n_hess", "n_prox", "n_inner", "n_product")
+# The shortest and the longest time, in the trace of a run that was timed several times.
+TIMINGS = ("time_min", "time_max")
+# The only column of text. A trace has it if the solver sets `Iterate.method`.
+METHOD = "method"
+# Those of COLUMNS whose last value is also stored in run.json.
 FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bound", "distance_bound", "decrement"))
-TIMINGS = ("time_min", "time_max")  # of a run that was repeated
-# What no metric and no extra may be called.
+
+_IN_EVERY_FORMAT = tuple(name for name in COLUMNS if name != "n_product")
+# These are stored as integers, unless a solver charges a fraction of a call.
+_INTEGER_COLUMNS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "n_product", "nnz")
+SCHEMA = pa.schema([(name, pa.int64() if name in _INTEGER_COLUMNS else pa.float64()) for name in COLUMNS])
+
+# The names that a metric or a solver's extra may not have, because optrun's own tables and figures use them.
 RESERVED = frozenset(
     {
         *_IN_EVERY_FORMAT,
         *TIMINGS,
-        "epoch",
-        "local_distance",
-        "local_distance_bound",
-        "coefficients",
-        "solver",
-        "problem",
-        "seed",
-        "threads",
-        "job",
-        "label",
+        *("epoch", "local_distance", "local_distance_bound", "coefficients"),
+        *("solver", "problem", "seed", "threads", "job", "label"),
+        *("status", "message", "order", "certified", "folder"),
     }
-) | {"status", "message", "order", "certified", "folder"}
-SCHEMA = pa.schema([(name, pa.int64() if name in _WHOLE_NUMBERS else pa.float64()) for name in COLUMNS])
+)
+
 _SEGMENT_ROWS = 50_000
 _FLUSH_SECONDS = 2.0
+# A count that is this close to an integer differs from that integer only by rounding errors.
+_COUNT_RELATIVE_TOLERANCE = 1e-9
+_COUNT_LARGEST_TOLERANCE = 1e-6
 
 
 class TraceWriter:
-    def __init__(self, folder: Path, columns: Sequence[str] = COLUMNS) -> None:
-        """`columns` may grow as the run goes, and the rows with it."""
-        self.folder, self.columns = folder, columns
-        self.rows = np.empty((_SEGMENT_ROWS, len(COLUMNS)))
-        self.count = self.segment = 0
-        self.flushed_at = -np.inf
+    """Collects the rows of a trace, and saves them every few seconds.
 
-    def append(self, row: tuple) -> None:
-        if self.count == _SEGMENT_ROWS:
-            self._flush(last_of_segment=True)
-        if (more := len(row) - self.rows.shape[1]) > 0:
-            self.rows = np.pad(self.rows, [(0, 0), (0, more)], constant_values=np.nan)
-        self.rows[self.count] = row
-        self.count += 1
-        if monotonic() - self.flushed_at > _FLUSH_SECONDS:
+    Args:
+        folder: The run folder.
+        columns: The names of the numerical columns. The caller may append names to this list during the run, and then
+            pass longer rows. The new columns are null in the earlier rows.
+    """
+
+    def __init__(self, folder: Path, columns: Sequence[str] = COLUMNS) -> None:
+        self._folder = folder
+        self._columns = columns
+        self._segment = 0
+        # The current segment consists of the first `_n_rows` rows of `_rows`, and the method that made each.
+        self._rows = np.empty((_SEGMENT_ROWS, len(COLUMNS)))
+        self._methods: list[str | None] = []
+        self._n_rows = 0
+        self._flushed_at = -np.inf
+
+    def append(self, row: Sequence[float | None], method: str | None = None) -> None:
+        """Add one row of numbers, in the order of `columns`, and the name of the method that made the iterate."""
+        if self._n_rows == _SEGMENT_ROWS:
+            self._start_next_segment()
+        n_new_columns = len(row) - self._rows.shape[1]
+        if n_new_columns > 0:
+            self._rows = np.pad(self._rows, [(0, 0), (0, n_new_columns)], constant_values=np.nan)
+        self._rows[self._n_rows] = row
+        self._methods.append(method)
+        self._n_rows += 1  # last, so that a signal during this method leaves no incomplete row
+        if monotonic() - self._flushed_at > _FLUSH_SECONDS:
             self._flush()
 
-    def _flush(self, last_of_segment: bool = False) -> None:
-        name = f"trace.{self.segment:04}.parquet" if self.segment else "trace.parquet"
-        with interrupts.deferred():
-            _write(self.folder / name, dict(zip(self.columns, self.rows[: self.count].T, strict=False)))
-            if last_of_segment:
-                self.count, self.segment = 0, self.segment + 1
-        self.flushed_at = monotonic()
-
-    def final(self) -> dict[str, float] | None:
-        """The last row, as the file has it."""
-        if not self.count:
+    def last_row(self) -> dict[str, float | None] | None:
+        """Return the last values of FINAL_COLUMNS, the metrics and the extras, or None if there is no row."""
+        if self._n_rows == 0:
             return None
-        row = dict(zip(self.columns, self.rows[self.count - 1].tolist(), strict=False))
-        return {name: tidy(name, value) for name, value in row.items() if name in FINAL_COLUMNS or name not in COLUMNS}
+        row = zip(self._columns, self._rows[self._n_rows - 1].tolist(), strict=False)
+        return {name: stored_value(name, value) for name, value in row if name in FINAL_COLUMNS or name not in COLUMNS}
 
     def close(self) -> None:
+        """Save the remaining rows, and merge all segments into trace.parquet."""
         self._flush()
-        if self.segment:
-            with (
-                atomic_write(self.folder / "trace.parquet") as file,
-                pq.ParquetWriter(file, schema := schema_of([self.folder]), use_dictionary=False) as writer,
-            ):
-                for piece in read_pieces(self.folder, schema.names):
-                    writer.write_table(piece.cast(schema))
-            with reporting_write_errors(self.folder):
-                for path in _segments(self.folder)[1:]:
-                    path.unlink()
+        if self._segment == 0:
+            return
+        schema = schema_of([self._folder])
+        with (
+            atomic_write(self._folder / TRACE_FILE) as file,
+            pq.ParquetWriter(file, schema, use_dictionary=False) as writer,
+        ):
+            for batch in read_batches(self._folder, schema.names):
+                writer.write_table(batch.cast(schema))
+        with reporting_write_errors(self._folder):
+            for path in self._folder.glob(TRACE_SEGMENTS):
+                path.unlink()
+
+    def _start_next_segment(self) -> None:
+        with interrupts.deferred():
+            self._flush()
+            self._segment += 1
+            self._methods, self._n_rows = [], 0
+
+    def _flush(self) -> None:
+        """Replace the file of the current segment."""
+        file_name = f"trace.{self._segment:04}.parquet" if self._segment else TRACE_FILE
+        with interrupts.deferred():
+            columns = zip(self._columns, self._rows[: self._n_rows].T, strict=False)
+            arrays = {name: _to_arrow(name, values) for name, values in columns}
+            if any(self._methods):
+                arrays[METHOD] = strings_to_arrow(self._methods[: self._n_rows])
+            _write_table(self._folder / file_name, arrays)
+        self._flushed_at = monotonic()
 
 
-def _write(path: Path, columns: Mapping[str, np.ndarray]) -> None:
-    table = pa.Table.from_arrays([_arrow(values, name) for name, values in columns.items()], list(columns))
+def set_columns(folder: Path, columns: Mapping[str, np.ndarray]) -> None:
+    """Add numerical columns to a finished trace, replacing any that have the same names."""
+    names = schema_of([folder]).names
+    table = pa.concat_tables(read_batches(folder, names))
+    arrays = {name: table[name] for name in names}
+    arrays |= {name: _to_arrow(name, values) for name, values in columns.items()}
+    _write_table(folder / TRACE_FILE, arrays)
+
+
+def stored_value(column: str, value: float) -> float:
+    """Return a number as it would be stored in that column of the trace."""
+    if column in COUNTS:
+        value = float(_round_counts(np.array(value)))
+    if column in _INTEGER_COLUMNS and float(value).is_integer():
+        return int(value)
+    return value
+
+
+def _round_counts(counts: np.ndarray) -> np.ndarray:
+    """Round the counts that are integers apart from rounding errors, such as a sum of n charges of 1/n."""
+    nearest = np.round(counts)
+    tolerance = np.minimum(_COUNT_RELATIVE_TOLERANCE * nearest, _COUNT_LARGEST_TOLERANCE)
+    return np.where(np.abs(counts - nearest) <= tolerance, nearest, counts)
+
+
+def _to_arrow(column: str, values: np.ndarray) -> pa.Array:
+    if column in COUNTS:
+        values = _round_counts(values)
+    return numbers_to_arrow(values, prefer_integers=column in _INTEGER_COLUMNS)
+
+
+def _write_table(path: Path, arrays: Mapping[str, pa.Array]) -> None:
+    table = pa.Table.from_arrays(list(arrays.values()), list(arrays))
     with atomic_write(path) as file:
         pq.write_table(table, file, use_dictionary=False, row_group_size=_SEGMENT_ROWS)
 
 
-def set_columns(folder: Path, columns: Mapping[str, np.ndarray]) -> None:
-    """Of a finished trace."""
-    _write(folder / "trace.parquet", read_columns(folder, schema_of([folder]).names) | dict(columns))
-
-
-def _snapped(counts: np.ndarray) -> np.ndarray:
-    """n charges of 1/n add up to one only to rounding."""
-    whole = np.round(counts)
-    return np.where(np.abs(counts - whole) <= 1e-9 * np.minimum(whole, 1e3), whole, counts)
-
-
-def tidy(name: str, value: float) -> float:
-    """A number as the file has it."""
-    value = float(_snapped(np.array(value))) if name in COUNTS else value
-    return int(value) if name in _WHOLE_NUMBERS and float(value).is_integer() else value
-
-
-def _arrow(values: np.ndarray, name: str) -> pa.Array:
-    """NaN becomes null. The buffers are handed over directly, because ``pyarrow.array`` would import pandas."""
-    known = ~np.isnan(values)
-    values = _snapped(values) if name in COUNTS else values
-    if name in _WHOLE_NUMBERS and (np.abs(values[known]) < 2**53).all() and not (values[known] % 1).any():
-        values = np.where(known, values, 0).astype(np.int64)
-    buffers = [
-        pa.py_buffer(np.packbits(known, bitorder="little")),
-        pa.py_buffer(np.ascontiguousarray(values)),
-    ]
-    return pa.Array.from_buffers(pa.float64() if values.dtype == float else pa.int64(), len(values), buffers)
-
-
-def _segments(folder: Path) -> list[Path]:
-    return [*folder.glob("trace.parquet"), *sorted(folder.glob("trace.[0-9]*.parquet"))]
-
-
 def schema_of(folders: Iterable[Path]) -> pa.Schema:
-    """The columns of these traces together: whole numbers only where all have whole numbers."""
+    """Return a schema to which the traces in all these run folders can be cast.
+
+    A column has an integer type only if it has that type in every trace.
+    """
     schemas = [SCHEMA]
-    for path in (path for folder in folders for path in _segments(folder)):
-        with _reading(path):
-            schemas.append(pq.read_schema(path).remove_metadata())
+    for folder in folders:
+        for path in _segment_files(folder):
+            with _reporting_damage(path):
+                schemas.append(pq.read_schema(path).remove_metadata())
+    # A user's metric or extra may also be called "method". Next to names of methods, its numbers are shown as text.
+    text_field = pa.field(METHOD, pa.string())
+    if any(METHOD in schema.names and schema.field(METHOD) == text_field for schema in schemas):
+        schemas = [_with_field(schema, text_field) for schema in schemas]
     return pa.unify_schemas(schemas, promote_options="permissive")
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:  # Arrow's is also an ArrowException, but does not mean that the file is damaged
-        raise
-    except (pa.ArrowException, OSError, KeyError) as error:
-        raise InputError(f"{path} is damaged or cannot be read: {error}") from error
+def _with_field(schema: pa.Schema, field: pa.Field) -> pa.Schema:
+    """Return the schema with `field` in place of the field of the same name, if there is one."""
+    return schema.set(schema.get_field_index(field.name), field) if field.name in schema.names else schema
 
 
-def read_pieces(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
-    """The trace in order, a bounded number of rows at a time. A column that it lacks is all null."""
-    rows = 0
-    for number, path in enumerate(_segments(folder)):
-        if rows > number * _SEGMENT_ROWS:
-            return  # killed after the merge, and before its segments were removed
-        with _reading(path), pq.ParquetFile(path) as file:
-            held = file.schema_arrow.names
-            for group in range(file.num_row_groups):
-                piece = file.read_row_group(
-                    group, [name for name in columns if name in held or name in _IN_EVERY_FORMAT], use_threads=False
-                )
-                for name in (name for name in columns if name not in held and name not in _IN_EVERY_FORMAT):
-                    piece = piece.append_column(
-                        name, pa.nulls(len(piece), pa.int64() if name in COLUMNS else pa.float64())
-                    )
-                piece = piece.select(list(columns))
-                rows += len(piece)
-                yield piece
+def numerical_columns(folders: Iterable[Path]) -> list[str]:
+    """Return the names of the columns of numbers in the traces of these run folders."""
+    return [field.name for field in schema_of(folders) if field.type != pa.string()]
+
+
+def read_batches(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
+    """Yield these columns of a trace, in consecutive tables of at most 50,000 rows. A missing column is all null."""
+    n_rows = 0
+    for segment, path in enumerate(_segment_files(folder)):
+        if n_rows > segment * _SEGMENT_ROWS:
+            return  # the run was killed after merging its segments into the first file, and before removing them
+        with _reporting_damage(path), pq.ParquetFile(path) as file:
+            for row_group in range(file.num_row_groups):
+                batch = _read_row_group(file, row_group, columns)
+                n_rows += len(batch)
+                yield batch
+
+
+def _read_row_group(file: pq.ParquetFile, row_group: int, columns: Sequence[str]) -> pa.Table:
+    """Return one row group of a file. Raise KeyError if the file lacks a column that every format has."""
+    stored = file.schema_arrow.names
+    batch = file.read_row_group(row_group, [name for name in columns if name in stored], use_threads=False)
+    for name in columns:
+        if name not in stored and name not in _IN_EVERY_FORMAT:
+            column_type = pa.int64() if name in _INTEGER_COLUMNS else pa.float64()
+            batch = batch.append_column(name, pa.nulls(len(batch), column_type))
+    return batch.select(list(columns))
 
 
 def read_columns(folder: Path, columns: Sequence[str], rows: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """Columns as float64, with NaN for null: whole, or just the given rows, which must be in order."""
+    """Return numerical columns of a trace as float64 vectors, with NaN for null.
+
+    Args:
+        folder: The run folder.
+        columns: The names of the columns.
+        rows: The indices of the rows to return, in increasing order. By default all rows are returned.
+    """
     parts: dict[str, list[np.ndarray]] = {name: [np.empty(0)] for name in columns}
     start = 0
-    for piece in read_pieces(folder, columns):
-        wanted = slice(None) if rows is None else rows[(rows >= start) & (rows < start + len(piece))] - start
-        for name in columns if len(piece) else ():
-            parts[name].append(np.concatenate([_numpy(chunk) for chunk in piece[name].chunks])[wanted])
-        start += len(piece)
+    for batch in read_batches(folder, columns):
+        if len(batch) == 0:
+            continue
+        end = start + len(batch)
+        selection = slice(None) if rows is None else rows[(rows >= start) & (rows < end)] - start
+        for name in columns:
+            values = np.concatenate([numbers_from_arrow(chunk) for chunk in batch[name].chunks])
+            parts[name].append(values[selection])
+        start = end
     return {name: np.concatenate(parts[name]) for name in columns}
 
 
-def _numpy(array: pa.Array) -> np.ndarray:
-    """The reverse of ``_arrow``, and for the same reason."""
-    known, data = array.buffers()
-    rows = slice(array.offset, array.offset + len(array))
-    values = np.frombuffer(data or b"", np.int64 if array.type == pa.int64() else np.float64)[rows].astype(float)
-    if array.null_count:
-        values[np.unpackbits(np.frombuffer(known, np.uint8), bitorder="little")[rows] == 0] = np.nan
-    return values
+def _segment_files(folder: Path) -> list[Path]:
+    return [*folder.glob(TRACE_FILE), *sorted(folder.glob(TRACE_SEGMENTS))]
+
+
+@contextmanager
+def _reporting_damage(path: Path) -> Iterator[None]:
+    """Turn an error in reading a Parquet file into an InputError that names the file."""
+    try:
+        yield
+    except MemoryError:  # Arrow's MemoryError is also an ArrowException, but does not mean that the file is damaged
+        raise
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise InputError(f"{path} is damaged or cannot be read: {error}") from error

@@ -41,7 +41,7 @@ def test_workers_write_to_a_console_that_has_no_greek():
 
 
 def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
-    monkeypatch.setattr(provenance, "_numpys_blas", lambda: "accelerate")
+    monkeypatch.setattr(provenance, "_numpy_blas_name", lambda: "accelerate")
     monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
     heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
     assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)

@@ -66,7 +66,7 @@ def test_the_run_folder_and_the_closing_summary(capsys):
         assert Path("out", name).stat().st_size > 0
     assert Image.open("out/convergence.png").width == 400
     info = json.loads(Path("out/run.json").read_text(), parse_constant=pytest.fail)
-    assert (info["format_version"], info["solver"], info["problem"]) == (3, "fista", "lasso")
+    assert (info["format_version"], info["solver"], info["problem"]) == (4, "fista", "lasso")
     assert info["config"]["problem"]["n"] == 30 and len(info["data"]["fingerprint"]) == 64
     assert {"versions", "git_commit", "cpu", "blas", "threads"} <= set(info["environment"])
     assert runner.load_run("out").trace.equals(pd.read_parquet("out/trace.parquet"))

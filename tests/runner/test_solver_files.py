@@ -32,7 +32,7 @@ BROKEN = {
 
 
 def test_one_broken_file_costs_no_other(monkeypatch):
-    monkeypatch.setattr("optrun.runner.execution._LEAST_LOADING_SECONDS", 0.1)
+    monkeypatch.setattr("optrun.runner.execution._MIN_LOADING_SECONDS", 0.1)
     for name, (source, _) in BROKEN.items():
         write(f"class/{name}.py", source)
     write("class/zoë's work.py", SOUND)

@@ -9,7 +9,7 @@ import pytest
 from optrun import problems
 from optrun.problems.isolation import isolated
 from optrun.problems.kernels import threads
-from optrun.runner.provenance import arithmetic_for, thread_pools
+from optrun.runner.arithmetic import arithmetic_for, thread_pools
 from optrun.solvers import Auto
 from support import run
 
