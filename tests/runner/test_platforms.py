@@ -7,9 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from optrun.runner import provenance
-from optrun.runner.figures.captions import timing_caveats
-from support import OPTRUN, ROOT, SMALL, run, sweep, write
+from support import OPTRUN, ROOT, SMALL, sweep, write
 
 
 def test_a_sweep_outlasts_a_scanner_that_holds_its_files(monkeypatch):
@@ -38,14 +36,6 @@ def test_workers_write_to_a_console_that_has_no_greek():
     ]
     result = subprocess.run([*OPTRUN, *words], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert result.returncode == 0 and b"an ??, ?? or nuclear ball" in result.stdout and b"Error" not in result.stderr
-
-
-def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
-    monkeypatch.setattr(provenance, "_numpy_blas_name", lambda: "accelerate")
-    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
-    heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
-    assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)
-    assert not timing_caveats([heeded]) and "not under control" in timing_caveats([unheeded])[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs make")

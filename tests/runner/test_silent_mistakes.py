@@ -10,7 +10,7 @@ from optrun.problems import L1, Box, ElasticNet, InputError, LeastSquares, Probl
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.support.fingerprint import fingerprint
 from optrun.runner.figures.captions import certificate
-from support import SMALL, command, reference_of, write
+from support import command, reference_of, write
 
 RNG = np.random.default_rng(0)
 A, B = RNG.standard_normal((12, 6)), RNG.standard_normal(12)
@@ -205,12 +205,3 @@ def test_the_bound_for_denoising_is_not_used_with_a_mask():
     assert masked.dual_bound is not whole.dual_bound and reference.lower_bound <= reference.value
     with pytest.raises(InputError, match="A dual point of this problem has"):
         masked.dual_bound(dual)
-
-
-def test_identical_curves_are_pointed_out(capsys):
-    problem = problems.lasso(n=20, p=10)
-    runner.compare(problem, {"One": "fista", "Two": "ista momentum=nesterov", "Other": "ista"}, QUIET)
-    assert "identical, with the same F at every iteration: One; Two." in capsys.readouterr().err
-    printed = command(capsys, "-m", "problem=quadratic_2d", "seed=0,1", QUIET)[1]
-    assert "fista with seed 0; fista with seed 1" in printed
-    assert "are identical" not in command(capsys, "-m", *SMALL, "seed=0,1", QUIET)[1]

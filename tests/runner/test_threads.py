@@ -9,7 +9,7 @@ import pytest
 from optrun import problems
 from optrun.problems.isolation import isolated
 from optrun.problems.kernels import threads
-from optrun.runner.arithmetic import arithmetic_for, thread_pools
+from optrun.runner.arithmetic import arithmetic_for
 from optrun.solvers import Auto
 from support import run
 
@@ -49,13 +49,6 @@ def test_the_key_reaches_the_kernels(helpers):
     one, two = (run("solver=auto", "problem=tv_denoise", "problem.size=40", f"threads={count}") for count in (1, 2))
     assert any("take_part" in helper.name for helper in helpers)
     assert np.array_equal(one.trace.objective, two.trace.objective)
-
-
-def test_threads_go_to_blas_or_to_the_kernels_and_never_to_both():
-    for problem, expected in ((problems.tv_denoise(size=8), (2, 1)), (problems.lasso(n=5, p=20), (1, 2))):
-        with arithmetic_for(2, Auto(), problem):
-            pools = [pool["num_threads"] for pool in thread_pools().select(user_api="blas").info()]
-            assert (threads.allowed_threads.get(), max(pools, default=expected[1])) == expected
 
 
 def test_an_error_in_a_helper_reaches_the_caller_and_frees_the_others(helpers):

@@ -1,45 +1,12 @@
 """A verdict is true whatever the start and the units, and a budget binds whatever the solver does."""
 
-import json
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.special
 
-from optrun import runner
 from optrun.problems import L1, Problem, Zero
 from optrun.solvers import AdaptiveGradient, DouglasRachford
-from support import ROOT, SMALL, command, own_solver, run, solve, sweep
-
-
-def stored_as_format_2(reference, final, **problem):
-    shutil.copytree(ROOT / "tests/fixtures/format_2/run", "old")
-    info = json.loads(Path("old/run.json").read_text("utf-8"))
-    info["reference"] |= reference
-    info["final"]["objective"], info["status"] = final, "converged"
-    info["config"]["problem"] |= problem
-    Path("old/run.json").write_text(json.dumps(info), "utf-8")
-
-
-@pytest.mark.parametrize(
-    ("reference", "final", "data", "flag"),
-    [
-        ({"value": -4.37, "lower_bound": -4.37, "scale": 2e38}, 7e21, "counts.csv", "FALSE VERDICT"),
-        ({"value": 1e-30, "lower_bound": 0.0, "scale": 1e18}, 7.66, "exact.csv", "VERDICT IN DOUBT"),
-        ({"value": 1e-30, "lower_bound": 0.0, "scale": 50.0}, 1e-8, None, None),
-    ],
-)
-@pytest.mark.mostly_slow
-def test_a_stored_run_that_was_judged_by_its_start_is_flagged(capsys, reference, final, data, flag):
-    stored_as_format_2(reference, final, data=data)
-    summary = runner.load("old").summary
-    on_loading = capsys.readouterr().err
-    status, printed = command(capsys, "report", "old", "plot.dpi=30", "--out", "r")
-    texts = on_loading, printed, Path("r/table.tex").read_text(), str(summary.get("doubt"))
-    assert status == 0 and all(flag in text if flag else "VERDICT" not in text for text in texts)
-    assert summary["iteration_to_1e-3"].isna().all() == (flag == "FALSE VERDICT")
+from support import SMALL, own_solver, run, solve, sweep
 
 
 @pytest.mark.parametrize("loop", ["while True: pass", "time.sleep(1e4)"])

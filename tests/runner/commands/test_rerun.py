@@ -1,3 +1,5 @@
+"""`optrun rerun` says whether a stored run is reproduced, and what has changed."""
+
 import json
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""A single run: its stopping rules, its folder and its summary."""
+
 import json
 from pathlib import Path
 

@@ -1,0 +1,13 @@
+"""A run records the environment in which it was made."""
+
+from optrun.runner import provenance
+from optrun.runner.figures.captions import timing_caveats
+from support import SMALL, run
+
+
+def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
+    monkeypatch.setattr(provenance, "_numpy_blas_name", lambda: "accelerate")
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
+    heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
+    assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)
+    assert not timing_caveats([heeded]) and "not under control" in timing_caveats([unheeded])[0]
