@@ -12,10 +12,10 @@ from optrun.problems.problem import Problem
 from optrun.solvers import structures
 from optrun.solvers.core import Iterate, Solver
 from optrun.solvers.tuned import portfolio
-from optrun.solvers.tuned.derived import is_off_centre, with_centred_columns
+from optrun.solvers.tuned.adaptive_working_set import benefits_from_working_set, with_working_set
+from optrun.solvers.tuned.centring import needs_centring, with_centred_columns
 from optrun.solvers.tuned.scheduler import Algorithm, schedule
 from optrun.solvers.tuned.selection import candidates, expensive_candidates
-from optrun.solvers.tuned.sieve import sieved, suits_a_sieve
 from optrun.solvers.tuned.traits import Traits
 
 
@@ -79,15 +79,15 @@ def has_threaded_kernels(problem: Problem) -> bool:
 
 
 def _centred_if_needed(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
-    if is_off_centre(problem):
+    if needs_centring(problem):
         return with_centred_columns(algorithm, problem)
     return algorithm(problem)
 
 
 def _on_working_set_if_needed(problem: Problem) -> Iterator[Iterate]:
     # The methods for separable models keep working sets of their own.
-    if suits_a_sieve(problem) and not Traits(problem).is_separable_model:
-        return sieved(_run_portfolio, problem)
+    if benefits_from_working_set(problem) and not Traits(problem).is_separable_model:
+        return with_working_set(_run_portfolio, problem)
     return _run_portfolio(problem)
 
 

@@ -16,7 +16,7 @@ from optrun.solvers import kernels, structures
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.first_order.dual_coordinate import ridge_of
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import WeightedGram, sturdy_cholesky, with_diagonal
+from optrun.solvers.tuned.grams import WeightedGram, regularised_cholesky, with_diagonal
 from optrun.solvers.tuned.line import (
     MOST_CAUTION,
     backtrack,
@@ -33,7 +33,7 @@ _PASSES_IN_A_STEP = 100
 _MOST_STILL = 3  # steps whose gain is all rounding
 
 
-def suits_newton_by_rows(problem: Problem) -> bool:
+def applies_to(problem: Problem) -> bool:
     """A squared hinge is left out: on wide data the steps overshoot onto its flat part, which no Hessian sees."""
     A = cast(Any, problem.loss).A
     n, p = A.shape
@@ -41,7 +41,7 @@ def suits_newton_by_rows(problem: Problem) -> bool:
     return is_wide_ridge and work.fits_in_memory(3 * n**2, A.size) and not structures.is_squared_hinge(problem)
 
 
-def price_of_newton_by_rows(problem: Problem) -> float:
+def estimated_cost(problem: Problem) -> float:
     A = cast(Any, problem.loss).A
     steps = 1 if structures.is_least_squares(problem) else _USUAL_STEPS
     of_a_step = _PRODUCTS_IN_A_STEP * work.of_matrix_product(A) + work.of_vector_operations(
@@ -92,7 +92,7 @@ class _System:
         matrix = self.gram * roots
         matrix *= roots[:, None]
         np.fill_diagonal(matrix, matrix.diagonal() + 1)
-        self.roots, self.factor = roots, sturdy_cholesky(matrix)
+        self.roots, self.factor = roots, regularised_cholesky(matrix)
 
     def direction(self, gradient: Array) -> Array:
         """d is found through v = RAd. The intercept's step is the one that makes its own equation hold."""

@@ -16,8 +16,8 @@ from optrun.problems.sums.form import Form, has_gradient, has_prox, is_known_by_
 from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.balancing import Steps
 from optrun.solvers.tuned.graph import GraphProjection
+from optrun.solvers.tuned.step_balancing import BalancedStepSizes
 
 _STEPS = 10  # for each iterate
 _USUAL_STEPS, _USUAL_STEPS_IF_SMOOTH = 1000, 400
@@ -32,7 +32,7 @@ def can_be_split(problem: Problem) -> bool:
     return all(has_prox(piece.function) or has_gradient(piece.function) for piece in problem.form().pieces)
 
 
-def price_of_general(problem: Problem) -> float:
+def estimated_cost(problem: Problem) -> float:
     pieces = problem.form().pieces
     products = sum(work.of_operator_product(piece.map, problem.x0.size) for piece in pieces)
     steps = _USUAL_STEPS_IF_SMOOTH if is_smooth(problem.loss) else _USUAL_STEPS
@@ -57,7 +57,7 @@ def general_iterates(problem: Problem) -> Iterator[Iterate]:
     """w has a part for each term. With T the two reflections, wʲ = (j·T(wʲ⁻¹) + w⁰)/(j + 1) since the last restart."""
     form, shown = problem.form(), problem.x0
     proxes = [form.anchor.prox, *(_prox_of(piece.function, problem) for piece in form.pieces)]
-    steps = Steps(form, natural_step(problem, form))
+    steps = BalancedStepSizes(form, natural_step(problem, form))
     graph = GraphProjection(form, problem.x0, steps.values)
 
     def points_at(w: list[Array]) -> list[Array]:

@@ -49,7 +49,7 @@ def with_diagonal(diagonal: Array) -> Array:
     return N
 
 
-def sturdy_cholesky(N: Array) -> Array:
+def regularised_cholesky(N: Array) -> Array:
     diagonal = N.diagonal().copy()
     for bump in _BUMPS:
         active_meter().charge(work=work.of_cholesky(len(N)))
@@ -60,7 +60,7 @@ def sturdy_cholesky(N: Array) -> Array:
     raise NoProgress("Newton's system is singular")
 
 
-def sturdy_banded_cholesky(diagonals: Array) -> Array:
+def regularised_banded_cholesky(diagonals: Array) -> Array:
     """Of a matrix that is given by its main diagonal and those below it, each in a row."""
     main = diagonals[0].copy()
     for bump in _BUMPS:

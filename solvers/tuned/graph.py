@@ -23,7 +23,7 @@ from optrun.problems.maps.matrices import columns_of
 from optrun.problems.meter import active_meter, count_products
 from optrun.problems.sums.form import Form
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import WeightedGram, sturdy_cholesky, with_diagonal
+from optrun.solvers.tuned.grams import WeightedGram, regularised_cholesky, with_diagonal
 
 _LARGEST_DENSE = 3000  # rows of a system
 _LARGEST_SPARSE = 100_000
@@ -128,7 +128,7 @@ class _ByFactors:
             [np.full(A.shape[0], 1 / weights[i]) for i, A in self.wide.items()]
         )
         small.flat[:: len(small) + 1] *= 1 + _DEFINITE
-        factor, transposed = sturdy_cholesky(small), U.T
+        factor, transposed = regularised_cholesky(small), U.T
 
         def by_woodbury(v: Array) -> Array:
             count_products(2 * len(self.wide))
@@ -164,7 +164,7 @@ class _ByFactors:
         if scipy.sparse.issparse(M):
             options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
             return scipy.sparse.linalg.splu(M.tocsc(), **options).solve
-        return partial(solve_with, sturdy_cholesky(M))
+        return partial(solve_with, regularised_cholesky(M))
 
 
 def _gram_of(A: Matrix) -> Array:

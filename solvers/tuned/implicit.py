@@ -14,12 +14,12 @@ _USUAL_STEPS = 60
 _CHOLESKYS_IN_EIGH = 15  # an eigendecomposition costs as much as so many factorisations
 
 
-def suits_implicit_steps(problem: Problem) -> bool:
+def applies_to(problem: Problem) -> bool:
     f: Any = problem.loss
     return structures.is_least_squares(problem) and work.fits_in_memory(3 * min(f.A.shape) ** 2, f.A.size)
 
 
-def price_of_implicit_steps(problem: Problem) -> float:
+def estimated_cost(problem: Problem) -> float:
     return _price_of_set_up(problem) + _USUAL_STEPS * (
         _price_of_a_step(problem) + 2 * work.of_costliest_product(problem)
     )

@@ -22,7 +22,7 @@ from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tools import MAX_TRIALS
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import WeightedGram, sturdy_cholesky, with_diagonal
+from optrun.solvers.tuned.grams import WeightedGram, regularised_cholesky, with_diagonal
 
 _USUAL_STEPS = 200
 _GROWTH = 5.0  # of the penalties, from one iteration to the next
@@ -111,14 +111,14 @@ class _Envelope:
         return symmetric_part(np.where(np.abs(changes) > 4 * EPSILON * self.tau * np.abs(x), changes / h, 0.0))
 
 
-def suits_lagrangian(problem: Problem) -> bool:
+def applies_to(problem: Problem) -> bool:
     f: Any = problem.loss
     if not (is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures"))):
         return False
     return work.fits_in_memory(2 * problem.x0.size**2, f.A.size)
 
 
-def price_of_lagrangian(problem: Problem) -> float:
+def estimated_cost(problem: Problem) -> float:
     A = cast(Any, problem.loss).A
     return _USUAL_STEPS * (work.of_gram_matrix(A) + work.of_cholesky(A.shape[1]) + _overhead_of_a_step(problem))
 
@@ -170,7 +170,7 @@ def _minimise(
         hessian = with_diagonal(f.ridge_weights + 1e-9 * scales)
         hessian += envelope.hessian(x)
         gram.add_to(hessian, loss.curvatures() / f.divisor)
-        d = -solve_with(sturdy_cholesky(hessian), gradient)
+        d = -solve_with(regularised_cholesky(hessian), gradient)
         count_products(2)
         problem.meter.charge(work=_overhead_of_a_step(problem))
         image = f.A @ d

@@ -23,6 +23,7 @@ from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.plain import NewtonRaphson
 from optrun.solvers.tuned import by_rows, conjugate, general, gradients, graphical, imaging, implicit, lagrangian, work
+from optrun.solvers.tuned.equilibration import with_scaled_matrix, with_scaled_variables
 from optrun.solvers.tuned.hessian import CHEAP_HESSIAN
 from optrun.solvers.tuned.interior import method as interior_point
 from optrun.solvers.tuned.lasso import lasso_iterates
@@ -30,7 +31,6 @@ from optrun.solvers.tuned.selection import Method, Tier
 from optrun.solvers.tuned.smooth import smooth_iterates
 from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
 from optrun.solvers.tuned.traits import Traits
-from optrun.solvers.tuned.units import in_even_units, with_even_columns
 
 # The products with the data matrix that a method typically needs in all.
 _FIRST_ORDER_PRODUCTS = 50
@@ -233,7 +233,7 @@ METHODS = (
         Tier.CHEAP,
         applies=lambda traits: not traits.is_least_squares and _needs_initial_phase(traits, _first_order_cost(traits)),
         cost=_initial_phase_cost,
-        iterates=partial(in_even_units, gradients.gradient_iterates),
+        iterates=partial(with_scaled_variables, gradients.gradient_iterates),
         converges_linearly=True,
         is_initial_phase=True,
     ),
@@ -250,7 +250,7 @@ METHODS = (
         Tier.CHEAP,
         applies=lambda traits: _needs_only_gradients(traits) and traits.is_unregularised,
         cost=_first_order_cost,
-        iterates=partial(in_even_units, gradients.quasi_newton_iterates),
+        iterates=partial(with_scaled_variables, gradients.quasi_newton_iterates),
         replaces=("spectral gradient with FISTA",),
         converges_linearly=True,
     ),
@@ -259,7 +259,7 @@ METHODS = (
         Tier.CHEAP,
         applies=_needs_only_gradients,
         cost=_first_order_cost,
-        iterates=partial(in_even_units, gradients.gradient_iterates),
+        iterates=partial(with_scaled_variables, gradients.gradient_iterates),
         converges_linearly=True,
     ),
     Method(
@@ -288,32 +288,32 @@ METHODS = (
     Method(
         "interior point",
         Tier.EXPENSIVE,
-        applies=lambda traits: traits.newton_system is not None,
-        cost=lambda traits: interior_point.price_of(traits.newton_system),
+        applies=lambda traits: traits.kkt_system is not None,
+        cost=lambda traits: interior_point.estimated_cost(traits.kkt_system),
         iterates=interior_point.interior_iterates,
-        set_up=lambda traits: traits.newton_system,
+        set_up=lambda traits: traits.kkt_system,
         replaces=("augmented Lagrangian",),
     ),
     Method(
         "augmented Lagrangian",
         Tier.EXPENSIVE,
-        applies=lambda traits: traits.has_exact_prox and lagrangian.suits_lagrangian(traits.problem),
-        cost=lambda traits: lagrangian.price_of_lagrangian(traits.problem),
+        applies=lambda traits: traits.has_exact_prox and lagrangian.applies_to(traits.problem),
+        cost=lambda traits: lagrangian.estimated_cost(traits.problem),
         iterates=lagrangian.lagrangian_iterates,
     ),
     Method(
         "Woodbury Newton",
         Tier.EXPENSIVE,
-        applies=lambda traits: traits.is_separable_model and by_rows.suits_newton_by_rows(traits.problem),
-        cost=lambda traits: by_rows.price_of_newton_by_rows(traits.problem),
+        applies=lambda traits: traits.is_separable_model and by_rows.applies_to(traits.problem),
+        cost=lambda traits: by_rows.estimated_cost(traits.problem),
         iterates=by_rows.newton_by_rows_iterates,
         replaces=("Newton",),
     ),
     Method(
         "ADMM",
         Tier.EXPENSIVE,
-        applies=lambda traits: _needs_only_gradients(traits) and implicit.suits_implicit_steps(traits.problem),
-        cost=lambda traits: implicit.price_of_implicit_steps(traits.problem),
+        applies=lambda traits: _needs_only_gradients(traits) and implicit.applies_to(traits.problem),
+        cost=lambda traits: implicit.estimated_cost(traits.problem),
         iterates=implicit.implicit_iterates,
         converges_linearly=True,
     ),
@@ -321,15 +321,15 @@ METHODS = (
         "restarted Halpern Douglas–Rachford",
         Tier.EXPENSIVE,
         applies=lambda traits: general.can_be_split(traits.problem),
-        cost=lambda traits: general.price_of_general(traits.problem),
-        iterates=partial(with_even_columns, general.general_iterates),
+        cost=lambda traits: general.estimated_cost(traits.problem),
+        iterates=partial(with_scaled_matrix, general.general_iterates),
         converges_linearly=True,
     ),
     Method(
         "proximal bundle",
         Tier.EXPENSIVE,
         applies=_bundle_applies,
-        cost=lambda traits: general.price_of_general(traits.problem),
+        cost=lambda traits: general.estimated_cost(traits.problem),
         iterates=ProximalBundle().iterate,
     ),
 )

@@ -6,11 +6,20 @@ In a linear model, f(x) is a sum of losses of the entries of Ax, and A has n row
 from functools import cached_property
 from typing import Any
 
-from optrun.problems.capabilities import constraint_of, is_convex, is_smooth, is_zero, offers
-from optrun.problems.problem import Problem, is_linear_model, regulariser_form
+from optrun.problems.capabilities import constraint_of, is_convex, is_packaged, is_smooth, is_zero, offers
+from optrun.problems.problem import Problem, is_finite_sum, is_linear_model, regulariser_form
 from optrun.solvers import structures
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.interior.systems import System, newton_system_of
+from optrun.solvers.tuned.interior.choice import cheapest_kkt_system
+from optrun.solvers.tuned.interior.systems import KKTSystem
+
+
+def has_replaceable_matrix(problem: Problem) -> bool:
+    """Return whether f is a built-in loss on a data matrix, so that a copy of f with another matrix is valid.
+
+    A user's loss may hold quantities that were computed from its matrix, which such a copy would not update.
+    """
+    return is_finite_sum(problem) and is_packaged(type(problem.loss))
 
 
 class Traits:
@@ -75,6 +84,6 @@ class Traits:
         return work.of_costliest_product(self.problem)
 
     @cached_property
-    def newton_system(self) -> System | None:
-        """The cheapest linear system for the interior-point method, or None if that method does not apply."""
-        return newton_system_of(self.problem.form())
+    def kkt_system(self) -> KKTSystem | None:
+        """The cheapest KKT system for the interior-point method, or None if that method does not apply."""
+        return cheapest_kkt_system(self.problem.form())

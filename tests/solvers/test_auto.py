@@ -26,12 +26,14 @@ from optrun.problems.sums.extensions import WithIntercept
 from optrun.problems.sums.units import in_units
 from optrun.solvers import Auto, DualCoordinateAscent, Iterate, NoProgress, ProximalGradient
 from optrun.solvers.core import unmet_need
+from optrun.solvers.tuned.adaptive_working_set import benefits_from_working_set, with_working_set
 from optrun.solvers.tuned.by_rows import newton_by_rows_iterates
+from optrun.solvers.tuned.interior.banded import BandedKKT, BandedSchurComplement
+from optrun.solvers.tuned.interior.choice import cheapest_kkt_system
 from optrun.solvers.tuned.interior.method import interior_iterates
 from optrun.solvers.tuned.interior.program import program_of
-from optrun.solvers.tuned.interior.systems import ByColumns, ByRows, ByRowsOfData, InABand, cheapest_system
+from optrun.solvers.tuned.interior.systems import DualNormalEquations, PrimalNormalEquations
 from optrun.solvers.tuned.scheduler import Candidate, schedule
-from optrun.solvers.tuned.sieve import sieved, suits_a_sieve
 from support import reference_of, solve
 
 STEP = 1e5  # the work of a step of the methods that stand in for real ones
@@ -126,7 +128,7 @@ def test_the_interior_point_method_agrees_with_clarabel_in_few_steps(number, pai
     loss, regulariser = pair
     data = table(number, *((60, 12) if number % 5 % 2 else (20, 36)), loss)
     problem = problems.linear_model(data=data, loss=loss, regulariser=regulariser, intercept=number % 7 < 4)
-    iterates = last_iterates(ByRows if number % 3 == 0 else ByColumns, problem)
+    iterates = last_iterates(DualNormalEquations if number % 3 == 0 else PrimalNormalEquations, problem)
     if len(data[1]) > problem.x0.size:  # wide data are fitted exactly, which can take a hundred
         iterates = iterates[:40]
     value = min(problem.objective(each.x) for each in iterates)
@@ -137,8 +139,8 @@ def test_the_interior_point_method_agrees_with_clarabel_in_few_steps(number, pai
 @pytest.mark.parametrize("regulariser", ["tv", "fused_l1"])
 def test_differences_beside_wide_data_join_the_band_and_take_the_same_steps(regulariser):
     problem = problems.linear_model(data=table(1, 20, 300, "hinge"), loss="hinge", regulariser=regulariser)
-    assert isinstance(cheapest_system(program_of(problem.form())), ByRowsOfData)
-    whole, banded = (last_iterates(system, problem) for system in (ByColumns, ByRowsOfData))
+    assert isinstance(cheapest_kkt_system(problem.form()), BandedSchurComplement)
+    whole, banded = (last_iterates(system, problem) for system in (PrimalNormalEquations, BandedSchurComplement))
     for a, b in zip(whole[:5], banded, strict=False):
         assert problem.objective(a.x) == pytest.approx(problem.objective(b.x), rel=1e-6)
     assert reference_of(problem).width < 1e-7
@@ -146,7 +148,9 @@ def test_differences_beside_wide_data_join_the_band_and_take_the_same_steps(regu
 
 def test_the_three_systems_take_the_same_steps():
     problem = problems.trend_filter(n=60, order=3, rho=0.5)
-    first, *others = (last_iterates(system, problem)[:6] for system in (ByColumns, ByRows, InABand))
+    first, *others = (
+        last_iterates(system, problem)[:6] for system in (PrimalNormalEquations, DualNormalEquations, BandedKKT)
+    )
     for other in others:
         assert max(np.abs(a.x - b.x).max() for a, b in zip(first, other, strict=True)) < 1e-8
 
@@ -233,7 +237,7 @@ def test_the_derivative_of_a_prox_matches_its_differences(g):
 def test_a_sieve_misses_no_column(loss, keys):
     problem = problems.linear_model(n=80, p=2600, s=10, correlation=0.5, loss=loss, **keys)
     reference = reference_of(problem, 1e-10)
-    assert suits_a_sieve(problem) and reference.certified and reference.width <= 1e-9
+    assert benefits_from_working_set(problem) and reference.certified and reference.width <= 1e-9
     assert solve(Auto(), problem, reference, tol=1e-7).status == "converged"
 
 
@@ -241,7 +245,9 @@ def test_a_sieve_finds_a_cluster_that_leaves_zero_only_as_a_whole():
     weights, b = np.linspace(2, 1, 400), np.zeros(400)
     b[:5], b[5:105] = 10 + np.arange(5), weights[5:105].mean() + 1e-3
     problem = Problem(LeastSquares(np.eye(400), b), SortedL1(weights), np.zeros(400))
-    *_, last = itertools.islice(sieved(ProximalGradient().iterate, problem), 60)  # which never says that it has ended
+    *_, last = itertools.islice(
+        with_working_set(ProximalGradient().iterate, problem), 60
+    )  # which never says that it has ended
     assert last.x[5:105] == pytest.approx(1e-3)
 
 

@@ -1,197 +1,212 @@
-"""Mehrotra's predictor and corrector. Its steps do not feel the scale or the correlation of the columns.
+"""Mehrotra's predictor-corrector interior-point method.
+
+The number of its iterations hardly depends on the scaling or the correlation of the columns of the data.
+
+The problem is min Σⱼ φⱼ(zⱼ), where zⱼ is a part of z = (x, Lx) for a matrix L (see `program.py`). Each function is a
+maximum over a dual variable, φⱼ(zⱼ) = max { yⱼᵀzⱼ − φⱼ*(yⱼ) }, subject to inequalities on yⱼ that have slacks s and
+multipliers λ. Let y₀ be the sum of the dual variables on the rows of x, and y their sum on the rows of Lx. The KKT
+conditions, relaxed by the barrier parameter μ > 0, are
+
+    y₀ + Lᵀy = 0                                     stationarity in x,
+    zⱼ = ∇φⱼ*(yⱼ) + the multipliers' contribution    stationarity in yⱼ,
+    s·λ = μ for each inequality                      complementarity.
+
+Each function's `Barrier` gives its last two conditions in full, linearises them, and eliminates ds and dλ. Summed over
+the functions, this leaves dy₀ = W₀·dx + r₀ and dy = W·L·dx + r, with W₀ and W positive definite. The Newton direction
+therefore solves the KKT system
+
+    [ W₀    Lᵀ  ] [dx]   [ −(y₀ + Lᵀy) − r₀ ]
+    [ L   −W⁻¹  ] [dy] = [ −W⁻¹r            ].
+
+Only r₀ and r depend on μ, so one factorisation serves both directions of an iteration. With N inequalities:
+
+1. Predictor: solve the system for μ = 0. Find the longest step, at most 1, that keeps s and λ in their cones, and
+   the gap sᵀλ that this step would leave.
+2. Set μ = (predicted gap / gap)³ · gap / N.
+3. Corrector: solve the system for this μ, with the predictor's second-order term ds·dλ in the complementarity.
+4. Move all variables along the corrector, by 0.995 of the longest step or by 1, whichever is less.
 
 Mehrotra, "On the implementation of a primal-dual interior point method" (1992).
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, Matrix, dot
+from optrun.problems.core import Array, Matrix
 from optrun.problems.problem import Problem, finite_objective
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.interior.program import Program
-from optrun.solvers.tuned.interior.systems import Solve, System, Weights
+from optrun.solvers.tuned.interior.starting_point import initialise
+from optrun.solvers.tuned.interior.systems import KKTSystem, Weights
 
-_USUAL_ITERATIONS, _MOST_ITERATIONS = 13, 150
-_USUAL_PAIRS, _GROWTH_OF_ITERATIONS = 5000, 0.2  # beyond so many inequalities, the iterations grow with this power
-_PASSES = 60  # over the rows of each barrier, in an iteration
-_CALLS_OF_CONES = 900
-_TO_THE_SIDE = 0.995  # of the longest step
-_REGULARISATION = 1e-5  # of the weight of a row that is far from its kink
-_LEAST_REGULARISATION = 1e-10  # until the gap is less: an equation that is too stiff drowns the other rows
-_REFINING_BELOW = 1e-7  # of the first gap
-_SMALLEST_GAP = 1e-19  # of the first
-_SHORT_STEP, _MOST_SHORT_STEPS = 1e-3, 5
+_FRACTION_TO_BOUNDARY = 0.995
+
+# "Relative gap" means the gap sᵀλ divided by its value at the start.
+_REGULARISATION = 1e-5  # times the relative gap
+# The regularisation stays above this until the relative gap is smaller. A weaker regularisation gives equality
+# constraints such large weights that the other rows are lost to rounding.
+_REGULARISATION_FLOOR = 1e-10
+_REFINE_BELOW = 1e-7  # the relative gap below which each solve gets a step of iterative refinement
+_REDUCTION_WITHOUT_INEQUALITIES = 100  # with no gap to measure, each iteration is assumed to gain this factor
+
+# The method stops at any of these limits.
+_MAX_ITERATIONS = 150
+_MIN_RELATIVE_GAP = 1e-19
+_SHORT_STEP, _MAX_SHORT_STEPS = 1e-3, 5  # in a row
+
+# The model of the cost.
+_TYPICAL_ITERATIONS = 13
+_TYPICAL_PAIRS, _ITERATION_EXPONENT = 5000, 0.2  # beyond this many inequalities, the iterations grow with this power
+_PRODUCTS_PER_ITERATION = 8
+_OPERATIONS_PER_ITERATION = 60  # NumPy operations on z, and again on the slacks of each barrier
+_OPERATIONS_PER_CONE_BARRIER = 900
 
 
-def price_of(system: System) -> float:
+def estimated_cost(system: KKTSystem) -> float:
+    """Estimate the work of solving a problem with this KKT system, in the units of `work.py`."""
     program = system.program
-    products = 8 * sum(map(work.of_matrix_product, program.matrices))
-    pairs = sum(barrier.pairs for barrier in program.barriers)
-    iterations = _USUAL_ITERATIONS * max(1.0, pairs / _USUAL_PAIRS) ** _GROWTH_OF_ITERATIONS
-    return iterations * (system.price + products + _overhead(program))
+    products = _PRODUCTS_PER_ITERATION * sum(map(work.of_matrix_product, program.matrices))
+    iterations = _TYPICAL_ITERATIONS * max(1.0, program.n_pairs / _TYPICAL_PAIRS) ** _ITERATION_EXPONENT
+    return iterations * (system.cost + products + _vector_work(program))
 
 
-def _overhead(program: Program) -> float:
-    of_barriers = sum(work.of_vector_operations(_PASSES, each.pairs) for each in program.barriers)
-    return (
-        work.of_vector_operations(_PASSES, program.length)
-        + of_barriers
-        + len(program.cones) * _CALLS_OF_CONES * work.NUMPY_CALL
-    )
+def _vector_work(program: Program) -> float:
+    """Estimate the work of one iteration, without its matrix products and its factorisation."""
+    on_z = work.of_vector_operations(_OPERATIONS_PER_ITERATION, program.n_rows)
+    on_slacks = sum(work.of_vector_operations(_OPERATIONS_PER_ITERATION, each.n_pairs) for each in program.barriers)
+    return on_z + on_slacks + len(program.cones) * _OPERATIONS_PER_CONE_BARRIER * work.NUMPY_CALL
 
 
-def interior_iterates(system: System, problem: Problem) -> Iterator[Iterate]:
-    program, barriers = system.program, system.program.barriers
-    x, typical_weights = _start(system, problem.x0.ravel())
-    pairs = sum(barrier.pairs for barrier in barriers)
-    first_gap = gap = sum(barrier.gap() for barrier in barriers)
-    progress, short_steps = 1.0, 0
-    for _ in range(_MOST_ITERATIONS):
+def interior_iterates(system: KKTSystem, problem: Problem) -> Iterator[Iterate]:
+    """Yield the iterates of the method, each with its dual point. `system` must have been made for this problem."""
+    program = system.program
+    x, typical_weights = initialise(system, problem.x0.ravel())
+    first_gap = gap = program.gap()
+    relative_gap = 1.0
+    short_steps = 0
+    for _ in range(_MAX_ITERATIONS):
         problem.meter.charge(hess=1, inner=1)
-        problem.meter.charge(work=_overhead(program))
-        regularisation = max(_REGULARISATION * progress, min(progress, _LEAST_REGULARISATION))
-        step = _NewtonStep(system, x, regularisation, typical_weights, refines=progress < _REFINING_BELOW)
-        dx, moves, length = step.towards(0.0, [None] * len(barriers))
-        if pairs:
-            predicted = sum(each.gap(move, min(length, 1.0)) for each, move in zip(barriers, moves, strict=True))
-            dx, moves, length = step.towards(min(predicted / gap, 1.0) ** 3 * gap / pairs, moves)
-        length = min(1.0, _TO_THE_SIDE * length)
-        if not (length > 0 and np.isfinite(dx).all()):
+        problem.meter.charge(work=_vector_work(program))
+        newton = _NewtonEquations(system, x, relative_gap, typical_weights)
+        dx, max_step = newton.direction(mu=None)
+        if program.n_pairs:
+            predicted_gap = program.gap(min(max_step, 1.0))
+            dx, max_step = newton.direction(mu=min(predicted_gap / gap, 1.0) ** 3 * gap / program.n_pairs)
+        step_size = min(1.0, _FRACTION_TO_BOUNDARY * max_step)
+        if not (step_size > 0 and np.isfinite(dx).all()):
             break
-        x = x + length * dx
-        for barrier, move in zip(barriers, moves, strict=True):
-            barrier.advance(move, length)
-        gap = sum(barrier.gap() for barrier in barriers)
-        yield Iterate(_tidied(problem, program, x, gap), length, dual=program.dual_point())
+        x = x + step_size * dx
+        for barrier in program.barriers:
+            barrier.advance(step_size)
+        gap = program.gap()
+        yield Iterate(_point_to_report(problem, program, x, gap), step_size, dual=program.dual_point())
 
-        progress = min(gap / first_gap, 1.0) if pairs else progress / 100
-        short_steps = short_steps + 1 if length < _SHORT_STEP else 0
-        if not progress > _SMALLEST_GAP or short_steps >= _MOST_SHORT_STEPS:
+        if program.n_pairs:
+            relative_gap = min(gap / first_gap, 1.0)
+        else:
+            relative_gap /= _REDUCTION_WITHOUT_INEQUALITIES
+        short_steps = short_steps + 1 if step_size < _SHORT_STEP else 0
+        if not relative_gap > _MIN_RELATIVE_GAP or short_steps >= _MAX_SHORT_STEPS:
             break
-    raise NoProgress("the interior-point method has used up its digits")
+    raise NoProgress("the interior-point method cannot reduce its duality gap any further")
 
 
-class _NewtonStep:
-    """One factorisation, which serves the predictor and the corrector."""
+class _NewtonEquations:
+    """The KKT system at one point, factorised once for both the predictor and the corrector.
 
-    def __init__(self, system: System, x: Array, regularisation: float, typical_weights: Array, refines: bool) -> None:
+    Args:
+        system: The way to factorise the system.
+        x: The current point, as a vector.
+        relative_gap: The gap divided by its first value, which sets the regularisation.
+        typical_weights: The scale of the diagonal of W₀ and W, with an entry for each row of z.
+    """
+
+    def __init__(self, system: KKTSystem, x: Array, relative_gap: float, typical_weights: Array) -> None:
         self.program = program = system.program
-        z = np.concatenate([x, program.images(x)])
+        regularisation = max(_REGULARISATION * relative_gap, min(relative_gap, _REGULARISATION_FLOOR))
+        z = program.z_of(x)
         for barrier in program.barriers:
             barrier.linearise(z[barrier.rows], regularisation)
-        diagonal = program.on_rows(barrier.weights for barrier in program.barriers)
-        diagonal = np.where(diagonal > 0, diagonal, regularisation * typical_weights)  # for a row that no term sees
-        U = _bends(program)
-        self.of_x, self.of_rows = (
-            Weights(diagonal[rows], U[rows] if U is not None and U[rows].size else None)
-            for rows in (slice(x.size), slice(x.size, None))
-        )
-        self.solve = system.factorised(self.of_x, self.of_rows)
-        if refines:
-            self.solve = self._refined(self.solve)
-        y = program.on_rows(barrier.y for barrier in program.barriers)
-        self.imbalance = y[: x.size] + program.pulled_back(y[x.size :])
+        diagonal = program.sum_on_rows(barrier.weights for barrier in program.barriers)
+        # A row on which no function acts would make the system singular.
+        diagonal = np.where(diagonal > 0, diagonal, regularisation * typical_weights)
+        low_rank = _low_rank_factor(program)
+        self.W0 = _weights_on(slice(x.size), diagonal, low_rank)
+        self.W = _weights_on(slice(x.size, None), diagonal, low_rank)
+        self.solve_once = system.factorise(self.W0, self.W)
+        self.refines = relative_gap < _REFINE_BELOW
+        y = program.sum_on_rows(barrier.y for barrier in program.barriers)
+        self.stationarity_residual = y[: x.size] + program.apply_transpose(y[x.size :])
 
-    def _refined(self, solve: Solve) -> Solve:
-        def solve_twice(top: Array, bottom: Array) -> tuple[Array, Array]:
-            dx, dy = solve(top, bottom)
-            top = top - self.of_x @ dx - self.program.pulled_back(dy)
-            more_x, more_y = solve(top, bottom - self.program.images(dx) + self.of_rows.inverse @ dy)
-            return dx + more_x, dy + more_y
+    def direction(self, mu: float | None) -> tuple[Array, float]:
+        """Compute the predictor if `mu` is None, and otherwise the corrector. Return dx and the longest step size.
 
-        return solve_twice
+        The barriers keep their own parts of the direction.
+        """
+        barriers, size = self.program.barriers, self.program.n_variables
+        offset = self.program.sum_on_rows(barrier.newton_offset(mu) for barrier in barriers)
+        top = -self.stationarity_residual - offset[:size]
+        bottom = -(self.W.inverse @ offset[size:])
+        dx, dy = self._solve(top, bottom)
+        dz = np.concatenate([dx, self.W.inverse @ dy + bottom])  # by the second equation, this is (dx, L·dx)
+        for barrier in barriers:
+            barrier.set_direction(dz[barrier.rows])
+        inverse_step = float(np.max([barrier.inverse_max_step() for barrier in barriers]))
+        return dx, math.inf if inverse_step <= 0 else 1 / inverse_step
 
-    def towards(self, mu: float, predicted: list[Any]) -> tuple[Array, list[Any], float]:
-        """The moves of x and of each barrier, and the length at which they would reach a side."""
-        barriers, size = self.program.barriers, self.program.size
-        pull = self.program.on_rows(barrier.aim(mu, move) for barrier, move in zip(barriers, predicted, strict=True))
-        bottom = -(self.of_rows.inverse @ pull[size:])
-        dx, dy = self.solve(-self.imbalance - pull[:size], bottom)
-        dz = np.concatenate([dx, self.of_rows.inverse @ dy + bottom])
-        moves = [barrier.move_for(dz[barrier.rows]) for barrier in barriers]
-        fall = float(np.max([barrier.steepest_fall(move) for barrier, move in zip(barriers, moves, strict=True)]))
-        return dx, moves, math.inf if fall <= 0 else 1 / fall
+    def _solve(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        """Return (dx, dy) for the right-hand side (top, bottom), with iterative refinement near the solution."""
+        dx, dy = self.solve_once(top, bottom)
+        if not self.refines:
+            return dx, dy
+        top_residual = top - self.W0 @ dx - self.program.apply_transpose(dy)
+        bottom_residual = bottom - self.program.apply(dx) + self.W.inverse @ dy
+        dx_correction, dy_correction = self.solve_once(top_residual, bottom_residual)
+        return dx + dx_correction, dy + dy_correction
 
 
-def _bends(program: Program) -> Matrix | None:
-    """A column for each group, with the direction in which its weight is less."""
-    places = np.arange(program.length)
-    columns = [
-        scipy.sparse.csr_array((cone.bend, (places[cone.rows], cone.groups)), (program.length, cone.pairs))
+def _low_rank_factor(program: Program) -> Matrix | None:
+    """Return the sparse U, with a column for each group norm, for which the weights on z are a diagonal minus UUᵀ."""
+    all_rows = np.arange(program.n_rows)
+    blocks = [
+        scipy.sparse.csr_array((cone.low_rank, (all_rows[cone.rows], cone.groups)), (program.n_rows, cone.n_pairs))
         for cone in program.cones
     ]
-    return scipy.sparse.hstack(columns, format="csr") if columns else None
+    return scipy.sparse.hstack(blocks, format="csr") if blocks else None
 
 
-def _start(system: System, x: Array) -> tuple[Array, Array]:
-    """x fits all the terms by least squares, each row weighted by the size of its slopes, so that no unit matters.
+def _weights_on(rows: slice, diagonal: Array, low_rank: Matrix | None) -> Weights:
+    """Return the block of diag(diagonal) − low_rank·low_rankᵀ that belongs to these rows."""
+    if low_rank is None or not low_rank[rows].size:
+        return Weights(diagonal[rows])
+    return Weights(diagonal[rows], low_rank[rows])
 
-    Also returns the weight that each row has at the start.
+
+def _point_to_report(problem: Problem, program: Program, x: Array, gap: float) -> Array:
+    """Return x in the problem's shape, projected onto its constraints, and with exact zeros where that is safe.
+
+    An interior point never lies exactly at a kink or a bound. The entries that are converging to one are put there,
+    unless that raises the objective by more than the gap.
     """
-    program, size = system.program, x.size
-    z = np.concatenate([x, program.images(x)])
-    slopes = _typical_slopes(program, z)
-    weights = program.on_rows(slopes[barrier.rows] ** 2 for barrier in program.barriers)
-    pull = program.on_rows(slopes[each.rows] ** 2 * each.excess(z[each.rows]) for each in program.barriers)
-    weights = np.where(weights > 0, weights, _REGULARISATION * slopes**2)
-    solve = system.factorised(Weights(weights[:size]), Weights(weights[size:]))
-    x = x + solve(-pull[:size], -pull[size:] / weights[size:])[0]
+    proximal_term = program.form.anchor
 
-    z = np.concatenate([x, program.images(x)])
-    sizes = [dot(slopes[each.rows], np.abs(each.excess(z[each.rows]))) for each in program.barriers]
-    mu = sum(sizes) / program.length or dot(slopes, np.abs(z)) / program.length or 1.0
-    mu = max(mu, *(float(np.mean(getattr(each, "repulsion", 0.0))) for each in program.barriers))
+    def project(x: Array) -> Array:
+        x = x.reshape(problem.x0.shape)
+        return proximal_term.project(x) if constraint_of(proximal_term) else x
+
+    rounded = x.copy()
+    all_rows = np.arange(program.n_rows)
     for barrier in program.barriers:
-        barrier.start(z[barrier.rows], slopes[barrier.rows], mu)
-    return x, slopes**2 / mu
-
-
-def _typical_slopes(program: Program, z: Array) -> Array:
-    """Where no term tells a row's, they follow from the others', as the slopes must balance: y₀ + Lᵀy = 0."""
-    slopes, size = np.full(program.length, np.nan), program.size
-    for barrier in program.barriers:
-        slopes[barrier.rows] = np.fmax(slopes[barrier.rows], barrier.typical_slopes(z[barrier.rows]))
-    blocks = list(zip(program.matrices, program.starts, program.starts[1:], strict=False))
-    if np.isnan(slopes[:size]).any():
-        pulls = np.sqrt(sum(_squares_times(L.T, np.nan_to_num(slopes[start:end]) ** 2) for L, start, end in blocks))
-        slopes[:size] = _filled(np.where(np.isnan(slopes[:size]), pulls, slopes[:size]))
-    for L, start, end in blocks:
-        if np.isnan(own := slopes[start:end]).any():
-            with np.errstate(divide="ignore"):
-                bearable = np.sqrt(size / L.shape[0] / _squares_times(L, slopes[:size] ** -2))
-            slopes[start:end] = _filled(np.where(np.isnan(own), bearable, own))
-    return slopes
-
-
-def _squares_times(L: Matrix, v: Array) -> Array:
-    return L.power(2) @ v if scipy.sparse.issparse(L) else np.einsum("ij,ij,j->i", L, L, v)
-
-
-def _filled(slopes: Array) -> Array:
-    is_known = np.isfinite(slopes) & (slopes > 0)
-    return np.where(is_known, slopes, np.median(slopes[is_known]) if is_known.any() else 1.0)
-
-
-def _tidied(problem: Problem, program: Program, x: Array, gap: float) -> Array:
-    """x within its constraints, and with the entries that belong at a kink put there, if F loses little by that."""
-    anchor, shape = program.form.anchor, problem.x0.shape
-
-    def inside(x: Array) -> Array:
-        return anchor.project(x.reshape(shape)) if constraint_of(anchor) else x.reshape(shape)
-
-    snapped, places = x.copy(), np.arange(program.length)
-    for barrier in program.barriers:
-        if (rows := places[barrier.rows])[0] < x.size:
-            is_at_centre = barrier.is_at_centre()
-            snapped[rows[is_at_centre]] = barrier.centre[is_at_centre]
-    if np.array_equal(snapped, x):
-        return inside(x)
-    plain, snapped = inside(x), inside(snapped)
-    return snapped if finite_objective(problem, snapped) <= finite_objective(problem, plain) + gap else plain
+        rows = all_rows[barrier.rows]
+        if rows[0] < x.size:  # the function acts on x itself, and not on Lx
+            at_kink = barrier.is_at_kink()
+            rounded[rows[at_kink]] = barrier.centre[at_kink]
+    if np.array_equal(rounded, x):
+        return project(x)
+    x, rounded = project(x), project(rounded)
+    return rounded if finite_objective(problem, rounded) <= finite_objective(problem, x) + gap else x

@@ -1,14 +1,18 @@
-"""A form as barriers on the rows of z = (x, L₁x, L₂x, …), where each L is a matrix."""
+"""The conversion of a problem g(x) + Σ hᵢ(Lᵢx) into the form that the interior-point method solves.
+
+That form is a sum of simple functions, each of which acts on some rows of the vector z = (x, Lx). Here x is flattened,
+and L is a stack of explicit matrices. Each term lists its own simple functions (see `problems/conic.py`), and each of
+those becomes one or more `Barrier` objects.
+"""
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.conic import BY_ENTRY, Cones, Conic, Ramps, conic_form_of
+from optrun.problems.conic import Cones, Conic, Ramps, conic_form_of
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import by_columns
 from optrun.problems.maps.linear import IDENTITY
@@ -16,125 +20,197 @@ from optrun.problems.maps.matrices import columns_of
 from optrun.problems.meter import count_products
 from optrun.problems.pieces import Piece
 from optrun.problems.sums.form import Form
+from optrun.solvers.tuned.interior.barrier import Barrier
 from optrun.solvers.tuned.interior.cones import ConeBarrier
-from optrun.solvers.tuned.interior.ramps import RampBarrier
+from optrun.solvers.tuned.interior.linear_quadratic import LinearQuadraticBarrier
 
-Barrier = RampBarrier | ConeBarrier
-
-
-_MOST_PROBED = 1100  # entries of x, for a map that is known by its products alone
-_LARGEST_IMAGE = 3000  # pixels: differences in two directions leave no narrow band
+_MAX_PROBED_SIZE = 1100  # up to this size of x, a matrix-free operator is turned into a matrix column by column
+_MAX_IMAGE_SIZE = 3000  # pixels: differences along two axes give a wide band, which is slow to factorise
 
 
 class _Origin(NamedTuple):
-    """Where a barrier's slopes belong in the dual point."""
+    """The place of a barrier's dual variable in the dual point of the original problem."""
 
-    piece: int
-    places: Any
+    term: int
+    """The number of the term from which the barrier came."""
+    entries: Array | slice
+    """The entries of the simple function's argument on which the barrier acts."""
     size: int
+    """The length of the simple function's argument."""
     matrix: Matrix | None
+    """The matrix that maps the term's argument to the simple function's argument, if these differ."""
 
 
-@dataclass(eq=False)
 class Program:
-    form: Form
-    size: int
-    """Of x."""
-    matrices: list[Matrix] = field(default_factory=list)
-    barriers: list[Barrier] = field(default_factory=list)
-    origins: list[_Origin] = field(default_factory=list)
+    """A problem as a list of barriers on the rows of z = (x, Lx).
 
-    @property
-    def starts(self) -> list[int]:
-        """Of each matrix's rows in z, and then the length of z."""
-        return list(itertools.accumulate((L.shape[0] for L in self.matrices), initial=self.size))
+    Attributes:
+        form: The original problem.
+        n_variables: The length of x.
+        n_rows: The length of z.
+        matrices: The blocks of L, from top to bottom. `transposes` holds their transposes.
+        starts: The row of z at which each block begins, followed by `n_rows`.
+        barriers: The barriers. Several may act on the same row.
+    """
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.n_variables = self.n_rows = math.prod(form.shape)
+        self.matrices: list[Matrix] = []
+        self.transposes: list[Matrix] = []
+        self.starts = [self.n_variables]
+        self.barriers: list[Barrier] = []
+        self._origins: list[_Origin] = []
 
     @property
     def cones(self) -> list[ConeBarrier]:
         return [barrier for barrier in self.barriers if isinstance(barrier, ConeBarrier)]
 
-    def images(self, x: Array) -> Array:
-        count_products(len(self.matrices))
-        return np.concatenate([np.empty(0), *(L @ x for L in self.matrices)])
+    @property
+    def n_pairs(self) -> int:
+        """The number of inequalities, each of which has a slack and a multiplier."""
+        return sum(barrier.n_pairs for barrier in self.barriers)
 
-    def pulled_back(self, y: Array) -> Array:
-        """The adjoint of ``images``."""
+    def gap(self, step_size: float | None = None) -> float:
+        """Return the total complementarity gap, either at the current point or after a step along the direction."""
+        return sum(barrier.gap(step_size) for barrier in self.barriers)
+
+    def apply(self, x: Array) -> Array:
+        """Return Lx."""
         count_products(len(self.matrices))
-        total, start = np.zeros(self.size), 0
-        for transposed in self.transposes:
-            total += transposed @ y[start : (start := start + transposed.shape[1])]
+        return np.concatenate([block @ x for block in self.matrices])
+
+    def apply_transpose(self, y: Array) -> Array:
+        """Return Lᵀy."""
+        count_products(len(self.matrices))
+        total = np.zeros(self.n_variables)
+        start = 0
+        for transpose in self.transposes:
+            end = start + transpose.shape[1]
+            total += transpose @ y[start:end]
+            start = end
         return total
 
-    def on_rows(self, parts: Any) -> Array:
-        """An array like z, from one for each barrier."""
-        total = np.zeros(self.length)
+    def z_of(self, x: Array) -> Array:
+        return np.concatenate([x, self.apply(x)])
+
+    def sum_on_rows(self, parts: Iterable[Array]) -> Array:
+        """Return a vector as long as z, in which each barrier's part has been added to that barrier's rows."""
+        total = np.zeros(self.n_rows)
         for barrier, part in zip(self.barriers, parts, strict=True):
             total[barrier.rows] += part
         return total
 
     def dual_point(self) -> Array:
-        ys = [np.zeros(piece.size) for piece in self.form.pieces]
-        for barrier, origin in zip(self.barriers, self.origins, strict=True):
-            if origin.piece < len(ys):  # the anchor has no part in it
+        """Return the dual variables of the terms hᵢ, in the layout of `Iterate.dual`."""
+        duals = [np.zeros(term.size) for term in self.form.pieces]
+        for barrier, origin in zip(self.barriers, self._origins, strict=True):
+            if origin.term < len(duals):  # the last term is g, which has no part in a dual point
                 y = np.zeros(origin.size)
-                y[origin.places] = barrier.y
-                ys[origin.piece] += y if origin.matrix is None else origin.matrix.T @ y
-        return self.form.packed(ys)
+                y[origin.entries] = barrier.y
+                duals[origin.term] += y if origin.matrix is None else origin.matrix.T @ y
+        return self.form.packed(duals)
 
-    def add(self, number: int, L: Matrix | None, parts: list[Conic]) -> None:
-        """The parts of one piece. Those that have no matrix of their own share the rows of its L."""
-        shared = 0 if L is None or all(part.matrix is not None for part in parts) else self._add_rows(L)
-        for part in parts:
-            start, size = shared, self.size if L is None else L.shape[0]
-            if part.matrix is not None:
-                start, size = self._add_rows(part.matrix if L is None else part.matrix @ L), part.matrix.shape[0]
-            for barrier in _of_cones(part, size) if isinstance(part, Cones) else _of_ramps(part, size):
-                self.origins.append(_Origin(number, _as_slice(barrier.rows), size, part.matrix))
-                barrier.rows = _as_slice(start + barrier.rows)
+    def add_term(self, number: int, operator: Matrix | None, functions: list[Conic]) -> None:
+        """Add the barriers of one term.
+
+        Args:
+            number: The position of the term among h₁, h₂, …, g, counted from 0.
+            operator: The term's matrix Lᵢ, or None for the identity.
+            functions: The simple functions of Lᵢx whose sum is the term. Each may apply a matrix of its own first.
+        """
+        term_start = 0
+        term_size = self.n_variables if operator is None else operator.shape[0]
+        if operator is not None and any(function.matrix is None for function in functions):
+            term_start = self._add_block(operator)
+        for function in functions:
+            start, size = term_start, term_size
+            if function.matrix is not None:
+                start = self._add_block(function.matrix if operator is None else function.matrix @ operator)
+                size = function.matrix.shape[0]
+            for entries, barrier in _barriers_of(function, start, size):
                 self.barriers.append(barrier)
-        self.length, self.transposes = self.starts[-1], [each.T for each in self.matrices]
+                self._origins.append(_Origin(number, _as_slice(entries), size, function.matrix))
 
-    def _add_rows(self, L: Matrix) -> int:
-        self.matrices.append(L if isinstance(L, np.ndarray) or L.format == "csc" else by_columns(L))
-        return self.starts[-2]
+    def _add_block(self, block: Matrix) -> int:
+        """Append a block to L, and return the row of z at which the block begins."""
+        if not isinstance(block, np.ndarray) and block.format != "csc":
+            block = by_columns(block)
+        start = self.n_rows
+        self.matrices.append(block)
+        self.transposes.append(block.T)
+        self.n_rows += block.shape[0]
+        self.starts.append(self.n_rows)
+        return start
 
 
 def program_of(form: Form) -> Program | None:
-    """None if a term has no conic form, or a map no matrix."""
-    size, pieces = math.prod(form.shape), [*form.pieces, Piece(form.anchor, IDENTITY, form.shape)]
-    if size > _LARGEST_IMAGE and any(hasattr(piece.map, "spectrum") for piece in pieces):
+    """Convert a problem, or return None if a term has no conic form or an operator has no affordable matrix."""
+    size = math.prod(form.shape)
+    terms = [*form.pieces, Piece(form.anchor, IDENTITY, form.shape)]
+    has_image_differences = any(hasattr(term.map, "spectrum") for term in terms)
+    if has_image_differences and size > _MAX_IMAGE_SIZE:
         return None
-    forms = [conic_form_of(piece.function, piece.shape) for piece in pieces]
-    if any(parts is None for parts in forms):
-        return None
-    program = Program(form, size)
-    for number, (piece, parts) in enumerate(zip(pieces, forms, strict=True)):
-        L = None
-        if piece.map is not IDENTITY:
-            L = columns_of(piece.map, form.shape) if size <= _MOST_PROBED else piece.map.matrix(form.shape)
-            if L is None:
+    conic_forms = []
+    for term in terms:
+        functions = conic_form_of(term.function, term.shape)
+        if functions is None:
+            return None
+        conic_forms.append(functions)
+
+    program = Program(form)
+    for number, (term, functions) in enumerate(zip(terms, conic_forms, strict=True)):
+        operator = None
+        if term.map is not IDENTITY:
+            operator = columns_of(term.map, form.shape) if size <= _MAX_PROBED_SIZE else term.map.matrix(form.shape)
+            if operator is None:
                 return None
-        program.add(number, L, parts or [])
+        program.add_term(number, operator, functions)
     return program if program.barriers and program.matrices else None
 
 
-def _of_ramps(part: Ramps, size: int) -> Iterator[RampBarrier]:
-    """One for each combination of sides."""
-    centre, low, high, softness, repulsion = (np.full(size, getattr(part, name), dtype=float) for name in BY_ENTRY)
+def _barriers_of(function: Conic, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
+    """Yield the barriers of a function of z[start : start + size], each with the entries on which it acts."""
+    if isinstance(function, Cones):
+        return _cone_barriers(function, start, size)
+    return _linear_quadratic_barriers(function, start, size)
+
+
+def _linear_quadratic_barriers(function: Ramps, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
+    """Yield a barrier for each pattern of finite bounds on the dual variable: both, upper, lower and none."""
+
+    def per_entry(values: Array | float) -> Array:
+        return np.full(size, values, dtype=float)
+
+    low, high = per_entry(function.low), per_entry(function.high)
     for has_high, has_low in itertools.product((True, False), repeat=2):
-        rows = np.flatnonzero((low < high) & (np.isfinite(high) == has_high) & (np.isfinite(low) == has_low))
-        if len(rows):
-            wanted = np.array([has_high, has_low])
-            sides, signs = np.array([high[rows], low[rows]])[wanted], np.array([[1.0], [-1.0]])[wanted]
-            yield RampBarrier(rows, centre[rows], softness[rows], sides, signs, part.entropy_unit, repulsion[rows])
+        entries = np.flatnonzero((low < high) & (np.isfinite(high) == has_high) & (np.isfinite(low) == has_low))
+        if not len(entries):
+            continue
+        is_finite = np.array([has_high, has_low])
+        barrier = LinearQuadraticBarrier(
+            rows=_as_slice(start + entries),
+            centre=per_entry(function.centre)[entries],
+            dual_curvature=per_entry(function.softness)[entries],
+            bounds=np.array([high[entries], low[entries]])[is_finite],
+            signs=np.array([[1.0], [-1.0]])[is_finite],
+            entropy_unit=function.entropy_unit,
+            log_weights=per_entry(function.repulsion)[entries],
+        )
+        yield entries, barrier
 
 
-def _of_cones(part: Cones, size: int) -> Iterator[ConeBarrier]:
-    if len(rows := np.flatnonzero(part.weights[part.groups] > 0)):
-        kept, groups = np.unique(part.groups[rows], return_inverse=True)
-        yield ConeBarrier(rows, np.broadcast_to(part.centre, size)[rows], part.weights[kept].astype(float), groups)
+def _cone_barriers(function: Cones, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
+    """Yield one barrier for all the groups with a positive weight, or nothing if there are no such groups."""
+    entries = np.flatnonzero(function.weights[function.groups] > 0)
+    if len(entries):
+        kept_groups, groups = np.unique(function.groups[entries], return_inverse=True)
+        centre = np.broadcast_to(function.centre, size)[entries]
+        radii = function.weights[kept_groups].astype(float)
+        yield entries, ConeBarrier(_as_slice(start + entries), centre, radii, groups)
 
 
-def _as_slice(places: Array) -> Array | slice:
-    """Which is quicker, where they are a run."""
-    return slice(places[0], places[-1] + 1) if places[-1] - places[0] + 1 == len(places) else places
+def _as_slice(indices: Array) -> Array | slice:
+    """Return a slice if the sorted indices are consecutive, because slicing is faster than fancy indexing."""
+    is_consecutive = indices[-1] - indices[0] + 1 == len(indices)
+    return slice(indices[0], indices[-1] + 1) if is_consecutive else indices

@@ -1,7 +1,13 @@
-"""Four ways to solve an interior-point step: W₀·dx + Lᵀdy = top, and L·dx − W⁻¹dy = bottom.
+"""The KKT system of the interior-point method, and two ways to solve it by dense normal equations.
 
-Tall data eliminate dy, and wide data dx. Differences along a line keep both, in a narrow band; or, beside
-wide data, they join W₀.
+The system is
+
+    W₀·dx + Lᵀdy = top,
+    L·dx − W⁻¹dy = bottom,
+
+where L is the m × p matrix of a `Program`, and W₀ and W are positive definite. Eliminating dy leaves a p × p system,
+which is best for tall data. Eliminating dx leaves an m × m system, which is best for wide data. `banded.py` has two
+more ways, for problems with finite differences.
 """
 
 import itertools
@@ -9,239 +15,147 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import by_columns, dense, solve_with
-from optrun.problems.meter import active_meter, count_products
-from optrun.problems.sums.form import Form
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import WeightedGram, add_square, sturdy_banded_cholesky, sturdy_cholesky, with_diagonal
-from optrun.solvers.tuned.interior.program import Program, program_of
-
-_SHORT_COLUMNS = 40  # entries, beyond which no band is looked for
-_NARROW = 8  # diagonals on each side
-_BAND_ENTRY = 8.0  # the work of a triangular solve in such a band, on each entry of its right side
-_BAND_ROW = 150.0  # the work of LAPACK on each row of a band, however narrow
+from optrun.solvers.tuned.grams import WeightedGram, add_square, regularised_cholesky, with_diagonal
+from optrun.solvers.tuned.interior.program import Program
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
+"""A function from the right-hand side (top, bottom) to the solution (dx, dy)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """diag(diagonal) + sign·UUᵀ, where U is sparse, with a column for each group."""
+    """The matrix diag(diagonal) + sign·UUᵀ. U is sparse, with a column for each group norm, or None without these."""
 
     diagonal: Array
     U: Matrix | None = None
     sign: float = -1.0
 
     def __matmul__(self, v: Array) -> Array:
-        return self.diagonal * v if self.U is None else self.diagonal * v + self.sign * (self.U @ (self.U.T @ v))
+        if self.U is None:
+            return self.diagonal * v
+        return self.diagonal * v + self.sign * (self.U @ (self.U.T @ v))
 
     @cached_property
     def inverse(self) -> "Weights":
-        """By Sherman and Morrison, for groups that do not overlap."""
+        """The inverse by the Sherman–Morrison formula, for sign = −1 and groups that do not overlap."""
         if self.U is None:
             return Weights(1 / self.diagonal)
         V = self.U.multiply(1 / self.diagonal[:, None])
-        rest = np.maximum(1 - V.multiply(self.U).sum(axis=0), EPSILON)
-        return Weights(1 / self.diagonal, V.multiply(rest**-0.5).tocsc(), 1.0)
+        denominators = np.maximum(1 - V.multiply(self.U).sum(axis=0), EPSILON)
+        return Weights(1 / self.diagonal, V.multiply(denominators**-0.5).tocsc(), 1.0)
 
 
-class ByColumns:
-    """(W₀ + LᵀWL) dx = top + LᵀW·bottom."""
+class KKTSystem(Protocol):
+    """One way to solve the KKT systems of a program.
+
+    Attributes:
+        program: The program.
+        cost: The estimated work of one factorisation, or ∞ if this way does not apply or needs too much memory.
+    """
+
+    program: Program
+    cost: float
+
+    def factorise(self, W0: Weights, W: Weights) -> Solve:
+        """Factorise the system with these weights, and return a function that solves it."""
+
+
+class PrimalNormalEquations:
+    """Solve (W₀ + LᵀWL)·dx = top + LᵀW·bottom by Cholesky factorisation, and set dy = W(L·dx − bottom)."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.price = _price(program.matrices, program.size, program)
+        self.cost = normal_equations_cost(program.matrices, program.n_variables, program)
 
     @cached_property
     def _grams(self) -> list[WeightedGram]:
-        return [WeightedGram(L) for L in self.program.matrices]
+        return [WeightedGram(block) for block in self.program.matrices]
 
-    def factorised(self, of_x: Weights, of_rows: Weights) -> Solve:
-        program, starts = self.program, np.array(self.program.starts) - self.program.size
-        N = with_diagonal(of_x.diagonal)
-        for gram, start, end in zip(self._grams, starts, starts[1:], strict=False):
-            gram.add_to(N, of_rows.diagonal[start:end])
-        if of_x.U is not None:
-            N -= dense(of_x.U @ of_x.U.T)
-        if of_rows.U is not None:
-            ends = zip(program.transposes, starts, starts[1:], strict=False)
-            pulled: Any = sum(dense(transposed @ of_rows.U[start:end]) for transposed, start, end in ends)
-            add_square(N, pulled, -1.0)
-        factor = sturdy_cholesky(N)
+    def factorise(self, W0: Weights, W: Weights) -> Solve:
+        program = self.program
+        starts = [start - program.n_variables for start in program.starts]
+        block_rows = [slice(start, end) for start, end in itertools.pairwise(starts)]
+        matrix = with_diagonal(W0.diagonal)
+        for gram, rows in zip(self._grams, block_rows, strict=True):
+            gram.add_to(matrix, W.diagonal[rows])
+        if W0.U is not None:
+            matrix -= dense(W0.U @ W0.U.T)
+        if W.U is not None:
+            LtU = np.zeros((program.n_variables, W.U.shape[1]))
+            for transpose, rows in zip(program.transposes, block_rows, strict=True):
+                LtU += dense(transpose @ W.U[rows])
+            add_square(matrix, LtU, -1.0)
+        factor = regularised_cholesky(matrix)
 
         def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
-            dx = solve_with(factor, top + program.pulled_back(of_rows @ bottom))
-            return dx, of_rows @ (program.images(dx) - bottom)
+            dx = solve_with(factor, top + program.apply_transpose(W @ bottom))
+            return dx, W @ (program.apply(dx) - bottom)
 
         return solve
 
 
-class ByRows:
-    """(W⁻¹ + LW₀⁻¹Lᵀ) dy = LW₀⁻¹·top − bottom."""
+class DualNormalEquations:
+    """Solve (W⁻¹ + LW₀⁻¹Lᵀ)·dy = LW₀⁻¹·top − bottom by Cholesky factorisation, and set dx = W₀⁻¹(top − Lᵀdy)."""
 
     def __init__(self, program: Program) -> None:
-        self.program, rows = program, program.length - program.size
-        is_mixed = len({scipy.sparse.issparse(L) for L in program.matrices}) > 1
-        as_stacked = [np.broadcast_to(0.0, (program.size, rows))] if is_mixed else program.transposes
-        self.price = _price(as_stacked, rows, program) if len(program.cones) <= 1 else math.inf
+        self.program = program
+        self.cost = math.inf
+        if len(program.cones) > 1:  # the groups of two barriers may overlap, which `Weights.inverse` does not allow
+            return
+        size = program.n_rows - program.n_variables
+        mixes_sparse_and_dense = len({scipy.sparse.issparse(block) for block in program.matrices}) > 1
+        factors = [dense_placeholder(program.n_variables, size)] if mixes_sparse_and_dense else program.transposes
+        self.cost = normal_equations_cost(factors, size, program)
 
     @cached_property
-    def _stacked(self) -> Matrix:
-        matrices = self.program.matrices
-        if len(matrices) == 1:
-            return matrices[0]
-        is_sparse = all(map(scipy.sparse.issparse, matrices))
-        return by_columns(scipy.sparse.vstack(matrices)) if is_sparse else np.vstack([dense(L) for L in matrices])
+    def _L(self) -> Matrix:
+        """L as one matrix, which is sparse only if all its blocks are."""
+        blocks = self.program.matrices
+        if len(blocks) == 1:
+            return blocks[0]
+        if all(map(scipy.sparse.issparse, blocks)):
+            return by_columns(scipy.sparse.vstack(blocks))
+        return np.vstack([dense(block) for block in blocks])
 
     @cached_property
     def _gram(self) -> WeightedGram:
-        return WeightedGram(self._stacked.T)
+        return WeightedGram(self._L.T)
 
-    def factorised(self, of_x: Weights, of_rows: Weights) -> Solve:
-        program, inverse = self.program, of_x.inverse
-        N = with_diagonal(of_rows.inverse.diagonal)
-        self._gram.add_to(N, inverse.diagonal)
-        if inverse.U is not None:
-            add_square(N, dense(inverse.U.T @ self._stacked.T).T, 1.0)
-        if of_rows.U is not None:
-            N += dense(of_rows.inverse.U @ of_rows.inverse.U.T)  # type: ignore[union-attr]
-        factor = sturdy_cholesky(N)
+    def factorise(self, W0: Weights, W: Weights) -> Solve:
+        program = self.program
+        matrix = with_diagonal(W.inverse.diagonal)
+        self._gram.add_to(matrix, W0.inverse.diagonal)
+        if W0.inverse.U is not None:
+            add_square(matrix, dense(W0.inverse.U.T @ self._L.T).T, 1.0)
+        if W.inverse.U is not None:
+            matrix += dense(W.inverse.U @ W.inverse.U.T)
+        factor = regularised_cholesky(matrix)
 
         def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
-            dy = solve_with(factor, program.images(inverse @ top) - bottom)
-            return inverse @ (top - program.pulled_back(dy)), dy
+            dy = solve_with(factor, program.apply(W0.inverse @ top) - bottom)
+            return W0.inverse @ (top - program.apply_transpose(dy)), dy
 
         return solve
 
 
-class InABand:
-    """Both equations at once, by LU, which keeps the digits that forming LᵀWL would lose."""
+def normal_equations_cost(factors: list[Matrix], size: int, program: Program) -> float:
+    """Return the work of forming and factorising the size × size matrix Σ BᵀB over the factors B.
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.price, length = program, math.inf, program.length
-        is_sparse = all(map(scipy.sparse.issparse, program.matrices))
-        if program.cones or not is_sparse or max(map(_longest_column, program.matrices)) > _SHORT_COLUMNS:
-            return
-        L = scipy.sparse.vstack(program.matrices, format="coo")
-        ends = np.concatenate([L.row + program.size, L.col]), np.concatenate([L.col, L.row + program.size])
-        graph = scipy.sparse.csr_array((np.ones(2 * L.size), ends), shape=(length, length))
-        self.order = scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.intp)
-        self.places = np.argsort(self.order)
-        self.rows, self.columns, self.entries = self.places[ends[0]], self.places[ends[1]], np.tile(L.data, 2)
-        self.band = int(np.abs(self.rows - self.columns).max(initial=1))
-        if work.fits_in_memory(3 * self.band * length, 10 * L.size):
-            self.price = work.of_cholesky(length, self.band) + _BAND_ROW * length
-
-    def factorised(self, of_x: Weights, of_rows: Weights) -> Solve:
-        size, band = self.program.size, self.band
-        diagonal = np.concatenate([of_x.diagonal, -1 / of_rows.diagonal])[self.order]
-        if "units" not in vars(self):  # pivoting compares entries, so they need common units: those of the start
-            self.units = np.abs(diagonal) ** -0.5
-            self.template = np.zeros((3 * band + 1, len(diagonal)), order="F")
-            scaled = self.entries * self.units[self.rows] * self.units[self.columns]
-            self.template[2 * band + self.rows - self.columns, self.columns] = scaled
-        matrix = self.template.copy(order="F")
-        matrix[2 * band] = diagonal * self.units**2
-        factor, pivots, _ = scipy.linalg.lapack.dgbtrf(matrix, band, band, overwrite_ab=True)
-        active_meter().charge(work=self.price)
-
-        def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
-            right = np.concatenate([top, bottom])[self.order] * self.units
-            both = (scipy.linalg.lapack.dgbtrs(factor, band, band, right, pivots)[0] * self.units)[self.places]
-            return both[:size], both[size:]
-
-        return solve
-
-
-class ByRowsOfData:
-    """As ``ByRows``, with K = W₀ + DᵀWD in place of W₀, where D has the matrices that leave K a narrow band."""
-
-    def __init__(self, program: Program) -> None:
-        self.program, self.price, size = program, math.inf, program.size
-        bands = [_band_of_gram(L) for L in program.matrices]
-        self.is_narrow = np.array(bands) <= _NARROW
-        if program.cones or self.is_narrow.all() or not self.is_narrow.any():
-            return
-        self.band = int(max(band for band in bands if band <= _NARROW))
-        self.is_of_data = np.repeat(~self.is_narrow, [L.shape[0] for L in program.matrices])
-        rows = int(self.is_of_data.sum())
-        if work.fits_in_memory(rows * size / 2, sum(L.size for L in program.matrices)):
-            self.price = _price([np.broadcast_to(0.0, (size, rows))], rows, program) + _BAND_ENTRY * rows * size
-
-    @cached_property
-    def _parts(self) -> tuple[Matrix, Array]:
-        """D, and the transpose of the rest."""
-        narrow = list(itertools.compress(self.program.matrices, self.is_narrow))
-        rest = [dense(L) for L in itertools.compress(self.program.matrices, ~self.is_narrow)]
-        return scipy.sparse.vstack(narrow, format="csr"), (rest[0] if len(rest) == 1 else np.vstack(rest)).T
-
-    @cached_property
-    def _to_diagonals(self) -> Matrix:
-        """From the weights of the rows of D to the diagonals of DᵀWD, one after another."""
-        D, size = self._parts[0].tocsc(), self.program.size
-        shifted = (D @ scipy.sparse.eye_array(size, k=-k) for k in range(self.band + 1))
-        return scipy.sparse.vstack([D.multiply(each).T for each in shifted], format="csr")
-
-    def factorised(self, of_x: Weights, of_rows: Weights) -> Solve:
-        (D, At), is_of_data = self._parts, self.is_of_data
-        weights = of_rows.diagonal[~is_of_data]
-        K = (self._to_diagonals @ weights).reshape(self.band + 1, -1)
-        K[0] += of_x.diagonal
-        root, Dt = sturdy_banded_cholesky(K), D.T
-        N = with_diagonal(1 / of_rows.diagonal[is_of_data])
-        add_square(N, scipy.linalg.lapack.dtbtrs(root, At, uplo="L")[0].T, 1.0)
-        active_meter().charge(work=work.of_gram_matrix(At) + _BAND_ENTRY * At.size, product=len(N))
-        factor = sturdy_cholesky(N)
-
-        def solve_in_band(v: Array) -> Array:
-            return scipy.linalg.lapack.dpbtrs(root, v, lower=True)[0]
-
-        def solve(top: Array, bottom: Array) -> tuple[Array, Array]:
-            top, dy = top + Dt @ (weights * bottom[~is_of_data]), np.empty(len(bottom))
-            dy[is_of_data] = solve_with(factor, solve_in_band(top) @ At - bottom[is_of_data])
-            dx = solve_in_band(top - At @ dy[is_of_data])
-            dy[~is_of_data] = weights * (D @ dx - bottom[~is_of_data])
-            count_products(4)
-            return dx, dy
-
-        return solve
-
-
-def _longest_column(L: Matrix) -> int:
-    return int(np.diff(L.indptr).max(initial=0))
-
-
-def _band_of_gram(L: Matrix) -> float:
-    if not scipy.sparse.issparse(L) or L.size > _NARROW * L.shape[0] or _longest_column(L) > _SHORT_COLUMNS:
+    The result is ∞ if that matrix needs too much memory in comparison with the program's data.
+    """
+    if not work.fits_in_memory(size**2, sum(block.size for block in program.matrices)):
         return math.inf
-    pattern = (abs(L).T @ abs(L)).tocoo()
-    return float(np.abs(pattern.row - pattern.col).max(initial=0))
+    return sum(map(work.of_gram_matrix, factors)) + work.of_cholesky(size)
 
 
-System = ByColumns | ByRows | InABand | ByRowsOfData
-
-
-def cheapest_system(program: Program) -> System:
-    systems: list[System] = [ByColumns(program), ByRows(program), InABand(program), ByRowsOfData(program)]
-    return min(systems, key=lambda system: system.price)
-
-
-def newton_system_of(form: Form) -> System | None:
-    """Return the cheapest Newton system of a problem, or None if it has no conic form or no system fits in memory."""
-    program = program_of(form)
-    if program is None:
-        return None
-    system = cheapest_system(program)
-    return system if system.price < math.inf else None
-
-
-def _price(factors: list[Matrix], size: int, program: Program) -> float:
-    has_room = work.fits_in_memory(size**2, sum(L.size for L in program.matrices))
-    return sum(map(work.of_gram_matrix, factors)) + work.of_cholesky(size) if has_room else math.inf
+def dense_placeholder(rows: int, columns: int) -> Array:
+    """Return a dense matrix of this shape that takes no memory, for estimating costs."""
+    return np.broadcast_to(0.0, (rows, columns))

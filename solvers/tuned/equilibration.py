@@ -1,0 +1,128 @@
+"""Equilibration (diagonal preconditioning): rescaling the variables so that all columns of the data have equal norms.
+
+The problem min f(x) + g(x) is solved in the variable u, where x = d∘u entry by entry. The ideal scale dⱼ is
+proportional to 1/√hⱼ, where hⱼ estimates entry j of the Hessian's diagonal. The scales that are used are as near to
+the ideal ones as leaves u ↦ g(d∘u) with an exact prox. For a group norm, for example, each group has one scale.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.capabilities import is_finite_everywhere, offers
+from optrun.problems.core import Array, Loss, Shape
+from optrun.problems.linalg import squared_row_norms
+from optrun.problems.maps.matrices import MatrixMap
+from optrun.problems.meter import count_products
+from optrun.problems.pieces import Piece, is_plain, pieces_of
+from optrun.problems.problem import Problem
+from optrun.problems.sums.units import in_units
+from optrun.problems.support.counted_oracles import counted_regulariser
+from optrun.solvers.core import Iterate
+from optrun.solvers.tuned.scheduler import Algorithm
+from optrun.solvers.tuned.traits import has_replaceable_matrix
+
+_MIN_SCALE_RATIO = 3.0  # the problem is rescaled only if the largest scale is more than this times the smallest
+
+
+def with_scaled_variables(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
+    """Run a gradient method on the equilibrated problem, without copying the data, and yield its iterates as x."""
+    ideal_scales = _ideal_scales(problem)
+    if ideal_scales is None:
+        yield from algorithm(problem)
+        return
+    g, scales = in_units(problem.regulariser, ideal_scales)
+    f = _ScaledLoss(problem.loss, scales)
+    scaled = Problem(f, counted_regulariser(g, problem.meter), problem.x0 / scales, None, meter=problem.meter)
+    for iterate in algorithm(scaled):
+        yield replace(iterate, x=scales * iterate.x)
+
+
+def with_scaled_matrix(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
+    """Run a method that factorises the data on a copy with scaled columns, and yield its iterates as x.
+
+    The scores Ax do not change, so neither do the dual points.
+    """
+    found = _problem_with_scaled_matrix(problem)
+    if found is None:
+        yield from algorithm(problem)
+        return
+    scaled, scales = found
+    for iterate in algorithm(scaled):
+        yield replace(iterate, x=scales * iterate.x)
+
+
+def _problem_with_scaled_matrix(problem: Problem) -> tuple[Problem, Array] | None:
+    """Return the equilibrated linear model and its scales, or None if scaling is impossible or gains nothing."""
+    if not (has_replaceable_matrix(problem) and is_plain(problem.regulariser, problem.x0.shape)):
+        return None
+    ideal_scales = _ideal_scales(problem)
+    if ideal_scales is None:
+        return None
+    g, scales = in_units(problem.regulariser, ideal_scales)
+    scales_by_column = scales.reshape(len(scales), -1)  # if x is a matrix, one of its rows belongs to a column of A
+    column_scales = scales_by_column[:, 0]
+    has_one_scale_per_column = not np.ptp(scales_by_column, axis=1).any()
+    is_uniform = (column_scales[:-1] == column_scales[0]).all()  # apart from the last, which may be an intercept
+    if is_uniform or not has_one_scale_per_column:
+        return None
+    f: Any = problem.loss
+    A = f.A @ scipy.sparse.diags_array(column_scales) if scipy.sparse.issparse(f.A) else f.A * column_scales
+    ridge_weights = f.ridge_weights * scales**2 if np.any(f.ridge_weights) else 0.0
+    loss = replace(f, A=A).with_ridge(ridge_weights)
+    return Problem(loss, g, problem.x0 / scales, lower_bound=None, meter=problem.meter), scales
+
+
+@dataclass(frozen=True, eq=False)
+class _ScaledLoss:
+    """The function u ↦ f(scales∘u)."""
+
+    f: Loss
+    scales: Array
+
+    @property
+    def finite_everywhere(self) -> bool:
+        return is_finite_everywhere(self.f)
+
+    def pieces(self, shape: Shape) -> list[Piece]:
+        """Return the composite terms of the unscaled f. They are used only to estimate work, from their sizes."""
+        return pieces_of(self.f, shape)
+
+    def value(self, u: Array) -> float:
+        return self.f.value(self.scales * u)
+
+    def gradient(self, u: Array) -> Array:
+        return self.scales * self.f.gradient(self.scales * u)
+
+
+def _ideal_scales(problem: Problem) -> Array | None:
+    """Return scales proportional to 1/√hⱼ with geometric mean 1, or None if they are unknown or nearly equal."""
+    diagonal = _data_curvatures(problem)
+    if not (diagonal.any() and np.isfinite(diagonal).all()):
+        return None
+    diagonal = diagonal + getattr(problem.loss, "ridge_weights", 0.0)
+    geometric_mean = np.exp(np.log(diagonal[diagonal > 0]).mean())
+    scales = np.sqrt(geometric_mean / np.where(diagonal > 0, diagonal, geometric_mean))
+    return scales if scales.max() > _MIN_SCALE_RATIO * scales.min() else None
+
+
+def _data_curvatures(problem: Problem) -> Array:
+    """Estimate the diagonal of the Hessian of the terms h(Ax) that have a stored matrix A, in the shape of x.
+
+    Such a term contributes the squared norms of the columns of A, times a typical second derivative of h.
+    """
+    shape = problem.x0.shape
+    diagonal = np.zeros(shape)
+    for term in pieces_of(problem.loss, shape) or problem.form().pieces:
+        operator = getattr(term.map, "scores", term.map)  # the operator of a multinomial model wraps its data matrix
+        if not isinstance(operator, MatrixMap):
+            continue
+        curvature = term.function.typical_curvature() if offers(term.function, "typical_curvature") else 1.0
+        # If the operator acts on a matrix, all the columns of that matrix have the same curvatures.
+        squared_norms = squared_row_norms(operator.A.T).reshape(-1, *(1 for _ in operator.flat[1:]))
+        diagonal += curvature * np.broadcast_to(squared_norms, operator.flat).reshape(shape)
+        count_products(1)
+    return diagonal
