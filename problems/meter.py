@@ -7,7 +7,7 @@ code that bypasses both, such as a compiled loop, calls `charge`. Operators hold
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
@@ -127,6 +127,11 @@ _active: ContextVar[Meter] = ContextVar("active_meter", default=_UNREAD_METER)
 def active_meter() -> Meter:
     """Return the meter of the solver that is running, for code that has no `problem` at hand."""
     return _active.get()
+
+
+def not_counted() -> AbstractContextManager[None]:
+    """Return a context manager within which oracle calls and products are left out of the active meter's counts."""
+    return _active.get().activated(fraction=0.0)
 
 
 def count_products(count: float) -> None:

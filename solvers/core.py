@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 from optrun.problems.capabilities import is_convex, is_packaged
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
-from optrun.problems.sums.composite import NO_PROX
 from optrun.problems.sums.form import has_prox
+from optrun.problems.sums.inner_prox import missing_projection
 
 
 @dataclass(slots=True, eq=False)
@@ -142,7 +142,7 @@ def unmet_need(solver: Solver, problem: Problem) -> str | None:
         return "a convex problem"
     if is_packaged(type(solver)) and not getattr(solver, "splits_sums", False):
         if problem.form().constraints:
-            return NO_PROX
+            return missing_projection(problem.form())
         if not has_prox(problem.regulariser):
             return "a prox of the regulariser, and one of its terms has only a gradient. Move that term to the loss"
     needs = solver.needs() if hasattr(solver, "needs") else ()

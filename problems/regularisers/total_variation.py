@@ -143,7 +143,7 @@ class TotalVariation(Term):
             else:
                 age = self._steps_on_graph(v, t, q, ahead, age, count)
             steps += count
-            self.meter.charge(inner=count)
+            self.meter.charge(prox=count, inner=count)  # each step projects onto the domain of the conjugate
             yield q, steps
 
     def _steps_on_graph(self, v: Array, t: float, q: Array, ahead: Array, age: int, count: int) -> int:

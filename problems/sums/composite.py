@@ -24,16 +24,11 @@ from optrun.problems.pieces import Piece, pieces_of
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
 from optrun.problems.regularisers.separable import Zero
 from optrun.problems.sums.form import Form, form_of, has_gradient, has_prox, merged_pieces
-from optrun.problems.sums.inner_prox import InnerProx
+from optrun.problems.sums.inner_prox import InnerProx, missing_projection
 from optrun.problems.sums.moved import Moved, shifted, value_within_rounding
 from optrun.problems.sums.rows import with_even_rows
 from optrun.problems.sums.units import in_units
 from optrun.problems.terms import Term, check_shape, real_matrix, require_broadcast
-
-NO_PROX = (
-    "a prox of the regulariser, and a constraint behind a map leaves it none that is exact or safe to cut short. "
-    "Use pdhg, condat_vu, pd3o, linearised_admm or auto"
-)
 
 
 class Composite(Term):
@@ -115,7 +110,7 @@ class Composite(Term):
         if not form.pieces:
             return form.anchor.prox(v, t)
         if form.constraints:
-            raise InputError(f"This method needs {NO_PROX}.")
+            raise InputError(f"This solver needs {missing_projection(form)}.")
         known = vars(self).setdefault("_inner_proxes", {})
         if v.shape not in known:
             known[v.shape] = InnerProx(form, self.meter)

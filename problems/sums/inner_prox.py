@@ -1,40 +1,86 @@
-"""The prox of a sum whose terms do not merge, by iterating on its dual."""
+"""The prox of a sum g(z) + h(Lz) that has no closed form, computed by an inner iteration.
+
+The prox at v with step t minimises g(z) + h(Lz) + ‖z − v‖²/(2t). A dual variable y gives the primal point
+z(y) = prox_{tg}(v − tLᵀy). FISTA solves the dual problem with the step σ = 1/(t‖L‖²):
+
+    y⁺ = prox_{σh*}(w + σLz(w)),    w⁺ = y⁺ + k/(k + 3)·(y⁺ − y),
+
+where h* is the convex conjugate of h, and k counts the steps since the last restart. The momentum is restarted
+whenever (w − y⁺)ᵀ(y⁺ − y) > 0, as in O'Donoghue and Candès, "Adaptive restart for accelerated gradient schemes" (2015).
+"""
 
 from optrun.problems.core import EPSILON, Array, dot, norm
+from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.meter import Meter
 from optrun.problems.sums.form import Form
 from optrun.problems.sums.split import split_of
 
-_MOST_STEPS = 20_000
+_MAX_STEPS = 20_000
+_MIN_STEPS_BETWEEN_CHECKS = 2  # a check of the duality gap costs about as much as a step
+_STEPS_PER_EXTRA_INTERVAL = 4  # after k steps, the next check comes k/4 steps later
+_GAP_ROUNDING = 16 * EPSILON  # the relative rounding error of the duality gap
+
+
+def missing_projection(form: Form) -> str:
+    """Return the words that follow "This solver needs …" when no prox can enforce the constraints of an objective.
+
+    The inner iteration is no substitute, because it satisfies such a constraint only in the limit.
+    """
+    if any(constraint.map is not IDENTITY for constraint in form.constraints):
+        reason = "a constraint applies to Lx, for a linear operator L, and not to x itself"
+    else:
+        reason = "a constraint is added to another constraint or penalty, and their sum has no closed-form prox"
+    return (
+        f"a prox that satisfies every constraint exactly. This problem has none, because {reason}. "
+        "Use a solver that handles each term separately, such as solver=pdhg or solver=auto"
+    )
 
 
 class InnerProx:
-    """The prox of t(g + h∘L) at v is prox_{tg}(v − tLᵀy) for the best y. Restarted FISTA finds it, from the last."""
+    """This object computes proxes of one sum, and starts each from the dual solution of the one before.
+
+    Args:
+        form: The sum, which must have at least one term hᵢ(Lᵢx).
+        meter: The meter that counts the inner steps and the proxes of g and h* that they take.
+    """
 
     def __init__(self, form: Form, meter: Meter) -> None:
-        self.g, self.h, self.L = split_of(form, Meter())  # the caller has counted one prox for the whole
-        self.y, self.meter = self.h.least_slope(), meter
+        self.g, self.h, self.L = split_of(form, meter)
+        self.meter = meter
+        self.y = self.h.initial_dual()
 
-    def solve(self, v: Array, t: float, anchor: Array | None, relative_gap: float) -> Array:
-        """Until the gap is at most relative_gap·‖z − anchor‖²; with no anchor, to rounding."""
+    def solve(self, v: Array, t: float, reference_point: Array | None, relative_gap: float) -> Array:
+        """Return an approximate prox z of t times the sum, at v.
+
+        The iteration stops when t times the duality gap is at most relative_gap·‖z − reference_point‖². Without a
+        reference point it continues until the gap is as small as rounding allows.
+        """
         g, h, L = self.g, self.h, self.L
-        step = 1 / (t * L.norm() ** 2)
-        ahead, age, next_check = self.y, 0, 2
-        for steps in range(1, _MOST_STEPS + 1):
-            pushed = ahead + step * (L @ g.prox(v - t * (L.T @ ahead), t))
-            previous, y = self.y, h.conjugate_prox(pushed, step)
-            age = 0 if dot(ahead - y, y - previous) > 0 else age + 1
-            self.y, ahead = y, y + age / (age + 3) * (y - previous)
+        sigma = 1 / (t * L.norm() ** 2)
+        extrapolated = self.y
+        steps_since_restart = 0
+        next_check = _MIN_STEPS_BETWEEN_CHECKS
+        for steps in range(1, _MAX_STEPS + 1):
+            before_prox = extrapolated + sigma * (L @ g.prox(v - t * (L.T @ extrapolated), t))
+            y = h.conjugate_prox(before_prox, sigma)
+            change = y - self.y
+            steps_since_restart = 0 if dot(extrapolated - y, change) > 0 else steps_since_restart + 1
+            extrapolated = y + steps_since_restart / (steps_since_restart + 3) * change
+            self.y = y
             self.meter.charge(inner=1)
-            if steps == min(next_check, _MOST_STEPS):
-                next_check += max(2, steps // 4)
-                z = g.prox(v - t * (L.T @ y), t)
-                allowed = 0.0 if anchor is None else relative_gap * dot(z - anchor, z - anchor)
-                rounding = 16 * EPSILON * t * L.norm() * norm(y) * norm(v)
-                if not t * self._above_tangent(L @ z, (pushed - y) / step) > max(allowed, rounding):
-                    break
+            if steps < min(next_check, _MAX_STEPS):
+                continue
+
+            next_check += max(_MIN_STEPS_BETWEEN_CHECKS, steps // _STEPS_PER_EXTRA_INTERVAL)
+            z = g.prox(v - t * (L.T @ y), t)
+            tolerance = _GAP_ROUNDING * t * L.norm() * norm(y) * norm(v)
+            if reference_point is not None:
+                tolerance = max(relative_gap * dot(z - reference_point, z - reference_point), tolerance)
+            gap = self._duality_gap(L @ z, (before_prox - y) / sigma)
+            if not t * gap > tolerance:  # written so that a gap of NaN also stops the iteration
+                break
         return z
 
-    def _above_tangent(self, image: Array, touching: Array) -> float:
-        """By Moreau's identity y is a slope of h at `touching`. The gap is how far h lies above that tangent."""
-        return self.h.value(image) - self.h.value(touching) - dot(self.y, image - touching)
+    def _duality_gap(self, Lz: Array, u: Array) -> float:
+        """Return h(Lz) + h*(y) − yᵀLz, given a point u at which y is a subgradient of h, so h*(y) = yᵀu − h(u)."""
+        return self.h.value(Lz) - self.h.value(u) - dot(self.y, Lz - u)

@@ -1,6 +1,11 @@
-"""A form as g(x) + h(Lx), with all its maps stacked into one: what primal-dual methods are written for."""
+"""The objective g(x) + Σ hᵢ(Lᵢx) rewritten as g(x) + h(Lx), which is the problem that primal-dual methods solve.
+
+L stacks the operators: Lx = (L₁x/d₁, …, Lₘx/dₘ), flattened into one vector. The divisor dᵢ is ‖Lᵢ‖, so that one step
+size fits every block; a single operator is left unscaled. h undoes the scaling: h(z) = Σ hᵢ(dᵢzᵢ).
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,139 +16,178 @@ from optrun.problems.capabilities import is_finite_everywhere, offers
 from optrun.problems.core import EPSILON, Array
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.meter import Meter
+from optrun.problems.pieces import Piece
 from optrun.problems.sums.form import Form, end_to_end
+from optrun.problems.support.counted_oracles import counted_oracle
+
+_UNIT_NORM_TOLERANCE = 8 * EPSILON  # a norm this close to 1, such as that of a blur, is not worth dividing by
+
+
+class Block(NamedTuple):
+    """A block is the part of a stacked vector that belongs to one term hᵢ(Lᵢx)."""
+
+    term: Piece
+    values: Array
+    """The entries of the stacked vector, in the shape of Lᵢx."""
+    divisor: float
+    """The number dᵢ by which Lᵢ is divided."""
 
 
 @dataclass(frozen=True, eq=False)
-class Stack(LinearMap):
-    """x ↦ all the Lᵢx in one vector. Several maps are each divided by their norm, so that one step suits them all."""
+class StackedOperator(LinearMap):
+    """This is the operator L: x ↦ (L₁x/d₁, …, Lₘx/dₘ), for the terms hᵢ(Lᵢx) of an objective."""
 
     form: Form
 
     @cached_property
-    def divisors(self) -> list[float]:
-        pieces = self.form.pieces
-        return [_rounded(piece.map.norm()) for piece in pieces] if len(pieces) != 1 else [1.0]
+    def _divisors(self) -> list[float]:
+        if len(self.form.pieces) == 1:
+            return [1.0]
+        return [_divisor_for(term.map) for term in self.form.pieces]
 
     @property
     def size(self) -> int:
-        """Of Lx."""
-        return sum(piece.size for piece in self.form.pieces)
+        """The number of entries of Lx."""
+        return sum(term.size for term in self.form.pieces)
 
     @cached_property
-    def products(self) -> float:
-        return sum(piece.map.products for piece in self.form.pieces)
+    def products(self) -> float:  # type: ignore[override]
+        return sum(term.map.products for term in self.form.pieces)
 
-    def blocks(self, y: Array) -> list[tuple[Any, Array, float]]:
-        """For each piece: the piece, its part of y, and its divisor."""
-        blocks, start = [], 0
-        for piece, divisor in zip(self.form.pieces, self.divisors, strict=True):
-            blocks.append((piece, y[start : start + piece.size].reshape(piece.shape), divisor))
-            start += piece.size
+    def blocks(self, stacked: Array) -> list[Block]:
+        """Split a vector with `size` entries into one block for each term. The blocks are views of the vector."""
+        blocks = []
+        start = 0
+        for term, divisor in zip(self.form.pieces, self._divisors, strict=True):
+            blocks.append(Block(term, stacked[start : start + term.size].reshape(term.shape), divisor))
+            start += term.size
         return blocks
 
     def apply(self, x: Array) -> Array:
-        return _joined([(piece.map.apply(x), 1 / d) for piece, d in zip(self.form.pieces, self.divisors, strict=True)])
+        terms = zip(self.form.pieces, self._divisors, strict=True)
+        return _scale_and_concatenate([(term.map.apply(x), 1 / divisor) for term, divisor in terms])
 
     def adjoint(self, y: Array) -> Array:
-        pulls = [_over(piece.map.adjoint(part), divisor) for piece, part, divisor in self.blocks(y)]
-        return sum(pulls[1:], pulls[0]) if pulls else np.zeros(self.form.shape)
+        summands = [_divide(term.map.adjoint(values), divisor) for term, values, divisor in self.blocks(y)]
+        if not summands:
+            return np.zeros(self.form.shape)
+        return sum(summands[1:], summands[0])
 
     def norm(self) -> float:
-        """It is never zero, so that a step may be divided by it."""
-        pieces = self.form.pieces
-        return (pieces[0].map.norm() if len(pieces) == 1 else math.sqrt(len(pieces))) or 1.0
+        """Return an upper estimate of ‖L‖₂, or 1 if L is zero, so that a step size can be divided by the result."""
+        terms = self.form.pieces
+        estimate = terms[0].map.norm() if len(terms) == 1 else math.sqrt(len(terms))
+        return estimate if estimate != 0 else 1.0
 
 
-def _rounded(norm: float) -> float:
-    """A blur's norm is 1 but for rounding, and dividing by it would be wasted work."""
-    return 1.0 if abs(norm - 1) <= 8 * EPSILON else norm or 1.0
+def _divisor_for(operator: LinearMap) -> float:
+    """Return the norm of the operator, or 1 if that norm is zero or is 1 up to rounding."""
+    norm = operator.norm()
+    if norm == 0 or abs(norm - 1) <= _UNIT_NORM_TOLERANCE:
+        return 1.0
+    return norm
 
 
-def _joined(parts: list[tuple[Array, float]]) -> Array:
-    """Each array times its factor, end to end, in one pass."""
-    if len(parts) == 1 and parts[0][1] == 1:
-        return parts[0][0].ravel()
-    whole, start = np.empty(sum(array.size for array, _ in parts)), 0
-    for array, factor in parts:
-        np.multiply(array.ravel(), factor, out=whole[start : start + array.size])
+def _scale_and_concatenate(arrays_and_factors: list[tuple[Array, float]]) -> Array:
+    """Multiply each array by its factor and join the results into one vector, without temporary arrays."""
+    if len(arrays_and_factors) == 1:
+        array, factor = arrays_and_factors[0]
+        if factor == 1:
+            return array.ravel()
+    result = np.empty(sum(array.size for array, _ in arrays_and_factors))
+    start = 0
+    for array, factor in arrays_and_factors:
+        np.multiply(array.ravel(), factor, out=result[start : start + array.size])
         start += array.size
-    return whole
+    return result
 
 
-def _over(v: Array, divisor: float) -> Array:
+def _divide(v: Array, divisor: float) -> Array:
     return v if divisor == 1 else v * (1 / divisor)
 
 
 @dataclass(frozen=True, eq=False)
-class Stacked:
-    """h(z) = Σ hᵢ(dᵢzᵢ), where dᵢ undoes the divisor of the stack. A call to either prox counts as one."""
+class StackedFunction:
+    """This is the function h(z) = Σ hᵢ(dᵢzᵢ). A prox of h or of h* counts as one prox, whatever the number of terms."""
 
-    stack: Stack
+    operator: StackedOperator
     meter: Meter
 
     def value(self, z: Array) -> float:
-        return sum(piece.function.value(d * part) for piece, part, d in self.stack.blocks(z))
+        return sum(term.function.value(d * block) for term, block, d in self.operator.blocks(z))
 
     def prox(self, v: Array, t: float) -> Array:
-        self.meter.charge(prox=1)
-        return end_to_end([piece.function.prox(d * part, t * d * d) / d for piece, part, d in self.stack.blocks(v)])
+        """Return the minimiser over z of h(z) + ‖z − v‖²/(2t)."""
+        self.meter.add_call("prox")
+        blocks = self.operator.blocks(v)
+        return end_to_end([term.function.prox(d * block, t * d * d) / d for term, block, d in blocks])
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
-        """The prox of σh*."""
-        self.meter.charge(prox=1)
-        blocks = self.stack.blocks(v)
-        return _joined([(conjugate_prox(p.function, _over(part, d), sigma / d**2), d) for p, part, d in blocks])
+        """Return the minimiser over y of h*(y) + ‖y − v‖²/(2σ), where h* is the convex conjugate of h."""
+        self.meter.add_call("prox")
+        proxes = [
+            (_conjugate_prox(term.function, _divide(block, d), sigma / d**2), d)
+            for term, block, d in self.operator.blocks(v)
+        ]
+        return _scale_and_concatenate(proxes)
 
     def is_in_domain_of_loss(self, z: Array) -> bool:
-        """A method may leave a constraint unmet. It may not show a point at which the loss is infinite."""
-        losses = [block for block in self.stack.blocks(z) if not is_finite_everywhere(block[0].function)]
-        return all(_contains(piece.function, d * part) for piece, part, d in losses)
-
-    def least_slope(self) -> Array:
-        """The point of the domain of h* that is nearest to zero, from which a dual iteration starts."""
-        blocks = self.stack.blocks(np.zeros(self.stack.size))
-        return end_to_end(
-            [d * p.function.least_slope() if offers(p.function, "least_slope") else y for p, y, d in blocks]
+        """Return whether every loss among the hᵢ, such as the Poisson loss, is finite at z. Constraints are ignored."""
+        return all(
+            _is_in_domain(term.function, d * block)
+            for term, block, d in self.operator.blocks(z)
+            if not is_finite_everywhere(term.function)
         )
 
+    def initial_dual(self) -> Array:
+        """Return the point nearest to zero at which h* is finite. Dual iterations start there."""
+        starts = []
+        for term, zeros, d in self.operator.blocks(np.zeros(self.operator.size)):
+            if offers(term.function, "least_slope"):
+                starts.append(d * term.function.least_slope())
+            else:
+                starts.append(zeros)
+        return end_to_end(starts)
+
     def dual_point(self, y: Array) -> Array:
-        """y as ``Iterate.dual`` takes it."""
-        form = self.stack.form
-        blocks = self.stack.blocks(y)[: len(form.pieces) - form.inner_pieces]
-        return _joined([(part, 1 / (d * piece.unit)) for piece, part, d in blocks])
+        """Convert the dual variable y of h(Lx) to the scaling and the layout that `Iterate.dual` expects."""
+        form = self.operator.form
+        # The last terms may have been split off from g for this method. The problem's own dual has no entries for them.
+        n_original_terms = len(form.pieces) - form.inner_pieces
+        blocks = self.operator.blocks(y)[:n_original_terms]
+        return _scale_and_concatenate([(block, 1 / (d * term.unit)) for term, block, d in blocks])
 
 
-def _contains(function: Any, z: Array) -> bool:
-    return function.contains(z) if offers(function, "contains") else math.isfinite(function.value(z))
+def _is_in_domain(function: Any, z: Array) -> bool:
+    if offers(function, "contains"):
+        return function.contains(z)
+    return math.isfinite(function.value(z))
 
 
-def conjugate_prox(function: Any, v: Array, sigma: float) -> Array:
-    """By Moreau's identity, unless the function has a quicker way."""
+def _conjugate_prox(function: Any, v: Array, sigma: float) -> Array:
+    """Return the prox of σ times the function's conjugate, by the function's own formula or by Moreau's identity."""
     if offers(function, "conjugate_prox", "prox"):
         return function.conjugate_prox(v, sigma)
     return v - sigma * function.prox(v / sigma, 1 / sigma)
 
 
-@dataclass(frozen=True, eq=False)
-class Metered:
-    function: Any
-    meter: Meter
+class ProximalTerm(NamedTuple):
+    """This is the term g, as its two methods `value(x)` and `prox(v, t)`."""
 
-    def value(self, x: Array) -> float:
-        return self.function.value(x)
-
-    def prox(self, v: Array, t: float) -> Array:
-        self.meter.charge(prox=1)
-        return self.function.prox(v, t)
+    value: Callable[[Array], float]
+    prox: Callable[[Array, float], Array]
 
 
 class Split(NamedTuple):
-    g: Metered
-    h: Stacked
-    L: Stack
+    """These are the three parts of g(x) + h(Lx)."""
+
+    g: ProximalTerm
+    h: StackedFunction
+    L: StackedOperator
 
 
 def split_of(form: Form, meter: Meter) -> Split:
-    stack = Stack(form)
-    return Split(Metered(form.anchor, meter), Stacked(stack, meter), stack)
+    """Return the objective as g(x) + h(Lx), with the proxes of g and of h counted by the meter."""
+    g = ProximalTerm(form.anchor.value, counted_oracle(form.anchor.prox, meter, "prox"))
+    L = StackedOperator(form)
+    return Split(g, StackedFunction(L, meter), L)

@@ -32,7 +32,7 @@ class SampleSteps:
         f, g = self.f, self.problem.regulariser
         for batch in np.split(rows, range(self.batch, len(rows), self.batch)):
             slopes = f.sample_slopes(self.x, batch)
-            count_products((2 if renew else 1) * len(batch) / f.n_samples)
+            count_products(len(batch) / f.n_samples)
             change = slopes - self.kept[batch]
             estimate = f.by_rows[batch].T @ change / len(batch) + self.mean + f.ridge_weights * self.x
             self.x = g.prox(self.x - t * estimate, t)

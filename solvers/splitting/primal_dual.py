@@ -58,7 +58,7 @@ def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
     g, h, L = split
     sigma = 1 / (tau * L.norm() ** 2)
     x = shown = problem.x0
-    Lx, y = L @ x, h.least_slope()
+    Lx, y = L @ x, h.initial_dual()
     while True:
         x = g.prox(x - tau * (L.T @ y), tau)
         previous, Lx = Lx, L @ x
@@ -72,11 +72,12 @@ def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
 def _accelerated(problem: Problem, split: Split, tau: float, mu: float) -> Iterator[Iterate]:
     g, h, L = split
     x = ahead = problem.x0
-    y = h.least_slope()
+    y = h.initial_dual()
     while True:
         sigma = 1 / (tau * L.norm() ** 2)
         y = h.conjugate_prox(y + sigma * (L @ ahead), sigma)
         previous, x = x, g.prox(x - tau * (L.T @ y), tau)
+        problem.meter.charge(grad=1, product=0)
         yield Iterate(x, tau, dual=h.dual_point(y))
         theta = 1 / math.sqrt(1 + mu * tau)
         ahead, tau = x + theta * (x - previous), theta * tau

@@ -40,7 +40,7 @@ def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
     for q, steps in g.dual_iterates(Y, 1.0):
         if steps - done < _STEPS:
             continue
-        problem.meter.charge(grad=steps - done, prox=steps - done)
+        problem.meter.charge(grad=steps - done)
         yield _denoised(problem, q.copy()) if on_grid else Iterate(g.primal_point(Y, 1.0, q), dual=q.copy())
         done = steps
         if on_grid and not g.isotropic and np.mean(np.abs(q) >= g.rho) < _FEW_JUMPS * max(1, steps / 150):

@@ -68,7 +68,7 @@ def test_figures_show_the_infeasibility_beside_the_error():
 
 def test_a_solver_for_two_terms_is_refused_with_the_reason(capsys):
     status, printed = command(capsys, "solver=fista", *PURSUIT)
-    assert status and "a constraint behind a map" in printed and "pdhg" in printed
+    assert status and "a constraint applies to Lx" in printed and "pdhg" in printed
 
 
 @pytest.mark.parametrize("name", ["auto", "pdhg"])
