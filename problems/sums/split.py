@@ -118,26 +118,36 @@ class StackedFunction:
 
     def prox(self, v: Array, t: float) -> Array:
         """Return the minimiser over z of h(z) + ‖z − v‖²/(2t)."""
-        self.meter.add_call("prox")
+        self._count_prox()
         blocks = self.operator.blocks(v)
         return end_to_end([term.function.prox(d * block, t * d * d) / d for term, block, d in blocks])
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
         """Return the minimiser over y of h*(y) + ‖y − v‖²/(2σ), where h* is the convex conjugate of h."""
-        self.meter.add_call("prox")
+        self._count_prox()
         proxes = [
             (_conjugate_prox(term.function, _divide(block, d), sigma / d**2), d)
             for term, block, d in self.operator.blocks(v)
         ]
         return _scale_and_concatenate(proxes)
 
+    def _count_prox(self) -> None:
+        if self.operator.form.pieces:  # without any term hᵢ there is no prox to compute
+            self.meter.add_call("prox")
+
     def is_in_domain_of_loss(self, z: Array) -> bool:
         """Return whether every loss among the hᵢ, such as the Poisson loss, is finite at z. Constraints are ignored."""
         return all(
-            _is_in_domain(term.function, d * block)
+            self._is_in_domain(term.function, d * block)
             for term, block, d in self.operator.blocks(z)
             if not is_finite_everywhere(term.function)
         )
+
+    def _is_in_domain(self, function: Any, z: Array) -> bool:
+        if offers(function, "contains"):
+            return function.contains(z)
+        self.meter.add_call("func")
+        return math.isfinite(function.value(z))
 
     def initial_dual(self) -> Array:
         """Return the point nearest to zero at which h* is finite. Dual iterations start there."""
@@ -156,12 +166,6 @@ class StackedFunction:
         n_original_terms = len(form.pieces) - form.inner_pieces
         blocks = self.operator.blocks(y)[:n_original_terms]
         return _scale_and_concatenate([(block, 1 / (d * term.unit)) for term, block, d in blocks])
-
-
-def _is_in_domain(function: Any, z: Array) -> bool:
-    if offers(function, "contains"):
-        return function.contains(z)
-    return math.isfinite(function.value(z))
 
 
 def _conjugate_prox(function: Any, v: Array, sigma: float) -> Array:

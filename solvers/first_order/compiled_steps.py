@@ -1,63 +1,92 @@
-"""Compiled stochastic steps, for the packaged losses with a coordinatewise g."""
+"""The steps of `sample_steps.py`, taken by a compiled kernel.
+
+The kernel serves the packaged losses of linear models, with a regulariser that is made of ℓ₁, squared ℓ₂ and bounds on
+each coordinate. It updates a coordinate only when a sample has an entry in that column, and then applies all the steps
+that the coordinate has missed in closed form. With these *lazy updates*, a step costs only the non-zeros of its rows.
+"""
 
 import math
-from typing import Any
+from typing import cast
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import Coordinatewise, offers
 from optrun.problems.core import Array
-from optrun.problems.losses import kinked
-from optrun.problems.losses import linear_models as losses
 from optrun.problems.losses.counts import PoissonLoss
+from optrun.problems.losses.kinked import AbsoluteDeviation, Hinge, Kinked, Quantile
+from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic, SquaredHinge
+from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
 from optrun.solvers.first_order.sample_steps import SampleSteps
 
-# The branches of kernels.stochastic.slope_of.
-_KINDS = {
-    losses.Logistic: 0,
-    losses.LeastSquares: 1,
-    losses.HuberLoss: 1,
-    losses.SquaredHinge: 2,
+# The number by which `kernels/stochastic.py` selects the formula for a loss's derivative.
+_DERIVATIVE_FORMULAS = {
+    Logistic: 0,
+    LeastSquares: 1,
+    HuberLoss: 1,
+    SquaredHinge: 2,
     PoissonLoss: 3,
-    kinked.Hinge: 4,
-    kinked.Quantile: 4,
-    kinked.AbsoluteDeviation: 4,
+    Hinge: 4,
+    Quantile: 4,
+    AbsoluteDeviation: 4,
 }
 
 
 def fastest_steps(problem: Problem, batch: int, average: bool = False) -> SampleSteps:
-    is_compiled = (
-        is_linear_model(problem)
-        and type(problem.loss) in _KINDS
-        and offers(problem.regulariser, "coordinate_form", "prox")
-    )
-    return (CompiledSteps if is_compiled else SampleSteps)(problem, batch, average)
+    """Return compiled steps if the kernel supports the problem, and plain steps otherwise."""
+    has_compiled_loss = is_linear_model(problem) and type(problem.loss) in _DERIVATIVE_FORMULAS
+    if has_compiled_loss and offers(problem.regulariser, "coordinate_form", "prox"):
+        return CompiledSteps(problem, batch, average)
+    return SampleSteps(problem, batch, average)
 
 
 class CompiledSteps(SampleSteps):
+    """This subclass lays the problem out in the arrays that the kernel reads, and lets the kernel take the steps."""
+
     def __init__(self, problem: Problem, batch: int, average: bool = False) -> None:
         super().__init__(problem, batch, average)
-        f, n = self.f, self.f.n_samples
-        g: Any = problem.regulariser
+        f = self.f
         A = scipy.sparse.csr_array(f.A)
-        self.rows = A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
-        terms = np.column_stack([*g.coordinate_form(A.shape[1:]), np.broadcast_to(f.ridge_weights, A.shape[1])])
-        is_new = np.append(True, (terms[1:] != terms[:-1]).any(axis=1))
-        self.forms, self.form_of = terms[is_new], np.cumsum(is_new) - 1
-        width = getattr(f, "width", math.inf)
-        low, high = f.slope_range(f.b) if isinstance(f, kinked.Kinked) else (-width, width)
-        self.samples = np.column_stack([f.b, np.broadcast_to(low, n), np.broadcast_to(high, n)])
+        self._csr_arrays = A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
 
-    def take(self, rows: Array, t: float, *, renew: bool = False) -> None:
-        f, (l1, l2, lower, upper, ridge), n = self.f, self.forms.T, self.f.n_samples
-        table = np.column_stack([self.x, self.mean, np.zeros(len(self.x)), self.form_of])  # together in memory
-        forms = np.column_stack([t * l1, 1 - t * ridge, 1 / (1 + t * l2), lower, upper])
-        state = table, forms, self.kept, self.total if self.average else np.empty(0)
-        is_lazy = not self.average and t * ridge.max() < 1  # else missed steps change sign, and have no closed form
-        loss, steps = (_KINDS[type(f)], n / f.divisor, self.samples), math.ceil(len(rows) / self.batch)
-        kernels.stochastic.take_steps(self.rows, loss, state, rows, self.batch, float(t), renew, is_lazy)
-        self.x, self.mean, self.count = table[:, 0].copy(), table[:, 1].copy(), self.count + steps
-        self.problem.meter.charge(grad=len(rows) / n, prox=steps)
+        # A coordinate's penalty is a row (l1, l2, lower, upper, ridge). Neighbours with equal rows use one copy.
+        coordinate_form = cast(Coordinatewise, problem.regulariser).coordinate_form(A.shape[1:])
+        penalties = np.column_stack([*coordinate_form, np.broadcast_to(f.ridge_weights, A.shape[1])])
+        differs_from_previous = np.append(True, (penalties[1:] != penalties[:-1]).any(axis=1))
+        self._penalties = penalties[differs_from_previous]
+        self._penalty_indices = np.cumsum(differs_from_previous) - 1
+
+        low, high = _derivative_range(f)
+        self._samples = np.column_stack([f.b, np.broadcast_to(low, f.n_samples), np.broadcast_to(high, f.n_samples)])
+
+    def take_steps(self, rows: Array, t: float, *, store: bool = False) -> None:
+        f = self.f
+        l1, l2, lower, upper, ridge = self._penalties.T
+        # All that the kernel needs of one coordinate is in one row, so that it is read from memory together.
+        steps_applied = np.zeros(len(self.x))
+        coordinates = np.column_stack([self.x, self.mean_stored_gradient, steps_applied, self._penalty_indices])
+        step_coefficients = np.column_stack([t * l1, 1 - t * ridge, 1 / (1 + t * l2), lower, upper])
+        sum_of_iterates = self.sum_of_iterates if self.average else np.empty(0)
+        state = coordinates, step_coefficients, self.stored_derivatives, sum_of_iterates
+        loss = _DERIVATIVE_FORMULAS[type(f)], f.n_samples / f.divisor, self._samples
+        # An average needs every iterate. If t·ridge ≥ 1, missed steps flip the sign of x and have no closed form.
+        is_lazy = not self.average and t * ridge.max() < 1
+
+        kernels.stochastic.take_steps(self._csr_arrays, loss, state, rows, self.batch, float(t), store, is_lazy)
+
+        n_steps = math.ceil(len(rows) / self.batch)
+        self.x = coordinates[:, 0].copy()
+        self.mean_stored_gradient = coordinates[:, 1].copy()
+        self.n_steps += n_steps
+        self.problem.meter.charge(grad=len(rows) / f.n_samples, prox=n_steps)
+
+
+def _derivative_range(f: SampleLoss) -> tuple[Array | float, Array | float]:
+    """Return the bounds to which the kernel clips the derivative of each sample's loss."""
+    if isinstance(f, Kinked):
+        return f.slope_range(f.b)
+    if isinstance(f, HuberLoss):
+        return -f.width, f.width
+    return -math.inf, math.inf

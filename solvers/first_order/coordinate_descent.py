@@ -1,4 +1,10 @@
-"""Cyclic coordinate descent. Friedman, Hastie, Höfling and Tibshirani, "Pathwise coordinate optimization" (2007)."""
+"""Cyclic coordinate descent for f(x) + Σⱼ gⱼ(xⱼ), where f is a least-squares or logistic loss of Ax.
+
+For each coordinate j in turn, xⱼ ← prox_{gⱼ/Lⱼ}(xⱼ − ∇ⱼf(x)/Lⱼ), where Lⱼ bounds the curvature of f along coordinate j.
+For least squares this is exact minimisation over xⱼ.
+
+Friedman, Hastie, Höfling and Tibshirani, "Pathwise coordinate optimization" (2007).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +19,7 @@ from optrun.solvers import kernels, needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.structures import is_least_squares, is_logistic
 
-LINEAR_MODEL = Need(
+_SUPPORTED_LOSS = Need(
     "a least-squares or logistic loss",
     lambda problem: is_least_squares(problem) or is_logistic(problem),
 )
@@ -21,29 +27,39 @@ LINEAR_MODEL = Need(
 
 @dataclass(frozen=True)
 class CoordinateDescent:
-    """xⱼ ← prox_{g/Lⱼ}(xⱼ − ∇ⱼf/Lⱼ) for each j in turn, which is exact for least squares. An iteration is one epoch.
+    """Coordinate descent takes xⱼ ← prox_{g/Lⱼ}(xⱼ − ∇ⱼf/Lⱼ) for each coordinate j in turn.
+
+    Lⱼ bounds the curvature of f along coordinate j, so the step is exact minimisation for least squares. An iteration
+    visits every coordinate once, and counts as one gradient and one prox.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.CoordinateDescent(), quiet=True)
     """
 
     def needs(self) -> list[Need]:
-        return [LINEAR_MODEL, needs.COORDINATEWISE]
+        return [_SUPPORTED_LOSS, needs.COORDINATEWISE]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, x = cast(SampleLoss, problem.loss), problem.x0.copy()
+        f = cast(SampleLoss, problem.loss)
+        x = problem.x0.copy()
         g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.shape)
-        form = tuple(g._replace(l2=g.l2 + f.ridge_weights))
-        columns, weights = kernels.columns.pack(f.A), np.full(len(f.b), 1 / f.divisor)
-        squares = kernels.columns.weighted_squares(columns, weights, np.arange(x.size))
-        is_quadratic = is_least_squares(problem)
-        # The kernels update this image of x as they go, so that a coordinate costs one column.
-        image = kernels.columns.combine(columns, x, len(f.b))
-        image = image - f.b if is_quadratic else f.b * image
+        penalty = tuple(g._replace(l2=g.l2 + f.ridge_weights))  # the kernels treat the ridge of f as part of g
+        columns = kernels.columns.pack(f.A)
+        sample_weights = np.full(f.n_samples, 1 / f.divisor)
+        squared_norms = kernels.columns.weighted_squares(columns, sample_weights, np.arange(x.size))
+        scores = kernels.columns.combine(columns, x, f.n_samples)  # Ax, from the columns at which x is not zero
+        problem.meter.charge(product=np.count_nonzero(x) / x.size)
+
+        # The kernels keep the residuals or the margins up to date, so that a coordinate costs only its own column.
+        if is_least_squares(problem):
+            residuals = scores - f.b
+            run_epoch = kernels.coordinate.least_squares_epoch
+            arguments: tuple[object, ...] = (columns, f.divisor, squared_norms, penalty, x, residuals)
+        else:
+            margins = f.b * scores
+            run_epoch = kernels.coordinate.logistic_epoch
+            arguments = (columns, f.b, f.divisor, squared_norms, penalty, x, margins)
         while True:
-            if is_quadratic:
-                kernels.coordinate.least_squares_epoch(columns, f.divisor, squares, form, x, image)
-            else:
-                kernels.coordinate.logistic_epoch(columns, f.b, f.divisor, squares, form, x, image)
+            run_epoch(*arguments)
             problem.meter.charge(grad=1, prox=1)
             yield Iterate(x.copy())

@@ -70,7 +70,7 @@ class Mahalanobis(Euclidean):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         A = problem.loss.A  # type: ignore[attr-defined]
-        Q = Gram(A, np.ones(A.shape[0])).diagonal()
+        Q = Gram(A, np.ones(A.shape[0]), is_of_data=True).diagonal()
         self.Q = np.where(Q > 0, Q / (Q.mean() or 1), 1.0)
 
     def to_dual(self, x: Array) -> Array:
@@ -101,7 +101,7 @@ class FullMahalanobis(Euclidean):
         super().__init__(problem)
         A = problem.loss.A  # type: ignore[attr-defined]
         require_memory(A.shape[1] ** 2, "A full Mahalanobis matrix")
-        Q = Gram(A, np.ones(A.shape[0])).explicit()
+        Q = Gram(A, np.ones(A.shape[0]), is_of_data=True).explicit()
         self.Q = Q / (Q.diagonal().mean() or 1) + 1e-3 * np.eye(len(Q))
         self.R = scipy.linalg.cholesky(self.Q)  # Q = RᵀR
 

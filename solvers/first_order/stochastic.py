@@ -1,9 +1,17 @@
-"""Methods for f = (1/n) Σ fᵢ, a linear model, whose steps see a few samples.
+"""Stochastic proximal gradient methods for f(x) + g(x), where f = (1/n) Σ fᵢ is the loss of a linear model.
 
-All three take x⁺ = prox_{tg}(x − t[mean over the batch of (∇fᵢ(x) − vᵢ) + mean of all vᵢ]), and differ in the vᵢ that
-they keep. ∇fᵢ is a number times aᵢ, so one number a sample is kept, and the ridge's gradient is taken exactly.
-Johnson and Zhang (2013) for SVRG; Defazio, Bach and Lacoste-Julien (2014) for SAGA;
-Gower et al. (2019) for SGD's bound.
+Each step draws a batch B of samples and sets
+
+    x⁺ = prox_{tg}(x − t·[(1/|B|) Σ_{i∈B} (∇fᵢ(x) − vᵢ) + (1/n) Σᵢ vᵢ]).
+
+The methods differ in the stored gradients vᵢ: zero for SGD, the gradients at a snapshot for SVRG, and the most recent
+gradients for SAGA. Apart from the ridge term, whose gradient is taken exactly, ∇fᵢ is a multiple of row i of the data.
+So one number is stored for each sample. `sample_steps.py` takes the steps.
+
+Johnson and Zhang, "Accelerating stochastic gradient descent using predictive variance reduction" (2013).
+Defazio, Bach and Lacoste-Julien, "SAGA: a fast incremental gradient method with support for non-strongly convex
+composite objectives" (2014).
+Gower et al., "SGD: general analysis and improved rates" (2019).
 """
 
 import itertools
@@ -24,20 +32,24 @@ from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.first_order.compiled_steps import fastest_steps
 
 _FINITE_SUM = Need("a linear model, which is a sum over samples", is_finite_sum)
-_CONSTANTS = Need("a step_size, as this loss has no L", lambda problem: offers(problem.loss, "max_lipschitz"))
+_SAMPLE_LIPSCHITZ = Need(
+    "a value for solver.step_size, because this loss has no Lipschitz constant from which to choose a step",
+    lambda problem: offers(problem.loss, "max_lipschitz"),
+)
 
 
 @dataclass(frozen=True)
 class _Stochastic:
-    """A pass is as many samples as there are.
+    """This base class holds the settings of all three methods. A pass is n draws, where n is the number of samples.
 
     Args:
-        step_size: The step t. By default it comes from L_max, the greatest Lipschitz constant of one sample.
-        step_factor: Without a `step_size`, t is this over 3 L_max.
+        step_size: The step t. By default it is step_factor/(3 L_max), where L_max is the greatest Lipschitz constant
+            of one sample's gradient.
+        step_factor: The factor in the default step. It has no effect if `step_size` is given.
         batch: The number of samples in a step.
-        replacement: Whether samples are drawn with replacement. If not, each pass is shuffled.
-        records: The rows of the trace in each pass over the samples.
-        seed: The seed of the draws. The runner passes its own.
+        replacement: Whether samples are drawn with replacement. If not, each pass visits all samples in a random order.
+        records: The number of iterates that are recorded in each pass over the samples.
+        seed: The seed of the random draws. The runner sets it from the run's seed.
     """
 
     step_size: Positive | None = None
@@ -48,33 +60,40 @@ class _Stochastic:
     seed: int = 0
 
     def needs(self) -> list[Need]:
-        return [
-            _FINITE_SUM,
-            needs.SMOOTH_LOSS,
-            needs.FINITE_LOSS,
-            needs.EXACT_PROX,
-            *[_CONSTANTS] * (not self.step_size),
-        ]
+        required = [_FINITE_SUM, needs.SMOOTH_LOSS, needs.FINITE_LOSS, needs.EXACT_PROX]
+        if self.step_size is None:
+            required.append(_SAMPLE_LIPSCHITZ)
+        return required
 
-    def _first_step(self, f: Any) -> float:
-        return self.step_size or self.step_factor / (3 * f.max_lipschitz() or 1.0)
+    def _initial_step(self, f: Any) -> float:
+        if self.step_size is not None:
+            return self.step_size
+        max_lipschitz = f.max_lipschitz()
+        if max_lipschitz == 0:  # the data are all zero, and any step is safe
+            return self.step_factor
+        return self.step_factor / (3 * max_lipschitz)
 
     def _passes(self, n: int) -> Iterator[list[Array]]:
-        """The rows of each pass, cut between batches into the parts that are recorded."""
-        rng, batches = np.random.default_rng(self.seed), math.ceil(n / self.batch)
-        cuts = self.batch * np.unique(np.arange(self.records) * batches // self.records)[1:]
+        """Yield the n sample indices of each pass, cut into one part for each recorded iterate. No batch is cut."""
+        rng = np.random.default_rng(self.seed)
+        n_batches = math.ceil(n / self.batch)
+        first_batches = np.unique(np.arange(self.records) * n_batches // self.records)
+        cuts = self.batch * first_batches[1:]
         while True:
-            yield np.split(rng.integers(n, size=n) if self.replacement else rng.permutation(n), cuts)
+            indices = rng.integers(n, size=n) if self.replacement else rng.permutation(n)
+            yield np.split(indices, cuts)
 
 
 @dataclass(frozen=True)
 class SGD(_Stochastic):
-    """x⁺ = prox_{tg}(x − t∇fᵢ(x)) for a random sample i of a linear model. An iteration is one pass.
+    """Stochastic gradient descent takes x⁺ = prox_{tg}(x − t∇fᵢ(x)) for a random sample i of a linear model.
+
+    An iteration is one pass over the samples.
 
     Args:
-        step: Whether t is `constant`; or `sqrt`, which is t/√(e + 1) in pass e; or `inverse`, which is t/(1 + tμk)
-            after k steps.
-        average: Whether to report the mean of all iterates.
+        step: How the step changes between passes. `constant` keeps t. `sqrt` uses t/√(e + 1) in pass e = 0, 1, ….
+            `inverse` uses t/(1 + tμk), where k steps were taken in earlier passes and f is μ-strongly convex.
+        average: Whether to report the mean of all iterates in place of the last iterate.
 
     Example:
         >>> result = runner.compare("linear_model n=40 p=5", solvers.SGD(batch=8), quiet=True)
@@ -84,44 +103,69 @@ class SGD(_Stochastic):
     average: bool = False
 
     def needs(self) -> list[Need]:
-        others = [need for need in super().needs() if need is not needs.SMOOTH_LOSS]
-        return others + [needs.STRONGLY_CONVEX] * (self.step == "inverse")
+        # With a subgradient in place of the gradient, SGD also applies to a loss that is not differentiable.
+        required = [need for need in super().needs() if need is not needs.SMOOTH_LOSS]
+        if self.step == "inverse":
+            required.append(needs.STRONGLY_CONVEX)
+        return required
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f: Any = problem.loss
-        steps, first = fastest_steps(problem, self.batch, self.average), self._first_step(f)
-        decay = first * f.strong_convexity() * math.ceil(f.n_samples / self.batch) if self.step == "inverse" else 0.0
-        for e, parts in enumerate(self._passes(f.n_samples)):
-            t = first / (math.sqrt(e + 1) if self.step == "sqrt" else 1 + decay * e)
+        state = fastest_steps(problem, self.batch, self.average)
+        for t, parts in zip(self._step_of_each_pass(f), self._passes(f.n_samples), strict=True):
             for rows in parts:
-                steps.take(rows, t)
-                yield Iterate(steps.total / steps.count if self.average else steps.x, t)
+                state.take_steps(rows, t)
+                yield Iterate(state.sum_of_iterates / state.n_steps if self.average else state.x, t)
+
+    def _step_of_each_pass(self, f: Any) -> Iterator[float]:
+        t = self._initial_step(f)
+        if self.step == "constant":
+            return itertools.repeat(t)
+        if self.step == "sqrt":
+            return (t / math.sqrt(epoch + 1) for epoch in itertools.count())
+        decay_per_pass = t * f.strong_convexity() * math.ceil(f.n_samples / self.batch)
+        return (t / (1 + decay_per_pass * epoch) for epoch in itertools.count())
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        """Return the bound of Gower et al. on the expected suboptimality, or None if its assumptions fail.
+
+        After j steps of constant size t ≤ 1/(2 L_max), E‖x − x*‖² ≤ (1 − μt)ʲR² + 2tσ²/μ. Here R = ‖x⁰ − x*‖, and σ² is
+        the variance of a batch's gradient at x*. Multiplying by L/2 bounds F − F*, as ∇f is L-Lipschitz.
+        """
         f: Any = problem.loss
-        is_plain = self.step == "constant" and self.replacement and self.records == 1 and not self.average
-        if not (is_plain and needs.NO_REGULARISER.holds(problem) and _CONSTANTS.holds(problem)):
+        is_textbook_sgd = self.step == "constant" and self.replacement and self.records == 1 and not self.average
+        if not (is_textbook_sgd and needs.NO_REGULARISER.holds(problem) and _SAMPLE_LIPSCHITZ.holds(problem)):
             return None
-        t, mu, n = self._first_step(f), f.strong_convexity(), f.n_samples
-        if not mu or t > 1 / (2 * f.max_lipschitz()) or n % self.batch:
+        t, mu, n = self._initial_step(f), f.strong_convexity(), f.n_samples
+        if mu == 0 or t > 1 / (2 * f.max_lipschitz()) or n % self.batch != 0:
             return None
-        slopes, ridge = f.sample_slopes(optimum, np.arange(n)), f.ridge_weights * optimum
-        variance = (
-            np.mean(np.sum(slopes.reshape(n, -1) ** 2, axis=1) * squared_row_norms(f.A)) - dot(ridge, ridge)
-        ) / self.batch  # as ∇f(x*) = 0
-        radius, L, rate = norm(problem.x0 - optimum), f.lipschitz(), (1 - t * mu) ** (n // self.batch)
+
+        variance = _gradient_variance(f, optimum) / self.batch
+        radius = norm(problem.x0 - optimum)
+        L = f.lipschitz()
+        contraction_per_pass = (1 - t * mu) ** (n // self.batch)
         return Guarantee(
             "((1 − μt)ʲR² + 2tσ²/μ) L/2",
-            lambda k, _: (rate**k * radius**2 + 2 * t * variance / mu) * L / 2,
+            lambda k, _: (contraction_per_pass**k * radius**2 + 2 * t * variance / mu) * L / 2,
             in_expectation=True,
         )
 
 
+def _gradient_variance(f: Any, optimum: Array) -> float:
+    """Return the mean of ‖∇fᵢ(x*)‖² over the samples, at a point x* where ∇f is zero."""
+    derivatives = f.sample_slopes(optimum, np.arange(f.n_samples)).reshape(f.n_samples, -1)
+    squared_norms_without_ridge = np.sum(derivatives**2, axis=1) * squared_row_norms(f.A)
+    # The gradients without the ridge have the mean −ridge_gradient, and adding the ridge centres them.
+    ridge_gradient = f.ridge_weights * optimum
+    return np.mean(squared_norms_without_ridge) - dot(ridge_gradient, ridge_gradient)
+
+
 @dataclass(frozen=True)
 class SVRG(_Stochastic):
-    """x⁺ = prox_{tg}(x − t(∇fᵢ(x) − ∇fᵢ(x̃) + ∇f(x̃))), for a random sample i of a linear model.
+    """SVRG takes x⁺ = prox_{tg}(x − t(∇fᵢ(x) − ∇fᵢ(x̃) + ∇f(x̃))) for a random sample i of a linear model.
 
-    The snapshot x̃ is renewed before each pass, so an iteration costs two epochs.
+    The snapshot x̃ is set to the current x before each pass over the samples. An iteration is one pass, and costs two
+    epochs: one for ∇f(x̃) and one for the steps.
 
     Example:
         >>> result = runner.compare("linear_model n=40 p=5", solvers.SVRG(), quiet=True)
@@ -129,19 +173,21 @@ class SVRG(_Stochastic):
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f: Any = problem.loss
-        steps, t = fastest_steps(problem, self.batch), self._first_step(f)
+        state = fastest_steps(problem, self.batch)
+        t = self._initial_step(f)
         for parts in self._passes(f.n_samples):
-            steps.keep_all()
+            state.take_snapshot()
             for rows in parts:
-                steps.take(rows, t)
-                yield Iterate(steps.x, t)
+                state.take_steps(rows, t)
+                yield Iterate(state.x, t)
 
 
 @dataclass(frozen=True)
 class SAGA(_Stochastic):
-    """x⁺ = prox_{tg}(x − t(∇fᵢ(x) − vᵢ + the mean of all vⱼ)), for a random sample i of a linear model.
+    """SAGA takes x⁺ = prox_{tg}(x − t(∇fᵢ(x) − vᵢ + (1/n) Σⱼ vⱼ)) for a random sample i of a linear model.
 
-    vᵢ is ∇fᵢ from the last time that i was drawn, and zero before the first. An iteration is one pass.
+    vᵢ is ∇fᵢ from the last time that sample i was drawn, and is zero until then. An iteration is one pass over the
+    samples.
 
     Example:
         >>> result = runner.compare("linear_model n=40 p=5", solvers.SAGA(), quiet=True)
@@ -149,7 +195,8 @@ class SAGA(_Stochastic):
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f: Any = problem.loss
-        steps, t = fastest_steps(problem, self.batch), self._first_step(f)
+        state = fastest_steps(problem, self.batch)
+        t = self._initial_step(f)
         for rows in itertools.chain.from_iterable(self._passes(f.n_samples)):
-            steps.take(rows, t, renew=True)
-            yield Iterate(steps.x, t)
+            state.take_steps(rows, t, store=True)
+            yield Iterate(state.x, t)
