@@ -1,13 +1,13 @@
-"""Solvers, and the parts from which to make your own. The names listed here are public."""
+"""This package holds the solvers, and the classes with which to write your own. The names listed here are public."""
 
 from optrun.problems.support.docstrings import complete_docstrings as _complete_docstrings
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress, Solver
 from optrun.solvers.factorisation import Alternating
+from optrun.solvers.first_order.adagrad import AdaGrad, Adam
 from optrun.solvers.first_order.adaptive import AdaptiveGradient
 from optrun.solvers.first_order.anderson import Anderson
 from optrun.solvers.first_order.bundle import ProximalBundle
-from optrun.solvers.first_order.by_entry import AdaGrad, Adam
 from optrun.solvers.first_order.coordinate_descent import CoordinateDescent
 from optrun.solvers.first_order.dual_coordinate import DualCoordinateAscent
 from optrun.solvers.first_order.frank_wolfe import FrankWolfe

@@ -1,4 +1,9 @@
-"""A solver is a frozen dataclass whose generator yields x¹, x², … for ever. The runner does all the rest."""
+"""The interface between a solver and the runner.
+
+A solver minimises F(x) = f(x) + g(x), where f is the loss and g the regulariser. It is a frozen dataclass with a
+generator that yields the iterates x¹, x², … without end. The runner times it, counts its calls and stops it.
+x* denotes a minimiser, and F* the optimal value.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,17 +18,18 @@ from optrun.problems.sums.inner_prox import missing_projection
 
 @dataclass(slots=True, eq=False)
 class Iterate:
-    """One iterate, with whatever the method knows of the step that led to it. A solver's generator yields these.
+    """A solver yields an `Iterate` after each step. It holds the new point and what the solver knows about that step.
 
     Args:
-        x: The point, an array of the shape of `problem.x0`.
-        step_size: The step that led to it, for the column of that name.
-        decrement: Newton's decrement √(dᵀ∇²f d), or its like in the method's metric.
-        dual: A dual point, from which `Problem.dual_bound` proves a bound.
-        nnz: The size of the support, where the zeros of x do not show it.
-        slope: A bound on the dual norms of the subgradients followed so far, for the guarantee of mirror descent.
-        budget: For a solver that starts afresh for each iterate, the iterations that this run was allowed. A budget of
-            0 marks the end of set-up, and is not recorded.
+        x: The point, an array with the shape of `problem.x0`.
+        step_size: The step size that led to x. It fills the trace's column `step_size`.
+        decrement: The Newton decrement √(dᵀHd) of the step's direction d, where H is the Hessian or its approximation.
+        dual: A dual point, from which `Problem.dual_bound` proves a lower bound on F*.
+        nnz: The number of non-zeros in the solver's estimate of the support, if x does not have exact zeros.
+        slope: An upper bound on the dual norms of all subgradients used so far. The guarantee of mirror descent uses
+            it.
+        budget: For a solver that starts from scratch for each iterate, the iteration limit of the run that gave x. A
+            budget of 0 marks the end of the set-up, and that iterate is not recorded.
         extras: More columns for the trace, by name.
         method: The name of the method that made this iterate, for a solver that switches between several.
 
@@ -44,15 +50,15 @@ class Iterate:
 
 @runtime_checkable
 class Solver(Protocol):
-    """What a solver is: any object whose method `iterate(problem)` yields an `Iterate` after each step, for ever.
+    """A solver is any object whose method `iterate(problem)` yields an `Iterate` after each step, without end.
 
-    The runner stops it, times it and counts its calls. A function `solve(problem, record)`, which calls `record(x)`
-    after each step, serves as well. An object may also have these methods:
+    The runner stops it, times it and counts its calls. A function `solve(problem, record)` that calls `record(x)`
+    after each step can be used in the same way. A solver object may also have these methods:
 
-    - `needs()` lists each `Need` that is checked before the start.
-    - `guarantee(problem, optimum)` gives the `Guarantee` of its theorem, or None where that does not apply.
-    - `slopes()` gives rates whose constant is unknown, such as `{"suboptimality": 2}` for 1/k².
-    - `diagnose(problem)` gives a sentence on why a run may have diverged.
+    - `needs()` returns a list of `Need`: the conditions on the problem, which are checked before the run.
+    - `guarantee(problem, optimum)` returns the `Guarantee` of its convergence theorem, or None if that does not apply.
+    - `slopes()` returns convergence rates whose constant is unknown, such as `{"suboptimality": 2}` for O(1/k²).
+    - `diagnose(problem)` returns a sentence that explains why a run may have diverged, or None.
 
     Example:
         >>> isinstance(solvers.ProximalGradient(), solvers.Solver)
@@ -64,7 +70,7 @@ class Solver(Protocol):
 
 @dataclass(frozen=True)
 class FunctionSolver:
-    """A plain function of the problem and of ``record``, which it calls with x after each step."""
+    """This wraps a function `solve(problem, record)`, which calls `record(x)` after each step, as a solver."""
 
     function: Callable[..., Any]
     needs_convexity = False
@@ -75,11 +81,11 @@ class FunctionSolver:
 
 
 class Need(NamedTuple):
-    """A condition that a solver puts on its problem. `solvers.needs` has the usual ones.
+    """A `Need` is a condition that a solver puts on its problem. `solvers.needs` has the common ones.
 
     Args:
-        words: What is needed, in words that complete the sentence "it needs …".
-        holds: A function that says whether a problem meets it.
+        words: The condition, as words that complete the sentence "The solver needs …".
+        holds: A function that returns whether a problem meets the condition.
 
     Example:
         >>> small = solvers.Need("at most 100 variables", lambda problem: problem.x0.size <= 100)
@@ -90,29 +96,37 @@ class Need(NamedTuple):
 
 
 class QuadraticPhase(NamedTuple):
-    """e⁺ ≤ factor·e² for the distance e to x*, at each step that `covers` accepts, given it and the e before it."""
+    """A theorem of local quadratic convergence: e⁺ ≤ factor·e², for the distance e to x* before a step and e⁺ after it.
+
+    Attributes:
+        statement: The formula, as a legend shows it.
+        factor: The constant of the inequality.
+        covers: A function of the new iterate and of e, which returns whether the theorem applies to that step.
+        max_inner: The subsolver's iteration limit. A step that reaches it is inexact, and is not checked.
+        least_curvature: A lower bound on the curvature of F in `norm`. It converts an error in F* into an error in x*.
+        norm: The norm in which distances are measured. None means the Euclidean norm.
+    """
 
     statement: str
     factor: float
     covers: Callable[[Iterate, float], bool]
-    most_inner: int
-    """A step whose subsolver took this many iterations was cut short, and is not exact."""
+    max_inner: int
     least_curvature: float
-    """In the norm of e. It turns an error in F* into one in x*."""
     norm: Callable[[Array], float] | None = None
-    """None is the Euclidean norm."""
 
 
 class Guarantee(NamedTuple):
-    """A theorem's bound on F(xᵏ) − F*. The runner records it, draws it, and reports a run that breaks it.
+    """A `Guarantee` is a theorem's bound on F(xᵏ) − F*. The runner records it, draws it, and reports any violation.
 
     Args:
         statement: The formula, as a legend shows it.
-        bound: A function of k and the k-th `Iterate`. It is called once for each k ≥ 1, in order.
-        on_best: Whether it bounds the least F so far, and not the last.
-        contraction: The q of ‖xᵏ − x*‖ ≤ qᵏ‖x⁰ − x*‖, where that holds too.
-        quadratic: The quadratic phase of a packaged Newton method.
-        in_expectation: Whether it bounds only the mean over all draws. It is then drawn, and never enforced.
+        bound: A function of k and the k-th `Iterate` that returns the bound. It is called once for each k ≥ 1, in
+            order.
+        on_best: Whether the bound is on the least value of F so far, instead of the latest value.
+        contraction: The factor q of ‖xᵏ − x*‖ ≤ qᵏ‖x⁰ − x*‖, if that inequality also holds.
+        quadratic: The theorem of local quadratic convergence, for optrun's own Newton methods.
+        in_expectation: Whether the bound holds only for the mean over the solver's random choices. Such a bound is
+            drawn, but a run is not checked against it.
 
     Example:
         >>> guarantee = solvers.Guarantee("R²/(2kt)", lambda k, iterate: 4.0 / (2 * k * iterate.step_size))
@@ -127,9 +141,9 @@ class Guarantee(NamedTuple):
 
 
 class NoProgress(Exception):
-    """A solver raises this, with the reason, when it cannot take another step.
+    """A solver raises this exception, with the reason as its message, when it cannot take another step.
 
-    The run ends as `stalled` if rounding explains that, and otherwise as `failed`.
+    The run ends as `stalled` if rounding error explains the lack of progress, and otherwise as `failed`.
 
     Example:
         >>> error = solvers.NoProgress("the line search found no decrease")
@@ -137,13 +151,18 @@ class NoProgress(Exception):
 
 
 def unmet_need(solver: Solver, problem: Problem) -> str | None:
-    """The first thing that the solver needs and the problem lacks."""
-    if not is_convex(problem.loss) and is_packaged(type(solver)) and getattr(solver, "needs_convexity", True):
+    """Return the words of the solver's first need that the problem does not meet, or None if it meets them all.
+
+    optrun's own solvers have two needs by default. They need a convex loss, unless they set `needs_convexity = False`.
+    They need the prox of the whole regulariser, unless they take its terms one at a time and set `splits_sums = True`.
+    """
+    is_built_in = is_packaged(type(solver))
+    if is_built_in and getattr(solver, "needs_convexity", True) and not is_convex(problem.loss):
         return "a convex problem"
-    if is_packaged(type(solver)) and not getattr(solver, "splits_sums", False):
+    if is_built_in and not getattr(solver, "splits_sums", False):
         if problem.form().constraints:
             return missing_projection(problem.form())
         if not has_prox(problem.regulariser):
-            return "a prox of the regulariser, and one of its terms has only a gradient. Move that term to the loss"
+            return "the prox of the regulariser, but one of its terms has only a gradient. Move that term to the loss"
     needs = solver.needs() if hasattr(solver, "needs") else ()
     return next((need.words for need in needs if not need.holds(problem)), None)

@@ -4,14 +4,18 @@
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import scipy
 
 from optrun.problems.capabilities import is_finite_everywhere
 from optrun.problems.core import Array, Loss, dot
+from optrun.solvers.line_search import MAX_TRIALS, backtrack
 from optrun.solvers.structures import is_quadratic
-from optrun.solvers.tools import MAX_TRIALS, probe_curvature
+from optrun.solvers.tools import probe_curvature
+
+_NO_ABSOLUTE_TOLERANCE = 1e-300  # Brent's method in SciPy does not accept zero
 
 
 class DirectionalDerivative:
@@ -32,6 +36,19 @@ class DirectionalDerivative:
             self.gradients[alpha] = self.f.gradient(point)
         derivative = dot(self.gradients[alpha], self.direction)
         return derivative if math.isfinite(derivative) else math.inf
+
+
+def root_between(derivative: Callable[[float], float], low: float, high: float, *, rtol: float) -> float:
+    """Return the root of φ′ between two steps at which its signs differ, by Brent's method, to a relative tolerance."""
+    return scipy.optimize.brentq(derivative, low, high, xtol=_NO_ABSOLUTE_TOLERANCE, rtol=rtol, disp=False)
+
+
+def minimise_on_ray(derivative: DirectionalDerivative, first_trial: float) -> float:
+    """Return the minimiser of φ over α ≥ 0. The trial step is doubled until φ′ ≥ 0, which brackets the minimiser."""
+    for high in backtrack(first_trial, 2.0, failure="f kept decreasing along the search direction at every step size"):
+        if derivative(high) >= 0:
+            break
+    return root_between(derivative, 0.0, high, rtol=1e-10)
 
 
 class ExactStep(NamedTuple):
@@ -106,7 +123,7 @@ class SecantSearch:
         """Return a step at which φ′ is within the tolerance of zero, or max_step if φ′ is still negative there."""
         negligible = self.TOLERANCE * abs(derivative(0.0))
 
-        def rounded(alpha: float) -> float:
+        def derivative_or_zero(alpha: float) -> float:
             """Round a negligible φ′ to zero, at which Brent's method stops."""
             value = derivative(alpha)
             return 0.0 if abs(value) <= negligible else value
@@ -114,13 +131,13 @@ class SecantSearch:
         low = 0.0  # the longest step known to have φ′ < 0
         outside = math.inf  # the shortest step known to leave the domain of f
         for _ in range(MAX_TRIALS):
-            value = rounded(trial)
+            value = derivative_or_zero(trial)
             if value == 0 or (value < 0 and trial == max_step):
                 return trial
             if value == math.inf:
                 outside, trial = trial, (low + trial) / 2
             elif value > 0:
-                return scipy.optimize.brentq(rounded, low, trial, xtol=1e-300, rtol=1e-8, disp=False)
+                return root_between(derivative_or_zero, low, trial, rtol=1e-8)
             else:
                 increase = value - derivative(low)
                 secant_step = trial - value * (trial - low) / increase if increase > 0 else 2 * trial

@@ -1,4 +1,12 @@
-"""Methods for non-negative matrix factorisation. Each improves W with H fixed, and then H with W fixed."""
+"""Alternating methods for non-negative matrix factorisation: min ½‖M − WH‖² + a linear penalty, over W, H ≥ 0.
+
+With one factor fixed, the problem in the other factor X is the convex quadratic
+
+    min ½⟨X, XG⟩ − ⟨X, B⟩ + ⟨w, X⟩  over X ≥ 0,
+
+where w holds the weights of the penalty. For X = W, G = HHᵀ and B = MHᵀ. For X = Hᵀ, G = WᵀW and B = MᵀW.
+Each update below takes X, G, B and w, and returns a better X.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,43 +18,51 @@ from optrun.problems.capabilities import IsFactorisation, IsLinearOnOrthant, has
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, Need
-
-# In one factor X, the objective is ½⟨X, XG⟩ − ⟨X, B⟩ + ⟨w, X⟩ over X ≥ 0. Each update takes X, G, B and w.
+from optrun.solvers.tools import one_if_zero
 
 
 def palm(X: Array, G: Array, B: Array, w: Array) -> Array:
-    """A proximal gradient step with this factor's own L. Bolte, Sabach and Teboulle (2014)."""
-    return np.maximum(X - (X @ G - B + w) / (np.linalg.eigvalsh(G)[-1] or 1.0), 0)
+    """Return the projected gradient step with the step size 1/‖G‖₂ (Bolte, Sabach and Teboulle, 2014)."""
+    lipschitz = one_if_zero(np.linalg.eigvalsh(G)[-1])
+    return np.maximum(X - (X @ G - B + w) / lipschitz, 0)
 
 
 def hals(X: Array, G: Array, B: Array, w: Array) -> Array:
-    """The exact minimiser in each column in turn. Cichocki, Zdunek and Amari (2007)."""
+    """Return X after minimising exactly over each of its columns in turn (Cichocki, Zdunek and Amari, 2007)."""
     X, target = X.copy(order="F"), B - w
     for j in range(len(G)):
-        X[:, j] = np.maximum(X[:, j] - (X @ G[j] - target[:, j]) / (G[j, j] or 1.0), 0)
+        X[:, j] = np.maximum(X[:, j] - (X @ G[j] - target[:, j]) / one_if_zero(G[j, j]), 0)
     return X
 
 
 def multiplicative(X: Array, G: Array, B: Array, w: Array) -> Array:
-    """Each entry times the ratio of the two parts of its gradient. Lee and Seung (2001)."""
-    rising = X @ G + w
-    return X * B / np.where(rising > 0, rising, 1)
+    """Return X·B/(XG + w), entry by entry (Lee and Seung, 2001)."""
+    denominator = X @ G + w
+    return X * B / np.where(denominator > 0, denominator, 1)
 
 
-_UPDATES: dict[str, Callable[..., Array]] = {"palm": palm, "hals": hals, "multiplicative": multiplicative}
-FACTORISATION = Need(
-    "a non-negative factorisation",
+_UPDATES: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
+    "palm": palm,
+    "hals": hals,
+    "multiplicative": multiplicative,
+}
+_FACTORISATION = Need(
+    "a non-negative matrix factorisation, such as problem=nmf",
     lambda problem: has(problem.loss, IsFactorisation) and has(problem.regulariser, IsLinearOnOrthant),
 )
 
 
 @dataclass(frozen=True)
 class Alternating:
-    """For min ½‖M − WH‖² over W, H ≥ 0: improve W with H fixed, and then H with W fixed.
+    """This solver minimises ½‖M − WH‖² over W, H ≥ 0, by updating W with H fixed and then H with W fixed.
+
+    The updates of W are given below, with G = HHᵀ and the gradient ∇ = WG − MHᵀ + w, where w is the weight of any ℓ₁
+    penalty on W. The updates of H are the same for the transposed problem.
 
     Args:
-        update: How a factor is improved: `palm` takes a proximal gradient step, `hals` minimises exactly in each column
-            in turn, and `multiplicative` is the rule of Lee and Seung.
+        update: `palm` (proximal alternating linearised minimisation) takes W⁺ = max(W − ∇/‖G‖₂, 0). `hals`
+            (hierarchical alternating least squares) takes Wⱼ⁺ = max(Wⱼ − ∇ⱼ/Gⱼⱼ, 0) for each column j in turn.
+            `multiplicative` multiplies W by MHᵀ/(WG + w), entry by entry.
 
     Example:
         >>> result = runner.compare("nmf n=20 rank=2", solvers.Alternating("hals"), quiet=True)
@@ -56,14 +72,15 @@ class Alternating:
     needs_convexity = False
 
     def needs(self) -> list[Need]:
-        return [FACTORISATION]
+        return [_FACTORISATION]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, update = cast(IsFactorisation, problem.loss), _UPDATES[self.update]
-        M, (W, V) = f.product(), f.factors(problem.x0)  # V is Hᵀ
-        on_W, on_V = f.factors(cast(IsLinearOnOrthant, problem.regulariser).linear_weights())
+        M = f.product()
+        W, V = f.factors(problem.x0)  # V is Hᵀ
+        weights_of_W, weights_of_V = f.factors(cast(IsLinearOnOrthant, problem.regulariser).linear_weights())
         while True:
-            W = update(W, V.T @ V, M @ V, on_W)
-            V = update(V, W.T @ W, M.T @ W, on_V)
+            W = update(W, V.T @ V, M @ V, weights_of_W)
+            V = update(V, W.T @ W, M.T @ W, weights_of_V)
             problem.meter.charge(grad=1, prox=1)
             yield Iterate(np.vstack([W, V]))

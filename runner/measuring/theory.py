@@ -84,7 +84,7 @@ class TheoryCheck:
     ) -> float | None:
         """Check and return the bound C·eₖ₋₁² on the distance eₖ, or None if the theorem does not cover step k."""
         previous = self._previous_distance
-        is_exact_step = inner - self._previous_inner < phase.most_inner
+        is_exact_step = inner - self._previous_inner < phase.max_inner
         self._previous_distance, self._previous_inner = distance, inner
         if k == 0 or not is_exact_step or not phase.covers(iterate, previous):
             return None

@@ -1,1 +1,1 @@
-"""Methods that use gradients, subgradients and proximal operators only."""
+"""First-order methods, which are built on gradients, subgradients and proximal operators."""

@@ -1,4 +1,7 @@
-"""Malitsky and Mishchenko, "Adaptive proximal gradient method for convex optimization" (2023)."""
+"""The adaptive proximal gradient method, for min f(x) + g(x) with a smooth f.
+
+Malitsky and Mishchenko, "Adaptive proximal gradient method for convex optimization" (2023).
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,12 +17,13 @@ from optrun.solvers.tools import guarded_curvature, prox_step
 
 @dataclass(frozen=True)
 class AdaptiveGradient:
-    """Proximal gradient with no L and no line search, whose step follows the local curvature.
+    """The adaptive proximal gradient method takes x⁺ = prox_{tg}(x − t∇f(x)), and fits t to the local curvature.
 
-    With Lₖ = ‖∇f(x⁺) − ∇f(x)‖/‖x⁺ − x‖, the next step is t·min(√(2/3 + θ), 1/√[2t²Lₖ² − 1]₊), and θ is its ratio to t.
+    It needs no Lipschitz constant and no line search. With the local estimate ℓ = ‖∇f(x⁺) − ∇f(x)‖/‖x⁺ − x‖, the next
+    step size is t⁺ = θ⁺t, where θ⁺ = min(√(2/3 + θ), 1/√max(2t²ℓ² − 1, 0)) and the first θ is 1/3.
 
     Args:
-        step_size: The first step. By default it is one over the curvature at the start.
+        step_size: The first t. By default it is one over the curvature of f at x⁰.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.AdaptiveGradient(), quiet=True)
@@ -33,13 +37,15 @@ class AdaptiveGradient:
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, g, x = problem.loss, problem.regulariser, problem.x0
         gradient = f.gradient(x)
-        t, theta = self.step_size or 1 / guarded_curvature(f, x, gradient), 1 / 3
+        t = 1 / guarded_curvature(f, x, gradient) if self.step_size is None else self.step_size
+        theta = 1 / 3
         while True:
             previous, x = x, prox_step(g, x, gradient, t)
             yield Iterate(x, t)
 
             last_gradient, gradient = gradient, f.gradient(x)
-            if move := norm(x - previous):
-                excess = 2 * (t * norm(gradient - last_gradient) / move) ** 2 - 1
+            distance = norm(x - previous)
+            if distance > 0:
+                excess = 2 * (t * norm(gradient - last_gradient) / distance) ** 2 - 1
                 theta = min(math.sqrt(2 / 3 + theta), 1 / math.sqrt(excess) if excess > 0 else math.inf)
                 t *= theta

@@ -1,4 +1,7 @@
-"""Mai and Johansson, "Anderson acceleration of proximal gradient methods" (2020)."""
+"""Anderson acceleration of the proximal gradient method, for min F(x) = f(x) + g(x) with a smooth f.
+
+Mai and Johansson, "Anderson acceleration of proximal gradient methods" (2020).
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -14,17 +17,21 @@ from optrun.problems.support.parameters import Count
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.first_order.steps import inverse_lipschitz
+from optrun.solvers.tools import one_if_zero
+
+_REGULARISATION = 1e-12  # keeps the system for the weights solvable when the residuals are linearly dependent
 
 
 @dataclass(frozen=True)
 class Anderson:
-    """Anderson's extrapolation of proximal gradient, which is the map y ↦ x − t∇f(x) with x = prox_{tg}(y).
+    """This solver applies Anderson acceleration to the map T(y) = x − t∇f(x), where x = prox_{tg}(y) and t = 1/L.
 
-    It mixes the last images with the weights that make their residuals least, and takes that point if F falls by as
-    much as the plain step promises.
+    Iterating T is the proximal gradient method. Anderson acceleration takes y⁺ = Σ wᵢT(yᵢ) over the recent points yᵢ,
+    where the weights add up to 1 and minimise ‖Σ wᵢ(T(yᵢ) − yᵢ)‖. The point x⁺ = prox_{tg}(y⁺) is accepted if
+    F(x⁺) ≤ F(x) − ‖p − x‖²/(2t), where p is the plain proximal gradient step from x. Otherwise x⁺ = p.
 
     Args:
-        memory: How many earlier images it mixes with the newest.
+        memory: The number of earlier points yᵢ that are combined with the newest one.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.Anderson(memory=3), quiet=True)
@@ -36,22 +43,31 @@ class Anderson:
         return [needs.SMOOTH_LOSS, needs.LIPSCHITZ, needs.EXACT_PROX]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, t = problem.loss, problem.regulariser, inverse_lipschitz(cast(HasLipschitz, problem.loss))
-        history: deque[tuple[Array, Array]] = deque(maxlen=self.memory + 1)
-        x, y, value = problem.x0, problem.x0, problem.objective(problem.x0)
+        f, g = problem.loss, problem.regulariser
+        t = inverse_lipschitz(cast(HasLipschitz, f))
+        images: deque[Array] = deque(maxlen=self.memory + 1)  # the values T(yᵢ)
+        residuals: deque[Array] = deque(maxlen=self.memory + 1)  # the differences T(yᵢ) − yᵢ, flattened
+        x = y = problem.x0
+        value = problem.objective(x)
         while True:
             image = x - t * f.gradient(x)
-            history.append((image, (image - y).ravel()))
-            plain, y = g.prox(image, t), _mixed(history)
-            promised = value - dot(plain - x, plain - x) / (2 * t)
+            images.append(image)
+            residuals.append((image - y).ravel())
+            plain_step = g.prox(image, t)
+            required_value = value - dot(plain_step - x, plain_step - x) / (2 * t)
+
+            y = np.tensordot(_anderson_weights(np.array(residuals)), np.array(images), 1)
             x = g.prox(y, t)
-            if not (is_taken := (value := problem.objective(x)) <= promised):
-                x, y, value = plain, image, problem.objective(plain)
-            yield Iterate(x, t, extras={"extrapolated": float(is_taken)})
+            value = problem.objective(x)
+            is_accepted = value <= required_value
+            if not is_accepted:
+                x, y, value = plain_step, image, problem.objective(plain_step)
+            yield Iterate(x, t, extras={"extrapolated": float(is_accepted)})
 
 
-def _mixed(history: deque[tuple[Array, Array]]) -> Array:
-    images, residuals = map(np.array, zip(*history, strict=True))
-    products = residuals @ residuals.T
-    weights = np.linalg.solve(products / (products.trace() or 1) + 1e-12 * np.eye(len(images)), np.ones(len(images)))
-    return np.tensordot(weights / weights.sum(), images, 1)
+def _anderson_weights(residuals: Array) -> Array:
+    """Return the weights w that add up to 1 and minimise ‖Σ wᵢrᵢ‖, where the rᵢ are the rows of `residuals`."""
+    gram = residuals @ residuals.T
+    system = gram / one_if_zero(gram.trace()) + _REGULARISATION * np.eye(len(gram))
+    weights = np.linalg.solve(system, np.ones(len(gram)))
+    return weights / weights.sum()

@@ -19,7 +19,7 @@ from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.exact_line_search import exact_search
 from optrun.solvers.first_order.active_set import ActiveSet, SimplexActiveSet
-from optrun.solvers.tools import MAX_TRIALS
+from optrun.solvers.line_search import trial_steps
 
 
 def _has_bounded_set(problem: Problem) -> bool:
@@ -112,9 +112,8 @@ def _step_within_domain(f: Loss, x: Array, direction: Array, step: float) -> flo
     """Return the step, halved until f is finite at x + step·direction."""
     if is_finite_everywhere(f):
         return step
-    step = min(step, 0.5)  # a vertex on the boundary of the domain can seem to be inside it by rounding alone
-    for _ in range(MAX_TRIALS):
-        if math.isfinite(f.value(x + step * direction)):
+    # The full step is not tried, as a vertex on the boundary of the domain can seem to be inside it by rounding.
+    for trial in trial_steps(min(step, 0.5)):
+        if math.isfinite(f.value(x + trial * direction)):
             break
-        step /= 2
-    return step
+    return trial

@@ -1,4 +1,8 @@
-"""Gradient descent and the heavy ball. The bounds are from Nesterov, "Introductory lectures on convex optimization"."""
+"""Gradient descent and the heavy-ball method, for minimising a smooth function f.
+
+L is the Lipschitz constant of ∇f, μ is the strong convexity constant of f, and κ = L/μ is the condition number. In the
+bounds, R = ‖x⁰ − x*‖ and Δ₀ = f(x⁰) − f(x*). They are from Nesterov, "Introductory lectures on convex optimization".
+"""
 
 import itertools
 import math
@@ -7,7 +11,6 @@ from dataclasses import dataclass
 from typing import Literal, cast
 
 import numpy as np
-import scipy
 
 from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity, has
 from optrun.problems.core import Array, InputError, Loss, dot
@@ -16,31 +19,37 @@ from optrun.problems.maps.hessians import Gram
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import BelowOne, Positive
 from optrun.solvers import needs
-from optrun.solvers.core import Guarantee, Iterate, Need, NoProgress
-from optrun.solvers.first_order.steps import inverse_lipschitz, step_too_long
-from optrun.solvers.newton.step_rules import armijo, line_to
-from optrun.solvers.tools import MAX_TRIALS, probe_curvature
+from optrun.solvers.core import Guarantee, Iterate, Need
+from optrun.solvers.exact_line_search import DirectionalDerivative, minimise_on_ray
+from optrun.solvers.first_order.steps import explain_long_step, fixed_step_size, inverse_lipschitz
+from optrun.solvers.line_search import armijo, line_to
+from optrun.solvers.tools import one_if_zero, probe_curvature
 
-StepRule = Callable[[int, Array, Array, Array], float]  # of k, x, ∇f and the direction
+_StepSizes = Callable[[int, Array, Array, Array], float]
+"""A function that returns the step size α, given the iteration k, the point x, ∇f(x) and the search direction."""
 
 _HESSIAN_DIAGONAL = Need(
-    "a Hessian whose diagonal is known",
+    "a loss that provides the diagonal of its Hessian, as smooth linear models do",
     lambda problem: has(problem.loss, HasHessian) and isinstance(problem.loss.hessian(problem.x0), Gram),
 )
 
 
 @dataclass(frozen=True)
 class GradientDescent:
-    """x⁺ = x − α∇f + β(x − x⁻): gradient descent, and with β > 0 the heavy ball, for a smooth problem.
+    """Gradient descent takes x⁺ = x − α∇f(x) + β(x − x⁻), where x⁻ is the previous iterate. It needs g = 0.
+
+    With a momentum β > 0 it is the heavy-ball method. Below, L is the Lipschitz constant of ∇f, μ is the strong
+    convexity constant of f, and κ = L/μ.
 
     Args:
-        step: The rule for α: `fixed`; `diminishing`, which is the fixed step over √(k + 1); `optimal`, which is
-            2(1 + β)/(L + μ); `armijo`; or `exact`, the best along the line. Where f has no L and no `step_size` is
-            given, Armijo's rule is used.
-        step_size: The fixed α, or where a line search begins. By default it comes from L.
-        step_factor: Without a `step_size`, the fixed α is this over L.
-        scaling: Either `none`, or `diagonal` to divide ∇f by the diagonal of the Hessian.
-        momentum: The number β, or `optimal` for ((√κ − 1)/(√κ + 1))² with κ = L/μ.
+        step: The rule for α: `fixed`; `diminishing`, which divides the fixed α by √(k + 1) at iteration k = 0, 1, …;
+            `optimal`, which is 2(1 + β)/(L + μ); `armijo`, which backtracks from twice the last α; or `exact`, which
+            minimises f along the line. If L is unknown and no `step_size` is given, Armijo's rule replaces a fixed or
+            diminishing step.
+        step_size: The fixed α, which by default is `step_factor`/L. A line search first tries twice this number.
+        step_factor: Without a `step_size`, the fixed α is this number divided by L.
+        scaling: Either `none`, or `diagonal` to divide ∇f by the diagonal of the Hessian, entry by entry.
+        momentum: The number β, or `optimal` for ((√κ − 1)/(√κ + 1))².
 
     Example:
         >>> result = runner.compare("ridge n=40 p=20", solvers.GradientDescent(step="optimal"), quiet=True)
@@ -55,97 +64,125 @@ class GradientDescent:
 
     def __post_init__(self) -> None:
         if self.scaling == "diagonal" and "optimal" in (self.step, self.momentum):
-            raise InputError("The optimal step and momentum are for the unscaled f, not for solver.scaling=diagonal.")
+            raise InputError(
+                "solver.step=optimal and solver.momentum=optimal use the constants L and μ of the unscaled loss, so "
+                "they cannot be combined with solver.scaling=diagonal. Set solver.scaling=none, or choose another rule."
+            )
 
     def needs(self) -> Iterator[Need]:
         yield from (needs.NO_REGULARISER, needs.SMOOTH_LOSS)
         if "optimal" in (self.step, self.momentum):
             yield from (needs.LIPSCHITZ, needs.STRONGLY_CONVEX)
-        if self.step == "exact" or self.momentum:
+        if self.step == "exact" or self.momentum != 0:
             yield needs.FINITE_LOSS
         if self.scaling == "diagonal":
             yield _HESSIAN_DIAGONAL
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f = problem.loss
-        beta = _contraction(f, math.sqrt) ** 2 if self.momentum == "optimal" else self.momentum
-        step_rule = self._step_rule(problem, beta)
+        beta = _contraction(math.sqrt(_condition_number(f))) ** 2 if self.momentum == "optimal" else self.momentum
+        step_size_at = self._step_sizes(problem, beta)
         x = previous = problem.x0
         for k in itertools.count():
             gradient = f.gradient(x)
             direction = -gradient / _hessian_diagonal(f, x) if self.scaling == "diagonal" else -gradient
-            alpha = step_rule(k, x, gradient, direction)
+            alpha = step_size_at(k, x, gradient, direction)
             previous, x = x, x + alpha * direction + beta * (x - previous)
             yield Iterate(x, alpha)
 
-    def _step_rule(self, problem: Problem, beta: float) -> StepRule:
+    def _step_sizes(self, problem: Problem, beta: float) -> _StepSizes:
+        """Return the function that chooses α at each iteration."""
         f = problem.loss
         if self.step == "optimal":
-            best = 2 * (1 + beta) / (cast(HasLipschitz, f).lipschitz() + cast(HasStrongConvexity, f).strong_convexity())
-            return lambda *_: best
-        if self.step in ("armijo", "exact") or not (self.step_size or has(f, HasLipschitz)):
-            return _LineSearch(problem, self.step == "exact", self.step_size or 0.0)
-        first = self.step_size or self.step_factor * self._safe_step(problem)
-        return lambda k, *_: first / math.sqrt(k + 1) if self.step == "diminishing" else first
+            L, mu = cast(HasLipschitz, f).lipschitz(), cast(HasStrongConvexity, f).strong_convexity()
+            return lambda *_: 2 * (1 + beta) / (L + mu)
+        if self.step in ("armijo", "exact") or not self._has_fixed_step(problem):
+            return _LineSearch(problem, self.step == "exact", 0.0 if self.step_size is None else self.step_size)
+        alpha = self.step_factor * self._safe_step(problem) if self.step_size is None else self.step_size
+        if self.step == "diminishing":
+            return lambda k, *_: alpha / math.sqrt(k + 1)
+        return lambda *_: alpha
+
+    def _has_fixed_step(self, problem: Problem) -> bool:
+        """Return whether a fixed step size is given, or can be computed from L."""
+        return self.step_size is not None or has(problem.loss, HasLipschitz)
 
     def _safe_step(self, problem: Problem) -> float:
+        """Return 1/L. With diagonal scaling, L is the greatest eigenvalue of the scaled Hessian at x⁰."""
         if self.scaling == "none":
             return inverse_lipschitz(cast(HasLipschitz, problem.loss))
-        H, root = cast(HasHessian, problem.loss).hessian(problem.x0), _hessian_diagonal(problem.loss, problem.x0) ** 0.5
-        return 1 / (largest_eigenvalue(lambda v: H @ (v / root) / root, root.shape) or 1.0)
+        H = cast(HasHessian, problem.loss).hessian(problem.x0)
+        root = _hessian_diagonal(problem.loss, problem.x0) ** 0.5
+        return 1 / one_if_zero(largest_eigenvalue(lambda v: H @ (v / root) / root, root.shape))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
+        """Return the bound on f(xᵏ) − f(x*) for the optimal step, or for a fixed step below 2/L."""
         f, radius = problem.loss, float(np.linalg.norm(problem.x0 - optimum))
-        if self.momentum or self.scaling != "none" or not has(f, HasLipschitz):
+        if self.momentum != 0 or self.scaling != "none" or not has(f, HasLipschitz):
             return None
         if self.step == "optimal":
-            q, L = _contraction(f), f.lipschitz()
+            q, L = _contraction(_condition_number(f)), f.lipschitz()
             return Guarantee("((κ − 1)/(κ + 1))²ᵏ LR²/2", lambda k, _: q ** (2 * k) * L * radius**2 / 2, contraction=q)
-        t = self.step_size or self.step_factor * inverse_lipschitz(f)
-        if self.step != "fixed" or (room := 2 - t * f.lipschitz()) <= 0:
+        t = fixed_step_size(f, self.step_size, self.step_factor)
+        if self.step != "fixed" or t * f.lipschitz() >= 2:
             return None
-        if step_too_long(problem, self.step_size, self.step_factor, limit=1.0):
-            start = f.value(problem.x0) - f.value(optimum)
-            return Guarantee(
-                "2Δ₀R²/(2R² + kt(2 − Lt)Δ₀)",
-                lambda k, _: 2 * start * radius**2 / ((2 * radius**2 + k * t * room * start) or 1.0),
-            )
-        L = 1 / t  # a shorter step is 1/L for a looser L
-        if not (mu := f.strong_convexity() if has(f, HasStrongConvexity) else 0.0):
-            return Guarantee("2LR²/(k + 4)", lambda k, _: 2 * L * radius**2 / (k + 4))
-        q = max(0.0, 1 - mu / L)
+        if t <= inverse_lipschitz(f):
+            return _short_step_guarantee(f, t, radius)
+
+        first_gap = f.value(problem.x0) - f.value(optimum)
+        decrease = t * (2 - t * f.lipschitz()) * first_gap
         return Guarantee(
-            "min(4/(k + 4), (1 − μ/L)²ᵏ) LR²/2",
-            lambda k, _: min(4 / (k + 4), q ** (2 * k)) * L * radius**2 / 2,
-            contraction=q,
+            "2Δ₀R²/(2R² + kt(2 − Lt)Δ₀)",
+            lambda k, _: 2 * first_gap * radius**2 / one_if_zero(2 * radius**2 + k * decrease),
         )
 
     def remark(self, problem: Problem) -> str | None:
-        """Why a key may have had no effect."""
-        if self.step in ("fixed", "diminishing") and not (self.step_size or has(problem.loss, HasLipschitz)):
-            return "f has no Lipschitz constant, so Armijo's rule chose every step. Set solver.step_size"
+        """Return the reason why a setting of the step size had no effect, if there is one."""
+        if self.step in ("fixed", "diminishing") and not self._has_fixed_step(problem):
+            return "∇f has no known Lipschitz constant, so Armijo's rule chose every step. Set solver.step_size"
         return None
 
     def diagnose(self, problem: Problem) -> str | None:
+        """Return a likely cause of divergence: a step size above 2(1 + β)/L."""
         if self.step not in ("fixed", "diminishing") or self.scaling != "none" or self.momentum == "optimal":
             return None
-        return step_too_long(problem, self.step_size, self.step_factor, 2 * (1 + self.momentum))
+        return explain_long_step(problem, self.step_size, self.step_factor, 2 * (1 + self.momentum))
 
 
-def _contraction(f: Loss, transform: Callable[[float], float] = float) -> float:
-    """(κ − 1)/(κ + 1), with κ = L/μ or a function of it."""
-    kappa = transform(cast(HasLipschitz, f).lipschitz() / cast(HasStrongConvexity, f).strong_convexity())
+def _short_step_guarantee(f: Loss, t: float, radius: float) -> Guarantee:
+    """Return the bound for a step size t ≤ 1/L. It is the bound for the step 1/L, since 1/t is also a valid L."""
+    L = 1 / t
+    mu = f.strong_convexity() if has(f, HasStrongConvexity) else 0.0
+    if mu == 0:
+        return Guarantee("2LR²/(k + 4)", lambda k, _: 2 * L * radius**2 / (k + 4))
+    q = max(0.0, 1 - mu / L)
+    return Guarantee(
+        "min(4/(k + 4), (1 − μ/L)²ᵏ) LR²/2",
+        lambda k, _: min(4 / (k + 4), q ** (2 * k)) * L * radius**2 / 2,
+        contraction=q,
+    )
+
+
+def _condition_number(f: Loss) -> float:
+    return cast(HasLipschitz, f).lipschitz() / cast(HasStrongConvexity, f).strong_convexity()
+
+
+def _contraction(kappa: float) -> float:
     return (kappa - 1) / (kappa + 1)
 
 
 def _hessian_diagonal(f: Loss, x: Array) -> Array:
+    """Return the diagonal of ∇²f(x), with 1 in place of each zero."""
     diagonal = cast(Gram, cast(HasHessian, f).hessian(x)).diagonal()
     return np.where(diagonal > 0, diagonal, 1.0)
 
 
 @dataclass
 class _LineSearch:
-    """Armijo's rule from twice the last step; or the exact minimiser along the line, as the root of its slope."""
+    """This chooses α by Armijo's rule or by exact minimisation. Both first try twice the last step size `alpha`.
+
+    If `alpha` is zero, the first trial comes from an estimate of the curvature of f.
+    """
 
     problem: Problem
     exact: bool
@@ -155,21 +192,12 @@ class _LineSearch:
         f = self.problem.loss
         if not direction.any():
             return self.alpha
-        trial = 2 * self.alpha or dot(gradient, -direction) / dot(direction, direction) / probe_curvature(
-            f, x, gradient
-        )
-        if not self.exact:
-            self.alpha = trial * armijo(line_to(self.problem, x, x + trial * direction, gradient, 0.0, {}))
-            return self.alpha
-        slopes = {0.0: dot(gradient, direction)}
-
-        def slope(alpha: float) -> float:
-            if alpha not in slopes:
-                slopes[alpha] = dot(f.gradient(x + alpha * direction), direction)
-            return slopes[alpha]
-
-        for beyond in (trial * 2.0**j for j in range(MAX_TRIALS)):
-            if slope(beyond) >= 0:
-                self.alpha = scipy.optimize.brentq(slope, 0.0, beyond, xtol=1e-300, rtol=1e-10, disp=False)
-                return self.alpha
-        raise NoProgress("f falls without end along the gradient")
+        trial = 2 * self.alpha
+        if trial == 0:
+            trial = dot(gradient, -direction) / dot(direction, direction) / probe_curvature(f, x, gradient)
+        if self.exact:
+            self.alpha = minimise_on_ray(DirectionalDerivative(f, x, direction, gradient), trial)
+        else:
+            line = line_to(self.problem, x, x + trial * direction, gradient, curvature=0.0, values={})
+            self.alpha = trial * armijo(line)
+        return self.alpha

@@ -1,33 +1,47 @@
-"""Proximal gradient for self-concordant f, with a step that needs no Lipschitz constant and no value of F.
+"""The proximal gradient method for min F(x) = f(x) + g(x) with a self-concordant f.
+
+Its step size needs neither a Lipschitz constant nor any value of F.
 
 Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015).
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
-from optrun.problems.capabilities import SelfConcordant
-from optrun.problems.core import Array, dot, norm
+from optrun.problems.capabilities import Operator, SelfConcordant
+from optrun.problems.core import Array, Regulariser, dot, norm
 from optrun.problems.problem import Problem
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
-from optrun.solvers.tools import MAX_TRIALS, curvature_along, prox_step
+from optrun.solvers.line_search import trial_steps
+from optrun.solvers.tools import curvature_along, prox_step
 
-_NEAR = 10
+_MAX_RELATIVE_DISTANCE = 10  # the bound is claimed only if ‖x⁰ − x*‖ is at most this many times ‖x*‖
+
+
+class _Step(NamedTuple):
+    """A step from x towards z = x + d, with its step size α, its decrement λ and the L that gave z."""
+
+    z: Array
+    alpha: float
+    decrement: float
+    L: float
 
 
 @dataclass(frozen=True)
 class SelfConcordantGradient:
-    """d = prox_{g/L}(x − ∇f/L) − x and x⁺ = x + αd, with α = β²/(λ(λ + mβ²)), λ² = dᵀ∇²f d and β² = L‖d‖².
+    """For a self-concordant f, this method takes x⁺ = x + αd, where d = prox_{g/L}(x − ∇f(x)/L) − x.
 
-    For a self-concordant f, this gives F⁺ ≤ F − ω(mβ²/λ)/m². L starts from a Barzilai–Borwein estimate, and is halved
-    while α > 1.
+    The step size is α = β²/(λ(λ + mβ²)), where λ² = dᵀ∇²f(x)d, β² = L‖d‖², and 2m is the self-concordance constant of
+    f. This gives F(x⁺) ≤ F(x) − ω(mβ²/λ)/m², where ω(τ) = τ − log(1 + τ). At each iteration L starts from the
+    Barzilai–Borwein estimate of the curvature, and is halved until α ≤ 1.
 
     Args:
-        greedy: If true, x + d is taken when its F is lower than that of x + αd, which keeps the guarantee. With
-            `taught` it is taken when its F is lower than that of x, as courses do, which loses it.
-        average: Whether to report the mean of the iterates, weighted by their steps.
+        greedy: If true, the full step x + d is taken when F is lower there than at x + αd, which keeps the guaranteed
+            decrease. With `taught`, it is taken when F is lower there than at x. Some courses teach that rule, but it
+            loses the guarantee.
+        average: Whether to report the mean of the iterates, weighted by their step sizes α.
 
     Example:
         >>> result = runner.compare("portfolio n=40 p=5", solvers.SelfConcordantGradient(greedy=True), quiet=True)
@@ -40,51 +54,62 @@ class SelfConcordantGradient:
         return [needs.SELF_CONCORDANT]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, g = cast(SelfConcordant, problem.loss), problem.regulariser
+        f, x = cast(SelfConcordant, problem.loss), problem.x0
         m = f.self_concordance() / 2
-        # An inexact prox delivers only this share of the decrease L‖d‖² on which the step rests.
-        delivered = 1 - getattr(g, "relative_gap", 0.0)
-        x, total, weight = problem.x0, 0 * problem.x0, 0.0
+        weighted_sum, total_weight = 0 * x, 0.0
         gradient, hessian = f.gradient(x), f.hessian(x)
         L = curvature_along(hessian, gradient)
         while True:
-            for _ in range(MAX_TRIALS):
-                z = prox_step(g, x, gradient, 1 / L)
-                d = z - x
-                decrement, beta_squared = max(dot(d, hessian @ d), 0) ** 0.5, delivered * L * dot(d, d)
-                # With λ = 0, f is linear along d and the whole step is safe.
-                alpha = beta_squared / (decrement * (decrement + m * beta_squared)) if decrement else 1.0
-                if alpha <= 1:
-                    break
-                L /= 2
-            alpha = min(alpha, 1.0)
-            if self.greedy and problem.objective(x if self.greedy == "taught" else x + alpha * d) > problem.objective(
-                z
-            ):
-                alpha = 1.0
-            x = z if alpha == 1 else x + alpha * d
+            z, alpha, decrement, L = _analytic_step(problem.regulariser, x, gradient, hessian, L, m)
+            d = z - x
+            if self.greedy:
+                alternative = x if self.greedy == "taught" else x + alpha * d
+                if problem.objective(alternative) > problem.objective(z):
+                    alpha = 1.0
+            reported = x = z if alpha == 1 else x + alpha * d
             if self.average:
-                total, weight = total + alpha * x, weight + alpha
-            yield Iterate(total / weight if self.average else x, alpha, decrement, extras={"curvature": L})
+                weighted_sum, total_weight = weighted_sum + alpha * x, total_weight + alpha
+                reported = weighted_sum / total_weight
+            yield Iterate(reported, alpha, decrement, extras={"curvature": L})
 
             last_gradient, gradient, hessian = gradient, f.gradient(x), f.hessian(x)
-            if (curvature := dot(d, gradient - last_gradient)) > 0:
-                L = curvature / (alpha * dot(d, d))
+            derivative_change = dot(d, gradient - last_gradient)
+            if derivative_change > 0:
+                L = derivative_change / (alpha * dot(d, d))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """As courses print it, which is not a theorem: from a far start, with a g that binds, it has been seen to fail.
+        """Return the bound that courses give for the averaged iterates, in which R = ‖x⁰ − x*‖.
 
-        So it is drawn only from starts at which it is tested: those within a few times ‖x*‖ of x*.
+        It is not a theorem, and has been seen to fail from distant starting points. It is therefore returned only for
+        the range of starting points on which it has been tested.
         """
         if not self.average or self.greedy or not needs.EXACT_PROX.holds(problem):
             return None
-        radius, greatest, weight = norm(problem.x0 - optimum), 0.0, 0.0
-        if radius > _NEAR * norm(optimum):
+        radius = norm(problem.x0 - optimum)
+        if radius > _MAX_RELATIVE_DISTANCE * norm(optimum):
             return None
+        greatest_L = total_weight = 0.0
 
         def bound(k: int, iterate: Iterate) -> float:
-            nonlocal greatest, weight
-            greatest, weight = max(greatest, (iterate.extras or {})["curvature"]), weight + (iterate.step_size or 0)
-            return greatest * radius**2 / (2 * weight)
+            nonlocal greatest_L, total_weight
+            greatest_L = max(greatest_L, cast(dict[str, float], iterate.extras)["curvature"])
+            total_weight += cast(float, iterate.step_size)
+            return greatest_L * radius**2 / (2 * total_weight)
 
         return Guarantee("max Lⱼ·R²/(2Σαⱼ)", bound)
+
+
+def _analytic_step(g: Regulariser, x: Array, gradient: Array, hessian: Operator, first_L: float, m: float) -> _Step:
+    """Return the step from x, after halving L from `first_L` until α ≤ 1."""
+    # An inexact prox guarantees only this fraction of the decrease L‖d‖² on which α is based.
+    guaranteed_fraction = 1 - getattr(g, "relative_gap", 0.0)
+    for L in trial_steps(first_L):
+        z = prox_step(g, x, gradient, 1 / L)
+        d = z - x
+        decrement = max(dot(d, hessian @ d), 0) ** 0.5
+        beta_squared = guaranteed_fraction * L * dot(d, d)
+        # If λ = 0 then f is linear along d, and the full step is safe.
+        alpha = beta_squared / (decrement * (decrement + m * beta_squared)) if decrement else 1.0
+        if alpha <= 1:
+            break
+    return _Step(z, min(alpha, 1.0), decrement, L)

@@ -1,1 +1,1 @@
-"""Newton-type methods: metric × subsolver × inner stop × step rule."""
+"""Newton and quasi-Newton methods, which step towards the minimiser of a local quadratic model of the loss."""

@@ -1,65 +1,85 @@
-"""The Newton model of the graphical lasso, with the same values as ``Model`` for much less work."""
+"""The quadratic model for Newton's method on the graphical lasso, min tr(SΘ) − log det Θ + Σ wᵢⱼ|Θᵢⱼ|.
 
-from typing import Any, cast
+At the iterate x = Θ, the Hessian maps a symmetric direction D = z − x to WDW, where W = Θ⁻¹. D is usually sparse, so
+compiled loops can compute the same values as the general `Model` with much less work.
+"""
+
+from typing import cast
 
 import numpy as np
 
 from optrun.problems.core import Array
+from optrun.problems.maps.hessians import Kronecker
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.problems.support.memo import remember_last
 from optrun.solvers import kernels
-from optrun.solvers.newton.model import Model
+from optrun.solvers.newton.model import Model, Scale
 
-_STRIP = 128
+_ROWS_PER_BLOCK = 128  # of a symmetric matrix product
+
+# Single precision is used only if the diagonal of W lies in this range, and its entries differ by at most this factor.
+_MIN_DIAGONAL, _MAX_DIAGONAL = 1e-6, 1e6
+_MAX_DIAGONAL_RATIO = 1e3
+_NEGLIGIBLE_ENTRY = 1e-9  # relative to the least diagonal entry
 
 
 class GraphicalModel(Model):
-    metric: Any
+    """This is `Model` with faster methods for the graphical lasso."""
+
+    metric: Kronecker
 
     @remember_last
-    def _times_difference(self, z: Array) -> Array:
+    def _W_times_D(self, z: Array) -> Array:
         return kernels.kronecker.times_difference(self.metric.factor, z, self.x)
 
     def curvature(self, z: Array) -> float:
-        WD = self._times_difference(z)
+        """Return tr(WDWD)."""
+        WD = self._W_times_D(z)
         return float(np.einsum("ij,ji->", WD, WD))
 
     def residual(self, z: Array) -> Array:
-        self.problem.meter.charge(prox=1)
+        self.problem.meter.charge(prox=1)  # `Model` would call the prox even for a z that is remembered here
         return self._residual(z)
 
     @remember_last
     def _residual(self, z: Array) -> Array:
-        W, WD, mapped = self.metric.factor, self._times_difference(z), np.zeros(z.shape)
+        """Return the model's gradient mapping at z. If most entries are certain to be zero, they are not computed."""
+        W, WD = self.metric.factor, self._W_times_D(z)
         weights = cast(SymmetricL1, self.problem.regulariser).weights
-        if not kernels.kronecker.gradient_map(W, WD, weights, self.gradient, z, self.t, mapped):
-            kernels.kronecker.whole_gradient_map(weights, _symmetric_product(WD, W) + self.gradient, z, self.t, mapped)
-        return mapped if self.block is None else mapped * self.block
+        result = np.zeros(z.shape)
+        is_done = kernels.kronecker.gradient_map(W, WD, weights, self.gradient, z, self.t, result)
+        if not is_done:
+            kernels.kronecker.whole_gradient_map(weights, _symmetric_product(WD, W) + self.gradient, z, self.t, result)
+        return self.within_block(result)
 
     @staticmethod
-    def map_at(problem: Problem, x: Array, gradient: Array, t: float, unit: Any, block: Array | None = None) -> Array:
-        weights, mapped = cast(SymmetricL1, problem.regulariser).weights, np.empty(x.shape)
-        kernels.kronecker.whole_gradient_map(weights, gradient, x, t, mapped)
+    def full_gradient_map(problem: Problem, x: Array, gradient: Array, t: float, scale: Scale) -> Array:
+        """Return the gradient mapping at x. The graphical lasso is never scaled, so `scale` is 1."""
+        result = np.empty(x.shape)
+        kernels.kronecker.whole_gradient_map(cast(SymmetricL1, problem.regulariser).weights, gradient, x, t, result)
         problem.meter.charge(prox=1)
-        return mapped if block is None else mapped * block
+        return result
 
 
 def _symmetric_product(A: Array, B: Array) -> Array:
-    """AB, for a B and an AB that are symmetric, at little more than half the cost."""
+    """Return AB, given that both B and AB are symmetric. Only the lower blocks are computed, which halves the cost."""
     product = np.empty(A.shape)
-    for first in range(0, len(A), _STRIP):
-        end = first + _STRIP
+    for first in range(0, len(A), _ROWS_PER_BLOCK):
+        end = first + _ROWS_PER_BLOCK
         np.matmul(A[first:end], B[:end].T, out=product[first:end, :end])
         product[:first, first:end] = product[first:end, :first].T
     return product
 
 
 def in_single_precision(W: Array) -> Array:
-    """Without the entries whose products would be subnormal, and slow. A W of extreme or uneven scale stays."""
+    """Return the positive definite matrix W in single precision, or W itself if its scale is extreme or uneven.
+
+    Negligible entries are set to zero, because their products would be subnormal numbers, which are slow.
+    """
     least, greatest = W.diagonal().min(), W.diagonal().max()
-    if not 1e-6 < least <= greatest < min(1e6, 1e3 * least):
+    if not (least > _MIN_DIAGONAL and greatest < min(_MAX_DIAGONAL, _MAX_DIAGONAL_RATIO * least)):
         return W
     single = W.astype(np.float32)
-    single *= np.abs(single) > np.float32(1e-9 * least)
+    single *= np.abs(single) > np.float32(_NEGLIGIBLE_ENTRY * least)
     return single

@@ -1,43 +1,60 @@
-"""The exact Hessian as a metric."""
+"""The exact Hessian as the matrix H of a Newton-type method's quadratic model."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, has, is_packaged
-from optrun.problems.core import Array
+from optrun.problems.core import Array, Regulariser
 from optrun.problems.maps.hessians import Gram, Kronecker, in_units, shifted
 from optrun.problems.problem import Problem
+from optrun.solvers.newton.model import Scale
 from optrun.solvers.tools import curvature_along
 
-_SPREAD = 1e4  # of the Hessian's diagonal: columns whose sizes differ a hundredfold
+_MAX_DIAGONAL_RATIO = 1e4  # the variables are scaled if two diagonal entries of the Hessian differ by a greater factor
 
 
 class ExactHessian:
-    """∇²f, evaluated every `refresh` steps, plus a diagonal shift that vanishes with the gradient map.
+    """H is ∇²f, evaluated every `refresh` steps, plus a diagonal shift that is proportional to `damping`.
 
-    That shift makes a singular Hessian definite and keeps the tail quadratic. Newton's step does not depend on the
-    units of the coordinates, but a shift and an inner stop do. So where the diagonal shows very different units, and
-    g allows it, both are taken in the units that make it even.
+    The shift makes a singular Hessian positive definite. It is also proportional to the norm of the gradient mapping,
+    so it vanishes at the optimum and the convergence stays quadratic.
+
+    Newton's step does not depend on the scales of the coordinates, but the shift and the subsolver's stopping test do.
+    If the Hessian is badly scaled, both are therefore defined in variables for which its diagonal is all ones.
+
+    Attributes:
+        scale: The scaled variables are x/scale.
+        curvature: The curvature of f along its gradient at x⁰, in the scaled variables.
     """
 
     def __init__(self, problem: Problem, gradient: Array, refresh: int, damping: float) -> None:
-        self.f, self.refresh, self.steps = cast(HasHessian, problem.loss), refresh, 0
-        self.hessian, self.unit = self.f.hessian(problem.x0), cast(Any, 1.0)
-        g = problem.regulariser
-        if isinstance(self.hessian, Gram) and has(g, Coordinatewise) and is_packaged(type(g)):
-            diagonal = self.hessian.diagonal()
-            if diagonal.max() > _SPREAD * diagonal.min(initial=np.inf, where=diagonal > 0):
-                self.unit = np.where(diagonal > 0, diagonal, diagonal.max()) ** -0.5
-        self.curvature = curvature_along(in_units(self.hessian, self.unit), self.unit * gradient)
+        self.f = cast(HasHessian, problem.loss)
+        self.refresh = refresh
+        self.n_steps = 0
+        self.hessian = self.f.hessian(problem.x0)
+        self.scale = _equilibrating_scale(self.hessian, problem.regulariser)
+        self.curvature = curvature_along(in_units(self.hessian, self.scale), self.scale * gradient)
         self.first_shift = damping * self.curvature
 
-    def at(self, x: Array, gradient: Array, progress: float) -> Operator:
-        if self.steps and self.steps % self.refresh == 0:
+    def at(self, x: Array, gradient: Array, relative_residual: float) -> Operator:
+        """Return H at x. `relative_residual` is the norm of the gradient mapping, divided by its norm at x⁰."""
+        if self.n_steps > 0 and self.n_steps % self.refresh == 0:
             self.hessian = self.f.hessian(x)
-        if isinstance(self.hessian, Kronecker) or not self.first_shift:  # W ⊗ W is always definite
+        if isinstance(self.hessian, Kronecker) or self.first_shift == 0:  # the Hessian of −log det is always definite
             return self.hessian
-        return shifted(self.hessian, self.first_shift * progress / self.unit**2)
+        return shifted(self.hessian, self.first_shift * relative_residual / self.scale**2)
 
     def update(self, s: Array, y: Array) -> None:
-        self.steps += 1
+        """Count a step. The step s and the change y of the gradient are not needed."""
+        self.n_steps += 1
+
+
+def _equilibrating_scale(hessian: Operator, g: Regulariser) -> Scale:
+    """Return 1/√diag(H) if H is badly scaled and the prox of g accepts a step size for each entry, and otherwise 1."""
+    if not (isinstance(hessian, Gram) and has(g, Coordinatewise) and is_packaged(type(g))):
+        return 1.0
+    diagonal = hessian.diagonal()
+    if diagonal.max() > _MAX_DIAGONAL_RATIO * diagonal.min(initial=np.inf, where=diagonal > 0):
+        return np.where(diagonal > 0, diagonal, diagonal.max()) ** -0.5
+    return 1.0

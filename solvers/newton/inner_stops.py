@@ -1,4 +1,10 @@
-"""When a subsolver may stop. Lee, Sun and Saunders, "Proximal Newton-type methods" (2014)."""
+"""Stopping rules for the subsolver that minimises a Newton-type method's quadratic model.
+
+The subsolver stops when the model's gradient mapping has a norm of at most η‖G(x)‖, where G is the gradient mapping of
+the problem and x the current iterate. The factor η is called the forcing term.
+
+Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions" (2014).
+"""
 
 from typing import Literal, NamedTuple
 
@@ -7,34 +13,48 @@ from optrun.solvers.newton.model import Model
 
 InnerStopName = Literal["adaptive", "exact", "fixed"]
 
+_EXACT_FORCING_TERM = 1e-10
+_MAX_FORCING_TERM = 0.1
+
 
 class Accuracy(NamedTuple):
-    """Stop at a gradient map of this norm, or after this many iterations."""
+    """A subsolver stops when the norm of the model's gradient mapping is at most `tolerance`, or after `iterations`."""
 
     tolerance: float
     iterations: int
 
 
 class InnerStop:
-    """exact: to rounding. fixed: a set count. adaptive: as accurately as the last model proved to be."""
+    """This chooses the accuracy of each inner solve in one run.
 
-    def __init__(self, name: InnerStopName, fixed_count: int, most: int) -> None:
-        self.name, self.fixed_count, self.most = name, fixed_count, most
-        self.last: tuple[Model, float] | None = None
+    Args:
+        name: `fixed` runs a set number of iterations. `exact` uses a tiny η. `adaptive` sets η to the relative error
+            with which the previous model predicted G(x).
+        fixed_iterations: The number of iterations for `fixed`.
+        max_iterations: The iteration limit for the other two rules.
+    """
 
-    def accuracy(self, model: Model, residual: Array, progress: float) -> Accuracy:
-        """`residual` is G(x), and `progress` its norm over that at the start."""
+    def __init__(self, name: InnerStopName, fixed_iterations: int, max_iterations: int) -> None:
+        self.name, self.fixed_iterations, self.max_iterations = name, fixed_iterations, max_iterations
+        self.last_model: Model | None = None
+        self.last_norm = 0.0
+
+    def accuracy(self, model: Model, residual: Array, relative_residual: float) -> Accuracy:
+        """Return the accuracy for minimising this model, given G(x) and the ratio ‖G(x)‖/‖G(x⁰)‖."""
         if self.name == "fixed":
-            return Accuracy(0.0, self.fixed_count)
-        eta = self._forcing_term(model, residual, progress) if self.name == "adaptive" else 1e-10
-        rounding = 4 * EPSILON * (norm(model.x / model.unit) / model.t + norm(model.gradient * model.unit))
-        return Accuracy(max(eta * norm(residual), rounding), self.most)
+            return Accuracy(0.0, self.fixed_iterations)
+        eta = _EXACT_FORCING_TERM
+        if self.name == "adaptive":
+            eta = self._adaptive_forcing_term(model, residual, relative_residual)
+            self.last_model, self.last_norm = model, norm(residual)
+        rounding_error = 4 * EPSILON * (norm(model.x / model.scale) / model.t + norm(model.gradient * model.scale))
+        return Accuracy(max(eta * norm(residual), rounding_error), self.max_iterations)
 
-    def _forcing_term(self, model: Model, residual: Array, progress: float) -> float:
-        last, self.last = self.last, (model, norm(residual))
-        if last is None or last[1] == 0 or model.block is not None:
-            return 0.1
-        last_model, last_residual = last
-        predicted = last_model.residual(model.x)
-        # A quadratic f predicts itself without error; the floor still vanishes, so the tail stays superlinear.
-        return min(0.1, max(norm(predicted - residual) / last_residual, 0.1 * progress**0.5))
+    def _adaptive_forcing_term(self, model: Model, residual: Array, relative_residual: float) -> float:
+        if self.last_model is None or self.last_norm == 0 or model.block is not None:
+            return _MAX_FORCING_TERM
+        prediction_error = norm(self.last_model.residual(model.x) - residual) / self.last_norm
+        # The model of a quadratic f has no error, which would demand an exact solve from the start. This lower limit
+        # prevents that. It tends to zero, so the convergence is still superlinear.
+        lower_limit = _MAX_FORCING_TERM * relative_residual**0.5
+        return min(_MAX_FORCING_TERM, max(prediction_error, lower_limit))

@@ -1,7 +1,11 @@
-"""The local model that a Newton-type method minimises."""
+"""The local model of F = f + g that a Newton-type method minimises at each iteration.
+
+Progress is measured by the gradient mapping G(x) = (x − prox_{tg}(x − t∇f(x)))/t. It equals ∇f(x) when g = 0, and is
+zero exactly at a minimiser.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 from optrun.problems.capabilities import Operator
 from optrun.problems.core import Array, dot
@@ -9,40 +13,57 @@ from optrun.problems.problem import Problem
 from optrun.solvers.newton.quasi_newton import Inverse
 from optrun.solvers.tools import prox_step
 
+Scale = Array | float
+"""The typical size of each coordinate, or 1 for no scaling. The scaled variables are x/scale."""
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """∇fᵀd + ½dᵀHd + g(x + d), as a function of z = x + d."""
+    """The model is ∇f(x)ᵀd + ½dᵀHd + g(z), as a function of z = x + d.
+
+    Attributes:
+        problem: The problem that gives the regulariser g.
+        x: The current iterate.
+        gradient: ∇f(x).
+        metric: H, which is the Hessian of f or an approximation of it.
+        t: The step size in the gradient mapping. It is the same throughout a run, so that the norms can be compared.
+        block: A Boolean mask of the coordinates that may change, or None for all of them.
+        scale: Gradient mappings and the subsolver's steps are taken in the variables x/scale.
+    """
 
     problem: Problem
     x: Array
     gradient: Array
     metric: Operator
     t: float
-    """The step of every gradient map in a run, so that their norms compare."""
     block: Array | None = None
-    """A mask of the coordinates that may move."""
-    unit: Any = 1.0
-    """The size of each coordinate. Gradient maps and inner steps are those of the variables x/unit."""
+    scale: Scale = 1.0
 
-    def slope(self, z: Array) -> Array:
-        """The gradient of the smooth part."""
+    def smooth_gradient(self, z: Array) -> Array:
+        """Return ∇f(x) + H(z − x), the gradient of the model's quadratic part at z."""
         return self.gradient + self.metric @ (z - self.x)
 
     def curvature(self, z: Array) -> float:
-        """dᵀHd, for the z that minimises the model."""
+        """Return dᵀHd, where z = x + d minimises the model."""
         d = z - self.x
-        return -dot(self.gradient, d) if isinstance(self.metric, Inverse) else dot(d, self.metric @ d)
+        if isinstance(self.metric, Inverse):  # H itself is not available, but Hd = −∇f(x)
+            return -dot(self.gradient, d)
+        return dot(d, self.metric @ d)
 
     def residual(self, z: Array) -> Array:
-        """The model's own gradient map at z."""
-        return self.gradient_map(z, self.slope(z))
+        """Return the gradient mapping of the model at z."""
+        return self.gradient_map(z, self.smooth_gradient(z))
 
-    def gradient_map(self, z: Array, slope: Array) -> Array:
-        return self.map_at(self.problem, z, slope, self.t, self.unit, self.block)
+    def gradient_map(self, z: Array, gradient: Array) -> Array:
+        """Return the gradient mapping at z for the given gradient, with zeros outside the block."""
+        return self.within_block(self.full_gradient_map(self.problem, z, gradient, self.t, self.scale))
+
+    def within_block(self, vector: Array) -> Array:
+        """Return the vector with zeros outside the block."""
+        return vector if self.block is None else vector * self.block
 
     @staticmethod
-    def map_at(problem: Problem, x: Array, gradient: Array, t: float, unit: Any, block: Array | None = None) -> Array:
-        """G_t(x) = (x − prox_{tg}(x − t∇f))/t in the variables x/unit, within the block."""
-        mapped = (x - prox_step(problem.regulariser, x, gradient, t * unit**2)) / (t * unit)
-        return mapped if block is None else mapped * block
+    def full_gradient_map(problem: Problem, x: Array, gradient: Array, t: float, scale: Scale) -> Array:
+        """Return G(x) on all coordinates, in the variables x/scale."""
+        steps = cast(float, t * scale**2)  # an array only if g is separable, and its prox then accepts one
+        return (x - prox_step(problem.regulariser, x, gradient, steps)) / (t * scale)

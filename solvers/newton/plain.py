@@ -1,4 +1,4 @@
-"""Two plain uses of Newton's step: on equations, where it belongs, and before a projection, where it does not."""
+"""Two methods that take Newton's step with no line search: Newton–Raphson for equations, and projected Newton."""
 
 import itertools
 from collections.abc import Iterator
@@ -17,15 +17,21 @@ from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 from optrun.solvers.newton.subsolvers import conjugate_gradients
 
-EQUATIONS = Need("a system of equations", lambda problem: has(problem.loss, HasJacobian))
+_EQUATIONS = Need("a system of equations, such as problem=equations", lambda problem: has(problem.loss, HasJacobian))
+_CONSTRAINT = Need("a constraint to project onto", lambda problem: constraint_of(problem.regulariser) is not None)
+
+# Projected Newton solves its linear systems by conjugate gradients, to this relative residual and iteration limit.
+_CG_TOLERANCE, _CG_ITERATIONS = 1e-12, 1000
 
 
 @dataclass(frozen=True)
 class NewtonRaphson:
-    """x⁺ = x − J⁻¹r(x), for the equations r(x) = 0. A residual counts as a value of f, and J as a gradient.
+    """The Newton–Raphson method takes x⁺ = x − J⁻¹r(x) to solve the equations r(x) = 0, where J is the Jacobian of r.
+
+    Evaluating r counts as a value of f, and evaluating J counts as a gradient.
 
     Args:
-        refresh: The Jacobian J is taken once in so many steps.
+        refresh: The number of steps for which each Jacobian is used.
 
     Example:
         >>> result = runner.compare("equations", solvers.NewtonRaphson(), quiet=True)
@@ -35,14 +41,15 @@ class NewtonRaphson:
     needs_convexity = False
 
     def needs(self) -> list[Need]:
-        return [EQUATIONS, needs.NO_REGULARISER]
+        return [_EQUATIONS, needs.NO_REGULARISER]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, x = cast(HasJacobian, problem.loss), problem.x0
         for k in itertools.count():
-            if is_fresh := k % self.refresh == 0:
+            if k % self.refresh == 0:
                 J = f.jacobian(x)
-            problem.meter.charge(func=1, grad=is_fresh)
+                problem.meter.charge(grad=1)
+            problem.meter.charge(func=1)
             try:
                 x = x - np.linalg.solve(J, f.residual(x))
             except np.linalg.LinAlgError:
@@ -52,21 +59,22 @@ class NewtonRaphson:
 
 @dataclass(frozen=True)
 class ProjectedNewton:
-    """x⁺ = P(x − ∇²f⁻¹∇f), with the Euclidean projection. It is a warning: the minimiser is not its fixed point.
+    """Projected Newton takes x⁺ = P(x − ∇²f(x)⁻¹∇f(x)), where P is the Euclidean projection onto the constraint.
 
-    ``prox_newton`` projects in the norm of the Hessian, and converges.
+    It is a counterexample for teaching: in general it stops at a point that is not the minimiser. `prox_newton`
+    projects in the norm of the Hessian instead, and converges to the minimiser.
 
     Example:
         >>> result = runner.compare("quadratic_2d lower=[-6,-1]", solvers.ProjectedNewton(), quiet=True)
     """
 
     def needs(self) -> list[Need]:
-        constraint = Need("a constraint", lambda problem: constraint_of(problem.regulariser) is not None)
-        return [needs.HESSIAN, needs.FINITE_LOSS, needs.EXACT_PROX, constraint]
+        return [needs.HESSIAN, needs.FINITE_LOSS, needs.EXACT_PROX, _CONSTRAINT]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, x = cast(HasHessian, problem.loss), problem.x0
         while True:
             model = Model(problem, x, f.gradient(x), f.hessian(x), t=1.0)
-            x = problem.regulariser.prox(conjugate_gradients(model, Accuracy(1e-12 * norm(model.gradient), 1000)), 1.0)
+            newton_point = conjugate_gradients(model, Accuracy(_CG_TOLERANCE * norm(model.gradient), _CG_ITERATIONS))
+            x = problem.regulariser.prox(newton_point, 1.0)
             yield Iterate(x)

@@ -1,4 +1,7 @@
-"""Newton's method, made safe far from the optimum by a cubic model that lies above f.
+"""Newton's method with cubic or quadratic regularisation, which converges from any start on a smooth convex f.
+
+Both methods use the cubic model f(x) + ∇f(x)ᵀd + ½dᵀHd + (M/6)‖d‖³ of f(x + d), where H = ∇²f(x). The model is an upper
+bound on f if M is at least the Lipschitz constant of the Hessian.
 
 Nesterov and Polyak, "Cubic regularization of Newton method and its global performance" (2006).
 Mishchenko, "Regularized Newton method with global O(1/k²) convergence" (2023).
@@ -17,21 +20,22 @@ from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need, NoProgress
-from optrun.solvers.tools import MAX_TRIALS, at_most
+from optrun.solvers.line_search import at_most, backtrack
 
-_LEAST_WEIGHT = 1e-100  # so that halving M for ever does not make it zero
+_MIN_WEIGHT = 1e-100  # repeated halving must not make M zero
 
-StepFor = Callable[[float], Array | None]
-"""From M to the step, or to None where there is none."""
+_StepForWeight = Callable[[float], Array | None]
+"""A function that returns the flattened step d for a weight M, or None if it cannot compute that step."""
 
 
 @dataclass(frozen=True)
 class _WithCubicModel:
-    """What the two methods share.
+    """This class holds the parameters and the search for M that the two methods share.
 
     Args:
-        cubic_weight: The first M.
-        adaptive: Whether M is halved at each step, and then doubled until the cubic model lies above f(x + d).
+        cubic_weight: The first value of the weight M.
+        adaptive: Whether M is halved at each iteration, and then doubled until
+            f(x + d) ≤ f(x) + ∇f(x)ᵀd + ½dᵀHd + (M/6)‖d‖³.
     """
 
     cubic_weight: Positive = 1.0
@@ -41,9 +45,11 @@ class _WithCubicModel:
         return [needs.SMOOTH_LOSS, needs.HESSIAN, needs.NO_REGULARISER]
 
     def slopes(self) -> dict[str, float]:
+        """Return the rate O(1/k²) at which f − f* falls."""
         return {"suboptimality": 2}
 
-    def _steps(self, H: Array, gradient: Array) -> StepFor:
+    def _step_function(self, H: Array, gradient: Array) -> _StepForWeight:
+        """Return the step as a function of M, for this dense Hessian and flattened gradient."""
         raise NotImplementedError
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
@@ -53,60 +59,63 @@ class _WithCubicModel:
             gradient, H = f.gradient(x).ravel(), problem.dense_hessian(x)
             if not gradient.any():
                 raise NoProgress("the gradient is zero")
-            step_for = self._steps(H, gradient)
-            M = max(M / 2, _LEAST_WEIGHT) if self.adaptive else M
-            for _ in range(MAX_TRIALS):
+            step_for = self._step_function(H, gradient)
+            first_trial = max(M / 2, _MIN_WEIGHT) if self.adaptive else M
+            for M in backtrack(first_trial, 2.0, failure="no weight M put the cubic model above f"):
                 problem.meter.charge(inner=1)
-                if (d := step_for(M)) is not None:
-                    model = value + dot(gradient, d) + dot(d, H @ d) / 2 + M * norm(d) ** 3 / 6
-                    reached = f.value(z := x + d.reshape(x.shape))
-                    if not self.adaptive or at_most(reached, model, x, gradient):
-                        break
-                M *= 2
-            else:
-                raise NoProgress("no weight puts the cubic model above f")
-            x, value = z, reached
-            yield Iterate(x, decrement=math.sqrt(max(dot(d, H @ d), 0.0)), extras={"cubic_weight": M})
+                d = step_for(M)
+                if d is None:
+                    continue
+                z, curvature = x + d.reshape(x.shape), dot(d, H @ d)
+                model = value + dot(gradient, d) + curvature / 2 + M * norm(d) ** 3 / 6
+                value_at_z = f.value(z)
+                if not self.adaptive or at_most(value_at_z, model, x, gradient):
+                    break
+            x, value = z, value_at_z
+            yield Iterate(x, decrement=math.sqrt(max(curvature, 0.0)), extras={"cubic_weight": M})
 
 
 @dataclass(frozen=True)
 class CubicNewton(_WithCubicModel):
-    """The step d minimises ∇fᵀd + ½dᵀHd + (M/6)‖d‖³, for a smooth problem.
+    """Cubic Newton takes x⁺ = x + d, where d minimises ∇f(x)ᵀd + ½dᵀHd + (M/6)‖d‖³ and H = ∇²f(x). It needs g = 0.
 
-    Each M that is tried is an inner iteration, and they share one eigendecomposition of H.
+    Each M that is tried counts as an inner iteration. One eigendecomposition of H serves for all of them.
 
     Example:
         >>> result = runner.compare("log_sum_exp n=40 p=5", solvers.CubicNewton(), quiet=True)
     """
 
-    def _steps(self, H: Array, gradient: Array) -> StepFor:
-        """d = −(H + sI)⁻¹∇f, with the shift s at which M‖d‖/2 = s."""
-        curvatures, vectors = scipy.linalg.eigh(H, driver="evd")
-        curvatures, pulls = np.maximum(curvatures, 0), gradient @ vectors
+    def _step_function(self, H: Array, gradient: Array) -> _StepForWeight:
+        """Return d = −(H + sI)⁻¹∇f as a function of M, where the shift s solves M‖d‖/2 = s."""
+        eigenvalues, eigenvectors = scipy.linalg.eigh(H, driver="evd")
+        eigenvalues = np.maximum(eigenvalues, 0)
+        coefficients = gradient @ eigenvectors
 
         def step_for(M: float) -> Array:
-            def excess(log_shift: float) -> float:
-                return math.log(M * norm(pulls / (curvatures + math.exp(log_shift))) / 2) - log_shift
+            def log_ratio(log_shift: float) -> float:
+                """Return log(M‖d‖/(2s)), given log s."""
+                return math.log(M * norm(coefficients / (eigenvalues + math.exp(log_shift))) / 2) - log_shift
 
-            greatest = math.sqrt(M * norm(gradient) / 2)  # which is right if H = 0
-            least = greatest**2 / (curvatures[-1] + greatest)
-            shift = math.exp(scipy.optimize.brentq(excess, math.log(least / 2), math.log(2 * greatest), xtol=EPSILON))
-            return -vectors @ (pulls / (curvatures + shift))
+            max_shift = math.sqrt(M * norm(gradient) / 2)  # the solution for H = 0
+            min_shift = max_shift**2 / (eigenvalues[-1] + max_shift)
+            log_shift = scipy.optimize.brentq(log_ratio, math.log(min_shift / 2), math.log(2 * max_shift), xtol=EPSILON)
+            return -eigenvectors @ (coefficients / (eigenvalues + math.exp(log_shift)))
 
         return step_for
 
 
 @dataclass(frozen=True)
 class RegularisedNewton(_WithCubicModel):
-    """d = −(H + √(M‖∇f‖/2)·I)⁻¹∇f, for a smooth problem: the rate of cubic Newton, for one linear solve.
+    """Regularised Newton takes x⁺ = x + d, where d = −(H + √(M‖∇f(x)‖/2)·I)⁻¹∇f(x) and H = ∇²f(x). It needs g = 0.
 
-    Each M that is tried is an inner iteration, with a Cholesky factorisation.
+    It has the O(1/k²) rate of cubic Newton, but each step is a single linear solve. Each M that is tried counts as an
+    inner iteration, and costs one Cholesky factorisation.
 
     Example:
         >>> result = runner.compare("log_sum_exp n=40 p=5", solvers.RegularisedNewton(), quiet=True)
     """
 
-    def _steps(self, H: Array, gradient: Array) -> StepFor:
+    def _step_function(self, H: Array, gradient: Array) -> _StepForWeight:
         def step_for(M: float) -> Array | None:
             factor = cholesky(H + math.sqrt(M * norm(gradient) / 2) * np.eye(len(H)))
             return None if factor is None else -solve_with(factor, gradient)

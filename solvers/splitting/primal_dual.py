@@ -14,13 +14,13 @@ from typing import cast
 import numpy as np
 
 from optrun.problems.capabilities import HasLipschitz, HasTiltedMinimiser, has, is_finite_everywhere
-from optrun.problems.core import Array, dot
+from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.problems.sums.split import Split, split_of
 from optrun.problems.support.parameters import Positive
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.momentum import nesterov
+from optrun.solvers.momentum import Acceleration
 from optrun.solvers.splitting.scales import natural_step
 
 _WITHIN_THE_LIMIT = 0.99  # of a step that must stay strictly below its bound
@@ -221,12 +221,10 @@ class DualFista:
         def primal_point(y: Array) -> Array:
             return form.anchor.tilted_minimiser(L.T @ y)
 
-        step, betas = form.anchor.strong_convexity() / L.norm() ** 2, nesterov()
-        y = ahead = np.zeros(L.size)
+        step = form.anchor.strong_convexity() / L.norm() ** 2
+        acceleration = Acceleration(np.zeros(L.size), restart=self.restart)
         while True:
-            previous, y = y, h.conjugate_prox(ahead + step * (L @ primal_point(ahead)), step)
+            y = h.conjugate_prox(acceleration.y + step * (L @ primal_point(acceleration.y)), step)
             problem.meter.charge(grad=1, product=0)
             yield Iterate(primal_point(y), step, dual=h.dual_point(y))
-            if self.restart and dot(ahead - y, y - previous) > 0:
-                betas = nesterov()
-            ahead = y + next(betas) * (y - previous)
+            acceleration.extrapolate(y)

@@ -1,4 +1,6 @@
-"""The proximal point method, and the same on the dual: the augmented Lagrangian method.
+"""The proximal point method for min F(x) = f(x) + g(x), and the augmented Lagrangian method, which is its dual form.
+
+Each step of either method is itself a minimisation, which restarted FISTA solves approximately.
 
 Rockafellar, "Augmented Lagrangians and applications of the proximal point algorithm in convex programming" (1976).
 Güler, "On the convergence of the proximal point algorithm for convex minimization" (1991), for the bound.
@@ -20,16 +22,16 @@ from optrun.problems.support.parameters import Count, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Guarantee, Iterate, Need
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
-from optrun.solvers.momentum import MOMENTUM_RULES, Momentum
+from optrun.solvers.momentum import MOMENTUM_RULES, Acceleration, Momentum
 from optrun.solvers.splitting.douglas_rachford import default_step, reported
 
 
 @dataclass(frozen=True, eq=False)
-class _Tethered:
-    """f(x) + h(x), with h(x) = min over z of g(z) + ‖x + shift − z‖²/(2t): the Moreau envelope of g, shifted."""
+class _LossWithEnvelope:
+    """The smooth function f(x) + min over z of (h(z) + ‖x + shift − z‖²/(2t)): the loss plus a Moreau envelope of h."""
 
     f: Loss
-    g: Regulariser
+    h: Regulariser
     shift: Array
     t: float
 
@@ -38,27 +40,34 @@ class _Tethered:
         return is_finite_everywhere(self.f)
 
     @remember_last
-    def nearest(self, x: Array) -> Array:
-        return self.g.prox(x + self.shift, self.t)
+    def best_z(self, x: Array) -> Array:
+        """Return the z that attains the minimum in the envelope."""
+        return self.h.prox(x + self.shift, self.t)
 
     def value(self, x: Array) -> float:
-        z = self.nearest(x)
-        return self.f.value(x) + self.g.value(z) + dot(x + self.shift - z, x + self.shift - z) / (2 * self.t)
+        z = self.best_z(x)
+        difference = x + self.shift - z
+        return self.f.value(x) + self.h.value(z) + dot(difference, difference) / (2 * self.t)
 
     def gradient(self, x: Array) -> Array:
-        return self.f.gradient(x) + (x + self.shift - self.nearest(x)) / self.t
+        return self.f.gradient(x) + (x + self.shift - self.best_z(x)) / self.t
+
+    def distance_to_z(self, x: Array) -> float:
+        return norm(x - self.best_z(x))
 
 
 @dataclass(frozen=True, eq=False)
-class _TetheredWithConstant(_Tethered):
-    constant: float
+class _LipschitzLossWithEnvelope(_LossWithEnvelope):
+    """The same function when ∇f has a known Lipschitz constant, so that FISTA can use a fixed step size."""
+
+    loss_lipschitz: float
 
     def lipschitz(self) -> float:
-        return self.constant + 1 / self.t
+        return self.loss_lipschitz + 1 / self.t
 
 
 class _Origin:
-    """The indicator of {0}, whose envelope is a plain quadratic."""
+    """The indicator function of the set {0}. Its Moreau envelope is ‖·‖²/(2t)."""
 
     def value(self, x: Array) -> float:
         return 0.0
@@ -68,36 +77,50 @@ class _Origin:
 
 
 class _InnerSolver:
-    """Restarted FISTA on f + an envelope + a regulariser, until its steps are small beside a given distance."""
+    """This solves the subproblems of one run by restarted FISTA. All of them have the same step size t."""
 
-    def __init__(self, problem: Problem, t: float, accuracy: float, most: int) -> None:
-        self.problem, self.t, self.accuracy, self.most = problem, t, accuracy, most
-        self.constant = problem.loss.lipschitz() if has(problem.loss, HasLipschitz) else None
+    def __init__(self, problem: Problem, t: float, accuracy: float, max_iterations: int) -> None:
+        self.problem, self.t, self.accuracy, self.max_iterations = problem, t, accuracy, max_iterations
+        self.loss_lipschitz = problem.loss.lipschitz() if has(problem.loss, HasLipschitz) else None
 
-    def smooth_part(self, enveloped: Regulariser, shift: Array) -> _Tethered:
-        parts = (self.problem.loss, enveloped, shift, self.t)
-        return _Tethered(*parts) if self.constant is None else _TetheredWithConstant(*parts, self.constant)
+    def loss_with_envelope(self, h: Regulariser, shift: Array) -> _LossWithEnvelope:
+        """Return the problem's loss plus the Moreau envelope of h, taken at x + shift."""
+        if self.loss_lipschitz is None:
+            return _LossWithEnvelope(self.problem.loss, h, shift, self.t)
+        return _LipschitzLossWithEnvelope(self.problem.loss, h, shift, self.t, self.loss_lipschitz)
 
-    def minimise(self, smooth: _Tethered, g: Regulariser, x: Array, distance: Callable[[Array], float]) -> Array:
-        steps = ProximalGradient("nesterov", "gradient").iterate(
-            replace(self.problem, loss=smooth, regulariser=g, x0=x)
-        )
-        for step in itertools.islice(steps, self.most):
+    def proximal_step(self, centre: Array) -> Array:
+        """Return an approximate minimiser of F(x) + ‖x − centre‖²/(2t)."""
+        smooth = self.loss_with_envelope(_Origin(), -centre)
+        return self.minimise(smooth, self.problem.regulariser, centre, lambda x: norm(x - centre))
+
+    def minimise(self, smooth: Loss, g: Regulariser, x: Array, distance: Callable[[Array], float]) -> Array:
+        """Return an approximate minimiser of smooth + g, starting from x.
+
+        The length of a FISTA step divided by its step size estimates the norm of the gradient mapping, and t times that
+        estimates the error in x. The solve ends when this error is at most accuracy·distance(x).
+        """
+        subproblem = replace(self.problem, loss=smooth, regulariser=g, x0=x)
+        iterates = ProximalGradient(momentum="nesterov", restart="gradient").iterate(subproblem)
+        for iterate in itertools.islice(iterates, self.max_iterations):
             self.problem.meter.charge(inner=1)
-            slope, x = norm(step.x - x) / cast(float, step.step_size), step.x
-            if slope * self.t <= self.accuracy * distance(x):
+            error = norm(iterate.x - x) / cast(float, iterate.step_size) * self.t
+            x = iterate.x
+            if error <= self.accuracy * distance(x):
                 break
         return x
 
 
 @dataclass(frozen=True)
 class ProximalPoint:
-    """x⁺ = prox_{tF}(x). That is exact where g = 0 and f has a prox, and is otherwise found by an inner FISTA.
+    """The proximal point method takes x⁺ = prox_{tF}(x), which is the z that minimises F(z) + ‖z − x‖²/(2t).
+
+    The step is exact if g = 0 and f provides its prox. Otherwise restarted FISTA computes it approximately.
 
     Args:
-        step_size: The step t. By default it is ten over the curvature of f at the start.
-        inner_accuracy: The error of an inner solve, as a share of ‖x⁺ − x‖.
-        max_inner: The most iterations of an inner solve.
+        step_size: The step size t. By default it is 10 divided by the curvature of f at x⁰.
+        inner_accuracy: The estimated error at which an inner solve stops, as a fraction of ‖x⁺ − x‖.
+        max_inner: The iteration limit of each inner solve.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.ProximalPoint(), quiet=True)
@@ -111,38 +134,39 @@ class ProximalPoint:
         return [needs.SMOOTH_LOSS]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        x, t = problem.x0, self.step_size or default_step(problem)
-        inner = None if _is_exact(problem) else _InnerSolver(problem, t, self.inner_accuracy, self.max_inner)
+        x = problem.x0
+        t = default_step(problem) if self.step_size is None else self.step_size
+        inner = None if _has_exact_steps(problem) else _InnerSolver(problem, t, self.inner_accuracy, self.max_inner)
         while True:
-            if inner is None:
-                x = cast(HasProx, problem.loss).prox(x, t)
-            else:
-                smooth = inner.smooth_part(_Origin(), -x)
-                x = inner.minimise(smooth, problem.regulariser, x, lambda z, centre=x: norm(z - centre))  # type: ignore[misc]
+            x = cast(HasProx, problem.loss).prox(x, t) if inner is None else inner.proximal_step(x)
             yield Iterate(x, t)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        radius = norm(problem.x0 - optimum)
-        if not _is_exact(problem):
+        """Return Güler's bound on F(xᵏ) − F* for exact steps, in which R = ‖x⁰ − x*‖."""
+        if not _has_exact_steps(problem):
             return None
+        radius = norm(problem.x0 - optimum)
         return Guarantee("R²/(2kt)", lambda k, iterate: radius**2 / (2 * k * cast(float, iterate.step_size)))
 
 
-def _is_exact(problem: Problem) -> bool:
+def _has_exact_steps(problem: Problem) -> bool:
     return is_zero(problem.regulariser) and has(problem.loss, HasProx)
 
 
 @dataclass(frozen=True)
 class AugmentedLagrangian:
-    """Minimise f(x) + g(z) + ‖x − z + u‖²/(2t) over x and z together, then set u ← u + x − z.
+    """The augmented Lagrangian method solves min f(x) + g(z) subject to x = z, with a scaled dual variable u.
 
-    Eliminating z leaves a smooth problem in x, which an inner iteration solves.
+    An iteration minimises f(x) + g(z) + ‖x − z + u‖²/(2t) over x and z together, and then sets u⁺ = u + x − z. The best
+    z is prox_{tg}(x + u). Substituting it leaves a smooth problem in x, which restarted FISTA solves.
 
     Args:
-        step_size: The t, which is one over the penalty. By default it is ten over the curvature of f at the start.
-        momentum: How u is extrapolated: `none`, `nesterov` or `simple`. It restarts when that overshoots.
-        inner_accuracy: The error of an inner solve, as a share of the move that it makes.
-        max_inner: The most iterations of an inner solve.
+        step_size: The step size t, which is one over the penalty parameter. By default it is 10 divided by the
+            curvature of f at x⁰.
+        momentum: The next iteration starts from u⁺ + β(u⁺ − u). The rule for β is `none`, `nesterov` or `simple`, as
+            for `ProximalGradient` with `restart=gradient`.
+        inner_accuracy: The estimated error at which an inner solve stops, as a fraction of ‖x − z‖.
+        max_inner: The iteration limit of each inner solve.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.AugmentedLagrangian(), quiet=True)
@@ -157,19 +181,18 @@ class AugmentedLagrangian:
         return [needs.SMOOTH_LOSS, needs.EXACT_PROX]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        x, t = problem.x0, self.step_size or default_step(problem)
-        inner, betas = _InnerSolver(problem, t, self.inner_accuracy, self.max_inner), MOMENTUM_RULES[self.momentum]()
-        u = ahead = np.zeros_like(x)
+        x = problem.x0
+        t = default_step(problem) if self.step_size is None else self.step_size
+        inner = _InnerSolver(problem, t, self.inner_accuracy, self.max_inner)
+        acceleration = Acceleration(np.zeros_like(x), MOMENTUM_RULES[self.momentum])
         while True:
-            smooth = inner.smooth_part(problem.regulariser, ahead)
-            x = inner.minimise(smooth, Zero(), x, lambda x, smooth=smooth: norm(x - smooth.nearest(x)))  # type: ignore[misc]
-            z = smooth.nearest(x)
-            previous, u = u, ahead + x - z
+            u = acceleration.y
+            smooth = inner.loss_with_envelope(problem.regulariser, u)
+            x = inner.minimise(smooth, Zero(), x, smooth.distance_to_z)
+            z = smooth.best_z(x)
             yield Iterate(reported(problem, x, z), t)
-
-            if dot(ahead - u, u - previous) > 0:
-                betas = MOMENTUM_RULES[self.momentum]()
-            ahead = u + next(betas) * (u - previous)
+            acceleration.extrapolate(u + x - z)
 
     def slopes(self) -> dict[str, float]:
+        """Return the rate O(1/k²) at which F − F* falls with momentum."""
         return {} if self.momentum == "none" else {"suboptimality": 2}

@@ -11,6 +11,7 @@ from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.first_order.spectral import SpectralGradient
 from optrun.solvers.first_order.steps import Backtracking
+from optrun.solvers.momentum import Acceleration, simple
 from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.tools import prox_step
 from optrun.solvers.tuned import work
@@ -58,15 +59,13 @@ def accelerated_iterates(problem: Problem, t: float = 0.0) -> Iterator[Iterate]:
     """FISTA with a step that grows. Testing a step takes two values of f, and is left out while f looks calm."""
     f, g, search = problem.loss, problem.regulariser, Backtracking(problem, t)
     y, gradient = problem.x0, f.gradient(problem.x0)
-    x, is_calm, age = y, False, 0
+    acceleration, is_calm = Acceleration(y, simple, domain=f, skip_first=True), False
     while True:
-        previous, x = x, prox_step(g, y, gradient, search.t) if is_calm else search.from_gradient(y, gradient)
+        x = prox_step(g, y, gradient, search.t) if is_calm else search.from_gradient(y, gradient)
         yield Iterate(x, search.t)
 
-        age = 0 if dot(y - x, x - previous) > 0 else age + 1
-        last_y, y = y, x + age / (age + 3) * (x - previous)
-        if not is_finite_everywhere(f) and f.value(y) == math.inf:
-            y, age = x, 0
+        acceleration.extrapolate(x)
+        last_y, y = y, acceleration.y
         last_gradient, gradient = gradient, f.gradient(y)
         s, change = y - last_y, gradient - last_gradient
         bend = dot(s, change)

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from optrun.problems.capabilities import HasLipschitz
-from optrun.problems.core import Array, dot, norm
+from optrun.problems.core import Array, norm
 from optrun.problems.kernels.threads import together, with_momentum
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
@@ -20,6 +20,7 @@ from optrun.problems.sums.form import Form, has_gradient, is_known_by_tangents
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
 from optrun.solvers.first_order.steps import inverse_lipschitz
+from optrun.solvers.momentum import Acceleration, simple
 from optrun.solvers.splitting.primal_dual import PrimalDual
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned import work
@@ -105,19 +106,17 @@ def restoring_iterates(problem: Problem) -> Iterator[Iterate]:
     """Any loss with an L: restarted FISTA, whose prox is a growing number of compiled dual steps from the last ones."""
     f, g = cast(HasLipschitz, problem.loss), cast(TotalVariation, problem.regulariser)
     form, t, overhead = problem.form(), inverse_lipschitz(f), work.of_gradient_step(problem)
-    x = y = problem.x0
-    age = 0
+    acceleration = Acceleration(problem.x0, simple, skip_first=True)
     for iteration in itertools.count():
+        y = acceleration.y
         v, budget = y - t * f.gradient(y), min(_FIRST_DUAL_STEPS + iteration // 2, _MOST_DUAL_STEPS)
-        with problem.meter.activated(work_per_product=work.of_vector_operations(1, x.size)):
+        with problem.meter.activated(work_per_product=work.of_vector_operations(1, y.size)):
             q = next(q for q, steps in g.dual_iterates(v, t) if steps >= budget)
-        previous, x = x, g.primal_point(v, t, q)
+        x = g.primal_point(v, t, q)
         problem.meter.charge(prox=1)
         problem.meter.charge(work=overhead)
         yield Iterate(x, t, dual=_with_slopes_of_the_loss(form, y, q) if iteration % _DUAL_SPACING == 0 else None)
-
-        age = 0 if dot(y - x, x - previous) > 0 else age + 1
-        y = x + age / (age + 3) * (x - previous)
+        acceleration.extrapolate(x)
 
 
 def _with_slopes_of_the_loss(form: Form, x: Array, q: Array) -> Array:

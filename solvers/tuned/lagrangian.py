@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
-import scipy.linalg
 
 from optrun.problems.capabilities import offers
 from optrun.problems.core import EPSILON, Array, dot, norm
@@ -20,7 +19,8 @@ from optrun.problems.maps.hessians import Gram
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers.core import Iterate, NoProgress
-from optrun.solvers.tools import MAX_TRIALS
+from optrun.solvers.exact_line_search import root_between
+from optrun.solvers.line_search import trial_steps
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, regularised_cholesky, with_diagonal
 
@@ -190,9 +190,9 @@ def _root(slope: Callable[[float], float]) -> float:
     """The step to the minimum along the line, up to 1. The slope rises, and is NaN outside the domain."""
     if not (start := slope(0.0)) < 0:
         return 0.0
-    for alpha in (0.5**j for j in range(MAX_TRIALS)):
+    for alpha in trial_steps():
         if (end := slope(alpha)) <= -1e-6 * start:
             return alpha
         if math.isfinite(end):
-            return scipy.optimize.brentq(slope, 0.0, alpha, xtol=1e-300, rtol=1e-9, disp=False)
+            return root_between(slope, 0.0, alpha, rtol=1e-9)
     return 0.0

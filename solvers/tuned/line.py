@@ -9,10 +9,8 @@ from optrun.problems.core import Array
 from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
-from optrun.solvers import kernels
-from optrun.solvers.core import NoProgress
+from optrun.solvers import kernels, line_search
 from optrun.solvers.structures import has_free_intercept
-from optrun.solvers.tools import MAX_TRIALS, at_most
 from optrun.solvers.tuned import work
 
 MOST_CAUTION = 0.25  # the least curvature for each unit of slope, at the start
@@ -81,8 +79,9 @@ def backtrack(
 ) -> tuple[Point, float]:
     """Armijo's step towards z, whose scores differ by `shift`, and for which the model promises that F will `fall`."""
     start = at.loss + penalty(at.x)
-    for alpha in (0.5**j for j in range(MAX_TRIALS)):
+    for alpha in line_search.backtrack(failure=line_search.ARMIJO_FAILURE):
         trial = evaluated(problem, z if alpha == 1 else at.x + alpha * (z - at.x), at.scores + alpha * shift)
-        if at_most(trial.loss + penalty(trial.x), start - 0.1 * alpha * fall, at.x, gradient):
-            return trial, alpha
-    raise NoProgress("the line search found no decrease along the Newton direction")
+        limit = line_search.armijo_limit(start, alpha, -fall)
+        if line_search.at_most(trial.loss + penalty(trial.x), limit, at.x, gradient):
+            break
+    return trial, alpha

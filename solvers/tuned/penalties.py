@@ -11,6 +11,7 @@ from optrun.problems.core import Array, dot
 from optrun.problems.linalg import cholesky, solve_with
 from optrun.problems.meter import active_meter
 from optrun.solvers import kernels
+from optrun.solvers.line_search import trial_steps
 from optrun.solvers.tuned import work
 
 Epoch = Callable[[Array, Array], None]
@@ -190,7 +191,7 @@ class Lengths:
         if (d := _newton_direction(block, slope[support] + bends * start, H.dtype)) is None:
             return False
         outward = own._sums(units * d)[groups]
-        for alpha in (0.5**j for j in range(20)):
+        for alpha in trial_steps(count=20):
             turning = lengths + alpha * outward < 0
             step = np.where(turning, -start, alpha * d)
             change = step.astype(H.dtype) @ rows

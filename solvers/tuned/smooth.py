@@ -12,8 +12,8 @@ from optrun.problems.linalg import dense
 from optrun.problems.problem import Problem
 from optrun.problems.support.limits import LARGEST_DIRECT_SOLVE
 from optrun.solvers.core import Iterate, NoProgress
+from optrun.solvers.line_search import armijo, line_to
 from optrun.solvers.newton.newton_type import NewtonType
-from optrun.solvers.newton.step_rules import armijo, line_to
 
 _PATIENCE = 12
 

@@ -7,7 +7,7 @@ from sklearn.decomposition import non_negative_factorization
 
 from optrun import problems, runner, solvers
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
-from optrun.solvers.first_order.mirrors import FullMahalanobis
+from optrun.solvers.first_order.mirror_maps import FullMahalanobis
 from support import command, reference_of, solve
 
 EXACT = {"inner_stop": "exact", "damping": 0.0}
