@@ -18,6 +18,7 @@ import scipy.sparse
 from optrun.problems.capabilities import is_packaged, offers
 from optrun.problems.core import Array, InputError, Matrix, Shape
 from optrun.problems.maps.matrices import as_matrix_or_operator, is_matrix
+from optrun.problems.support.edited_inputs import note_conversion
 from optrun.problems.support.memo import read_only
 
 _ARRAY_ANNOTATIONS = (Array, Array | float)
@@ -94,7 +95,10 @@ def real_array(value: object, description: str) -> Array | float:
     if isinstance(value, numbers.Real):
         return real_number(value, description)
     array = _as_float64(value, description)
-    return real_number(array, description) if array.ndim == 0 else array
+    if array.ndim == 0:
+        return real_number(array, description)
+    note_conversion(value, array, description)
+    return array
 
 
 def real_matrix(value: object, description: str) -> Matrix:
@@ -107,7 +111,9 @@ def real_matrix(value: object, description: str) -> Matrix:
         entries = matrix.data if scipy.sparse.issparse(matrix) else matrix
         if entries.flags.writeable:  # a read-only matrix comes from another term, and need not be scanned again
             require_finite(matrix, description)
-    return read_only(matrix)
+    view = read_only(matrix)
+    note_conversion(value, view if scipy.sparse.issparse(matrix) else matrix, description)
+    return view
 
 
 def require_finite(array: Matrix, description: str, *, allow_infinity: bool = False) -> None:

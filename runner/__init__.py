@@ -13,7 +13,7 @@ def __dir__() -> list[str]:
 
 
 def __getattr__(name: str) -> Any:
-    # The command line lives in this package too, and --help must not wait for SciPy.
+    """Import the public names on first use, so that `optrun --help` does not wait for NumPy and SciPy to load."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from optrun.runner import api

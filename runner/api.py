@@ -1,4 +1,4 @@
-"""The functions behind the public names of ``optrun.runner``."""
+"""These are the public functions of `optrun.runner`, which run, check and load experiments from Python."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,11 @@ from optrun.runner.claims import parse_claim
 from optrun.runner.commands.check import check_job, only_job
 from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
-from optrun.runner.comparison import Comparison, plan_comparison
+from optrun.runner.comparison import Comparison
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.planning import Plan, make_plan
+from optrun.runner.config.python_jobs import plan_comparison
 from optrun.runner.console import Console
 from optrun.runner.figures.against import require_swept
 from optrun.runner.figures.axes import require_columns
@@ -31,14 +32,17 @@ __all__ = ["InputError", "Run", "check", "compare", "load", "load_run", "load_su
 
 
 def run(*overrides: str, config_dir: str | None = None, quiet: bool = True) -> Run:
-    """Make one run, and return it as a `Run`.
+    """Run one solver on one problem, as the command `optrun` does.
 
     Bad input raises `InputError`. A run that diverges or fails is returned, with that as its status.
 
     Args:
-        overrides: Keys as on the command line.
+        overrides: Settings as on the command line, such as `"solver=fista"`.
         config_dir: A folder of your own configs, besides `./conf`.
         quiet: Whether to print nothing but warnings.
+
+    Returns:
+        The stored `Run`.
 
     Example:
         >>> runner.run("solver=fista", "problem=lasso", "problem.n=40", "problem.p=20").status
@@ -47,28 +51,31 @@ def run(*overrides: str, config_dir: str | None = None, quiet: bool = True) -> R
     plan = make_plan(Composer(config_dir), overrides)
     if plan.is_sweep:
         raise InputError("These overrides describe a sweep: call sweep() instead of run().")
-    return carry_out(plan, quiet)[0]
+    return run_plan(plan, quiet)[0]
 
 
 def sweep(*overrides: str, config_dir: str | None = None, quiet: bool = True) -> list[Run]:
-    """Make a sweep, and return a `Run` for each of its jobs, in order.
+    """Run every combination of the values given, as the command `optrun -m` does.
 
     Args:
         overrides: Keys as on the command line after `-m`, or `experiment=NAME`.
         config_dir: A folder of your own configs, besides `./conf`.
         quiet: Whether to print nothing but warnings.
 
+    Returns:
+        A `Run` for each job, in order.
+
     Example:
         >>> len(runner.sweep("solver=ista,fista", "problem.n=40", "problem.p=20"))
         2
     """
-    return carry_out(make_plan(Composer(config_dir), overrides, multirun=True), quiet)
+    return run_plan(make_plan(Composer(config_dir), overrides, multirun=True), quiet)
 
 
 def compare(
     problem: Any, solvers: Any, *overrides: str, metrics: Any = None, config_dir: str | None = None, quiet: bool = False
 ) -> Comparison:
-    """Run every solver on every problem, into a folder like that of a sweep, and return a `Comparison`.
+    """Run every solver on every problem, and store the runs as a sweep.
 
     Args:
         problem: A `Problem`, or a name with keys such as `"lasso n=100,200"`; or a list of them, or a dict by label.
@@ -79,13 +86,16 @@ def compare(
         config_dir: A folder of your own configs, besides `./conf`.
         quiet: Whether to print nothing but warnings.
 
+    Returns:
+        A `Comparison` of the runs.
+
     Example:
         >>> result = runner.compare(problems.lasso(n=40, p=20), ["ista", "fista"], quiet=True)
         >>> list(result.summary.status)
         ['converged', 'converged']
     """
     plan = plan_comparison(problem, solvers, overrides, metrics, config_dir)
-    runs = carry_out(plan, quiet)
+    runs = run_plan(plan, quiet)
     if lost := sorted({part for job in plan.jobs.values() for part in job.lost_parts}):
         Console(silent=quiet).say(f"`optrun rerun` cannot repeat this: the folder does not hold {' and '.join(lost)}.")
     return Comparison(runs, plan.folder)
@@ -94,42 +104,53 @@ def compare(
 def check(problem: Any, *overrides: str, config_dir: str | None = None) -> CheckResult:
     """Test a problem's gradient, Hessian, prox, constants and lower bound, as `optrun check` does.
 
-    The result prints as a table, and is false if a test failed. The tests sample points, so a pass is evidence and no
-    proof.
+    The tests use random points, so passing them does not prove that the problem is correct.
 
     Args:
         problem: A `Problem`, or a name with keys such as `"lasso n=100"`.
         overrides: Other keys as on the command line, such as `"seed=1"` for other points.
         config_dir: A folder of your own configs, besides `./conf`.
 
+    Returns:
+        A result that prints as a table of the tests, and whose truth value is False if a test failed.
+
     Example:
         >>> bool(runner.check(problems.lasso(n=20, p=10)))
         True
     """
-    return check_job(only_job(plan_comparison(problem, "auto", overrides, None, config_dir)), Console(silent=True))
+    plan, console = plan_comparison(problem, "auto", overrides, None, config_dir), Console(silent=True)
+    for warning in plan.warnings:
+        console.warn(warning)
+    return check_job(only_job(plan), console)
 
 
 def load(folder: PathLike, *folders: PathLike) -> Comparison:
-    """Open stored runs as a `Comparison`. Nothing is solved or imported.
+    """Open stored runs. Nothing is solved, and no code that the runs name is imported.
 
     Args:
-        folder: A run, a sweep, or any folder with some below it.
+        folder: The folder of a run or a sweep, or any folder that contains such folders.
         folders: More such folders.
+
+    Returns:
+        A `Comparison` of all the runs that were found.
 
     Example:
         >>> stored = runner.run("problem.n=40", "problem.p=20")
         >>> figure = runner.load(stored.folder).plot(x="n_grad", preset="paper")
     """
     runs = find_runs([folder, *folders])
-    _warn_of_doubts(runs)
+    _warn_about_statuses(runs)
     return Comparison(runs, Path(folder))
 
 
 def load_run(folder: PathLike) -> Run:
-    """Open one stored run, as a `Run`.
+    """Open one stored run.
 
     Args:
         folder: The folder of a run, or of one job of a sweep.
+
+    Returns:
+        The `Run`.
 
     Example:
         >>> stored = runner.run("problem.n=40", "problem.p=20")
@@ -137,21 +158,25 @@ def load_run(folder: PathLike) -> Run:
         'converged'
     """
     stored = stored_run(folder)
-    _warn_of_doubts([stored])
+    _warn_about_statuses([stored])
     return stored
 
 
-def _warn_of_doubts(runs: list[Run]) -> None:
+def _warn_about_statuses(runs: list[Run]) -> None:
+    """Print a warning for each stored run whose status may be wrong."""
     for warning in doubtful_verdicts(runs):
         Console().warn(warning)
 
 
 def load_traces(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
-    """The traces of stored runs in one DataFrame, with the columns of `traces.parquet`.
+    """Read the traces of stored runs into one table.
 
     Args:
-        folder: A run, a sweep, or any folder with some below it.
+        folder: The folder of a run or a sweep, or any folder that contains such folders.
         folders: More such folders.
+
+    Returns:
+        A DataFrame with a row for each iteration of each run, and the columns of `traces.parquet`.
 
     Example:
         >>> stored = runner.run("problem.n=40", "problem.p=20")
@@ -161,11 +186,14 @@ def load_traces(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
 
 
 def load_summary(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
-    """A DataFrame with a row for each stored run, and the columns of `summary.parquet`.
+    """Read the final results of stored runs into one table.
 
     Args:
-        folder: A run, a sweep, or any folder with some below it.
+        folder: The folder of a run or a sweep, or any folder that contains such folders.
         folders: More such folders.
+
+    Returns:
+        A DataFrame with a row for each run, and the columns of `summary.parquet`.
 
     Example:
         >>> stored = runner.run("problem.n=40", "problem.p=20")
@@ -175,12 +203,13 @@ def load_summary(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":
     return load(folder, *folders).summary
 
 
-def carry_out(plan: Plan, quiet: bool) -> list[Run]:
+def run_plan(plan: Plan, quiet: bool) -> list[Run]:
+    """Check the plan's plot settings and claims, then run its jobs and return the runs in order."""
     console = Console(silent=quiet, brief=plan.is_sweep)
     _check_columns(plan)
     for job in plan.jobs.values():
         for claim in job.settings.experiment.claims if job.settings.experiment else ():
-            parse_claim(claim)
+            parse_claim(claim)  # A malformed claim raises its error before any job has run.
     for warning in plan.warnings:
         console.warn(warning)
     with interrupts.caught():
@@ -191,15 +220,18 @@ def carry_out(plan: Plan, quiet: bool) -> list[Run]:
 
 
 def _check_columns(plan: Plan) -> None:
-    """Before any work. Only the run itself can tell which extras a user's solver has."""
+    """Raise InputError if the plot settings name a column that no run will have, or a key that is not swept.
+
+    The columns are not checked if a user's solver takes part, because it may record columns of its own.
+    """
     jobs = list(plan.jobs.values())
-    metrics = {
-        name for job in {str(job.config["metrics"]): job for job in jobs}.values() for name in requested_metrics(job)
-    }
+    jobs_by_metrics = {str(job.config["metrics"]): job for job in jobs}
+    metrics = {name for job in jobs_by_metrics.values() for name in requested_metrics(job)}
+    distinct_plots = {repr(job.settings.plot): job.settings.plot for job in jobs}.values()
     has_own_solver = any(
         job.config["solver"].get("_target_", "").rpartition(".")[0] != "optrun.solvers" for job in jobs
     )
-    for plot in {repr(job.settings.plot): job.settings.plot for job in jobs}.values():
+    for plot in distinct_plots:
         if not has_own_solver:
             require_columns(plot, [*COLUMNS, *TIMINGS, *METRICS, *metrics])
         if plot.against:

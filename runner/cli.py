@@ -113,11 +113,11 @@ def _run_or_show(arguments: list[str]) -> int:
             composer.show(options, parser)
         return 0
 
-    from optrun.runner.api import carry_out
+    from optrun.runner.api import run_plan
     from optrun.runner.config.planning import make_plan
 
     plan = make_plan(composer, options.overrides, multirun=options.multirun)
-    return _exit_status([run.status for run in carry_out(plan, quiet=False)])
+    return _exit_status([run.status for run in run_plan(plan, quiet=False)])
 
 
 def _put_off_unused_imports() -> None:

@@ -15,7 +15,7 @@ from optrun.problems.isolation import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
-from optrun.runner.config.solver_files import settings_restored
+from optrun.runner.config.solver_files import undo_side_effects
 from optrun.runner.console import Console
 from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance, Instances
@@ -69,7 +69,7 @@ def execute(
     execution = _Execution(job, folder, console, _initial_record(job, parallel))
     files.remove_results(folder)
     execution.save(_UNFINISHED)
-    with interrupts.caught(), console.announcing_compilation(), settings_restored(job.solver_file):
+    with interrupts.caught(), console.announcing_compilation(), undo_side_effects(job.solver_file):
         try:
             result = execution.run(instances, other_seed, warm_start)
         except KeyboardInterrupt:

@@ -9,7 +9,7 @@ from optrun.problems.core import Array
 from optrun.runner import interrupts
 from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.job import Job
-from optrun.runner.config.solver_files import settings_restored
+from optrun.runner.config.solver_files import undo_side_effects
 from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance, Instances
 from optrun.runner.measuring.driver import drive
@@ -72,7 +72,7 @@ def _repeat(job: Job, instance: Instance, iterations: int) -> tuple[Array, Array
     stop = replace(stop, tol=0.0, max_iter=iterations, max_seconds=_TIME_BUDGET_FACTOR * stop.max_seconds)
     rows: list[tuple[float, float]] = []
     recorder = Recorder(problem, reference, None, lambda row: rows.append((row[_OBJECTIVE_COLUMN], row[_TIME_COLUMN])))
-    with settings_restored(job.solver_file):
+    with undo_side_effects(job.solver_file):
         solver = job.build_solver()
         with arithmetic_for(job.settings.threads, solver, problem):
             warm_up(job, solver, problem, reference)

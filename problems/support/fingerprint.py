@@ -1,107 +1,163 @@
-"""A hash of content: equal data give equal fingerprints, whatever file or process they came from."""
+"""A fingerprint is a hash of content: equal data give equal fingerprints, whatever file or process they come from.
+
+Fingerprints decide whether a cached optimal value can be reused, and whether two runs solved the same problem. They are
+stored in run folders, so the bytes that are hashed for a given object must stay the same from release to release.
+"""
 
 import contextlib
 import dataclasses
 import functools
 import hashlib
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from optrun.problems.core import Array
 from optrun.problems.meter import Meter
-from optrun.problems.support import hidden_state as hidden
+from optrun.problems.support import hidden_state
 from optrun.problems.support.memo import arrays_in, kept_data, reused
 
+# Using a linear operator changes these attributes, but not the operator. Each is hashed with its initial value.
+_USAGE_ATTRIBUTES = {
+    # PyLops counts its products.
+    "matvec_count": 0,
+    "rmatvec_count": 0,
+    "matmat_count": 0,
+    "rmatmat_count": 0,
+    # SciPy's `aslinearoperator` caches the adjoint.
+    "_MatrixLinearOperator__adj": None,
+}
 
-def fingerprint(*things: Any) -> str:
-    """The SHA-256 of arrays, numbers, and objects made of them. A user's classes count with their source."""
-    digest, kept = hashlib.sha256(), list(arrays_in(kept_data.get()))
-    for piece in _pieces(things, ()):
-        if isinstance(piece, np.ndarray) and any(np.may_share_memory(piece, each) for each in kept):
-            # An array that is kept stays where it is, so its place stands for its content.
-            place = digest.digest(), piece.ctypes.data, piece.nbytes
-            digest = reused(place, functools.partial(_after, digest, piece)).copy()
+
+def fingerprint(*objects: object) -> str:
+    """Return the SHA-256 hash of arrays, numbers and objects made of them. A user's class is hashed with its source."""
+    digest = hashlib.sha256()
+    cached_arrays = list(arrays_in(kept_data.get()))
+    for chunk in _chunks(objects, ancestors=()):
+        if isinstance(chunk, str):
+            digest.update(chunk.encode())
+        elif any(np.may_share_memory(chunk, array) for array in cached_arrays):
+            # Problems that differ only in ρ share cached data. These never change or move, so they are hashed only
+            # once, and the state of the hash is then looked up by their address.
+            key = digest.digest(), chunk.ctypes.data, chunk.nbytes
+            digest = reused(key, functools.partial(_add_array, digest, chunk)).copy()
         else:
-            digest = _after(digest, piece)
+            _add_array(digest, chunk)
     return digest.hexdigest()
 
 
-def _after(digest: Any, piece: Any) -> Any:
-    digest.update(piece.encode() if isinstance(piece, str) else piece)
+def _add_array(digest: "hashlib._Hash", array: Array) -> "hashlib._Hash":
+    digest.update(array.data)
     return digest
 
 
-def _pieces(thing: Any, parents: tuple[int, ...]) -> Iterator[Any]:
-    if id(thing) in parents or isinstance(thing, Meter):
+def _chunks(value: Any, ancestors: tuple[int, ...]) -> Iterator[str | Array]:
+    """Yield the strings and flat arrays that represent a value in the hash.
+
+    Args:
+        value: Any object.
+        ancestors: The ids of the objects that contain the value, so that a cycle of references ends.
+    """
+    if id(value) in ancestors or isinstance(value, Meter):
         return
-    parts: Any = ()
-    if isinstance(thing, np.ndarray) and thing.dtype != object:
-        yield f"array{thing.shape}{thing.dtype.str}"
-        yield np.ascontiguousarray(thing.T).reshape(-1)  # no copy for our column-major matrices
-        parts = (thing.mask,) if np.ma.is_masked(thing) else ()  # type: ignore[attr-defined]
-    elif scipy.sparse.issparse(thing):
-        columns = thing.tocsc()
-        parts = ("sparse", columns.shape, columns.data, columns.indices, columns.indptr)
-    elif isinstance(thing, np.generic):
-        parts = (thing.item(),)
-    elif thing is None or isinstance(thing, str | bytes | int | float):
-        yield f"{thing!r};"
-    elif isinstance(thing, Mapping):
-        parts = sorted(thing.items(), key=lambda item: str(item[0]))
-    elif isinstance(thing, list | tuple | np.ndarray):
-        parts = ("(", *thing, ")")
-    elif isinstance(thing, set | frozenset):
-        parts = sorted(map(fingerprint, thing))
-    elif isinstance(thing, functools.partial):
-        parts = (thing.func, thing.args, thing.keywords)
-    elif inspect.ismethod(thing):
-        parts = (thing.__name__, thing.__self__)
-    elif inspect.isfunction(thing):
-        cells = list(hidden.closure_of(thing).values())
-        parts = (thing.__qualname__, source_of(thing), thing.__defaults__, cells, *hidden.around_function(thing))
-    elif inspect.isclass(thing):
-        parts = hidden.around_class(thing)
-        yield thing.__name__
-    elif inspect.ismodule(thing):
-        yield thing.__name__
-    elif "__wrapped__" in getattr(thing, "__dict__", ()):  # as by functools.cache or numba.njit
-        parts = (type(thing).__name__, thing.__wrapped__)
-    elif type(thing).__module__.startswith("optrun.") and dataclasses.is_dataclass(thing):
-        # A keyword that is left at its default counts for nothing, so that adding one keeps stored fingerprints.
-        fields = [(field, getattr(thing, field.name)) for field in dataclasses.fields(thing) if field.init]
-        kept = [value for field, value in fields if not (field.kw_only and np.array_equal(value, field.default))]  # type: ignore[arg-type]
-        parts = (type(thing).__name__, *kept)
+    parts: Iterable[object] = ()
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"array{value.shape}{value.dtype.str}"
+        # The transpose of a column-major matrix, as the packaged problems have, is contiguous without a copy.
+        yield np.ascontiguousarray(value.T).reshape(-1)
+        if np.ma.is_masked(value):
+            parts = (np.ma.getmask(value),)
+    elif isinstance(value, np.generic):
+        parts = (value.item(),)
+    elif value is None or isinstance(value, str | bytes | int | float):
+        yield f"{value!r};"
+    elif inspect.isclass(value):
+        yield value.__name__
+        parts = hidden_state.state_of_class(value)
+    elif inspect.ismodule(value):
+        yield value.__name__
     else:
-        visible = type(thing).__name__, source_of(type(thing)), getattr(thing, "__dict__", None)
-        parts = (*visible, *hidden.around_class(type(thing)), *hidden.within(thing))
+        parts = _parts_of(value)
     for part in parts:
-        yield from _pieces(part, (*parents, id(thing)))
+        yield from _chunks(part, (*ancestors, id(value)))
+
+
+def _parts_of(value: Any) -> Iterable[object]:
+    """Return the values that make up a container, a function or any other object."""
+    if scipy.sparse.issparse(value):
+        matrix = value.tocsc()
+        return "sparse", matrix.shape, matrix.data, matrix.indices, matrix.indptr
+    if isinstance(value, Mapping):
+        return sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, list | tuple | np.ndarray):
+        return "(", *value, ")"
+    if isinstance(value, set | frozenset):
+        return sorted(map(fingerprint, value))
+    if isinstance(value, functools.partial):
+        return value.func, value.args, value.keywords
+    if inspect.ismethod(value):
+        return value.__name__, value.__self__
+    if inspect.isfunction(value):
+        closure = list(hidden_state.closure_of(value).values())
+        return value.__qualname__, source_of(value), value.__defaults__, closure, *hidden_state.state_of_function(value)
+    return _parts_of_instance(value)
+
+
+def _parts_of_instance(instance: Any) -> Iterable[object]:
+    """Return the name of an object's class, followed by the values that determine the object's behaviour."""
+    cls, attributes = type(instance), getattr(instance, "__dict__", None)
+    if attributes is not None and "__wrapped__" in attributes:  # A function under `functools.cache` or `numba.njit`.
+        return cls.__name__, instance.__wrapped__
+    if cls.__module__.startswith("optrun.") and dataclasses.is_dataclass(instance):
+        return cls.__name__, *_field_values(instance)
+    if attributes is not None and hasattr(cls, "matvec"):
+        attributes = {name: _USAGE_ATTRIBUTES.get(name, value) for name, value in attributes.items()}
+    hidden = (*hidden_state.state_of_class(cls), *hidden_state.state_outside_attributes(instance))
+    return cls.__name__, source_of(cls), attributes, *hidden
+
+
+def _field_values(instance: Any) -> Iterator[object]:
+    """Yield the constructor arguments of a packaged dataclass, in order.
+
+    A keyword-only field at its default is left out, so that adding such a field keeps the stored fingerprints valid.
+    """
+    for field in dataclasses.fields(instance):
+        if field.init:
+            value = getattr(instance, field.name)
+            if not (field.kw_only and np.array_equal(value, field.default)):  # type: ignore[arg-type]
+                yield value
 
 
 def source_of(definition: Any) -> bytes:
-    """The text of the file that defines a class or function. For one from a notebook's cell, its bytecode."""
+    """Return the text of the file that defines a class or function.
+
+    A definition in a notebook or at the Python prompt has no file, so its compiled code is returned instead.
+    """
     with contextlib.suppress(OSError, TypeError):
         return Path(inspect.getfile(definition)).read_bytes()
-    kinds = definition.__mro__ if inspect.isclass(definition) else ()
-    members = [member for kind in kinds if kind.__module__ == definition.__module__ for member in vars(kind).items()]
-    return b"".join(_code_of(name, member) for name, member in members or [("", definition)])
+    if not inspect.isclass(definition):
+        return _compiled_code("", definition)
+    own_classes = [base for base in definition.__mro__ if base.__module__ == definition.__module__]
+    return b"".join(_compiled_code(name, member) for base in own_classes for name, member in vars(base).items())
 
 
-def _code_of(name: str, member: Any) -> bytes:
-    code = member if inspect.iscode(member) else getattr(getattr(member, "fget", member), "__code__", None)
+def _compiled_code(name: str, member: Any) -> bytes:
+    """Return bytes that identify a function, a property, a code object or a constant. Anything else gives none."""
+    function = getattr(member, "fget", member)
+    code = member if inspect.iscode(member) else getattr(function, "__code__", None)
     if code is None:
-        return repr((name, member)).encode() if isinstance(member, int | float | str) and name[:2] != "__" else b""
-    # The numbers and the functions of the same session that it names are as much a part of it.
-    scope = getattr(member, "__globals__", {})
-    named = [(each, scope.get(each)) for each in code.co_names if scope.get(each) is not member]
-    near = [
-        (each, getattr(value, "__code__", value))
-        for each, value in named
-        if getattr(value, "__globals__", scope) is scope
-    ]
-    parts = [_code_of(*each) for each in (*(("", constant) for constant in code.co_consts), *near)]
-    return b"".join([name.encode(), code.co_code, " ".join(code.co_names).encode(), *parts])
+        is_constant = isinstance(member, int | float | str) and not name.startswith("__")
+        return repr((name, member)).encode() if is_constant else b""
+    parts = [name.encode(), code.co_code, " ".join(code.co_names).encode()]
+    parts += [_compiled_code("", constant) for constant in code.co_consts]
+    # The constants and functions of the same notebook that the code refers to are part of its definition too.
+    namespace = getattr(member, "__globals__", {})
+    for global_name in code.co_names:
+        value = namespace.get(global_name)
+        if value is not member and getattr(value, "__globals__", namespace) is namespace:
+            parts.append(_compiled_code(global_name, getattr(value, "__code__", value)))
+    return b"".join(parts)

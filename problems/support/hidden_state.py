@@ -1,7 +1,8 @@
-"""What a user's object depends on besides its attributes and its source: closures, globals, class attributes, slots.
+"""This module finds what a user's object depends on, besides its attributes and the source file of its class.
 
-Two objects that differ in any of these must not share a fingerprint. Each function gives an empty list where there
-is nothing of the kind, so the fingerprint of a plain class is that of its source and its attributes alone.
+That state lies in closures, global variables, class attributes, slots and the user's other files. Two losses that
+differ only there are different functions, and must not share a fingerprint or a cached optimal value. Each function
+here returns an empty list if it finds no such state.
 """
 
 import ast
@@ -9,105 +10,152 @@ import contextlib
 import copyreg
 import functools
 import inspect
+import linecache
 import secrets
-import sysconfig
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
-_STANDARD_LIBRARY = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib")})
+from optrun.problems.support.source_files import (
+    file_digest,
+    files_of_module,
+    imported_modules,
+    is_users_file,
+    read_source,
+    with_dependencies,
+)
+
 _PICKLE_PROTOCOL = 4
-_BOOKKEEPING = ("_abc_impl", "_is_protocol", "_is_runtime_protocol")  # what Python itself keeps in a class
+# The methods of `__reduce_ex__` return up to five items: a constructor, its arguments, a state, and two iterators.
+_REDUCE_ITEMS = 5
+# Python itself adds these attributes to abstract classes and protocols.
+_INTERNAL_CLASS_ATTRIBUTES = ("_abc_impl", "_is_protocol", "_is_runtime_protocol")
 
 
-def around_function(function: FunctionType) -> list[Any]:
-    """Its keyword defaults, and the globals that it reads, through the user's modules and functions too."""
+def state_of_function(function: FunctionType) -> list[object]:
+    """Return a user's function's keyword defaults, and the global values that it or the functions it calls can read."""
     if not _is_users(function):
         return []
-    return [*(function.__kwdefaults__ or {}).items(), *_globals_of(function, set())]
+    return [*(function.__kwdefaults__ or {}).items(), *_global_state(function, set())]
 
 
-def around_class(kind: type) -> list[Any]:
-    """The data in the user's classes that it derives from, and all that their methods can reach."""
-    found: list[Any] = []
-    for base in filter(_is_users, kind.__mro__):
+def state_of_class(cls: type) -> list[object]:
+    """Return the class attributes of a user's class and of its bases, and the values that their methods can read."""
+    state: list[object] = []
+    for base in filter(_is_users, cls.__mro__):
+        state += _digest_if_in_another_file(base, _file_of(cls))
         for name, member in vars(base).items():
             functions = _functions_in(member)
-            for function in (each for each in functions if _is_users(each) and not _is_generated(each)):
-                found += _state_of(function, set())
-            is_bookkeeping = name.startswith("__") or name in _BOOKKEEPING or inspect.ismemberdescriptor(member)
-            if not (functions or is_bookkeeping or _is_as_written(base, name, member)):
-                found.append((name, member))
-    return found
+            for function in functions:
+                if _is_users(function) and not _is_generated_by_dataclass(function):
+                    state += _reachable_state(function, set())
+            is_internal = name.startswith("__") or name in _INTERNAL_CLASS_ATTRIBUTES
+            is_slot = inspect.ismemberdescriptor(member)
+            if not (functions or is_internal or is_slot or _is_literal_in_source(base, name, member)):
+                state.append((name, member))
+    return state
 
 
-def within(thing: Any) -> list[Any]:
-    """The state that pickling would find outside its ``__dict__``. What cannot be seen into is like nothing else."""
+def state_outside_attributes(instance: object) -> list[object]:
+    """Return the state that pickling finds outside an object's `__dict__`, such as its slots.
+
+    An object that cannot be pickled gives a random string. Its fingerprint then matches no other, so that optrun never
+    reuses a cached optimal value for it.
+    """
     try:
-        recipe = thing.__reduce_ex__(_PICKLE_PROTOCOL)
+        reduced = instance.__reduce_ex__(_PICKLE_PROTOCOL)
     except Exception:
         return [secrets.token_hex()]
-    if isinstance(recipe, str):
-        return [recipe]
-    make, arguments, state, items, pairs = (recipe[k] if k < len(recipe) else None for k in range(5))
-    is_bare = make is copyreg.__newobj__ and arguments == (type(thing),)  # type: ignore[attr-defined]
-    is_only_attributes = state is None or (isinstance(state, dict) and state.keys() <= _attribute_names(thing))
-    if is_bare and is_only_attributes and items is None and pairs is None:
+    if isinstance(reduced, str):
+        return [reduced]
+    padding = [None] * (_REDUCE_ITEMS - len(reduced))
+    constructor, arguments, state, list_items, dict_items = [*reduced, *padding][:_REDUCE_ITEMS]
+    has_plain_constructor = constructor is copyreg.__newobj__ and arguments == (type(instance),)  # type: ignore[attr-defined]
+    attributes = set(getattr(instance, "__dict__", ()))
+    has_only_attributes = state is None or (isinstance(state, dict) and state.keys() <= attributes)
+    if has_plain_constructor and has_only_attributes and list_items is None and dict_items is None:
         return []
-    return [arguments, state, list(items or ()), list(pairs or ())]
+    return [arguments, state, list(list_items or ()), list(dict_items or ())]
 
 
-def _attribute_names(thing: Any) -> set[str]:
-    return set(getattr(thing, "__dict__", ()))
-
-
-def closure_of(function: FunctionType) -> dict[str, Any]:
-    cells = {}
+def closure_of(function: FunctionType) -> dict[str, object]:
+    """Return the variables that a nested function takes from the functions around it, by name."""
+    variables = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # it has no value yet
-            cells[name] = cell.cell_contents
-    return cells
+        with contextlib.suppress(ValueError):  # The variable has no value yet.
+            variables[name] = cell.cell_contents
+    return variables
 
 
-def _functions_in(member: Any) -> list[FunctionType]:
-    """Those of a method, a property, or a method with decorators."""
-    inner = [member, *(getattr(member, name, None) for name in ("fget", "func", "__func__", "__wrapped__"))]
-    return [each for each in inner if inspect.isfunction(each)]
+def _functions_in(member: object) -> list[FunctionType]:
+    """Return the functions behind a member of a class, which may be a method, a property or a decorated method."""
+    wrapped = [getattr(member, name, None) for name in ("fget", "func", "__func__", "__wrapped__")]
+    return [candidate for candidate in (member, *wrapped) if inspect.isfunction(candidate)]
 
 
-def _is_generated(function: FunctionType) -> bool:
-    """As the methods of a dataclass are."""
+def _is_generated_by_dataclass(function: FunctionType) -> bool:
     return inspect.unwrap(function).__code__.co_qualname.startswith("__create_fn__")
 
 
-def _state_of(function: FunctionType, seen: set[FunctionType]) -> list[Any]:
-    """Of a function whose code is counted already, with the source of its file."""
-    if function in seen:
+def _reachable_state(function: FunctionType, visited: set[FunctionType]) -> list[object]:
+    """Return the values that a function can read and that the text of its file does not determine."""
+    if function in visited:
         return []
-    seen.add(function)
-    state = [(name, value) for name, value in closure_of(function).items() if name != "__class__"]
-    if "<locals>" in function.__qualname__:  # its defaults were worked out anew in each call of what made it
+    visited.add(function)
+    state: list[object] = [(name, value) for name, value in closure_of(function).items() if name != "__class__"]
+    if "<locals>" in function.__qualname__:  # A nested function's defaults are evaluated each time it is defined.
         state += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).items()]
-    return state + list(_globals_of(function, seen))
+    return state + list(_global_state(function, visited))
 
 
-def _globals_of(function: FunctionType, seen: set[FunctionType]) -> Iterator[Any]:
-    names = sorted(_names_in(function.__code__))
-    modules = [value for name in names if inspect.ismodule(value := function.__globals__.get(name))]
-    for scope in (function.__globals__, *map(vars, filter(_is_users, modules))):
-        for name in (name for name in names if name in scope):
-            value = scope[name]
-            if inspect.isfunction(value):
-                yield from _state_of(value, seen) if _is_users(value) else ()
-            elif inspect.isclass(value) or inspect.ismodule(value) or inspect.isbuiltin(value):
-                continue
-            elif not _is_as_written(function, name, value):
-                yield name, value
+def _global_state(function: FunctionType, visited: set[FunctionType]) -> Iterator[object]:
+    """Yield the global values that a function can read, and the hashes of the user's other files that it uses."""
+    names = sorted(_names_used_by(function.__code__))
+    global_values = [function.__globals__.get(name) for name in names]
+    modules = [value for value in global_values if inspect.ismodule(value) and _is_users(value)]
+    for namespace in (function.__globals__, *map(vars, modules)):
+        for name in names:
+            if name in namespace and not any(namespace[name] is module for module in modules):
+                yield from _state_of_global(function, name, namespace[name], visited)
+    file = _file_of(function)
+    source = read_source(file) or "".join(linecache.getlines(file)).encode()  # A notebook's cells are in linecache.
+    yield from _module_digests(imported_modules(source, only_in_functions=True))
 
 
-def _names_in(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names_in(each) for each in code.co_consts if inspect.iscode(each)))
+def _state_of_global(reader: FunctionType, name: str, value: Any, visited: set[FunctionType]) -> list[object]:
+    """Return the state that one global name contributes to the function that reads it."""
+    if not (inspect.isfunction(value) or inspect.isclass(value) or inspect.ismodule(value) or inspect.isbuiltin(value)):
+        return [] if _is_literal_in_source(reader, name, value) else [(name, value)]
+    if not _is_users(value):
+        return []
+    if inspect.isfunction(value):
+        return _digest_if_in_another_file(value, _file_of(reader)) + _reachable_state(value, visited)
+    if _file_of(value) == _file_of(reader):
+        return []
+    return _module_digests([_module_name(value)])
+
+
+def _names_used_by(code: CodeType) -> set[str]:
+    """Return the global names and attribute names in a function's code, including its nested functions."""
+    # These come from the code object because no plainer source is complete. `inspect.getclosurevars` skips lambdas and
+    # generator expressions, and a function typed at the Python prompt has no text to parse. Taking all globals instead
+    # would change a notebook's fingerprints whenever an unrelated variable changes.
+    nested = [constant for constant in code.co_consts if inspect.iscode(constant)]
+    return set(code.co_names).union(*map(_names_used_by, nested))
+
+
+def _digest_if_in_another_file(definition: object, hashed_file: str) -> list[object]:
+    """Return the hash of the file that holds a class or function, unless that file has been hashed already."""
+    file = _file_of(definition)
+    if file == hashed_file or not read_source(file):
+        return []
+    return [file_digest(file)]
+
+
+def _module_digests(names: Iterable[str]) -> list[object]:
+    """Return the hashes of the user's modules among these, and of the user's files that those modules import."""
+    files = with_dependencies(file for name in names for file in files_of_module(name))
+    return [*sorted(map(file_digest, files))]
 
 
 def _file_of(definition: Any) -> str:
@@ -117,28 +165,33 @@ def _file_of(definition: Any) -> str:
         return ""
 
 
-def _is_users(definition: Any) -> bool:
-    module = definition.__name__ if inspect.ismodule(definition) else definition.__module__ or ""
+def _module_name(definition: Any) -> str:
+    return definition.__name__ if inspect.ismodule(definition) else definition.__module__ or ""
+
+
+def _is_users(definition: object) -> bool:
+    """Return whether a function, class or module comes from the user's own code, and not from a library."""
+    module = _module_name(definition)
     if module == "__main__":
         return True
     file = _file_of(definition)
-    is_library = file.startswith(("<frozen", *_STANDARD_LIBRARY)) or {"site-packages", "dist-packages"} & set(
-        Path(file).parts
-    )
-    return bool(file) and not (is_library or module.startswith("optrun."))
+    was_made_by_exec = file.startswith("<") and not file.startswith("<frozen")
+    return not module.startswith("optrun.") and (was_made_by_exec or is_users_file(file))
 
 
-def _is_as_written(definition: Any, name: str, value: Any) -> bool:
-    """Whether the source, which is counted anyway, first gives that name just this value."""
-    try:
-        literals = _literals_in(Path(_file_of(definition)).read_bytes())
-    except OSError:  # as for a notebook's cell
+def _is_literal_in_source(definition: object, name: str, value: object) -> bool:
+    """Return whether a variable still has the constant value that the definition's file first assigns to it.
+
+    Such a value adds nothing to a fingerprint, which already includes the file's text.
+    """
+    if not isinstance(value, int | float | str | tuple | None):
         return False
-    return isinstance(value, int | float | str | tuple | None) and literals.get(name) == repr(value)
+    return _first_literals(read_source(_file_of(definition))).get(name) == repr(value)
 
 
 @functools.lru_cache(maxsize=64)
-def _literals_in(source: bytes) -> dict[str, str]:
+def _first_literals(source: bytes) -> dict[str, str]:
+    """Return, for each variable, the `repr` of the first constant that the source code assigns to it."""
     literals: dict[str, str] = {}
     with contextlib.suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(source)):

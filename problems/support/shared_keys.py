@@ -20,6 +20,7 @@ import numpy as np
 
 from optrun.problems.support.checking import checked_value, did_you_mean, type_hints
 from optrun.problems.support.docstrings import docstring_of
+from optrun.problems.support.edited_inputs import note_data
 from optrun.problems.support.unused_keys import keys_read
 
 Result = TypeVar("Result")
@@ -94,6 +95,7 @@ def with_keys(**defaults: object) -> Callable[[Callable[..., Result]], Callable[
                 if key in keys and key not in names_read
             }
             _recipes[result] = Recipe(function.__name__, _without_arrays(keys), unread)
+            note_data(result, keys.get("data"))
             return result
 
         call.__signature__ = signature  # type: ignore[attr-defined]

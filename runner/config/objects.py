@@ -1,7 +1,12 @@
-"""A config node for a problem or a solver that was made in Python: one that builds it again, or says why none can."""
+"""This module describes a problem or a solver that was made in Python as a section of a job's config.
+
+Where possible, the section has a `_target_` and arguments from which `optrun rerun` can build the object again.
+Otherwise it has the key `_object_`, whose value is a short fingerprint of the object.
+"""
 
 import dataclasses
 import inspect
+import math
 import os
 import sys
 from typing import Any
@@ -11,46 +16,77 @@ from optrun.problems.support.fingerprint import fingerprint, source_of
 from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.config import targets
 
-
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, list):
-        return all(map(_is_plain, value))
-    return isinstance(value, str | int | None) or (isinstance(value, float) and abs(value) < float("inf"))
+# A config holds this many hexadecimal digits of a fingerprint.
+_FINGERPRINT_DIGITS = 12
 
 
-def problem_node(problem: Problem) -> dict[str, Any]:
-    name, keys, _ = recipe_of(problem) or (problem.title or "problem", None, None)
-    content = {"_object_": fingerprint(problem.loss, problem.regulariser, problem.x0)[:12]}
-    if keys is None:
-        return {"name": name} | content
-    keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in keys.items()}
-    plain = {key: value for key, value in keys.items() if _is_plain(value)}
-    node = {"name": name, **targets.with_defaults({"_target_": f"optrun.problems.{name}", **plain}, "problem")}
-    # Its own seed, which the run's must not replace.
-    node |= (
-        {"seed": 0} if "seed" not in node and "seed" in inspect.signature(targets.locate(node, name)).parameters else {}
-    )
-    return node | dict.fromkeys(keys.keys() - plain.keys()) | ({} if len(plain) == len(keys) else content)
+def problem_config(problem: Problem) -> dict[str, Any]:
+    """Return the `problem` section of the config of a job that is given this object."""
+    recipe = recipe_of(problem)
+    if recipe is None:
+        return {"name": problem.title or "problem", "_object_": _problem_fingerprint(problem)}
+    name = recipe.function
+    keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in recipe.keys.items()}
+    storable = {key: value for key, value in keys.items() if _is_storable(value)}
+    config = {"name": name, **targets.completed({"_target_": f"optrun.problems.{name}", **storable}, "problem")}
+    if "seed" in inspect.signature(targets.locate(config, name)).parameters:
+        config.setdefault("seed", 0)  # The object was made with this default, whatever the seed of the run is.
+    if len(storable) < len(keys):
+        config |= dict.fromkeys(keys.keys() - storable.keys())
+        config["_object_"] = _problem_fingerprint(problem)
+    return config
 
 
-def solver_node(solver: Any) -> dict[str, Any]:
+def solver_config(solver: object) -> dict[str, Any]:
+    """Return the `solver` section of the config of a job that is given this object, function or `functools.partial`.
+
+    A section with `_object_` also has `_code_`, a fingerprint of the solver's source code without its parameters.
+    """
     definition = solver if inspect.isfunction(solver) else type(solver)
-    name = getattr(getattr(solver, "func", definition), "__name__", "solver")
-    fields = dict(getattr(solver, "keywords", None) or getattr(solver, "__dict__", {}))
-    fields = {
-        key: value.item() if hasattr(value, "item") and not value.ndim else value for key, value in fields.items()
+    unwrapped = getattr(solver, "func", definition)
+    name = getattr(unwrapped, "__name__", "solver")
+    parameters = getattr(solver, "keywords", None) or getattr(solver, "__dict__", {})
+    storable = {}
+    for key, value in parameters.items():
+        is_numpy_scalar = hasattr(value, "item") and value.ndim == 0
+        plain_value = value.item() if is_numpy_scalar else value
+        if _is_storable(plain_value) and key != "name" and not key.startswith("_"):
+            storable[key] = plain_value
+    is_storable_dataclass = dataclasses.is_dataclass(solver) and len(storable) == len(parameters)
+    target = import_path(definition)
+    if target and (inspect.isfunction(solver) or is_storable_dataclass):
+        return {"name": name, "_target_": target, **storable}
+    return {
+        "name": name,
+        "_object_": fingerprint(solver)[:_FINGERPRINT_DIGITS],
+        "_code_": fingerprint(source_of(unwrapped))[:_FINGERPRINT_DIGITS],
+        **storable,
     }
-    plain = {key: value for key, value in fields.items() if _is_plain(value) and key != "name" and key[0] != "_"}
-    code = fingerprint(source_of(getattr(solver, "func", definition)))[:12]
-    is_whole = inspect.isfunction(solver) or (dataclasses.is_dataclass(solver) and len(plain) == len(fields))
-    if is_whole and (target := import_path(definition)):
-        return {"name": name, "_target_": target, **plain}
-    return {"name": name, "_object_": fingerprint(solver)[:12], "_code_": code, **plain}
 
 
-def import_path(definition: Any) -> str | None:
-    """By which another process would find it. What a notebook or a script defines has none."""
-    name, module = getattr(definition, "__qualname__", ""), getattr(definition, "__module__", None) or "__main__"
-    module = "optrun.solvers" if module.startswith("optrun.solvers.") else module
-    is_found = module != "__main__" and getattr(sys.modules.get(module), name, None) is definition
-    return f"{module}.{name}" if is_found and hasattr(sys.modules[module], "__file__") else None
+def import_path(definition: object) -> str | None:
+    """Return the dotted name by which another process can import a class or function, or None if there is none.
+
+    A definition in a notebook, in a script or inside a function has no such name.
+    """
+    name = getattr(definition, "__qualname__", "")
+    module_name = getattr(definition, "__module__", None) or "__main__"
+    if module_name.startswith("optrun.solvers."):
+        module_name = "optrun.solvers"  # Only the public name is certain to work in later releases.
+    module = sys.modules.get(module_name)
+    if module_name == "__main__" or not hasattr(module, "__file__") or getattr(module, name, None) is not definition:
+        return None
+    return f"{module_name}.{name}"
+
+
+def _problem_fingerprint(problem: Problem) -> str:
+    return fingerprint(problem.loss, problem.regulariser, problem.x0)[:_FINGERPRINT_DIGITS]
+
+
+def _is_storable(value: object) -> bool:
+    """Return whether a value can be written to JSON and read back unchanged."""
+    if isinstance(value, list):
+        return all(map(_is_storable, value))
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return isinstance(value, str | int | None)

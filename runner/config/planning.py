@@ -21,11 +21,11 @@ from optrun.problems.data.named import is_named, locate
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
-from optrun.runner.config.job import Job, is_inside, is_start_file
+from optrun.runner.config.job import Job, is_start_file, is_subfolder_name
 from optrun.runner.config.overrides import flattened, key_of, with_paths_quoted
 from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
 from optrun.runner.config.schema import Settings
-from optrun.runner.config.solver_files import file_node, with_files_listed
+from optrun.runner.config.solver_files import expand_file_patterns, solver_file_config
 from optrun.runner.config.warm_starts import prepare_warm_starts
 
 _MOST_JOBS = 100_000
@@ -58,7 +58,7 @@ class Grid(NamedTuple):
 def make_plan(
     composer: Composer, overrides: Sequence[str], *, multirun: bool = False, grids: Sequence[Grid] = ()
 ) -> Plan:
-    overrides = [with_files_listed(with_paths_quoted(override)) for override in overrides]
+    overrides = [expand_file_patterns(with_paths_quoted(override)) for override in overrides]
     for_hydra = [each for each in overrides if key_of(each).startswith(("hydra.", "hydra/"))]
     for_jobs = [each for each in overrides if each not in for_hydra]
     composer.refuse_hidden(["config"])
@@ -97,7 +97,7 @@ def make_plan(
                 master, [each for each in line if not key_of(each).startswith(grid.held_back)], number
             )
             job, name = job_from(composer, config, line, grid), str(config.hydra.sweep.subdir)
-        if jobs.setdefault(name, job) is not job or not is_inside(name):
+        if jobs.setdefault(name, job) is not job or not is_subfolder_name(name):
             raise InputError(
                 f"hydra.sweep.subdir must give each job a folder of its own inside the sweep, not {name!r}."
             )
@@ -127,7 +127,7 @@ def _lines(composer: Composer, master: DictConfig, for_jobs: list[str], for_hydr
         choices = [[*choice, *for_jobs] for choice in expand_sweeps(composer, swept)]
         return [line for own in choices for line in _lines(composer, _master(composer, own, for_hydra), own, for_hydra)]
     common = [line for key, line in params.items() if key_of(key) != "experiment"] + for_jobs
-    grids = [[*map(with_files_listed, shlex.split(grid) + common)] for grid in _grids(master) or [""]]
+    grids = [[*map(expand_file_patterns, shlex.split(grid) + common)] for grid in _grids(master) or [""]]
     return [line for grid in grids for line in expand_sweeps(composer, grid)]
 
 
@@ -171,7 +171,7 @@ def job_from(composer: Composer, composed: DictConfig, overrides: list[str], gri
         if not isinstance(config.get(key), dict):
             raise InputError(f"The config has no {key}. Choose one with {key}=NAME; `optrun list` shows the names.")
         config[key] = {"name": choices.get(key) or key, **targets.with_defaults(config[key], key)}
-    config["solver"] = file_node(overrides, partial(composer.options, "solver")) or config["solver"]
+    config["solver"] = solver_file_config(overrides, partial(composer.options, "solver")) or config["solver"]
     objects = grid.fill(config, overrides) if grid and grid.fill else {}
 
     data = config["problem"].get("data")

@@ -13,6 +13,7 @@ from typing import Any
 from optrun import problems, solvers
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import checked_arguments, did_you_mean
+from optrun.problems.support.source_files import is_users_file
 from optrun.runner.config import user_code
 
 _OWN_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}
@@ -44,7 +45,7 @@ def describe_exception(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return f"out of memory ({error})" if str(error) else "out of memory"
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith("<")]
-    users = [frame for frame in frames if user_code.is_users(frame.filename)]
+    users = [frame for frame in frames if is_users_file(frame.filename)]
     place = "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in (users or frames)[-1:])
     if re.search("read-?only|not writ[ae]+ble", str(error), re.IGNORECASE) and not isinstance(error, OSError):
         return f"a write to the problem's data{place}, which all runs share and none may change. Work on a .copy()"

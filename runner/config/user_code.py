@@ -1,94 +1,118 @@
-"""The user's own modules: which files they are made of, and importing them as they are on disk now."""
+"""This module imports the user's own modules in their current version, and hashes that version for run.json.
 
-import ast
+Python imports a module once and never looks at its file again. In a notebook, an edited solver would therefore run its
+old code and be recorded with the hash of the new code. To prevent this, optrun remembers which version of each of the
+user's files is loaded.
+"""
+
 import contextlib
-import functools
 import hashlib
 import importlib
 import importlib.util
 import sys
-import sysconfig
+from collections.abc import Collection, Iterable
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib")})
-_imported_as: WeakKeyDictionary[ModuleType, dict[str, str]] = WeakKeyDictionary()
+from optrun.problems.support.source_files import (
+    file_digest,
+    files_of_module,
+    is_users_file,
+    read_source,
+    with_dependencies,
+)
 
 
-def is_users(file: str | Path) -> bool:
-    ours = [Path(sys.modules[f"optrun.{part}"].__file__ or "").parent for part in ("problems", "solvers", "runner")]
-    parts = Path(file).parts
-    is_library = "site-packages" in parts or "dist-packages" in parts or str(file).startswith((*_LIBRARIES, "<"))
-    return not is_library and not any(Path(file).is_relative_to(folder) for folder in ours)
+class _Version(NamedTuple):
+    """This is the version of a file that was loaded when optrun last looked at it.
+
+    Attributes:
+        digest: The hash of the file's content.
+        spec: The `__spec__` of the file's module, which `importlib.reload` replaces. None if it was not imported.
+    """
+
+    digest: str
+    spec: ModuleSpec | None
+
+
+_versions: dict[str, _Version] = {}
 
 
 def import_current(name: str) -> ModuleType:
-    """Python keeps a module for good, so in a notebook an edited solver would run as it was, under its new hash."""
-    if (module := sys.modules.get(name)) is not None and module in _imported_as:
-        before = _imported_as[module]
-        if before == _digests(module):
-            return module
-        for loaded, each in list(sys.modules.items()):
-            if loaded != "__main__" and (file := getattr(each, "__dict__", {}).get("__file__")) in before:
-                del sys.modules[loaded]
-                with contextlib.suppress(OSError):  # bytecode goes by the second of the last edit
-                    Path(importlib.util.cache_from_source(file)).unlink()
+    """Import a module. Import it again if its file, or one of the user's files that it imports, has been edited."""
+    module = sys.modules.get(name)
+    if module is not None and not is_users_file(file_of(module)):
+        return module
+    files = with_dependencies(files_of_module(name))
+    unload_edited_modules(files)
     module = importlib.import_module(name)
-    if is_users(getattr(module, "__file__", None) or "<"):
-        _imported_as[module] = _digests(module)
+    _note_loaded_versions(files)
     return module
 
 
-def digest_of(module: ModuleType) -> str:
-    """A hash of the module's file and of the user's other files that it imports."""
-    digests = sorted((_imported_as.get(module) or _digests(module)).values())
-    return digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+def unload_edited_modules(files: Collection[str]) -> None:
+    """Remove the edited ones among these files from `sys.modules`, along with the user's modules that import them."""
+    edited = {file for file in files if file in _versions and _versions[file].digest != file_digest(file)}
+    if edited:
+        for name, module in list(sys.modules.items()):
+            if name != "__main__" and file_of(module) in _versions and edited & _files_behind(module):
+                del sys.modules[name]
+    for file in edited:
+        del _versions[file]
+        # Python checks cached bytecode against the file's size and its time in whole seconds, and can miss an edit.
+        with contextlib.suppress(OSError):
+            Path(importlib.util.cache_from_source(file)).unlink()
+    _note_loaded_versions(files)
 
 
-def digest_as_imported(name: str) -> str:
-    """For an object that outlives edits to its file. The files are taken to be as they were when first seen."""
-    module = importlib.import_module(name)
-    _imported_as.setdefault(module, _digests(module))
-    return digest_of(module)
+def module_digest(module: ModuleType) -> str:
+    """Return one hash of the loaded versions of a module and of the user's files that it imports."""
+    files = _files_behind(module)
+    _note_loaded_versions(files)
+    return combine_digests(_versions[file].digest for file in files)
+
+
+def combine_digests(digests: Iterable[str]) -> str:
+    """Return one hash of several hashes, whatever their order. A single hash is returned unchanged."""
+    ordered = sorted(digests)
+    return ordered[0] if len(ordered) == 1 else hashlib.sha256("".join(ordered).encode()).hexdigest()
 
 
 def sources_of(definition: object) -> list[bytes]:
+    """Return the text of the module that defines a class or function, and of the user's files that it imports.
+
+    The list is empty for a definition in a script or a notebook.
+    """
     module = sys.modules.get(getattr(definition, "__module__", ""))
-    return [Path(file).read_bytes() for file in _digests(module)] if module and module.__name__ != "__main__" else []
-
-
-def _digests(module: ModuleType) -> dict[str, str]:
-    digests: dict[str, str] = {}
-    waiting = [*filter(None, [getattr(module, "__file__", None)]), *_files_of(module.__name__.partition(".")[0])]
-    while waiting:
-        if (file := waiting.pop()) not in digests:
-            with contextlib.suppress(OSError):
-                source = Path(file).read_bytes()
-                digests[file] = hashlib.sha256(source).hexdigest()
-                waiting += [each for name in _imports(source) for each in _files_of(name)] if is_users(file) else []
-    return digests
-
-
-@functools.lru_cache(maxsize=256)
-def _imports(source: bytes) -> set[str]:
-    names: set[str] = set()
-    with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                names.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names.add(node.module)
-    return {name.partition(".")[0] for name in names} - {"optrun"}
-
-
-def _files_of(name: str) -> list[str]:
-    """Of a top-level module, or of a whole package, if it is the user's. Nothing is imported."""
-    try:
-        spec = importlib.util.find_spec(name) if name != "optrun" else None
-    except (ImportError, ValueError):
+    if module is None or module.__name__ == "__main__":
         return []
-    if spec and spec.submodule_search_locations:
-        folders = filter(is_users, spec.submodule_search_locations)
-        return [str(file) for folder in folders for file in Path(folder).rglob("*.py")]
-    return [spec.origin] if spec and spec.has_location and spec.origin and is_users(spec.origin) else []
+    return [read_source(file) for file in _files_behind(module)]
+
+
+def file_of(module: object) -> str:
+    """Return the path of a module's file, or an empty string if it has none."""
+    return getattr(module, "__dict__", {}).get("__file__") or ""  # getattr would make a lazy module load itself.
+
+
+def _files_behind(module: ModuleType) -> set[str]:
+    """Return a module's own file and the user's files that it depends on."""
+    own_file = [file_of(module)] if file_of(module) else []
+    return with_dependencies([*own_file, *files_of_module(module.__name__)])
+
+
+def _note_loaded_versions(files: Collection[str]) -> None:
+    """Update the record of which version of each file is loaded. A new file is taken to be loaded as it is on disk."""
+    if not files:
+        return
+    specs = {file_of(module): module.__spec__ for module in list(sys.modules.values()) if file_of(module) in files}
+    for file in files:
+        current = _Version(file_digest(file), specs.get(file))
+        previous = _versions.get(file, current)
+        if current.spec is not None and previous.spec is current.spec:
+            continue
+        if current.spec is not None and previous.spec is None and previous.digest != current.digest:
+            # The file was both imported and edited since the last look, in an unknown order. Claim neither version.
+            current = current._replace(digest=combine_digests([previous.digest, current.digest]))
+        _versions[file] = current

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from optrun.problems.core import InputError
-from optrun.runner.config.job import Job, is_inside
+from optrun.runner.config.job import Job, is_subfolder_name
 from optrun.runner.storage import files
 from optrun.runner.storage.migrations import migrate_config
 
@@ -31,7 +31,7 @@ def read_sweep(folder: Path) -> dict[str, Job]:
     version = int(content["format_version"])
     try:
         jobs = {name: _job_from(entry, version) for name, entry in content["jobs"].items()}
-        is_valid = all(is_inside(name) and job.solver_name and job.problem_name for name, job in jobs.items())
+        is_valid = all(is_subfolder_name(name) and job.solver_name and job.problem_name for name, job in jobs.items())
     except (KeyError, TypeError, AttributeError):
         is_valid = False
     if not (is_valid and jobs):

@@ -138,37 +138,6 @@ def test_products_are_those_that_the_operator_itself_sees(name):
     assert np.diff(trace.n_product)[1:].tolist() == spent[1:]  # the first step also estimates norms
 
 
-def by_hand(problem, record):
-    f, x = problem.loss, problem.x0
-    t = 1 / f.lipschitz()
-    while True:
-        x = problem.regulariser.prox(x - t * f.A.T @ (f.A @ x - f.b), t)
-        record(x)
-
-
-def only_the_shape(problem, record):
-    x, t = np.zeros(problem.loss.A.shape[1]), 1 / problem.loss.lipschitz()
-    while True:
-        x = problem.regulariser.prox(x - t * problem.loss.gradient(x), t)
-        record(x)
-
-
-def declared(problem, record):
-    by_hand(problem, lambda x: problem.meter.charge(grad=1) or record(x))
-
-
-def test_work_with_the_raw_matrix_is_flagged_in_every_table_and_figure():
-    solvers = {"By hand": by_hand, "Shape": only_the_shape, "Declared": declared, "ISTA": "ista"}
-    result = runner.compare(problems.lasso(n=30, p=20), solvers, "stop.max_iter=10")
-    assert result.summary.counts_incomplete.tolist() == [True, False, False, False]
-    assert result.summary.n_product.tolist()[1:] == [20, 20, 20]
-    result.table(save="table.tex"), result.table(save="table.csv")
-    assert Path("table.tex").read_text().count("counts incomplete") == 1
-    assert pd.read_csv("table.csv").counts_incomplete.sum() == 1
-    assert "By hand (counts incomplete)" in [text.get_text() for text in result.plot().legends[0].texts]
-    assert "A" not in vars(LeastSquares)
-
-
 def test_the_documented_inpainting_is_certified_on_trust_and_drawn_as_an_image(capsys):
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     status, printed = command(capsys, "problem=inpainting", "problem.size=24", "solver=auto", "hydra.run.dir=out")

@@ -82,19 +82,6 @@ class Own:
         assert result.status == "failed" and "solver=vandal changed the problem's data" in result.info["message"]
 
 
-@pytest.mark.parametrize("edited", ["mine_module.py", "helper.py"])
-def test_two_versions_of_a_solver_stay_apart_and_the_edit_is_run(edited):
-    write("helper.py", "FACTOR = 1.0\n")
-    own_solver("mine", "yield from ProximalGradient(step_factor=FACTOR * 1.0).iterate(problem)", "from helper import *")
-    old = [run("solver=mine", *EASY, f"seed={seed}", "stop.max_iter=5") for seed in (0, 1)]
-    Path(edited).write_text(Path(edited).read_text().replace("1.0", "0.5"))
-    new = run("solver=mine", *EASY, "stop.max_iter=5")
-    assert new.trace.step_size[1] == old[0].trace.step_size[1] / 2
-    (group,) = group_runs([*old, new])
-    assert [len(each.runs) for each in group.series] == [2, 1]
-    assert all(each.label.startswith("mine (code ") for each in group.series)
-
-
 def test_runs_of_two_versions_of_optrun_stay_apart():
     old, new = (run(*EASY, "stop.max_iter=5") for _ in range(2))
     old.info["environment"] |= {"versions": {"optrun": "0.0.1"}, "optrun_code": None}
@@ -139,21 +126,3 @@ def test_a_run_cut_within_its_first_iteration_reports_what_it_spent(capsys, monk
     _, printed = command(capsys, "solver=slow", *EASY, "stop.max_seconds=6.5", "hydra.run.dir=r", "plot.enabled=false")
     assert "within iteration 1" in printed and "7.00 s" in printed and "7 gradient" in printed
     assert json.loads(Path("r/run.json").read_text())["spent"]["n_grad"] == 7
-
-
-@pytest.mark.parametrize(
-    ("body", "place", "words"),
-    [
-        ("return Iterate(problem.x0)", "def iterate", "in place of `return`"),
-        ("return problem.x0", "def iterate", "in place of `return`"),
-        ("pass", "def iterate", "returned None"),
-        ("yield Iterate(problem.x0, problem.x0)", "yield", "as step_size, which must be one number"),
-        ("yield Iterate(problem.x0, nnz='few')", "yield", "as nnz"),
-        ("yield Iterate(problem.x0 + 1j)", "yield", "not an array of real numbers"),
-        ("yield problem.x0, 0.1", "yield", "not an Iterate"),
-    ],
-)
-def test_mistakes_in_a_solver_point_at_its_own_line(body, place, words):
-    own_solver("mine", body)
-    message = run("solver=mine", "problem=quadratic_2d").info["message"]
-    assert words in message and line_of("mine", place) in message

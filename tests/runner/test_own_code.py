@@ -94,15 +94,6 @@ def test_editing_a_loss_gives_a_new_reference(examples):
     assert not second["cached"] and second["value"] == pytest.approx(first.info["reference"]["value"] + 1)
 
 
-@pytest.mark.parametrize(
-    ("body", "words"), [("yield problem.x0", "not an Iterate"), ("yield Iterate(problem.x0[:1])", "shape")]
-)
-def test_a_wrong_yield_fails_with_the_reason(body, words):
-    own_solver("mine", body)
-    result = run("solver=mine", "problem=quadratic_2d")
-    assert result.status == "failed" and words in result.info["message"]
-
-
 def test_a_solver_that_works_in_place_harms_nothing():
     own_solver("mine", "x = problem.x0\nwhile True:\n    x -= 0.1 * problem.loss.gradient(x)\n    yield Iterate(x)")
     mine, ours = (

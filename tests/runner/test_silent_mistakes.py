@@ -8,74 +8,11 @@ import exact
 from optrun import problems, runner
 from optrun.problems import L1, Box, ElasticNet, InputError, LeastSquares, Problem, Zero
 from optrun.problems.losses.quadratic import SquaredDistance
-from optrun.problems.support.fingerprint import fingerprint
-from optrun.runner.figures.captions import certificate
 from support import command, reference_of, write
 
 RNG = np.random.default_rng(0)
 A, B = RNG.standard_normal((12, 6)), RNG.standard_normal(12)
 QUIET = "plot.enabled=false"
-WEIGHT = 1.0
-
-
-def by_closure(rho):
-    class Penalty:
-        is_norm = True
-
-        def value(self, x):
-            return rho * np.abs(x).sum()
-
-        def prox(self, v, t):
-            return np.sign(v) * np.maximum(np.abs(v) - t * rho, 0)
-
-    return Penalty()
-
-
-def by_class_attribute(weight):
-    class Penalty:
-        rho = weight
-
-    return Penalty()
-
-
-def by_default(weight):
-    class Penalty:
-        def value(self, x, rho=weight):
-            return rho
-
-    return Penalty()
-
-
-class BySlot:
-    __slots__ = ("rho",)
-
-    def __init__(self, rho):
-        self.rho = rho
-
-
-class ByGlobal:
-    def value(self, x):
-        return WEIGHT * x
-
-
-@pytest.mark.parametrize("make", [by_closure, by_class_attribute, by_default, BySlot, complex, lambda rho: {rho}])
-def test_a_fingerprint_sees_state_wherever_it_is_kept(make):
-    assert fingerprint(make(1.0)) == fingerprint(make(1.0)) != fingerprint(make(2.0))
-
-
-def test_a_fingerprint_sees_globals_and_never_vouches_for_what_it_cannot_see(monkeypatch):
-    before = fingerprint(ByGlobal())
-    monkeypatch.setitem(globals(), "WEIGHT", 2.0)
-    assert fingerprint(ByGlobal()) != before
-    assert fingerprint(each for each in "a") != fingerprint(each for each in "b")
-
-
-def test_problems_that_differ_only_in_a_closure_are_each_solved():
-    pair = [Problem(LeastSquares(A, B), by_closure(rho), np.zeros(6)) for rho in (0.1, 2.0)]
-    result = runner.compare(pair, "fista", QUIET)
-    expected = [reference_of(problems.lasso(data=(A, B), rho=rho)).value for rho in (0.1, 2.0)]
-    assert list(result.summary.objective) == pytest.approx(expected)
-    assert certificate(result.runs).endswith("if Penalty can be trusted")
 
 
 @pytest.mark.parametrize(

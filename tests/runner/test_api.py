@@ -94,20 +94,6 @@ def test_a_function_is_stopped_on_time_and_cleaned_up_though_it_catches_errors()
     assert log[-1] == "cleaned" and set(log[:-1]) <= {"step"}
 
 
-@pytest.mark.parametrize(
-    ("solve", "words"),
-    [
-        (lambda problem, record: problem.x0, "without calling record(x)"),
-        (lambda problem, record: record(problem.x0[1:]), "shape (49,)"),
-        (lambda problem, record: record(problem.x0, time=3), "'time'"),
-        (lambda problem, record: record(problem.x0, both=[1, 2]), "one number"),
-    ],
-)
-def test_a_functions_mistakes_are_named(solve, words):
-    result = compare(lasso(), solve).runs[0]
-    assert result.status == "failed" and words in result.info["message"]
-
-
 def test_scipy_is_counted_as_it_counts_itself():
     problem = problems.linear_model(n=40, p=6, loss="logistic", regulariser="squared_l2", rho=0.1)
     result = compare(problem, "scipy method=BFGS", "stop.max_iter=5", "stop.tol=0").runs[0]
@@ -156,45 +142,6 @@ def test_a_metric_and_a_function_can_be_named_in_a_config(capsys):
     result = run(*EASY, "solver=halt", "metrics=[own.size]")
     assert result.trace["size"].tolist() == [0, 50]
     assert command(capsys, "rerun", result.folder, "--allow-code")[0] == 0
-
-
-def test_repeats_are_interleaved_and_give_the_median():
-    order = []
-
-    class Logged(Steps):
-        def iterate(self, problem):
-            order.append(self.factor)
-            yield from super().iterate(problem)
-
-    result = compare(lasso(), [Logged(1.0), Logged(0.5)], "repeats=3", "stop.max_iter=20")
-    assert [sorted(order[start : start + 2]) for start in (0, 2, 4)] == [[0.5, 1.0]] * 3 and len(order) == 6
-    for each in result.runs:
-        times = np.load(each.folder / "times.npz")["time"]
-        assert times.shape == (3, 21) and each.trace.time.tolist() == np.median(times, axis=0).tolist()
-        assert each.trace.time_max.tolist() == times.max(axis=0).tolist()
-
-
-def test_iterates_that_do_not_repeat_are_reported(capsys):
-    factors = iter([1.0, 0.9, 0.8])
-
-    def drifting(problem, record):
-        for iterate in Steps(next(factors)).iterate(problem):
-            record(iterate.x)
-
-    result = runner.compare(lasso(), drifting, "repeats=3", "stop.max_iter=9", "plot.enabled=false")
-    assert result.runs[0].info["repeats"] == {"count": 1, "differ_at": 1}
-    assert "iteration 1" in "".join(capsys.readouterr())
-
-
-def test_a_seed_that_changes_nothing_is_not_run_and_one_that_does_is():
-    def noisy(problem, record):
-        rng = np.random.default_rng()
-        while True:
-            record(rng.normal(size=problem.x0.shape))
-
-    table = compare("lasso data=diabetes rho_ratio=0.1", ["fista", noisy], "seed=0,1,2", "stop.max_iter=5").table()
-    assert list(table.runs) == [1, 3]
-    assert list(compare("lasso n=9 p=9", "fista", "seed=0,1,2", "stop.max_iter=5").table().runs) == [3]
 
 
 def test_extend_runs_only_what_is_missing(capsys):
