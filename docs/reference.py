@@ -12,6 +12,7 @@ from types import ModuleType
 
 from optrun import problems, runner, solvers
 from optrun.problems.support.docstrings import docstring_of, parameters_of
+from optrun.problems.support.unused_keys import inapplicable_keys
 from optrun.runner.checks.findings import CheckResult
 from optrun.runner.commands.listing import description_of
 from optrun.runner.comparison import Comparison
@@ -135,7 +136,8 @@ def problems_page(composer: Composer) -> list[str]:
     ]
     for name, function in functions.items():
         shared_keys = [key for key, meaning in docstring_of(function).parameters.items() if shared.get(key) == meaning]
-        defaults = ", ".join(f"`{key}={parameters_of(function)[key].default!r}`" for key in shared_keys)
+        listed_keys = [key for key in shared_keys if key not in inapplicable_keys(function)]
+        defaults = ", ".join(f"`{key}={parameters_of(function)[key].default!r}`" for key in listed_keys)
         variants = [
             f"`problem={option}` calls this function with {changed_defaults(config, function)}."
             for option, config in configs_of(composer, "problem", name).items()

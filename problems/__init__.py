@@ -2,7 +2,7 @@
 
 from optrun.problems.core import InputError, Loss, Regulariser
 from optrun.problems.data.samples import read_samples
-from optrun.problems.instances.classics import d_optimal, log_sum_exp, portfolio
+from optrun.problems.instances.classics import d_optimal, log_sum_exp
 from optrun.problems.instances.course import (
     analytic_centre,
     equations,
@@ -17,6 +17,7 @@ from optrun.problems.instances.graphical import graphical_lasso
 from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
 from optrun.problems.instances.inverse import basis_pursuit, restoration, trend_filter
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
+from optrun.problems.instances.portfolios import portfolio
 from optrun.problems.losses.counts import PoissonLoss
 from optrun.problems.losses.design import DesignVolume
 from optrun.problems.losses.divergence import KullbackLeibler

@@ -5,6 +5,7 @@ problem:
   order: 2
   rho: 10.0
   data: null
+  target: null
   n: 500
   noise: 0.1
   x0: null

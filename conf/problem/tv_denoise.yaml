@@ -7,6 +7,7 @@ problem:
   tv: anisotropic
   box: false
   data: null
+  target: null
   arrays: null
   page: null
   size: 128

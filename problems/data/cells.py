@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 class Unreadable:
     """A cell that no reading can use. It is refused if its column is used."""
 
-    words: str
+    description: str
 
 
 Cell = str | int | float | Unreadable  # an empty one is ""
@@ -37,11 +37,11 @@ class Amount(NamedTuple):
     value: float
     unit: str = ""
     """A currency, or "%"."""
-    is_grouped: bool = False
+    has_thousands_separator: bool = False
     """Whether it has thousands separators."""
 
 
-def typed_cell(value: Any) -> Cell:
+def to_cell(value: Any) -> Cell:
     """A value of Python, NumPy, pandas or Arrow. A null is empty, and a duration is seconds."""
     if isinstance(value, str | Unreadable):
         return value
@@ -61,10 +61,10 @@ def typed_cell(value: Any) -> Cell:
         return Unreadable("a complex number")
     if hasattr(value, "__len__"):
         return Unreadable("a list of values, and not one")
-    return typed_cell(value.item()) if hasattr(value, "item") else str(value)
+    return to_cell(value.item()) if hasattr(value, "item") else str(value)
 
 
-def as_word(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     """As a name or a level. An accent may be stored with its letter or after it."""
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
@@ -99,7 +99,7 @@ def read_amount(cell: Cell, mark: str = POINT) -> Amount | None:
 
 
 def _plain_number(text: str, mark: str) -> Amount | None:
-    if is_grouped := bool(_GROUPED[mark].fullmatch(text)):
+    if has_thousands_separator := bool(_GROUPED[mark].fullmatch(text)):
         text = re.sub(rf"[^\d+{mark}-]", "", text)
     if "_" in text or (mark == COMMA and POINT in text):
         return None
@@ -107,9 +107,9 @@ def _plain_number(text: str, mark: str) -> Amount | None:
         number = float(text.replace(mark, POINT))
     except ValueError:
         return None
-    return Amount(number, "", is_grouped) if math.isfinite(number) else None
+    return Amount(number, "", has_thousands_separator) if math.isfinite(number) else None
 
 
-def any_amount(cell: Cell) -> Amount | None:
+def read_any_amount(cell: Cell) -> Amount | None:
     """With either decimal mark: for telling numbers from words before it is known which mark a column has."""
     return read_amount(cell, POINT) or read_amount(cell, COMMA)

@@ -1,4 +1,7 @@
-"""One column of a user's data, and its reading as numbers, as class labels or as indicators."""
+"""Represent one column of a user's table, and convert it to numbers or to indicator variables.
+
+A column is either numeric or categorical. The distinct values of a categorical column are called its levels.
+"""
 
 import re
 import unicodedata
@@ -6,7 +9,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -17,45 +19,77 @@ from optrun.problems.data.cells import (
     Amount,
     Cell,
     Unreadable,
-    any_amount,
-    as_word,
+    cell_text,
     is_missing,
     read_amount,
+    read_any_amount,
 )
-from optrun.problems.data.keys import override
 
+# This matches 2024-01, 2024-01-31, 31.1.2024 and 31-Jan-24. A time of day may follow a full date.
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d?\b.*|-\d\dT.*)?|\d{1,4}([./-])(\d\d?|[A-Za-z]{3})\2\d{1,4}\b.*")
-_NEARLY_NUMBER = re.compile(r"[$€£<>~(]?\s*[+-]?([\d.,]*\d|(?i:inf(inity)?))\s*[%$€£)]?")
-_MEASUREMENT = re.compile(_NEARLY_NUMBER.pattern + r"[^\W\d]{0,3}")
-_FEW_LEVELS, _MOST_LEVELS = 12, 100
-_REMEMBERED_CELLS = 256
+# This matches text that was meant as a number but is not a finite one, such as <5, ~3 or inf.
+_ALMOST_A_NUMBER = re.compile(r"[$€£<>~(]?\s*[+-]?([\d.,]*\d|(?i:inf(inity)?))\s*[%$€£)]?")
+_NUMBER_WITH_UNIT = re.compile(_ALMOST_A_NUMBER.pattern + r"[^\W\d]{0,3}")  # such as 12kg
+
+# A column of text is inferred to be categorical if it has at most FEW_LEVELS levels. It may have up to _MAX_LEVELS if
+# there are at least _MIN_ROWS_PER_LEVEL rows for each level on average.
+FEW_LEVELS = 12
+_MAX_LEVELS = 100
+_MIN_ROWS_PER_LEVEL = 5
+_PARSE_CACHE_SIZE = 256
 
 
 class CellError(InputError):
-    """A cell that cannot be read. Whoever knows what its column is for adds the remedies that fit."""
+    """A cell cannot be read as a number. The caller, which knows what the column is used for, adds the remedy.
 
-    def __init__(self, words: str, *, could_be_level: bool = False, is_gap: bool = False) -> None:
-        super().__init__(words + (" To leave such rows out, set problem.missing=drop." if is_gap else ""))
-        self.could_be_level, self.is_gap = could_be_level, is_gap
+    Attributes:
+        is_missing_value: Whether leaving out the incomplete rows would remove the error.
+        could_be_level: Whether declaring the column categorical would remove the error.
+    """
+
+    def __init__(self, message: str, *, is_missing_value: bool = False, could_be_level: bool = False) -> None:
+        super().__init__(message)
+        self.is_missing_value = is_missing_value
+        self.could_be_level = could_be_level
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """This holds the cells of one column, whose text is parsed only when it is first needed.
+
+    Attributes:
+        name: The name in the header.
+        cells: One cell for each row. If all cells were stored as numbers, this is an array, with NaN for a null.
+        describe_row: A function from a row's index to its location for a message, such as "data.csv, line 7".
+        title: What messages call the column. By default they say "column 'name'".
+        is_declared_categorical: Whether the stored type or `problem.categorical` says that the column is categorical.
+            Every cell that is not empty is then a level, even "NA".
+        level_order: The levels from lowest to highest, if the column was stored as an ordered category.
+        is_stored_index: Whether the column is the index of a pandas table.
+        is_semicolon_separated: Whether the file separates cells with semicolons, which suggests decimal commas.
+        decimal_mark: The decimal mark with which text is parsed, "." or ",".
+    """
+
     name: str
     cells: Sequence[Cell] | Array
-    """An array if all are stored as numbers, with NaN for a null."""
-    where: Callable[[int], str]
-    """Names a row for an error message, such as "data.csv, line 7"."""
+    describe_row: Callable[[int], str]
     title: str = ""
-    """What messages call it, if not "column 'name'"."""
-    is_stated_category: bool = False
-    """By its stored type or by problem.categorical. Each cell that is not empty is then a level, whatever it says."""
-    is_between_semicolons: bool = False
-    mark: str = POINT
-    """The decimal mark of its text."""
+    is_declared_categorical: bool = False
+    level_order: tuple[str, ...] = ()
+    is_stored_index: bool = False
+    is_semicolon_separated: bool = False
+    decimal_mark: str = POINT
 
     def __str__(self) -> str:
         return self.title or f"column {self.name!r}"
+
+    def with_decimal_mark(self, mark: str) -> "Column":
+        return self if mark == self.decimal_mark else replace(self, decimal_mark=mark)
+
+    def take_rows(self, rows: Array) -> "Column":
+        """Return a column with only the rows at these indices. Messages still name each row's original location."""
+        cells = self.cells[rows] if isinstance(self.cells, np.ndarray) else [self.cells[row] for row in rows.tolist()]
+        return replace(self, cells=cells, describe_row=lambda row: self.describe_row(int(rows[row])))
 
     @property
     def is_stored_as_numbers(self) -> bool:
@@ -63,54 +97,59 @@ class Column:
 
     @cached_property
     def _amounts(self) -> list[Amount | None]:
-        read = lru_cache(_REMEMBERED_CELLS, typed=True)(read_amount)  # labels repeat, and then share one object
-        return [read(cell, self.mark) for cell in self.cells]
+        read = lru_cache(_PARSE_CACHE_SIZE, typed=True)(read_amount)  # saves time and memory where cells repeat
+        return [read(cell, self.decimal_mark) for cell in self.cells]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Return the text of each cell."""
+        cells = self.cells.tolist() if isinstance(self.cells, np.ndarray) else self.cells
+        return [cell_text(cell) for cell in cells]
 
     @cached_property
     def values(self) -> Array:
-        """NaN wherever there is no finite number."""
+        """Return the number in each cell, with NaN for a cell that holds no finite number."""
         if isinstance(self.cells, np.ndarray):
             return np.where(np.isfinite(self.cells), self.cells, np.nan).astype(float)
         return np.array([amount.value if amount else np.nan for amount in self._amounts])
 
     @cached_property
     def missing(self) -> Array:
+        """Return a boolean array that is true for each cell that stands for a missing value."""
         if isinstance(self.cells, np.ndarray):
             return np.isnan(self.cells)
-        if self.is_stated_category:
-            return np.array([not word or bool(SPREADSHEET_ERROR.fullmatch(word)) for word in self._words])
+        if self.is_declared_categorical:
+            return np.array([not text or bool(SPREADSHEET_ERROR.fullmatch(text)) for text in self.texts])
         mask = np.isnan(self.values)
         has_numbers = not mask.all()
         mask[mask] = [is_missing(self.cells[row], among_numbers=has_numbers) for row in np.flatnonzero(mask).tolist()]
         return mask
 
-    @cached_property
-    def _words(self) -> list[str]:
-        return list(map(as_word, self.cells.tolist() if isinstance(self.cells, np.ndarray) else self.cells))
-
     @property
     def is_numeric(self) -> bool:
-        """Whether each cell is a number or missing."""
+        """Return whether every cell is a number or a missing value."""
         return not (np.isnan(self.values) & ~self.missing).any()
+
+    @property
+    def has_unreadable_cell(self) -> bool:
+        return not self.is_stored_as_numbers and any(isinstance(cell, Unreadable) for cell in self.cells)
 
     @cached_property
     def levels(self) -> list[str]:
-        """Of a stated category, or of a column without numbers. Numbers go by size, and words by the alphabet.
+        """Return the distinct texts: first numbers in increasing order, and then words in alphabetical order.
 
-        Case counts, as in the genotypes Aa and aa.
+        A column that contains a number has levels only if it is declared categorical. Levels are case-sensitive,
+        because the genotypes Aa and aa, for example, are different.
         """
-        if not (self.is_stated_category or np.isnan(self.values).all()) or self.is_unreadable:
+        may_have_levels = self.is_declared_categorical or np.isnan(self.values).all()
+        if not may_have_levels or self.has_unreadable_cell:
             return []
-        sizes = {self._words[row]: self.values[row] for row in np.flatnonzero(~self.missing).tolist()}
-        return sorted(sizes, key=lambda word: (np.nan_to_num(sizes[word], nan=np.inf), word.casefold(), word))
+        numbers = {self.texts[row]: self.values[row] for row in np.flatnonzero(~self.missing).tolist()}
+        return sorted(numbers, key=lambda text: (np.nan_to_num(numbers[text], nan=np.inf), text.casefold(), text))
 
     @property
-    def is_unreadable(self) -> bool:
-        return not self.is_stored_as_numbers and any(isinstance(cell, Unreadable) for cell in self.cells)
-
-    @property
-    def lookalikes(self) -> list[str]:
-        """Levels that differ only in case, width, spaces or a full stop, and may be one that was typed in two ways."""
+    def similar_levels(self) -> list[str]:
+        """Return the levels that equal another level apart from case, Unicode form, spaces or a final full stop."""
         forms = [re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", level)).casefold() for level in self.levels]
         counts = Counter(forms)
         return [level for level, form in zip(self.levels, forms, strict=True) if counts[form] > 1]
@@ -120,124 +159,96 @@ class Column:
         return bool(self.levels) and all(map(_DATE.fullmatch, self.levels))
 
     @property
-    def holds_names(self) -> bool:
-        """Most rows have words of their own, and those are not measurements such as 12kg."""
-        if self.is_stored_as_numbers or self.is_unreadable or self.is_categorical:
+    def holds_row_names(self) -> bool:
+        """Return whether most cells are words, most cells are distinct, and they are not measurements such as 12kg."""
+        if self.is_stored_as_numbers or self.has_unreadable_cell or self.is_categorical:
             return False
-        words = [word for word, gap in zip(self._words, self.missing, strict=True) if not (gap or any_amount(word))]
-        is_varied = 2 * len(words) > len(self.cells) < 2 * len(set(self._words))
-        return is_varied and not all(map(_MEASUREMENT.fullmatch, self._words))
+        half = len(self.cells) / 2
+        n_words = sum(not read_any_amount(self.texts[row]) for row in np.flatnonzero(~self.missing).tolist())
+        if n_words <= half or len(set(self.texts)) <= half:
+            return False
+        return not all(map(_NUMBER_WITH_UNIT.fullmatch, self.texts))
 
     @property
     def is_categorical(self) -> bool:
-        """Unless it is stated: a few words. Nearly numbers, such as <5, are none."""
-        count, rows = len(self.levels), len(self.cells)
-        if self.is_stated_category:
-            return count > 0
-        is_few = 0 < count < rows and count <= max(_FEW_LEVELS, min(_MOST_LEVELS, rows // 5))
-        return is_few and not all(map(_NEARLY_NUMBER.fullmatch, self.levels))
+        """Return whether the column is declared categorical, or consists of a few distinct words that repeat."""
+        n_levels, n_rows = len(self.levels), len(self.cells)
+        if self.is_declared_categorical:
+            return n_levels > 0
+        max_levels = max(FEW_LEVELS, min(_MAX_LEVELS, n_rows // _MIN_ROWS_PER_LEVEL))
+        has_few_levels = 0 < n_levels < n_rows and n_levels <= max_levels
+        return has_few_levels and not all(map(_ALMOST_A_NUMBER.fullmatch, self.levels))
 
-    def with_mark(self, mark: str) -> "Column":
-        return self if mark == self.mark else replace(self, mark=mark)
-
-    def only(self, rows: Array) -> "Column":
-        cells = self.cells[rows] if isinstance(self.cells, np.ndarray) else [self.cells[row] for row in rows.tolist()]
-        return replace(self, cells=cells, where=lambda row: self.where(int(rows[row])))
-
-    def numbers(self, notes: list[str]) -> Array:
-        if np.isnan(self.values).any():
-            is_wrong = np.isnan(self.values) & ~self.missing
-            raise self._refusal(int(np.argmax(is_wrong if is_wrong.any() else self.missing)))
+    def to_numbers(self, notes: list[str]) -> Array:
+        """Return the cells as a vector of finite numbers, or raise CellError for a cell that is not one."""
+        is_not_number = np.isnan(self.values)
+        if is_not_number.any():
+            is_invalid = is_not_number & ~self.missing
+            raise self._cell_error(int(np.argmax(is_invalid if is_invalid.any() else self.missing)))
         if not self.is_stored_as_numbers:
-            self._explain_amounts(notes)
+            amounts = [amount for amount in self._amounts if amount]
+            self._require_one_unit(amounts)
+            self._note_first_formatted_amount(amounts, notes)
         return self.values
 
-    def _explain_amounts(self, notes: list[str]) -> None:
-        """Say how signs and separators were read, and refuse a mix of units."""
-        amounts = [amount for amount in self._amounts if amount]
-        first_rows: dict[str, int] = {}
-        for row, amount in enumerate(amounts):
-            if amount.value:
-                first_rows.setdefault(amount.unit, row)
-        if "%" not in first_rows:
-            first_rows.pop("", None)  # a sign of currency is often left off
-        if len(first_rows) > 1:
-            first, other, *_ = first_rows.values()
-            raise CellError(
-                f"{self.where(other)}: {self} has {self._words[other]!r} beside {self._words[first]!r}, which could be "
-                "in the same unit or in another. Write them alike."
-            )
-        for row, amount in enumerate(amounts):
-            if amount.unit or amount.is_grouped or self._words[row].startswith("("):
-                notes.append(f"in {self}, {self._words[row]} is {amount.value:.15g}")
-                break
-
-    def features(self, notes: list[str]) -> dict[str, Array]:
-        """The column itself; or for a category, an indicator of each level but the first."""
-        if not self.is_categorical:
-            return {self.name: self.numbers(notes)}
-        words, (first, *others) = self._complete_words(), self.levels
-        shown = ", ".join(others if len(others) <= _MOST_LEVELS else [*others[:_FEW_LEVELS], "…"])
-        against = f"indicators of {shown} against" if others else "always"
-        notes.append(f"{self} is {against} {first}" + ("" if others else ", and is left out"))
-        return {f"{self.name}={level}": (words == level).astype(float) for level in others}
-
-    def _complete_words(self) -> Array:
+    def to_texts(self) -> Array:
+        """Return the cells as an array of strings, or raise CellError if a value is missing."""
         if self.missing.any():
-            raise self._refusal(int(self.missing.argmax()))
-        return np.array(self._words)
+            raise self._cell_error(int(self.missing.argmax()))
+        return np.array(self.texts)
 
-    @property
-    def _has_words(self) -> bool:
-        return bool(self.levels) and not self.is_numeric
+    def to_features(self, notes: list[str]) -> dict[str, Array]:
+        """Return the features by name: the column's numbers, or a 0/1 indicator for each level except the first."""
+        if not self.is_categorical:
+            return {self.name: self.to_numbers(notes)}
+        texts = self.to_texts()
+        baseline, *others = self.levels
+        if others:
+            shown = others if len(others) <= _MAX_LEVELS else [*others[:FEW_LEVELS], "…"]
+            notes.append(f"{self} becomes indicators of {', '.join(shown)} against {baseline}")
+        else:
+            notes.append(f"{self} is always {baseline}, and is left out")
+        return {f"{self.name}={level}": (texts == level).astype(float) for level in others}
 
-    def labels(self, notes: list[str]) -> list[Any]:
-        """The class of each row: a word in lower case, or a number."""
-        if self._has_words:
-            return [word.casefold() for word in self._complete_words().tolist()]
-        return [int(number) if number.is_integer() else number for number in self.numbers(notes).tolist()]
-
-    def signs(self, positive: Any, notes: list[str]) -> Array:
-        """Labels as ±1. Of two classes, +1 is by default the larger number, or the later word in the alphabet."""
-        labels = self.labels(notes)
-        classes = [label for label, _ in Counter(labels).most_common()]
-        if len(classes) == 1:
-            raise InputError(
-                f"{self.where(0)} onwards: {self} is {classes[0]!r} in every sample. Classification needs two "
-                "classes; if another column holds them, name it with problem.target."
+    def _require_one_unit(self, amounts: list[Amount]) -> None:
+        """Raise CellError if the column mixes two currencies, or percentages with plain numbers."""
+        first_row_by_unit: dict[str, int] = {}
+        for row, amount in enumerate(amounts):
+            if amount.value != 0:  # zero is the same in every unit
+                first_row_by_unit.setdefault(amount.unit, row)
+        if "%" not in first_row_by_unit:
+            first_row_by_unit.pop("", None)  # people often omit a currency sign from some cells
+        if len(first_row_by_unit) > 1:
+            first, other, *_ = first_row_by_unit.values()
+            raise CellError(
+                f"{self.describe_row(other)}: {self} has {self.texts[other]!r} beside {self.texts[first]!r}, which may "
+                "be in a different unit. Write all its cells in one unit."
             )
-        if positive is None and len(classes) > 2:
-            raise InputError(
-                f"{self.where(labels.index(classes[2]))}: {self} has a third class, {classes[2]!r}, beside "
-                f"{classes[0]!r} and {classes[1]!r} ({len(classes)} in all). Set {override('positive', classes[0])} "
-                "for that class against the rest, or name another column with problem.target. "
-                "problem=linear_model problem.loss=multinomial fits all the classes."
-            )
-        chosen: Any = max(classes)
-        if positive is not None:
-            number = read_amount(positive)
-            chosen = str(positive).casefold() if self._has_words or not number else number.value
-        if chosen not in classes:
-            known = ", ".join(map(str, sorted(classes)[:_FEW_LEVELS]))
-            raise InputError(f"problem.positive={positive} is no class of {self}, which has {known}.")
-        chosen = classes.pop(classes.index(chosen))
-        if (classes, chosen) != ([-1], 1):
-            rest = f"{classes[0]!r} is" if len(classes) == 1 else f"the other {len(classes)} classes are"
-            notes.append(f"labels: {rest} −1 and {chosen!r} is +1")
-        return np.array([1.0 if label == chosen else -1.0 for label in labels])
 
-    def _refusal(self, row: int) -> CellError:
-        cell, word, place = self.cells[row], self._words[row], f"{self.where(row)}: {self}"
+    def _note_first_formatted_amount(self, amounts: list[Amount], notes: list[str]) -> None:
+        """Add a note on how the first cell with a unit, a thousands separator or parentheses was read."""
+        for text, amount in zip(self.texts, amounts, strict=True):
+            if amount.unit or amount.has_thousands_separator or text.startswith("("):
+                notes.append(f"in {self}, {text} is {amount.value:.15g}")
+                return
+
+    def _cell_error(self, row: int) -> CellError:
+        """Return the error for a row whose cell is missing or is not a finite number."""
+        cell, text = self.cells[row], self.texts[row]
+        place = f"{self.describe_row(row)}: {self}"
         if isinstance(cell, Unreadable):
-            return CellError(f"{place} holds {cell.words}.")
+            return CellError(f"{place} holds {cell.description}.")
         if not self.missing[row]:
-            many = f" It has {len(self.levels):,} different texts, too many to infer categories." if self.levels else ""
-            words = f"{place} holds {word!r}, which is not a finite number.{many}"
-            return CellError(words, could_be_level=not self.is_stored_as_numbers)
+            message = f"{place} holds {text!r}, which is not a finite number."
+            if len(self.levels) > FEW_LEVELS:
+                message += f" It has {len(self.levels):,} different texts, too many to be taken for categories."
+            return CellError(message, could_be_level=not self.is_stored_as_numbers)
         if self.missing.all():
-            return CellError(f"{place} has no value in any row ({word or 'empty'}).", could_be_level=bool(word))
-        count = f"; {self.missing.sum():,} in all" if self.missing.sum() > 1 else ""
-        if SPREADSHEET_ERROR.fullmatch(word):
-            return CellError(f"{place} holds {word!r}, a spreadsheet's error, as a missing value{count}.", is_gap=True)
-        words = f"{place} has a missing value ({word or 'empty'}{count})."
-        return CellError(words, could_be_level=bool(self.levels and word) and not self.is_stated_category, is_gap=True)
+            return CellError(f"{place} has no value in any row ({text or 'empty'}).", could_be_level=bool(text))
+        count = f"; {self.missing.sum():,} values are missing in all" if self.missing.sum() > 1 else ""
+        if SPREADSHEET_ERROR.fullmatch(text):
+            message = f"{place} holds {text!r}, a spreadsheet's error, which counts as a missing value{count}."
+            return CellError(message, is_missing_value=True)
+        could_be_level = bool(self.levels and text) and not self.is_declared_categorical
+        message = f"{place} has a missing value ({text or 'empty'}{count})."
+        return CellError(message, is_missing_value=True, could_be_level=could_be_level)

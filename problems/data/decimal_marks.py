@@ -17,7 +17,7 @@ def with_decimal_marks(columns: list[Column], keys: TableKeys, notes: list[str],
     if not any(texts.values()):
         return columns
     if keys.decimal:
-        return [column.with_mark(COMMA if keys.decimal == "comma" else POINT) for column in columns]
+        return [column.with_decimal_mark(COMMA if keys.decimal == "comma" else POINT) for column in columns]
     own = {column: _shown_mark(list(cells.values())) for column, cells in texts.items()}
     shown = set(own.values()) - {None}
     marks = {}
@@ -27,12 +27,12 @@ def with_decimal_marks(columns: list[Column], keys: TableKeys, notes: list[str],
         marks[column] = own[column] or (COMMA if shown == {COMMA} else POINT)
     if any(texts[column] and mark == COMMA for column, mark in marks.items()):
         notes.append("decimal commas")
-    return [column.with_mark(mark) for column, mark in marks.items()]
+    return [column.with_decimal_mark(mark) for column, mark in marks.items()]
 
 
 def _cells_with_marks(column: Column) -> dict[int, str]:
     """By row."""
-    if column.is_stored_as_numbers or column.is_stated_category:
+    if column.is_stored_as_numbers or column.is_declared_categorical:
         return {}
     cells = enumerate(column.cells)
     return {row: cell for row, cell in cells if isinstance(cell, str) and (POINT in cell or COMMA in cell)}
@@ -55,10 +55,10 @@ def _question_the_point(column: Column, cells: dict[int, str], warnings: list[st
     for row, cell in cells.items():
         if (with_point := read_amount(cell, POINT)) and (other := read_amount(cell, COMMA)):
             fraction, thousands = sorted([with_point.value, other.value], key=abs)
-            doubts[row] = f"{column.where(row)}: {cell!r} could be {fraction:.15g} or {thousands:.15g}."
+            doubts[row] = f"{column.describe_row(row)}: {cell!r} could be {fraction:.15g} or {thousands:.15g}."
     if with_comma := [row for row in doubts if COMMA in cells[row]]:
         raise InputError(f"{doubts[with_comma[0]]} {_REMEDY}")
-    if not doubts or not column.is_between_semicolons:
+    if not doubts or not column.is_semicolon_separated:
         return
     # 1.250 beside 980: a program that wrote decimals would have made that 1.25, or else 980.000.
     whole = [str(cell) for cell in column.cells if re.fullmatch(r"[+-]?\d+", str(cell))]

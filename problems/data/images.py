@@ -51,7 +51,7 @@ def photograph(size: int, notes: list[str]) -> Array:
 
 def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
     """Unsigned levels of up to 16 bits are divided by the greatest of their type. All others are taken as they are."""
-    with arrays.reading(path):
+    with arrays.reporting_read_errors(path):
         with path.open("rb") as file:
             is_tiff = file.read(2) in (b"II", b"MM")
         if page and not is_tiff:
@@ -60,7 +60,7 @@ def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
     is_colour = levels.ndim == 3
     scale = f"divided by {white}" if white > 1 else "taken as it is"
     notes.append(f"{'colour, made grey by its luma' if is_colour else 'grey'}; {kind}, {scale}")
-    return arrays.checked((levels[..., :3] @ _LUMA if is_colour else levels) / white, str(path))
+    return arrays.checked_array((levels[..., :3] @ _LUMA if is_colour else levels) / white, str(path))
 
 
 def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from optrun.problems.core import InputError
-from optrun.problems.data.cells import SPREADSHEET_ERROR, Cell, any_amount, as_word, is_missing
+from optrun.problems.data.cells import SPREADSHEET_ERROR, Cell, cell_text, is_missing, read_any_amount
 from optrun.problems.data.columns import Column
 from optrun.problems.data.keys import TableKeys
 
@@ -37,10 +37,10 @@ class Sheet(NamedTuple):
 
 
 def is_number(cell: Cell) -> bool:
-    return any_amount(cell) is not None
+    return read_any_amount(cell) is not None
 
 
-def columns_of(sheet: Sheet, keys: TableKeys, notes: list[str]) -> list[Column]:
+def find_columns(sheet: Sheet, keys: TableKeys, notes: list[str]) -> list[Column]:
     """The columns in order. Without a header, their names are empty."""
     if not (rows := [row for row in _without_comments(sheet.rows, notes) if row.filled]):
         raise InputError(f"{sheet.origin} holds no data.")
@@ -50,7 +50,7 @@ def columns_of(sheet: Sheet, keys: TableKeys, notes: list[str]) -> list[Column]:
         return f"{sheet.origin}, line {body[row].line}"
 
     return [
-        Column(name, [row.cells[position] for row in body], where, is_between_semicolons=sheet.delimiter == ";")
+        Column(name, [row.cells[position] for row in body], where, is_semicolon_separated=sheet.delimiter == ";")
         for position, name in enumerate(names)
     ]
 
@@ -88,7 +88,7 @@ class _Layout:
         self.sheet, self.rows, self.keys = sheet, rows, keys
         self.width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
         sample = [row.cells for row in rows[-SAMPLE:] if len(row.cells) == self.width]
-        amounts = [[any_amount(cells[position]) for cells in sample] for position in range(self.width)]
+        amounts = [[read_any_amount(cells[position]) for cells in sample] for position in range(self.width)]
         self.numeric = [j for j, column in enumerate(amounts) if 2 * sum(map(bool, column)) >= len(sample)]
         self.with_units = {j for j in self.numeric if any(each and each.unit for each in amounts[j][1:])}
 
@@ -127,7 +127,7 @@ class _Layout:
 
     def _has_data(self, cells: Sequence[Cell]) -> bool:
         """A name such as 5% stands above plain numbers, and an amount of 5% above others like it."""
-        amounts = {position: any_amount(cells[position]) for position in self.numeric}
+        amounts = {position: read_any_amount(cells[position]) for position in self.numeric}
         return any(amount and (not amount.unit or j in self.with_units) for j, amount in amounts.items())
 
     def _is_header(self, row: Row) -> bool:
@@ -137,7 +137,7 @@ class _Layout:
         target = getattr(self.keys, "target", None)
         if isinstance(target, str) and not is_number(target) and target in cells:
             return True
-        counting = [as_word(cell) for cell in cells if is_number(cell)]
+        counting = [cell_text(cell) for cell in cells if is_number(cell)]
         if cells[0] == "" and counting == [str(position) for position in range(len(counting))]:
             return True  # pandas numbers the columns that have no name
         return not self._has_data(cells) if self.numeric else not self._recurs(Row(row.line, cells))
@@ -154,10 +154,10 @@ class _Layout:
         if words := [cell for cell in cells if not is_number(cell) and not is_missing(cell)]:
             cause = f"{words[0]!r} is not a number, yet other cells of the line are."
             raise self.sheet.error(top, f"{cause} If this line is the header, set problem.header=true.")
-        years = [word for word in map(as_word, cells) if re.fullmatch(r"(19|20)\d\d", word)]
+        years = [word for word in map(cell_text, cells) if re.fullmatch(r"(19|20)\d\d", word)]
         if 1 < len(years) == len(cells) < len(top.cells) and years == sorted(set(years)):
             raise self.sheet.error(top, f"these years {either}")
-        if len(top.cells) > 1 and list(map(as_word, top.cells)) == [str(position) for position in range(self.width)]:
+        if len(top.cells) > 1 and list(map(cell_text, top.cells)) == [str(position) for position in range(self.width)]:
             raise self.sheet.error(top, f"0, 1, … {either}")
 
     def _commented_names(self, first: Row, notes: list[str]) -> list[str] | None:
@@ -165,7 +165,7 @@ class _Layout:
         above = [row for row in self.sheet.rows if row.line < first.line]
         if not above or not above[-1].is_comment:
             return None
-        start, *others = map(as_word, above[-1].cells)
+        start, *others = map(cell_text, above[-1].cells)
         names = [*filter(None, [start.lstrip("#% ")]), *others]
         if not len(set(names)) == len(names) == self.width or any(map(is_number, names)):
             return None
@@ -174,14 +174,14 @@ class _Layout:
 
     def _without_further_headers(self, top: Row, body: list[Row], notes: list[str]) -> tuple[list[str], list[Row]]:
         """Lines of units or of further names below the header, and the header itself where files were joined."""
-        names, count = list(map(as_word, top.cells)), 0
+        names, count = list(map(cell_text, top.cells)), 0
         while count < min(_MOST_SUBHEADERS, len(body) - 1) and self._is_subheader(body[count]):
             row, count = body[count], count + 1
             if len(set(names)) < len(names):
-                names = [f"{name} {as_word(cell)}".strip() for name, cell in zip(names, row.cells, strict=True)]
+                names = [f"{name} {cell_text(cell)}".strip() for name, cell in zip(names, row.cells, strict=True)]
                 notes.append(f"line {row.line} continues the names")
             else:
-                words = ", ".join(map(as_word, row.filled[:6]))
+                words = ", ".join(map(cell_text, row.filled[:6]))
                 notes.append(f"line {row.line} ({words}) is taken for units or a second header, and is left out")
         headers = [row.cells for row in (top, *body[:count]) if self.numeric and not self._has_data(row.cells)]
         if again := [row.line for row in body[count:] if row.cells in headers]:
@@ -192,5 +192,5 @@ class _Layout:
         cells = [row.cells[position] for position in self.numeric]
         has_words = any(isinstance(cell, str) and not is_missing(cell) for cell in cells)
         # With one column of numbers, a word there could as well be a slip in the first sample.
-        is_alone = len(self.numeric) == 1 and len(row.filled) > 1 and not re.fullmatch(r"[(\[].*", as_word(cells[0]))
+        is_alone = len(self.numeric) == 1 and len(row.filled) > 1 and not re.fullmatch(r"[(\[].*", cell_text(cells[0]))
         return has_words and not (self._has_data(row.cells) or is_alone or self._recurs(row))

@@ -25,21 +25,21 @@ _NUMERIC_NAMES = (
 )
 
 
-class Stored(NamedTuple):
+class StoredArray(NamedTuple):
     """An array that has not been read yet."""
 
     shape: tuple[int, ...]
     read: Callable[[], Matrix]
 
 
-def matlab_arrays(path: Path, content: bytes) -> dict[str, Stored]:
+def matlab_arrays(path: Path, content: bytes) -> dict[str, StoredArray]:
     if content[512:516] == b"\x89HDF":
         return dict(_version_7_3(path, content))
     if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:
         return dict(_version_5(path, content))
     listing = scipy.io.whosmat(io.BytesIO(content))
     return {
-        name: Stored(shape, partial(_load, path, content, name, len(content) / 8 + WORK_VECTORS * sum(shape)))
+        name: StoredArray(shape, partial(_load, path, content, name, len(content) / 8 + WORK_VECTORS * sum(shape)))
         for name, shape, kind in listing
         if kind != "char"
     }
@@ -50,7 +50,7 @@ def _load(path: Path, content: bytes, name: str, numbers: float) -> Matrix:
     return scipy.io.loadmat(io.BytesIO(content), variable_names=[name], spmatrix=False)[name]
 
 
-def _version_5(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
+def _version_5(path: Path, content: bytes) -> Iterator[tuple[str, StoredArray]]:
     """After a header of 128 bytes, each variable is an element with a tag: its flags, shape and name come first."""
     order, start = "<" if content[126:128] == b"IM" else ">", 128
     while start + 8 <= len(content):
@@ -69,10 +69,10 @@ def _version_5(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
             return _load(path, content[:128] + element, name, numbers)
 
         if name:  # the one without holds the insides of strings and tables
-            yield name, Stored(shape, read)
+            yield name, StoredArray(shape, read)
 
 
-def _version_7_3(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
+def _version_7_3(path: Path, content: bytes) -> Iterator[tuple[str, StoredArray]]:
     """HDF5, with the axes reversed. A sparse matrix is a group of its parts by columns."""
     import h5py
 
@@ -107,6 +107,6 @@ def _version_7_3(path: Path, content: bytes) -> Iterator[tuple[str, Stored]]:
                 continue
             if "MATLAB_sparse" in item.attrs:
                 shape = int(item.attrs["MATLAB_sparse"]), within(item, "jc").size - 1
-                yield name, Stored(shape, partial(sparse, item, shape))
+                yield name, StoredArray(shape, partial(sparse, item, shape))
             else:
-                yield name, Stored(item.shape[::-1], partial(values, item))
+                yield name, StoredArray(item.shape[::-1], partial(values, item))

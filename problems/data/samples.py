@@ -1,64 +1,77 @@
-"""Samples and their targets: read, split into training and test rows, and standardised."""
+"""Read samples A and targets b, hold out a test set, and standardise the features."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import Array, Features, InputError, Matrix, Source
-from optrun.problems.data.columns import CellError, Column
-from optrun.problems.data.features import features
-from optrun.problems.data.keys import SampleKeys
-from optrun.problems.data.scaling import far_origins, moments, rescaled, scale_warnings
-from optrun.problems.data.selection import Table, chosen_positions
-from optrun.problems.data.sources import open_table, source_of
+from optrun.problems.data.features import build_features
+from optrun.problems.data.keys import SampleKeys, named_targets
+from optrun.problems.data.scaling import large_offsets, means_and_deviations, scale_warnings, shift_and_scale
+from optrun.problems.data.sources import Data, open_table, source_of
+from optrun.problems.data.tables import feature_positions, target_positions
+from optrun.problems.data.targets import LabelMode, convert_targets
 from optrun.problems.linalg import by_columns
 from optrun.problems.support.shared_keys import with_keys
 
 Centring = Literal["free intercept", "if target is centred", "never", "always"]
-"""What a shift of the features does to the model. An intercept absorbs it, and so does least squares with a centred
-target. Otherwise it would fit another model, unless it is what the caller asked for."""
+"""When standardising may also centre the features. Centring gives an equivalent model if there is a free intercept, or
+if the loss is least squares and the target is centred. "always" is for callers that want centring in any case."""
 
-_MOST_NAMED = 5
-_CENTRED_TARGET, _CENTRED_FEATURES = 1e-3, 1e-9  # the mean over the standard deviation
+_MAX_FEATURES_NAMED = 5
+# A target or a feature counts as centred if its mean is at most this fraction of its standard deviation.
+_CENTRED_TARGET_TOLERANCE = 1e-3
+_CENTRED_FEATURE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A has one sample a row, b their targets, and `names` the name of each column of A."""
+    """This holds the data of a linear model with n samples and p features.
+
+    Attributes:
+        A: The n × p matrix of features, dense or sparse.
+        b: The targets, of shape (n,), or (n, k) for k targets or classes.
+        features: The names of the features, and how each was centred and scaled.
+        source: Where the data came from, or None if they were generated.
+        truth: The x from which the targets were generated, if they were.
+        test: The pair (A, b) of the rows that are held out, if there are any.
+    """
 
     A: Matrix
     b: Array
     features: Features
     source: Source | None = None
     truth: Array | None = None
-    """The x from which they were generated."""
     test: tuple[Matrix, Array] | None = field(default=None, repr=False)
-    """The rows that are held out."""
 
     @property
     def names(self) -> list[str]:
+        """Return the name of each column of A."""
         return list(self.features.names)
 
     def with_remarks(self, notes: list[str], warnings: list[str]) -> "Samples":
-        """Generated samples have no source, and so nothing to remark on."""
-        if not (source := self.source):
+        """Return the samples with more notes and warnings in their source. Generated samples are returned unchanged."""
+        source = self.source
+        if source is None:
             return self
         source = replace(source, notes=(*source.notes, *notes), warnings=(*source.warnings, *warnings))
         return replace(self, source=source)
 
 
-def read_samples(path: Any, *, labels: bool | None = None, **keys: Any) -> Samples:
+def read_samples(path: Data, *, labels: bool | None = None, **keys: object) -> Samples:
     """Read samples as the packaged problems do, for a problem of your own.
-
-    The result has the matrix `A`, the targets `b`, and the `names` of the columns. Its `features` and `source` are for
-    the `Problem`, and its `test` is the pair (A, b) that was held out.
 
     Args:
         path: A file, a named set, an array, a DataFrame, or a pair (A, b).
-        labels: Whether b is turned into ±1. By default it is where the target is text, or `positive` is given.
+        labels: Whether b is converted to labels ±1. By default it is converted if the target is text, or if `positive`
+            is given.
         keys: Any of the keys with which `linear_model` reads its data, such as `target`, `drop` and `standardise`.
+
+    Returns:
+        An object with the matrix `A`, the targets `b`, and the `names` of the columns of A. Its `features` and `source`
+        can be passed to `Problem`. Its `test` is the pair (A, b) that `test_fraction` held out, or None.
 
     Example:
         >>> problems.read_samples("diabetes").A.shape
@@ -73,149 +86,112 @@ def _read_samples(keys: SampleKeys, *, labels: bool | None, centring: Centring) 
     return prepare_samples(load_samples(keys, labels), keys, centring)
 
 
-def load_samples(keys: SampleKeys, labels: bool | Literal["classes"] | None) -> Samples:
-    """With "classes", b has a column for each class of the target, and a 1 in each row."""
+def load_samples(keys: SampleKeys, labels: LabelMode) -> Samples:
+    """Return all the samples in `problem.data`, in their original units. `labels` says how the target is read."""
     if keys.correlation or keys.condition:
-        raise InputError("problem.correlation and problem.condition shape generated data, and problem.data is given.")
+        raise InputError(
+            "problem.correlation and problem.condition apply only to generated data. Remove them, or problem.data."
+        )
     notes: list[str] = []
     warnings: list[str] = []
     table = open_table(keys.data, keys, notes)
-    positions = _target_positions(table, keys, notes)
+    positions = target_positions(table, keys)
+    quoted_names = ", ".join(repr(table.names[position]) for position in positions)
+    if len(positions) > 1:
+        notes.append(f"the targets are columns {quoted_names}")
+    elif positions:
+        notes.append(f"the target is column {quoted_names}" + ("" if named_targets(keys) else ", the last"))
+
     targets = table.targets or [table.column(position) for position in positions]
-    A, names, targets = features(table, chosen_positions(table, keys, positions), targets, keys, notes, warnings)
-    if labels == "classes":
-        b, titles = _classes(targets, keys, notes)
-    elif len(targets) == 1:
-        b, titles = _targets(targets[0], labels, keys, notes), ()
-    else:
-        b = np.column_stack([_targets(target, labels, keys, notes) for target in targets])
-        titles = tuple(target.name for target in targets)
+    A, names, targets = build_features(table, feature_positions(table, keys, positions), targets, keys, notes, warnings)
+    b, target_names = convert_targets(targets, labels, keys, notes)
     A = by_columns(A)
     notes.insert(0, f"{A.shape[0]:,} samples × {A.shape[1]:,} features")
     source = source_of(keys.data, notes, A, b, warnings=tuple(warnings))
-    return Samples(A, b, Features(tuple(names), targets=titles), source)
-
-
-def _classes(targets: list[Column], keys: SampleKeys, notes: list[str]) -> tuple[Array, tuple[str, ...]]:
-    if len(targets) > 1 or keys.positive is not None:
-        raise InputError("loss=multinomial takes one target with all its classes, and no problem.positive.")
-    labels = targets[0].labels(notes)
-    classes = sorted(set(labels))
-    if len(classes) < 2 or any(isinstance(each, float) for each in classes) or 2 * len(classes) > max(len(labels), 20):
-        raise InputError(
-            f"{targets[0]} has {len(classes):,} different values in {len(labels):,} samples, such as {classes[0]!r}, "
-            "and these are not classes. Name the column of the classes with problem.target."
-        )
-    notes.append(f"{len(classes)} classes")
-    numbers = {label: number for number, label in enumerate(classes)}
-    return np.eye(len(classes))[[numbers[label] for label in labels]], tuple(map(str, classes))
-
-
-def _targets(target: Column, labels: bool | None, keys: SampleKeys, notes: list[str]) -> Array:
-    if labels or keys.positive is not None or (labels is None and target.levels and not target.is_numeric):
-        return target.signs(keys.positive, notes)
-    if {level.casefold() for level in target.levels} == {"false", "true"}:
-        return (target.signs(None, []) + 1) / 2
-    try:
-        values = target.numbers(notes)
-    except CellError as error:
-        advice = (
-            "" if error.is_gap else " Name the target with problem.target; for classes use a loss such as logistic."
-        )
-        raise InputError(f"{error}{advice}") from None
-    if target.is_stated_category:
-        notes.append("the target is a category, whose levels this loss takes as numbers")
-    return values
-
-
-def _target_positions(table: Table, keys: SampleKeys, notes: list[str]) -> list[int]:
-    """None where the targets came apart from the table."""
-    if table.targets:
-        if keys.target is not None:
-            raise InputError(f"problem.target does not apply to {table.origin}, whose target is {table.targets[0]}.")
-        return []
-    if len(table.names) < 2:
-        raise InputError(f"{table.origin} has one column. It needs a target and at least one feature.")
-    if keys.target is None:
-        dropped = {table.position(each, "drop") for each in keys.drop or () if each not in table.index}
-        last = max(set(range(len(table.names))) - dropped, default=0)
-        notes.append(f"the target is column {table.names[last]!r}, the last")
-        return [last]
-    positions = [
-        table.position(each, "target") for each in (keys.target if isinstance(keys.target, list) else [keys.target])
-    ]
-    if not positions or len(set(positions)) < len(positions):
-        raise InputError("problem.target must name one column or several, each once.")
-    names = ", ".join(repr(table.names[position]) for position in positions)
-    notes.append(f"the target is column {names}" if len(positions) == 1 else f"the targets are columns {names}")
-    return positions
+    return Samples(A, b, Features(tuple(names), targets=target_names), source)
 
 
 def prepare_samples(samples: Samples, keys: SampleKeys, centring: Centring) -> Samples:
-    """With the test rows held out, and standardised by the training rows alone."""
+    """Hold out the test rows and standardise the features, as the keys ask. Only training rows determine the scales."""
     notes: list[str] = []
-    may_centre = centring in ("free intercept", "always") or (
-        centring == "if target is centred" and _is_centred(samples.b)
-    )
+    if centring == "if target is centred":
+        may_centre = _is_centred(samples.b)
+    else:
+        may_centre = centring != "never"
     if centring == "free intercept" and samples.source and not keys.standardise:
-        samples = _from_near_origins(samples, notes)
+        samples = _subtract_large_offsets(samples, notes)
     if keys.test_fraction:
-        samples = _split(samples, keys, notes)
+        samples = _hold_out_test_rows(samples, keys, notes)
     if keys.standardise:
-        return _standardised(samples, may_centre, notes).with_remarks(notes, [])
-    return samples.with_remarks(
-        notes, scale_warnings(samples.A, samples.names, keys.intercept) if samples.source else []
-    )
+        return _standardise(samples, may_centre, notes).with_remarks(notes, [])
+    warnings = scale_warnings(samples.A, samples.names, keys.intercept) if samples.source else []
+    return samples.with_remarks(notes, warnings)
 
 
 def _is_centred(b: Array) -> bool:
-    return bool(np.all(abs(b.mean(axis=0)) <= _CENTRED_TARGET * b.std(axis=0)))
+    return bool(np.all(abs(b.mean(axis=0)) <= _CENTRED_TARGET_TOLERANCE * b.std(axis=0)))
 
 
-def _split(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
-    count = len(samples.b)
-    if not 0 < (held := round(keys.test_fraction * count)) < count:
-        raise InputError(f"problem.test_fraction={keys.test_fraction} of {count} samples leaves none on one side.")
-    is_test = np.random.default_rng([keys.seed, 1]).permutation(count) < held
-    notes.append(f"{held:,} rows are held out at random, by the seed")
-    (A, b), test = ((by_columns(samples.A[np.flatnonzero(rows)]), samples.b[rows]) for rows in (~is_test, is_test))
-    return replace(samples, A=A, b=b, test=test)
+def _hold_out_test_rows(samples: Samples, keys: SampleKeys, notes: list[str]) -> Samples:
+    """Move a random fraction of the rows from A and b to the test set."""
+    n_samples = len(samples.b)
+    n_test = round(keys.test_fraction * n_samples)
+    if not 0 < n_test < n_samples:
+        raise InputError(
+            f"problem.test_fraction={keys.test_fraction} of {n_samples} samples leaves none for "
+            f"{'training' if n_test else 'testing'}. Choose a fraction nearer to 0.5."
+        )
+    rng = np.random.default_rng([keys.seed, 1])  # a stream that is independent of the generated data
+    is_test = rng.permutation(n_samples) < n_test
+    notes.append(f"{n_test:,} random rows are held out for testing")
+
+    def rows_of(mask: Array) -> tuple[Matrix, Array]:
+        return by_columns(samples.A[np.flatnonzero(mask)]), samples.b[mask]
+
+    A, b = rows_of(~is_test)
+    return replace(samples, A=A, b=b, test=rows_of(is_test))
 
 
-def _from_near_origins(samples: Samples, notes: list[str]) -> Samples:
-    if not (origins := far_origins(samples.A)).any():
+def _subtract_large_offsets(samples: Samples, notes: list[str]) -> Samples:
+    """Shift each column that is very far from zero, such as a timestamp. A free intercept makes up for the shift."""
+    offsets = large_offsets(samples.A)
+    if not offsets.any():
         return samples
-    for j in np.flatnonzero(origins)[:_MOST_NAMED]:
-        notes.append(f"{samples.names[j]!r} is counted from {origins[j]:.16g}, which the intercept absorbs exactly")
-    A = rescaled(samples.A, origins, np.ones_like(origins))
-    return replace(samples, A=A, features=replace(samples.features, centres=origins))
+    for j in np.flatnonzero(offsets)[:_MAX_FEATURES_NAMED]:
+        notes.append(f"{samples.names[j]!r} is counted from {offsets[j]:.16g}, which changes only the intercept")
+    A = shift_and_scale(samples.A, offsets, np.ones_like(offsets))
+    return replace(samples, A=A, features=replace(samples.features, centres=offsets))
 
 
-def _standardised(samples: Samples, may_centre: bool, notes: list[str]) -> Samples:
-    means, deviations = moments(samples.A)
-    is_constant, is_sparse = deviations == 0, scipy.sparse.issparse(samples.A)
-    is_centred_already = np.all(np.abs(means) <= _CENTRED_FEATURES * deviations)
-    centre = (may_centre or is_centred_already) and not is_sparse
-    centres, scales = means if centre else np.zeros_like(means), np.where(is_constant, 1.0, deviations)
-    if centre:
+def _standardise(samples: Samples, may_centre: bool, notes: list[str]) -> Samples:
+    """Scale each feature to unit variance, and centre it if that is allowed and A is dense."""
+    means, deviations = means_and_deviations(samples.A)
+    is_constant = deviations == 0
+    is_sparse = scipy.sparse.issparse(samples.A)
+    is_centred_already = np.all(np.abs(means) <= _CENTRED_FEATURE_TOLERANCE * deviations)
+    will_centre = (may_centre or is_centred_already) and not is_sparse
+    centres = means if will_centre else np.zeros_like(means)
+    scales = np.where(is_constant, 1.0, deviations)
+    if will_centre:
         notes.append("features are centred and scaled to unit variance")
     else:
-        reason = "they are sparse" if is_sparse else "no free intercept would absorb that"
+        reason = "they are sparse" if is_sparse else "that would change a model without a free intercept"
         notes.append(f"features are scaled to unit variance, and not centred, as {reason}")
     if is_constant.any():
-        names = ", ".join(np.array(samples.names)[is_constant][:_MOST_NAMED])
-        notes.append(f"constant features, {is_constant.sum():,} in all, {'become zero' if centre else 'stay'}: {names}")
+        names = ", ".join(np.array(samples.names)[is_constant][:_MAX_FEATURES_NAMED])
+        outcome = "become zero" if will_centre else "are unchanged"
+        notes.append(f"constant features, {is_constant.sum():,} in all, {outcome}: {names}")
 
-    def transformed(A: Matrix) -> Matrix:
-        A = rescaled(A, centres, scales)
-        if centre:
-            A[:, is_constant] = 0  # what is left of them is rounding
+    def transform(A: Matrix) -> Matrix:
+        A = shift_and_scale(A, centres, scales)
+        if will_centre:
+            A[:, is_constant] = 0  # subtracting the mean leaves only rounding errors there
         return A
 
     return replace(
         samples,
-        A=transformed(samples.A),
+        A=transform(samples.A),
         features=replace(samples.features, centres=centres, scales=scales),
         truth=None if samples.truth is None else (samples.truth.T * scales).T,
-        test=samples.test and (transformed(samples.test[0]), samples.test[1]),
+        test=None if samples.test is None else (transform(samples.test[0]), samples.test[1]),
     )

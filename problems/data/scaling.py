@@ -1,4 +1,7 @@
-"""The centres and the scales of the columns: measuring them, changing them, and warning of bad ones."""
+"""Measure and change the means and scales of a matrix's columns, and warn when they will slow a solver down.
+
+Every function accepts a dense matrix or a sparse matrix in CSC format.
+"""
 
 import numpy as np
 import scipy.sparse
@@ -6,81 +9,100 @@ import scipy.sparse
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import column_blocks, dense, squared_row_norms
 
-_ROUNDING = 64 * EPSILON  # of a column's size: entries that differ by less differ only by how they were computed
-_SPREAD_OF_SCALES, _OFFSET = 100, 10  # beyond these, gradient steps are ten thousand or a hundred times too short
-_HOPELESS_OFFSET = 1e7  # times its range: beyond this, a column's rounding errors in Ax exceed the usual tolerance
+# Entries whose relative difference is below this are taken to differ only by rounding.
+_ROUNDING = 64 * EPSILON
+# If two columns differ in magnitude by this factor, gradient steps are 10,000 times too short for the smaller column.
+_BAD_SCALE_RATIO = 100
+# If a column's mean is this many standard deviations, gradient steps are 100 times too short.
+_BAD_MEAN_RATIO = 10
+# If a column lies this many times its range away from zero, its rounding errors in Ax exceed the usual tolerance.
+_LARGE_OFFSET_RATIO = 1e7
+_MAX_NORMALISED_ROW_NORM = 1.01  # 1, with room for entries that were rounded for printing
 
 
-def _extremes(A: Matrix) -> tuple[Array, Array]:
+def _column_ranges(A: Matrix) -> tuple[Array, Array]:
+    """Return the minimum and the maximum of each column."""
     return np.ravel(dense(A.min(axis=0))), np.ravel(dense(A.max(axis=0)))
 
 
 def is_constant(A: Matrix) -> Array:
-    """Of each column, to within rounding."""
-    least, greatest = _extremes(A)
-    return greatest - least <= _ROUNDING * np.maximum(greatest, -least)
+    """Return a boolean array that is true for each column that is constant up to rounding."""
+    minima, maxima = _column_ranges(A)
+    return maxima - minima <= _ROUNDING * np.maximum(maxima, -minima)
 
 
-def moments(A: Matrix) -> tuple[Array, Array]:
-    """The mean and the standard deviation (divisor n) of each column; exactly 0 for a constant one."""
+def means_and_deviations(A: Matrix) -> tuple[Array, Array]:
+    """Return each column's mean and standard deviation, with divisor n. A constant column's deviation is exactly 0."""
+    n_rows = A.shape[0]
     means, deviations = np.empty((2, A.shape[1]))
-    for place in column_blocks(A):  # so that no copy of A is made
-        block = A[:, place]
-        means[place] = mean = block.mean(axis=0)
+    for columns in column_blocks(A):  # working in blocks avoids a copy of all of A
+        block = A[:, columns]
+        mean = block.mean(axis=0)
         if scipy.sparse.issparse(block):
-            stored = np.diff(block.indptr)
-            owners = np.repeat(np.arange(len(mean)), stored)
-            squares = np.bincount(owners, (block.data - mean[owners]) ** 2, len(mean)) + (A.shape[0] - stored) * mean**2
+            n_stored = np.diff(block.indptr)
+            column_of_entry = np.repeat(np.arange(len(mean)), n_stored)
+            stored_squares = np.bincount(column_of_entry, (block.data - mean[column_of_entry]) ** 2, len(mean))
+            sum_of_squares = stored_squares + (n_rows - n_stored) * mean**2
         else:
-            squares = np.sum((block - mean) ** 2, axis=0)
-        deviations[place] = np.where(is_constant(block), 0.0, np.sqrt(squares / A.shape[0]))
+            sum_of_squares = np.sum((block - mean) ** 2, axis=0)
+        means[columns] = mean
+        deviations[columns] = np.where(is_constant(block), 0.0, np.sqrt(sum_of_squares / n_rows))
     return means, deviations
 
 
-def far_origins(A: Matrix) -> Array:
-    """The least entry of each column that is hopelessly far from zero, as timestamps are, and 0 for the others.
+def large_offsets(A: Matrix) -> Array:
+    """Return the minimum of each column that is very far from zero relative to its range, and 0 for other columns.
 
-    All entries of such a column are within a factor of two of it, so subtracting it is exact.
+    All entries of such a column are within a factor of two of the minimum, so subtracting it causes no rounding error.
     """
-    least, greatest = _extremes(A)
-    is_far = np.abs(least) > _HOPELESS_OFFSET * (greatest - least)
-    return np.where(is_far & ~is_constant(A), least, 0.0)
+    minima, maxima = _column_ranges(A)
+    is_far = np.abs(minima) > _LARGE_OFFSET_RATIO * (maxima - minima)
+    return np.where(is_far & ~is_constant(A), minima, 0.0)
 
 
-def rescaled(A: Matrix, centres: Array, scales: Array) -> Matrix:
-    """(A − centres)/scales. A sparse column may have a centre only if it has no zeros."""
+def shift_and_scale(A: Matrix, centres: Array, scales: Array) -> Matrix:
+    """Return (A − centres)/scales, column by column. A sparse column that contains zeros must have the centre 0."""
     if not scipy.sparse.issparse(A):
         return (A - centres) / scales
-    lengths = np.diff(A.indptr)
-    entries = np.repeat(scales, lengths)
-    np.divide(A.data - np.repeat(centres, lengths) if centres.any() else A.data, entries, out=entries)
+    n_stored = np.diff(A.indptr)
+    shifted = A.data - np.repeat(centres, n_stored) if centres.any() else A.data
+    entries = np.repeat(scales, n_stored)
+    np.divide(shifted, entries, out=entries)
     return scipy.sparse.csc_array((entries, A.indices, A.indptr), A.shape)
 
 
 def _has_normalised_rows(A: Matrix) -> bool:
-    """Whether it is sparse, with no row longer than 1 and a typical row not far shorter."""
+    """Return whether A is sparse, no row has a norm above 1, and a typical row's norm is not far below 1."""
     if not scipy.sparse.issparse(A) or not A.nnz:
         return False
-    lengths = np.sqrt(squared_row_norms(A))
-    return bool(lengths.max() <= 1.01 and np.median(lengths[lengths > 0]) >= 1 / _SPREAD_OF_SCALES)
+    norms = np.sqrt(squared_row_norms(A))
+    return bool(norms.max() <= _MAX_NORMALISED_ROW_NORM and np.median(norms[norms > 0]) >= 1 / _BAD_SCALE_RATIO)
 
 
 def scale_warnings(A: Matrix, names: list[str], has_intercept: bool) -> list[str]:
-    if _has_normalised_rows(A):  # as text has, whose rare words make small columns that do no harm
+    """Return a warning if the columns are so badly scaled or so far from centred that gradient methods will be slow."""
+    if _has_normalised_rows(A):  # typical of text, where rare words give small columns that do no harm
         return []
-    names = [*map(repr, names), *["the intercept"] * has_intercept]
-    least, greatest = _extremes(A)
-    sizes = np.maximum(greatest, -least)
-    sizes = np.append(np.where(sizes > 0, sizes, np.nan), [1.0] * has_intercept)
-    means, deviations = moments(A)
-    offsets = np.divide(np.abs(means), deviations, out=np.zeros_like(means), where=deviations > 0)
-    if deviations.any() and (spread := np.nanmax(sizes) / np.nanmin(sizes)) >= _SPREAD_OF_SCALES:
-        largest, smallest = names[np.nanargmax(sizes)], names[np.nanargmin(sizes)]
-        fault = f"{largest} is {float(f'{spread:.2g}'):,g} times the size of {smallest}"
-    elif len(names) > 1 and offsets.max() >= _OFFSET:
-        fault = f"the mean of {names[offsets.argmax()]} is {offsets.max():,.0f} times its standard deviation"
+    labels = [repr(name) for name in names]
+    minima, maxima = _column_ranges(A)
+    magnitudes = np.maximum(maxima, -minima)
+    magnitudes = np.where(magnitudes > 0, magnitudes, np.nan)
+    if has_intercept:
+        labels.append("the intercept")
+        magnitudes = np.append(magnitudes, 1.0)
+    means, deviations = means_and_deviations(A)
+    if not deviations.any():
+        return []
+    scale_ratio = np.nanmax(magnitudes) / np.nanmin(magnitudes)
+    mean_ratios = np.divide(np.abs(means), deviations, out=np.zeros_like(means), where=deviations > 0)
+    if scale_ratio >= _BAD_SCALE_RATIO:
+        largest, smallest = labels[np.nanargmax(magnitudes)], labels[np.nanargmin(magnitudes)]
+        cause = f"{largest} is {float(f'{scale_ratio:.2g}'):,g} times the size of {smallest}"
+    elif len(labels) > 1 and mean_ratios.max() >= _BAD_MEAN_RATIO:
+        cause = f"the mean of {labels[mean_ratios.argmax()]} is {mean_ratios.max():,.0f} times its standard deviation"
     else:
         return []
     return [
-        f"the columns are badly scaled or uncentred: {fault}. Gradient methods will crawl; see problem.standardise=true"
+        f"the columns are badly scaled or uncentred: {cause}. Gradient methods will converge slowly unless you set "
+        "problem.standardise=true"
     ]

@@ -1,168 +1,195 @@
-"""Whatever ``problem.data`` may be, as a table."""
+"""Open any value of `problem.data` as a Table, by choosing the reader for its type or its file format."""
 
 import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import InputError, Matrix, Source
+from optrun.problems.core import InputError, Matrix, Shape, Source
 from optrun.problems.data import arrays, frames
 from optrun.problems.data.columns import Column
-from optrun.problems.data.decimal_marks import with_decimal_marks
 from optrun.problems.data.delimited import read_delimited
-from optrun.problems.data.keys import TableKeys
-from optrun.problems.data.layout import columns_of
+from optrun.problems.data.keys import SampleKeys, TableKeys
+from optrun.problems.data.layout import find_columns
 from optrun.problems.data.libsvm import looks_like_libsvm, read_libsvm
-from optrun.problems.data.named import at_true_width, is_named, locate
-from optrun.problems.data.selection import Table, table_of_columns, table_of_matrix
+from optrun.problems.data.named import is_named, locate, with_published_shape
+from optrun.problems.data.tables import Table, table_of_columns, table_of_matrix
 from optrun.problems.data.text import Text, plain_suffix
 from optrun.problems.data.workbooks import WORKBOOKS, read_sheet
 from optrun.problems.linalg import dense
 from optrun.problems.support.fingerprint import fingerprint
 
-DIGITS_CREDIT = "credit: E. Alpaydin and C. Kaynak (1998), as scikit-learn ships it"
-# Squares of products of entries must stay within float64.
+Data: TypeAlias = Any  # a path, the name of a data set, an array, a sparse matrix, a data frame, or a pair (A, b)
+
+# Squares of products of entries must stay within the range of float64.
 _LARGEST_ENTRY = 1e50
 
 
-def is_path(data: Any) -> bool:
+def is_path(data: Data) -> bool:
+    """Return whether the data are given by a path or a name, and not as an object in memory."""
     return isinstance(data, str | os.PathLike)
 
 
-def source_of(data: Any, notes: list[str], *content: Matrix, warnings: tuple[str, ...] = ()) -> Source:
-    name = str(data) if is_path(data) else "data from Python"
+def name_of(data: Data) -> str:
+    """Return what messages and run.json call the data."""
+    return str(data) if is_path(data) else "data from Python"
+
+
+def source_of(data: Data, notes: list[str], *content: Matrix, warnings: tuple[str, ...] = ()) -> Source:
+    """Return the record of where the arrays in `content` came from, after checking that their magnitudes are usable."""
     for array in content:
         largest = max(array.max(), -array.min())
         if largest > _LARGEST_ENTRY or 0 < largest < 1 / _LARGEST_ENTRY:
-            raise InputError(f"{name} has entries of size {largest:.0e}, too extreme to compute with. Rescale it.")
-    return Source(name, fingerprint(*content), tuple(notes), warnings)
+            raise InputError(
+                f"{name_of(data)} has entries of size {largest:.0e}, too extreme to compute with. Rescale it."
+            )
+    return Source(name_of(data), fingerprint(*content), tuple(notes), warnings)
 
 
-def open_table(data: Any, keys: TableKeys, notes: list[str]) -> Table:
-    if isinstance(data, tuple | list) and len(data) == 2 and (frames.is_frame(data[0]) or len(np.shape(data[0])) == 2):
-        frames.require_same_index(*data)
-        return _with_target(open_table(data[0], keys, notes), data[1], "b")
-    target = getattr(keys, "target", None)
-    named = (*(target if isinstance(target, list) else [target]), *(keys.columns or ()), *(keys.categorical or ()))
-    claimed = [each for each in named if isinstance(each, str)]
+def open_table(data: Data, keys: TableKeys, notes: list[str], *, with_index: bool = False) -> Table:
+    """Return the data as a table.
+
+    Args:
+        data: The value of `problem.data`.
+        keys: The keys that say how to read the data. If they are SampleKeys, the problem needs a target.
+        notes: The list to which each inference is added, to be shown to the user.
+        with_index: Whether to read the pandas index of a frame or parquet file into the table's `index`.
+    """
+    if not _is_pair(data):
+        return _open_single_source(data, keys, notes, with_index, has_target=isinstance(keys, SampleKeys))
+    if not isinstance(keys, SampleKeys):
+        notes.append("this problem has no target, so b is not used")
+        return open_table(data[0], keys, notes, with_index=with_index)
+    A, b = map(frames.collect_if_lazy, data)
+    frames.require_same_index(A, b)
+    return _with_targets(_open_single_source(A, keys, notes, with_index, has_target=False), b, "b")
+
+
+def _is_pair(data: Data) -> bool:
+    """Return whether the data are a pair (A, b), and not a matrix that is given as a list of two rows."""
+    if not isinstance(data, tuple | list) or len(data) != 2:
+        return False
+    first = data[0]
+    if frames.is_frame(first) or scipy.sparse.issparse(first):
+        return True
+    return arrays.to_numpy(first, "A").ndim == 2
+
+
+def _open_single_source(data: Data, keys: TableKeys, notes: list[str], with_index: bool, has_target: bool) -> Table:
+    """Return the table for any value of `problem.data` other than a pair (A, b)."""
     if frames.is_frame(data):
-        return table_of_columns("the DataFrame", frames.frame_columns(data), claimed, notes)
+        columns = frames.frame_columns(frames.collect_if_lazy(data), notes, with_index=with_index)
+        return table_of_columns("the DataFrame", columns, keys, notes, has_target=has_target)
     if not is_path(data):
-        return _of_matrix("the array", data if scipy.sparse.issparse(data) else arrays.unmasked(data))
+        matrix = data if scipy.sparse.issparse(data) else arrays.to_numpy(data, "The array")
+        return _table_of_array("the array", matrix)
     if data == "diabetes":
-        return _diabetes(notes)
+        return _load_diabetes(notes)
     if data == "digits":
-        return _digits(notes)
+        return _load_digits(notes)
     path = locate(os.fspath(data), notes)
+    content = _read_file(path, keys, notes, with_index)
+    if isinstance(content, list):
+        return table_of_columns(str(path), content, keys, notes, has_target=has_target)
+    if isinstance(data, str) and is_named(data) and plain_suffix(path) not in arrays.NAMED_ARRAYS:
+        matrix = with_published_shape(content.matrix, data, path, notes)
+        return table_of_matrix(content.origin, matrix, content.targets[0], first_index=int(content.names[0]))
+    return content
+
+
+def _read_file(path: Path, keys: TableKeys, notes: list[str], with_index: bool) -> Table | list[Column]:
+    """Return a table if the file's format stores a matrix, and otherwise the file's columns."""
     suffix = plain_suffix(path)
     for key, suffixes in (("sheet", WORKBOOKS), ("arrays", arrays.NAMED_ARRAYS)):
         if getattr(keys, key) is not None and suffix not in suffixes:
             raise InputError(f"problem.{key} is for {', '.join(suffixes)} files, and does not apply to {path}.")
     if suffix in frames.PARQUET or path.is_dir():
-        return table_of_columns(str(path), frames.read_parquet(path, notes), claimed, notes)
+        return frames.read_parquet(path, notes, with_index=with_index)
     if suffix in arrays.NAMED_ARRAYS:
-        return _of_named_arrays(path, keys, notes)
+        return _table_of_named_arrays(path, keys, notes)
     if suffix in arrays.SINGLE_ARRAY:
-        return _of_matrix(str(path), arrays.read_single_array(path, notes, gaps=True))
+        return _table_of_array(str(path), arrays.read_single_array(path, notes, allow_nonfinite=True))
     if suffix in WORKBOOKS:
-        return table_of_columns(str(path), columns_of(read_sheet(path, keys.sheet, notes), keys, notes), claimed, notes)
+        return find_columns(read_sheet(path, keys.sheet, notes), keys, notes)
     text = Text(path)
     notes += text.notes()
     if suffix not in (".csv", ".tsv") and looks_like_libsvm(text):
-        matrix, labels, first_index = read_libsvm(text, notes)
-        if isinstance(data, str) and is_named(data):
-            matrix = at_true_width(matrix, data, path, notes)
-        return table_of_matrix(str(path), matrix, labels, first_index)
-    return table_of_columns(str(path), columns_of(read_delimited(text, notes), keys, notes), claimed, notes)
+        return table_of_matrix(str(path), *read_libsvm(text, notes))
+    return find_columns(read_delimited(text, notes), keys, notes)
 
 
-def _of_named_arrays(path: Path, keys: TableKeys, notes: list[str]) -> Table:
-    """A and b; or one matrix, with the target among its columns."""
-    if len(keys.arrays) == 1 if keys.arrays else len(stored := arrays.stored_arrays(path)) == 1 and "A" not in stored:
-        return _of_matrix(
-            str(path), arrays.read_named_arrays(path, ["A"], keys.arrays, arrays.is_matrix, notes, gaps=True)["A"]
-        )
+def _table_of_named_arrays(path: Path, keys: TableKeys, notes: list[str]) -> Table:
+    """Return the table in a .npz or .mat file, which holds either A and b, or one matrix that includes the target."""
+    if keys.arrays:
+        is_one_matrix = len(keys.arrays) == 1
+    else:
+        stored = arrays.stored_arrays(path)
+        is_one_matrix = len(stored) == 1 and "A" not in stored
+    if is_one_matrix:
+        named = arrays.read_named_arrays(path, ["A"], keys.arrays, arrays.is_matrix, notes, allow_nonfinite=True)
+        return _table_of_array(str(path), named["A"])
+    named = arrays.read_named_arrays(
+        path, ["A", "b"], keys.arrays, _are_samples_and_targets, notes, allow_nonfinite=True
+    )
+    return _with_targets(_table_of_array(str(path), named["A"]), named["b"], f"{path}: b")
 
-    def fit(A: tuple[int, ...], b: tuple[int, ...]) -> bool:
-        return arrays.is_matrix(A) and max(b, default=0) == math.prod(b) == A[0]
 
-    named = arrays.read_named_arrays(path, ["A", "b"], keys.arrays, fit, notes, gaps=True)
-    return _with_target(_of_matrix(str(path), named["A"]), named["b"], f"{path}: b")
+def _are_samples_and_targets(A_shape: Shape, b_shape: Shape) -> bool:
+    """Return whether the shapes are those of a matrix and of a vector with one entry for each of its rows."""
+    return arrays.is_matrix(A_shape) and max(b_shape, default=0) == math.prod(b_shape) == A_shape[0]
 
 
-def _of_matrix(origin: str, matrix: Matrix) -> Table:
+def _table_of_array(origin: str, matrix: Matrix) -> Table:
     if matrix.ndim != 2:
         raise InputError(f"{origin} must hold a matrix with one sample a row, but its shape is {matrix.shape}.")
-    return table_of_matrix(origin, arrays.checked(matrix, origin, gaps=True))
+    return table_of_matrix(origin, arrays.checked_array(matrix, origin, allow_nonfinite=True))
 
 
-def _with_target(table: Table, b: Any, what: str) -> Table:
-    """b is one target; or a matrix or a frame with a column for each of several."""
-    if len(shape := np.shape(b)) == 2 and min(shape) > 1:
-        columns = frames.frame_columns(b) if frames.is_frame(b) else None
-        names = [column.name for column in columns] if columns else [f"b{k}" for k in range(shape[1])]
-        columns = columns or [_target_column(table, each, what) for each in np.asanyarray(dense(b)).T]
-        table.targets = [_fitted(table, column, name) for column, name in zip(columns, names, strict=True)]
-    else:
-        table.targets = [_fitted(table, _target_column(table, b, what), "b")]
-    return table
-
-
-def _target_column(table: Table, b: Any, what: str) -> Column:
-    if frames.is_frame(b) and len(b.columns) == 1:
-        column = frames.frame_columns(b)[0]
-    else:
-        is_typed = hasattr(b, "iloc") or hasattr(b, "to_arrow") or hasattr(b, "to_pylist")
-        if not is_typed or frames.is_frame(b):
-            b = arrays.as_vector(b if scipy.sparse.issparse(b) else np.asanyarray(b), what)
-        column = frames.typed_column(
-            "b", b.astype(int) if getattr(b, "dtype", None) is np.dtype(bool) else b, table.origin
-        )
-    return column
-
-
-def _fitted(table: Table, column: Column, name: str) -> Column:
-    rows = len(table.column(0).cells)
-    if len(column.cells) != rows + table.closing_rows:
+def _with_targets(table: Table, b: Data, subject: str) -> Table:
+    """Return the table with the targets b: a vector, or a matrix or frame with a column for each target."""
+    targets = _target_columns(b, table.origin, subject)
+    n_entries = len(targets[0].cells)
+    if n_entries != table.n_rows + table.n_rows_of_totals:
         raise InputError(
-            f"{table.origin}: A has {rows:,} rows, but needs one row for each of the "
-            f"{len(column.cells):,} entries of b."
+            f"{table.origin}: A has {table.n_rows:,} rows, but needs one row for each of the {n_entries:,} entries of b."
         )
-    return replace(column.only(np.arange(rows)), name=name, title=name)
+    if len(targets) == 1:
+        targets = [replace(targets[0], name="b")]
+    rows = np.arange(table.n_rows)
+    return replace(table, targets=[replace(target.take_rows(rows), title=target.name) for target in targets])
 
 
-def _digits(notes: list[str]) -> Table:
+def _target_columns(b: Data, origin: str, subject: str) -> list[Column]:
+    """Return a column for each target in b. `subject` is what error messages call b."""
+    if frames.is_frame(b):
+        return [each for each in frames.frame_columns(b, []) if not frames.HIDDEN_INDEX_NAME.fullmatch(each.name)]
+    if frames.is_series(b):
+        is_boolean = getattr(b, "dtype", None) is np.dtype(bool)
+        return [frames.typed_column("b", b.astype(int) if is_boolean else b, origin)]
+    b = dense(b) if scipy.sparse.issparse(b) else arrays.to_numpy(b, subject, keep_mask=True)
+    if b.dtype.kind == "b":
+        b = b.astype(int)
+    if arrays.is_matrix(b.shape):
+        return [frames.typed_column(f"b{k}", vector, origin) for k, vector in enumerate(b.T)]
+    return [frames.typed_column("b", arrays.as_vector(b, subject), origin)]
+
+
+def _load_digits(notes: list[str]) -> Table:
     from sklearn.datasets import load_digits
 
-    notes += [DIGITS_CREDIT, "levels divided by 16"]
-    bunch = load_digits()
-    return _with_target(Table("digits", bunch.feature_names, matrix=bunch.data / 16), bunch.target, "b")
+    notes += ["credit: E. Alpaydin and C. Kaynak (1998), as scikit-learn ships it", "grey levels divided by 16"]
+    digits = load_digits()
+    return _with_targets(Table("digits", digits.feature_names, matrix=digits.data / 16), digits.target, "b")
 
 
-def _diabetes(notes: list[str]) -> Table:
+def _load_diabetes(notes: list[str]) -> Table:
     from sklearn.datasets import load_diabetes
 
     notes += ["credit: Efron, Hastie, Johnstone and Tibshirani (2004), as scikit-learn ships it", "target centred"]
-    bunch = load_diabetes()
-    return _with_target(
-        Table("diabetes", bunch.feature_names, matrix=bunch.data), bunch.target - bunch.target.mean(), "b"
-    )
-
-
-def read_image_or_signal(path: Path, notes: list[str]) -> Matrix:
-    """All the numbers of a file. A vector becomes one row, as does a column of values beside their times."""
-    if plain_suffix(path) in arrays.SINGLE_ARRAY:
-        array = arrays.read_single_array(path, notes)
-        matrix = arrays.as_matrix(array.reshape(1, -1) if array.ndim == 1 else array, str(path))
-    else:
-        table = open_table(path, TableKeys(), notes)
-        columns = with_decimal_marks([table.column(j) for j in range(len(table.names))], TableKeys(), notes, notes)
-        matrix = np.column_stack([column.numbers(notes) for column in columns])
-        if matrix.shape[1] == 2 < len(matrix) and (np.diff(matrix[:, 0]) > 0).all():
-            notes.append("the first column rises, and is taken for the times of a signal, whose spacing is ignored")
-            matrix = matrix[:, 1:].T
-    return matrix
+    diabetes = load_diabetes()
+    table = Table("diabetes", diabetes.feature_names, matrix=diabetes.data)
+    return _with_targets(table, diabetes.target - diabetes.target.mean(), "b")

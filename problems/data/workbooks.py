@@ -7,7 +7,7 @@ from typing import Any
 
 from optrun.problems.core import InputError
 from optrun.problems.data import arrays
-from optrun.problems.data.cells import Cell, typed_cell
+from optrun.problems.data.cells import Cell, to_cell
 from optrun.problems.data.flaws import Flaw, flawed_cells
 from optrun.problems.data.layout import COMMENT, Row, Sheet
 from optrun.problems.data.text import require_modest_expansion
@@ -22,7 +22,7 @@ def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
     """That which is named, or at that position from 0, or else the first that is visible and not empty."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    with arrays.reading(path):
+    with arrays.reporting_read_errors(path):
         require_memory(_NUMBERS_A_CELL * _most_cells(path), f"The rectangle around the cells of {path}")
         book = CalamineWorkbook.from_path(path)
         names = book.sheet_names
@@ -45,7 +45,7 @@ def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
 
 
 def _cell(value: Any) -> Cell:
-    return " ".join(value.split()) if isinstance(value, str) else typed_cell(value)
+    return " ".join(value.split()) if isinstance(value, str) else to_cell(value)
 
 
 def _is_comment(cells: list[Cell]) -> bool:

@@ -191,4 +191,4 @@ def read_start(path: Path) -> Array:
     columns = with_decimal_marks([table.column(j) for j in range(len(table.names))], TableKeys(), notes, notes)
     if any(column.missing.any() for column in columns):
         raise InputError(f"problem.x0={path} has a missing value.")
-    return np.column_stack([column.numbers(notes) for column in columns])
+    return np.column_stack([column.to_numbers(notes) for column in columns])

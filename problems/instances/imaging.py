@@ -1,19 +1,24 @@
-"""Images with total variation: Poisson deblurring and denoising."""
+"""Two imaging problems that are regularised by total variation (TV): Poisson deblurring and denoising.
+
+Each problem either simulates its observation from a true image, or reads the observation from a .npz or .mat file.
+"""
 
 import math
+import os
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from pathlib import Path
 
 import numpy as np
 
-from optrun.problems.core import Array, InputError, Source
-from optrun.problems.data import images
-from optrun.problems.data.arrays import NAMED_ARRAYS, Fit, as_matrix, as_vector, is_matrix, read_named_arrays
+from optrun.problems.core import Array, InputError, Shape, Source
+from optrun.problems.data.arrays import NAMED_ARRAYS, ShapeTest, as_matrix, as_vector, is_matrix, read_named_arrays
+from optrun.problems.data.keys import Name
 from optrun.problems.data.named import locate
-from optrun.problems.data.sources import read_image_or_signal, source_of
+from optrun.problems.data.sources import Data, is_path, name_of, source_of
 from optrun.problems.data.text import plain_suffix
 from optrun.problems.instances.generators import NoiseKeys
 from optrun.problems.instances.given_start import problem_with_keys
+from optrun.problems.instances.true_images import ImageKeys, Variation, is_built_in, is_image_file, true_image
 from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.linalg import dense
 from optrun.problems.losses.poisson import Poisson
@@ -23,45 +28,17 @@ from optrun.problems.maps.differences import Graph
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.support.limits import WORK_VECTORS, require_memory
-from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
-from optrun.problems.support.unused_keys import Keys
+from optrun.problems.support.parameters import NonNegative, Positive
+from optrun.problems.support.unused_keys import Keys, never_uses
 
-Variation = Literal["anisotropic", "isotropic"]
-
-_BUILT_IN = (None, "phantom", "photograph")
-_GREATEST_COUNT = 1e15
-_PSF_ROUNDING = 1e-6  # of its peak, which allows for a transform in float32
-
-
-class Scene(NamedTuple):
-    """Either a true image, from which the observation is simulated, or the named arrays of an observation."""
-
-    truth: Array | None
-    observed: dict[str, Array]
-    source: Source | None
+_MAX_COUNT = 1e15  # float64 holds every whole number up to about 9e15
+# A negative entry of a point spread function is taken for a rounding error up to this fraction of the largest entry.
+_PSF_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImageKeys(Keys):
-    """The true image.
-
-    Args:
-        data: An image file, `photograph`, or by default `phantom`. Denoising and Poisson deblurring also take a file of
-            observations.
-        page: The page of a TIFF stack, from 0.
-        size: The side of the phantom or the photograph, in pixels.
-    """
-
-    seed: int = 0
-    data: str | None = None
-    page: Natural | None = None
-    size: Count = 128
-
-
-@dataclass(frozen=True, kw_only=True)
-class SceneKeys(ImageKeys):
-    """The true image, or a file with what was observed.
+class ObservationKeys(ImageKeys):
+    """These keys choose either a true image or a file of observations.
 
     Args:
         arrays: The names of the observations in a `.mat` or `.npz` file. By default they are inferred.
@@ -71,8 +48,20 @@ class SceneKeys(ImageKeys):
 
 
 @dataclass(frozen=True, kw_only=True)
+class DenoisingKeys(ObservationKeys):
+    """These keys also allow one column of a table to be denoised.
+
+    Args:
+        target: The column of a table that holds the signal, by name or position. It is needed if there are several
+            columns besides the dates or times.
+    """
+
+    target: Name | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class CameraKeys(Keys):
-    """How counts are simulated.
+    """These keys say how photon counts are simulated.
 
     Args:
         peak: The expected count of the brightest true pixel.
@@ -83,156 +72,170 @@ class CameraKeys(Keys):
     blur: NonNegative = 1.5
 
 
-def _scene(keys: SceneKeys, roles: tuple[str, ...], fits: Fit) -> Scene:
+def _is_file_of_observations(data: Data) -> bool:
+    return is_path(data) and not is_built_in(data) and plain_suffix(Path(data)) in NAMED_ARRAYS
+
+
+def _read_observations(
+    keys: ObservationKeys, roles: tuple[str, ...], fits: ShapeTest
+) -> tuple[dict[str, Array], Source]:
+    """Return the dense arrays in a .npz or .mat file by role, and their source. See `read_named_arrays`."""
     notes: list[str] = []
-    data = keys.data
-    if data in _BUILT_IN or plain_suffix(path := locate(str(data), notes)) not in NAMED_ARRAYS:
-        truth, source = true_image(keys)
-        return Scene(truth, {}, source)
-    named = read_named_arrays(path, roles, keys.arrays, fits, notes)
+    data: Data = keys.data
+    named = read_named_arrays(locate(os.fspath(data), notes), roles, keys.arrays, fits, notes)
     observed = {role: dense(array) for role, array in named.items()}
     notes.append(f"observed {roles[0]} of shape {' × '.join(map(str, observed[roles[0]].shape))}")
-    return Scene(None, observed, source_of(str(data), notes, *observed.values()))
+    return observed, source_of(data, notes, *observed.values())
 
 
-def true_image(keys: ImageKeys) -> tuple[Array, Source | None]:
-    """That from which an observation is simulated."""
-    notes: list[str] = []
-    if (data := keys.data) in _BUILT_IN:
-        size = keys.size
-        require_memory(2 * WORK_VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
-        if data != "photograph":
-            return images.phantom(size), None
-        truth = images.photograph(size, notes)
-    else:
-        path = locate(str(data), notes)
-        is_image = path.suffix.lower() in images.IMAGE_SUFFIXES
-        truth = images.read_image(path, notes, keys.page) if is_image else read_image_or_signal(path, notes)
-    notes.insert(0, f"a true image of {truth.shape[0]:,} × {truth.shape[1]:,}, from which the observation is simulated")
-    return np.ascontiguousarray(truth), source_of(str(data), notes, truth)
+def _refuse_entries(array: Array, is_invalid: Array, subject: str, rule: str) -> None:
+    """Raise an InputError that names the first invalid entry and states the rule, if any entry is invalid."""
+    if is_invalid.any():
+        index = np.argwhere(is_invalid)[0].tolist()
+        raise InputError(f"{subject} has {array[tuple(index)]:g} at index {index}, counting from 0. {rule}")
 
 
-def _image_and_smaller_psf(counts: tuple[int, ...], psf: tuple[int, ...]) -> bool:
-    return is_matrix(counts) and is_matrix(psf) and math.prod(psf) < math.prod(counts)
-
-
-def _require(array: Array, wrong: Array, what: str, rule: str) -> None:
-    if wrong.any():
-        place = np.argwhere(wrong)[0].tolist()
-        raise InputError(f"{what} has {array[tuple(place)]:g} at index {place}, counting from 0. {rule}")
-
-
+@never_uses("rho_ratio")
 @problem_with_keys(rho=0.05)
 def poisson_deblur(
-    keys: SceneKeys,
+    keys: ObservationKeys,
     camera: CameraKeys,
     weight: RhoKeys,
     *,
     background: NonNegative = 0.1,
     tv: Variation = "anisotropic",
 ) -> Problem:
-    """Σ (zᵢ − yᵢ log zᵢ) + ρ TV(x) over x ≥ 0, with z = Kx + background: an image from blurred photon counts y.
+    """Minimise Σ (zᵢ − yᵢ log zᵢ) + ρ TV(x) over x ≥ 0, to recover an image x from blurred photon counts y.
+
+    The expected counts are z = Kx + background, where K is the blur. TV is the total variation.
 
     Args:
-        background: The expected count that every pixel gets besides.
+        background: The expected count that is added to every pixel.
         tv: Whether total variation is `anisotropic`, or `isotropic`, which takes the ℓ₂ norm of each pixel's two
             differences.
+
+    Returns:
+        A problem whose x has the shape of the image, and starts as a constant image.
 
     Example:
         >>> problems.poisson_deblur(size=16, peak=30).x0.shape
         (16, 16)
     """
-    truth, observed, source = _scene(keys, ("counts", "psf"), _image_and_smaller_psf)
-    data, facts = keys.data, choose_rho(weight, None)
-    if truth is None:
-        counts = as_matrix(observed["counts"], f"{data}: counts")
-        psf = as_matrix(observed["psf"], f"{data}: psf")
-        wrong = (counts < 0) | (counts != np.round(counts))
-        _require(counts, wrong, f"{data}: counts", "Photon counts are whole and not negative: undo any gain or offset.")
-        if source and -_PSF_ROUNDING * psf.max() <= psf.min() < 0:
-            source = replace(
-                source, notes=(*source.notes, f"the psf has rounding errors down to {psf.min():.0e}, taken as 0")
-            )
-            psf = np.maximum(psf, 0)
-        _require(psf, (psf < 0) | (psf.sum() == 0), f"{data}: psf", "A blur has no negative entry, and a positive one.")
-        K, pictures = Blur(psf), {}
+    facts = choose_rho(weight, None)
+    source: Source | None
+    if _is_file_of_observations(keys.data):
+        counts, K, source = _read_counts(keys)
+        pictures = {"observed": counts}
     else:
-        _require(truth, truth < 0, str(data), "An image of intensities is not negative.")
-        peak, blur = camera.peak, camera.blur
-        if blur > max(truth.shape) or max(peak, background) > _GREATEST_COUNT:
-            raise InputError(f"problem.blur may be at most the image's side, and a count at most {_GREATEST_COUNT:g}.")
-        K, pictures = Blur(gaussian_psf(blur)), {"true": truth * (peak / (truth.max() or 1))}
-        counts = (
-            np.random.default_rng(keys.seed).poisson(np.maximum(K @ pictures["true"], 0) + background).astype(float)
-        )
-
-    loss, g = (
-        Poisson(counts, K, background),
-        TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=Box(lower=0.0)),
-    )
-    return Problem(
-        loss,
-        g,
-        np.full(counts.shape, counts.mean() / K.norm()),
-        pictures=pictures | {"observed": counts},
-        facts=facts,
-        source=source,
-    )
+        image, source = true_image(keys)
+        _refuse_entries(image, image < 0, name_of(keys.data), "Intensities cannot be negative.")
+        truth, counts, K = _simulate_counts(image, camera, background, keys.seed)
+        pictures = {"true": truth, "observed": counts}
+    loss = Poisson(counts, K, background)
+    regulariser = TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=Box(lower=0.0))
+    x0 = np.full(counts.shape, counts.mean() / K.norm())
+    return Problem(loss, regulariser, x0, pictures=pictures, facts=facts, source=source)
 
 
+def _are_image_and_smaller_psf(counts_shape: Shape, psf_shape: Shape) -> bool:
+    return is_matrix(counts_shape) and is_matrix(psf_shape) and math.prod(psf_shape) < math.prod(counts_shape)
+
+
+def _read_counts(keys: ObservationKeys) -> tuple[Array, Blur, Source]:
+    """Return the counts in a file, the blur that its point spread function (psf) defines, and the source."""
+    observed, source = _read_observations(keys, ("counts", "psf"), _are_image_and_smaller_psf)
+    counts = as_matrix(observed["counts"], f"{source.name}: counts")
+    psf = as_matrix(observed["psf"], f"{source.name}: psf")
+    rule = "Photon counts are whole numbers and not negative. Undo any gain or offset of the camera."
+    _refuse_entries(counts, (counts < 0) | (counts != np.round(counts)), f"{source.name}: counts", rule)
+    if -_PSF_ROUNDING * psf.max() <= psf.min() < 0:
+        note = f"the psf has rounding errors down to {psf.min():.0e}, which are set to 0"
+        source = replace(source, notes=(*source.notes, note))
+        psf = np.maximum(psf, 0)
+    rule = "A point spread function must have a positive entry, and no negative entry."
+    _refuse_entries(psf, (psf < 0) | (psf.sum() == 0), f"{source.name}: psf", rule)
+    return counts, Blur(psf), source
+
+
+def _simulate_counts(image: Array, camera: CameraKeys, background: float, seed: int) -> tuple[Array, Array, Blur]:
+    """Return the image scaled to the camera's peak, Poisson counts of that image after blurring, and the blur."""
+    if camera.blur > max(image.shape):
+        raise InputError(f"problem.blur may be at most {max(image.shape)}, the longer side of the image.")
+    if max(camera.peak, background) > _MAX_COUNT:
+        raise InputError(f"problem.peak and problem.background may be at most {_MAX_COUNT:g}.")
+    K = Blur(gaussian_psf(camera.blur))
+    truth = image * (camera.peak / image.max()) if image.any() else image
+    counts = np.random.default_rng(seed).poisson(np.maximum(K @ truth, 0) + background)
+    return truth, counts.astype(float), K
+
+
+@never_uses("rho_ratio")
 @problem_with_keys(rho=0.1)
 def tv_denoise(
-    keys: SceneKeys, errors: NoiseKeys, weight: RhoKeys, *, tv: Variation = "anisotropic", box: bool = False
+    keys: DenoisingKeys, errors: NoiseKeys, weight: RhoKeys, *, tv: Variation = "anisotropic", box: bool = False
 ) -> Problem:
-    """½‖x − Y‖² + ρ Σ wᵢⱼ|xᵢ − xⱼ|, on the pixel grid or on the `edges` and `weights` of a file.
+    """Minimise ½‖x − Y‖² + ρ Σ wᵢⱼ|xᵢ − xⱼ|, to remove the noise from an image or a signal Y.
+
+    The sum is over neighbouring pixels i and j, with wᵢⱼ = 1. A file of observations may replace the pixel grid by a
+    graph, with the arrays `edges` and `weights`.
 
     Args:
         tv: Whether total variation is `anisotropic`, or `isotropic`, which takes the ℓ₂ norm of each pixel's two
             differences.
-        box: Whether x is kept from 0 to 1.
+        box: Whether every entry of x must lie between 0 and 1.
+
+    Returns:
+        A problem whose x has the shape of Y, and starts at Y, clipped to the box if there is one.
 
     Example:
         >>> problems.tv_denoise(size=16, noise=0.2).x0.shape
         (16, 16)
     """
-    truth, observed, source = _scene(keys, ("Y", "edges", "weights"), lambda Y: len(Y) <= 2 and math.prod(Y) > 1)
-    data, facts = keys.data, choose_rho(weight, None)
-    if truth is None:
+    facts = choose_rho(weight, None)
+    data, name = keys.data, name_of(keys.data)
+    source: Source | None
+    if _is_file_of_observations(data):
+        observed, source = _read_observations(keys, ("Y", "edges", "weights"), _is_image_or_signal)
         Y = np.ascontiguousarray(observed["Y"])
+        pictures = {}
     else:
+        is_table = not (is_built_in(data) or is_image_file(data))
+        truth, source = true_image(keys, keys.target if is_table else None)
         Y = truth + errors.noise * np.random.default_rng(keys.seed).standard_normal(truth.shape)
-    limits = Box(0.0, 1.0) if box else Box(-math.inf, math.inf)
+        observed, pictures = {}, {"true": truth}
+
+    bounds = Box(0.0, 1.0) if box else Box(-math.inf, math.inf)
     if "edges" in observed:
         if tv == "isotropic":
             raise InputError(
-                f"{data} has edges of its own, and problem.tv=isotropic is defined on the pixel grid only."
+                f"{name} has edges of its own, and problem.tv=isotropic is defined on the pixel grid only."
             )
         Y = Y.ravel() if 1 in Y.shape else Y
-        graph, weights = _graph(observed, Y.shape, str(data))
-        g = TotalVariation(facts["rho"] * weights, box=limits, differences=graph)
+        graph, weights = _weighted_graph(observed, Y.shape, name)
+        regulariser = TotalVariation(facts["rho"] * weights, box=bounds, differences=graph)
     elif "weights" in observed:
-        raise InputError(f"{data} has weights but no edges for them to belong to.")
+        raise InputError(f"{name} has an array `weights` but no array `edges`. Add the edges, or remove the weights.")
     else:
-        Y = as_matrix(np.atleast_2d(Y), f"{data}: Y")
-        g = TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=limits)
-    return Problem(
-        SquaredDistance(Y),
-        g,
-        limits.project(Y),
-        pictures={"observed": Y} if truth is None else {"true": truth, "observed": Y},
-        facts=facts,
-        source=source,
-    )
+        Y = as_matrix(np.atleast_2d(Y), f"{name}: Y")
+        regulariser = TotalVariation(facts["rho"], isotropic=tv == "isotropic", box=bounds)
+    pictures["observed"] = Y
+    return Problem(SquaredDistance(Y), regulariser, bounds.project(Y), pictures=pictures, facts=facts, source=source)
 
 
-def _graph(observed: dict[str, Array], shape: tuple[int, ...], data: str) -> tuple[Graph, Array]:
-    edges, nodes = observed["edges"], math.prod(shape)
+def _is_image_or_signal(shape: Shape) -> bool:
+    return len(shape) <= 2 and math.prod(shape) > 1
+
+
+def _weighted_graph(observed: dict[str, Array], shape: Shape, name: str) -> tuple[Graph, Array]:
+    """Return the graph whose nodes are the entries of an array of this shape, and the weight of each edge."""
+    edges, n_nodes = observed["edges"], math.prod(shape)
     if edges.ndim != 2 or edges.shape[1] != 2:
-        raise InputError(f"{data}: edges must have one row of two nodes for each edge, not the shape {edges.shape}.")
-    wrong = (edges < 0) | (edges >= nodes) | (edges != np.round(edges))
-    _require(edges, wrong, f"{data}: edges", f"Nodes are the entries of Y in row order, from 0 to {nodes - 1}.")
-    weights = as_vector(observed.get("weights", np.ones(len(edges))), f"{data}: weights")
+        raise InputError(f"{name}: edges must have one row of two nodes for each edge, not the shape {edges.shape}.")
+    is_not_node = (edges < 0) | (edges >= n_nodes) | (edges != np.round(edges))
+    rule = f"Nodes are the entries of Y in row order, from 0 to {n_nodes - 1}."
+    _refuse_entries(edges, is_not_node, f"{name}: edges", rule)
+    weights = as_vector(observed.get("weights", np.ones(len(edges))), f"{name}: weights")
     if len(weights) != len(edges):
-        raise InputError(f"{data} has {len(edges)} edges and {len(weights)} weights.")
-    _require(weights, weights < 0, f"{data}: weights", "A negative weight would not be convex.")
+        raise InputError(f"{name} has {len(edges)} edges and {len(weights)} weights. Each edge needs one weight.")
+    _refuse_entries(weights, weights < 0, f"{name}: weights", "With a negative weight, F would not be convex.")
     return Graph(edges.astype(np.intp), shape), weights

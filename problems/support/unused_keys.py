@@ -3,10 +3,12 @@
 A key that is never read cannot have affected the problem. The runner warns the user who set such a key.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+Factory = TypeVar("Factory", bound=Callable[..., object])
 
 _keys_read: ContextVar[set[str] | None] = ContextVar("keys_read", default=None)
 
@@ -45,3 +47,22 @@ def keys_read() -> Iterator[set[str]]:
         yield names_read
     finally:
         _keys_read.reset(token)
+
+
+def never_uses(*names: str) -> Callable[[Factory], Factory]:
+    """Return a decorator that declares the keys of a shared group that do not apply to one problem.
+
+    The problem still accepts these keys at their default values, because stored configs list every key. `optrun help`
+    and the reference leave them out.
+    """
+
+    def decorate(factory: Factory) -> Factory:
+        vars(factory)["inapplicable_keys"] = names
+        return factory
+
+    return decorate
+
+
+def inapplicable_keys(factory: object) -> tuple[str, ...]:
+    """Return the keys that a problem's function declares with `never_uses`."""
+    return getattr(factory, "inapplicable_keys", ())

@@ -1,12 +1,14 @@
-"""optrun help NAME: what a problem or a solver is, and what its keys mean."""
+"""The command `optrun help`, which describes problems, solvers and config keys."""
 
 import difflib
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import did_you_mean
 from optrun.problems.support.docstrings import docstring_of
+from optrun.problems.support.unused_keys import inapplicable_keys
 from optrun.runner.commands.listing import description_of
 from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer
@@ -16,67 +18,119 @@ from optrun.runner.config.overrides import key_of
 from optrun.runner.console import Console
 
 _GROUPS = ("problem", "solver")
-_WIDTH, _INDENT = 100, " " * 6
+_COMMON_SECTIONS = ("", "stop", "reference")  # "" is the top level of the config
+_LINE_WIDTH = 100
+_INDENT = " " * 6
+
+
+class _Choice(NamedTuple):
+    """This names one problem or solver, as in solver=fista, where "solver" is the group and "fista" is the option."""
+
+    group: str
+    option: str
+
+    def __str__(self) -> str:
+        return f"{self.group}={self.option}"
 
 
 def explain(composer: Composer, words: Sequence[str], console: Console) -> None:
-    """Each word is a problem, a solver, a section such as plot, or one key. Without any, the common keys are shown."""
+    """Print the help for the words that follow `optrun help`.
+
+    A word is a problem, a solver, a section of the config such as `plot`, or a single key. If there are keys among the
+    words, the problems and solvers only say whose keys are meant. Without any words, the common keys are shown.
+    """
     targets.add_code_folders(composer.code_folders())
-    choices = [choice for word in words for choice in _choices_in(composer, word)]
-    asked = [key_of(word) for word in words if not _choices_in(composer, word)]
-    for group, name in () if asked else choices:
-        console.say(f"{group}={name}: {description_of(composer, group, name)}", "bold")
-        docstring = docstring_of(targets.factory_of(_node(composer, group, name), group))
-        console.say(f"\n{docstring._replace(parameters={}, example='').formatted()}\n")
-        _show(keys_of_node(_node(composer, group, name), group), console)
-    for key in asked:
-        _show(keys_of_section(key) if key in SECTIONS else _keys_called(key, composer, choices), console)
     if not words:
-        _show([key for section in ("", "stop", "reference") for key in keys_of_section(section)], console)
-        console.say("For the others: optrun help plot, optrun help problem=NAME, optrun help solver=NAME")
+        _print_keys([key for section in _COMMON_SECTIONS for key in keys_of_section(section)], console)
+        console.say("For the other keys: optrun help plot, optrun help problem=NAME, optrun help solver=NAME")
+        return
+    choices = [choice for word in words for choice in _choices_named_by(composer, word)]
+    key_names = [key_of(word) for word in words if not _choices_named_by(composer, word)]
+    if not key_names:
+        for choice in choices:
+            _print_choice(composer, choice, console)
+    for name in key_names:
+        _print_keys(keys_of_section(name) if name in SECTIONS else _find_keys(composer, name, choices), console)
 
 
-def _choices_in(composer: Composer, word: str) -> list[tuple[str, str]]:
-    group, equals, names = word.partition("=")
-    if not equals:
-        return [(each, word) for each in _GROUPS if word in composer.options(each)]
+def _choices_named_by(composer: Composer, word: str) -> list[_Choice]:
+    """Return the problems and solvers that a word such as `fista` or `solver=ista,fista` names. A key names none."""
+    if "=" not in word:
+        return [_Choice(group, word) for group in _GROUPS if word in composer.options(group)]
+    group, _, options = word.partition("=")
     if group not in _GROUPS:
         return []
-    for name in names.split(","):
-        if name not in (known := composer.options(group)):
-            raise InputError(f"There is no {group} named {name}. {did_you_mean(name, known, group + 's')}")
-    return [(group, name) for name in names.split(",")]
+    known = composer.options(group)
+    for option in options.split(","):
+        if option not in known:
+            raise InputError(f"There is no {group} named {option}. {did_you_mean(option, known, group + 's')}")
+    return [_Choice(group, option) for option in options.split(",")]
 
 
-def _node(composer: Composer, group: str, name: str) -> dict:
+def _config_of(composer: Composer, choice: _Choice) -> dict[str, Any]:
     with explaining_hydra_errors(composer, []):
-        return composer.option(group, name)
+        return composer.option(choice.group, choice.option)
 
 
-def _keys_called(name: str, composer: Composer, choices: list[tuple[str, str]]) -> list[Key]:
-    """A key of the chosen problem or solver; or, where none is chosen, each meaning that it has in any."""
+def _applicable_keys(composer: Composer, choice: _Choice) -> list[Key]:
+    """Return the keys of a problem or solver, except those that it shares with others but never uses."""
+    config = _config_of(composer, choice)
+    hidden = [f"{choice.group}.{name}" for name in inapplicable_keys(targets.factory_of(config, choice.group))]
+    return [key for key in keys_of_node(config, choice.group) if key_of(key.name) not in hidden]
+
+
+def _find_keys(composer: Composer, name: str, choices: list[_Choice]) -> list[Key]:
+    """Return each distinct meaning of the key `name`, which may lack its prefix, as `tol` does for `stop.tol`."""
     keys = [key for section in SECTIONS for key in keys_of_section(section)]
-    for group in (group for group in _GROUPS if "." not in name or name.startswith(f"{group}.")):
-        chosen = [option for own, option in choices if own == group]
-        for option in chosen or composer.options(group):
-            node = _node(composer, group, option)
-            if chosen or not any(targets.external_targets(node)):
-                keys += [key._replace(value=f"{key.value}  (in {group}={option})") for key in keys_of_node(node, group)]
-    found = [key for key in keys if name in (key_of(key.name), key.name.rpartition(".")[2])]
-    if not found:
-        known = {key_of(key.name) for key in keys} | {*composer.options("problem"), *composer.options("solver")}
-        near = difflib.get_close_matches(name, known, n=1)
-        hint = f"Did you mean {near[0]}?" if near else "`optrun list` shows the problems and the solvers."
-        raise InputError(f"{name} is no key, problem or solver. {hint}")
+    for choice in _choices_to_search(composer, name, choices):
+        keys += [key._replace(value=f"{key.value}  (in {choice})") for key in _applicable_keys(composer, choice)]
+    matches = [key for key in keys if name in (key_of(key.name), key.name.rpartition(".")[2])]
+    if not matches:
+        raise _unknown_name_error(composer, name, choices, keys)
+    # A key with a leading + is absent from its YAML file, so an example without the + is preferred.
     by_meaning: dict[tuple[str, str], Key] = {}
-    for key in sorted(found, key=lambda key: key.name.startswith("+")):
+    for key in sorted(matches, key=lambda key: key.name.startswith("+")):
         by_meaning.setdefault((key_of(key.name), key.meaning), key)
     return list(by_meaning.values())
 
 
-def _show(keys: Iterable[Key], console: Console) -> None:
+def _choices_to_search(composer: Composer, name: str, choices: list[_Choice]) -> list[_Choice]:
+    """Return the problems and solvers in which to look for a key: the chosen ones, or else all the packaged ones."""
+    to_search = []
+    for group in _GROUPS:
+        if "." in name and not name.startswith(f"{group}."):
+            continue
+        if chosen := [choice for choice in choices if choice.group == group]:
+            to_search += chosen
+            continue
+        for option in composer.options(group):
+            choice = _Choice(group, option)
+            if not any(targets.external_targets(_config_of(composer, choice))):  # a user's code is not imported unasked
+                to_search.append(choice)
+    return to_search
+
+
+def _unknown_name_error(composer: Composer, name: str, choices: list[_Choice], keys: list[Key]) -> InputError:
+    for choice in choices:
+        if name.startswith(f"{choice.group}."):
+            return InputError(f"{choice} has no key {name}. `optrun help {choice}` lists its keys.")
+    known = {key_of(key.name) for key in keys} | {*composer.options("problem"), *composer.options("solver")}
+    similar = difflib.get_close_matches(name, known, n=1)
+    hint = f"Did you mean {similar[0]}?" if similar else "`optrun list` shows the problems and the solvers."
+    return InputError(f"There is no key, problem or solver named {name}. {hint}")
+
+
+def _print_choice(composer: Composer, choice: _Choice, console: Console) -> None:
+    """Print the description of a problem or solver, followed by its keys."""
+    console.say(f"{choice}: {description_of(composer, choice.group, choice.option)}", "bold")
+    docstring = docstring_of(targets.factory_of(_config_of(composer, choice), choice.group))
+    console.say(f"\n{docstring.text}\n")
+    _print_keys(_applicable_keys(composer, choice), console)
+
+
+def _print_keys(keys: Iterable[Key], console: Console) -> None:
     for key in keys:
         console.say(f"  {key.name}={key.value}", "bold")
         if key.meaning:
-            console.say(textwrap.fill(key.meaning, _WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT))
+            console.say(textwrap.fill(key.meaning, _LINE_WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT))
     console.say()

@@ -63,7 +63,7 @@ def _show_data_sets(console: Console) -> None:
     own = [name for name in DATA_SETS if not name.startswith(LIBSVM_PREFIX)]
     rows = [["with optrun", ", ".join(BUNDLED)], ["downloaded once", ", ".join(own)]]
     for folder, sets in LIBSVM_SETS.items():
-        names = ", ".join(f"{name}\0({data_set.width:,})" for name, data_set in sets.items())
+        names = ", ".join(f"{name}\0({data_set.n_features:,})" for name, data_set in sets.items())
         rows.append([f"LIBSVM, {folder}", textwrap.fill(names, _WIDTH, break_on_hyphens=False).replace("\0", " ")])
     console.table("Data sets, with the features of LIBSVM's", ["", "problem.data="], rows, text_columns=2)
 

@@ -110,4 +110,4 @@ def test_damped_newton_leaves_a_start_at_which_the_hessian_is_zero():
 def test_prices_in_place_of_their_changes_get_a_warning():
     changes = np.random.default_rng(0).uniform(0.9, 1.1, (20, 3))
     assert not problems.portfolio(data=changes).source.warnings
-    assert "divide each row" in problems.portfolio(data=50 * changes.cumprod(axis=0)).source.warnings[0]
+    assert "problem.content=prices" in problems.portfolio(data=50 * changes.cumprod(axis=0)).source.warnings[0]
