@@ -1,7 +1,7 @@
-# `optrun help` says what each key means.
+# These are the defaults of every run. `optrun help` and `optrun help plot` explain each key.
 # reserved: true
 defaults:
-  - _self_
+  - _self_  # first, so that a problem, a solver or an experiment can change the values below
   - problem: lasso
   - solver: fista
   - experiment: null
@@ -58,7 +58,8 @@ plot:
   file: null
 
 hydra:
-  output_subdir: null
+  output_subdir: null  # optrun stores the config itself, so Hydra need not write a .hydra folder
+  # ${optrun.unique:} is a random suffix, which keeps apart runs that start in the same second.
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${optrun.unique:}
   sweep:

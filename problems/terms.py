@@ -38,7 +38,8 @@ class Term:
     """The array fields in which NaN or ±∞ can be valid, such as the bounds of a box. The class checks these itself."""
 
     def __post_init__(self) -> None:
-        for name, annotation in _declared_fields(type(self)).items():
+        term_class: type = type(self)
+        for name, annotation in _declared_fields(term_class).items():
             value, description = getattr(self, name), f"The {name} of {type(self).__name__}"
             if annotation in _NUMBER_ANNOTATIONS:
                 value = real_number(value, description)

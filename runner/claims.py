@@ -106,8 +106,8 @@ def _last_entry(run: Run, column: str) -> float:
     """Return the last value in a column of the trace, or NaN if there is none or the run diverged or failed."""
     if run.status in ("diverged", "failed"):
         return math.nan
-    values = sketch(run).get(column, ())
-    return float(values[-1]) if len(values) > 0 else math.nan
+    values = sketch(run).get(column)
+    return math.nan if values is None or len(values) == 0 else float(values[-1])
 
 
 def _select_runs(selector: str, runs: list[Run]) -> list[Run]:

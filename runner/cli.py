@@ -1,4 +1,8 @@
-"""The command line. Imports wait until they are needed, because --help and every Tab start the program."""
+"""Parse the command line of `optrun`, run the command, and turn errors into messages and exit statuses.
+
+Most imports are inside functions. The program starts afresh for --help and for every Tab completion, and neither
+should wait for NumPy to load.
+"""
 
 import argparse
 import atexit
@@ -12,53 +16,77 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import resources
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from optrun.runner import interrupts
+from optrun.runner.arguments import COMMANDS, COMMANDS_WITH_CONFIG_KEYS, parser_for
 from optrun.runner.figures.forking import may_fork
 
 if TYPE_CHECKING:
     from optrun.runner.config.hydra_bridge import Composer
 
-_BAD_RUN, _BAD_INPUT = 1, 2
+# Exit statuses. By the shell's convention, a program that is ended by signal N exits with 128 + N.
+_SUCCESS, _FAILURE, _BAD_INPUT = 0, 1, 2
+_SIGNAL_OFFSET = 128
+_SIGPIPE = 13  # signal.SIGPIPE does not exist on Windows
+# The number of new objects after which Python collects garbage. With the default of 700, collecting takes a fifth of
+# the time of importing and drawing.
+_GARBAGE_COLLECTION_THRESHOLD = 200_000
 _AFTER_RUNNING_OUT_OF_MEMORY = (
     "Stored results are intact. Free some memory and try again; `optrun resume DIR` continues a sweep."
 )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run optrun and return its exit status.
+
+    Args:
+        arguments: The command line without the program's name. With None, it is read from `sys.argv`, and optrun
+            assumes that it has the process to itself.
+    """
     if arguments is None:
         may_fork.set(True)
-        atexit.register(gc.freeze)  # collecting every object on the way out takes a third of a second
-        gc.set_threshold(200_000)  # and collecting after every 700 new ones, a fifth of the imports and the drawing
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if sys.platform == "darwin" and "numpy" not in sys.modules:  # Accelerate reads this once, as NumPy loads
-        threads = [word.removeprefix("threads=") for word in arguments if word.startswith("threads=")] or ["1"]
-        os.environ.update({"VECLIB_MAXIMUM_THREADS": threads[-1]} if threads[-1].isdecimal() else {})
+        atexit.register(gc.freeze)  # skips the final garbage collection, which takes a third of a second
+        gc.set_threshold(_GARBAGE_COLLECTION_THRESHOLD)
+        arguments = sys.argv[1:]
+    _set_threads_of_accelerate(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # not every terminal has ρ
+            stream.reconfigure(errors="replace")  # not every terminal can show ρ
     with interrupts.caught():
         try:
-            if arguments and arguments[0] in _COMMANDS:
+            if arguments and arguments[0] in COMMANDS:
                 return _run_command(arguments[0], arguments[1:])
-            return _run_or_show(arguments)
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 128 + 13
-        except MemoryError as error:  # handled here because `_explain` imports modules, which takes memory
-            detail = f" ({error})" if str(error) else ""
-            print(f"error: out of memory{detail}. {_AFTER_RUNNING_OUT_OF_MEMORY}", file=sys.stderr)
-            return _BAD_RUN
+            return _run_without_command(arguments)
         except (KeyboardInterrupt, Exception) as error:
-            if isinstance(error, KeyboardInterrupt) or interrupts.received():
-                print("interrupted", file=sys.stderr)
-                return 128 + (interrupts.received() or signal.SIGINT)
-            return _explain(error)
+            return _report_error(error)
 
 
-def _explain(error: Exception) -> int:
+def _set_threads_of_accelerate(arguments: Sequence[str]) -> None:
+    """Pass `threads=N` to Accelerate, the BLAS of macOS, which reads its setting only once, when NumPy is imported."""
+    if sys.platform != "darwin" or "numpy" in sys.modules:
+        return
+    threads = "1"
+    for argument in arguments:
+        if argument.startswith("threads="):
+            threads = argument.removeprefix("threads=")
+    if threads.isdecimal():
+        os.environ["VECLIB_MAXIMUM_THREADS"] = threads
+
+
+def _report_error(error: BaseException) -> int:
+    """Print the message for an exception that ended the program, and return the exit status."""
+    if isinstance(error, BrokenPipeError):  # as in `optrun list | head`; the last flush must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _SIGNAL_OFFSET + _SIGPIPE
+    if isinstance(error, MemoryError):  # handled before the imports below, which need memory
+        detail = f" ({error})" if str(error) else ""
+        print(f"error: out of memory{detail}. {_AFTER_RUNNING_OUT_OF_MEMORY}", file=sys.stderr)
+        return _FAILURE
+    if isinstance(error, KeyboardInterrupt) or interrupts.received():
+        print("interrupted", file=sys.stderr)
+        return _interrupted_status()
+
     from optrun.problems.core import InputError
     from optrun.runner.config.targets import describe_exception
     from optrun.runner.storage.files import StorageError
@@ -69,49 +97,62 @@ def _explain(error: Exception) -> int:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
     print(f"error: {describe_exception(error)}\nSet HYDRA_FULL_ERROR=1 to see the traceback.", file=sys.stderr)
-    return _BAD_RUN
+    return _FAILURE
 
 
-def _exit_status(statuses: Sequence[str]) -> int:
-    if "interrupted" in statuses or interrupts.received():
-        return 128 + (interrupts.received() or signal.SIGINT)
-    return _BAD_RUN if {"diverged", "failed"} & set(statuses) else 0
+def _interrupted_status() -> int:
+    return _SIGNAL_OFFSET + (interrupts.received() or signal.SIGINT)
 
 
-def _run_or_show(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        if choices := [word for word in arguments if word.startswith(("problem=", "solver="))]:
+def _exit_status(run_statuses: Sequence[str]) -> int:
+    """Return the exit status of a command whose runs ended with these statuses."""
+    if "interrupted" in run_statuses or interrupts.received():
+        return _interrupted_status()
+    return _FAILURE if "diverged" in run_statuses or "failed" in run_statuses else _SUCCESS
+
+
+def _run_without_command(arguments: Sequence[str]) -> int:
+    """Handle a command line that has only overrides and flags, and return the exit status."""
+    if "-h" in arguments or "--help" in arguments:
+        choices = [argument for argument in arguments if argument.startswith(("problem=", "solver="))]
+        if choices:
             return _run_command("help", choices)
         print((resources.files(__package__) / "help.txt").read_text("utf-8"), end="")
-        return 0
-    from optrun.runner.config.hydra_bridge import Composer, get_args_parser
-
+        return _SUCCESS
     if "--version" in arguments:
         from importlib.metadata import version
 
         print(f"optrun {version('optrun')} (Hydra {version('hydra-core')})")
-        return 0
+        return _SUCCESS
+    return _run_with_hydra(arguments)
+
+
+def _run_with_hydra(arguments: Sequence[str]) -> int:
+    """Start a run or a sweep, or print what one of Hydra's flags asks for, and return the exit status."""
+    from optrun.runner.config.hydra_bridge import Composer, get_args_parser
+
     parser = get_args_parser()
     parser.prog, parser.usage = "optrun", "optrun [-m] [key=value ...]; see optrun --help"
-    options = parser.parse_intermixed_args(arguments)  # so that overrides may stand on both sides of -m
+    options = parser.parse_intermixed_args(arguments)  # allows overrides on both sides of -m
     composer = Composer(options.config_dir, options.config_path, options.config_name)
-    if options.shell_completion and any(each.startswith("query=") for each in options.overrides):
-        return _complete(composer, options, parser)
+    if options.shell_completion and any(override.startswith("query=") for override in options.overrides):
+        _print_completions(composer, options, parser)
+        return _SUCCESS
     if options.experimental_rerun:
-        parser.error("--experimental-rerun loads a pickle; use `optrun rerun DIR`")
+        parser.error("--experimental-rerun is disabled, because loading a pickle can run code. Use `optrun rerun DIR`.")
     if options.resolve and not options.cfg:
-        parser.error("--resolve goes with --cfg")
+        parser.error("--resolve works only together with --cfg, as in `optrun --cfg job --resolve`.")
 
-    _put_off_unused_imports()
+    _defer_unused_numpy_modules()
     from optrun.runner.config.hydra_errors import explaining_hydra_errors
     from optrun.runner.config.overrides import with_paths_quoted
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
-        options.overrides = [with_paths_quoted(each) for each in options.overrides]
+        options.overrides = [with_paths_quoted(override) for override in options.overrides]
         composer.refuse_hidden(["config"])
         with explaining_hydra_errors(composer, options.overrides):
             composer.show(options, parser)
-        return 0
+        return _SUCCESS
 
     from optrun.runner.api import run_plan
     from optrun.runner.config.planning import make_plan
@@ -120,96 +161,66 @@ def _run_or_show(arguments: list[str]) -> int:
     return _exit_status([run.status for run in run_plan(plan, quiet=False)])
 
 
-def _put_off_unused_imports() -> None:
-    """SciPy touches every attribute of NumPy, which would load these too: a fifth of a second."""
+def _defer_unused_numpy_modules() -> None:
+    """Make numpy.f2py and numpy.testing load on first use, which saves a fifth of a second.
+
+    optrun uses neither, but importing SciPy reads every attribute of NumPy, and that would load both.
+    """
     import numpy
 
     for name in ("f2py", "testing"):
-        if f"numpy.{name}" not in sys.modules and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+        if f"numpy.{name}" in sys.modules:
+            continue
+        spec = importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader:
             spec.loader = importlib.util.LazyLoader(spec.loader)
-            sys.modules[spec.name] = vars(numpy)[name] = module = importlib.util.module_from_spec(spec)
+            module = importlib.util.module_from_spec(spec)
+            sys.modules[spec.name] = module
+            setattr(numpy, name, module)
             spec.loader.exec_module(module)
 
 
-def _complete(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> int:
-    """Hydra completes keys and names; the commands are ours to add. A half-typed line must never print an error."""
-    words = os.environ.get("COMP_LINE", "").split(" ")
-    if len(words) == 2:
-        print(*(name for name in _COMMANDS if name.startswith(words[1])), sep="\n")
-    if len(words) > 2 and words[1] in _COMMANDS:
-        if words[1] not in ("help", "check", "worst-case"):
-            return 0
-        os.environ["COMP_LINE"] = " ".join([words[0], *words[2:]])
+def _print_completions(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Print the Tab completions of the line in $COMP_LINE: optrun's commands, and Hydra's keys and options."""
+    program, *arguments = os.environ.get("COMP_LINE", "").split(" ")
+    if len(arguments) == 1:
+        print(*(command for command in COMMANDS if command.startswith(arguments[0])), sep="\n")
+    elif arguments and arguments[0] in COMMANDS:
+        if arguments[0] not in COMMANDS_WITH_CONFIG_KEYS:
+            return
+        os.environ["COMP_LINE"] = " ".join([program, *arguments[1:]])  # Hydra does not know optrun's commands
+    # A half-typed line is often invalid, and an error message would garble the user's prompt.
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
         composer.show(options, parser)
-    return 0
 
 
-_COMMANDS = {
-    "help": "Say what a problem or a solver is, and what keys mean.",
-    "list": "Show the problems, solvers and experiments, and which solver fits which problem.",
-    "report": "Merge stored runs into tables, figures and report.html. Nothing is solved or imported.",
-    "rerun": "Run a stored run or sweep again, and say: identical, equal to rounding, or different.",
-    "resume": "Finish an interrupted sweep. No finished job is repeated.",
-    "check": "Test a problem's gradient, Hessian, prox, constants and lower bound.",
-    "worst-case": "Compute a first-order method's tight worst case with L = R = 1, and test its stated bound.",
-}
-
-
-def _parser_for(command: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=f"optrun {command}", description=_COMMANDS[command])
-    if command in ("help", "list", "check", "worst-case"):
-        parser.add_argument("--config-dir", "-cd", metavar="DIR", help="a folder of your own configs, besides ./conf")
-    if command == "help":
-        parser.add_argument("words", nargs="*", metavar="NAME", help="such as solver=fista, lasso, plot or plot.xlim")
-    if command == "check":
-        parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as problem=my_problem")
-    if command == "worst-case":
-        keys = "solver=NAME and its keys; steps=10; g=false for a smooth problem; mu=0.1 for a strongly convex f"
-        parser.add_argument("overrides", nargs="*", metavar="key=value", help=keys)
-    if command == "report":
-        parser.add_argument("folders", nargs="+", metavar="DIR", help="runs or sweeps; and plot.key=value to restyle")
-        parser.add_argument("--overwrite", action="store_true", help="replace a report that --out already holds")
-    if command in ("rerun", "resume"):
-        parser.add_argument("folder", type=Path, metavar="DIR")
-        parser.add_argument("--allow-code", action="store_true", help="import code outside optrun that DIR names")
-    if command == "resume":
-        parser.add_argument("overrides", nargs="*", metavar="hydra/launcher=NAME", help="serial if none is given")
-    if command in ("report", "rerun", "worst-case"):
-        parser.add_argument(
-            "--out",
-            "-o",
-            type=Path,
-            metavar="DIR",
-            help="where to write; a new folder under outputs/ by default",
-        )
-    return parser
-
-
-def _run_command(command: str, arguments: list[str]) -> int:
-    options = _parser_for(command).parse_intermixed_args(arguments)
+def _run_command(command: str, arguments: Sequence[str]) -> int:
+    """Run one of the `COMMANDS`, and return the exit status."""
+    options = parser_for(command).parse_intermixed_args(arguments)
+    if command == "help" and options.names and options.names[0] in COMMANDS:
+        parser_for(options.names[0]).print_help()
+        return _SUCCESS
 
     from optrun.runner.commands import check, explaining, listing, report, rerun, sweep, worst_case
     from optrun.runner.config.hydra_bridge import Composer
     from optrun.runner.console import Console
 
     console = Console(brief=True)
-    if command == "help" and options.words[:1] and options.words[0] in _COMMANDS:
-        _parser_for(options.words[0]).print_help()
-    elif command == "help":
-        explaining.explain(Composer(options.config_dir), options.words, console)
-    elif command == "list":
-        listing.show_listing(Composer(options.config_dir), console)
-    elif command == "report":
-        report.report(options.folders, options.out, options.overwrite, console)
-    elif command == "rerun":
-        return 0 if rerun.rerun(options.folder, options.out, options.allow_code, console) else _BAD_RUN
-    elif command == "check":
-        return 0 if check.check(Composer(options.config_dir), options.overrides, console) else _BAD_RUN
-    elif command == "worst-case":
-        holds = worst_case.show_worst_case(Composer(options.config_dir), options.overrides, options.out, console)
-        return 0 if holds else _BAD_RUN
-    else:
-        runs = sweep.resume_sweep(options.folder, options.overrides, options.allow_code, console)
-        return _exit_status([run.status for run in runs])
-    return 0
+    passed = True
+    match command:
+        case "help":
+            explaining.explain(Composer(options.config_dir), options.names, console)
+        case "list":
+            listing.show_listing(Composer(options.config_dir), console)
+        case "report":
+            report.report(options.folders, options.out, options.overwrite, console)
+        case "rerun":
+            passed = rerun.rerun(options.folder, options.out, options.allow_code, console)
+        case "check":
+            passed = check.check(Composer(options.config_dir), options.overrides, console)
+        case "worst-case":
+            passed = worst_case.show_worst_case(Composer(options.config_dir), options.overrides, options.out, console)
+        case "resume":
+            runs = sweep.resume_sweep(options.folder, options.overrides, options.allow_code, console)
+            return _exit_status([run.status for run in runs])
+    return _SUCCESS if passed else _FAILURE

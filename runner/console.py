@@ -1,4 +1,4 @@
-"""What the user sees: a progress bar on a terminal, and plain lines elsewhere."""
+"""Print messages, tables and progress. Progress is a bar on a terminal, and occasional lines in a log or a notebook."""
 
 import math
 import sys
@@ -17,62 +17,81 @@ from optrun.problems.kernels.compiled import on_compiling
 from optrun.problems.support.memo import setting
 from optrun.runner.config.schema import Stop
 
-_BAR_SECONDS = 0.1
-_LINE_SECONDS = 5.0
-# In a notebook, plain lines keep together where rich would make a block of HTML out of each.
+_SECONDS_BETWEEN_BAR_UPDATES = 0.1
+_SECONDS_BETWEEN_LINES = 5.0
+_TABLE_WIDTH_IN_LOGS = 400  # characters, so that rows are not wrapped
+# In a notebook, rich would otherwise turn each line into a separate block of HTML.
 _terminal = partial(RichConsole, force_jupyter=False)
 
 
 def _text(text: str, style: str = "") -> Text:
-    """In characters that the output has. A worker on Windows may write cp1252, which has no ρ."""
+    """Return styled text in which a character that the output cannot encode, such as ρ in cp1252, becomes "?"."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return Text(text.encode(encoding, "replace").decode(encoding), style)
 
 
+def _fraction_done(stop: Stop, iteration: int, seconds: float, error: float, initial_error: float) -> float:
+    """Return how far a run is towards the nearest of its stopping conditions. The error is measured on a log scale."""
+    fraction = max(iteration / max(stop.max_iter, 1), seconds / stop.max_seconds)
+    if 0 < stop.tol < error < initial_error:
+        fraction = max(fraction, math.log(initial_error / error) / math.log(initial_error / stop.tol))
+    return fraction
+
+
 class Console:
-    """Text is printed as it is, never as markup: it may come from a user's file."""
+    """A console prints text literally and never as rich's markup, because the text may come from a user's file.
+
+    Args:
+        silent: Whether to print nothing but warnings.
+        brief: Whether to leave out the lines that are passed to `detail`.
+        warns: Whether to print warnings.
+    """
 
     def __init__(self, *, silent: bool = False, brief: bool = False, warns: bool = True) -> None:
         self.silent, self.brief, self.warns = silent, brief, warns
-        self._said: set[str] = set()
+        self._already_printed: set[str] = set()
 
     def say(self, text: str = "", style: str | None = None) -> None:
+        """Print a line, optionally in one of rich's styles, such as "bold"."""
         if not self.silent:
             _terminal(soft_wrap=True).print(_text(text, style or ""))
 
     def detail(self, text: str) -> None:
+        """Print a line of minor importance, unless the console is brief."""
         if not self.brief:
             self.say(text, "dim")
 
     def say_once(self, text: str, suffix: str = "") -> None:
-        if text not in self._said:
-            self._said.add(text)
+        """Print `text` followed by `suffix`, unless this console has printed the same `text` before."""
+        if text not in self._already_printed:
+            self._already_printed.add(text)
             self.say(text + suffix)
 
     def announcing_compilation(self) -> AbstractContextManager[None]:
-        return setting(
-            on_compiling, lambda: self.say_once("compiling the kernels that this needs: once only, and not timed")
-        )
+        """Return a context in which the user is told when Numba starts to compile, because that causes a pause."""
+        message = "compiling numerical routines; they are cached for later runs, and compiling is not timed"
+        return setting(on_compiling, lambda: self.say_once(message))
 
     def throttled_printer(self) -> Callable[[str], None]:
-        """A function that says a line, if the last was a while ago."""
-        due = monotonic() + _LINE_SECONDS
+        """Return a function that prints a line at most once every few seconds, and discards the lines in between."""
+        due = monotonic() + _SECONDS_BETWEEN_LINES
 
         def say(text: str) -> None:
             nonlocal due
             if monotonic() >= due:
                 self.say(text, "dim")
-                due = monotonic() + _LINE_SECONDS
+                due = monotonic() + _SECONDS_BETWEEN_LINES
 
         return say
 
     def warn(self, text: str) -> None:
-        """Warnings show even when all else is silent."""
-        if self.warns and text not in self._said:
-            self._said.add(text)
+        """Print a warning to standard error, even if the console is silent. Each warning is printed only once."""
+        if self.warns and text not in self._already_printed:
+            self._already_printed.add(text)
             _terminal(stderr=True, soft_wrap=True).print(_text(f"warning: {text}", "bold red"))
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+        """Print a table whose first `text_columns` columns are aligned left, and whose other columns right."""
         if self.silent:
             return
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
@@ -81,14 +100,17 @@ class Console:
         for row in rows:
             table.add_row(*map(_text, row))
         self.say(f"\n{title}", "bold")
-        _terminal(width=None if sys.stdout.isatty() else 400).print(table)
+        _terminal(width=None if sys.stdout.isatty() else _TABLE_WIDTH_IN_LOGS).print(table)
 
     @contextmanager
     def progress(self, name: str, stop: Stop) -> Iterator[Callable[[int, float, float], None]]:
-        """Yields a function of the iteration, the relative suboptimality and the seconds. It is cheap to call."""
+        """Yield a function `show(iteration, error, seconds)` that displays the progress of the run called `name`.
+
+        The function is cheap enough to call at every iteration. `error` is the quantity that `stop.tol` applies to.
+        """
         on_terminal = sys.stdout.isatty() and not self.silent
-        interval = _BAR_SECONDS if on_terminal else _LINE_SECONDS
-        # No thread refreshes the bar, as it would run on the solver's time.
+        interval = _SECONDS_BETWEEN_BAR_UPDATES if on_terminal else _SECONDS_BETWEEN_LINES
+        # Automatic refreshing is off, because its background thread would slow the solver while it is timed.
         bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(bar_width=24),
@@ -98,22 +120,22 @@ class Console:
             disable=not on_terminal,
         )
         task = bar.add_task(name, total=1.0, state="")
-        due, first_error = monotonic() + (0 if on_terminal else interval), math.nan
+        due = monotonic() if on_terminal else monotonic() + interval
+        initial_error = math.nan
 
         def show(iteration: int, error: float, seconds: float) -> None:
-            nonlocal due, first_error
-            first_error = first_error if iteration else error
+            nonlocal due, initial_error
+            if iteration == 0:
+                initial_error = error
             if monotonic() < due:
                 return
             due = monotonic() + interval
-            state = f"iteration {iteration:,}, suboptimality {error:.1e}, {seconds:.1f} s"
-            if not on_terminal:
+            state = f"iteration {iteration:,}, relative error {error:.1e}, {seconds:.1f} s"
+            if on_terminal:
+                fraction = _fraction_done(stop, iteration, seconds, error, initial_error)
+                bar.update(task, completed=fraction, state=state, refresh=True)
+            else:
                 self.say(f"  {name}: {state}")
-                return
-            done = max(iteration / max(stop.max_iter, 1), seconds / stop.max_seconds)
-            if 0 < stop.tol < error < first_error:
-                done = max(done, math.log(first_error / error) / math.log(first_error / stop.tol))
-            bar.update(task, completed=done, state=state, refresh=True)
 
         if not on_terminal:
             yield show

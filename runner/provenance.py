@@ -9,6 +9,7 @@ import subprocess
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _describe_blas() -> str:
 
 def _numpy_blas_name() -> str:
     """Return the name, in lower case, of the BLAS with which NumPy was built."""
-    config = dict(np.show_config(mode="dicts"))
+    config: dict[str, Any] = dict(np.show_config(mode="dicts"))
     return str(config.get("Build Dependencies", {}).get("blas", {}).get("name", "")).lower()
 
 

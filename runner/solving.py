@@ -103,7 +103,8 @@ def requested_metrics(job: Job) -> dict[str, Any]:
 
 def _theoretical_claims(solver: Any, instance: Instance) -> tuple[Guarantee | None, dict[str, float | None]]:
     """Return the solver's error bound and its convergence rates. Both apply only to a convex problem."""
-    guarantee, convergence_rates = None, {}
+    guarantee = None
+    convergence_rates: dict[str, float | None] = {}
     if is_convex(instance.problem.loss):
         if hasattr(solver, "guarantee"):
             guarantee = solver.guarantee(isolated(instance.problem), instance.reference.evidence.x.copy())

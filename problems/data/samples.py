@@ -114,10 +114,9 @@ def load_samples(keys: SampleKeys, labels: LabelMode) -> Samples:
 def prepare_samples(samples: Samples, keys: SampleKeys, centring: Centring) -> Samples:
     """Hold out the test rows and standardise the features, as the keys ask. Only training rows determine the scales."""
     notes: list[str] = []
+    may_centre = centring != "never"
     if centring == "if target is centred":
         may_centre = _is_centred(samples.b)
-    else:
-        may_centre = centring != "never"
     if centring == "free intercept" and samples.source and not keys.standardise:
         samples = _subtract_large_offsets(samples, notes)
     if keys.test_fraction:

@@ -53,8 +53,8 @@ def _read(data: Data, target: Name | None, notes: list[str], warnings: list[str]
         matrix = _read_array(data, notes)
         if not allow_image and 1 not in matrix.shape:
             raise InputError(
-                f"{name_of(data)} must hold one signal, and it has {matrix.shape[0]} rows of {matrix.shape[1]} numbers. "
-                "To use one column, give its position, as in problem.target=0."
+                f"{name_of(data)} must hold one signal, and it has {matrix.shape[0]} rows of {matrix.shape[1]} "
+                "numbers. To use one column, give its position, as in problem.target=0."
             )
         return matrix
     try:
@@ -106,8 +106,8 @@ def _read_table(table: Table, keys: TableKeys, notes: list[str], warnings: list[
     if len(positions) > 1:
         names = [table.names[position] for position in positions]
         raise InputError(
-            f"{table.origin} has {len(names):,} columns that could be the signal: {', '.join(names[:_MAX_NAMES_SHOWN])}. "
-            f"Choose one, as in {override('target', names[0])}."
+            f"{table.origin} has {len(names):,} columns that could be the signal: "
+            f"{', '.join(names[:_MAX_NAMES_SHOWN])}. Choose one, as in {override('target', names[0])}."
         )
     signal = _to_matrix([table.column(positions[0])], notes, warnings)
     # Either shape gives the same problem. The choice only keeps the fingerprints of stored runs valid.

@@ -155,7 +155,8 @@ def _with_targets(table: Table, b: Data, subject: str) -> Table:
     n_entries = len(targets[0].cells)
     if n_entries != table.n_rows + table.n_rows_of_totals:
         raise InputError(
-            f"{table.origin}: A has {table.n_rows:,} rows, but needs one row for each of the {n_entries:,} entries of b."
+            f"{table.origin}: A has {table.n_rows:,} rows, but needs one row for each of the {n_entries:,} entries of "
+            "b."
         )
     if len(targets) == 1:
         targets = [replace(targets[0], name="b")]

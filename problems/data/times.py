@@ -90,8 +90,8 @@ def sort_by_time(
         longest = int(np.diff(np.sort(readings[0])).argmax())
         before, after = (column.texts[row] for row in np.argsort(readings[0])[longest : longest + 2])
         warnings.append(
-            f"{table.origin}: the times in {column} are not evenly spaced, and the longest interval is from {before} to "
-            f"{after}. The points are treated as evenly spaced; if that is wrong, resample the signal."
+            f"{table.origin}: the times in {column} are not evenly spaced, and the longest interval is from {before} "
+            f"to {after}. The points are treated as evenly spaced; if that is wrong, resample the signal."
         )
     if np.array_equal(order, np.arange(len(order))):
         return table

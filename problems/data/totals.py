@@ -58,8 +58,8 @@ def count_rows_before_totals(
                 n_kept = start
     for row in range(first_labelled, n_kept):
         warnings.append(
-            f"{all_columns[0].describe_row(row)} says {_total_label(all_columns, row)!r}, but the columns in use do not "
-            "add up to it, so it is taken for a sample. If it is a row of totals, remove it from the data."
+            f"{all_columns[0].describe_row(row)} says {_total_label(all_columns, row)!r}, but the columns in use do "
+            "not add up to it, so it is taken for a sample. If it is a row of totals, remove it from the data."
         )
     if n_kept < n_rows:
         place = all_columns[0].describe_row(n_kept) + (" onwards" if n_rows - n_kept > 1 else "")

@@ -51,7 +51,7 @@ class StackedOperator(LinearMap):
         return sum(term.size for term in self.form.pieces)
 
     @cached_property
-    def products(self) -> float:  # type: ignore[override]
+    def products(self) -> float:
         return sum(term.map.products for term in self.form.pieces)
 
     def blocks(self, stacked: Array) -> list[Block]:

@@ -29,20 +29,29 @@ _MAX_SUGGESTIONS = 3
 _MIN_SIMILARITY = 0.65  # on difflib's scale, from 0 for unrelated strings to 1 for equal ones
 
 
-def did_you_mean(word: object, names: Iterable[str], plural_noun: str) -> str:
+class UnknownKeyError(InputError):
+    """This error is raised for a config key that does not exist. `key` is the dotted name, such as "solver.step"."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def did_you_mean(word: object, names: Iterable[str], plural_noun: str, prefix: str = "") -> str:
     """Return a sentence that suggests the names most similar to a misspelt word, or lists all names if none is similar.
 
     Args:
         word: What the user typed.
         names: The valid names.
         plural_noun: What the names are, such as "solvers". It completes "The … are:".
+        prefix: Text to put before each suggestion, such as "solver.". It does not count towards the similarity.
     """
     names = list(names)
     if not names:
         return f"There are no {plural_noun}."
     similar = difflib.get_close_matches(str(word).lower(), names, n=_MAX_SUGGESTIONS, cutoff=_MIN_SIMILARITY)
     if similar:
-        return f"Did you mean {' or '.join(similar)}?"
+        return f"Did you mean {' or '.join(prefix + name for name in similar)}?"
     return f"The {plural_noun} are: {', '.join(names)}."
 
 
@@ -64,8 +73,8 @@ def checked_arguments(target: Callable[..., object], given: Mapping[str, object]
     if not accepts_any_keyword(target):
         for name in given:
             if name not in parameters:
-                suggestion = did_you_mean(prefix + name, [prefix + known for known in parameters], "keys")
-                raise InputError(f"There is no key {prefix}{name}. {suggestion}")
+                suggestion = did_you_mean(name, parameters, "valid keys", prefix)
+                raise UnknownKeyError(f"There is no key {prefix}{name}. {suggestion}", prefix + name)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in given and name != "seed":
             raise InputError(

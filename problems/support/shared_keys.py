@@ -90,7 +90,8 @@ def with_keys(**defaults: object) -> Callable[[Callable[..., Result]], Callable[
             with keys_read() as names_read:
                 result = function(*filled_groups, **keyword_arguments)
             unread = {
-                key: key != "seed" and not np.array_equal(keys[key], default)  # the runner always passes a seed
+                key: key != "seed"
+                and not np.array_equal(np.asarray(keys[key]), default)  # the runner always passes a seed
                 for key, default in group_defaults.items()
                 if key in keys and key not in names_read
             }

@@ -1,4 +1,4 @@
-"""optrun check key=value …: test a problem before trusting its curves."""
+"""Implement `optrun check`, which tests a problem's gradient, prox, constants and lower bound numerically."""
 
 from collections.abc import Sequence
 
@@ -12,18 +12,24 @@ from optrun.runner.instance import Instance
 
 
 def check(composer: Composer, overrides: Sequence[str], console: Console) -> bool:
-    """Whether no test failed."""
-    job = only_job(make_plan(composer, overrides))
+    """Print the tests of the problem that the overrides describe, and return whether none of them failed."""
+    # Planned as a sweep, so that a key with several values is refused by `only_job` and not with the advice to add -m.
+    job = only_job(make_plan(composer, overrides, multirun=True))
     result = check_job(job, console)
-    console.table(f"problem={job.problem_name}", ["test", "verdict", ""], result.findings, text_columns=3)
+    console.table(f"problem={job.problem_name}", ["test", "verdict", "evidence"], result.findings, text_columns=3)
     return bool(result)
 
 
 def only_job(plan: Plan) -> Job:
+    """Return the job of a plan, and raise an InputError if the plan has more than one."""
     if len(plan.jobs) > 1:
-        raise InputError("optrun check takes one problem, not a sweep.")
+        raise InputError(
+            f"optrun check takes one problem, not a sweep, but these arguments describe {len(plan.jobs)} jobs. "
+            "Give each key a single value."
+        )
     return next(iter(plan.jobs.values()))
 
 
 def check_job(job: Job, console: Console) -> CheckResult:
+    """Build a job's problem and return the findings of all tests on it."""
     return CheckResult(check_problem(Instance(job, console).problem, job.settings.seed, job.settings.reference))

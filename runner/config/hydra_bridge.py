@@ -1,8 +1,16 @@
-"""All use of Hydra's internals, which is why Hydra is held at 1.3.
+"""Compose configs and launch jobs with Hydra. No other module uses Hydra's internals, which tie optrun to Hydra 1.3.
 
-``hydra.main`` cannot check every job before the first starts, run a sweep that is not a grid, or finish a sweep
-after a failure. So optrun composes and launches through the same classes that it does. Tab completion imports
-this module: keep NumPy out of it.
+The usual entry point, `hydra.main`, cannot check every job before the first starts, run a sweep that is not a grid, or
+finish a sweep after a failure. This module therefore calls the classes behind `hydra.main` directly.
+
+These terms come from Hydra:
+
+- A group is a folder of YAML files, such as `solver`, and each file in it is an option, such as `fista`.
+- An override is an argument `key=value`. One that selects an option, such as `solver=fista`, is called a choice.
+- To compose a config is to merge the chosen files and then apply the other overrides.
+- The master config belongs to a sweep as a whole, and the launcher is the plugin that runs the sweep's jobs.
+
+Tab completion imports this module, so it must not import NumPy, which is slow to load.
 """
 
 import argparse
@@ -12,7 +20,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, cast
 
 from hydra import version
 from hydra._internal.callbacks import Callbacks
@@ -23,13 +31,14 @@ from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra._internal.utils import get_args_parser as hydras_args_parser
-from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
 from hydra.errors import HydraException
+from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
@@ -37,30 +46,30 @@ from optrun.runner.config.headers import hides_reserved_config
 
 __all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides", "solver_file_in"]
 
-_FOR_CONFIG_YAML = (
-    " to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. To replace optrun's "
-    "config.yaml as a whole, run `optrun --config-path {}`"
-)
+_UNIQUE_SUFFIX_BYTES = 3  # ${optrun.unique:} is this many random bytes in hexadecimal, and ends an output folder's name
 
 
 def get_args_parser() -> argparse.ArgumentParser:
-    """One of Hydra's help texts is not a string, and from Python 3.14 argparse checks each as it is added."""
-    parsers: Any = argparse.ArgumentParser
-    if (check := getattr(parsers, "_check_help", None)) is None:
+    """Return Hydra's parser for flags such as --multirun and --cfg."""
+    # One of Hydra's help texts is not a string. Python 3.14 refuses that, so its check is turned off for this call.
+    parser_class: Any = argparse.ArgumentParser
+    check_help = getattr(parser_class, "_check_help", None)
+    if check_help is None:
         return hydras_args_parser()
-    parsers._check_help = lambda *_: None
+    parser_class._check_help = lambda *_: None
     try:
         return hydras_args_parser()
     finally:
-        parsers._check_help = check
+        parser_class._check_help = check_help
 
 
 def parse_overrides(overrides: Sequence[str]) -> list[Override]:
+    """Parse overrides by Hydra's grammar, and raise a HydraException if one is invalid."""
     return OverridesParser.create().parse_overrides(list(overrides))
 
 
 def solver_file_in(override: str) -> str | None:
-    """The path, if it is `solver=FILE.py`."""
+    """Return the path in an override of the form `solver=FILE.py`, and None for any other override."""
     if not (override.startswith("solver=") and ".py" in override):
         return None
     (parsed,) = parse_overrides([override])
@@ -69,38 +78,64 @@ def solver_file_in(override: str) -> str | None:
 
 
 def _for_hydra(overrides: Sequence[str]) -> list[str]:
-    """A solver's file is no config. And every problem takes `problem.x0`, also one whose YAML does not list it."""
-    return [f"++{each}" if each.startswith("problem.x0=") else each for each in overrides if not solver_file_in(each)]
+    """Return the overrides without `solver=FILE.py`, which is not an option, and with `problem.x0` always allowed."""
+    result = []
+    for override in overrides:
+        if override.startswith("problem.x0="):
+            result.append(f"++{override}")  # ++ adds the key if the problem's YAML file does not list it
+        elif not solver_file_in(override):
+            result.append(override)
+    return result
 
 
 def job_number() -> int:
-    """The position in its launch of the job that is running."""
+    """Return the number that the launcher gave to the job that is running."""
     return int(HydraConfig.get().job.num)
 
 
 def expand_sweeps(composer: "Composer", overrides: Sequence[str]) -> list[list[str]]:
-    """The grid of jobs. Of two overrides of one key, the later wins."""
+    """Return the overrides of one job for each combination of the swept values. A repeated key takes its last value."""
     parsed = OverridesParser.create(composer.loader).parse_overrides(list(overrides))
     return BasicSweeper.split_arguments(parsed, max_batch_size=None)[0]
 
 
-class _SweepLoader(ConfigLoaderImpl):
-    """Composes once for each choice of config files, which takes 70 ms, and applies plain values to a copy."""
+def _refuse_file(path: Path, name: str) -> NoReturn:
+    """Raise the error for a user's file that would replace the packaged config `name`."""
+    from optrun.problems.core import InputError  # imported late, because it loads NumPy
 
-    _composed: dict[tuple[str, ...], DictConfig]
+    advice = "Rename your file."
+    if name == "config":
+        advice = (
+            "Rename your file to mine.yaml, start it with `defaults: [config, _self_]`, and run `optrun -cn mine`. "
+            f"To replace optrun's config.yaml as a whole, run `optrun --config-path {path.parent}`."
+        )
+    raise InputError(f"{path} has the name of a packaged config, and would replace it. {advice}")
+
+
+class _SweepLoader(ConfigLoaderImpl):
+    """This config loader merges the files once for each set of choices, and applies a job's values to a copy.
+
+    Hydra's own loader merges the files again for every job, which takes about 70 ms.
+    """
+
+    def __init__(self, search_path: ConfigSearchPath) -> None:
+        super().__init__(search_path)
+        self.configs_by_choices: dict[tuple[str, ...], DictConfig] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_composed"}
+        """Return the state to pickle for a worker process, which is sent an empty cache."""
+        return vars(self) | {"configs_by_choices": {}}
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        """Return the config of the job that has these overrides."""
         parsed = parse_overrides(_for_hydra(sweep_overrides))
-        values = [each for each in parsed if not self.repository.group_exists(each.key_or_group)]
-        files = tuple(str(each.input_line) for each in parsed if each not in values)
-        composed = vars(self).setdefault("_composed", {})
-        if files not in composed:
-            composed[files] = super().load_sweep_config(master_config, list(files))
-        config = copy.deepcopy(composed[files])
+        values = [override for override in parsed if not self.repository.group_exists(override.key_or_group)]
+        choices = tuple(str(override.input_line) for override in parsed if override not in values)
+        if choices not in self.configs_by_choices:
+            self.configs_by_choices[choices] = super().load_sweep_config(master_config, list(choices))
+        config = copy.deepcopy(self.configs_by_choices[choices])
         self._apply_overrides_to_config(values, config)
+        # Hydra derived these keys from the choices alone, so they are set again from all the overrides.
         naming = config.hydra.job.config.override_dirname
         config.hydra.overrides.task = sweep_overrides
         config.hydra.job.override_dirname = get_overrides_dirname(
@@ -111,96 +146,124 @@ class _SweepLoader(ConfigLoaderImpl):
 
 
 class Composer:
-    """Hydra with optrun's search path: --config-dir, then ./conf, then the packaged configs."""
+    """A composer finds config files, composes configs from them, and starts jobs through Hydra.
+
+    It searches `config_path`, `config_dir`, ./conf and the packaged configs, in that order.
+
+    Args:
+        config_dir: The value of --config-dir, a folder whose files are added to the packaged configs.
+        config_path: The value of --config-path, a folder whose files may also replace packaged configs.
+        name: The value of --config-name, the top-level YAML file without its suffix. The default is "config".
+
+    Attributes:
+        user_folders: The folders that are searched before the packaged configs.
+        additional_folders: The user's folders other than `config_path`. Their files must not replace packaged ones.
+    """
 
     def __init__(self, config_dir: str | None = None, config_path: str | None = None, name: str | None = None) -> None:
         version.setbase("1.3")
-        OmegaConf.register_new_resolver("optrun.unique", lambda: secrets.token_hex(3), use_cache=True, replace=True)
+        OmegaConf.register_new_resolver(
+            "optrun.unique", lambda: secrets.token_hex(_UNIQUE_SUFFIX_BYTES), use_cache=True, replace=True
+        )
         self.name = name or "config"
-        given = [Path(folder).resolve() for folder in (config_path, config_dir) if folder]
-        for folder in given:
+        self.user_folders = [Path(folder).resolve() for folder in (config_path, config_dir) if folder]
+        for folder in self.user_folders:
             if not folder.is_dir():
                 raise FileNotFoundError(f"The config folder {folder} does not exist.")
-        self.user_folders = [*given, *([Path("conf").resolve()] if Path("conf").is_dir() else [])]
+        if Path("conf").is_dir():
+            self.user_folders.append(Path("conf").resolve())
+        self.additional_folders = self.user_folders[1:] if config_path else self.user_folders
 
         search_path = create_config_search_path("pkg://optrun.conf")
         for folder in self.user_folders:
             search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="main"))
-        self.adding_folders = self.user_folders[bool(config_path) :]
-        """Those that add to the packaged configs. --config-path asks to replace them."""
         self.loader = _SweepLoader(search_path)
         self.hydra = Hydra("optrun", self.loader)
-        self._options: dict[tuple[str, str], Any] = {}
-        self._files: dict[tuple[str, ...], list[str]] = {}
+        self._option_cache: dict[tuple[str, str], dict[str, Any]] = {}
+        self._files_cache: dict[tuple[str, ...], list[str]] = {}
 
     def options(self, group: str) -> list[str]:
+        """Return the names of a group's options, in alphabetical order."""
         return sorted(self.loader.get_group_options(group))
 
     def compose(self, overrides: Sequence[str], *, multirun: bool = False) -> DictConfig:
+        """Return the config of a single run, or the master config of a sweep if `multirun` is true."""
         mode = RunMode.MULTIRUN if multirun else RunMode.RUN
         return self.hydra.compose_config(self.name, _for_hydra(overrides), mode)
 
-    def set_values(self, master: DictConfig, overrides: Sequence[str]) -> None:
-        """Give the master the values that all jobs share. Those of a solver that only a job selects have no place."""
+    def compose_choices(self, overrides: Sequence[str]) -> DictConfig:
+        """Return the config that results from the choices among the overrides, and ignore the other overrides."""
+        choices = _for_hydra([override for override in overrides if self.is_choice(override)])
+        return self.loader.load_configuration(self.name, choices, RunMode.MULTIRUN)
+
+    def set_shared_values(self, master: DictConfig, overrides: Sequence[str]) -> None:
+        """Apply to a master config the overrides that have a single value, and so are the same for every job."""
         for override in parse_overrides(overrides):
             if not override.is_sweep_override():
-                with suppress(HydraException):
+                with suppress(HydraException):  # the key may belong to a solver that only some jobs choose
                     self.loader._apply_overrides_to_config([override], master)
 
     def files_in(self, choices: Sequence[str]) -> list[str]:
-        """The configs that these choices bring in, such as solver/ista."""
-        if (key := tuple(choices)) not in self._files:
+        """Return the names, such as "solver/ista", of all config files that these choices load."""
+        key = tuple(choices)
+        if key not in self._files_cache:
             defaults = self.loader.compute_defaults_list(self.name, _for_hydra(choices), RunMode.RUN).defaults
-            self._files[key] = [str(default.config_path) for default in defaults]
-        return self._files[key]
+            self._files_cache[key] = [str(default.config_path) for default in defaults]
+        return self._files_cache[key]
 
     def refuse_hidden(self, names: Iterable[str]) -> None:
-        """A user's file with a packaged name would pass for that method, and change those that build on it."""
+        """Raise an InputError if a user's file would replace one of the named packaged configs, such as "solver/ista".
+
+        Such a file would be reported under the packaged method's name, and would change every config that extends it.
+        """
         for name in set(names):
             packaged = resources.files("optrun.conf") / f"{name}.yaml"
-            for own in (folder / f"{name}.yaml" for folder in self.adding_folders):
+            for folder in self.additional_folders:
+                own = folder / f"{name}.yaml"
                 if not (own.is_file() and packaged.is_file()):
                     continue
                 if hides_reserved_config(own.read_text("utf-8", errors="replace"), packaged.read_text("utf-8")):
-                    from optrun.problems.core import InputError
-
-                    advice = _FOR_CONFIG_YAML.format(own.parent) if name == "config" else ""
-                    raise InputError(f"{own} has the name of a packaged config. Rename your file{advice}.")
+                    _refuse_file(own, name)
 
     def is_choice(self, override: str) -> bool:
-        return self.loader.repository.group_exists(override.partition("=")[0].lstrip("+~").partition("@")[0])
+        """Return whether an override, or its key alone, selects an option of a group."""
+        key = override.partition("=")[0].lstrip("+~")
+        group = key.partition("@")[0]  # Hydra's form group@place=option puts the option elsewhere in the config
+        return self.loader.repository.group_exists(group)
 
-    def option(self, group: str, name: str) -> Any:
-        """One problem or solver config by itself, ten times faster than composing it with Hydra's own."""
-        if (group, name) not in self._options:
-            self._options[group, name] = self._compose_option(group, name)
-        return copy.deepcopy(self._options[group, name])
+    def option(self, group: str, name: str) -> dict[str, Any]:
+        """Return the config of one problem or solver. This is about ten times faster than composing a whole config."""
+        if (group, name) not in self._option_cache:
+            self._option_cache[group, name] = self._compose_option(group, name)
+        return copy.deepcopy(self._option_cache[group, name])
 
-    def _compose_option(self, group: str, name: str) -> Any:
+    def _compose_option(self, group: str, name: str) -> dict[str, Any]:
         repository = CachingConfigRepository(self.loader.repository)
         defaults = create_defaults_list(repository, f"{group}/{name}", [], prepend_hydra=False, skip_missing=False)
         config = self.loader._compose_config_from_defaults_list(defaults.defaults, repository)
-        return OmegaConf.to_container(OmegaConf.merge({"seed": 0}, config)[group], resolve=True)  # type: ignore[index]
+        with_seed = cast(DictConfig, OmegaConf.merge({"seed": 0}, config))  # an option may refer to ${seed}
+        return cast(dict[str, Any], OmegaConf.to_container(with_seed[group], resolve=True))
 
     def code_folders(self) -> list[str]:
-        """Where a user's targets may live: the working folder, and each config folder and its parent."""
+        """Return the folders for a user's modules: the working folder, each config folder, and its parent."""
         folders = [Path.cwd(), *self.user_folders, *(folder.parent for folder in self.user_folders)]
         return list(dict.fromkeys(map(str, folders)))
 
     def compose_job(self, master: DictConfig, overrides: Sequence[str], number: int) -> DictConfig:
+        """Return the config of the job with the given position in a sweep, counted from 0."""
         config = self.loader.load_sweep_config(master, list(overrides))
         with open_dict(config):
             config.hydra.job.id = config.hydra.job.num = number
         return config
 
     def drop_job_folders(self, master: DictConfig) -> None:
-        """Jobs that are stored whole leave Hydra only to launch them, for which it needs no folders of its own."""
+        """Stop Hydra from creating a folder for each job that it launches, because optrun creates those folders."""
         if "hydra.sweep.subdir=." not in master.hydra.overrides.hydra:
             master.hydra.overrides.hydra.append("hydra.sweep.subdir=.")
-            vars(self.loader).pop("_composed", None)
+            self.loader.configs_by_choices.clear()
 
     def show(self, arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-        """Serve one of Hydra's flags that print and run nothing."""
+        """Print the output of --hydra-help, --shell-completion, --info or --cfg. None of these flags runs a job."""
         if arguments.hydra_help:
             self.hydra.hydra_help(self.name, parser, arguments)
         elif arguments.shell_completion:
@@ -211,6 +274,7 @@ class Composer:
             self.hydra.show_cfg(self.name, arguments.overrides, arguments.cfg, arguments.package, arguments.resolve)
 
     def run_one(self, config: DictConfig, task: Callable[[DictConfig], Any]) -> Any:
+        """Call `task(config)` as a Hydra job, between the user's Hydra callbacks, and return the task's result."""
         callbacks = Callbacks(config)
         callbacks.on_run_start(config=config, config_name=self.name)
         context = HydraContext(self.loader, callbacks)
@@ -219,8 +283,8 @@ class Composer:
         return result.return_value
 
     @contextmanager
-    def launcher(self, master: DictConfig, task: Callable[[DictConfig], Any]) -> Iterator[Any]:
-        """The configured launcher, between Hydra's callbacks for the start and the end of a sweep."""
+    def launcher(self, master: DictConfig, task: Callable[[DictConfig], Any]) -> Iterator[Launcher]:
+        """Yield the configured launcher, and call the user's Hydra callbacks at the start and the end of the sweep."""
         callbacks = Callbacks(master)
         callbacks.on_multirun_start(config=master, config_name=self.name)
         try:

@@ -28,7 +28,7 @@ def problem_config(problem: Problem) -> dict[str, Any]:
     name = recipe.function
     keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in recipe.keys.items()}
     storable = {key: value for key, value in keys.items() if _is_storable(value)}
-    config = {"name": name, **targets.completed({"_target_": f"optrun.problems.{name}", **storable}, "problem")}
+    config = {"name": name, **targets.with_defaults({"_target_": f"optrun.problems.{name}", **storable}, "problem")}
     if "seed" in inspect.signature(targets.locate(config, name)).parameters:
         config.setdefault("seed", 0)  # The object was made with this default, whatever the seed of the run is.
     if len(storable) < len(keys):

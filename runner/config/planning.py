@@ -1,43 +1,48 @@
-"""From overrides to jobs. Every job is checked before the first one starts."""
+"""Expand a command line into a plan, which lists every job. All jobs are checked before the first one starts.
 
-import dataclasses
-import re
+A job is one solver on one problem. A sweep has a job for each combination of the values of its swept keys. Its master
+config holds the settings of the sweep as a whole, such as the output folder and the launcher.
+"""
+
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
-from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from optrun.problems.core import InputError
-from optrun.problems.data.collection import BUNDLED
-from optrun.problems.data.named import is_named, locate
-from optrun.runner.config import targets
+from optrun.problems.support.checking import UnknownKeyError
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
-from optrun.runner.config.job import Job, is_start_file, is_subfolder_name
-from optrun.runner.config.overrides import flattened, key_of, with_paths_quoted
-from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
-from optrun.runner.config.schema import Settings
-from optrun.runner.config.solver_files import expand_file_patterns, solver_file_config
+from optrun.runner.config.job import Job, is_subfolder_name
+from optrun.runner.config.job_configs import InsertObjects, make_job, unused_variable_warnings
+from optrun.runner.config.overrides import key_of, with_paths_quoted
+from optrun.runner.config.solver_files import expand_file_patterns
+from optrun.runner.config.unknown_keys import GROUPS, chosen_option, explain_key_in_sweep
 from optrun.runner.config.warm_starts import prepare_warm_starts
 
-_MOST_JOBS = 100_000
+_MAX_JOBS = 100_000
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan holds everything that is needed to start a single run or a sweep.
+
+    Attributes:
+        composer: The composer that read the configs.
+        master: The config that is passed to Hydra to start the run or the launcher.
+        folder: The absolute path of the output folder.
+        jobs: The jobs, by the name of their folder inside `folder`. The only job of a single run has the name ".".
+        warnings: Messages to show before the first job starts.
+    """
+
     composer: Composer
     master: DictConfig
     folder: Path
     jobs: dict[str, Job]
-    """By the name of each job's folder within the sweep. A single run has the one name "."."""
     warnings: Sequence[str] = ()
 
     @property
@@ -46,163 +51,181 @@ class Plan:
 
 
 class Grid(NamedTuple):
-    """Overrides that may sweep, and what takes the place of config nodes in each of their jobs."""
+    """A grid is one part of a sweep. `runner.compare` makes a grid for each pair of a problem and a solver.
 
-    words: Sequence[str] = ()
-    fill: Callable[[dict[str, Any], list[str]], dict[str, Any]] | None = None
-    """Is given a job's config to change, and its overrides. Returns the job's objects."""
-    held_back: tuple[str, ...] = ()
-    """The starts of keys that are for `fill`, and not for Hydra."""
+    Attributes:
+        overrides: The overrides of this part alone. They may sweep over several values.
+        insert_objects: Puts a problem, a solver or metrics that were made in Python into each job.
+        skipped_keys: An override whose key starts with one of these strings goes to `insert_objects` but not to Hydra.
+    """
+
+    overrides: Sequence[str] = ()
+    insert_objects: InsertObjects | None = None
+    skipped_keys: tuple[str, ...] = ()
+
+
+class _SweepPoint(NamedTuple):
+    """A sweep point is one job before its config is composed: overrides with one value each, and their grid."""
+
+    overrides: list[str]
+    grid: Grid
 
 
 def make_plan(
     composer: Composer, overrides: Sequence[str], *, multirun: bool = False, grids: Sequence[Grid] = ()
 ) -> Plan:
-    overrides = [expand_file_patterns(with_paths_quoted(override)) for override in overrides]
-    for_hydra = [each for each in overrides if key_of(each).startswith(("hydra.", "hydra/"))]
-    for_jobs = [each for each in overrides if each not in for_hydra]
+    """Compose and check the config of every job that a command line describes.
+
+    Args:
+        composer: Reads the configs.
+        overrides: The `key=value` arguments, as the user typed them.
+        multirun: Whether -m was given. An experiment that lists sweeps is a sweep without that flag.
+        grids: The parts of the sweep. `overrides` apply to all of them. By default there is one part.
+
+    Returns:
+        The plan. No problem has been built yet, and no file has been written.
+
+    Raises:
+        InputError: If a key or a value of any job is invalid.
+    """
+    typed = list(overrides)
+    overrides = [expand_file_patterns(with_paths_quoted(override)) for override in typed]
+    hydra_overrides, job_overrides = _partition(overrides, lambda key: key.startswith(("hydra.", "hydra/")))
+    experiment_overrides, other_overrides = _partition(job_overrides, lambda key: key == "experiment")
     composer.refuse_hidden(["config"])
+
     with explaining_hydra_errors(composer, overrides):
-        experiments = expand_sweeps(composer, [each for each in for_jobs if key_of(each) == "experiment"])
-        rest = [each for each in for_jobs if key_of(each) != "experiment"]
-        masters = [_master(composer, [*choice, *rest], for_hydra) for choice in experiments]
+        # Each experiment has its own settings and sweeps, and so needs its own master config.
+        experiments = [[*choice, *other_overrides] for choice in expand_sweeps(composer, experiment_overrides)]
+        masters = [_compose_master(composer, experiment, hydra_overrides) for experiment in experiments]
         master = masters[0]
-        if not (multirun or _grids(master) or master.hydra.mode == RunMode.MULTIRUN):
-            master = composer.compose(overrides)
-            master.hydra.mode = RunMode.RUN
-            jobs = prepare_warm_starts({".": job_from(composer, master, for_jobs)})
-            return Plan(
-                composer, master, _output_folder(master, for_hydra, "run", "sweep"), jobs, _idle_helpers(master)
-            )
-
+        if not (multirun or _experiment_sweeps(master) or master.hydra.mode == RunMode.MULTIRUN):
+            return _plan_single_run(composer, job_overrides, hydra_overrides)
         if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
-            raise InputError("optrun plans every job before it starts, so only Hydra's basic sweeper can be used.")
-        master.hydra.mode = RunMode.MULTIRUN
-        lines = [
-            (line, grid)
-            for choice, own in zip(experiments, masters, strict=True)
-            for grid in grids or [Grid()]
-            for line in _lines(composer, own, [*grid.words, *choice, *rest], for_hydra)
-        ]
-    if len(lines) > _MOST_JOBS:
-        raise InputError(f"This sweep has {len(lines):,} jobs, and the limit is {_MOST_JOBS:,}.")
-
-    jobs = {}
-    # The command line may have made two of an experiment's jobs alike.
-    for number, (line, grid) in enumerate(
-        {(frozenset(line), grid.fill): (line, grid) for line, grid in lines}.values()
-    ):
-        with explaining_hydra_errors(composer, line):
-            config = composer.compose_job(
-                master, [each for each in line if not key_of(each).startswith(grid.held_back)], number
-            )
-            job, name = job_from(composer, config, line, grid), str(config.hydra.sweep.subdir)
-        if jobs.setdefault(name, job) is not job or not is_subfolder_name(name):
             raise InputError(
-                f"hydra.sweep.subdir must give each job a folder of its own inside the sweep, not {name!r}."
+                "optrun lists and checks all jobs before it starts, so it works only with Hydra's basic sweeper. "
+                "Set hydra/sweeper=basic."
             )
-    if not jobs:
-        raise InputError("This sweep has no jobs.")
-    jobs = prepare_warm_starts(jobs)
+        master.hydra.mode = RunMode.MULTIRUN
+        points = [
+            _SweepPoint(point, grid)
+            for experiment, own_master in zip(experiments, masters, strict=True)
+            for grid in grids or [Grid()]
+            for point in _expand(composer, own_master, [*grid.overrides, *experiment], hydra_overrides)
+        ]
+
+    jobs, warnings = _make_sweep_jobs(composer, master, _distinct_points(points), typed)
     with explaining_hydra_errors(composer, overrides):
-        return Plan(composer, master, _output_folder(master, for_hydra, "sweep", "run"), jobs, _idle_helpers(config))
+        folder = _set_output_folder(master, hydra_overrides, "sweep")
+    return Plan(composer, master, folder, prepare_warm_starts(jobs), warnings)
 
 
-def _master(composer: Composer, for_jobs: list[str], for_hydra: list[str]) -> DictConfig:
-    """The config of the sweep as a whole, which its folder and its launcher may refer to."""
-    master = composer.compose([*filter(composer.is_choice, for_jobs), *for_hydra], multirun=True)
-    composer.set_values(master, [each for each in for_jobs if not composer.is_choice(each)])
+def _partition(overrides: Sequence[str], condition: Callable[[str], bool]) -> tuple[list[str], list[str]]:
+    """Return the overrides whose key meets a condition, and the other overrides."""
+    matching = [override for override in overrides if condition(key_of(override))]
+    return matching, [override for override in overrides if override not in matching]
+
+
+def _plan_single_run(composer: Composer, job_overrides: list[str], hydra_overrides: list[str]) -> Plan:
+    config = composer.compose([*job_overrides, *hydra_overrides])
+    config.hydra.mode = RunMode.RUN
+    jobs = prepare_warm_starts({".": make_job(composer, config, job_overrides)})
+    folder = _set_output_folder(config, hydra_overrides, "run")
+    return Plan(composer, config, folder, jobs, unused_variable_warnings(config))
+
+
+def _compose_master(composer: Composer, job_overrides: list[str], hydra_overrides: list[str]) -> DictConfig:
+    """Return the master config, with the values that all jobs share, so that its own settings can refer to them."""
+    choices, values = _partition(job_overrides, composer.is_choice)
+    master = composer.compose([*choices, *hydra_overrides], multirun=True)
+    composer.set_shared_values(master, values)
     return master
 
 
-def _grids(master: DictConfig) -> list[str]:
+def _experiment_sweeps(master: DictConfig) -> list[str]:
+    """Return the sweeps that the chosen experiment lists. Each is a string of overrides, as on the command line."""
     return OmegaConf.select(master, "experiment.sweeps") or []
 
 
-def _lines(composer: Composer, master: DictConfig, for_jobs: list[str], for_hydra: list[str]) -> list[list[str]]:
-    """The overrides of each job."""
-    params = {key: f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()}
-    swept = [with_paths_quoted(line) for key, line in params.items() if key_of(key) == "experiment"]
-    if swept and not any(key_of(each) == "experiment" for each in for_jobs):
-        choices = [[*choice, *for_jobs] for choice in expand_sweeps(composer, swept)]
-        return [line for own in choices for line in _lines(composer, _master(composer, own, for_hydra), own, for_hydra)]
-    common = [line for key, line in params.items() if key_of(key) != "experiment"] + for_jobs
-    grids = [[*map(expand_file_patterns, shlex.split(grid) + common)] for grid in _grids(master) or [""]]
-    return [line for grid in grids for line in expand_sweeps(composer, grid)]
+def _expand(
+    composer: Composer, master: DictConfig, job_overrides: list[str], hydra_overrides: list[str]
+) -> list[list[str]]:
+    """Return the overrides of each job, with one value for each key.
+
+    The swept keys come from three sources, of which a later one takes precedence: the experiment's sweeps, the config
+    key `hydra.sweeper.params`, and `job_overrides`.
+    """
+    params = [f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()]
+    experiment_params, other_params = _partition(params, lambda key: key == "experiment")
+    points = []
+    if experiment_params and not any(key_of(override) == "experiment" for override in job_overrides):
+        for choice in expand_sweeps(composer, [with_paths_quoted(param) for param in experiment_params]):
+            with_experiment = [*choice, *job_overrides]
+            own_master = _compose_master(composer, with_experiment, hydra_overrides)
+            points += _expand(composer, own_master, with_experiment, hydra_overrides)
+        return points
+    for sweep in _experiment_sweeps(master) or [""]:
+        overrides = [*shlex.split(sweep), *other_params, *job_overrides]
+        points += expand_sweeps(composer, [expand_file_patterns(override) for override in overrides])
+    return points
 
 
-def _helpers(composed: DictConfig) -> list[str]:
-    """Keys of the user's own at the top level, as in `+n=20 problem.n=${n}`."""
-    known = {"hydra", "problem", "solver", *(field.name for field in dataclasses.fields(Settings))}
-    return [str(key) for key in composed if key not in known]
+def _distinct_points(points: list[_SweepPoint]) -> list[_SweepPoint]:
+    """Check the size of a sweep, and drop repeated jobs, which arise when an override replaces an experiment's key."""
+    if not points:
+        raise InputError("This sweep has no jobs, because a swept key has no values. Check each range(…) and glob(…).")
+    if len(points) > _MAX_JOBS:
+        raise InputError(f"This sweep has {len(points):,} jobs, but the limit is {_MAX_JOBS:,}. Sweep fewer values.")
+    return list({(frozenset(point.overrides), point.grid.insert_objects): point for point in points}.values())
 
 
-def _idle_helpers(composed: DictConfig) -> list[str]:
-    """A helper that nothing refers to is more likely a key in the wrong place, which must not pass for heeded."""
-    text, known = OmegaConf.to_yaml(composed), list(flattened(cast(dict, OmegaConf.to_container(composed))))
-    return [
-        f"Nothing refers to ${{{key}}}, so the key {key} has no effect."
-        + "".join(f" Did you mean {name}?" for name in known if name.endswith(f".{key}") and "hydra." not in name)
-        for key in _helpers(composed)
-        if not re.search(rf"\$\{{([^}}]*[:,])?[\s.]*{re.escape(key)}\b", text)
-    ]
+def _make_sweep_jobs(
+    composer: Composer, master: DictConfig, points: list[_SweepPoint], typed: list[str]
+) -> tuple[dict[str, Job], list[str]]:
+    """Return the jobs by the names of their folders, and the warnings about their configs."""
+    jobs: dict[str, Job] = {}
+    for number, (overrides, grid) in enumerate(points):
+        passed_to_hydra = [override for override in overrides if not key_of(override).startswith(grid.skipped_keys)]
+        try:
+            with explaining_hydra_errors(composer, overrides):
+                config = composer.compose_job(master, passed_to_hydra, number)
+                job = make_job(composer, config, overrides, grid.insert_objects)
+                name = str(config.hydra.sweep.subdir)
+        except InputError as error:
+            all_jobs = [point.overrides for point in points]
+            raise InputError(_explain_error_in_sweep(composer, error, overrides, all_jobs, typed)) from error
+        if name in jobs or not is_subfolder_name(name):
+            raise InputError(
+                f"hydra.sweep.subdir must give each job a folder of its own inside the sweep, but it gives {name!r}. "
+                "Leave it out to number the folders, or include the swept keys, as in 'hydra.sweep.subdir=seed${seed}'."
+            )
+        jobs[name] = job
+    return jobs, unused_variable_warnings(config)
 
 
-def _output_folder(master: DictConfig, for_hydra: list[str], kind: str, other: str) -> Path:
-    """hydra.<kind>.dir; or the other kind's folder where the user named only that one."""
-    given = {key_of(override) for override in for_hydra}
-    source = other if f"hydra.{other}.dir" in given and f"hydra.{kind}.dir" not in given else kind
-    folder = Path(str(master.hydra[source].dir)).expanduser().absolute()
-    master.hydra[kind].dir = str(folder).replace("${", "\\${")
+def _explain_error_in_sweep(
+    composer: Composer, error: InputError, failed_job: list[str], all_jobs: list[list[str]], typed: list[str]
+) -> str:
+    """Return the message of an error in one job, extended to say which of the swept problems or solvers it concerns."""
+    message = str(error)
+    if isinstance(error, UnknownKeyError):
+        return explain_key_in_sweep(composer, error.key, failed_job, all_jobs, typed) or message
+    for group in GROUPS:
+        option = chosen_option(group, failed_job)
+        is_swept = any(chosen_option(group, job) != option for job in all_jobs)
+        if option and is_swept and message.startswith(f"{group}."):
+            return f"For {group}={option}, {message}"
+    return message
+
+
+def _set_output_folder(master: DictConfig, hydra_overrides: list[str], kind: str) -> Path:
+    """Return the absolute output folder of a "run" or a "sweep", and store it in the master config.
+
+    Hydra has two keys for the folder, hydra.run.dir and hydra.sweep.dir. If the user set only one, that one is used.
+    """
+    other_kind = "sweep" if kind == "run" else "run"
+    given = {key_of(override) for override in hydra_overrides}
+    only_other_is_given = f"hydra.{other_kind}.dir" in given and f"hydra.{kind}.dir" not in given
+    folder = Path(str(master.hydra[other_kind if only_other_is_given else kind].dir)).expanduser().absolute()
+    master.hydra[kind].dir = str(folder).replace("${", "\\${")  # the path must not be interpolated a second time
     return folder
-
-
-def job_from(composer: Composer, composed: DictConfig, overrides: list[str], grid: Grid | None = None) -> Job:
-    HydraConfig.instance().set_config(composed)  # for ${hydra:...}
-    OmegaConf.set_readonly(composed.hydra, None)
-    helpers = _helpers(composed)
-    config: dict[str, Any] = {str(key): _resolved(composed[key]) for key in composed if key not in ("hydra", *helpers)}
-    choices = composed.hydra.runtime.choices
-    if composer.adding_folders:
-        composer.refuse_hidden(composer.files_in([*filter(composer.is_choice, overrides)]))
-    code_folders = composer.code_folders()
-    targets.add_code_folders(code_folders)
-    for key in ("problem", "solver"):
-        if not isinstance(config.get(key), dict):
-            raise InputError(f"The config has no {key}. Choose one with {key}=NAME; `optrun list` shows the names.")
-        config[key] = {"name": choices.get(key) or key, **targets.with_defaults(config[key], key)}
-    config["solver"] = solver_file_config(overrides, partial(composer.options, "solver")) or config["solver"]
-    objects = grid.fill(config, overrides) if grid and grid.fill else {}
-
-    data = config["problem"].get("data")
-    is_file = isinstance(data, str) and data not in BUNDLED and not is_named(data)
-    if is_file and not any(targets.external_targets(config["problem"])):
-        config["problem"]["data"] = str(locate(data, []).absolute())  # so that a rerun finds it from anywhere
-    if is_start_file(config["problem"]):
-        config["problem"]["x0"] = str(Path(config["problem"]["x0"]).expanduser().absolute())
-    if isinstance(plot := config.get("plot"), dict) and plot.get("file"):
-        given = {key_of(each).split(".")[1] for each in overrides if key_of(each).startswith("plot.")}
-        plot |= {key: value for key, value in read_plot_file(plot["file"]).items() if key not in given}
-    settings = (bare := Job(config)).settings
-    check_plot_settings(settings.plot)
-    job = Job(config | dataclasses.asdict(settings), overrides, code_folders if bare.own_code else [], objects)
-    if job.solver_file:
-        return job
-    job.build_solver()
-    return job if "solver" in objects else dataclasses.replace(job, unset=_unset(composer, config["solver"], overrides))
-
-
-def _unset(composer: Composer, solver: dict[str, Any], overrides: list[str]) -> dict[str, Any]:
-    """Only a packaged solver is ever run again to see whether a key mattered: a user's may have side effects."""
-    keys = [key_of(each).removeprefix("solver.") for each in overrides if key_of(each).startswith("solver.")]
-    if not keys or any(targets.external_targets(solver)):
-        return {}
-    try:
-        usual = targets.with_defaults(composer.option("solver", solver["name"]), "solver")
-    except (HydraException, OmegaConfBaseException, InputError):  # it is whole only within this config
-        return {}
-    return {key: usual[key] for key in keys if key in usual and usual[key] != solver.get(key)}
-
-
-def _resolved(node: Any) -> Any:
-    return OmegaConf.to_container(node, resolve=True, throw_on_missing=True) if OmegaConf.is_config(node) else node

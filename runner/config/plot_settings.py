@@ -1,4 +1,7 @@
-"""The keys of plot.*: from a file, from the command line or from Python, and checked before anything is drawn."""
+"""Read the keys `plot.*` from a file, the command line or a stored run, and check them before anything is drawn.
+
+matplotlib is imported only when a key needs it, because the import is slow.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -14,84 +17,143 @@ from optrun.runner.config.hydra_bridge import parse_overrides
 from optrun.runner.config.overrides import with_paths_quoted
 from optrun.runner.config.schema import Plot
 
-_MOST_PIXELS = 1e8
-_SIZES = ("width", "height", "font_size")
+_MAX_MEGAPIXELS = 100
+_DEFAULT_WIDTH, _DEFAULT_HEIGHT = 12, 4.6  # inches
+_KEYS_SET_BY_PRESET = ("width", "height", "font_size")
 
 
-def packaged_styles() -> list[str]:
+def read_plot_file(path: str | Path) -> dict[str, Any]:
+    """Return the plot settings in a YAML file. They may be at the top level of the file, or under the key `plot`."""
+    try:
+        content = yaml.safe_load(Path(path).expanduser().read_bytes()) or {}
+    except OSError as error:
+        raise InputError(f"Cannot read plot.file={path}: {error.strerror or error}.") from error
+    except yaml.YAMLError as error:
+        raise InputError(f"Cannot read plot.file={path}, because it is not valid YAML: {error}") from error
+    if isinstance(content, dict):
+        content = content.get("plot", content)
+    if not isinstance(content, dict):
+        raise InputError(f"plot.file={path} must hold keys and values, such as `preset: paper`.")
+    return content
+
+
+def parse_plot_overrides(overrides: Sequence[str]) -> dict[str, Any]:
+    """Return the values of the overrides of `optrun report` by key, without the prefix "plot.".
+
+    An override of one entry, such as `plot.labels.fista=Fast`, gives {"labels": {"fista": "Fast"}}.
+    """
+    settings: dict[str, Any] = {}
+    for override in overrides:
+        try:
+            (parsed,) = parse_overrides([with_paths_quoted(override)])
+        except HydraException as error:
+            raise InputError(f"Cannot read {override}: {str(error).splitlines()[0]}") from error
+        if parsed.is_sweep_override():
+            raise InputError(
+                f"{override} has several values, but a report cannot sweep over plot settings. "
+                "For a list, use brackets, as in plot.x=[iteration,time]."
+            )
+        key, _, entry = parsed.key_or_group.removeprefix("plot.").partition(".")
+        if entry:
+            settings[key] = {**settings.get(key, {}), entry: parsed.value()}
+        else:
+            settings[key] = parsed.value()
+    return settings
+
+
+def merged_plot_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Plot:
+    """Return the checked settings for drawing a stored run again.
+
+    Args:
+        stored: The plot settings in the run's config.
+        given: New settings. They take precedence over the file that their key `file` names, and that file takes
+            precedence over `stored`.
+    """
+    from_file = read_plot_file(given["file"]) if given.get("file") else {}
+    changes = {**from_file, **given, "file": None}
+    if "preset" in changes:  # stored sizes would otherwise take precedence over the new preset
+        changes = dict.fromkeys(_KEYS_SET_BY_PRESET) | changes
+    plot = dataclasses.replace(_usable_stored_settings(stored), **checked_arguments(Plot, changes, "plot."))
+    check_plot_settings(plot)
+    return plot
+
+
+def _usable_stored_settings(stored: Mapping[str, Any]) -> Plot:
+    """Return a stored run's settings, or the defaults if they fail the checks, as when a font is not installed here."""
+    plot = dataclasses.replace(Plot(**checked_arguments(Plot, stored, "plot.")), enabled=True)
+    # A run folder may come from anyone, and matplotlib would open any path or URL that is given as a style.
+    if not (plot.style and plot.style in _matplotlib_styles()):
+        plot = dataclasses.replace(plot, style=None)
+    try:
+        check_plot_settings(plot)
+    except InputError:
+        return Plot()
+    return plot
+
+
+def check_plot_settings(plot: Plot) -> None:
+    """Raise an InputError for any setting that has the right type but would make drawing fail after the run."""
+    _check_image_size(plot)
+    if plot.style:
+        _check_style(plot.style)
+    if plot.font_family:
+        _check_font(plot.font_family)
+    if plot.colors:
+        _check_colours(plot.colors)
+    if isinstance(plot.grid, list) and len(plot.grid) != 2:
+        raise InputError("plot.grid must be true, false, or the numbers of rows and columns, such as [1,3].")
+    _check_limits("plot.xlim", plot.xlim)
+    _check_limits("plot.ylim", plot.ylim)
+    if plot.y == [] or plot.x == []:
+        raise InputError("plot.x and plot.y cannot be empty lists. Name at least one column, as in plot.x=[time].")
+
+
+def _check_image_size(plot: Plot) -> None:
+    width, height = plot.width or _DEFAULT_WIDTH, plot.height or _DEFAULT_HEIGHT
+    if width * height * plot.dpi**2 > _MAX_MEGAPIXELS * 1e6:
+        raise InputError(
+            f"At plot.dpi={plot.dpi}, the figure would have more than {_MAX_MEGAPIXELS} megapixels. Reduce plot.dpi, "
+            "or plot.width and plot.height, which are in inches."
+        )
+
+
+def _matplotlib_styles() -> list[str]:
     import matplotlib.style
 
     return ["default", *matplotlib.style.available]
 
 
-def read_plot_file(name: Any) -> dict[str, Any]:
-    """Keys as under `plot:` in a config, with or without that line."""
-    try:
-        content = yaml.safe_load(Path(name).expanduser().read_bytes()) or {}
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"Cannot read plot.file={name}: {getattr(error, 'strerror', None) or error}.") from error
-    content = content.get("plot", content) if isinstance(content, dict) else content
-    if not isinstance(content, dict):
-        raise InputError(f"plot.file={name} must hold keys and values, such as `preset: paper`.")
-    return content
+def _check_style(style: str) -> None:
+    if not Path(style).is_file() and style not in _matplotlib_styles():
+        suggestion = did_you_mean(style, _matplotlib_styles(), "styles")
+        raise InputError(f"plot.style={style} is neither a file nor a matplotlib style. {suggestion}")
 
 
-def parse_plot_overrides(overrides: Sequence[str]) -> dict[str, Any]:
-    try:
-        parsed = parse_overrides([with_paths_quoted(each) for each in overrides])
-    except HydraException as error:
-        raise InputError(f"Cannot read {' '.join(overrides)}: {str(error).splitlines()[0]}") from error
-    if any(each.is_sweep_override() for each in parsed):
-        raise InputError("A report is drawn one way. For a list, write it in brackets: plot.x=[iteration,time].")
-    given: dict[str, Any] = {}
-    for each in parsed:
-        key, _, entry = each.key_or_group.removeprefix("plot.").partition(".")
-        given[key] = {**given.get(key, {}), entry: each.value()} if entry else each.value()
-    return given
+def _check_font(family: str) -> None:
+    from matplotlib import font_manager
+
+    families = {"serif", "sans-serif", "monospace", *font_manager.get_font_names()}
+    if family not in families:
+        suggestion = did_you_mean(family, sorted(families), "fonts")
+        raise InputError(f"plot.font_family={family} is not a font that matplotlib can find. {suggestion}")
 
 
-def merged_plot_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Plot:
-    """The settings with which a stored run was drawn, under those of a file, under those that are given."""
-    plot = Plot(**checked_arguments(Plot, stored, "plot."))
-    # A stored style may be a path or an address of anyone's choosing, and a stored font may not be here.
-    plot = dataclasses.replace(
-        plot, enabled=True, style=plot.style if plot.style and plot.style in packaged_styles() else None
-    )
-    try:
-        check_plot_settings(plot)
-    except InputError:
-        plot = Plot()
-    given = {**(read_plot_file(given["file"]) if given.get("file") else {}), **given, "file": None}
-    given = (dict.fromkeys(_SIZES) if "preset" in given else {}) | given
-    plot = dataclasses.replace(plot, **checked_arguments(Plot, given, "plot."))
-    check_plot_settings(plot)
-    return plot
+def _check_colours(colours: dict[str, str] | list[str]) -> None:
+    from matplotlib.colors import is_color_like
+
+    for colour in colours.values() if isinstance(colours, dict) else colours:
+        if not is_color_like(colour):
+            raise InputError(
+                f"plot.colors contains {colour!r}, which is not a colour. Use a name such as red, or a hexadecimal "
+                "code in quotes, such as '#0072B2'."
+            )
 
 
-def check_plot_settings(plot: Plot) -> None:
-    """Find before the run what would otherwise fail after it."""
-    if (plot.width or 12) * (plot.height or 4.6) * plot.dpi**2 > _MOST_PIXELS:
-        raise InputError("plot.width × plot.height (in inches) at this plot.dpi is over 100 megapixels.")
-    if plot.style and not Path(plot.style).is_file() and plot.style not in packaged_styles():
-        hint = did_you_mean(plot.style, packaged_styles(), "styles")
-        raise InputError(f"plot.style={plot.style} is neither a file nor a matplotlib style. {hint}")
-    if plot.font_family:
-        from matplotlib import font_manager
-
-        families = {"serif", "sans-serif", "monospace", *font_manager.get_font_names()}
-        if plot.font_family not in families:
-            hint = did_you_mean(plot.font_family, sorted(families), "fonts")
-            raise InputError(f"No font is named {plot.font_family}. {hint}")
-    if plot.colors:
-        from matplotlib.colors import is_color_like
-
-        for colour in plot.colors.values() if isinstance(plot.colors, dict) else plot.colors:
-            if not is_color_like(colour):
-                raise InputError(f"plot.colors has {colour!r}, which is no colour. Try a name, or '#0072B2' in quotes.")
-    if isinstance(plot.grid, list) and len(plot.grid) != 2:
-        raise InputError("plot.grid is true, or the rows and the columns, such as [1,3].")
-    for key, limits in (("xlim", plot.xlim), ("ylim", plot.ylim)):
-        if limits is not None and (len(limits) != 2 or (None not in limits and not limits[0] < limits[1])):  # type: ignore[operator]
-            raise InputError(f"plot.{key} is a lower and a higher number, such as [0,100]. Either may be null.")
-    if plot.y == [] or plot.x == []:
-        raise InputError("plot.x and plot.y each need at least one column.")
+def _check_limits(key: str, limits: list[float | None] | None) -> None:
+    if limits is None:
+        return
+    if len(limits) == 2:
+        lower, upper = limits
+        if lower is None or upper is None or lower < upper:
+            return
+    raise InputError(f"{key} must be a lower and a higher number, such as [0,100]. Either may be null.")

@@ -1,24 +1,30 @@
-"""The typed keys of config.yaml, outside the problem and the solver."""
+"""Declare the type, default and meaning of each key of config.yaml outside the problem and the solver.
+
+`optrun help` and the reference pages print the `Args:` sections below. F is the objective, and F* is its minimum.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 
+# The measures by which the work of two solvers can be compared.
 Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner", "n_product", "epoch"]
 
 
 @dataclass(frozen=True)
 class Stop:
-    """When a run ends.
+    """These keys say when a run ends. It ends as soon as it reaches the tolerance or one of the limits.
 
     Args:
-        tol: The relative suboptimality at which a run has converged. With 0 it runs to its budget. Some problems set a
-            looser one.
-        max_iter: The budget of iterations.
-        max_seconds: The budget of the solver's time. Half a second later it also ends a loop that calls nothing of
-            optrun's, if optrun runs in Python's main thread. It cannot cut one call of compiled code short.
-        max_epochs: A budget of gradients, of which n sample gradients are one. The run then ends as `max_iter`.
+        tol: The run has converged when its relative suboptimality, (F − F*)/|F*|, is at most this number. With 0, it
+            continues until it reaches a limit. Some problems set a larger default.
+        max_iter: The maximum number of iterations.
+        max_seconds: The maximum time that the solver may use, in seconds. A solver that is stuck in a Python loop is
+            interrupted half a second later, provided that optrun runs in the main thread. A single call to compiled
+            code cannot be interrupted.
+        max_epochs: The maximum number of gradient evaluations, where the gradients of n single samples count as one
+            for a data set of n samples. A run that reaches this limit has the status `max_iter`.
     """
 
     tol: NonNegative = 1e-9
@@ -29,11 +35,15 @@ class Stop:
 
 @dataclass(frozen=True)
 class ReferenceBudget:
-    """How far F* is searched for.
+    """These keys control the computation of the reference, the optimal value F* against which every run is measured.
+
+    The reference comes with a certificate, which is a proved lower bound on F*.
 
     Args:
-        tol: The relative width at which the certificate is good enough. Some problems set a looser one.
-        max_seconds: The budget of the search. When it runs out, the run goes on with a wider certificate, and says so.
+        tol: The computation stops when the relative duality gap, the distance from the best objective value to the
+            lower bound, is at most this number. Some problems set a larger default.
+        max_seconds: The time limit for the computation, in seconds. If it is reached, the run uses the best reference
+            found so far, and optrun prints its larger duality gap.
     """
 
     tol: Positive = 1e-12
@@ -42,45 +52,57 @@ class ReferenceBudget:
 
 @dataclass(frozen=True)
 class Plot:
-    """What is drawn, and how it looks. `optrun report` and `Comparison.plot` take these too, and solve nothing again.
+    """These keys choose what is drawn and how it looks.
+
+    `optrun report` and `Comparison.plot` accept them too, and redraw stored runs without solving again. A trace is the
+    table that a run records, with a row for each iteration.
 
     Args:
-        enabled: Whether figures are drawn. Without them a sweep still writes its tables and its report.
-        x: Columns of the trace, or `epoch`, with a panel for each. By default they are iterations, time, and prox or
-            gradient calls.
-        y: A column of the trace, or a list. Naming a packaged metric records it.
-        xscale: `log` gives log-log axes. `linear` makes a linear rate look straight, and `auto` is that too, but for a
-            swept key with a wide range.
-        xlim: The two ends of the axis of the first x, such as `[0,100]`. Either may be null.
-        ylim: The two ends of the axis of the first y, such as `[1e-8,null]`.
-        best: Whether to draw the least error so far. By default that is done where the theorem is about it, and the
-            legend says so.
-        bounds: Whether to draw the bounds of the theorems, dashed.
-        preset: `slide` is 12 × 6 inches at 19 pt. `paper` is 3.3 inches wide at 8 pt, or 6.9 for three panels in a row.
-        width: In inches. By default it goes by the preset, or is 12.
-        height: In inches. By default it goes by the preset, or is 4.6. A long legend adds to it.
-        dpi: The resolution of the PNG file, which is always written.
-        font_size: In points. By default it goes by the preset, or is 13. Markers and lines scale with it.
-        font_family: The name of a font.
-        style: A matplotlib style, by name or path, whose cycle of colours is used. Whatever it says, PDF and EPS embed
-            TrueType fonts, and optrun's words are not set by LaTeX.
-        pdf: Whether a PDF file is written too.
-        svg: Whether an SVG file is written too.
-        limit: A sweep draws at most this many problems, and a figure for each job only if it has no more jobs than
-            this.
-        title: The title, in place of the problem's. `''` gives none.
-        labels: New names for curves, problems and columns, such as `{fista: Fast, n_grad: passes}`.
-        colors: A colour for each curve, such as `{fista: red}`, or a list of colours.
-        order: The curves or the problems, in the order in which they are to appear.
-        grid: With `true` or `[rows,columns]`, all problems are also drawn in one figure, `grid.png`. In Python they
-            always share one.
-        select: Of each solver's swept settings, keep the one that reaches `stop.tol` at the least of this cost:
-            `iteration`, `time`, `epoch`, `n_func`, `n_grad`, `n_hess`, `n_prox`, `n_inner` or `n_product`.
-        rank: The cost by which tables are ranked, of those that `select` takes. By default it is that of `select`, or
-            else time.
-        against: A swept key. The costs of reaching `stop.tol`, or the last values of `y`, are then drawn against it.
-        cumulative: Whether those costs are added up along the key. By default they are on a path of warm starts.
-        file: A YAML file of these keys.
+        enabled: Whether figures are drawn. With `false`, a sweep still writes its tables and its report.
+        x: The quantities on the horizontal axis, with one panel for each. Each is a column of the trace, or `epoch`.
+            The default is iterations, time, and the number of prox or gradient calls.
+        y: The column of the trace on the vertical axis, or a list of columns. If it names one of optrun's `metrics`,
+            that metric is recorded automatically.
+        xscale: The scale of the horizontal axis. With `linear`, linear convergence is a straight line. With `log`,
+            a rate such as 1/k² is a straight line. `auto` is linear, except that it is logarithmic for a key in
+            `plot.against` whose values span a wide range.
+        xlim: The lower and upper limit of the axis for the first entry of `plot.x`, such as `[0,100]`. A limit that is
+            null is chosen automatically.
+        ylim: The lower and upper limit of the axis for the first entry of `plot.y`, such as `[1e-8,null]`.
+        best: Whether to draw the smallest error so far instead of the error of the current iterate. By default this is
+            done for methods whose convergence theorem is about the best iterate, and the legend says so.
+        bounds: Whether to draw the bound from each method's convergence theorem, as a dashed line.
+        preset: A set of sizes. `slide` is 12 × 6 inches with 19 pt text. `paper` has 8 pt text and is 3.3 inches wide,
+            or 6.9 inches for three panels in a row.
+        width: The width of the figure in inches. The default is that of the preset, or 12 without a preset.
+        height: The height of the figure in inches. The default is that of the preset, or 4.6 without a preset. A long
+            legend adds to the height.
+        dpi: The resolution of the PNG files, in dots per inch. Every figure is written as PNG.
+        font_size: The size of the text in points. The default is that of the preset, or 13 without a preset. Markers
+            and lines scale with the text.
+        font_family: The name of an installed font, or `serif`, `sans-serif` or `monospace`.
+        style: The name or the path of a matplotlib style. Curves take their colours from it. Whatever the style says,
+            PDF and EPS files embed TrueType fonts, and optrun's labels are not typeset by LaTeX.
+        pdf: Whether each figure is also written as PDF.
+        svg: Whether each figure is also written as SVG.
+        limit: The maximum number of problems for which a sweep draws figures. Each job also gets figures of its own if
+            the sweep has at most this many jobs.
+        title: The title of the figure. The default describes the problem, and `''` gives no title.
+        labels: New display names for curves, problems and columns, such as `{fista: Fast, n_grad: passes}`.
+        colors: The colours of the curves, either by name, such as `{fista: red}`, or as a list.
+        order: The names of curves or problems, in the order in which they should appear.
+        grid: With `true` or `[rows,columns]`, all problems of a sweep are also drawn as the panels of one figure,
+            `grid.png`. `Comparison.plot` always draws them in one figure.
+        select: If a solver's keys were swept, show only the setting that reaches `stop.tol` at the lowest cost. The
+            value names the cost: `iteration`, `time`, `epoch`, `n_func`, `n_grad`, `n_hess`, `n_prox`, `n_inner` or
+            `n_product`.
+        rank: The cost by which tables rank the solvers. The choices are those of `plot.select`. The default is the
+            value of `plot.select` if that is set, and otherwise `time`.
+        against: A swept key to put on the horizontal axis, such as `problem.rho`. The figure then shows the cost of
+            reaching `stop.tol`, or the final value of `plot.y` if that is set, for each value of the key.
+        cumulative: Whether the figure for `plot.against` shows the running total of the cost along the swept key. By
+            default it does so only with `warm_start=true`.
+        file: The path of a YAML file that sets any of these keys. Keys on the command line take precedence.
     """
 
     enabled: bool = True
@@ -114,18 +136,20 @@ class Plot:
 
     @property
     def ys(self) -> list[str]:
+        """Return `y` as a list of columns."""
         return [self.y] if isinstance(self.y, str) else self.y
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A stored sweep, in a file under `conf/experiment`.
+    """An experiment is a sweep that is stored in a file under `conf/experiment`. These keys describe it.
 
     Args:
-        about: Its title.
-        sweeps: Its grids of jobs, each written as on the command line.
-        lesson: What it shows, which is printed after it has run.
-        claims: Statements about its counts that bear out the lesson. Each is checked and printed.
+        about: The title of the experiment.
+        sweeps: The jobs, as a list of sweeps. Each sweep is a line of overrides, written as on the command line.
+        lesson: What the experiment shows. This text is printed after the jobs have run.
+        claims: Inequalities that support the lesson, such as `iteration to 1e-6: [fista] < 0.5 [ista]`. Each is checked
+            against the results and printed.
     """
 
     about: str = ""
@@ -136,20 +160,22 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Settings:
-    """The keys at the top level.
+    """These keys are at the top level of the config.
 
     Args:
-        seed: The seed of all randomness.
-        threads: The threads of BLAS; or for `auto` on TV denoising and Poisson deblurring, of the compiled kernels,
-            which give the same bits on any number. One keeps times comparable. Apple's Accelerate heeds only a single
-            value on the command line, or `VECLIB_MAXIMUM_THREADS`.
-        label: The name of the curve in legends. By default it is the solver's, with what was swept.
-        overwrite: Whether a result that the output folder already holds may be replaced.
-        extend: Whether to add to the sweep in the output folder, running only the jobs that it lacks.
-        repeats: How often every job is timed, in interleaved rounds. `time` is then the median.
-        warm_start: Whether each job of a solver in a sweep starts from the answer of the one before.
-        metrics: More columns for the trace: `gradient_map`, `relative_gradient_map`, `gap`, `test_error`,
-            `support_recovery`, `estimation_error`, `psnr`, or your own `module.function`.
+        seed: The seed for all random numbers, both in generated data and in randomised solvers.
+        threads: The number of threads for linear algebra (BLAS). The default of one keeps times comparable. For
+            `solver=auto` on TV denoising and Poisson deblurring, the threads go to optrun's compiled loops instead,
+            whose results do not depend on their number. With Apple's Accelerate library, this key works only as a
+            single value on the command line; otherwise set `VECLIB_MAXIMUM_THREADS`.
+        label: The name of the curve in legends. The default is the solver's name, followed by its swept settings.
+        overwrite: Whether results that are already in the output folder may be replaced.
+        extend: Whether to add to the sweep that is already in the output folder. Only the missing jobs are run.
+        repeats: The number of times that each job is run for timing. The jobs take turns, and the reported time is
+            the median.
+        warm_start: Whether each job of a sweep starts from the solution of the same solver's previous job.
+        metrics: More quantities to record at each iteration: `gradient_map`, `relative_gradient_map`, `gap`,
+            `test_error`, `support_recovery`, `estimation_error`, `psnr`, or your own `module.function`.
     """
 
     seed: Natural = 0

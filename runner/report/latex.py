@@ -173,7 +173,8 @@ class _FormulaParser:
         """Parse the argument of a command such as \\text. All of it is text, even what looks like a command."""
         if self._take_after_spaces() != "{":
             raise _MalformedFormula
-        tokens, open_braces = [], 1
+        tokens: list[str] = []
+        open_braces = 1
         while True:
             token = self._take()
             open_braces += {"{": 1, "}": -1}.get(token, 0)

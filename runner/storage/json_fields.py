@@ -10,7 +10,8 @@ import functools
 import math
 import types
 import typing
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from typing import Any, TypeVar, cast
 
 _Record = TypeVar("_Record")
 # The Python types that are accepted for a field of each scalar type.
@@ -78,7 +79,7 @@ def from_json(record_type: type[_Record], entries: dict[str, Any]) -> _Record:
     Raises:
         WrongEntry: If a required entry is missing, or an entry has the wrong type.
     """
-    typed_fields, name_for_others = _layout(record_type)
+    typed_fields, name_for_others = _layout(cast(Hashable, record_type))
     arguments, remaining = {}, dict(entries)
     for field, field_type in typed_fields:
         key = _key_of(field)

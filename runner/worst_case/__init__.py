@@ -1,1 +1,1 @@
-"""The tight worst case of a first-order method, by performance estimation. It needs PEPit."""
+"""Compute the exact worst case of a first-order method by performance estimation, using the package PEPit."""

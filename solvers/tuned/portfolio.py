@@ -289,7 +289,7 @@ METHODS = (
         "interior point",
         Tier.EXPENSIVE,
         applies=lambda traits: traits.kkt_system is not None,
-        cost=lambda traits: interior_point.estimated_cost(traits.kkt_system),
+        cost=lambda traits: interior_point.estimated_cost(traits.kkt_system) if traits.kkt_system else math.inf,
         iterates=interior_point.interior_iterates,
         set_up=lambda traits: traits.kkt_system,
         replaces=("augmented Lagrangian",),

@@ -43,7 +43,7 @@ def test_a_number_a_list_a_file_and_an_array_give_the_same_start():
         ("problem=analytic_centre problem.x0=100", "logarithm"),
         ("problem=lasso problem.x0=[1,2]", "has 2 entries, and x has 2,000"),
         ("problem=lasso problem.x0=nowhere", "is not a number, a list"),
-        ("problem=lasso warm_start=true", "none has one before it"),
+        ("problem=lasso warm_start=true", "needs at least two jobs"),
     ],
 )
 def test_a_bad_start_is_refused_with_the_reason(capsys, words, cause):

@@ -18,7 +18,7 @@ where W = (I − 2w₁w₁ᵀ/(1 + 2‖w₁‖²))/η.
 Nesterov and Todd, "Self-scaled barriers and interior-point methods for convex programming" (1997).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,8 @@ class ConeBarrier(Barrier):
     centre: Array
     radii: Array
     groups: Array
+    slack_direction: _ConeVector = field(init=False)
+    multiplier_direction: _ConeVector = field(init=False)
 
     @property
     def n_pairs(self) -> int:

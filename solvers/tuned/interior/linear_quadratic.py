@@ -18,7 +18,7 @@ where 1/W = κ + Σₖ λₖ/sₖ, plus Σₖ 1/sₖ if there is an entropy term
 τₖ = (β + μ − dsₖ·dλₖ)/sₖ, with the predictor's dsₖ and dλₖ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,6 +58,7 @@ class LinearQuadraticBarrier(Barrier):
     signs: Array
     entropy_unit: float
     log_weights: Array
+    direction: _Direction = field(init=False)
 
     @property
     def n_pairs(self) -> int:

@@ -27,7 +27,7 @@ BROKEN = {
     "two": (SOUND.replace("solve", "a") + SOUND.replace("solve", "b"), "several solvers (a, b)"),
     "arguments": ("def solve(A, b, rho):\n    pass", "has solve(A, b, rho)"),
     "counter": ("def solve(problem, record):\n    record(1, problem.x0)", "record takes x alone"),
-    "writes": ("def solve(problem, record):\n    problem.loss.b[:] = 0", "a write to the problem's data"),
+    "writes": ("def solve(problem, record):\n    problem.loss.b[:] = 0", "a write to a read-only array"),
 }
 
 
