@@ -27,6 +27,7 @@ def sandbox(tmp_path, monkeypatch):
     for name, module in list(sys.modules.items()):
         if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
+            sys.modules.pop(name.partition(".")[0], None)  # a package without __init__.py has no file
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -58,13 +58,21 @@ def unload_edited_modules(files: Collection[str]) -> None:
     if edited:
         for name, module in list(sys.modules.items()):
             if name != "__main__" and file_of(module) in _versions and edited & _files_behind(module):
-                del sys.modules[name]
+                _unload(name)
     for file in edited:
         del _versions[file]
         # Python checks cached bytecode against the file's size and its time in whole seconds, and can miss an edit.
         with contextlib.suppress(OSError):
             Path(importlib.util.cache_from_source(file)).unlink()
     _note_loaded_versions(files)
+
+
+def _unload(name: str) -> None:
+    """Forget a module. Its package must forget it too, or `from package import module` would find the old one."""
+    del sys.modules[name]
+    package, _, attribute = name.rpartition(".")
+    if package in sys.modules:
+        vars(sys.modules[package]).pop(attribute, None)
 
 
 def module_digest(module: ModuleType) -> str:
@@ -109,7 +117,7 @@ def _note_loaded_versions(files: Collection[str]) -> None:
     specs = {file_of(module): module.__spec__ for module in list(sys.modules.values()) if file_of(module) in files}
     for file in files:
         current = _Version(file_digest(file), specs.get(file))
-        previous = _versions.get(file, current)
+        previous = _versions.setdefault(file, current)
         if current.spec is not None and previous.spec is current.spec:
             continue
         if current.spec is not None and previous.spec is None and previous.digest != current.digest:
