@@ -124,7 +124,8 @@ def _print_choice(composer: Composer, choice: _Choice, console: Console) -> None
     """Print the description of a problem or solver, followed by its keys."""
     console.say(f"{choice}: {description_of(composer, choice.group, choice.option)}", "bold")
     docstring = docstring_of(targets.factory_of(_config_of(composer, choice), choice.group))
-    console.say(f"\n{docstring.text}\n")
+    description = docstring._replace(parameters={}, example="").formatted()  # the parameters follow as keys
+    console.say(f"\n{description}\n")
     _print_keys(_applicable_keys(composer, choice), console)
 
 

@@ -49,7 +49,7 @@ QUICK = (*SMALL, "plot.enabled=false", "stop.max_iter=3")
         (["seed=1", "list"], "must be the first argument"),
         (["check", "solver=ista,fista"], "takes one problem, not a sweep"),
         (["worst-case", "steps=[1"], "quote it"),
-        (["-m", "solver=heavy_ball,fista", "solver.momentum=simple"], "For solver=heavy_ball, solver.momentum must"),
+        (["-m", "solver=gd,fista", "solver.momentum=simple"], "For solver=gd, solver.momentum must"),
         (["problem.rho=[1"], "quote it"),
         (["lst"], "Did you mean list"),
         (["--config-dir", "nowhere"], "does not exist"),

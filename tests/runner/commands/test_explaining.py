@@ -25,15 +25,15 @@ TRIALS = {
     "decimal": ([{"data": "thousands.csv"}], ["point", "comma"]),
     "columns": (TABLES, [None, ["a", "b"]]),
     "drop": (TABLES, [None, ["a"]]),
-    "categorical": (TABLES, [None, ["code"]]),
+    "categorical": ([*TABLES, {"data": "table.csv", "standardise": True}], [None, ["code"]]),
     "missing": ([{"data": "incomplete.csv"}], ["refuse", "drop"]),
     "standardise": (TABLES, [False, True]),
     "sheet": ([{"data": "book.xlsx"}], [0, 1]),
     "arrays": ([{"data": "arrays.npz"}], [["first"], ["second"], ["first", "psf"], ["second", "psf"]]),
-    "target": (TABLES, ["a", "b", "y", "code"]),
+    "target": ([*TABLES, {"data": "two_labels.csv"}], ["a", "b", "y", "z", "code"]),
     "positive": (TABLES, [1, 2]),
     "page": ([{"data": "stack.tif"}], [0, 1]),
-    "content": (TABLES, ["prices", "factors", "samples", "covariance"]),
+    "content": ([*TABLES, {"data": "symmetric.npy"}], ["prices", "factors", "samples", "covariance"]),
     "x0": ([{}], [None, "random"]),
     "seed": ([{"x0": "random"}], [0, 1]),
     "rho": ([{}], [0.3, 0.4]),
@@ -71,6 +71,9 @@ def files():
     table = table.assign(code=rng.permutation([1, 2, 3] * 8), y=rng.permutation([1, 2] * 12))
     table.to_csv("table.csv", index=False)
     np.save("signal.npy", table.a)
+    np.save("symmetric.npy", np.eye(3) + 0.2)
+    signs = {name: rng.permutation([-1, 1] * 12) for name in ("y", "z")}
+    pd.DataFrame({"a": table.a - 1.5, **signs}).to_csv("two_labels.csv", index=False)
     table.assign(a=table.a - 1.5, b=table.b - 1.5, code=table.code - 2).to_csv("signs.csv", index=False)
     return table
 
