@@ -33,7 +33,7 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
     if "path" in pictures and not {"true", "names"} & set(pictures):
         return  # the path says it all
     if "part_shape" in pictures:
-        _draw_parts(runs, pictures["part_shape"], group.display, path, plot)
+        _draw_parts(runs, pictures["part_shape"].astype(int), group.display, path, plot)
     elif "targets" in pictures:
         draw_heat_maps(runs, pictures, group.display, path, plot)
     elif "observed" in pictures and max(pictures["observed"].shape) == pictures["observed"].size == _size(finished[0]):
