@@ -18,7 +18,7 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from optrun.problems.losses.linear_models import Logistic
+from optrun.problems.losses.classification import Logistic
 from optrun.solvers import Peer
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.structures import group_norm_of

@@ -1,4 +1,7 @@
-"""Problems, and the parts from which to make your own. The names listed here are public."""
+"""This package holds the packaged problems, and the parts from which to make your own.
+
+The names in `__all__` are public.
+"""
 
 from optrun.problems.core import InputError, Loss, Regulariser
 from optrun.problems.data.samples import read_samples
@@ -18,24 +21,28 @@ from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
 from optrun.problems.instances.inverse import basis_pursuit, restoration, trend_filter
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
 from optrun.problems.instances.portfolios import portfolio
+from optrun.problems.losses.classification import Logistic, SquaredHinge
 from optrun.problems.losses.counts import PoissonLoss
 from optrun.problems.losses.design import DesignVolume
 from optrun.problems.losses.divergence import KullbackLeibler
-from optrun.problems.losses.kinked import AbsoluteDeviation, Hinge, Quantile
-from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic, SquaredHinge
+from optrun.problems.losses.least_squares import HuberLoss, LeastSquares
+from optrun.problems.losses.piecewise_linear import AbsoluteDeviation, Hinge, Quantile
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.losses.soft_maxima import LogSumExp, Multinomial
 from optrun.problems.losses.square_root import SquareRoot
 from optrun.problems.problem import Problem
+from optrun.problems.regularisers.chain_variation import ChainVariation
+from optrun.problems.regularisers.differentiable import Huber, Power
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
-from optrun.problems.regularisers.rounded import Huber, Power
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
-from optrun.problems.regularisers.total_variation import ChainVariation, TotalVariation
-from optrun.problems.sums.composite import Precomposed, Sum
-from optrun.problems.sums.rules import Conjugate, Scaled, SeparableSum
+from optrun.problems.regularisers.total_variation import TotalVariation
+from optrun.problems.sums.combinations import Sum
+from optrun.problems.sums.precomposed import Precomposed
+from optrun.problems.sums.rules import Conjugate, SeparableSum
+from optrun.problems.sums.scaled import Scaled
 from optrun.problems.support.docstrings import complete_docstrings as _complete_docstrings
 
 __all__ = [

@@ -1,4 +1,7 @@
-"""The size of F on a problem's data, whatever the start. Errors are relative to it where F* is zero."""
+"""Find a typical magnitude of the objective F that does not depend on the starting point.
+
+Errors are normally relative to the optimal value. Where that is zero, they are relative to this baseline.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from optrun.problems.capabilities import HasConstantModel, supports
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.sums.form import has_prox
@@ -14,25 +18,33 @@ BaselineKind = Literal["constant", "origin", "ones", "unit"]
 
 
 class Baseline(NamedTuple):
+    """This is a magnitude of F, and which of the candidates of `baseline_of` gave it."""
+
     size: float
     kind: BaselineKind
 
 
 def baseline_of(problem: Problem) -> Baseline:
-    """The first of these that is finite and not zero: the loss of the best constant model, F at 0, F at 1, and 1."""
+    """Return the first of four candidates that is finite and not zero.
+
+    They are the loss of the best constant model, |F| at the origin, |F| at the vector of ones, and the number 1.
+    """
     with np.errstate(all="ignore"):
-        return next(each for each in _candidates(problem) if 0 < each.size < math.inf)
+        return next(candidate for candidate in _candidates(problem) if 0 < candidate.size < math.inf)
 
 
 def _candidates(problem: Problem) -> Iterator[Baseline]:
-    if hasattr(problem.loss, "constant_model_loss"):
+    if supports(problem.loss, HasConstantModel):
         yield Baseline(abs(problem.loss.constant_model_loss()), "constant")
     yield Baseline(abs(finite_objective(problem, feasible_near(problem, 0.0))), "origin")
     yield Baseline(abs(finite_objective(problem, feasible_near(problem, 1.0))), "ones")
     yield Baseline(1.0, "unit")
 
 
-def feasible_near(problem: Problem, level: float) -> Array:
-    """The point with this level in every entry; or, where g does not allow that, its prox."""
-    g, point = problem.regulariser, np.full(problem.x0.shape, level)
-    return point if math.isfinite(g.value(point)) or not has_prox(g) else g.prox(point, 1.0)
+def feasible_near(problem: Problem, entry: float) -> Array:
+    """Return the array with this number in every entry, or its prox if the regulariser is infinite there."""
+    g = problem.regulariser
+    point = np.full(problem.x0.shape, entry)
+    if math.isfinite(g.value(point)) or not has_prox(g):
+        return point
+    return g.prox(point, 1.0)

@@ -1,106 +1,171 @@
-"""A function as a greatest value over its slopes y, in the two shapes that an interior-point method can take.
+"""The two kinds of function that the interior-point method accepts, and the decomposition of terms into them.
 
-A term that can be written so offers ``conic_form(shape)``, a list of these, whose values add up to its own.
+Both kinds are written as a maximum over a dual variable y. The *conic form* of a term is a list of such functions whose
+values add up to the value of the term.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import CoordinateForm, offers
-from optrun.problems.core import Array, Matrix, Shape
+from optrun.problems.capabilities import FUNCTION_AND_PROX, CoordinateForm, HasCoordinatewiseProx, capability, supports
+from optrun.problems.core import Array, Function, Matrix, Shape
 
 
 @dataclass(frozen=True, eq=False)
-class Ramps:
-    """Σᵢ of the greatest y(zᵢ − centre) − ½·softness·y² over low ≤ y ≤ high. Each part is a number or a vector.
+class PiecewiseLinearQuadratic:
+    """The function Σᵢ max { y(zᵢ − centre) − ½·dual_curvature·y² : low ≤ y ≤ high } of a vector z.
 
-    With no softness, the slopes [−1, 1] give |z|, [0, ∞] the constraint z ≤ centre, and [−∞, ∞] an equation.
-    With softness they give Huber's function, a squared hinge and a square. The slopes [0, 0] give nothing.
-    The last two fields give the logistic and the Poisson losses, up to a constant.
+    With no dual curvature, the interval [−1, 1] gives |z|, [0, ∞] the constraint z ≤ centre, and [−∞, ∞] the equation
+    z = centre. With dual curvature, the same intervals give Huber's function, a squared hinge and a square.
+    The interval [0, 0] gives zero. Two optional terms in the maximum extend the family to the logistic and Poisson
+    losses and the logarithmic barrier, up to a constant. Below, s is the distance of y from each finite end.
+
+    Attributes:
+        centre: A number, or one for each entry of z. The same holds for `low`, `high` and `dual_curvature`.
+        matrix: If given, z is this matrix times the flattened argument of the term. Otherwise z is that argument.
+        entropy_unit: If this number u is not zero, s·log(s/u) − s is subtracted inside the maximum.
+        barrier_parameter: This number or vector times log s is added inside the maximum.
     """
 
-    centre: Any = 0.0
-    low: Any = -np.inf
-    high: Any = np.inf
-    softness: Any = 0.0
+    centre: Array | float = 0.0
+    low: Array | float = -np.inf
+    high: Array | float = np.inf
+    dual_curvature: Array | float = 0.0
     matrix: Matrix | None = None
-    """If there is one, z is this times the term's flattened argument."""
     entropy_unit: float = 0.0
-    """If it is not zero, s log(s/unit) − s is subtracted too, for the distance s of y from each of its sides."""
-    repulsion: Any = 0.0
-    """This times log s is added, for the same s."""
+    barrier_parameter: Array | float = 0.0
+
+
+ENTRYWISE_FIELDS = ("centre", "low", "high", "dual_curvature", "barrier_parameter")
+"""The fields of `PiecewiseLinearQuadratic` that may hold one number for each entry of z."""
 
 
 @dataclass(frozen=True, eq=False)
-class Cones:
-    """Σ weights_G ‖z_G − centre‖₂, where `groups` gives the group of each entry."""
+class GroupNorms:
+    """The function Σ_G weights_G·‖z_G − centre_G‖₂, a sum over groups G of the entries of a vector z.
+
+    `groups` holds the group of each entry, as a number from 0. `matrix` is as in `PiecewiseLinearQuadratic`.
+    """
 
     weights: Array
     groups: Array
-    centre: Any = 0.0
+    centre: Array | float = 0.0
     matrix: Matrix | None = None
 
 
-Conic = Ramps | Cones
-BY_ENTRY = ("centre", "low", "high", "softness", "repulsion")
-"""The parts of ramps that may differ from entry to entry."""
+Conic = PiecewiseLinearQuadratic | GroupNorms
 
 
-def conic_form_of(term: Any, shape: Shape) -> list[Conic] | None:
-    if offers(term, "conic_form", "prox"):
+@capability(depends_on=FUNCTION_AND_PROX, internal=True)
+class HasConicForm(Function, Protocol):
+    def conic_form(self, shape: Shape) -> list[Conic] | None:
+        """Return the conic form for an argument of this shape, or None if a term inside this one has none."""
+
+
+@capability(internal=True)
+class HasLinearQuadraticForm(Protocol):
+    """The loss φ of a linear model is piecewise linear-quadratic."""
+
+    def linear_quadratic_form(self) -> PiecewiseLinearQuadratic:
+        """Return Σᵢ φ(zᵢ, bᵢ) as a function of the scores z."""
+
+
+@capability(internal=True)
+class HasBarrierForm(Protocol):
+    """The conjugate of the loss φ of a linear model has an entropy term or a logarithmic barrier."""
+
+    def barrier_form(self) -> PiecewiseLinearQuadratic:
+        """Return Σᵢ φ(zᵢ, bᵢ) as a function of the scores z, up to a constant."""
+
+
+def conic_form_of(term: Function, shape: Shape) -> list[Conic] | None:
+    """Return the conic form of any term, or None if it has none."""
+    if supports(term, HasConicForm):
         return term.conic_form(shape)
-    return _of_coordinates(term.coordinate_form(shape)) if offers(term, "coordinate_form", "prox") else None
+    if supports(term, HasCoordinatewiseProx):
+        return _from_coordinate_form(term.coordinate_form(shape))
+    return None
 
 
-def conic_form_of_sum(terms: list[Any], shape: Shape) -> list[Conic] | None:
-    forms = [conic_form_of(term, shape) for term in terms]
-    return None if any(form is None for form in forms) else [part for form in forms for part in form or ()]
+def conic_form_of_sum(terms: Sequence[Function], shape: Shape) -> list[Conic] | None:
+    """Return the conic form of the sum of the terms, or None if one of them has none."""
+    parts: list[Conic] = []
+    for term in terms:
+        form = conic_form_of(term, shape)
+        if form is None:
+            return None
+        parts += form
+    return parts
 
 
-def _of_coordinates(form: CoordinateForm) -> list[Conic]:
+def _from_coordinate_form(form: CoordinateForm) -> list[Conic]:
+    """Return one function each for the ℓ₁ norm, the squares, the lower bounds and the upper bounds that are present."""
     l1, l2, lower, upper = form
-    is_fixed = lower == upper
+    has_square = l2 > 0
+    is_fixed = lower == upper  # written as an equation, because two opposite inequalities have no interior
+    has_lower_bound = np.isfinite(lower)
+    has_upper_bound = np.isfinite(upper) & ~is_fixed
 
-    def endless(where: Array) -> Array:
-        return np.where(where, np.inf, 0.0)
+    def infinite_where(mask: Array) -> Array:
+        return np.where(mask, np.inf, 0.0)
 
     parts: list[Conic] = []
     if l1.any():
-        parts.append(Ramps(0.0, -l1, l1))
-    if l2.any():
-        parts.append(Ramps(0.0, -endless(l2 > 0), endless(l2 > 0), 1 / np.where(l2 > 0, l2, 1.0)))
-    if (has_floor := np.isfinite(lower)).any():
-        parts.append(Ramps(np.where(has_floor, lower, 0.0), -endless(has_floor), endless(is_fixed)))
-    if (has_ceiling := np.isfinite(upper) & ~is_fixed).any():
-        parts.append(Ramps(np.where(has_ceiling, upper, 0.0), 0.0, endless(has_ceiling)))
+        parts.append(PiecewiseLinearQuadratic(0.0, -l1, l1))
+    if has_square.any():
+        dual_curvature = 1 / np.where(has_square, l2, 1.0)
+        high = infinite_where(has_square)
+        parts.append(PiecewiseLinearQuadratic(0.0, -high, high, dual_curvature))
+    if has_lower_bound.any():
+        centre = np.where(has_lower_bound, lower, 0.0)
+        parts.append(PiecewiseLinearQuadratic(centre, -infinite_where(has_lower_bound), infinite_where(is_fixed)))
+    if has_upper_bound.any():
+        centre = np.where(has_upper_bound, upper, 0.0)
+        parts.append(PiecewiseLinearQuadratic(centre, 0.0, infinite_where(has_upper_bound)))
     return parts
 
 
 def shifted_by(part: Conic, shift: Array) -> Conic:
-    """The same function of z + shift."""
-    return replace(part, centre=part.centre - (shift if part.matrix is None else part.matrix @ shift))
+    """Return the function x ↦ part(x + shift)."""
+    shift_of_z = shift if part.matrix is None else part.matrix @ shift
+    return replace(part, centre=part.centre - shift_of_z)
 
 
-def times(part: Conic, factor: float) -> Conic:
-    """The function times a positive number."""
-    if isinstance(part, Cones):
+def scaled_by(part: Conic, factor: float) -> Conic:
+    """Return the function x ↦ factor·part(x), for a positive factor."""
+    if isinstance(part, GroupNorms):
         return replace(part, weights=factor * part.weights)
-    scaled = {name: factor * getattr(part, name) for name in ("low", "high", "entropy_unit", "repulsion")}
-    return replace(part, softness=part.softness / factor, **scaled)
+    return replace(
+        part,
+        low=factor * part.low,
+        high=factor * part.high,
+        dual_curvature=part.dual_curvature / factor,
+        entropy_unit=factor * part.entropy_unit,
+        barrier_parameter=factor * part.barrier_parameter,
+    )
 
 
 def padded(part: Conic, size: int, before: int, after: int) -> Conic:
-    """The function of an argument of this size, as one of a longer argument whose other entries it ignores."""
+    """Extend a function of `size` entries to a longer vector, whose first `before` and last `after` it ignores."""
     if part.matrix is not None:
-        return replace(part, matrix=part.matrix @ scipy.sparse.eye_array(size, before + size + after, k=before))
+        selection = scipy.sparse.eye_array(size, before + size + after, k=before)
+        return replace(part, matrix=part.matrix @ selection)
 
-    def longer(numbers: Any, filling: float = 0) -> Array:
+    def pad(numbers: Array | float, filling: float = 0) -> Array:
         return np.pad(np.broadcast_to(numbers, size), (before, after), constant_values=filling)
 
-    if isinstance(part, Cones):
-        return Cones(np.append(part.weights, 0.0), longer(part.groups, len(part.weights)), longer(part.centre))
-    longer_parts: dict[str, Any] = {name: longer(getattr(part, name)) for name in BY_ENTRY}
-    return replace(part, **longer_parts)
+    if isinstance(part, GroupNorms):
+        ignored_group = len(part.weights)  # a new group with weight zero
+        return GroupNorms(np.append(part.weights, 0.0), pad(part.groups, ignored_group), pad(part.centre))
+    return replace(
+        part,
+        centre=pad(part.centre),
+        low=pad(part.low),
+        high=pad(part.high),
+        dual_curvature=pad(part.dual_curvature),
+        barrier_parameter=pad(part.barrier_parameter),
+    )

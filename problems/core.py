@@ -1,4 +1,4 @@
-"""What all else is built from: arrays, the two kinds of term, and the error for bad input."""
+"""This module defines the basic types: arrays, losses, regularisers, and the error for invalid input."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -15,7 +15,7 @@ EPSILON = float(np.finfo(float).eps)
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The message names the cause, and is shown without a traceback.
+    """This error means that the user's input is invalid. The message names the cause, and is shown without a traceback.
 
     Example:
         >>> problems.lasso(n=0)
@@ -24,20 +24,29 @@ class InputError(ValueError):
     """
 
 
+class Function(Protocol):
+    """This is any term of an objective. `capabilities.supports` tells which further methods it has."""
+
+    def value(self, x: Array) -> float:
+        """Return the value at x, which is +∞ outside the domain."""
+
+
 @runtime_checkable
 class Loss(Protocol):
-    """The convex function f: any object with `value(x)` and `gradient(x)`. It is +∞ outside its domain.
+    """A loss is the convex function f: any object with the methods `value(x)` and `gradient(x)`.
 
-    It gets more solvers, or a certificate, from any of these that it also has:
+    Its value is +∞ outside its domain. These optional members make more solvers, or a certificate, available:
 
-    - `lipschitz()` is an upper bound L on the Lipschitz constant of ∇f, and `strong_convexity()` a lower bound μ on the
-      curvature.
-    - `hessian(x)` gives a matrix, or anything else with `@`. `self_concordance()` is the M of |f‴| ≤ M f″^(3/2).
-    - `prox(v, t)` is as for a regulariser.
-    - `least_value` is a number that f never falls below, such as 0 for a sum of squares. Beside a norm or any other g
-      that grows only linearly, the certificate needs that, or else μ > 0.
-    - `smooth = False` says that `gradient` is a subgradient, `finite_everywhere = False` that `value` can be +∞, and
-      `convex = False` that there is no F* to prove.
+    - `lipschitz()` returns an upper bound L on the Lipschitz constant of ∇f.
+    - `strong_convexity()` returns a constant μ ≥ 0 such that f − (μ/2)‖x‖² is convex.
+    - `hessian(x)` returns ∇²f(x), as a matrix or any other object that supports `@`.
+    - `self_concordance()` returns a constant M such that |f‴| ≤ M (f″)^(3/2) along every line.
+    - `prox(v, t)` returns the minimiser of f(z) + ‖z − v‖²/(2t).
+    - `least_value` is a number that f never falls below, such as 0 for a sum of squares. If the regulariser grows only
+      linearly, as a norm does, a certificate needs either this number or μ > 0.
+    - `smooth = False` declares that `gradient` returns a subgradient.
+    - `finite_everywhere = False` declares that `value` can return +∞.
+    - `convex = False` declares that f is not convex, so that no lower bound on the optimal value is attempted.
 
     Example:
         >>> isinstance(problems.LeastSquares(np.eye(2), np.ones(2)), problems.Loss)
@@ -47,18 +56,18 @@ class Loss(Protocol):
     def value(self, x: Array) -> float: ...
 
     def gradient(self, x: Array) -> Array:
-        """∇f(x); a subgradient if the loss sets ``smooth = False``."""
+        """Return ∇f(x), or a subgradient if the loss sets `smooth = False`."""
 
 
 @runtime_checkable
 class Regulariser(Protocol):
-    """The convex function g: any object with `value(x)` and `prox(v, t)`, the minimiser of g(z) + ‖z − v‖²/(2t).
+    """A regulariser is the convex function g: any object with the methods `value(x)` and `prox(v, t)`.
 
-    It may also have these:
+    `prox(v, t)` returns the minimiser of g(z) + ‖z − v‖²/(2t). These members are optional:
 
-    - `is_norm = True`, or else `conjugate(u)`, which is g*(u) and may be +∞. The certificate needs one of them, unless
-      f is strongly convex.
-    - `subgradient(x)`, for the subgradient method and mirror descent.
+    - `is_norm = True` declares that g is a norm. Any other g can define `conjugate(u)`, which returns the convex
+      conjugate g*(u) and may return +∞. A certificate needs one of the two, unless the loss is strongly convex.
+    - `subgradient(x)` returns a subgradient, for the subgradient method and mirror descent.
 
     Example:
         >>> isinstance(problems.L1(0.5), problems.Regulariser)
@@ -68,12 +77,12 @@ class Regulariser(Protocol):
     def value(self, x: Array) -> float: ...
 
     def prox(self, v: Array, t: float) -> Array:
-        """The minimiser of g(z) + ‖z − v‖²/(2t)."""
+        """Return the minimiser of g(z) + ‖z − v‖²/(2t)."""
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where data came from, and what was inferred in reading it."""
+    """This records where data came from, and what was inferred while reading them."""
 
     name: str
     fingerprint: str
@@ -83,20 +92,20 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """The names of the variables, and what was subtracted from each feature and what it was then divided by."""
+    """This holds the names of the features, and their standardisation: a feature became (value − centre)/scale."""
 
     names: tuple[str, ...]
     centres: Array | float = 0.0
     scales: Array | float = 1.0
     targets: tuple[str, ...] = ()
-    """Where x is a matrix, the class or the target that each of its columns is for."""
+    """If x is a matrix, the name of the class or target of each of its columns."""
 
 
 def dot(u: Array, v: Array) -> float:
-    """The inner product of two arrays of one shape."""
+    """Return the inner product of two arrays of the same shape."""
     return float(np.vdot(u, v))
 
 
 def norm(v: Array) -> float:
-    """The Euclidean or Frobenius norm."""
+    """Return the Euclidean norm of a vector, or the Frobenius norm of a matrix."""
     return dot(v, v) ** 0.5

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from optrun.problems.core import EPSILON, Array, Matrix, norm
+from optrun.problems.core import EPSILON, Array, Matrix, Shape, norm
 from optrun.problems.meter import not_counted
 
 _LANCZOS_STEPS = 100
@@ -27,7 +27,7 @@ def times(A: Matrix, x: Array) -> Array:
     return A @ x
 
 
-def largest_eigenvalue(apply: Callable[[Array], Array], shape: tuple[int, ...]) -> float:
+def largest_eigenvalue(apply: Callable[[Array], Array], shape: Shape) -> float:
     """An upper estimate of λ_max of a positive semidefinite map, from products alone.
 
     Lanczos approaches λ_max from below, and a step of 1/L with too small an L voids the theorems. So the

@@ -1,24 +1,29 @@
-"""A problem is min F(x) = f(x) + g(x): a loss, a regulariser, a start and a way to bound F* from below."""
+"""This module defines `Problem`, the task of minimising F(x) = f(x) + g(x), and some questions about a problem.
+
+The function f is the loss and g is the regulariser. F* denotes the optimal value.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, is_packaged, offers
+from optrun.problems.capabilities import HasHessian, LinearModel, is_packaged, supports
 from optrun.problems.certificates.choice import Certificate, certificates
 from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Source
 from optrun.problems.maps.hessians import as_dense
 from optrun.problems.meter import Meter
 from optrun.problems.proofs.conjugates import Unprovable
-from optrun.problems.sums.form import Form, form_of
+from optrun.problems.sums.form import CompositeForm, form_of
 from optrun.problems.sums.relaxation import Relaxation
 from optrun.problems.sums.split import Split, split_of
 from optrun.problems.terms import check_shape, real_array
 
 
 class _Automatic:
+    """This is the default of `lower_bound`. It differs from None, which means that there is no bound."""
+
     def __repr__(self) -> str:
         return "derived"
 
@@ -28,28 +33,29 @@ _AUTOMATIC: Any = _Automatic()
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """min F(x) = loss(x) + regulariser(x), from the start x0.
+    """A problem is to minimise F(x) = loss(x) + regulariser(x), starting from x0. Its optimal value is called F*.
 
     Args:
         loss: The function f, which is a `Loss`.
-        regulariser: The function g, which is a `Regulariser`. `Zero()` stands for none.
-        x0: The start, an array of any shape. It is converted to float64. F must be finite there.
+        regulariser: The function g, which is a `Regulariser`. Use `Zero()` for none.
+        x0: The starting point, an array of any shape at which F is finite. It is converted to float64.
         lower_bound: A function from any x to a number that is at most F*, and equal to F* at a minimiser. By default it
-            is derived from the terms, and is None where they do not allow that.
-        dual_bound: The same from a solver's `Iterate.dual`. A problem with kinks or constraints behind a map needs it,
-            as its dual point cannot be had from x. It is derived too, so few users give one.
-        has_intercept: Whether the last entry of x is an intercept, or for a matrix x the last row. It is stored apart,
-            and left out of `nnz`.
-        pictures: Arrays like x to draw beside the answer, under the names `"true"` and `"observed"`. The first is also
-            what `psnr` and the other metrics of recovery compare with.
-        facts: Numbers to store in `run.json` that the config does not show, such as the ρ that a ratio led to.
+            is derived from the loss and the regulariser. It is None if they do not provide enough for that.
+        dual_bound: A function from a solver's `Iterate.dual` to a number that is at most F*. It is needed where a
+            nonsmooth function or a constraint is composed with a linear operator, because x then does not determine
+            the dual point. It is derived by default too, so few users give one.
+        has_intercept: Whether the last entry of x, or the last row of a matrix x, is an intercept. The intercept is
+            stored separately, and is not counted among the non-zeros of x.
+        pictures: Arrays with the shape of x to draw beside the solution, under the names `"true"` and `"observed"`.
+            Metrics of recovery, such as `psnr`, compare x with the first.
+        facts: Numbers to store in `run.json` that the config does not show, such as the ρ computed from `rho_ratio`.
         source: Where the data came from, as `read_samples` reports it. Its notes are printed and stored.
-        meter: The runner's counters. A solver calls `problem.meter.charge(grad=…, prox=…, inner=…, product=…)` for work
-            that bypasses the oracles.
-        features: The names and scales of the variables, as `read_samples` gives them. With them a run writes
+        meter: The runner's counters. A solver that does work without calling the loss or the regulariser reports it
+            with `problem.meter.charge(grad=…, prox=…, inner=…, product=…)`.
+        features: The names and scales of the variables, as `read_samples` returns them. If they are given, a run writes
             `coefficients.csv`.
-        test_loss: The same loss on samples that were held out, for the metric `test_error`.
-        title: What figures and tables call the problem. `$…$` in it is mathematics.
+        test_loss: The same loss on held-out samples, for the metric `test_error`.
+        title: The name of the problem in figures and tables. Text between `$` signs is typeset as mathematics.
 
     Example:
         >>> f = problems.LeastSquares(np.eye(2), np.array([3.0, 4.0]))
@@ -81,30 +87,33 @@ class Problem:
         vars(self).update(self._derived_bounds())
 
     def objective(self, x: Array) -> float:
-        """F(x), which is +∞ wherever a constraint is violated."""
+        """Return F(x), which is +∞ wherever a constraint is violated."""
         return float(self.loss.value(x)) + float(self.regulariser.value(x))
 
     def dense_hessian(self, x: Array) -> Array:
-        """∇²f(x) as a new square array, with a row for each entry of x. It counts as one Hessian."""
-        if not offers(self.loss, "hessian"):
+        """Return ∇²f(x) as a new square array, with a row for each entry of x. This counts as one Hessian call."""
+        if not supports(self.loss, HasHessian):
             raise InputError(f"{type(self.loss).__name__} has no Hessian. Give it a method hessian(x).")
-        return as_dense(cast(HasHessian, self.loss).hessian(x), np.shape(x))
+        return as_dense(self.loss.hessian(x), np.shape(x))
 
     def split(self) -> Split:
-        """The regulariser as g(x) + h(Lx), for a primal-dual method: ``g, h, L = problem.split()``.
+        """Return the regulariser in the form g(x) + h(Lx), for a primal-dual method: `g, h, L = problem.split()`.
 
-        g and h each have an exact ``prox``. L has ``L @ x``, ``L.T @ y`` and ``L.norm()``. All their calls are counted.
+        Both g and h have an exact `prox`. L provides `L @ x`, `L.T @ y` and `L.norm()`. All these calls are counted.
         """
-        return split_of(regulariser_form(self).unfolded(), self.meter)
+        return split_of(regulariser_form(self).expose_operators(), self.meter)
 
-    def form(self) -> Form:
-        """All of F, the loss too, as g(x) + Σ hᵢ(Lᵢx)."""
+    def form(self) -> CompositeForm:
+        """Return all of F, including the loss, in the composite form g(x) + Σᵢ hᵢ(Lᵢx)."""
         if "_form" not in vars(self):
             vars(self)["_form"] = form_of([self.loss, self.regulariser], np.shape(self.x0))
         return vars(self)["_form"]
 
     def _derived_bounds(self) -> dict[str, Certificate | None]:
-        """Those left unset; and those derived for the terms of another problem, as after ``dataclasses.replace``."""
+        """Derive each of `lower_bound` and `dual_bound` that the user did not give as a function.
+
+        A `Certificate` is derived again, because `dataclasses.replace` may have copied it from another problem.
+        """
         given = {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound}
         is_derived = any(bound is _AUTOMATIC or isinstance(bound, Certificate) for bound in given.values())
         if not is_derived:
@@ -127,13 +136,14 @@ def _checked_start(x0: Array) -> Array:
 
 
 def bound_from_dual(problem: Problem) -> Callable[[Array], float] | None:
-    """Its ``dual_bound``. A problem with smooth terms needs none, and its own certificate then stands in."""
-    own = problem.lower_bound
-    return problem.dual_bound or (own.from_dual if isinstance(own, Certificate) else None)
+    """Return the function from a solver's dual point to a lower bound on F*, or None if the problem has none."""
+    if problem.dual_bound is not None:
+        return problem.dual_bound
+    return problem.lower_bound.from_dual if isinstance(problem.lower_bound, Certificate) else None
 
 
 def why_not_certified(problem: Problem, x: Array) -> str | None:
-    """What keeps the problem's own certificate from proving anything at x."""
+    """Return the reason why no lower bound on F* can be proved from x, or None if no reason is known."""
     if isinstance(problem.lower_bound, Certificate):
         return problem.lower_bound.obstacle(x)
     if problem.lower_bound or problem.dual_bound:
@@ -145,28 +155,28 @@ def why_not_certified(problem: Problem, x: Array) -> str | None:
     return "the problem sets lower_bound=None"
 
 
-def regulariser_form(problem: Problem) -> Form:
-    """It has no pieces if the regulariser has an exact prox."""
+def regulariser_form(problem: Problem) -> CompositeForm:
+    """Return the composite form of the regulariser. It has no composite terms if the regulariser has an exact prox."""
     return form_of([problem.regulariser], problem.x0.shape)
 
 
 def is_finite_sum(problem: Problem) -> bool:
-    """Whether the loss is just what its φ, its b and the rows of its matrix say, so that a method may use those."""
-    f: Any = problem.loss
-    return offers(f, "by_samples") and f.by_samples() and np.ndim(problem.x0) == f.b.ndim
+    """Return whether the loss is a sum over the rows of a stored data matrix, which a method may read directly."""
+    return supports(problem.loss, LinearModel) and np.ndim(problem.x0) == problem.loss.b.ndim
 
 
 def is_linear_model(problem: Problem) -> bool:
-    """The same, with a vector x and one target."""
+    """Return whether the loss is such a sum with a single target, so that x is a vector."""
     return is_finite_sum(problem) and problem.x0.ndim == 1
 
 
 def relaxation_of(problem: Problem, optimum: Array | None = None) -> Relaxation | None:
-    """How to measure its iterates, if it has constraints that they meet only in the limit."""
+    """Return the `Relaxation` that measures infeasible iterates, or None if the prox enforces all constraints."""
     form = problem.form()
     return Relaxation(form, optimum) if form.constraints else None
 
 
 def finite_objective(problem: Problem, x: Array) -> float:
-    """F without such constraints."""
-    return relaxation.value(x) if (relaxation := relaxation_of(problem)) else problem.objective(x)
+    """Return F(x), leaving out the constraints that the prox does not enforce."""
+    relaxation = relaxation_of(problem)
+    return problem.objective(x) if relaxation is None else relaxation.value(x)

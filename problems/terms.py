@@ -10,19 +10,32 @@ import inspect
 import math
 import numbers
 import reprlib
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import is_packaged, offers
-from optrun.problems.core import Array, InputError, Matrix, Shape
+from optrun.problems.capabilities import capability, is_packaged, supports
+from optrun.problems.core import Array, Function, InputError, Matrix, Shape
 from optrun.problems.maps.matrices import as_matrix_or_operator, is_matrix
 from optrun.problems.support.edited_inputs import note_conversion
 from optrun.problems.support.memo import read_only
 
 _ARRAY_ANNOTATIONS = (Array, Array | float)
 _NUMBER_ANNOTATIONS = (float, int)
+
+
+@capability(internal=True)
+class HasShapeCheck(Protocol):
+    def check_shape(self, shape: Shape) -> None:
+        """Raise InputError if the term is not defined for an x of this shape."""
+
+
+@capability(depends_on=(), internal=True)
+class HasWrappedTerms(Protocol):
+    @property
+    def wrapped_terms(self) -> tuple[Function, ...]:
+        """The terms that this one is built from."""
 
 
 class Term:
@@ -193,5 +206,5 @@ def check_shape(term: object, shape: Shape) -> None:
 
     A subclass with its own `value` is not checked, because it may take another shape.
     """
-    if isinstance(term, Term) and offers(term, "check_shape"):
+    if supports(term, HasShapeCheck):
         term.check_shape(shape)

@@ -10,11 +10,11 @@ Each update below takes X, G, B and w, and returns a better X.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
-from optrun.problems.capabilities import IsFactorisation, IsLinearOnOrthant, has
+from optrun.problems.capabilities import IsFactorisation, IsLinearOnOrthant, require, supports
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate, Need
@@ -48,7 +48,7 @@ _UPDATES: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
 }
 _FACTORISATION = Need(
     "a non-negative matrix factorisation, such as problem=nmf",
-    lambda problem: has(problem.loss, IsFactorisation) and has(problem.regulariser, IsLinearOnOrthant),
+    lambda problem: supports(problem.loss, IsFactorisation) and supports(problem.regulariser, IsLinearOnOrthant),
 )
 
 
@@ -75,10 +75,10 @@ class Alternating:
         return [_FACTORISATION]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, update = cast(IsFactorisation, problem.loss), _UPDATES[self.update]
+        f, update = require(problem.loss, IsFactorisation), _UPDATES[self.update]
         M = f.product()
         W, V = f.factors(problem.x0)  # V is Hᵀ
-        weights_of_W, weights_of_V = f.factors(cast(IsLinearOnOrthant, problem.regulariser).linear_weights())
+        weights_of_W, weights_of_V = f.factors(require(problem.regulariser, IsLinearOnOrthant).linear_weights())
         while True:
             W = update(W, V.T @ V, M @ V, weights_of_W)
             V = update(V, W.T @ W, M.T @ W, weights_of_V)

@@ -14,15 +14,15 @@ from typing import ClassVar, Literal, NamedTuple, cast
 import numpy as np
 import scipy.sparse
 
+from optrun.problems.capabilities import IsSymmetricL1, LinearModel, require
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.losses.log_det import LogDet
-from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem
-from optrun.problems.regularisers.separable import L1, SymmetricL1
+from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.problems.support.parameters import AboveOne, Positive
 from optrun.solvers.core import Iterate, Need
-from optrun.solvers.structures import has_plain_l1, is_graphical_lasso, is_least_squares, is_logistic
+from optrun.solvers.structures import is_graphical_lasso, is_least_squares, is_logistic, plain_l1_weights
 
 Library = Literal["sklearn", "liblinear", "skglm", "celer"]
 Fit = Callable[[int, float], Array]
@@ -102,7 +102,7 @@ class Peer:
 
     def _linear_model(self, problem: Problem) -> Fit:
         """Prepare the lasso or logistic regression. The libraries minimise (1/n) Σ lossᵢ + α‖x‖₁, or a multiple."""
-        f, penalty = cast(SampleLoss, problem.loss), cast(_Penalty, _penalty_of(problem))
+        f, penalty = require(problem.loss, LinearModel), cast(_Penalty, _penalty_of(problem))
         alpha = penalty.rho / (len(f.b) / f.divisor)
         features = f.A[:, :-1] if penalty.free_intercept else f.A
         by_rows = is_logistic(problem) and self.library in ("sklearn", "liblinear")
@@ -174,7 +174,7 @@ def _problem_type(problem: Problem) -> str | None:
     if is_graphical_lasso(problem):
         has_indefinite_covariance = type(problem.loss) is not LogDet
         return None if has_indefinite_covariance or len(problem.x0) == 1 else _GRAPHICAL_LASSO
-    if not has_plain_l1(problem):
+    if plain_l1_weights(problem) is None:
         return None
     if is_logistic(problem):
         return _LOGISTIC
@@ -189,11 +189,12 @@ def _penalty_of(problem: Problem) -> _Penalty | None:
     """
     if _problem_type(problem) is None:
         return None
-    weights = np.broadcast_to(cast(L1 | SymmetricL1, problem.regulariser).weights, problem.x0.shape)
+    weights = plain_l1_weights(problem)
     free_intercept = False
-    if is_graphical_lasso(problem):
+    if weights is None:  # the graphical lasso
+        weights = require(problem.regulariser, IsSymmetricL1).entry_weights()
         weights = weights[~np.eye(len(weights), dtype=bool)]
-    elif weights[-1] == 0 and (dense(cast(SampleLoss, problem.loss).A[:, -1:]) == 1).all():
+    elif weights[-1] == 0 and (dense(require(problem.loss, LinearModel).A[:, -1:]) == 1).all():
         weights, free_intercept = weights[:-1], True
     if not weights.any() or weights.min() != weights.max():
         return None
@@ -202,7 +203,7 @@ def _penalty_of(problem: Problem) -> _Penalty | None:
 
 def _has_both_labels(problem: Problem) -> bool:
     """Return whether a logistic loss has the labels −1 and +1. The libraries would recode any others to these."""
-    return not is_logistic(problem) or np.array_equal(np.unique(cast(SampleLoss, problem.loss).b), [-1, 1])
+    return not is_logistic(problem) or np.array_equal(np.unique(require(problem.loss, LinearModel).b), [-1, 1])
 
 
 def _fits_32_bit_indices(problem: Problem) -> bool:

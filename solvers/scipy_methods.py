@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 import scipy
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, has
+from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, require, supports
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.problems.support.memo import remember_last
@@ -31,7 +31,7 @@ _LIMIT_OPTIONS = {"L-BFGS-B": ("maxiter", "maxfun"), "TNC": ("maxfun",)}  # the 
 
 def _has_only_bounds(problem: Problem) -> bool:
     g = problem.regulariser
-    if not has(g, Coordinatewise):
+    if not supports(g, Coordinatewise):
         return False
     l1_weights, l2_weights, _, _ = g.coordinate_form(problem.x0.shape)
     return not (np.any(l1_weights) or np.any(l2_weights))
@@ -64,7 +64,7 @@ class Scipy:
     def solve(self, problem: Problem, record: Callable[[Array], None]) -> None:
         """Run SciPy's method, and call `record(x)` after each of its iterations."""
         f = _FlatLoss(problem)
-        _, _, lower, upper = cast(Coordinatewise, problem.regulariser).coordinate_form(problem.x0.shape)
+        _, _, lower, upper = require(problem.regulariser, Coordinatewise).coordinate_form(problem.x0.shape)
         limit_options = _LIMIT_OPTIONS.get(self.method, ("maxiter",))
         with warnings.catch_warnings(action="ignore"):  # SciPy warns when its line search fails at the optimum
             scipy.optimize.minimize(
@@ -95,7 +95,7 @@ class _FlatLoss:
 
     @remember_last
     def _hessian(self, x: Array) -> Operator:
-        return cast(HasHessian, self.f).hessian(x.reshape(self.shape))
+        return require(self.f, HasHessian).hessian(x.reshape(self.shape))
 
     def hessian_times(self, x: Array, direction: Array) -> Array:
         return (self._hessian(x) @ direction.reshape(self.shape)).ravel()

@@ -4,11 +4,10 @@ f is the loss, g is the regulariser, F = f + g, and L is the Lipschitz constant 
 """
 
 import math
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import IterativeProx, Operator, has_method, is_finite_everywhere
+from optrun.problems.capabilities import IterativeProx, Operator, is_finite_everywhere, supports
 from optrun.problems.core import EPSILON, Array, Loss, Regulariser, dot, norm
 from optrun.problems.problem import Problem
 from optrun.solvers.line_search import trial_steps
@@ -25,8 +24,8 @@ def prox_from(g: Regulariser, v: Array, t: float, x: Array) -> Array:
     A prox that is computed iteratively is solved to an accuracy proportional to the distance of its result from x. Its
     error thus vanishes as the method converges.
     """
-    if has_method(g, "prox_near"):
-        return cast(IterativeProx, g).prox_near(v, t, x)
+    if supports(g, IterativeProx):
+        return g.prox_near(v, t, x)
     return g.prox(v, t)
 
 

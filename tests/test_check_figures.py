@@ -1,5 +1,6 @@
 import importlib.util
 import itertools
+from pathlib import Path
 
 import pytest
 
@@ -36,5 +37,5 @@ def test_a_missing_data_set_is_reported_by_name(check, monkeypatch, capsys):
     from optrun.problems.data.collection import DATA_SETS
 
     monkeypatch.setenv("OPTRUN_DATA", "")
-    monkeypatch.setitem(DATA_SETS, "w2a", replace(DATA_SETS["w2a"], urls=()))
+    monkeypatch.setitem(DATA_SETS, "w2a", replace(DATA_SETS["w2a"], urls=(Path("absent").absolute().as_uri(),)))
     assert check("w2a") == 1 and "The data set w2a is not on this machine" in capsys.readouterr().out

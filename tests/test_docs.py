@@ -133,7 +133,7 @@ def test_every_common_key_is_explained():
         ("help solver=fista", "solver.momentum=nesterov"),
         ("help newton", "+solver.blocks=1"),
         ("problem=portfolio --help", "The number of generated assets"),
-        ("help problem=ridge problem.rho_ratio", "greatest eigenvalue"),
+        ("help problem=ridge problem.rho_ratio", "largest eigenvalue"),
         ("help problem.x0", "run folder"),
         ("help plot", "plot.xlim=null"),
         ("help", "stop.tol=1e-09"),

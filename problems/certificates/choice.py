@@ -9,12 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import IterativeProx, has, has_method, is_convex, is_packaged, offers
+from optrun.problems.capabilities import (
+    HasAccurateFormulas,
+    HasGradient,
+    HasStrongConvexity,
+    IterativeProx,
+    is_convex,
+    is_packaged,
+    supports,
+)
 from optrun.problems.certificates.fenchel import FenchelBound
 from optrun.problems.certificates.trusted import strongly_convex_bound
-from optrun.problems.core import Array
+from optrun.problems.core import Array, Shape
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import form_of, has_gradient
+from optrun.problems.sums.specialised_bound import HasSpecialisedBound
+from optrun.problems.terms import HasWrappedTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,31 +65,31 @@ class Certificate:
         return None
 
 
-def certificates(f: Any, g: Any, shape: tuple[int, ...]) -> tuple[Certificate | None, Certificate | None]:
+def certificates(f: Any, g: Any, shape: Shape) -> tuple[Certificate | None, Certificate | None]:
     """The bound from x and the bound from a solver's dual point. Raises Unprovable if the terms allow neither."""
     if not (is_convex(f) and is_convex(g)):
         raise Unprovable("the problem is not convex")
     form = form_of([f, g], shape)
     own = tuple(name for term in (f, g) for name in users_classes(term))
-    if offers(f, "own_bound") and (sharper := f.own_bound(g, form)):
+    if supports(f, HasSpecialisedBound) and (sharper := f.specialised_bound(g, form)):
         certificate = Certificate(sharper.prove, trusts=own)
         return (None, certificate) if sharper.takes_dual else (certificate, None)
 
-    both = () if offers(f, "is_accurate") else (type(f).__name__, type(g).__name__)
+    both = () if supports(f, HasAccurateFormulas) else (type(f).__name__, type(g).__name__)
     try:
         bound = FenchelBound(form)
     except Unprovable as missing:
-        if not offers(f, "strong_convexity") or has(g, IterativeProx):
+        if not supports(f, HasStrongConvexity) or supports(g, IterativeProx):
             raise
         return Certificate(partial(strongly_convex_bound, f, g, str(missing)), trusts=own or both), None
 
     trusts = tuple(dict.fromkeys(own + bound.trusts)) or (() if all(bound.duals) else both)
-    functions = [piece.function for piece in form.pieces]
-    has_slopes = all(has_method(function, "gradient") for function in functions)
+    functions = [piece.function for piece in form.composite_terms]
+    has_slopes = all(supports(function, HasGradient) for function in functions)
     needs_dual = any(dual and not has_gradient(function) for function, dual in zip(functions, bound.duals, strict=True))
     from_dual = Certificate(bound.from_dual, bound.floor, trusts) if needs_dual or all(bound.duals) else None
     prove: Callable[[Array], float] = bound.from_point
-    if users_classes(g) and offers(f, "strong_convexity") and not has(g, IterativeProx):
+    if users_classes(g) and supports(f, HasStrongConvexity) and not supports(g, IterativeProx):
         prove = partial(_fenchel_or_by_strong_convexity, bound, f, g)
     from_point = Certificate(prove, bound.floor, trusts, from_dual) if has_slopes else None
     return from_point, from_dual if needs_dual else None
@@ -96,4 +106,5 @@ def _fenchel_or_by_strong_convexity(bound: FenchelBound, f: Any, g: Any, x: Arra
 def users_classes(term: Any) -> list[str]:
     if not is_packaged(type(term)):
         return [type(term).__name__]
-    return [name for part in getattr(term, "parts", ()) for name in users_classes(part)]
+    parts = term.wrapped_terms if supports(term, HasWrappedTerms) else ()
+    return [name for part in parts for name in users_classes(part)]

@@ -12,16 +12,16 @@ import scipy.sparse.linalg
 from optrun.problems.core import Array, norm
 from optrun.problems.maps.linear import length_above
 from optrun.problems.proofs.intervals import enclose, lower
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 
 _ROUNDS = 3
 _MOST_STEPS = 3000
 _GAIN_OF_A_ROUND = 1e-7
 
 
-def least_gain(form: Form, may_move: Sequence[bool]) -> float:
+def least_gain(form: CompositeForm, may_move: Sequence[bool]) -> float:
     """A proved σ for the stack of the pieces whose yᵢ may move; or 0."""
-    maps, shape = [piece.map for piece, moves in zip(form.pieces, may_move, strict=True) if moves], form.shape
+    maps, shape = [piece.map for piece, moves in zip(form.composite_terms, may_move, strict=True) if moves], form.shape
     if whole := [L.least_gain(shape) for L in maps if hasattr(L, "least_gain")]:
         return max(whole)
     beside = [L.least_gain_beside_constants(shape) for L in maps if hasattr(L, "least_gain_beside_constants")]
@@ -37,9 +37,11 @@ def least_gain(form: Form, may_move: Sequence[bool]) -> float:
     return max(gains)
 
 
-def nearest_solution(form: Form, ys: Sequence[Array], may_move: Sequence[bool], w: Array) -> tuple[list[Array], float]:
+def nearest_solution(
+    form: CompositeForm, ys: Sequence[Array], may_move: Sequence[bool], w: Array
+) -> tuple[list[Array], float]:
     """The yᵢ after the least correction that conjugate gradients find, and a bound on ‖Kᵀy − w‖."""
-    pieces, ys = form.pieces, list(ys)
+    pieces, ys = form.composite_terms, list(ys)
     moving = [(i, piece.map, piece.map.norm() ** -2) for i, piece in enumerate(pieces) if may_move[i]]
 
     def normal(x: Array) -> Array:

@@ -15,9 +15,9 @@ from optrun.problems.certificates.coercive import least_gain, nearest_solution
 from optrun.problems.certificates.factorised import NEEDS_CONJUGATES, Factorised
 from optrun.problems.certificates.orthogonal import along
 from optrun.problems.core import Array, norm
-from optrun.problems.proofs.conjugates import Dual, Unprovable, side_by_side, unit_columns
+from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import Interval, enclose, upper
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 
 _BINDING = 1e-9  # the cosine between y and the image of a direction, within which an inequality is made an equation
 _FEW = 300  # equations, which a factorisation solves more sharply than iteration does
@@ -39,12 +39,12 @@ class Solution:
 class Equations:
     """`duals` has None for a piece whose slope is given, and may not move."""
 
-    def __init__(self, form: Form, anchor: Dual, duals: Sequence[Dual | None], can_shrink: bool) -> None:
+    def __init__(self, form: CompositeForm, anchor: Dual, duals: Sequence[Dual | None], can_shrink: bool) -> None:
         self.form, self.anchor, self.duals = form, anchor, duals
         self.factorised = Factorised(form, duals)
         size = math.prod(form.shape)
         no_columns = unit_columns(np.zeros(size))
-        self.free, self.rays = side_by_side(no_columns, anchor.free), side_by_side(no_columns, anchor.rays)
+        self.free, self.rays = join_columns(no_columns, anchor.free), join_columns(no_columns, anchor.rays)
         # Shrinking y takes care of the sides of the anchor's box that are beyond zero. These are the others.
         self.low = np.broadcast_to(np.where(can_shrink & np.less(anchor.low, 0), -np.inf, anchor.low), size)
         self.high = np.broadcast_to(np.where(can_shrink & np.greater(anchor.high, 0), np.inf, anchor.high), size)
@@ -57,7 +57,7 @@ class Equations:
         count = np.count_nonzero(~np.isnan(pinned)) + self.free.shape[1] + np.count_nonzero(is_binding)
         if not (ys and (count or self.factorised.has_own_equations)):
             return Solution(ys, [0.0] * len(ys), 0.0, np.full_like(pinned, np.nan), np.zeros_like(is_binding))
-        can_factorise = all(piece.map.has_exact_entries for piece in self.form.pieces)
+        can_factorise = all(piece.map.has_exact_entries for piece in self.form.composite_terms)
         if (count > _FEW or not can_factorise) and self._least_gain:
             return self._by_iteration(ys, pinned)
         if not can_factorise:
@@ -85,14 +85,14 @@ class Equations:
         if not (has_inequalities and ys):
             return pinned, np.zeros(self.rays.shape[1], dtype=bool)
         u, slack = self._estimate(ys), np.zeros(len(pinned))
-        for piece, y in zip(self.form.pieces, ys, strict=True):
+        for piece, y in zip(self.form.composite_terms, ys, strict=True):
             slack += _BINDING * norm(y) * piece.map.column_norms()
         pinned = np.select([u >= self.high - slack, u <= self.low + slack], [self.high, self.low], pinned)
         return pinned, self.rays.T @ u >= -(abs(self.rays).T @ slack)
 
     def _estimate(self, ys: Sequence[Array]) -> Array:
         """Of u."""
-        pairs = zip(self.form.pieces, ys, strict=True)
+        pairs = zip(self.form.composite_terms, ys, strict=True)
         return -np.sum([piece.map.adjoint(y.reshape(piece.shape)).ravel() for piece, y in pairs], axis=0)
 
     @cached_property
@@ -116,9 +116,9 @@ class Equations:
 
     def _by_factorisation(self, ys: Sequence[Array], pinned: Array, is_binding: Array) -> Solution:
         is_pinned = ~np.isnan(pinned)
-        directions = side_by_side(unit_columns(is_pinned), self.free)
+        directions = join_columns(unit_columns(is_pinned), self.free)
         if is_binding.any():
-            directions = side_by_side(directions, self.rays[:, is_binding])
+            directions = join_columns(directions, self.rays[:, is_binding])
         levels = [pinned[is_pinned], np.full(self.free.shape[1], self.anchor.level), np.zeros(is_binding.sum())]
         ys, reaches, distance = self.factorised.solve(ys, directions, -np.concatenate(levels))
         return Solution(ys, reaches, distance, pinned, is_binding)

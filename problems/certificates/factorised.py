@@ -9,9 +9,9 @@ import scipy.sparse
 from optrun.problems.certificates.orthogonal import Orthogonaliser
 from optrun.problems.core import Array, Matrix
 from optrun.problems.maps.matrices import columns_of
-from optrun.problems.proofs.conjugates import Dual, Unprovable, side_by_side, unit_columns
+from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import around, enclose
-from optrun.problems.sums.form import Form, end_to_end
+from optrun.problems.sums.form import CompositeForm, end_to_end
 
 NEEDS_CONJUGATES = "a loss without a conjugate needs a term that penalises every direction of x by itself"
 _NEGLIGIBLE = 2.0**-70  # of the greatest slope
@@ -21,9 +21,9 @@ _MOST_OF_THE_ROOM = 0.99  # between an entry and the side of its box, that a cor
 class Factorised:
     """It remembers its columns and its last factorisation, as one search asks for many bounds."""
 
-    def __init__(self, form: Form, duals: Sequence[Dual | None]) -> None:
+    def __init__(self, form: CompositeForm, duals: Sequence[Dual | None]) -> None:
         self.form, self.duals = form, duals
-        self.pairs = [(piece, dual or Dual()) for piece, dual in zip(form.pieces, duals, strict=True)]
+        self.pairs = [(piece, dual or Dual()) for piece, dual in zip(form.composite_terms, duals, strict=True)]
         self.has_own_equations = any(_own_directions(dual, 1).shape[1] for _, dual in self.pairs)
         """Whether a piece's conjugate has equations too, as a soft maximum has Σyᵢ = 1."""
         self.columns: tuple[Array, Matrix] | None = None
@@ -80,14 +80,14 @@ class Factorised:
         if self.has_own_equations:  # each becomes one more column
             own = [(_own_directions(dual, piece.size), dual.level) for piece, dual in self.pairs]
             more = scipy.sparse.block_diag([columns for columns, _ in own], format="csc")
-            A = side_by_side(scipy.sparse.csc_array(A), more)
+            A = join_columns(scipy.sparse.csc_array(A), more)
             directions = scipy.sparse.block_diag([directions, scipy.sparse.eye_array(more.shape[1])], format="csc")
             targets = np.concatenate([targets, *(np.full(columns.shape[1], level) for columns, level in own)])
         return Orthogonaliser(A, directions, targets, weights, used)
 
     def _stacked_columns(self, used: Array) -> Matrix:
         if self.columns is None or not np.array_equal(self.columns[0], used):
-            blocks = [columns_of(piece.map, self.form.shape, used) for piece in self.form.pieces]
+            blocks = [columns_of(piece.map, self.form.shape, used) for piece in self.form.composite_terms]
             if any(block is None for block in blocks):
                 raise Unprovable(f"{len(used):,} columns have no penalty, too many to factorise. Set ρ above 0")
             sparse = map(scipy.sparse.csc_array, blocks)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import HasGradient, HasLeastValue, require, supports
 from optrun.problems.certificates.equations import Equations, Solution
 from optrun.problems.certificates.trusted import trusted, trusted_value
+from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import EPSILON, Array
 from optrun.problems.maps.linear import IDENTITY, length_above
-from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
-from optrun.problems.sums.form import Form, is_known_by_tangents
+from optrun.problems.sums.form import CompositeForm, needs_linearisation
 
 _INSIDE = 1 - 2.0**-46  # a dual point keeps this far from the sides of its box, to leave room for a correction
 _NEGLIGIBLE = 2.0**-70  # of the greatest slope
@@ -35,35 +36,36 @@ class _Tangent:
         at_zero = trusted_value(self.function, self.z) - (trusted(self.slope) * self.z.ravel()).sum()
         if share == 1:
             return -at_zero
-        least = getattr(self.function, "least_value", None)
-        return math.inf if least is None else -(share * at_zero + (1 - enclose(share)) * least)
+        if not supports(self.function, HasLeastValue):
+            return math.inf
+        return -(share * at_zero + (1 - enclose(share)) * self.function.least_value)
 
 
 class FenchelBound:
     """y starts as the slopes of the pieces. It is corrected until it meets the equations of the conjugates' domains,
     and then shrunk until it meets their inequalities. Both steps are taken on intervals that hold an exact such y."""
 
-    def __init__(self, form: Form) -> None:
-        self.form, self.anchor = form, dual_of(form.anchor, form.shape)
+    def __init__(self, form: CompositeForm) -> None:
+        self.form, self.anchor = form, dual_of(form.proximal_term, form.shape)
         self.duals = [
-            None if is_known_by_tangents(piece.function) else dual_of(piece.function, piece.shape)
-            for piece in form.pieces
+            None if needs_linearisation(piece.function) else dual_of(piece.function, piece.shape)
+            for piece in form.composite_terms
         ]
         known = [self.anchor, *(dual for dual in self.duals if dual)]
-        self.can_shrink = all(dual.holds_zero for dual in known)
+        self.can_shrink = all(dual.contains_zero for dual in known)
         self.trusts = tuple(name for dual in known for name in dual.trusts)
-        self.trusts += tuple(name for piece in form.pieces for name in piece.map.trusts)
+        self.trusts += tuple(name for piece in form.composite_terms for name in piece.map.trusts)
         self.equations = Equations(form, self.anchor, self.duals, self.can_shrink)
-        for piece, dual in zip(form.pieces, self.duals, strict=True):
+        for piece, dual in zip(form.composite_terms, self.duals, strict=True):
             if dual is None:
                 self._require_enough_for_tangents(piece)
 
-    def _require_enough_for_tangents(self, piece: Piece) -> None:
+    def _require_enough_for_tangents(self, piece: CompositeTerm) -> None:
         name, far = name_of(piece.function), np.linspace(_FAR_AWAY, 2 * _FAR_AWAY, math.prod(self.form.shape))
         if self.equations.may_apply and not any(self.duals):
             raise Unprovable(f"g leaves a direction of x unpenalised, so give {name} strong_convexity(), {_OR_SAMPLES}")
-        may_shrink = any(self.duals) or max(self.anchor.excess(enclose(side)) for side in (far, -far)) > 1
-        if may_shrink and getattr(piece.function, "least_value", None) is None:
+        may_shrink = any(self.duals) or max(self.anchor.scaling_needed(enclose(side)) for side in (far, -far)) > 1
+        if may_shrink and not supports(piece.function, HasLeastValue):
             raise Unprovable(
                 f"give {name} `least_value = 0` or any other number that it never falls below, or strong_convexity(), "
                 + _OR_SAMPLES
@@ -73,7 +75,7 @@ class FenchelBound:
         """The bound at y = 0: the sum of the least values of the terms."""
         if not (self.can_shrink and all(self.duals)):
             return -math.inf
-        sizes = [math.prod(self.form.shape), *(piece.size for piece in self.form.pieces)]
+        sizes = [math.prod(self.form.shape), *(piece.size for piece in self.form.composite_terms)]
         duals: list[Any] = [self.anchor, *self.duals]
         least = [dual.value(enclose(np.zeros(size))) for dual, size in zip(duals, sizes, strict=True)]
         return lower(-enclose(np.array(least)).sum())
@@ -81,17 +83,21 @@ class FenchelBound:
     def from_point(self, x: Array) -> float:
         """For a form whose pieces all have gradients."""
         x = x.reshape(self.form.shape)
-        images = [piece.map.apply(x) for piece in self.form.pieces]
-        triples = zip(self.form.pieces, self.duals, images, strict=True)
-        return self._bound([piece.function.gradient(z) if dual else z for piece, dual, z in triples], x)
+        images = [piece.map.apply(x) for piece in self.form.composite_terms]
+        triples = zip(self.form.composite_terms, self.duals, images, strict=True)
+        return self._bound(
+            [require(piece.function, HasGradient).gradient(z) if dual else z for piece, dual, z in triples], x
+        )
 
     def from_dual(self, point: Array) -> float:
         return self._bound(self.form.unpacked(point), None)
 
     def _bound(self, parts: Sequence[Array], x: Array | None) -> float:
         ys, tangents = [], []
-        for piece, dual, part in zip(self.form.pieces, self.duals, parts, strict=True):
-            ys.append(_within(dual, part.ravel()) if dual else np.ravel(piece.function.gradient(part)))
+        for piece, dual, part in zip(self.form.composite_terms, self.duals, parts, strict=True):
+            ys.append(
+                _within(dual, part.ravel()) if dual else np.ravel(require(piece.function, HasGradient).gradient(part))
+            )
             tangents.append(None if dual else _Tangent(piece.function, part, ys[-1]))
         if not all(np.isfinite(y).all() for y in ys):
             raise Unprovable("the slopes of the loss are not finite")
@@ -116,7 +122,9 @@ class FenchelBound:
             return (np.ravel(x) != 0) | (abs(u) > 0.99 * abs(u).max())  # type: ignore[arg-type]
 
         pulls = []
-        for piece, dual, y, reach in zip(self.form.pieces, self.duals, solution.ys, solution.reaches, strict=True):
+        for piece, dual, y, reach in zip(
+            self.form.composite_terms, self.duals, solution.ys, solution.reaches, strict=True
+        ):
             is_large = x is not None and len(solution.ys) == 1 and piece.size * x.size > _SMALL
             pull = piece.map.enclosed_adjoint(y.reshape(piece.shape), matters if is_large else None)
             if dual is None and piece.map is IDENTITY:
@@ -130,7 +138,7 @@ class FenchelBound:
 
     def _share(self, points: list[tuple[Dual | None, Interval]]) -> float:
         """The share of the dual point that lies within all the domains."""
-        excess = float(np.max([dual.excess(point) for dual, point in points if dual]))
+        excess = float(np.max([dual.scaling_needed(point) for dual, point in points if dual]))
         if not excess < math.inf:
             raise Unprovable(
                 "the conjugate of g is infinite at every dual point that was tried, as when ρ is zero, or a "

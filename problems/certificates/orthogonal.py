@@ -17,7 +17,7 @@ from optrun.problems.core import EPSILON, Array, Matrix, norm
 from optrun.problems.linalg import dense
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.proofs.intervals import TINY, Interval, around
-from optrun.problems.proofs.verified import Columns, gamma, halves
+from optrun.problems.proofs.verified import Columns, gamma, veltkamp_split
 
 _MOST_WORK = 4e11  # multiplications in the QR factorisation
 _BLOCK = 2**17  # entries of B that are dense at a time
@@ -81,7 +81,7 @@ class Orthogonaliser:
             combination[combination != 0] = [int(ratio * multiple) for ratio in ratios]
             entries = scipy.sparse.csr_array(self.A[:, involved][self.rows])
             factors = (self.N @ combination)[involved][entries.indices]
-            terms = np.column_stack([half * factors for half in halves(entries.data)]).ravel().tolist()
+            terms = np.column_stack([half * factors for half in veltkamp_split(entries.data)]).ravel().tolist()
             starts = np.unique(entries.indptr).tolist()  # of the rows that are not empty
             if not any(math.fsum(terms[2 * a : 2 * b]) for a, b in itertools.pairwise(starts)):
                 return

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import LinearModel, supports
 from optrun.problems.core import Array, Regulariser
 from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Unprovable
 from optrun.problems.proofs.intervals import Interval, around, enclose, lower
@@ -16,7 +17,7 @@ def trusted(numbers: Any) -> Interval:
 
 def trusted_value(f: Any, x: Array) -> Interval:
     """In a linear model, Ax can cancel to far less than its rounding error is relative to."""
-    if not (hasattr(f, "by_samples") and f.by_samples()):
+    if not supports(f, LinearModel):
         return trusted(f.value(x))
     error = gamma(f.A.shape[1]) * (abs(f.A) @ np.abs(x))
     steepest = np.maximum(*(np.abs(f.slopes(f.A @ x + side * error, f.b)) for side in (-1, 1)))

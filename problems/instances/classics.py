@@ -17,7 +17,7 @@ from optrun.problems.losses.soft_maxima import LogSumExp
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
 from optrun.problems.regularisers.sets import Simplex
-from optrun.problems.sums.composite import Precomposed
+from optrun.problems.sums.precomposed import Precomposed
 from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Positive
 from optrun.problems.support.unused_keys import never_uses

@@ -1,4 +1,4 @@
-"""Small problems for teaching."""
+"""These small problems illustrate the behaviour of methods in a course on optimisation."""
 
 import numpy as np
 import scipy.sparse
@@ -8,7 +8,8 @@ from optrun.problems.instances.given_start import problem_with_keys
 from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.linalg import by_columns, symmetric_part
 from optrun.problems.losses.barrier import LogBarrier
-from optrun.problems.losses.linear_models import LeastSquares, Logistic
+from optrun.problems.losses.classification import Logistic
+from optrun.problems.losses.least_squares import LeastSquares
 from optrun.problems.losses.plane import CircleAndCurve, PlaneLogistic
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.problem import Problem
@@ -31,15 +32,17 @@ def matrix_completion(
     psd: bool = False,
     radius: Positive | None = None,
 ) -> Problem:
-    """½‖P_Ω(M − Y)‖² + ρ‖M‖_*: a matrix of low rank from its entries in Ω.
+    """Recover a low-rank matrix from some of its entries: minimise ½ Σ (Mᵢⱼ − Yᵢⱼ)² + ρ‖M‖_*.
+
+    The sum runs over the observed entries of Y, and the nuclear norm ‖M‖_* is the sum of the singular values.
 
     Args:
-        size: The side of the matrix.
+        size: The number of rows, and of columns.
         rank: The rank of the true matrix.
-        observed: The share of the entries that is observed.
+        observed: The fraction of the entries that is observed.
         noise: The standard deviation of the Gaussian error in generated observations.
-        psd: Whether M must be positive semidefinite. Y and Ω are then symmetric.
-        radius: If given, the penalty gives way to the constraint ‖M‖_* ≤ radius, on which Frank–Wolfe runs.
+        psd: Whether M must be positive semidefinite. The observations are then symmetric.
+        radius: If it is given, the constraint ‖M‖_* ≤ radius replaces the penalty, so that Frank–Wolfe applies.
 
     Example:
         >>> problems.matrix_completion(size=10, rank=2).x0.shape
@@ -48,12 +51,15 @@ def matrix_completion(
     require_memory(WORK_VECTORS * size * max(size, rank), f"A {size:,} × {size:,} matrix of rank {rank:,}")
     rng = np.random.default_rng(seed)
     left, right = rng.standard_normal((2, size, rank))
-    truth, errors, draws = left @ right.T, rng.standard_normal((size, size)), rng.random((size, size))
+    truth = left @ right.T
+    errors = rng.standard_normal((size, size))
+    draws = rng.random((size, size))
     if psd:
         truth = symmetric_part(left @ left.T)
         errors, draws = (np.triu(matrix) + np.triu(matrix, 1).T for matrix in (errors, draws))
     mask = (draws < observed).astype(float)
-    f, norm = SquaredDistance(mask * (truth + noise * errors), mask), SemidefiniteNuclearNorm if psd else NuclearNorm
+    f = SquaredDistance(mask * (truth + noise * errors), mask)
+    norm = SemidefiniteNuclearNorm if psd else NuclearNorm
     if radius and psd:
         raise InputError("problem.radius bounds a general matrix, and cannot be combined with problem.psd.")
     facts = {} if radius else choose_rho(weight, norm(1.0, size).gauge(f.Y))
@@ -61,13 +67,14 @@ def matrix_completion(
     return Problem(
         f,
         g,
-        np.eye(size) if psd else np.zeros((size, size)),  # inside the cone, where mirror descent can start
+        np.eye(size) if psd else np.zeros((size, size)),  # mirror descent needs a positive definite start
         pictures={"true": truth, "observed": np.where(mask > 0, f.Y, np.nan)},
         facts=facts,
     )
 
 
-def _start(x0: list[float] | None, default: tuple[float, float], key: str = "x0") -> Array:
+def _point(x0: list[float] | None, default: tuple[float, float], key: str = "x0") -> Array:
+    """Return the point of the plane that a key gives, or the default."""
     if x0 is not None and len(x0) != 2:
         raise InputError(f"problem.{key} must be two numbers, such as [1,2], not {x0}.")
     return np.array(default if x0 is None else x0, dtype=float)
@@ -75,7 +82,7 @@ def _start(x0: list[float] | None, default: tuple[float, float], key: str = "x0"
 
 @problem_with_keys()
 def quadratic_2d(*, x0: list[float] | None = None, lower: list[float] | None = None) -> Problem:
-    """x₁² + x₁x₂ + 4x₂².
+    """Minimise x₁² + x₁x₂ + 4x₂².
 
     Args:
         lower: Two numbers, for the constraint x ≥ lower.
@@ -86,26 +93,26 @@ def quadratic_2d(*, x0: list[float] | None = None, lower: list[float] | None = N
     """
     f = LeastSquares(by_columns(np.linalg.cholesky([[2.0, 1.0], [1.0, 8.0]]).T), np.zeros(2))
     if lower is None:
-        return Problem(f, Zero(), _start(x0, (-4.0, 2.0)))
-    g = Corner(_start(lower, (0, 0), "lower"))
-    return Problem(f, g, g.project(_start(x0, (-4.0, 2.0))))
+        return Problem(f, Zero(), _point(x0, (-4.0, 2.0)))
+    g = Corner(_point(lower, (0, 0), "lower"))
+    return Problem(f, g, g.project(_point(x0, (-4.0, 2.0))))
 
 
 @problem_with_keys()
 def logistic_2d(*, x0: list[float] | None = None) -> Problem:
-    """6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂)).
+    """Minimise 6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂)).
 
     Example:
         >>> problems.logistic_2d(x0=[1.0, 1.0]).x0.shape
         (2,)
     """
     f = PlaneLogistic()
-    return Problem(f, Zero(), _start(x0, (-2.0, -4.0)))
+    return Problem(f, Zero(), _point(x0, (-2.0, -4.0)))
 
 
 @problem_with_keys()
 def log_cosh_2d(*, x0: list[float] | None = None) -> Problem:
-    """2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + 4 log 2, whose curvature fades with the distance from 0.
+    """Minimise 2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + 4 log 2, whose curvature tends to zero far from the origin.
 
     Example:
         >>> problems.log_cosh_2d(x0=[1.0, 1.0]).x0.shape
@@ -113,7 +120,7 @@ def log_cosh_2d(*, x0: list[float] | None = None) -> Problem:
     """
     A = np.repeat([[2.0, 0.0], [1.0, 2.0]], 2, axis=0)
     f = Logistic(by_columns(A), np.array([1.0, -1, 1, -1]), mean=False)
-    return Problem(f, Zero(), _start(x0, (1.3, -1.5)))
+    return Problem(f, Zero(), _point(x0, (1.3, -1.5)))
 
 
 def _never_negative(x: Array) -> float:
@@ -122,23 +129,23 @@ def _never_negative(x: Array) -> float:
 
 @problem_with_keys()
 def equations(*, x0: list[float] | None = None) -> Problem:
-    """x₁² + x₂² = 4 and exp(x₁) + x₂ = 1, as the sum of their squared residuals, which cannot be negative.
+    """Solve x₁² + x₂² = 4 and exp(x₁) + x₂ = 1, by minimising half the sum of the squared residuals.
 
     Example:
         >>> problems.equations(x0=[1.0, -1.0]).x0.shape
         (2,)
     """
-    return Problem(CircleAndCurve(), Zero(), _start(x0, (-0.6, 2.6)), lower_bound=_never_negative)
+    return Problem(CircleAndCurve(), Zero(), _point(x0, (-0.6, 2.6)), lower_bound=_never_negative)
 
 
 @problem_with_keys()
 def analytic_centre(*, seed: int = 0, n: Count = 400, p: Count = 50, nearest: Fraction = 1e-3) -> Problem:
-    """−Σ log(bᵢ − aᵢᵀx): the analytic centre of a random polytope, from a start in one of its corners.
+    """Minimise −Σᵢ log(bᵢ − aᵢᵀx), to find the analytic centre of a random polytope, starting near a vertex.
 
     Args:
         n: The number of faces.
         p: The number of dimensions.
-        nearest: About how far the start is from p of the faces.
+        nearest: The approximate distance of the starting point from the p nearest faces.
 
     Example:
         >>> problems.analytic_centre(n=40, p=5).x0.shape
@@ -149,20 +156,21 @@ def analytic_centre(*, seed: int = 0, n: Count = 400, p: Count = 50, nearest: Fr
     require_memory(n * p, f"A {n:,} × {p:,} matrix")
     rng = np.random.default_rng(seed)
     A = rng.standard_normal((n, p))
-    A = (A - A.mean(axis=0)) / p**0.5  # rows that add up to zero leave no way out
+    A = (A - A.mean(axis=0)) / p**0.5  # the polytope is bounded because the rows sum to zero
     b = rng.uniform(1, 2, n) * np.where(np.arange(n) < p, nearest, 1)
     return Problem(LogBarrier(by_columns(A), b), Zero(), np.zeros(p))
 
 
 @problem_with_keys()
 def worst_function(*, steps: Count = 100) -> Problem:
-    """Nesterov's ⅛(x₁² + Σ(xⱼ − xⱼ₊₁)² + xₚ²) − x₁/4, plus ⅛, in p = 2·steps + 1 variables. It has L ≤ 1.
+    """Minimise Nesterov's worst-case function f(x) = ⅛(x₁² + Σⱼ (xⱼ − xⱼ₊₁)² + xₚ²) − x₁/4 + ⅛.
 
-    Each gradient reaches one more coordinate, and on the first k of them f − f* is at least (1/(k + 1) − 1/(p + 1))/8.
-    At k = `steps` that is above 3LR²/(32(k + 1)²).
+    It has p = 2·steps + 1 variables, and its gradient has a Lipschitz constant L ≤ 1. From x = 0, each gradient makes
+    one more coordinate non-zero, so after k gradients f − f* ≥ (1/(k + 1) − 1/(p + 1))/8. At k = `steps` this exceeds
+    3LR²/(32(k + 1)²), where R is the distance from the start to the minimiser.
 
     Args:
-        steps: The number of gradients for which it is the worst function.
+        steps: The number of gradient evaluations at which the lower bound applies.
 
     Example:
         >>> problems.worst_function(steps=5).x0.shape

@@ -1,35 +1,56 @@
-"""Looking for a positive definite matrix near an indefinite one."""
+"""Find a positive definite matrix near an indefinite covariance matrix S.
+
+The graphical lasso with the weights ρᵢⱼ has a minimiser if and only if some positive definite W has |Wᵢⱼ − Sᵢⱼ| ≤ ρᵢⱼ.
+"""
 
 import numpy as np
 
 from optrun.problems.core import Array, dot
-from optrun.problems.linalg import map_eigenvalues, symmetric_part
+from optrun.problems.linalg import map_eigenvalues
 
-_MARGIN = 1e-3  # the least eigenvalue that is aimed at, for a unit diagonal
-_STEPS = 150
+_TARGET_EIGENVALUE = 1e-3  # the least eigenvalue that the search aims for, after scaling to a unit diagonal
+_ACCEPTED_EIGENVALUE = _TARGET_EIGENVALUE / 10
+_MAX_STEPS = 150
+_STEPS_BETWEEN_TESTS = 5
+_MIN_RELATIVE_DIAGONAL = 1e-12
+_MIN_RELATIVE_RHO = 1e-6
+_RHO_GROWTH = 1.1
 
 
 def definite_within(S: Array, weights: Array) -> tuple[Array | None, Array]:
-    """A W ≻ 0 with |W − S| ≤ weights, by accelerated projections between that box and the cone; or else None.
+    """Search for a positive definite W in the box |W − S| ≤ weights, by accelerated alternating projections.
 
-    Also a Z ⪰ 0, which shows that weights with Σ weights·|Z| ≤ −tr(SZ) have no such W.
+    Returns:
+        W, or None if none was found; and a positive semidefinite matrix Z. No such W exists for any weights that
+        satisfy Σᵢⱼ weightsᵢⱼ|Zᵢⱼ| ≤ −trace(SZ).
     """
-    scales = np.outer(*[np.sqrt(np.maximum(S.diagonal() + weights.diagonal(), 1e-12 * np.abs(S).max()))] * 2)
+    roots = np.sqrt(np.maximum(S.diagonal() + weights.diagonal(), _MIN_RELATIVE_DIAGONAL * np.abs(S).max()))
+    scales = np.outer(roots, roots)
     low, high = (S - weights) / scales, (S + weights) / scales
-    np.fill_diagonal(low, high.diagonal())
-    W = ahead = np.clip(0, low, high)
-    for k in range(_STEPS):
-        lack = symmetric_part(map_eigenvalues(lambda values: np.maximum(_MARGIN - values, 0), ahead))
-        previous, W = W, np.clip(ahead + lack, low, high)
-        ahead = W + k / (k + 3) * (W - previous)
-        if k % 5 == 0 and np.linalg.eigvalsh(W)[0] > _MARGIN / 10:
-            return np.clip(W * scales, S - weights, S + weights), lack / scales
-    return None, lack / scales
+    np.fill_diagonal(low, high.diagonal())  # a larger diagonal can only help
+    W = extrapolated = np.clip(0, low, high)
+    for k in range(_MAX_STEPS):
+        # Adding Z projects onto the matrices whose eigenvalues are all at least the target.
+        Z = map_eigenvalues(lambda eigenvalues: np.maximum(_TARGET_EIGENVALUE - eigenvalues, 0), extrapolated)
+        previous, W = W, np.clip(extrapolated + Z, low, high)
+        extrapolated = W + k / (k + 3) * (W - previous)
+        if k % _STEPS_BETWEEN_TESTS == 0 and np.linalg.eigvalsh(W)[0] > _ACCEPTED_EIGENVALUE:
+            return np.clip(W * scales, S - weights, S + weights), Z / scales
+    return None, Z / scales
 
 
-def least_weight(S: Array, pattern: Array, failed: float) -> float:
-    """A ρ, a little above the least, for which some W ≻ 0 lies within ρ·pattern of S."""
-    rho, ample = failed, float(np.abs(S).max())
-    while rho < ample and (found := definite_within(S, rho * pattern))[0] is None:
-        rho = float(f"{1.1 * max(rho, 1e-6 * ample, -dot(S, found[1]) / (dot(pattern, np.abs(found[1])) or 1)):.2g}")
+def least_weight(S: Array, pattern: Array, failed_rho: float) -> float:
+    """Return a ρ, slightly above the least, for which some positive definite W has |W − S| ≤ ρ·pattern.
+
+    The search starts from `failed_rho`, which is known to be too small. The result has two significant digits.
+    """
+    rho = failed_rho
+    sufficient_rho = float(np.abs(S).max())
+    while rho < sufficient_rho:
+        W, Z = definite_within(S, rho * pattern)
+        if W is not None:
+            break
+        necessary_rho = -dot(S, Z) / (dot(pattern, np.abs(Z)) or 1.0)
+        rho = _RHO_GROWTH * max(rho, _MIN_RELATIVE_RHO * sufficient_rho, necessary_rho)
+        rho = float(f"{rho:.2g}")
     return rho

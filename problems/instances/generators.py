@@ -1,4 +1,7 @@
-"""Seeded synthetic data for regression and classification."""
+"""Generate synthetic data for regression and classification, from a seed.
+
+The data matrix A is Gaussian, and the true coefficients x are sparse. A *response* function then draws the targets b.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -15,16 +18,19 @@ from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import NonNegative
 from optrun.problems.support.unused_keys import Keys
 
-_MARGIN_SPREAD = 3.0  # the classes overlap, and yet can be learnt
+_SCORE_DEVIATION = 3.0  # the standard deviation of the true scores, at which the classes overlap but can be learnt
 _MEAN_COUNT = 20.0
+_ENTRIES_PER_BLOCK = 2**17
+_MIN_ROWS_PER_BLOCK = 32
+_FLOATS_PER_SPARSE_ENTRY = 1.5  # a value and a 32-bit row index
 
 Response = Callable[[np.random.Generator, Matrix, Array, SampleKeys], tuple[Matrix, Array, Array]]
-"""From Gaussian features and a sparse x to the features, the true x and the targets."""
+"""A function of (generator, A, x, keys) that returns A, x and b. It may rescale A and x or make them non-negative."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseKeys(Keys):
-    """For generated observations.
+    """This key sets the noise in generated observations.
 
     Args:
         noise: The standard deviation of the Gaussian error in generated observations.
@@ -34,17 +40,20 @@ class NoiseKeys(Keys):
 
 
 def generate(keys: SampleKeys, response: Response) -> Samples:
+    """Return n samples with p features, whose targets come from the response function."""
     for name in ("columns", "drop", "positive"):
         if getattr(keys, name) is not None:
             raise InputError(f"problem.{name} applies to data that are read, and problem.data is not given.")
     rng = np.random.default_rng(keys.seed)
-    A = _shaped(gaussian_matrix(rng, keys.n, keys.p, keys.density), keys)
+    A = _with_correlation_or_condition(gaussian_matrix(rng, keys.n, keys.p, keys.density), keys)
     A, truth, b = response(rng, A, sparse_vector(rng, keys.p, keys.s), keys)
     targets = tuple(map(str, range(b.shape[1]))) if b.ndim == 2 else ()
     return Samples(A, b, Features(tuple(map(str, range(keys.p))), targets=targets), truth=truth)
 
 
 def with_noise(errors: NoiseKeys, *, on_simplex: bool = False) -> Response:
+    """Return the response b = Ax + Gaussian noise. With `on_simplex`, x is first mapped into the simplex."""
+
     def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
         x = np.abs(x) / np.abs(x).sum() if on_simplex else x
         return A, x, A @ x + errors.noise * rng.standard_normal(keys.n)
@@ -53,19 +62,20 @@ def with_noise(errors: NoiseKeys, *, on_simplex: bool = False) -> Response:
 
 
 def labels(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
-    x = x * (_MARGIN_SPREAD / np.sqrt(keys.density * np.sum(x**2)))
+    """Draw labels ±1 from the logistic model, in which bᵢ = 1 has the probability 1/(1 + exp(−aᵢᵀx))."""
+    x = x * (_SCORE_DEVIATION / np.sqrt(keys.density * np.sum(x**2)))
     b = np.where(rng.random(keys.n) < scipy.special.expit(A @ x), 1.0, -1.0)
     if abs(b.sum()) == keys.n:
-        raise InputError(f"All {keys.n} generated labels are alike. Raise problem.n or change the seed.")
+        raise InputError(f"All {keys.n} generated labels are equal. Raise problem.n or change the seed.")
     return A, x, b
 
 
 def in_classes(count: int) -> Response:
-    """The features that matter are the same for all classes."""
+    """Return the response of the multinomial model. All `count` classes depend on the same few features."""
 
     def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
         X = (x != 0)[:, None] * rng.standard_normal((len(x), count))
-        X *= _MARGIN_SPREAD / np.sqrt(keys.density * np.sum(X**2) / count * 2)
+        X *= _SCORE_DEVIATION / np.sqrt(keys.density * np.sum(X**2) / count * 2)
         chosen = np.argmax(A @ X + rng.gumbel(size=(keys.n, count)), axis=1)
         return A, X, np.eye(count)[chosen]
 
@@ -73,18 +83,20 @@ def in_classes(count: int) -> Response:
 
 
 def log_linear_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+    """Draw Poisson counts with the means exp(Ax)."""
     x = x / (np.std(A @ x) or 1.0)
     return A, x, rng.poisson(np.exp(A @ x)).astype(float)
 
 
 def photon_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
+    """Draw Poisson counts with the means Ax, after making A and x non-negative."""
     A, x = abs(A), np.abs(x)
     x = x * (_MEAN_COUNT / (np.mean(A @ x) or 1.0))
     return A, x, rng.poisson(A @ x).astype(float)
 
 
 def positive_with_noise(errors: NoiseKeys) -> Response:
-    """The noise is a factor. A sample with no features gets the mean."""
+    """Return the response b = Ax·exp(Gaussian noise), for A, x ≥ 0. A score of zero is replaced by the mean score."""
 
     def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
         A, x = abs(A), np.abs(x)
@@ -94,8 +106,8 @@ def positive_with_noise(errors: NoiseKeys) -> Response:
     return respond
 
 
-def _shaped(A: Matrix, keys: SampleKeys) -> Matrix:
-    """With an AR(1) correlation between neighbouring columns, or with a given ratio of the eigenvalues of AᵀA."""
+def _with_correlation_or_condition(A: Matrix, keys: SampleKeys) -> Matrix:
+    """Give neighbouring columns of A the requested correlation, or give AᵀA the requested condition number."""
     if not (keys.correlation or keys.condition):
         return A
     if keys.density < 1 or (keys.correlation and keys.condition):
@@ -110,15 +122,16 @@ def _shaped(A: Matrix, keys: SampleKeys) -> Matrix:
 
 
 def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1.0) -> Matrix:
-    """An n × p matrix whose entries are standard Gaussian with probability `density`, and otherwise zero."""
-    stored = n * p * (1.0 if density == 1 else 1.5 * density)
+    """Return an n × p matrix whose entries are standard Gaussian with probability `density`, and otherwise zero."""
+    stored = n * p * (1.0 if density == 1 else _FLOATS_PER_SPARSE_ENTRY * density)
     require_memory(stored + WORK_VECTORS * (n + p), f"A {n:,} × {p:,} matrix (problem.n × problem.p)")
     if density == 1:
-        A, height = np.empty((n, p), order="F"), max(32, 2**17 // p)
+        A = np.empty((n, p), order="F")
+        height = max(_MIN_ROWS_PER_BLOCK, _ENTRIES_PER_BLOCK // p)
         for first in range(0, n, height):  # drawn by rows and stored by columns, with no second copy
             A[first : first + height] = rng.standard_normal((min(height, n - first), p))
         return A
-    # Column by column, so that the peak memory is the matrix itself.
+    # Drawing column by column needs no memory beyond the matrix itself.
     starts = np.concatenate([[0], np.cumsum(rng.binomial(n, density, size=p))])
     index_type = np.int32 if max(starts[-1], n) < 2**31 else np.int64
     rows = np.empty(starts[-1], dtype=index_type)
@@ -129,7 +142,7 @@ def gaussian_matrix(rng: np.random.Generator, n: int, p: int, density: float = 1
 
 
 def sparse_vector(rng: np.random.Generator, p: int, s: int | None) -> Array:
-    """A vector with s Gaussian entries in random places; a tenth of p where s is None."""
+    """Return a vector of length p with s Gaussian entries at random positions. By default s is a tenth of p."""
     s = max(1, p // 10) if s is None else s
     if s > p:
         raise InputError(f"problem.s={s} asks for more non-zeros than the problem.p={p} entries of x.")

@@ -1,4 +1,4 @@
-"""``problem.x0``: the start of any problem, from a number, a list, a seed, a file or a stored run."""
+"""Give every problem the key `x0`, which sets its starting point from a number, a list, a seed, a file or a run."""
 
 import functools
 import inspect
@@ -11,7 +11,14 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
-from optrun.problems.capabilities import constraint_of
+from optrun.problems.capabilities import (
+    HasDomainDescription,
+    HasProjection,
+    TakesSymmetricMatrices,
+    constraint_of,
+    require,
+    supports,
+)
 from optrun.problems.core import Array, InputError
 from optrun.problems.data import arrays
 from optrun.problems.data.decimal_marks import with_decimal_marks
@@ -21,18 +28,22 @@ from optrun.problems.data.text import plain_suffix
 from optrun.problems.isolation import isolated
 from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.sums.extensions import NonNegative, WithIntercept
+from optrun.problems.sums.scaled import Scaled
 from optrun.problems.support.docstrings import parse_docstring
 from optrun.problems.support.shared_keys import with_keys
 
-Start = float | list[Any] | str | None
+Start = float | list[Any] | str | None  # as a config gives it
+GivenStart = Start | Array | os.PathLike[str]
 
 _MEANINGS = {
-    "x0": "The start: a number for every entry, a list, `random`, a file or a run folder; in Python also an array. "
-    "By default it is the problem's own, which is 0 wherever that is allowed.",
-    "seed": "The seed of whatever is generated or drawn. The runner passes its own, unless `+problem.seed` is set.",
+    "x0": "The starting point: one number for all entries, a list, `random`, a file or a run folder. In Python it may "
+    "also be an array. The default is zero if that is feasible.",
+    "seed": "The seed for generated data and random choices. It is the run's `seed`, unless `+problem.seed` is set.",
 }
-_MOST_HALVINGS = 60
-_ASYMMETRY = 1e-9  # of the largest entry, which rounding may explain
+_MAX_HALVINGS = 60
+_SYMMETRY_TOLERANCE = 1e-9  # relative to the largest entry
+_START_STREAM = 2  # keeps a random start independent of data that are generated from the same seed
 _SETS = {
     "orthant": "x ≥ 0",
     "box": "x within its lower and upper bounds",
@@ -41,49 +52,60 @@ _SETS = {
 }
 
 
-def problem_with_keys(**defaults: Any) -> Callable[[Callable[..., Problem]], Callable[..., Problem]]:
-    """As ``with_keys``, and with the key `x0`. A function that has an `x0` of its own is given the lists."""
+def problem_with_keys(**defaults: object) -> Callable[[Callable[..., Problem]], Callable[..., Problem]]:
+    """Return a decorator for a function that builds a problem. It applies `with_keys`, and adds `x0` and `seed`.
+
+    If the function has a parameter `x0` of its own, a list is passed on to it, and other values are handled here.
+    """
 
     def decorate(function: Callable[..., Problem]) -> Callable[..., Problem]:
-        own, hints = inspect.signature(function).parameters, get_type_hints(function, include_extras=True)
-        has_seed = "seed" in own or any(hasattr(hints[name], "seed") for name in own)
+        parameters = inspect.signature(function).parameters
+        hints = get_type_hints(function, include_extras=True)
+        has_seed = "seed" in parameters or any(hasattr(hints[name], "seed") for name in parameters)
 
         @functools.wraps(function)
-        def started(*groups: Any, x0: Any = None, **keys: Any) -> Problem:
+        def build(*key_groups: object, x0: GivenStart = None, **keys: Any) -> Problem:
             seed = keys.get("seed", 0) if has_seed else keys.pop("seed", 0)
-            if "x0" in own and isinstance(x0, list):
-                return function(*groups, x0=x0, **keys)
-            seed = next((vars(group)["seed"] for group in groups if "seed" in vars(group)), seed)
-            return with_start(function(*groups, **keys), x0, seed)
+            if "x0" in parameters and isinstance(x0, list):
+                return function(*key_groups, x0=x0, **keys)
+            seed = next((vars(group)["seed"] for group in key_groups if "seed" in vars(group)), seed)
+            return with_start(function(*key_groups, **keys), x0, seed)
 
-        added = {"x0": None} | ({} if has_seed else {"seed": 0})
-        extra = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=added[name]) for name in added]
-        vars(started)["__signature__"] = inspect.Signature([*(own[name] for name in own if name != "x0"), *extra])
-        started.__annotations__ = hints | {"x0": Start} | ({} if has_seed else {"seed": int})
-        own_words = parse_docstring(function.__doc__)
-        started.__doc__ = own_words._replace(parameters=_MEANINGS | own_words.parameters).formatted()
-        return with_keys(**defaults)(started)
+        # Config checking and `optrun help` read the signature, the annotations and the docstring.
+        signature = [parameter for name, parameter in parameters.items() if name != "x0"]
+        signature.append(inspect.Parameter("x0", inspect.Parameter.KEYWORD_ONLY, default=None))
+        build.__annotations__ = hints | {"x0": Start}
+        if not has_seed:
+            signature.append(inspect.Parameter("seed", inspect.Parameter.KEYWORD_ONLY, default=0))
+            build.__annotations__["seed"] = int
+        vars(build)["__signature__"] = inspect.Signature(signature)
+        docstring = parse_docstring(function.__doc__)
+        build.__doc__ = docstring._replace(parameters=_MEANINGS | docstring.parameters).formatted()
+        return with_keys(**defaults)(build)
 
     return decorate
 
 
-def with_start(problem: Problem, x0: Any, seed: int = 0) -> Problem:
-    """The problem from this start, which must lie in the domain of F."""
+def with_start(problem: Problem, x0: GivenStart, seed: int = 0) -> Problem:
+    """Return the problem with the starting point that `x0` describes. Raise InputError if F is infinite there."""
     if x0 is None:
         return problem
-    is_path = isinstance(x0, str | os.PathLike)
-    if is_path and x0 == "random":
-        return replace(problem, x0=_random_start(problem, np.random.default_rng([seed, 2])))
-    if is_path:
-        _require_same_variables(problem, Path(x0).expanduser())
-    x = _shaped(problem, read_start(Path(x0).expanduser()) if is_path else _numbers(x0))
+    if isinstance(x0, str) and x0 == "random":
+        return replace(problem, x0=_random_start(problem, np.random.default_rng([seed, _START_STREAM])))
+    if isinstance(x0, str | os.PathLike):
+        path = Path(x0).expanduser()
+        _require_same_variables(problem, path)
+        numbers = read_start(path)
+    else:
+        numbers = _numbers(x0)
+    x = _in_shape_of_x(problem, numbers)
     if reason := why_outside(problem, x):
         raise InputError(f"problem.x0 cannot be the start: {reason}.")
     return replace(problem, x0=symmetric_part(x) if _is_symmetric(problem) else x)
 
 
 def _require_same_variables(problem: Problem, folder: Path) -> None:
-    """The answer of a run is in the order and the units of that run's features."""
+    """Raise InputError if the folder holds a run whose features are in another order or in other units."""
     if not (problem.features and (folder / "run.json").is_file()):
         return
     stored = arrays.read_npz(folder / "pictures.npz") if (folder / "pictures.npz").is_file() else {}
@@ -91,32 +113,38 @@ def _require_same_variables(problem: Problem, folder: Path) -> None:
     if names != own and sorted(names) == sorted(own):
         raise InputError(f"problem.x0={folder} has the same features in another order: {', '.join(names)}.")
     if ("scales" in stored) != bool(np.ndim(problem.features.scales)):
-        raise InputError(f"problem.x0={folder} is in other units, as only one of the two has problem.standardise=true.")
+        raise InputError(
+            f"problem.x0={folder} is in other units, because only one of the two runs has problem.standardise=true."
+        )
 
 
 def why_outside(problem: Problem, x: Array) -> str | None:
-    """Why F is not finite at x, if it is not."""
-    if _is_symmetric(problem) and np.abs(x - x.T).max() > _ASYMMETRY * np.abs(x).max():
+    """Return the reason why the objective F is not finite at x, or None if it is finite."""
+    if _is_symmetric(problem) and np.abs(x - x.T).max() > _SYMMETRY_TOLERANCE * np.abs(x).max():
         return "it is not symmetric"
     with np.errstate(all="ignore"):
-        if math.isfinite(finite_objective(own := isolated(problem), x)):
+        problem = isolated(problem)  # so that these evaluations leave nothing in the caches of its terms
+        if math.isfinite(finite_objective(problem, x)):
             return None
-        f, g = own.loss, own.regulariser
+        f, g = problem.loss, problem.regulariser
         if constraint_of(g) and not math.isfinite(g.value(x)):
-            wanted = _SETS.get(str(constraint_of(g)), f"x within the set of {type(getattr(g, 'g', g)).__name__}")
-            return (
-                f"the problem needs {wanted}, and its entries are from {x.min():g} to {x.max():g}, {x.sum():g} in all"
-            )
-        if domain := getattr(f, "domain", None):
-            return f"the loss is finite only where {domain}"
+            inner = g.g if isinstance(g, WithIntercept | NonNegative | Scaled) else g
+            wanted = _SETS.get(str(constraint_of(g)), f"x within the set of {type(inner).__name__}")
+            entries = f"its entries range from {x.min():g} to {x.max():g} and sum to {x.sum():g}"
+            return f"the problem needs {wanted}, but {entries}"
+        if supports(f, HasDomainDescription):
+            return f"the loss is finite only where {f.domain}"
     return "F is not finite there, because it overflows or is outside the domain of a term"
 
 
 def moved_inside(problem: Problem, x: Array) -> Array:
-    """x; or its projection on the set of g, halfway nearer to the problem's own start until F is finite."""
-    if why_outside(problem, x) and constraint_of(g := isolated(problem).regulariser):
-        x = g.project(x)  # type: ignore[attr-defined]
-    for _ in range(_MOST_HALVINGS):
+    """Return a point near x at which F is finite.
+
+    If necessary, x is projected onto the constraint, and then moved repeatedly halfway to the problem's own start.
+    """
+    if why_outside(problem, x) and constraint_of(problem.regulariser):
+        x = require(isolated(problem).regulariser, HasProjection).project(x)
+    for _ in range(_MAX_HALVINGS):
         if not why_outside(problem, x):
             return x
         x = (x + problem.x0) / 2
@@ -124,12 +152,13 @@ def moved_inside(problem: Problem, x: Array) -> Array:
 
 
 def _is_symmetric(problem: Problem) -> bool:
-    return getattr(problem.loss, "takes_symmetric_matrices", False)
+    return supports(problem.loss, TakesSymmetricMatrices)
 
 
 def _random_start(problem: Problem, rng: np.random.Generator) -> Array:
-    """Standard Gaussian entries, as far as the domain allows. Mirror descent needs to be strictly inside its set."""
-    x, constraint = rng.standard_normal(problem.x0.shape), constraint_of(problem.regulariser)
+    """Draw a Gaussian point, or an interior point of an orthant or a simplex, from which mirror descent can start."""
+    x = rng.standard_normal(problem.x0.shape)
+    constraint = constraint_of(problem.regulariser)
     if constraint == "simplex":
         x = rng.dirichlet(np.ones(x.size)).reshape(x.shape)
     elif constraint == "orthant":
@@ -139,15 +168,18 @@ def _random_start(problem: Problem, rng: np.random.Generator) -> Array:
     return moved_inside(problem, x)
 
 
-def _numbers(given: Any) -> Array:
+def _numbers(given: object) -> Array:
     try:
         return np.array(dense(given), dtype=float)
     except (TypeError, ValueError):
         raise InputError("problem.x0 must be a number, a list of numbers, random, a file or a run folder.") from None
 
 
-def _shaped(problem: Problem, x: Array) -> Array:
-    """One number fills x, or the diagonal of a symmetric x. Where the intercept is left out, it keeps its start."""
+def _in_shape_of_x(problem: Problem, x: Array) -> Array:
+    """Give the numbers the shape of the problem's variable.
+
+    A single number fills all entries, or the diagonal of a symmetric matrix. A missing intercept keeps its default.
+    """
     usual = problem.x0
     if not np.isfinite(x).all():
         raise InputError("problem.x0 holds a value that is not a finite number.")
@@ -163,21 +195,24 @@ def _shaped(problem: Problem, x: Array) -> Array:
 
 
 def _fits(x: Array, usual: Array) -> bool:
-    """A row or a column may stand for any shape; a matrix only for its own, as it might be the transpose."""
+    """Return whether x can be reshaped like `usual`. A matrix of another shape cannot, as it may be the transpose."""
     return x.shape == usual.shape or x.size == usual.size == max(x.shape)
 
 
 def read_start(path: Path) -> Array:
-    """The answer of a run folder, or all the numbers of a file."""
+    """Return the solution that a run folder stores, or all the numbers in a file."""
     if path.is_dir():
         if not (path / "solution.npz").is_file():
             hint = "It is a sweep: name one of its jobs." if (path / "sweep.json").exists() else ""
-            raise InputError(f"problem.x0={path} holds no solution.npz, so it is no finished run. {hint}".strip())
+            raise InputError(f"problem.x0={path} holds no solution.npz, so it is not a finished run. {hint}".strip())
         path = path / "solution.npz"
     if not path.is_file():
         raise InputError(f"problem.x0={path} is not a number, a list, random, a file or a run folder.")
     if path.name == "coefficients.csv":
-        raise InputError(f"{path} is in the units of the data, which x may not be. Give its run folder as problem.x0.")
+        raise InputError(
+            f"{path} is in the units of the data, which differ from those of x if the data are standardised. Give its "
+            "run folder as problem.x0."
+        )
     notes: list[str] = []
     if plain_suffix(path) == ".npz" and "x" in (stored := arrays.read_npz(path)):
         return _numbers(np.concatenate([stored["x"], [stored["intercept"]]]) if "intercept" in stored else stored["x"])

@@ -24,7 +24,8 @@ from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import L1, Zero
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.sums.composite import Precomposed, Sum
+from optrun.problems.sums.combinations import Sum
+from optrun.problems.sums.precomposed import Precomposed
 from optrun.problems.support.limits import WORK_VECTORS, require_memory
 from optrun.problems.support.parameters import Count, Fraction, NonNegative
 from optrun.problems.support.unused_keys import Keys, never_uses

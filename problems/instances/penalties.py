@@ -1,24 +1,24 @@
-"""The regulariser of a linear model, chosen by name."""
+"""Build the regulariser g of a linear model from the config keys that name it and set its parameters."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, Features, InputError, Shape
+from optrun.problems.capabilities import HasGauge, constraint_of, require
+from optrun.problems.core import Array, Features, InputError, Regulariser, Shape
 from optrun.problems.data.keys import Name, override
 from optrun.problems.instances.groups import Groups
 from optrun.problems.instances.weights import RhoKeys, choose_rho
+from optrun.problems.regularisers.chain_variation import ChainVariation
+from optrun.problems.regularisers.differentiable import Huber, Power
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
-from optrun.problems.regularisers.rounded import Huber, Power
 from optrun.problems.regularisers.separable import L1, ElasticNet, Zero
 from optrun.problems.regularisers.sets import Box, L1Ball, L2Ball, Simplex
 from optrun.problems.regularisers.spectral import NuclearBall, NuclearNorm, SemidefiniteNuclearNorm
-from optrun.problems.regularisers.total_variation import ChainVariation
-from optrun.problems.sums.composite import Sum
+from optrun.problems.sums.combinations import Sum
 from optrun.problems.support.parameters import AboveOne, Count, NonNegative, Positive, UnitInterval
 from optrun.problems.support.unused_keys import keys_read
 
@@ -28,33 +28,35 @@ RegulariserName = Literal[
     "fused_l1", "sparse_group_l1", "nuclear_ball",
 ]  # fmt: skip
 _WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball", "nuclear_ball")
-# Those whose set changes with the units of x.
+# The meaning of these constraints changes if the features are standardised.
 _BOUNDING = ("box", "tv_box", "simplex", "l1_ball", "l2_ball", "nuclear_ball")
-_ALONG_A_CHAIN = ("tv", "tv_box", "tv_nonnegative", "fused_l1")
+_ONE_DIMENSIONAL = ("tv", "tv_box", "tv_nonnegative", "fused_l1")
 _IN_GROUPS = ("group_l1", "sparse_group_l1")
 _NORMS = ("l1", "weighted_l1", "group_l1", "sorted_l1", "nuclear", "nuclear_psd")
 
 
 @dataclass(frozen=True, kw_only=True)
 class PenaltyKeys(RhoKeys):
-    """The keys from `weights` on each belong to one or two kinds of g.
+    """These keys choose the regulariser g. Each key after the first applies only to the regularisers that it names.
 
     Args:
-        regulariser: The function g: `none`, `l1`, `weighted_l1`, `squared_l2`, `elastic_net`, `group_l1`,
+        regulariser: The penalty `none`, `l1`, `weighted_l1`, `squared_l2`, `elastic_net`, `group_l1`,
             `sparse_group_l1`, `fused_l1`, `sorted_l1`, `power`, `huber`, `nuclear`, `nuclear_psd`, `tv`, `tv_box` or
             `tv_nonnegative`; or the constraint `box`, `nonnegative`, `simplex`, `l1_ball`, `l2_ball` or `nuclear_ball`.
-            In Python it may also be any `Regulariser`, which then brings its own weight.
-        weights: For `weighted_l1` and `sorted_l1`, one for each entry; by default they run between 0.5 and 1.5. For
-            groups, one for each group.
-        l1_ratio: The share of ρ that ℓ₁ gets in `elastic_net`, `fused_l1` and `sparse_group_l1`.
-        power: The exponent of `power`.
-        delta: The δ within which `huber` rounds the kink of |x|.
-        lower: The lower side of `box` and `tv_box`.
-        upper: The upper side of `box` and `tv_box`.
-        rows: The rows of the matrix as which the nuclear norm reads a vector x. By default it is the squarest.
+            In Python it may also be any `Regulariser`, which is then used as it is, without the weight `rho`.
+        weights: For `weighted_l1` and `sorted_l1`, a weight for each entry of x; by default they are evenly spaced
+            between 0.5 and 1.5. For `group_l1` and `sparse_group_l1`, a weight for each group.
+        l1_ratio: The fraction of ρ that multiplies the ℓ₁ norm in `elastic_net`, `fused_l1` and `sparse_group_l1`.
+        power: The exponent p of the penalty `power`, ρ Σⱼ |xⱼ|ᵖ.
+        delta: The half-width of the interval on which the penalty `huber` is quadratic.
+        lower: The lower bound of `box` and `tv_box`.
+        upper: The upper bound of `box` and `tv_box`.
+        rows: For the nuclear norm, the number of rows of the matrix to which x is reshaped. By default the matrix is as
+            nearly square as possible.
         group_size: The number of consecutive features in each group.
-        groups: A label for each feature, or lists of features such as `[[age,sex],[site]]`. It wins over `group_size`.
-        radius: That of `l1_ball`, `l2_ball` and `nuclear_ball`.
+        groups: A group label for each feature, or lists of features such as `[[age,sex],[site]]`. If it is given,
+            `group_size` is ignored.
+        radius: The radius of `l1_ball`, `l2_ball` and `nuclear_ball`.
     """
 
     regulariser: RegulariserName = "l1"
@@ -70,27 +72,58 @@ class PenaltyKeys(RhoKeys):
     radius: Positive = 1.0
 
 
-def penalty(keys: PenaltyKeys, names: Sequence[str], shape: Shape, pull: Array | None) -> tuple[Any, dict[str, float]]:
-    """The regulariser of coefficients of this shape, and its facts.
+def penalty(
+    keys: PenaltyKeys, names: Sequence[str], shape: Shape, negative_gradient: Array | None
+) -> tuple[Regulariser, dict[str, float]]:
+    """Return the regulariser, and the values of ρ and ρ_max to store with the run.
 
-    `pull` is −∇f at x = 0, which ρ_max just balances, if it is known.
+    Args:
+        keys: The config keys.
+        names: The names of the features.
+        shape: The shape of the coefficients, without the intercept.
+        negative_gradient: −∇f at x = 0, if it is known. It determines ρ_max, the least ρ at which x = 0 is optimal.
     """
-    name, p = keys.regulariser, len(names)
+    name = keys.regulariser
     if not isinstance(name, str):
         if keys.rho_ratio is not None:
             raise InputError("problem.rho_ratio does not apply to a regulariser of your own, which has its own weight.")
         return name, {}
-    if len(shape) > 1 and name in (*_ALONG_A_CHAIN, "nuclear_psd"):
-        raise InputError(f"problem.regulariser={name} is for one target, and x has a column for each of {shape[1]}.")
-    kinds: dict[str, Callable[[float], Any]] = {
+    if len(shape) > 1 and name in (*_ONE_DIMENSIONAL, "nuclear_psd"):
+        raise InputError(f"problem.regulariser={name} needs a single target, but there are {shape[1]}.")
+    with_weight = _constructors(keys, names, shape)[name]
+    unweighted = with_weight(1.0)
+    rho_max = None if negative_gradient is None else _rho_max(keys, unweighted, negative_gradient)
+    if name in _WITHOUT_RHO:
+        with keys_read():  # ρ has no effect here, so it must not count as used. Stored runs record it all the same.
+            return unweighted, choose_rho(keys, rho_max)
+    facts = choose_rho(keys, rho_max)
+    if facts["rho"] == 0 and constraint_of(unweighted) is None:
+        return Zero(), facts
+    return with_weight(facts["rho"]), facts
+
+
+def _rho_max(keys: PenaltyKeys, unweighted: Regulariser, negative_gradient: Array) -> float | None:
+    """Return the least ρ at which x = 0 is optimal, or None if there is no such ρ."""
+    if keys.regulariser == "elastic_net":
+        return float(np.abs(negative_gradient).max()) / keys.l1_ratio if keys.l1_ratio > 0 else None
+    has_unpenalised_entry = isinstance(unweighted, L1 | GroupL1) and not np.all(unweighted.weights)
+    if keys.regulariser not in _NORMS or has_unpenalised_entry:
+        return None
+    return require(unweighted, HasGauge).gauge(negative_gradient)
+
+
+def _constructors(keys: PenaltyKeys, names: Sequence[str], shape: Shape) -> dict[str, Callable[[float], Regulariser]]:
+    """Return, for each name of a regulariser, a function that makes it from its weight ρ."""
+    p = len(names)
+    return {
         "none": lambda rho: Zero(),
         "l1": L1,
         "weighted_l1": lambda rho: L1(rho * _by_rows(_weights(keys.weights, np.linspace(0.5, 1.5, p)), shape)),
         "squared_l2": lambda rho: ElasticNet(0.0, rho),
         "elastic_net": lambda rho: ElasticNet(rho * keys.l1_ratio, rho * (1 - keys.l1_ratio)),
         "group_l1": lambda rho: _group_norm(rho, keys, names, shape),
-        "sparse_group_l1": lambda rho: _beside_l1(rho, keys, lambda rest: _group_norm(rest, keys, names, shape)),
-        "fused_l1": lambda rho: _beside_l1(rho, keys, ChainVariation),
+        "sparse_group_l1": lambda rho: _mixed_with_l1(rho, keys, lambda rest: _group_norm(rest, keys, names, shape)),
+        "fused_l1": lambda rho: _mixed_with_l1(rho, keys, ChainVariation),
         "sorted_l1": lambda rho: SortedL1(rho * _weights(keys.weights, np.linspace(1.5, 0.5, math.prod(shape)))),
         "power": lambda rho: Power(rho, keys.power),
         "huber": lambda rho: Huber(rho, keys.delta),
@@ -106,40 +139,31 @@ def penalty(keys: PenaltyKeys, names: Sequence[str], shape: Shape, pull: Array |
         "tv_box": lambda rho: ChainVariation(rho, Box(keys.lower, keys.upper)),
         "tv_nonnegative": lambda rho: ChainVariation(rho, Box(lower=0.0)),
     }
-    unit, rho_max = kinds[name](1.0), None
-    if pull is not None and name == "elastic_net":
-        rho_max = float(np.abs(pull).max()) / keys.l1_ratio if keys.l1_ratio else None
-    elif pull is not None and name in _NORMS and (name == "sorted_l1" or np.all(getattr(unit, "weights", 1))):
-        rho_max = unit.gauge(pull)
-    if name in _WITHOUT_RHO:
-        with keys_read():  # stored runs have ρ among their facts, though it changes nothing
-            return unit, choose_rho(keys, rho_max)
-    facts = choose_rho(keys, rho_max)
-    return kinds[name](facts["rho"]) if facts["rho"] or constraint_of(unit) else Zero(), facts
 
 
 def remarks(keys: PenaltyKeys, features: Features) -> tuple[list[str], list[str]]:
-    """The notes and the warnings on what g means for these features."""
+    """Return the notes and the warnings that tell the user how the regulariser treats these features."""
     notes, warnings = [], []
     if keys.regulariser in _IN_GROUPS:
         groups = _groups(keys, features.names, is_matrix=bool(features.targets))
         is_by_rows = features.targets and keys.groups is None and keys.weights is None
-        notes.append("each feature is a group" if is_by_rows else groups.in_words(features.names, keys.weights))
+        notes.append("each feature is a group" if is_by_rows else groups.description(features.names, keys.weights))
         warnings += [
-            f"the groups split the levels of {column!r}, so what is selected depends on how they are spelt. "
-            f"To keep them together: {override('groups', [[column]])}"
+            f"the groups split the levels of {column!r}, so the result depends on the alphabetical order of the "
+            f"levels. To keep them together: {override('groups', [[column]])}"
             for column in groups.split_categories(features.names)
         ]
     if keys.regulariser in _BOUNDING and np.any(features.scales != 1):
         warnings.append(
             f"problem.regulariser={keys.regulariser} bounds the coefficients in standardised units. coefficients.csv "
-            "has the units of the file, in which they need not obey it. To bound those, set problem.standardise=false"
+            "is in the units of the data, where the bound need not hold. To bound those coefficients, set "
+            "problem.standardise=false"
         )
     return notes, warnings
 
 
 def _groups(keys: PenaltyKeys, names: Sequence[str], *, is_matrix: bool) -> Groups:
-    """Of features. In a matrix x a feature is a row, which is a group by itself unless `groups` joins several."""
+    """Return the groups of features. If x is a matrix, each row is a group unless the key `groups` joins several."""
     if keys.groups is not None:
         return Groups.given(keys.groups, names)
     return Groups.consecutive(1 if is_matrix else keys.group_size, len(names))
@@ -147,18 +171,21 @@ def _groups(keys: PenaltyKeys, names: Sequence[str], *, is_matrix: bool) -> Grou
 
 def _group_norm(rho: float, keys: PenaltyKeys, names: Sequence[str], shape: Shape) -> GroupL1:
     groups = _groups(keys, names, is_matrix=len(shape) > 1)
-    return GroupL1(rho, _by_rows(groups.labels, shape), weights=groups.weighted(keys.weights))
+    return GroupL1(rho, _by_rows(groups.labels, shape), weights=groups.weights_by_label(keys.weights))
 
 
-def _beside_l1(rho: float, keys: PenaltyKeys, other: Callable[[float], Any]) -> Any:
-    """ρ(r‖x‖₁ + (1 − r)·other(x)), with r = l1_ratio."""
-    if (ratio := keys.l1_ratio) in (0, 1):
-        return L1(rho) if ratio else other(rho)
+def _mixed_with_l1(rho: float, keys: PenaltyKeys, other: Callable[[float], Regulariser]) -> Regulariser:
+    """Return ρ(r‖x‖₁ + (1 − r)·other(x)), where r is the key `l1_ratio`."""
+    ratio = keys.l1_ratio
+    if ratio == 0:
+        return other(rho)
+    if ratio == 1:
+        return L1(rho)
     return Sum(L1(rho * ratio), other(rho * (1 - ratio)))
 
 
 def _by_rows(numbers: Array, shape: Shape) -> Array:
-    """One for each feature, repeated for each target."""
+    """Repeat a number for each feature across all the targets, to fill an array of this shape."""
     return np.repeat(numbers, math.prod(shape[1:])).reshape(shape)
 
 
@@ -169,11 +196,12 @@ def _weights(weights: list[float] | None, default: Array) -> Array:
 
 
 def _rows(keys: PenaltyKeys, shape: Shape, *, square: bool) -> int:
-    """The rows of the matrix that x is read as: by default, the squarest."""
+    """Return the number of rows of the matrix to which x is reshaped. By default that matrix is nearly square."""
     p = shape[0]
     if len(shape) > 1:
         return p
     rows = keys.rows or max(count for count in range(1, math.isqrt(p) + 1) if p % count == 0)
-    if p % rows or (square and rows * rows != p):
-        raise InputError(f"The {p} entries of x cannot be read as a {'square ' * square}matrix of {rows} rows.")
+    if p % rows != 0 or (square and rows * rows != p):
+        matrix = "square matrix" if square else "matrix"
+        raise InputError(f"The {p} entries of x cannot be read as a {matrix} of {rows} rows.")
     return rows

@@ -1,56 +1,63 @@
-"""The default start of a linear model: the usual one, unless the units of the data make its F absurd."""
+"""Choose the default starting point of a linear model."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import constraint_of
-from optrun.problems.core import Array, Regulariser
+from optrun.problems.capabilities import HasProjection, constraint_of, require
+from optrun.problems.core import Array, Regulariser, Shape
 from optrun.problems.linalg import dense
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.sums.form import has_prox
 from optrun.problems.terms import check_shape
 
-_ABSURD = 1e3  # times the loss of the model that predicts zero
-_SHRINKINGS = 0.1 ** np.arange(30)
+_MAX_RELATIVE_OBJECTIVE = 1e3  # a start is replaced if its objective exceeds this multiple of the loss at x = 0
+_SHRINKING_FACTORS = 0.1 ** np.arange(30)
 
 
-def usual_start(g: Any, shape: tuple[int, ...]) -> Array:
-    """Zero where that is allowed; strictly inside an orthant or a simplex, so that mirror descent can start."""
+def usual_start(g: Regulariser, shape: Shape) -> Array:
+    """Return a feasible point near zero. In an orthant or a simplex it is interior, as mirror descent needs."""
     check_shape(g, shape)
     if constraint_of(g) in ("orthant", "simplex"):
         return np.full(shape, 1 / math.prod(shape))
     zero = np.zeros(shape)
     if constraint_of(g):
-        return g.project(zero)
-    return zero if math.isfinite(g.value(zero)) or not has_prox(g) else g.prox(zero, 1.0)
+        return require(g, HasProjection).project(zero)
+    if math.isfinite(g.value(zero)) or not has_prox(g):
+        return zero
+    return g.prox(zero, 1.0)
 
 
-def sensible_start(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Array:
-    """x, or the first of its stand-ins whose F is not absurd; and if none is, the one whose F is least."""
+def start_with_moderate_objective(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Array:
+    """Return x, unless features in large units make f + g huge there, as they can with an exponential loss.
+
+    In that case, return the first alternative with a moderate objective, or else the one with the least objective.
+    """
     if not x.any():
         return x
-    limit = _ABSURD * abs(f.value(np.zeros_like(x)))
-    best, least = x, math.inf
+    limit = _MAX_RELATIVE_OBJECTIVE * abs(f.value(np.zeros_like(x)))
+    best, best_value = x, math.inf
     with np.errstate(all="ignore"):
-        for candidate in _stand_ins(f, g, x, has_intercept):
+        for candidate in _candidates(f, g, x, has_intercept):
             value = f.value(candidate) + g.value(candidate)
-            if value <= limit or (not limit and math.isfinite(value)):
+            if value <= limit or (limit == 0 and math.isfinite(value)):
                 return candidate
-            if value < least:
-                best, least = candidate, value
+            if value < best_value:
+                best, best_value = candidate, value
     return best
 
 
-def _stand_ins(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Iterator[Array]:
-    """x; then x with less weight on large columns, ever smaller; and each with an intercept that offsets its scores."""
+def _candidates(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Iterator[Array]:
+    """Yield x, and then feasible points that give less weight to the features with large values.
+
+    With an intercept, each of those is followed by a copy whose intercept makes the largest score zero.
+    """
     yield x
-    sizes = np.maximum(1.0, np.ravel(dense(abs(f.A).max(axis=0))))
-    evened = (x.T / sizes).T
-    on_simplex = evened / evened.sum()
-    for candidate in (*(share * evened for share in _SHRINKINGS), on_simplex, x):
+    feature_scales = np.maximum(1.0, np.ravel(dense(abs(f.A).max(axis=0))))
+    rescaled = (x.T / feature_scales).T
+    shrunk = [factor * rescaled for factor in _SHRINKING_FACTORS]
+    for candidate in (*shrunk, rescaled / rescaled.sum(), x):
         if math.isfinite(g.value(candidate)):
             yield candidate
             if has_intercept:

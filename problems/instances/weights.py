@@ -1,4 +1,7 @@
-"""The weight ρ of the regulariser, given outright or as a fraction of ρ_max."""
+"""Choose the weight ρ of the regulariser, either directly or as a fraction of ρ_max.
+
+ρ_max is the least ρ at which the solution is trivial, which for a sparse linear model means x = 0.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +10,7 @@ import scipy.sparse
 
 from optrun.problems.capabilities import is_finite_everywhere
 from optrun.problems.core import Array, InputError, Matrix
-from optrun.problems.losses.kinked import Kinked
+from optrun.problems.losses.piecewise_linear import PiecewiseLinearLoss
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.support.parameters import NonNegative
 from optrun.problems.support.unused_keys import Keys
@@ -15,11 +18,12 @@ from optrun.problems.support.unused_keys import Keys
 
 @dataclass(frozen=True, kw_only=True)
 class RhoKeys(Keys):
-    """The weight of g.
+    """These keys set the weight of the regulariser.
 
     Args:
         rho: The weight ρ of the regulariser.
-        rho_ratio: ρ as a share of ρ_max, the least ρ whose answer is trivial, where there is one. It wins over `rho`.
+        rho_ratio: ρ as a fraction of ρ_max, the least ρ at which the solution is trivial (x = 0 for the lasso). If it
+            is given, `rho` is ignored.
     """
 
     rho: NonNegative | None = 1.0
@@ -27,7 +31,7 @@ class RhoKeys(Keys):
 
 
 def choose_rho(keys: RhoKeys, rho_max: float | None) -> dict[str, float]:
-    """The facts "rho" and, where there is one, "rho_max". A ratio, when given, wins."""
+    """Return a dictionary with the entry "rho", and with "rho_max" if that is known."""
     if keys.rho_ratio is None:
         rho = keys.rho
     elif rho_max is None:
@@ -39,38 +43,43 @@ def choose_rho(keys: RhoKeys, rho_max: float | None) -> dict[str, float]:
     return {"rho": float(rho)} if rho_max is None else {"rho": float(rho), "rho_max": float(rho_max)}
 
 
-def pull_at_zero(f: SampleLoss, has_intercept: bool, *, least: bool) -> Array | None:
-    """−∇f at x = 0 and the best intercept: what ρ_max just balances. None where it is infinite, or not unique.
+def negative_gradient_at_zero(f: SampleLoss, has_intercept: bool, *, minimise_max_norm: bool) -> Array | None:
+    """Return −∇f at x = 0, with the best intercept if there is one. Its dual norm is ρ_max.
 
-    Samples that sit at a kink leave a choice of slopes. With `least`, the pull whose greatest entry is least is found.
+    The result is None if f is infinite there, or has several subgradients. In the second case, `minimise_max_norm`
+    selects the subgradient with the least ℓ∞ norm instead, which gives ρ_max for an ℓ₁ penalty.
     """
     if not (has_intercept or is_finite_everywhere(f)):
         return None
-    slopes = f.slopes_at_zero(has_intercept)
-    if isinstance(f, Kinked) and f.b.ndim > 1:
-        return None
-    if isinstance(f, Kinked):
-        low, high = np.broadcast_arrays(*f.slope_range(f.b), f.b)[:2]
-        levels = f.b[(low < slopes) & (slopes < high)] if has_intercept else [0.0]
-        tied = np.flatnonzero(np.isin(f.b, levels))
-        if len(tied) > has_intercept:
-            if not least:
+    derivatives = f.derivatives_at_zero(has_intercept)
+    if isinstance(f, PiecewiseLinearLoss):
+        if f.b.ndim > 1:
+            return None
+        low, high, _ = np.broadcast_arrays(*f.slope_range(f.b), f.b)
+        scores = f.b[(low < derivatives) & (derivatives < high)] if has_intercept else [0.0]
+        at_kink = np.flatnonzero(np.isin(f.b, scores))
+        n_determined = 1 if has_intercept else 0  # the derivatives sum to zero at the best intercept
+        if len(at_kink) > n_determined:
+            if not minimise_max_norm:
                 return None
-            slopes[tied] = _flattest(f.A, slopes, tied, np.c_[low, high][tied], has_intercept)
-    return -(f.A.T @ slopes) / f.divisor
+            bounds = np.column_stack([low, high])[at_kink]
+            derivatives[at_kink] = _minimise_max_norm(f.A, derivatives, at_kink, bounds, keep_sum=has_intercept)
+    return -(f.A.T @ derivatives) / f.divisor
 
 
-def _flattest(A: Matrix, slopes: Array, tied: Array, limits: Array, keeps_sum: bool) -> Array:
-    """The tied slopes that minimise ‖Aᵀy‖∞, by a linear program."""
-    free, ones = scipy.sparse.csr_array(A[tied].T), np.ones((A.shape[1], 1))
-    rest = A.T @ slopes - free @ slopes[tied]
+def _minimise_max_norm(A: Matrix, y: Array, free: Array, bounds: Array, *, keep_sum: bool) -> Array:
+    """Return the values of y[free], within their bounds, that minimise ‖Aᵀy‖∞. They may have to keep their sum."""
+    free_columns = scipy.sparse.csr_array(A[free].T)
+    fixed_part = A.T @ y - free_columns @ y[free]
+    ones = np.ones((A.shape[1], 1))
+    # The variables of this linear program are y[free] and an upper bound on the norm.
     result = scipy.optimize.linprog(
-        np.append(np.zeros(len(tied)), 1.0),
-        A_ub=scipy.sparse.block_array([[free, -ones], [-free, -ones]]),
-        b_ub=np.append(-rest, rest),
-        A_eq=[np.append(np.ones(len(tied)), 0.0)] if keeps_sum else None,
-        b_eq=[slopes[tied].sum()] if keeps_sum else None,
-        bounds=np.vstack([limits, [0, np.inf]]),
+        np.append(np.zeros(len(free)), 1.0),
+        A_ub=scipy.sparse.block_array([[free_columns, -ones], [-free_columns, -ones]]),
+        b_ub=np.append(-fixed_part, fixed_part),
+        A_eq=[np.append(np.ones(len(free)), 0.0)] if keep_sum else None,
+        b_eq=[y[free].sum()] if keep_sum else None,
+        bounds=np.vstack([bounds, [0, np.inf]]),
     )
     if not result.success:
         raise InputError(f"ρ_max could not be found for problem.rho_ratio ({result.message}). Set problem.rho.")

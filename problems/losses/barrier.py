@@ -1,21 +1,21 @@
-"""The logarithmic barrier of a polytope."""
+"""The logarithmic barrier of the polytope Ax ≤ b, written as the loss of a linear model with scores z = Ax."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from optrun.problems.conic import Ramps
+from optrun.problems.conic import PiecewiseLinearQuadratic
 from optrun.problems.core import Array
 from optrun.problems.linalg import positive_root
-from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.losses.samples import SampleLoss, SlopeRange
 from optrun.problems.proofs.intervals import Numbers
 
 
 @dataclass(frozen=True, eq=False)
 class LogBarrier(SampleLoss):
-    """f(x) = −Σ log(bᵢ − aᵢᵀx), the model of a self-concordant function."""
+    """This is the barrier f(x) = −Σᵢ log(bᵢ − aᵢᵀx), the standard example of a self-concordant function."""
 
     mean: bool = field(default=False, kw_only=True)
     finite_everywhere: ClassVar[bool] = False
@@ -34,14 +34,14 @@ class LogBarrier(SampleLoss):
     def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
         return b - positive_root(b - v, t)
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
+    def slope_range(self, b: Array) -> SlopeRange:
         return 0.0, math.inf
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         return y * b - 1 - np.log(y)
 
-    def curved_ramps(self) -> Ramps:
-        return Ramps(self.b.ravel(), low=0.0, repulsion=1.0)
+    def barrier_form(self) -> PiecewiseLinearQuadratic:
+        return PiecewiseLinearQuadratic(self.b.ravel(), low=0.0, barrier_parameter=1.0)
 
     def self_concordance(self) -> float:
         return 2 * math.sqrt(self.divisor)

@@ -1,31 +1,42 @@
-"""The losses of linear models for counts. Their conjugates run on intervals, so they use only what those offer."""
+"""The two Poisson losses of linear models: with the rate exp(z), and with the rate z, for the score z = aᵀx.
+
+Certificates evaluate `conjugates` on intervals, so those formulas use only the functions that `Interval` supports.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import scipy
 
-from optrun.problems.conic import Ramps
+from optrun.problems.conic import PiecewiseLinearQuadratic
 from optrun.problems.core import EPSILON, Array, InputError
 from optrun.problems.linalg import positive_root
-from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.losses.registry import packaged_loss
+from optrun.problems.losses.samples import SampleLoss, SlopeRange
 from optrun.problems.proofs.intervals import Numbers
 
 
+def _require_counts(b: Array) -> None:
+    if b.min() < 0:
+        raise InputError(f"A Poisson loss takes counts, and the target holds {b.min():g}.")
+
+
+@packaged_loss("poisson", title="Poisson regression")
 @dataclass(frozen=True, eq=False)
 class PoissonLoss(SampleLoss):
-    """f(x) = (1/n) Σ (exp(aᵢᵀx) − bᵢaᵢᵀx), for counts b.
+    """This is the loss f(x) = (1/n) Σᵢ (exp(aᵢᵀx) − bᵢaᵢᵀx) of Poisson regression, for counts bᵢ.
 
     Example:
         >>> problems.PoissonLoss(np.eye(2), np.array([2.0, 2.0])).value(np.ones(2))
         0.7182...
     """
 
+    generated_targets = "counts"
+
     def check_data(self) -> None:
-        if self.b.min() < 0:
-            raise InputError(f"A Poisson loss takes counts, and the target holds {self.b.min():g}.")
+        _require_counts(self.b)
 
     def losses(self, z: Array, b: Array) -> Array:
         return np.exp(z) - b * z
@@ -36,28 +47,36 @@ class PoissonLoss(SampleLoss):
     def curvatures(self, z: Array, b: Array) -> Array:
         return np.exp(z)
 
-    def falling_directions(self) -> Array:
+    def recession_signs(self) -> Array:
         return np.where(self.b == 0, -1.0, 0.0)
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
+    def slope_range(self, b: Array) -> SlopeRange:
         return -b, math.inf
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        """Return r log r − r, where r = y + b."""
         rate = np.maximum(y + b, 0)
         return -scipy.special.entr(rate) - rate
 
-    def curved_ramps(self) -> Ramps:
-        return Ramps(low=-self.b.ravel(), entropy_unit=1.0)
+    def barrier_form(self) -> PiecewiseLinearQuadratic:
+        return PiecewiseLinearQuadratic(low=-self.b.ravel(), entropy_unit=1.0)
 
 
+@packaged_loss("poisson_linear", title="photon counting")
 @dataclass(frozen=True, eq=False)
 class PhotonCounts(SampleLoss):
-    """φ = z − b log z, for counts b. Where b = 0 it is z, and the regulariser must keep that from going negative."""
+    """This is the loss f(x) = (1/n) Σᵢ (zᵢ − bᵢ log zᵢ), for the rates z = Ax and counts b.
+
+    For a sample with bᵢ = 0 the summand is zᵢ, so the regulariser has to keep that rate from becoming negative.
+    """
 
     finite_everywhere: ClassVar[bool] = False
     domain: ClassVar[str] = "aᵢᵀx > 0 for each sample that has a count"
     needs_positive_scores: ClassVar[bool] = True
-    check_data = PoissonLoss.check_data
+    generated_targets = "photon counts"
+
+    def check_data(self) -> None:
+        _require_counts(self.b)
 
     def losses(self, z: Array, b: Array) -> Array:
         return z - scipy.special.xlogy(b, np.maximum(z, 0))
@@ -71,15 +90,16 @@ class PhotonCounts(SampleLoss):
     def sample_proxes(self, v: Array, b: Array, t: float) -> Array:
         return positive_root(v - t, t * b)
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
+    def slope_range(self, b: Array) -> SlopeRange:
         return -math.inf, 1 - 4 * EPSILON
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
+        """Return b log b − b − b log(1 − y). Adding 0·y makes the first term an interval whenever y is one."""
         return -scipy.special.entr(0 * y + b) - b * (1 + np.log1p(-y))
 
-    def curved_ramps(self) -> Ramps:
-        """Where b = 0 this adds the constraint z ≥ 0, which the regulariser has already."""
-        return Ramps(high=1.0, repulsion=self.b.ravel())
+    def barrier_form(self) -> PiecewiseLinearQuadratic:
+        """Return the form with the constraint zᵢ ≥ 0 added where bᵢ = 0. The regulariser implies that constraint."""
+        return PiecewiseLinearQuadratic(high=1.0, barrier_parameter=self.b.ravel())
 
     def self_concordance(self) -> float:
         return 2 * math.sqrt(self.divisor / self.b.min(initial=math.inf, where=self.b > 0))

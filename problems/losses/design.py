@@ -1,32 +1,39 @@
-"""The loss of D-optimal design: the logarithm of the volume of a least-squares estimate's confidence ellipsoid."""
+"""The loss of D-optimal experimental design.
+
+The information matrix of a design x is M = Σᵢ xᵢaᵢaᵢᵀ. Maximising its determinant minimises the volume of the
+confidence ellipsoid of the least-squares estimate.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.capabilities import OwnBound, constraint_of, is_indicator
-from optrun.problems.core import Array, InputError, Shape
+from optrun.problems.capabilities import constraint_of, is_indicator
+from optrun.problems.core import Array, Function, InputError, Shape
 from optrun.problems.linalg import cholesky
 from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.meter import count_products
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.proofs.intervals import TINY, enclose, lower
 from optrun.problems.proofs.verified import gamma
+from optrun.problems.sums.form import CompositeForm
+from optrun.problems.sums.specialised_bound import SpecialisedBound
 from optrun.problems.support.memo import read_only, remember_last
 from optrun.problems.terms import Term
 
 
 @dataclass(frozen=True, eq=False)
 class DesignVolume(Term):
-    """f(x) = −log det Σ xᵢaᵢaᵢᵀ, where x has the weight of each experiment aᵢ.
+    """This is the loss f(x) = −log det Σᵢ xᵢaᵢaᵢᵀ, where xᵢ is the weight given to the experiment aᵢ.
 
-    It is self-concordant, and 1-smooth relative to Burg's entropy. Over the simplex it has a certificate.
+    It is self-concordant, and 1-smooth relative to Burg's entropy −Σ log xᵢ. It has a certificate when the regulariser
+    is `Simplex`.
 
     Args:
-        A: The experiments to choose from, one a row.
+        A: The candidate experiments aᵢᵀ, one in each row.
 
     Example:
         >>> problems.DesignVolume(np.eye(2)).value(np.array([0.5, 0.5]))
@@ -48,15 +55,16 @@ class DesignVolume(Term):
 
     @remember_last
     def _factor(self, x: Array) -> Array | None:
-        """Cholesky's, of the information matrix M = Σ xᵢaᵢaᵢᵀ. Forming M counts as one product."""
+        """Return the Cholesky factor of M, or None if M is singular. Forming M counts as one product."""
         count_products(1)
         return cholesky(self.A.T @ (x[:, None] * self.A))
 
     @remember_last
     def _whitened(self, x: Array) -> Array:
-        """The rows bᵢ with bᵢᵀbⱼ = aᵢᵀM⁻¹aⱼ."""
+        """Return a matrix B whose rows satisfy bᵢᵀbⱼ = aᵢᵀM⁻¹aⱼ. It is NaN if M is singular."""
         count_products(1)
-        if (factor := self._factor(x)) is None:
+        factor = self._factor(x)
+        if factor is None:
             return np.full(self.A.shape, np.nan)
         return scipy.linalg.solve_triangular(factor, self.A.T, lower=True, check_finite=False).T
 
@@ -69,7 +77,7 @@ class DesignVolume(Term):
         return -np.einsum("ij,ij->i", B, B)
 
     def hessian(self, x: Array) -> MatrixFree:
-        """Its entries are (bᵢᵀbⱼ)²."""
+        """Return the Hessian, whose entries are (aᵢᵀM⁻¹aⱼ)²."""
         B = self._whitened(x)
 
         def times(d: Array) -> Array:
@@ -81,15 +89,21 @@ class DesignVolume(Term):
     def self_concordance(self) -> float:
         return 2.0
 
-    def own_bound(self, g: Any, form: Any) -> OwnBound | None:
-        return OwnBound(self._bound) if constraint_of(g) == "simplex" and is_indicator(g) else None
+    def specialised_bound(self, g: Function, form: CompositeForm) -> SpecialisedBound | None:
+        return SpecialisedBound(self._bound) if constraint_of(g) == "simplex" and is_indicator(g) else None
 
     def _bound(self, x: Array) -> float:
-        """F* ≥ log det W − m log(max aᵢᵀWaᵢ/m), for any W ≻ 0. Here W = GᵀG, with G triangular and near M^(−½)."""
-        if (factor := cholesky(self.A.T @ (x[:, None] * self.A))) is None:
+        """Return the dual objective log det W − m·log(maxᵢ aᵢᵀWaᵢ/m), which is at most F* for every m × m matrix W ≻ 0.
+
+        Here W = GᵀG, where G is the computed inverse of the Cholesky factor of M. So W is close to M⁻¹, and its
+        determinant is known exactly from the diagonal of G.
+        """
+        factor = cholesky(self.A.T @ (x[:, None] * self.A))
+        if factor is None:
             raise Unprovable("the information matrix of this design is singular")
         m = len(factor)
         G = scipy.linalg.solve_triangular(factor, np.eye(m), lower=True)
+        # Upper bounds on the entries of |Gaᵢ|, and then on maxᵢ ‖Gaᵢ‖², with all rounding errors included.
         sizes = np.abs(self.A @ G.T) + gamma(m) * (np.abs(self.A) @ np.abs(G.T)) + m * TINY
         greatest = float((sizes * sizes).sum(axis=1).max() * (1 + gamma(m)))
         return lower(2 * enclose(np.log(enclose(G.diagonal()))).sum() - m * np.log(enclose(greatest) / m))

@@ -1,4 +1,4 @@
-"""Matrix factorisation, which is convex in each factor and not in both."""
+"""The loss of matrix factorisation, which is convex in each factor but not in both together."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,16 +10,17 @@ from optrun.problems.core import Array, dot
 
 @dataclass(frozen=True, eq=False)
 class Factorisation:
-    """f = ½‖M − WH‖², where x is W stacked on Hᵀ."""
+    """This is the loss ½‖M − WH‖² in the Frobenius norm. The variable x is W stacked on top of V = Hᵀ."""
 
     M: Array
     convex: ClassVar[bool] = False
 
     def factors(self, x: Array) -> tuple[Array, Array]:
-        """W and Hᵀ, as views of x."""
+        """Return W and V, as views of x."""
         return x[: len(self.M)], x[len(self.M) :]
 
     def product(self) -> Array:
+        """Return the matrix M that WH approximates."""
         return self.M
 
     def value(self, x: Array) -> float:

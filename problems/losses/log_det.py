@@ -2,23 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from optrun.problems.capabilities import IsSymmetricL1, OwnBound, has
-from optrun.problems.core import Array, dot
+from optrun.problems.capabilities import IsSymmetricL1, supports
+from optrun.problems.core import Array, Function, dot
 from optrun.problems.linalg import map_eigenvalues, positive_root
 from optrun.problems.maps.factors import DenseFactor, SparseFactor, factorise
 from optrun.problems.maps.hessians import Kronecker
 from optrun.problems.proofs.graphical import graphical_lasso_bound
+from optrun.problems.sums.form import CompositeForm
+from optrun.problems.sums.specialised_bound import SpecialisedBound
 from optrun.problems.support.memo import remember_last
 from optrun.problems.terms import Term
 
 
 @dataclass(frozen=True, eq=False)
 class LogDet(Term):
-    """f(Θ) = tr(SΘ) − log det Θ, over symmetric Θ ≻ 0."""
+    """This is the loss f(Θ) = tr(SΘ) − log det Θ over symmetric Θ ≻ 0, for a sample covariance matrix S."""
 
     S: Array
     finite_everywhere: ClassVar[bool] = False
@@ -31,8 +33,9 @@ class LogDet(Term):
 
     @remember_last
     def inverse(self, theta: Array) -> Array:
-        """Θ⁻¹, exactly symmetric; NaN outside the domain."""
-        return np.full_like(theta, np.nan) if (factor := self._factor(theta)) is None else factor.inverse()
+        """Return Θ⁻¹ as an exactly symmetric matrix, or NaN if Θ is not positive definite."""
+        factor = self._factor(theta)
+        return np.full_like(theta, np.nan) if factor is None else factor.inverse()
 
     def value(self, theta: Array) -> float:
         factor = self._factor(theta)
@@ -47,23 +50,39 @@ class LogDet(Term):
     def covariance(self) -> Array:
         return self.S
 
-    def own_bound(self, regulariser: Any, form: Any) -> OwnBound | None:
-        """For the graphical lasso."""
-        if not has(regulariser, IsSymmetricL1):
+    def specialised_bound(self, regulariser: Function, form: CompositeForm) -> SpecialisedBound | None:
+        """Return the dual bound of the graphical lasso, if the regulariser is a weighted ℓ₁ norm."""
+        if not supports(regulariser, IsSymmetricL1):
             return None
-        weights, definite = regulariser.entry_weights(), getattr(self, "definite", None)
-        return OwnBound(lambda theta: graphical_lasso_bound(self.S, weights, theta, self.inverse(theta), definite))
+        weights, definite = regulariser.entry_weights(), self._known_dual_point()
+        return SpecialisedBound(
+            lambda theta: graphical_lasso_bound(self.S, weights, theta, self.inverse(theta), definite)
+        )
+
+    def _known_dual_point(self) -> Array | None:
+        return None
 
     def self_concordance(self) -> float:
         return 2.0
 
     def prox(self, v: Array, t: float) -> Array:
-        """Θ − tΘ⁻¹ = V − tS, so each eigenvalue is the positive root of θ² − λθ − t."""
+        """Return the Θ that solves Θ − tΘ⁻¹ = V − tS.
+
+        It has the eigenvectors of V − tS, and each eigenvalue λ of that matrix becomes the positive root of θ² − λθ −
+        t.
+        """
         return map_eigenvalues(lambda values: positive_root(values, t), v - t * self.S)
 
 
 @dataclass(frozen=True, eq=False)
 class IndefiniteLogDet(LogDet):
-    """The same for an indefinite S, with a positive definite matrix that lies within ρ of it."""
+    """This is `LogDet` for an indefinite S.
+
+    The graphical lasso then has a minimiser only if some positive definite matrix is within the penalty's weight ρ of S
+    in every entry. `definite` is such a matrix, and the certificate uses it as a feasible dual point.
+    """
 
     definite: Array
+
+    def _known_dual_point(self) -> Array:
+        return self.definite

@@ -1,4 +1,4 @@
-"""Smooth losses in two variables that are not quadratic."""
+"""Two smooth, non-quadratic losses in two variables, for figures that show the path of a method."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,15 +10,15 @@ from optrun.problems.core import Array
 from optrun.problems.maps.hessians import Gram
 from optrun.problems.support.memo import read_only
 
-_FORMS = read_only(np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))  # x₁, x₂ and x₁ + x₂
+_LINEAR_FORMS = read_only(np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))  # x₁, x₂ and x₁ + x₂
 
 
 @dataclass(frozen=True)
 class PlaneLogistic:
-    """f(x) = 6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
+    """This is the loss f(x) = 6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
 
     is_accurate: ClassVar[bool] = True
-    """Its few operations cannot lose more than a certificate allows for, so nothing is taken on trust."""
+    """These formulas are so short that the margin of a certificate covers their rounding errors."""
 
     def value(self, x: Array) -> float:
         return float(6 * x[0] ** 2 + x[1] ** 2 + 5 * np.logaddexp(0, -x.sum()))
@@ -27,23 +27,24 @@ class PlaneLogistic:
         return np.array([12, 2]) * x - 5 * scipy.special.expit(-x.sum())
 
     def hessian(self, x: Array) -> Gram:
-        return Gram(_FORMS, np.array([12, 2, 5 * scipy.special.expit(x.sum()) * scipy.special.expit(-x.sum())]))
+        logistic_curvature = 5 * scipy.special.expit(x.sum()) * scipy.special.expit(-x.sum())
+        return Gram(_LINEAR_FORMS, np.array([12, 2, logistic_curvature]))
 
     def lipschitz(self) -> float:
-        """The Hessian is greatest on the line x₁ + x₂ = 0."""
+        """Return the greatest eigenvalue of the Hessian on the line x₁ + x₂ = 0, where the Hessian is largest."""
         return float(np.linalg.eigvalsh(np.diag([12, 2]) + 5 / 4)[-1])
 
     def strong_convexity(self) -> float:
         return 2.0
 
     def hessian_lipschitz(self) -> float:
-        """The third derivative of log(1 + eᶻ) is at most 1/(6√3), and here z = −x₁ − x₂."""
+        """Return 5·‖(1, 1)‖³ times 1/(6√3), which bounds the third derivative of log(1 + eᶻ)."""
         return 5 * 2**1.5 / (6 * 3**0.5)
 
 
 @dataclass(frozen=True)
 class CircleAndCurve:
-    """f = ½‖r(x)‖², where r = (x₁² + x₂² − 4, exp(x₁) + x₂ − 1) is zero at two points."""
+    """This is the loss ½‖r(x)‖² for r(x) = (x₁² + x₂² − 4, exp(x₁) + x₂ − 1), which has two roots."""
 
     convex: ClassVar[bool] = False
 

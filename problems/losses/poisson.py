@@ -1,30 +1,35 @@
-"""The negative log-likelihood of photon counts."""
+"""The negative log-likelihood of photon counts in a blurred image."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import scipy
 
-from optrun.problems.capabilities import OwnBound, constraint_of, is_indicator
-from optrun.problems.core import EPSILON, Array, dot
+from optrun.problems.capabilities import constraint_of, is_indicator
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import EPSILON, Array, Function, Shape, dot
 from optrun.problems.linalg import positive_root
 from optrun.problems.maps.blur import Blur
 from optrun.problems.maps.hessians import MatrixFree
-from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import dual_of, zero
 from optrun.problems.proofs.counts import poisson_bound
 from optrun.problems.proofs.intervals import enclose
+from optrun.problems.sums.form import CompositeForm
+from optrun.problems.sums.specialised_bound import SpecialisedBound
 from optrun.problems.support.memo import remember_last
 from optrun.problems.terms import Term
 
-_STEP_FOR_A_COUNT = 0.4
+_PRIMAL_STEP_PER_COUNT = 0.4  # a primal-dual method's step, relative to the mean count
 
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Term):
-    """f(x) = Σ (zᵢ − yᵢ log zᵢ), z = Kx + background. Where yᵢ = 0 the term is zᵢ, whatever its sign."""
+    """This is the loss f(x) = Σᵢ (zᵢ − countsᵢ·log zᵢ), for the intensities z = Kx + background and a blur K.
+
+    At a pixel with no count the summand is zᵢ, even if that is negative.
+    """
 
     counts: Array
     blur: Blur
@@ -34,7 +39,7 @@ class Poisson(Term):
 
     @remember_last
     def _intensity(self, x: Array) -> tuple[float, Array]:
-        """Σz, and z with 1 wherever nothing was counted, which makes 0·log 0 and 0/0 both zero."""
+        """Return Σᵢ zᵢ, and z with 1 at the pixels that have no count, so that 0·log 0 and 0/0 do not arise."""
         z = self.blur @ x + self.background
         return float(z.sum()), np.where(self.counts > 0, z, 1.0)
 
@@ -43,6 +48,7 @@ class Poisson(Term):
         return total - dot(self.counts, np.log(z)) if z.min() > 0 else math.inf
 
     def gradient(self, x: Array) -> Array:
+        # Every entry of Kᵀ1 is the sum of the blur's kernel, which is also ‖K‖.
         return self.blur.norm() - self.blur.T @ (self.counts / self._intensity(x)[1])
 
     def hessian(self, x: Array) -> MatrixFree:
@@ -52,45 +58,52 @@ class Poisson(Term):
     def self_concordance(self) -> float:
         return 2 / math.sqrt(self.counts.min(initial=math.inf, where=self.counts > 0))
 
-    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
-        return [Piece(_Counts(self.counts, self.background), self.blur, shape)]
+    def composite_terms(self, shape: Shape) -> list[CompositeTerm]:
+        return [CompositeTerm(_LossOfBlurredImage(self.counts, self.background), self.blur, shape)]
 
-    def own_bound(self, regulariser: Any, form: Any) -> OwnBound | None:
-        """Over x ≥ 0, beside any norms behind maps."""
-        own, *others = form.pieces
-        duals = [dual_of(piece.function, piece.shape) for piece in others]
-        is_on_orthant = is_indicator(form.anchor) and constraint_of(form.anchor) == "orthant"
-        if not (is_on_orthant and all(dual.value is zero and dual.free is None for dual in duals)):
+    def specialised_bound(self, regulariser: Function, form: CompositeForm) -> SpecialisedBound | None:
+        """Return the bound of `poisson_bound`, if the regulariser is x ≥ 0 plus any norms composed with operators."""
+        likelihood, *penalties = form.composite_terms
+        conjugates = [dual_of(term.function, term.shape) for term in penalties]
+        is_on_orthant = is_indicator(form.proximal_term) and constraint_of(form.proximal_term) == "orthant"
+        are_norms = all(conjugate.value is zero and conjugate.free is None for conjugate in conjugates)
+        if not (is_on_orthant and are_norms):
             return None
 
         def prove(point: Array) -> float:
-            # A stack of images has v itself on top. A vector has the slopes of the loss, which are 1 − v.
-            first, *ys = form.unpacked(point)
-            pull = enclose(np.zeros(own.size))
-            for piece, dual, y in zip(others, duals, ys, strict=True):
-                y = np.clip(y.ravel(), dual.low, dual.high)
-                y = y * min(1.0, (1 - 4 * EPSILON) / (dual.gauge(enclose(y)) or 1.0))
-                pull = pull + piece.map.enclosed_adjoint(y.reshape(piece.shape))
-            v = first if point.ndim == 3 else 1 - first
-            return poisson_bound(self.counts, self.blur, self.background, v, pull.reshape(*own.shape))
+            first_block, *ys = form.unpacked(point)
+            adjoint_sum = enclose(np.zeros(likelihood.size))  # Σᵢ Lᵢᵀyᵢ, with each yᵢ moved into its dual ball
+            for term, conjugate, y in zip(penalties, conjugates, ys, strict=True):
+                y = np.clip(y.ravel(), conjugate.low, conjugate.high)
+                y = y * min(1.0, (1 - 4 * EPSILON) / (conjugate.gauge(enclose(y)) or 1.0))
+                adjoint_sum = adjoint_sum + term.map.enclosed_adjoint(y.reshape(term.shape))
+            # The bound takes the ratios counts/z. A dual point that is a stack of images starts with those ratios, and
+            # a flat one starts with the gradient of the likelihood in z, which is 1 − counts/z.
+            ratios = first_block if point.ndim == 3 else 1 - first_block
+            adjoint_sum = adjoint_sum.reshape(*likelihood.shape)
+            return poisson_bound(
+                self.counts, self.blur.psf, self.blur.mirrored.factors, self.background, ratios, adjoint_sum
+            )
 
-        return OwnBound(prove, takes_dual=True)
+        return SpecialisedBound(prove, takes_dual=True)
 
 
 @dataclass(frozen=True, eq=False)
-class _Counts:
-    """The same function of Kx."""
+class _LossOfBlurredImage:
+    """This is the `Poisson` loss as a function of the blurred image Kx."""
 
     counts: Array
     background: float
     finite_everywhere: ClassVar[bool] = False
 
-    def contains(self, blurred: Array) -> bool:
+    def is_in_domain(self, blurred: Array) -> bool:
         return bool(blurred.min(initial=math.inf, where=self.counts > 0) + self.background > 0)
 
     def value(self, blurred: Array) -> float:
         z = blurred + self.background
-        return float(z.sum() - scipy.special.xlogy(self.counts, z).sum()) if self.contains(blurred) else math.inf
+        if not self.is_in_domain(blurred):
+            return math.inf
+        return float(z.sum() - scipy.special.xlogy(self.counts, z).sum())
 
     def gradient(self, blurred: Array) -> Array:
         return 1 - self.counts / np.where(self.counts > 0, blurred + self.background, 1.0)
@@ -102,9 +115,8 @@ class _Counts:
         return v - t * self.conjugate_prox(v / t, 1 / t)
 
     def typical_curvature(self) -> float:
-        """x is on the scale of the counts and the duals on the scale of 1, and a primal step must bridge the two."""
-        return 1 / (_STEP_FOR_A_COUNT * (float(self.counts.mean()) or 1.0))
+        """Return about 1/(mean count), because x has the scale of the counts while the gradient has the scale 1."""
+        return 1 / (_PRIMAL_STEP_PER_COUNT * (float(self.counts.mean()) or 1.0))
 
-    def least_slope(self) -> Array:
-        """The dual point nearest to zero."""
+    def initial_dual_point(self) -> Array:
         return np.where(self.counts > 0, 0.0, 1.0)

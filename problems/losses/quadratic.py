@@ -1,29 +1,39 @@
-"""The squared distance to an observation, of all entries or of some."""
+"""The squared distance from an observation, over all entries or over the observed ones."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optrun.problems.capabilities import Constraint, constraint_of, is_indicator, offers
-from optrun.problems.conic import Conic, Ramps, conic_form_of
-from optrun.problems.core import Array, InputError, dot
+from optrun.problems.capabilities import (
+    CanMerge,
+    ConditionalTerm,
+    Constraint,
+    Coordinatewise,
+    HasGradient,
+    constraint_of,
+    is_indicator,
+    supports,
+)
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.conic import Conic, PiecewiseLinearQuadratic, conic_form_of
+from optrun.problems.core import Array, Function, InputError, Shape, dot
 from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.maps.linear import IDENTITY, Selection
-from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.proofs.intervals import Numbers, enclose, upper
-from optrun.problems.regularisers.separable import Zero
 from optrun.problems.terms import Term, real_array, require_broadcast, require_finite
+
+_HUGE_BOUND = np.finfo(float).max / 4  # replaces an infinite bound, because intervals cannot round ∞
 
 
 @dataclass(frozen=True, eq=False)
 class SquaredDistance(Term):
-    """f(x) = ½‖mask∘(x − Y)‖².
+    """This is the loss f(x) = ½‖mask∘(x − Y)‖², where ∘ multiplies entry by entry.
 
     Args:
-        Y: The observation, an array like x.
+        Y: The observation, an array with the shape of x. It may hold NaN where the mask is 0.
         mask: 1 on the entries that were observed, and 0 on the others.
 
     Example:
@@ -36,15 +46,15 @@ class SquaredDistance(Term):
     fields_that_may_be_nonfinite = ("Y",)
 
     def check_parameters(self) -> None:
-        if getattr(self.mask, "dtype", None) != np.bool_ or not isinstance(self.mask, np.ndarray):
+        if not (isinstance(self.mask, np.ndarray) and self.mask.dtype == np.bool_):
             vars(self)["mask"] = real_array(self.mask, "The mask of SquaredDistance")
         if not np.isin(self.mask, (0, 1)).all():
             raise InputError("The mask of SquaredDistance may hold only 0 and 1.")
-        if np.isnan(self.Y).any() and np.shape(self.mask) == np.shape(self.Y):  # as is usual for what was not observed
+        if np.isnan(self.Y).any() and np.shape(self.mask) == np.shape(self.Y):
             vars(self)["Y"] = np.where(self.mask, self.Y, 0.0)
         require_finite(self.Y, "The Y of SquaredDistance")
 
-    def check_shape(self, shape: tuple[int, ...]) -> None:
+    def check_shape(self, shape: Shape) -> None:
         require_broadcast(self, shape, "Y", "mask")
 
     def value(self, x: Array) -> float:
@@ -66,41 +76,45 @@ class SquaredDistance(Term):
     def prox(self, v: Array, t: float) -> Array:
         return (v + t * self.mask * self.Y) / (1 + t * self.mask)
 
-    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
-        Y, seen = np.broadcast_to(self.Y, shape), np.broadcast_to(self.mask, shape) != 0
-        if not seen.any():
+    def composite_terms(self, shape: Shape) -> list[CompositeTerm]:
+        Y = np.broadcast_to(self.Y, shape)
+        is_observed = np.broadcast_to(self.mask, shape) != 0
+        if not is_observed.any():
             return []
-        if seen.all():
-            return [Piece(_Distance(Y), IDENTITY, shape)]
-        return [Piece(_Distance(Y[seen]), Selection(seen), Y[seen].shape)]
+        if is_observed.all():
+            return [CompositeTerm(_Distance(Y), IDENTITY, shape)]
+        return [CompositeTerm(_Distance(Y[is_observed]), Selection(is_observed), Y[is_observed].shape)]
 
 
 @dataclass(frozen=True, eq=False)
-class _Distance:
-    """½‖x − Y‖², over a box if there is one."""
+class _Distance(ConditionalTerm):
+    """This is the function ½‖x − Y‖², restricted to a box if one is given."""
 
     Y: Array
-    box: Any = None
+    box: Coordinatewise | None = None
     least_value: ClassVar[float] = 0.0
 
     @property
     def constraint(self) -> Constraint | None:
-        return self.box and constraint_of(self.box)
+        return None if self.box is None else constraint_of(self.box)
 
-    def lacks(self, claim: str) -> bool:
-        return claim in ("gradient", "plus") and self.box is not None
+    def can_provide(self, capability: type) -> bool:
+        return self.box is None or capability not in (HasGradient, CanMerge)
 
-    def plus(self, other: Any, shape: tuple[int, ...]) -> "_Distance | None":
-        return _Distance(self.Y, other) if is_indicator(other) and offers(other, "coordinate_form") else None
+    def merged_with(self, other: Function, shape: Shape) -> "_Distance | None":
+        if is_indicator(other) and supports(other, Coordinatewise):
+            return _Distance(self.Y, other)
+        return None
 
     def value(self, x: Array) -> float:
-        return 0.5 * dot(x - self.Y, x - self.Y) + (self.box.value(x) if self.box else 0.0)
+        indicator = 0.0 if self.box is None else self.box.value(x)
+        return 0.5 * dot(x - self.Y, x - self.Y) + indicator
 
     def gradient(self, x: Array) -> Array:
         return x - self.Y
 
     def project(self, v: Array) -> Array:
-        return self.box.project(v) if self.box else v
+        return v if self.box is None else self.box.prox(v, 1.0)  # the prox of an indicator is the projection
 
     def prox(self, v: Array, t: float) -> Array:
         return self.project((v + t * self.Y) / (1 + t))
@@ -108,25 +122,26 @@ class _Distance:
     def strong_convexity(self) -> float:
         return 1.0
 
-    typical_curvature = strong_convexity
+    def typical_curvature(self) -> float:
+        return 1.0
 
-    def conic_form(self, shape: tuple[int, ...]) -> list[Conic]:
-        return [Ramps(self.Y.ravel(), softness=1.0), *(conic_form_of(self.box or Zero(), shape) or ())]
+    def conic_form(self, shape: Shape) -> list[Conic]:
+        bounds = None if self.box is None else conic_form_of(self.box, shape)
+        return [PiecewiseLinearQuadratic(self.Y.ravel(), dual_curvature=1.0), *(bounds or [])]
 
-    def tilted_minimiser(self, slope: Array) -> Array:
-        return self.project(self.Y - slope)
+    def tilted_minimiser(self, c: Array) -> Array:
+        return self.project(self.Y - c)
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        """The greatest uᵀx − ½‖x − Y‖² is at x = P_box(Y + u)."""
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate, the maximum of uᵀx − ½‖x − Y‖². The maximiser is Y + u, clipped to the box."""
 
         def value(u: Numbers) -> float:
             Y = self.Y.ravel()
-            if not self.box:
+            if self.box is None:
                 return upper((u * (u / 2 + Y)).sum())
             _, _, low, high = self.box.coordinate_form(self.Y.shape)
-            largest = np.finfo(float).max / 4  # stands in for an open side, as intervals cannot round ∞
-            move: Numbers = np.maximum(u, np.maximum(low, -largest) - enclose(Y))
-            move = np.minimum(move, np.minimum(high, largest) - enclose(Y))
-            return upper((move * (u - move / 2) + u * Y).sum())
+            offset: Numbers = np.maximum(u, np.maximum(low, -_HUGE_BOUND) - enclose(Y))  # the maximiser minus Y
+            offset = np.minimum(offset, np.minimum(high, _HUGE_BOUND) - enclose(Y))
+            return upper((offset * (u - offset / 2) + u * Y).sum())
 
         return Dual(value)

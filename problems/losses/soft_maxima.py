@@ -1,17 +1,18 @@
-"""Losses made of log Σ exp: the soft maximum, and multinomial logistic regression."""
+"""The losses that are built from the function log Σ exp: the smooth maximum, and multinomial logistic regression."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import scipy
 
-from optrun.problems.core import Array, InputError, dot
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import EPSILON, Array, InputError, Shape, dot
+from optrun.problems.losses.registry import packaged_loss
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.maps.margins import Margins
-from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.proofs.intervals import Interval, Numbers, around, upper
 from optrun.problems.proofs.verified import gamma
@@ -20,10 +21,10 @@ from optrun.problems.terms import Term
 
 @dataclass(frozen=True)
 class LogSumExp(Term):
-    """f(z) = μ log Σ exp(zᵢ/μ), which is within μ log n of the greatest zᵢ.
+    """This is the smooth maximum f(z) = μ log Σᵢ exp(zᵢ/μ). For n entries, it is within μ log n of maxᵢ zᵢ.
 
     Args:
-        smoothing: The μ. The smaller it is, the nearer f is to a maximum.
+        smoothing: The parameter μ > 0. The smaller it is, the closer f is to the maximum.
 
     Example:
         >>> problems.LogSumExp(0.1).value(np.array([1.0, 2.0]))
@@ -40,23 +41,24 @@ class LogSumExp(Term):
         return self.smoothing * float(_log_sum_exp(z.ravel() / self.smoothing))
 
     def gradient(self, z: Array) -> Array:
-        return _shares(z.ravel() / self.smoothing).reshape(z.shape)
+        return _softmax(z.ravel() / self.smoothing).reshape(z.shape)
 
     def hessian(self, z: Array) -> MatrixFree:
-        shares = self.gradient(z)
+        """Return H = (diag(q) − qqᵀ)/μ, where the gradient q is a probability vector."""
+        q = self.gradient(z)
 
-        def between(A: Array) -> Array:
-            """The covariance of the rows, weighted by their shares."""
-            spread = np.sqrt(shares / self.smoothing).reshape(-1, 1) * (A - shares.ravel() @ A)
-            return spread.T @ spread
+        def congruence(A: Array) -> Array:
+            """Return AᵀHA, which is the covariance of the rows of A under the distribution q, divided by μ."""
+            deviations = np.sqrt(q / self.smoothing).reshape(-1, 1) * (A - q.ravel() @ A)
+            return deviations.T @ deviations
 
-        return MatrixFree(lambda d: shares * (d - dot(shares, d)) / self.smoothing, between=between)
+        return MatrixFree(lambda d: q * (d - dot(q, d)) / self.smoothing, between=congruence)
 
     def lipschitz(self) -> float:
         return 1 / (2 * self.smoothing)
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        """μ Σ y log y, on the simplex."""
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate μ Σᵢ yᵢ log yᵢ, whose domain is the unit simplex."""
         ones = scipy.sparse.csc_array(np.ones((math.prod(shape), 1)))
 
         def value(y: Numbers) -> float:
@@ -66,26 +68,31 @@ class LogSumExp(Term):
 
 
 def _log_sum_exp(z: Array) -> Array:
-    """Along the last axis. The greatest term is left out of the sum, so that small ones are not rounded away."""
+    """Return log Σ exp(z) along the last axis.
+
+    The greatest term is factored out and log1p is applied to the rest, so that small terms are not lost to rounding.
+    """
     greatest = z.max(axis=-1, keepdims=True)
     is_lower = z < greatest
-    ties = z.shape[-1] - 1 - np.count_nonzero(is_lower, axis=-1)
-    return greatest[..., 0] + np.log1p((np.exp(z - greatest) * is_lower).sum(axis=-1) + ties)
+    n_ties = z.shape[-1] - 1 - np.count_nonzero(is_lower, axis=-1)
+    return greatest[..., 0] + np.log1p((np.exp(z - greatest) * is_lower).sum(axis=-1) + n_ties)
 
 
-def _shares(z: Array) -> Array:
+def _softmax(z: Array) -> Array:
+    """Return exp(z)/Σ exp(z) along the last axis."""
     terms = np.exp(z - z.max(axis=-1, keepdims=True))
     return terms / terms.sum(axis=-1, keepdims=True)
 
 
+@packaged_loss("multinomial", title="multinomial regression")
 @dataclass(frozen=True, eq=False)
 class Multinomial(SampleLoss):
-    """f(x) = (1/n) Σ (log Σₖ exp(zᵢₖ) − the zᵢₖ of the sample's class), for scores z = Ax.
+    """This is the loss f(x) = (1/n) Σᵢ (log Σₖ exp(zᵢₖ) − zᵢₘ) for the scores z = Ax, where m is the class of sample i.
 
-    x has a column for each class.
+    The variable x is a matrix with one column for each class.
 
     Args:
-        b: The class of each sample, as a whole number from 0. It is kept as a matrix with a 1 in each row.
+        b: The class of each sample, as a whole number from 0. It is stored in one-hot encoding.
 
     Example:
         >>> problems.Multinomial(np.eye(2), np.array([0, 1])).value(np.zeros((2, 2)))
@@ -101,69 +108,78 @@ class Multinomial(SampleLoss):
             b = np.equal.outer(b, np.arange(b.max() + 1))
         if b.ndim != 2 or not (np.isin(b, (0, 1)).all() and (b.sum(axis=1) == 1).all()):
             raise InputError("Multinomial takes the class of each sample as a whole number from 0.")
-        vars(self)["b"] = np.asfortranarray(b, dtype=float)  # like the scores
+        vars(self)["b"] = np.asfortranarray(b, dtype=float)  # the same memory layout as the scores
         super().__post_init__()
 
     def losses(self, z: Array, b: Array) -> Array:
         return _log_sum_exp(z - (b * z).sum(axis=-1, keepdims=True))
 
     def slopes(self, z: Array, b: Array) -> Array:
-        """The shares less b, without the cancellation at a sample's own class."""
-        others = _shares(z) * (1 - b)
+        """Return softmax(z) − b. At a sample's own class this is minus the sum of the others, which does not cancel."""
+        others = _softmax(z) * (1 - b)
         return others - b * others.sum(axis=-1, keepdims=True)
 
     def hessian(self, x: Array) -> MatrixFree:
-        shares, A = _shares(self.scores(x)), self.map_for(x.shape)
+        probabilities, A = _softmax(self.scores(x)), self.map_for(x.shape)
 
-        def times(d: Array) -> Array:
-            change = shares * (A @ d)
-            bend = change - shares * change.sum(axis=1, keepdims=True)
-            return A.T @ bend / self.divisor + self.ridge_weights * d
+        def product(d: Array) -> Array:
+            weighted = probabilities * (A @ d)
+            change_of_probabilities = weighted - probabilities * weighted.sum(axis=1, keepdims=True)
+            return A.T @ change_of_probabilities / self.divisor + self.ridge_weights * d
 
-        return MatrixFree(times)
+        return MatrixFree(product)
 
-    def slopes_at_zero(self, with_intercept: bool) -> Array:
+    def derivatives_at_zero(self, with_intercept: bool) -> Array:
         return (self.b.mean(axis=0) if with_intercept else 1 / self.b.shape[1]) - self.b
 
     def constant_model_loss(self) -> float:
         return float(scipy.special.entr(self.b.mean(axis=0)).sum()) * len(self.b) / self.divisor
 
-    def falling_directions(self) -> Array:
+    def recession_signs(self) -> Array:
         return self.b - 1
 
-    def piece_of_samples(self, shape: tuple[int, ...]) -> Piece:
-        """As a function of the margins, its conjugate has no equation that a dual point would have to solve."""
-        return Piece(_OfMargins(self), Margins(self.map_for(shape), self.b == 1), self.b.shape, 1 / self.divisor)
+    def sample_term(self, shape: Shape) -> CompositeTerm:
+        """Return the loss as a function of the margins mᵢₖ = zᵢₖ − zᵢₘ, where m is the class of sample i.
+
+        As a function of the scores, its conjugate would need every row of a dual point to sum to exactly zero.
+        """
+        return CompositeTerm(
+            _LossOfMargins(self), Margins(self.map_for(shape), self.b == 1), self.b.shape, 1 / self.divisor
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class _OfMargins:
-    """(1/n) Σ log(1 + Σₖ exp(mₖ)), where k runs over the classes other than the sample's own."""
+class _LossOfMargins:
+    """This is the function (1/n) Σᵢ log(1 + Σₖ exp(mᵢₖ)), where k runs over the classes other than that of sample i."""
 
-    f: Any
+    f: Multinomial
 
     def value(self, margins: Array) -> float:
         return float(_log_sum_exp(margins * (1 - self.f.b)).sum()) / self.f.divisor
 
     def gradient(self, margins: Array) -> Array:
         is_other = 1 - self.f.b
-        return _shares(margins * is_other) * is_other / self.f.divisor
+        return _softmax(margins * is_other) * is_other / self.f.divisor
 
     def typical_curvature(self) -> float:
         return self.f.greatest_curvature / self.f.divisor
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        """Minus the entropy of the shares q = n·y of the other classes, and of what they leave for its own."""
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate, which is the mean over the samples of the negative entropy of a distribution.
+
+        That distribution gives the probability n·yᵢₖ to each other class k, and the remainder to the sample's class.
+        """
         n = self.f.divisor
 
         def totals(y: Numbers) -> Numbers:
+            """Enclose, for each sample, the total probability of the other classes."""
             ends = [np.maximum(end, 0).reshape(shape).sum(axis=1) for end in (y.low, y.high)]
             return Interval(*ends) * around(1.0, gamma(shape[1])) * n
 
         def value(y: Numbers) -> float:
-            others: Numbers = np.minimum(totals(y), 1 - 2.0**-52)
+            others: Numbers = np.minimum(totals(y), 1 - EPSILON)
             own = (1 - others) * np.log1p(-others)
             return upper((own.sum() - scipy.special.entr(np.maximum(y, 0) * n).sum()) / n)
 
         high = np.where(self.f.b == 1, 0.0, np.inf).ravel()
-        return Dual(value, gauge=lambda y: upper(totals(y).max()) * (1 + 2.0**-50), low=0.0, high=high)
+        return Dual(value, gauge=lambda y: upper(totals(y).max()) * (1 + 4 * EPSILON), low=0.0, high=high)

@@ -1,4 +1,4 @@
-"""The loss of the square-root lasso, whose best ρ does not depend on the level of the noise.
+"""The loss of the square-root lasso, for which the best penalty weight does not depend on the noise level.
 
 Belloni, Chernozhukov and Wang, "Square-root lasso: pivotal recovery of sparse signals via conic programming" (2011).
 """
@@ -8,20 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optrun.problems.conic import Cones, Conic
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.conic import Conic, GroupNorms
 from optrun.problems.core import Array, Shape, dot, norm
+from optrun.problems.losses.registry import packaged_loss
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.maps.hessians import MatrixFree
-from optrun.problems.pieces import Piece
 from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.proofs.intervals import Numbers, enclose, upper
 
 
+@packaged_loss("square_root", title="square-root regression", centres_features=True)
 @dataclass(frozen=True, eq=False)
 class SquareRoot(SampleLoss):
-    """f(x) = ‖Ax − b‖/√n, the loss of the square-root lasso.
+    """This is the loss f(x) = ‖Ax − b‖₂/√n of the square-root lasso.
 
-    It is no sum over samples. It is differentiable except at an exact fit, and has no Lipschitz constant.
+    It is not a sum over samples. It is differentiable except where Ax = b, and its gradient is not Lipschitz.
 
     Example:
         >>> problems.SquareRoot(np.eye(2), np.array([3.0, 1.0])).value(np.ones(2))
@@ -29,50 +31,48 @@ class SquareRoot(SampleLoss):
     """
 
     @property
-    def _length(self) -> "_Length":
-        return _Length(self.b, self.divisor)
+    def _of_scores(self) -> "_ResidualNorm":
+        return _ResidualNorm(self.b, self.divisor)
 
-    def by_samples(self) -> bool:
+    @property
+    def has_row_access(self) -> bool:
         return False
 
-    def lacks(self, claim: str) -> bool:
-        return claim.startswith("sample_") or super().lacks(claim)
-
     def losses(self, z: Array, b: Array) -> Array:
-        """The same for each sample, so that their mean is f."""
-        return np.full(b.shape, _Length(b, len(b)).value(z))
+        """Return the whole loss for every sample, so that the mean over the samples is f."""
+        return np.full(b.shape, _ResidualNorm(b, len(b)).value(z))
 
     def value(self, x: Array) -> float:
-        return self._length.value(self.scores(x)) + 0.5 * dot(x, self.ridge_weights * x)
+        return self._of_scores.value(self.scores(x)) + 0.5 * dot(x, self.ridge_weights * x)
 
     def slopes(self, z: Array, b: Array) -> Array:
-        return self.divisor * _Length(b, self.divisor).gradient(z)
+        return self.divisor * _ResidualNorm(b, self.divisor).gradient(z)
 
     def hessian(self, x: Array) -> MatrixFree:
-        """That of least squares, less its curvature along the residual."""
+        """Return Aᵀ(I − rrᵀ/‖r‖²)A/(‖r‖√n) for the residual r = Ax − b, plus the ridge."""
         A, residual = self.map_for(x.shape), self.scores(x) - self.b
         length = norm(residual) or 1.0
 
-        def times(d: Array) -> Array:
+        def product(d: Array) -> Array:
             change = A @ d
-            across = change - residual * (dot(residual, change) / length**2)
-            return A.T @ across / (length * math.sqrt(self.divisor)) + self.ridge_weights * d
+            orthogonal_part = change - residual * (dot(residual, change) / length**2)
+            return A.T @ orthogonal_part / (length * math.sqrt(self.divisor)) + self.ridge_weights * d
 
-        return MatrixFree(times)
+        return MatrixFree(product)
 
-    def piece_of_samples(self, shape: Shape) -> Piece:
-        return Piece(self._length, self.map_for(shape), self.b.shape, 1 / self.divisor)
+    def sample_term(self, shape: Shape) -> CompositeTerm:
+        return CompositeTerm(self._of_scores, self.map_for(shape), self.b.shape, 1 / self.divisor)
 
-    def slopes_at_zero(self, with_intercept: bool) -> Array:
+    def derivatives_at_zero(self, with_intercept: bool) -> Array:
         return self.slopes(np.full(self.b.shape, self.b.mean(axis=0) if with_intercept else 0.0), self.b)
 
     def constant_model_loss(self) -> float:
-        return self._length.value(np.full(self.b.shape, self.b.mean(axis=0)))
+        return self._of_scores.value(np.full(self.b.shape, self.b.mean(axis=0)))
 
 
 @dataclass(frozen=True, eq=False)
-class _Length:
-    """‖z − b‖/√n."""
+class _ResidualNorm:
+    """This is the function ‖z − b‖₂/√n of the scores z."""
 
     b: Array
     n: int
@@ -84,17 +84,18 @@ class _Length:
         return (z - self.b) / ((norm(z - self.b) or 1.0) * math.sqrt(self.n))
 
     def prox(self, v: Array, t: float) -> Array:
-        reach = t / math.sqrt(self.n)
-        return v - (v - self.b) * (reach / max(norm(v - self.b), reach))
+        threshold = t / math.sqrt(self.n)
+        return v - (v - self.b) * (threshold / max(norm(v - self.b), threshold))
 
     def typical_curvature(self) -> float:
-        return 1 / ((norm(self.b - self.b.mean()) or norm(self.b) or 1.0) * math.sqrt(self.n))
+        typical_residual = norm(self.b - self.b.mean()) or norm(self.b) or 1.0
+        return 1 / (typical_residual * math.sqrt(self.n))
 
     def conic_form(self, shape: Shape) -> list[Conic]:
-        return [Cones(np.array([self.n**-0.5]), np.zeros(self.b.size, dtype=int), self.b.ravel())]
+        return [GroupNorms(np.array([self.n**-0.5]), np.zeros(self.b.size, dtype=int), self.b.ravel())]
 
     def dual_form(self, shape: Shape) -> Dual:
-        """bᵀy, for ‖y‖ ≤ 1/√n."""
+        """Return the conjugate bᵀy, whose domain is ‖y‖₂ ≤ 1/√n."""
 
         def gauge(y: Numbers) -> float:
             return upper(np.sqrt((abs(y) * abs(y)).sum() * self.n))

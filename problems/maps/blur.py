@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from optrun.problems import kernels
-from optrun.problems.core import EPSILON, Array
+from optrun.problems.core import EPSILON, Array, Shape
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.maps.transforms import FFT_ROUNDINGS
 
@@ -55,7 +55,7 @@ class Blur(LinearMap):
             return kernels.blur.convolve(np.ascontiguousarray(image), *self.factors)
         return scipy.fft.irfft2(scipy.fft.rfft2(image) * self._spectrum(image.shape), image.shape)
 
-    def _spectrum(self, shape: tuple[int, ...]) -> Array:
+    def _spectrum(self, shape: Shape) -> Array:
         known = vars(self).setdefault("_spectra", {})
         if shape not in known:
             wrapped = np.zeros(shape)

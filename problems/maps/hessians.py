@@ -103,6 +103,6 @@ def shifted(operator: Operator, shift: Array | float) -> Operator:
     return MatrixFree(lambda direction: operator @ direction + shift * direction)
 
 
-def in_units(operator: Operator, unit: Array | float) -> Operator:
+def rescaled_operator(operator: Operator, unit: Array | float) -> Operator:
     """The same second derivative with respect to x/unit."""
     return MatrixFree(lambda direction: unit * (operator @ (unit * direction)))

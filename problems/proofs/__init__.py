@@ -1,1 +1,1 @@
-"""The arithmetic of proofs: intervals, verified linear algebra, and conjugates in the form that bounds take."""
+"""These modules bound rounding errors, so that a lower bound on the optimal value F* holds in exact arithmetic."""

@@ -1,4 +1,8 @@
-"""The lower bound for the graphical lasso."""
+"""Prove a lower bound on the optimal value of the graphical lasso, min tr(SΘ) − log det Θ + Σᵢⱼ ρᵢⱼ|Θᵢⱼ|.
+
+S is a p × p covariance matrix. The dual problem is to maximise log det W + p over the positive definite W in the box
+|Wᵢⱼ − Sᵢⱼ| ≤ ρᵢⱼ. So log det M + p is a lower bound for every positive definite M with M ⪯ W for some W in the box.
+"""
 
 import math
 
@@ -9,50 +13,67 @@ from optrun.problems.linalg import cholesky
 from optrun.problems.proofs.intervals import enclose, lower
 from optrun.problems.proofs.verified import gamma
 
-_FAR = 1e-4
+_FAR_FROM_OPTIMUM = 1e-4  # the relative difference between the two candidates for W above which both are tried
 
 
-def graphical_lasso_bound(S: Array, weights: Array, theta: Array, inverse: Array, definite: Array | None) -> float:
-    """log det M + p, for any M ≻ 0 with M ⪯ W for some W with |W − S| ≤ ρ entry by entry.
+def graphical_lasso_bound(S: Array, weights: Array, theta: Array, inverse: Array, fallback: Array | None) -> float:
+    """Return a lower bound on the optimal value, from an approximate solution Θ.
 
-    M is LLᵀ for a computed Cholesky factor L, so its determinant is known exactly. It differs from the matrix
-    that was factorised by at most γ√(WᵢᵢWⱼⱼ), and that matrix is kept so far inside the box. Where ρ leaves no
-    room for that, its diagonal is lowered until it dominates the error.
+    At the optimum W = Θ⁻¹, and Wᵢⱼ = Sᵢⱼ + ρᵢⱼ·sign(Θᵢⱼ) wherever Θᵢⱼ ≠ 0. The first candidate for W imposes the second
+    equation exactly, which makes the error of the bound quadratic in the error of Θ. The second candidate is Θ⁻¹
+    clipped to the box, which can be better far from the optimum.
 
-    On the support of Θ the optimal W lies on the edge of the box, and is put there: merely clipping Θ⁻¹
-    loses a term of first order in the error. Far from the optimum clipping can be the better of the two.
-    `inverse` is Θ⁻¹. For an indefinite S, `definite` is some W ≻ 0 in the box.
+    Args:
+        S: The covariance matrix.
+        weights: The matrix ρ.
+        theta: The approximate solution Θ.
+        inverse: Θ⁻¹.
+        fallback: A positive definite matrix in the box. It is needed only if S is indefinite.
     """
-    p = len(S)
-    diagonal = S.diagonal() + weights.diagonal()
-    roots = np.sqrt(diagonal)
-    room = weights * (1 - 2 * EPSILON) - gamma(p) * np.outer(roots, roots)
-    uncovered = np.minimum(room, 0)
-    np.fill_diagonal(uncovered, 0)
-    diagonal = diagonal * (1 - gamma(p)) + (1 + gamma(p)) * roots * (uncovered @ (1 / roots))
-    del uncovered
-    np.maximum(room, 0, out=room)
+    diagonal, half_widths = _box_with_room_for_rounding(S, weights)
 
     def dual_objective(offset: Array) -> float:
-        W = S + np.clip(offset, -room, room)
+        # M is LLᵀ for the computed Cholesky factor L of W, so the diagonal of L gives det M exactly.
+        W = S + np.clip(offset, -half_widths, half_widths)
         np.fill_diagonal(W, diagonal)
-        factor = cholesky(W)
-        return -math.inf if factor is None else lower(2 * enclose(np.log(enclose(factor.diagonal()))).sum() + p)
+        L = cholesky(W)
+        if L is None:
+            return -math.inf
+        return lower(2 * enclose(np.log(enclose(L.diagonal()))).sum() + len(S))
 
     offset = inverse - S
-    on_edge = np.where(theta != 0, np.copysign(weights, theta), offset)  # only one triangle is read
-    best = dual_objective(on_edge)
-    if best == -math.inf or np.abs(on_edge - offset).max() > _FAR * diagonal.min():
+    offset_on_boundary = np.where(theta != 0, np.copysign(weights, theta), offset)
+    best = dual_objective(offset_on_boundary)
+    if best == -math.inf or np.abs(offset_on_boundary - offset).max() > _FAR_FROM_OPTIMUM * diagonal.min():
         best = max(best, dual_objective(offset))
     if best > -math.inf:
         return best
-    return dual_objective((feasible_covariance(S, weights) if definite is None else definite) - S)
+    if fallback is None:
+        fallback = feasible_covariance(S, weights)
+    return dual_objective(fallback - S)
+
+
+def _box_with_room_for_rounding(S: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the diagonal of W and the bounds on |Wᵢⱼ − Sᵢⱼ| that allow for the error of a Cholesky factorisation.
+
+    The computed factor L satisfies |LLᵀ − W|ᵢⱼ ≤ γ√(WᵢᵢWⱼⱼ), with γ from `gamma`, so the box is narrowed by that much.
+    Where ρᵢⱼ is too small for this, the diagonal is lowered until it dominates the remaining error.
+    """
+    relative_error = gamma(len(S))
+    diagonal = S.diagonal() + weights.diagonal()
+    roots = np.sqrt(diagonal)
+    half_widths = weights * (1 - 2 * EPSILON) - relative_error * np.outer(roots, roots)
+    shortfall = np.minimum(half_widths, 0)
+    np.fill_diagonal(shortfall, 0)
+    diagonal = diagonal * (1 - relative_error) + (1 + relative_error) * roots * (shortfall @ (1 / roots))
+    return diagonal, np.maximum(half_widths, 0, out=half_widths)
 
 
 def feasible_covariance(S: Array, weights: Array) -> Array:
-    """A dual point that is positive definite whenever S is semidefinite and any dual point is."""
+    """Return a matrix W in the box. For a semidefinite S it is positive definite, if any matrix in the box is."""
     if weights.diagonal().all():
         return S + np.diag(weights.diagonal())
-    sizes = np.abs(S - np.diag(S.diagonal()))
-    shrink = float(np.min(weights[sizes > 0] / sizes[sizes > 0], initial=1.0))
-    return (1 - shrink) * S + shrink * np.diag(S.diagonal())
+    off_diagonal = np.abs(S - np.diag(S.diagonal()))
+    is_nonzero = off_diagonal > 0
+    shrinkage = float(np.min(weights[is_nonzero] / off_diagonal[is_nonzero], initial=1.0))
+    return (1 - shrinkage) * S + shrinkage * np.diag(S.diagonal())

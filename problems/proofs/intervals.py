@@ -1,7 +1,8 @@
-"""Interval arithmetic on arrays: each result encloses what exact arithmetic would have given.
+"""Interval arithmetic on arrays: each result contains the value that exact arithmetic would have given.
 
-An Interval takes NumPy's operators and the functions in ``_RULES``, so a formula reads as it would for floats.
-It rests on IEEE 754 for + − × ÷ √, and on log, exp and powers being right to eight units in the last place.
+An `Interval` accepts NumPy's operators and the functions in `_RULES`, so a formula reads as it would for floats.
+Two things are assumed: that + − × ÷ and √ follow IEEE 754, and that log, exp and powers are correct to eight units in
+the last place.
 """
 
 from collections.abc import Callable
@@ -10,25 +11,29 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike
 
 from optrun.problems.core import EPSILON, Array
 
-Numbers: TypeAlias = Any  # an Interval, an array or a float
+Numbers: TypeAlias = Any  # an Interval, an array or a float; NumPy's type stubs cannot express this union
 
 TINY = float(np.finfo(float).tiny)  # more than any one operation loses to underflow
-_LIBRARY_ERROR = 10 * EPSILON
+_LIBRARY_ERROR = 10 * EPSILON  # the relative error that is allowed for in log, exp and powers
 
 
 class Interval(NDArrayOperatorsMixin):
-    def __init__(self, low: Any, high: Any) -> None:
-        self.low, self.high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+    """This is the set of arrays that lie between `low` and `high`, entry by entry."""
 
-    def __array_ufunc__(self, function: np.ufunc, method: Any, /, *inputs: Numbers, **options: Any) -> Any:
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        self.low = np.asarray(low, dtype=float)
+        self.high = np.asarray(high, dtype=float)
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, /, *inputs: Numbers, **options: object) -> Numbers:
         if method != "__call__" or options or function.__name__ not in _RULES:
             return NotImplemented
         return _RULES[function.__name__](*map(enclose, inputs))
 
-    def __getitem__(self, index: Any) -> "Interval":
+    def __getitem__(self, index: Array | slice | int) -> "Interval":
         return Interval(self.low[index], self.high[index])
 
     @property
@@ -37,7 +42,7 @@ class Interval(NDArrayOperatorsMixin):
 
     @property
     def radius(self) -> Array:
-        """About ``middle``."""
+        """An upper bound on the distance of each entry from `middle`."""
         return abs(self - self.middle).high
 
     def reshape(self, *shape: int) -> "Interval":
@@ -47,86 +52,112 @@ class Interval(NDArrayOperatorsMixin):
         return Interval(self.low.max(initial=initial), self.high.max(initial=initial))
 
     def sum(self) -> "Interval":
-        return self._added(np.sum)
+        return self._summed_by(np.sum)
 
     def cumsum(self) -> "Interval":
-        return self._added(np.cumsum)
+        return self._summed_by(np.cumsum)
 
-    def _added(self, add: Callable[[Array], Array]) -> "Interval":
+    def _summed_by(self, add: Callable[[Array], Array]) -> "Interval":
         low, high = (accurate_sum(end, add, np.abs(end).sum(), end.size) for end in (self.low, self.high))
         return Interval(low.low, high.high)
 
 
 def enclose(numbers: Numbers) -> Numbers:
-    """Floats are taken as exact."""
+    """Return the numbers as an interval. Floats are taken to be exact."""
     return numbers if isinstance(numbers, Interval) else Interval(numbers, numbers)
 
 
-def around(middle: Any, radius: Any) -> Numbers:
+def around(middle: Numbers, radius: Array | float) -> Numbers:
+    """Return the interval middle ± radius."""
     return middle + Interval(np.negative(radius), radius)
 
 
-def upper(numbers: Numbers) -> float:
-    return float(enclose(numbers).high)
+def upper(number: Numbers) -> float:
+    """Return the upper end of a scalar interval."""
+    return float(enclose(number).high)
 
 
-def lower(numbers: Numbers) -> float:
-    return float(enclose(numbers).low)
+def lower(number: Numbers) -> float:
+    """Return the lower end of a scalar interval."""
+    return float(enclose(number).low)
 
 
 def accurate_sum(
-    values: Array, add: Callable[[Array], Array], size: Any, count: Any, spread: Callable[[Array], Array] = np.asarray
+    values: Array,
+    add: Callable[[Array], Array],
+    magnitude: Array | float,
+    count: Array | int,
+    broadcast: Callable[[Array], Array] = np.asarray,
 ) -> Interval:
-    """`add` of the values, to the last bit or two, where each sum has `count` terms and Σ|terms| is about `size`.
+    """Return an interval around one or several sums, whose width is a few units in the last place.
 
-    Rounding the terms to one coarse grid makes their sum exact in any order, and leaves remainders too small to
-    matter. Rump, Ogita and Oishi, "Accurate floating-point summation" (2008). `spread` takes each sum to its terms.
+    Each term is split into a multiple of a large power of two and a small remainder. The multiples add up exactly in
+    any order, and the rounding error of adding the remainders is negligible. See Rump, Ogita and Oishi, "Accurate
+    floating-point summation" (2008).
+
+    Args:
+        values: The terms of all the sums.
+        add: A function that forms the sums from an array like `values`, such as `np.sum` or `np.cumsum`.
+        magnitude: For each sum, approximately the sum of the absolute values of its terms.
+        count: For each sum, the number of its terms.
+        broadcast: A function that takes one number for each sum, and repeats it for each term of that sum.
     """
-    grid = spread(np.ldexp(4.0, np.frexp(size)[1]))
-    coarse = (grid + values) - grid
-    return add(coarse) + around(add(values - coarse), 8 * (count * EPSILON) ** 2 * size)
+    power_of_two = broadcast(np.ldexp(4.0, np.frexp(magnitude)[1]))
+    coarse = (power_of_two + values) - power_of_two
+    return add(coarse) + around(add(values - coarse), 8 * (count * EPSILON) ** 2 * magnitude)
 
 
-def _outward(low: Array, high: Array, relative: float = EPSILON, absolute: Any = 0.0) -> Interval:
-    """A zero stays a zero, so that a point on the edge of a domain stays inside."""
+def _widened(low: Array, high: Array, relative: float = EPSILON, absolute: Array | float = 0.0) -> Interval:
+    """Widen an interval to cover a rounding error. Zero stays exact, so that a point on a boundary stays feasible."""
     return Interval(low - (relative * np.abs(low) + absolute), high + (relative * np.abs(high) + absolute))
 
 
+def _ends(a: Interval) -> tuple[Array, ...]:
+    return (a.low,) if a.low is a.high else (a.low, a.high)
+
+
 def _from_corners(operation: np.ufunc, a: Interval, b: Interval, relative: float = EPSILON) -> Interval:
-    """For an operation that is monotone in each argument, and gives zero only for an argument of zero."""
-    low: Any = np.inf
-    high: Any = -np.inf
-    for x in (a.low,) if a.low is a.high else (a.low, a.high):
-        for y in (b.low,) if b.low is b.high else (b.low, b.high):
-            corner, underflow = operation(x, y), TINY * ((x != 0) & (y != 0))
+    """Enclose an operation that is monotone in each argument, and whose exact result is zero only if an argument is."""
+    low: Numbers = np.inf
+    high: Numbers = -np.inf
+    for x in _ends(a):
+        for y in _ends(b):
+            corner = operation(x, y)
+            underflow = np.where((x != 0) & (y != 0), TINY, 0.0)
             low = np.minimum(low, corner - underflow)
             high = np.maximum(high, corner + underflow)
-    return _outward(low, high, relative)
+    return _widened(low, high, relative)
 
 
 def _divide(a: Interval, b: Interval) -> Interval:
-    has_zero = (b.low <= 0) & (b.high >= 0)
-    return _from_corners(np.divide, a, b + np.where(has_zero, np.nan, 0) if has_zero.any() else b)
+    """Enclose a/b. The result is NaN wherever b contains zero."""
+    contains_zero = (b.low <= 0) & (b.high >= 0)
+    if contains_zero.any():
+        b = b + np.where(contains_zero, np.nan, 0)
+    return _from_corners(np.divide, a, b)
 
 
 def _absolute(a: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(a.low, -a.high), 0), np.maximum(-a.low, a.high))
 
 
-def _rising(function: np.ufunc) -> Callable[[Interval], Interval]:
-    return lambda a: _outward(function(a.low), function(a.high), _LIBRARY_ERROR)
+def _increasing(function: np.ufunc) -> Callable[[Interval], Interval]:
+    """Return the extension to intervals of an increasing library function."""
+    return lambda a: _widened(function(a.low), function(a.high), _LIBRARY_ERROR)
 
 
 def _entropy(a: Interval) -> Interval:
-    """−a log a is concave, with its top at 1/e, where its value is 1/e too."""
-    ends, top = (scipy.special.entr(a.low), scipy.special.entr(a.high)), np.exp(-1)
-    near_top = (a.low <= top * (1 + _LIBRARY_ERROR)) & (a.high >= top * (1 - _LIBRARY_ERROR))
-    return _outward(np.minimum(*ends), np.where(near_top, top, np.maximum(*ends)), _LIBRARY_ERROR, TINY * (a.high > 0))
+    """Enclose −a log a. This function is concave, and has its maximum 1/e at a = 1/e."""
+    at_ends = scipy.special.entr(a.low), scipy.special.entr(a.high)
+    peak = np.exp(-1)
+    contains_peak = (a.low <= peak * (1 + _LIBRARY_ERROR)) & (a.high >= peak * (1 - _LIBRARY_ERROR))
+    high = np.where(contains_peak, peak, np.maximum(*at_ends))
+    return _widened(np.minimum(*at_ends), high, _LIBRARY_ERROR, np.where(a.high > 0, TINY, 0.0))
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    "add": lambda a, b: _outward(a.low + b.low, a.high + b.high),
-    "subtract": lambda a, b: _outward(a.low - b.high, a.high - b.low),
+    "add": lambda a, b: _widened(a.low + b.low, a.high + b.high),
+    "subtract": lambda a, b: _widened(a.low - b.high, a.high - b.low),
     "multiply": lambda a, b: _from_corners(np.multiply, a, b),
     "divide": _divide,
     "power": lambda a, b: _from_corners(np.power, a, b, _LIBRARY_ERROR),  # for a ≥ 0 and b > 0
@@ -134,9 +165,9 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "absolute": _absolute,
     "maximum": lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
     "minimum": lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
-    "sqrt": lambda a: _outward(np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high)),  # of what is known to be ≥ 0
-    "log": _rising(np.log),
-    "log1p": _rising(np.log1p),
-    "expm1": _rising(np.expm1),
+    "sqrt": lambda a: _widened(np.sqrt(np.maximum(a.low, 0)), np.sqrt(a.high)),  # for an exact value that is ≥ 0
+    "log": _increasing(np.log),
+    "log1p": _increasing(np.log1p),
+    "expm1": _increasing(np.expm1),
     "entr": _entropy,
 }

@@ -1,4 +1,4 @@
-"""Linear algebra with its rounding errors bounded, for certificates.
+"""Matrix products and eigenvalues with rigorous bounds on their rounding errors.
 
 The bounds are those of Higham, "Accuracy and stability of numerical algorithms" (2002), chapters 3 and 10. They
 hold for any order of summation, and so for any BLAS that multiplies matrices in the ordinary way.
@@ -8,105 +8,140 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import cholesky, symmetric_part
-from optrun.problems.proofs.intervals import TINY, Interval, accurate_sum, around, upper
+from optrun.problems.proofs.intervals import TINY, Interval, accurate_sum, around, enclose, upper
 
-_CHUNK = 2**15  # entries, so that the passes over them stay in the cache
+_ENTRIES_PER_BLOCK = 2**15  # so that several passes over a block stay in the processor's cache
+_SHIFT_MARGINS = 8.0 ** np.arange(1, 9)  # the multiples of the rounding error that are added to a computed eigenvalue
+_MIN_SHIFT = 1e-290  # gives the zero matrix a Cholesky factor
 
 
 def gamma(operations: Array | int) -> Array | float:
-    """The relative error that so many roundings can add up to, with room for those of the estimate itself."""
+    """Return an upper bound on the relative error after this many floating-point operations.
+
+    This is Higham's γₙ, enlarged to cover the few operations that compute an error bound from it.
+    """
     return 0.505 * EPSILON * (operations + 8)
 
 
-def halves(values: Array) -> tuple[Array, Array]:
-    """Veltkamp's split into two parts of 26 bits. The product of two such parts is exact."""
-    stretched = values * (2.0**27 + 1)
-    high = stretched - (stretched - values)
+def veltkamp_split(values: Array) -> tuple[Array, Array]:
+    """Split floats into a high and a low part of 26 bits each. The product of any two such parts is exact."""
+    scaled = values * (2.0**27 + 1)
+    high = scaled - (scaled - values)
     return high, values - high
+
+
+class _ColumnBlock(NamedTuple):
+    """This holds some columns of a matrix, in a form that hides whether the matrix is dense or sparse."""
+
+    columns: Array
+    entries: Array
+    gather: Callable[[Array], Array]
+    """Takes a vector with a number for each row, and returns the number that belongs to each of `entries`."""
+    sum_columns: Callable[[Array], Array]
+    """Takes an array like `entries`, and returns its sum over each column."""
+    broadcast: Callable[[Array], Array]
+    """Takes a number for each column, and returns the number that belongs to each of `entries`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The columns of a dense or a CSC matrix, for enclosing Aᵀy."""
+    """This wraps a dense or CSC matrix A, to compute intervals that contain the exact product Aᵀy."""
 
     A: Matrix
 
     @cached_property
     def lengths(self) -> Array:
-        n, p = self.A.shape
-        return np.diff(self.A.indptr) if scipy.sparse.issparse(self.A) else np.full(p, n)
+        """The number of stored entries in each column."""
+        n_rows, n_columns = self.A.shape
+        return np.diff(self.A.indptr) if scipy.sparse.issparse(self.A) else np.full(n_columns, n_rows)
 
     @cached_property
     def norms(self) -> tuple[Array, Array]:
-        """Upper bounds on the ℓ₁ and the ℓ₂ norm of each column."""
-        sums = np.zeros((2, self.A.shape[1]))
-        for chunk, values, _, add, _ in self._chunks(np.arange(self.A.shape[1])):
-            sums[:, chunk] = add(np.abs(values)), add(values * values)
-        sums[1] = np.sqrt(sums[1] + TINY * self.lengths * (sums[0] > 0))
-        return sums[0] * (1 + gamma(self.lengths)), sums[1] * (1 + gamma(self.lengths))
+        """Upper bounds on the ℓ₁ norm and on the ℓ₂ norm of each column."""
+        l1, squares = np.zeros((2, self.A.shape[1]))
+        for block in self._blocks(np.arange(self.A.shape[1])):
+            l1[block.columns] = block.sum_columns(np.abs(block.entries))
+            squares[block.columns] = block.sum_columns(block.entries * block.entries)
+        underflow = np.where(l1 > 0, TINY * self.lengths, 0.0)
+        margin = 1 + gamma(self.lengths)
+        return l1 * margin, np.sqrt(squares + underflow) * margin
 
-    def times(self, y: Array, accurate: Callable[[Array], Array] | None = None) -> Interval:
-        """Aᵀy. `accurate` marks, from a first estimate, the entries that are wanted to the last bit; by default all."""
-        if accurate is None:
-            product, chosen = Interval(*np.zeros((2, self.A.shape[1]))), np.arange(self.A.shape[1])
+    def times(self, y: Array, needs_accuracy: Callable[[Array], Array] | None = None) -> Interval:
+        """Return an interval that contains Aᵀy.
+
+        Args:
+            y: A vector with an entry for each row of A.
+            needs_accuracy: A function from the floating-point product to a mask of the entries that are needed to the
+                last bit. The other entries get a wider interval, at less cost. By default all entries are accurate.
+        """
+        n_columns = self.A.shape[1]
+        if needs_accuracy is None:
+            product = Interval(np.zeros(n_columns), np.zeros(n_columns))
+            columns = np.arange(n_columns)
         else:
             estimate = self.A.T @ y
-            error = gamma(self.lengths) * self.norms[0] * np.abs(y).max() + TINY * self.lengths
-            product, chosen = around(estimate, error), np.flatnonzero(accurate(estimate))
-        y_high, y_low = halves(y)
-        for chunk, values, at_rows, add, spread in self._chunks(chosen):
-            (high, low), count = halves(values), self.lengths[chunk]
-            exact = high * at_rows(y_high)
-            size = add(np.abs(exact))
-            rest = add(high * at_rows(y_low) + low * at_rows(y))  # at most 2⁻²⁵ of the size
-            total = accurate_sum(exact, add, size, count, spread)
-            total = total + around(rest, gamma(count) * 2.0**-24 * size + TINY * count)
-            product.low[chunk], product.high[chunk] = total.low, total.high
+            product = around(estimate, gamma(self.lengths) * self.norms[0] * np.abs(y).max() + TINY * self.lengths)
+            columns = np.flatnonzero(needs_accuracy(estimate))
+        y_high, y_low = veltkamp_split(y)
+        for block in self._blocks(columns):
+            high, low = veltkamp_split(block.entries)
+            count = self.lengths[block.columns]
+            exact_terms = high * block.gather(y_high)
+            magnitude = block.sum_columns(np.abs(exact_terms))
+            total = accurate_sum(exact_terms, block.sum_columns, magnitude, count, block.broadcast)
+            # These terms are at most 2⁻²⁴ of the magnitude, so ordinary summation is accurate enough.
+            remainder = block.sum_columns(high * block.gather(y_low) + low * block.gather(y))
+            total = total + around(remainder, gamma(count) * 2.0**-24 * magnitude + TINY * count)
+            product.low[block.columns], product.high[block.columns] = total.low, total.high
         return product
 
-    def _chunks(self, chosen: Array) -> Iterator[tuple[Array, Array, Callable, Callable, Callable]]:
-        """Some columns and their entries; then maps from y to entries, from entries to column sums, and back."""
-        chosen = chosen[self.lengths[chosen] > 0]
-        ends = np.cumsum(self.lengths[chosen])
-        for chunk in np.split(chosen, np.flatnonzero(np.diff(ends // _CHUNK)) + 1) if len(chosen) else ():
+    def _blocks(self, columns: Array) -> Iterator[_ColumnBlock]:
+        """Yield the non-empty ones among these columns, in blocks of about `_ENTRIES_PER_BLOCK` entries."""
+        columns = columns[self.lengths[columns] > 0]
+        if len(columns) == 0:
+            return
+        block_numbers = np.cumsum(self.lengths[columns]) // _ENTRIES_PER_BLOCK
+        for block in np.split(columns, np.flatnonzero(np.diff(block_numbers)) + 1):
             if scipy.sparse.issparse(self.A):
-                block, count = self.A[:, chunk], self.lengths[chunk]
-                add, spread = (
-                    partial(np.add.reduceat, indices=count.cumsum() - count),
-                    partial(np.repeat, repeats=count),
-                )
-                yield chunk, block.data, partial(np.take, indices=block.indices), add, spread
+                submatrix, count = self.A[:, block], self.lengths[block]
+                gather = partial(np.take, indices=submatrix.indices)
+                sum_columns = partial(np.add.reduceat, indices=count.cumsum() - count)
+                yield _ColumnBlock(block, submatrix.data, gather, sum_columns, partial(np.repeat, repeats=count))
             else:
-                yield chunk, self.A.T[chunk], np.asarray, partial(np.sum, axis=1), lambda sums: sums[:, None]
+                yield _ColumnBlock(block, self.A.T[block], np.asarray, partial(np.sum, axis=1), lambda v: v[:, None])
 
 
 def greatest_eigenvalue(matrix: Interval) -> float:
-    """An upper bound on λ_max of the symmetric part of any matrix in the interval.
+    """Return an upper bound on the greatest eigenvalue of the symmetric part of any matrix in the interval.
 
-    If Cholesky's method gets through sI − M, then sI − M + E ⪰ 0 for an E with ‖E‖ ≤ γ·trace.
+    If the floating-point Cholesky factorisation of sI − M succeeds, then sI − M + E is positive semidefinite for some E
+    with ‖E‖ ≤ γ·trace(sI − M), where γ is from `gamma`. Shifts s just above the computed eigenvalue are tried in turn.
     """
     matrix = (matrix + Interval(matrix.low.T, matrix.high.T)) / 2
-    M, size = symmetric_part(matrix.middle), len(matrix.low)
+    M = symmetric_part(matrix.middle)
     if not np.isfinite(M).all():
         return math.inf
-    values = np.linalg.eigvalsh(M)
-    uncertainty = abs(matrix - M).high.sum(axis=1).max() * (1 + gamma(size))
-    for margin in 8.0 ** np.arange(1, 9):
-        shift = values[-1] + margin * EPSILON * np.abs(values).max() + 1e-290
-        if cholesky(shifted := shift * np.eye(size) - M) is not None:
-            return upper(around(shift, gamma(size) * shifted.trace()) + uncertainty)
+    eigenvalues = np.linalg.eigvalsh(M)
+    distance_from_middle = abs(matrix - M).high.sum(axis=1).max() * (1 + gamma(len(M)))
+    for margin in _SHIFT_MARGINS:
+        shift = eigenvalues[-1] + margin * EPSILON * np.abs(eigenvalues).max() + _MIN_SHIFT
+        shifted = shift * np.eye(len(M)) - M
+        if cholesky(shifted) is not None:
+            return upper(around(shift, gamma(len(M)) * shifted.trace()) + distance_from_middle)
     return math.inf
 
 
 def spectral_norm(matrix: Interval) -> float:
-    """An upper bound on the greatest singular value of any matrix in the interval."""
-    M = matrix.middle if len(matrix.low) >= matrix.low.shape[1] else matrix.middle.T
+    """Return an upper bound on the greatest singular value of any matrix in the interval."""
+    n_rows, n_columns = matrix.low.shape
+    M = matrix.middle if n_rows >= n_columns else matrix.middle.T
     gram = around(M.T @ M, gamma(len(M)) * (np.abs(M).T @ np.abs(M)) + TINY * len(M))
-    radius = around(0.0, matrix.radius)
-    return upper(np.sqrt(around(greatest_eigenvalue(gram), 0.0)) + np.sqrt((radius * radius).sum()))
+    deviation = around(0.0, matrix.radius)
+    return upper(np.sqrt(enclose(greatest_eigenvalue(gram))) + np.sqrt((deviation * deviation).sum()))

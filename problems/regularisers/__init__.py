@@ -1,1 +1,1 @@
-"""Regularisers: the g of F = f + g, each with its proximal operator."""
+"""These modules define the regularisers g of the objective F = f + g, each with its proximal operator."""

@@ -1,16 +1,20 @@
-"""Norms that couple the entries of x."""
+"""These norms couple the entries of x: sums of Euclidean norms of groups, and the sorted ℓ₁ norm.
+
+Beside its value and its prox, a regulariser has the methods of its capabilities, which `capabilities/proximal.py`
+documents. For a norm, the conjugate is zero on the unit ball of the dual norm, and `gauge` is that dual norm.
+"""
 
 import math
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import scipy
 
-from optrun.problems.capabilities import offers
-from optrun.problems.conic import Cones, Conic, conic_form_of_sum
-from optrun.problems.core import Array, Indices, InputError
+from optrun.problems.capabilities import CanRescale, Coordinatewise, HasProx, HasSubgradient, require, supports
+from optrun.problems.composite_terms import CompositeTerm, HasHiddenOperators
+from optrun.problems.conic import Conic, GroupNorms, conic_form_of_sum
+from optrun.problems.core import Array, Function, Indices, InputError, Regulariser, Shape
 from optrun.problems.proofs.conjugates import Dual, dual_of, zero
 from optrun.problems.proofs.intervals import TINY, Interval, Numbers, around, enclose, upper
 from optrun.problems.proofs.verified import gamma
@@ -18,15 +22,17 @@ from optrun.problems.regularisers.separable import L1
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, real_array
 
+_ROUNDINGS_PER_HYPOT = 8  # the error that is allowed for in np.hypot
+
 
 @dataclass(frozen=True, eq=False)
 class GroupL1(Term):
-    """g(x) = ρ Σ w_G‖x_G‖₂, which sets whole groups G to zero.
+    """This is the group lasso penalty g(x) = ρ Σ w_G‖x_G‖₂, which sets whole groups G of entries to zero.
 
     Args:
         rho: The weight ρ.
-        groups: The group of each entry as a number from 0, in an array like x.
-        weights: One number, or one for each group. A weight of zero leaves its group free.
+        groups: An array with the shape of x, which gives the group of each entry as a number from 0.
+        weights: The weights w: one number, or one for each group. A group with the weight zero is not penalised.
 
     Example:
         >>> problems.GroupL1(1.0, np.array([0, 0, 1])).prox(np.array([3.0, 4.0, 0.5]), 1.0)
@@ -43,112 +49,118 @@ class GroupL1(Term):
         if not (isinstance(groups, np.ndarray) and groups.dtype.kind == "i"):
             groups = np.asarray(real_array(groups, "The groups of GroupL1"))
         if groups.size == 0 or groups.min() < 0 or (groups % 1).any():
-            raise InputError("GroupL1 needs a whole number from 0 for each entry of x, which says the entry's group.")
+            raise InputError("GroupL1 needs a whole number from 0 for each entry of x, which is the entry's group.")
         vars(self)["groups"] = groups if groups.dtype.kind == "i" else groups.astype(int)
 
-    def check_shape(self, shape: tuple[int, ...]) -> None:
+    def check_shape(self, shape: Shape) -> None:
         if np.shape(self.groups) != shape:
             raise InputError(f"GroupL1 needs a whole number from 0 for each entry of x, whose shape is {shape}.")
         if np.shape(self.weights) not in ((), (self.groups.max() + 1,)):
             raise InputError(f"GroupL1 has {self.groups.max() + 1} groups and {np.size(self.weights)} weights.")
 
-    def _lengths(self, x: Array) -> Array:
+    def _group_norms(self, x: Array) -> Array:
         return np.sqrt(np.bincount(self.groups.ravel(), (x * x).ravel()))
 
+    def _group_weights(self) -> Array:
+        """Return ρw_G for each group."""
+        return np.broadcast_to(self.rho * self.weights, self.groups.max() + 1)
+
     def value(self, x: Array) -> float:
-        return self.rho * float((self.weights * self._lengths(x)).sum())
+        return self.rho * float((self.weights * self._group_norms(x)).sum())
 
     def prox(self, v: Array, t: float) -> Array:
         thresholds = t * self.rho * self.weights
-        return v * (1 - thresholds / np.maximum(self._lengths(v), np.maximum(thresholds, TINY)))[self.groups]
+        factors = 1 - thresholds / np.maximum(self._group_norms(v), np.maximum(thresholds, TINY))
+        return v * factors[self.groups]
 
     def subgradient(self, x: Array) -> Array:
-        weights = np.broadcast_to(self.weights, self.groups.max() + 1)[self.groups]
-        return self.rho * weights * x / np.maximum(self._lengths(x), TINY)[self.groups]
+        return self._group_weights()[self.groups] * x / np.maximum(self._group_norms(x), TINY)[self.groups]
 
     def gauge(self, u: Numbers) -> float:
-        """Of the groups that have a weight."""
-        squares = np.bincount(self.groups.ravel(), (abs(enclose(u)) * abs(u)).high.ravel())
-        lengths = np.sqrt(around(squares, gamma(np.bincount(self.groups.ravel())) * squares))
+        """Return the dual norm of u, ignoring the groups that are not penalised."""
+        groups = self.groups.ravel()
+        squares = np.bincount(groups, (abs(enclose(u)) * abs(u)).high.ravel())
+        norms = np.sqrt(around(squares, gamma(np.bincount(groups)) * squares))
         weights = np.broadcast_to(self.weights, len(squares))
-        return upper((lengths[weights > 0] / weights[weights > 0]).max(0) / self.rho)
+        return upper((norms[weights > 0] / weights[weights > 0]).max(0) / self.rho)
 
     def conjugate(self, u: Numbers) -> float:
         return 0.0
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        is_free = self._weight_of_each_group()[self.groups.ravel()] == 0
-        sides = np.where(is_free, 0.0, np.inf)
-        return Dual(gauge=self.gauge if self.rho else zero, low=-sides, high=sides)
+    def dual_form(self, shape: Shape) -> Dual:
+        is_unpenalised = self._group_weights()[self.groups.ravel()] == 0
+        bounds = np.where(is_unpenalised, 0.0, np.inf)
+        return Dual(gauge=self.gauge if self.rho > 0 else zero, low=-bounds, high=bounds)
 
-    def _weight_of_each_group(self) -> Array:
-        return np.broadcast_to(self.rho * self.weights, self.groups.max() + 1)
+    def conic_form(self, shape: Shape) -> list[Conic]:
+        return [GroupNorms(self._group_weights(), self.groups.ravel())]
 
-    def conic_form(self, shape: tuple[int, ...]) -> list[Conic]:
-        return [Cones(self._weight_of_each_group(), self.groups.ravel())]
+    def rescaled(self, scales: Array) -> tuple["GroupL1", Array]:
+        """Rescale each group by the geometric mean of its scales, because the prox needs one scale for a group."""
+        groups = self.groups.ravel()
+        group_scales = np.exp(np.bincount(groups, np.log(scales).ravel()) / np.maximum(np.bincount(groups), 1))
+        return GroupL1(self.rho, self.groups, weights=self.weights * group_scales), group_scales[self.groups]
 
-    def in_units(self, wanted: Array) -> tuple["GroupL1", Array]:
-        """The entries of a group share one unit."""
-        counts = np.bincount(self.groups.ravel())
-        units = np.exp(np.bincount(self.groups.ravel(), np.log(wanted).ravel()) / np.maximum(counts, 1))
-        return GroupL1(self.rho, self.groups, weights=self.weights * units), units[self.groups]
-
-    def on(self, rows: Array) -> "GroupL1":
+    def restricted_to(self, rows: Array) -> "GroupL1":
         kept, groups = np.unique(self.groups[rows], return_inverse=True)
-        return GroupL1(1.0, groups.reshape(self.groups[rows].shape), weights=self._weight_of_each_group()[kept])
+        return GroupL1(1.0, groups.reshape(self.groups[rows].shape), weights=self._group_weights()[kept])
 
-    def plus(self, other: Any, shape: tuple[int, ...]) -> "InTurn | None":
-        """The sparse group lasso."""
-        return InTurn(other, self) if l1_weights(other, shape) is not None else None
+    def merged_with(self, other: Function, shape: Shape) -> "SumWithComposedProx | None":
+        """Return the sparse group lasso penalty, if the other term is an ℓ₁ norm."""
+        if l1_weights(other, shape) is None:
+            return None
+        return SumWithComposedProx(require(other, HasProx), self)
 
 
 @dataclass(frozen=True)
-class Lengths(Term):
-    """ρ Σ ‖z[:, i]‖₂, over the first axis of z."""
+class ColumnNorms(Term):
+    """This is the function ρ Σᵢ ‖z[:, i]‖₂. Of the differences z of an image, it is the isotropic total variation."""
 
     rho: float
 
-    def _lengths(self, z: Array) -> Array:
+    def _norms(self, z: Array) -> Array:
         return np.sqrt(np.einsum("i...,i...->...", z, z))
 
     def value(self, z: Array) -> float:
-        return self.rho * float(self._lengths(z).sum())
+        return self.rho * float(self._norms(z).sum())
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
-        return v * (self.rho / np.maximum(self._lengths(v), max(self.rho, TINY)))
+        return v * (self.rho / np.maximum(self._norms(v), max(self.rho, TINY)))
 
     def prox(self, v: Array, t: float) -> Array:
-        return v - Lengths(t * self.rho).conjugate_prox(v, 1.0)
+        return v - ColumnNorms(t * self.rho).conjugate_prox(v, 1.0)
 
-    def conic_form(self, shape: tuple[int, ...]) -> list[Conic]:
-        count = math.prod(shape[1:])
-        return [Cones(np.full(count, self.rho), np.tile(np.arange(count), shape[0]))]
+    def conic_form(self, shape: Shape) -> list[Conic]:
+        n_columns = math.prod(shape[1:])
+        return [GroupNorms(np.full(n_columns, self.rho), np.tile(np.arange(n_columns), shape[0]))]
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+    def dual_form(self, shape: Shape) -> Dual:
         def gauge(u: Interval) -> float:
-            lengths = reduce(np.hypot, np.maximum(u.high, -u.low).reshape(shape[0], -1))
-            return float(lengths.max() / self.rho * (1 + gamma(8 * shape[0])))
+            norms = reduce(np.hypot, np.maximum(u.high, -u.low).reshape(shape[0], -1))
+            return float(norms.max() / self.rho * (1 + gamma(_ROUNDINGS_PER_HYPOT * shape[0])))
 
-        return Dual(gauge=gauge) if self.rho else Dual(low=0.0, high=0.0)
+        return Dual(gauge=gauge) if self.rho > 0 else Dual(low=0.0, high=0.0)
 
 
-def l1_weights(term: Any, shape: tuple[int, ...]) -> Array | None:
-    """Of a term that is a weighted ℓ₁ norm, with no weight of zero."""
-    if not offers(term, "coordinate_form"):
+def l1_weights(term: Function, shape: Shape) -> Array | None:
+    """Return the weights of a term that is an ℓ₁ norm with positive weights, and None for any other term."""
+    if not supports(term, Coordinatewise):
         return None
-    l1, l2, lower, upper_side = term.coordinate_form(shape)
-    return l1 if l1.all() and not (l2.any() or np.isfinite([lower, upper_side]).any()) else None
+    form = term.coordinate_form(shape)
+    has_other_parts = form.l2.any() or np.isfinite([form.lower, form.upper]).any()
+    return form.l1 if form.l1.all() and not has_other_parts else None
 
 
 @dataclass(frozen=True, eq=False)
-class InTurn:
-    """The sum of two norms, for the pairs whose prox is that of the first and then that of the second.
+class SumWithComposedProx:
+    """This is the sum of two norms whose prox is the prox of the first followed by the prox of the second.
 
-    Yu, "On decomposing the proximal map" (2013).
+    That holds for an ℓ₁ norm followed by a group norm (the sparse group lasso), and for 1-D total variation followed by
+    an ℓ₁ norm (the fused lasso). See Yu, "On decomposing the proximal map" (2013).
     """
 
-    first: Any
-    second: Any
+    first: Regulariser
+    second: Regulariser
 
     def value(self, x: Array) -> float:
         return self.first.value(x) + self.second.value(x)
@@ -156,44 +168,53 @@ class InTurn:
     def prox(self, v: Array, t: float) -> Array:
         return self.second.prox(self.first.prox(v, t), t)
 
-    def unfolded(self, shape: tuple[int, ...]) -> tuple[Any, list[Any]]:
-        return (self.second, self.first.unfolded(shape)[1]) if offers(self.first, "unfolded") else (self, [])
+    def expose_operators(self, shape: Shape) -> tuple[Regulariser, list[CompositeTerm]]:
+        if not supports(self.first, HasHiddenOperators):
+            return self, []
+        _, composite_terms = self.first.expose_operators(shape)  # the part without an operator is zero
+        return self.second, composite_terms
 
     def subgradient(self, x: Array) -> Array:
-        return self.first.subgradient(x) + self.second.subgradient(x)
+        return require(self.first, HasSubgradient).subgradient(x) + require(self.second, HasSubgradient).subgradient(x)
 
-    def conic_form(self, shape: tuple[int, ...]) -> list[Conic] | None:
+    def conic_form(self, shape: Shape) -> list[Conic] | None:
         return conic_form_of_sum([self.first, self.second], shape)
 
-    def in_units(self, wanted: Array) -> tuple["InTurn", Array] | None:
-        """Only the sparse group lasso has a choice of them."""
-        if not offers(self.second, "in_units"):
+    def rescaled(self, scales: Array) -> tuple["SumWithComposedProx", Array] | None:
+        """Rescale the sparse group lasso. Return None for the fused lasso, whose prox would no longer be exact."""
+        rescaling = self.second.rescaled(scales) if supports(self.second, CanRescale) else None
+        if rescaling is None:
             return None
-        second, units = self.second.in_units(wanted)
-        weights = self.first.coordinate_form(units.shape).l1.reshape(units.shape)
-        return InTurn(L1(weights * units), second), units
+        second, scales = rescaling
+        weights = require(self.first, Coordinatewise).coordinate_form(scales.shape).l1.reshape(scales.shape)
+        return SumWithComposedProx(L1(weights * scales), second), scales
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        """The dual ball of a sum is the sum of the dual balls. The first prox tells how to share u between them."""
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate. Its domain is the set of sums u₁ + u₂, with each uᵢ in the dual ball of one norm."""
         first, second = dual_of(self.first, shape), dual_of(self.second, shape)
 
         def gauge(u: Interval) -> float:
-            rest = np.where(np.asarray(second.high) == 0, 0.0, self.first.prox(u.middle.reshape(shape), 1.0).ravel())
-            own = u - rest
-            if first.free is not None:  # total variation takes only what sums to zero
-                own = enclose(own.middle) - enclose(own.middle).sum() / len(rest)
-                return max(first.excess(own), second.excess(u - own))
-            return max(first.excess(own), second.excess(enclose(rest)))
+            # By Moreau's identity, u minus the prox of the first norm lies in the first dual ball.
+            remainder = self.first.prox(u.middle.reshape(shape), 1.0).ravel()
+            u2 = np.where(np.asarray(second.high) == 0, 0.0, remainder)
+            u1 = u - u2
+            if first.free is None:
+                return max(first.scaling_needed(u1), second.scaling_needed(enclose(u2)))
+            # The entries of a point in the dual ball of total variation sum to zero.
+            u1 = enclose(u1.middle) - enclose(u1.middle).sum() / len(u2)
+            return max(first.scaling_needed(u1), second.scaling_needed(u - u1))
 
         return Dual(gauge=gauge)
 
 
 @dataclass(frozen=True, eq=False)
 class SortedL1(Term):
-    """g(x) = Σ wⱼ|x|₍ⱼ₎, with the greatest entry first. Bogdan et al., "SLOPE" (2015).
+    """This is the sorted ℓ₁ norm g(x) = Σⱼ wⱼ|x|₍ⱼ₎, where |x|₍ⱼ₎ is the j-th largest absolute value in x.
+
+    It is the penalty of SLOPE (Bogdan et al., 2015).
 
     Args:
-        weights: One for each entry of x. They must not rise.
+        weights: The weights w, one for each entry of x, in non-increasing order.
 
     Example:
         >>> problems.SortedL1(np.array([2.0, 1.0])).prox(np.array([2.0, 5.0]), 1.0)
@@ -203,12 +224,12 @@ class SortedL1(Term):
     weights: Array
 
     def check_parameters(self) -> None:
-        if np.ndim(self.weights) != 1 or not np.size(self.weights):
+        if np.ndim(self.weights) != 1 or np.size(self.weights) == 0:
             raise InputError("The weights of SortedL1 must be a vector, with one weight for each entry of x.")
-        if (np.diff(self.weights) > 0).any() or not self.weights[0] > 0 <= self.weights[-1]:
+        if (np.diff(self.weights) > 0).any() or self.weights[0] <= 0 or self.weights[-1] < 0:
             raise InputError("The weights of sorted ℓ₁ must start above zero, never rise, and not be negative.")
 
-    def check_shape(self, shape: tuple[int, ...]) -> None:
+    def check_shape(self, shape: Shape) -> None:
         if len(self.weights) != math.prod(shape):
             raise InputError(f"SortedL1 has {len(self.weights)} weights, and x has {math.prod(shape)} entries.")
 
@@ -216,26 +237,31 @@ class SortedL1(Term):
         return float(self.weights @ np.sort(np.abs(x), axis=None)[::-1])
 
     def prox(self, v: Array, t: float) -> Array:
-        sizes = np.abs(v).ravel()
-        order, z = np.argsort(-sizes), np.empty_like(sizes)
-        z[order] = scipy.optimize.isotonic_regression(sizes[order] - t * self.weights, increasing=False).x
+        """Subtract tw from the sorted magnitudes, and project the result onto the non-increasing vectors ≥ 0."""
+        magnitudes = np.abs(v).ravel()
+        order = np.argsort(-magnitudes)
+        z = np.empty_like(magnitudes)
+        z[order] = scipy.optimize.isotonic_regression(magnitudes[order] - t * self.weights, increasing=False).x
         return np.sign(v) * np.maximum(z, 0).reshape(v.shape)
 
     def subgradient(self, x: Array) -> Array:
-        return np.sign(x) * self.weights[np.argsort(np.argsort(-np.abs(x), axis=None))].reshape(x.shape)
+        ranks = np.argsort(np.argsort(-np.abs(x), axis=None))
+        return np.sign(x) * self.weights[ranks].reshape(x.shape)
 
     def prox_derivative(self, v: Array, t: float) -> Array:
-        """Entries of equal size move together, by their mean."""
+        """Return the Jacobian of the prox, which averages over each cluster of entries with equal magnitude."""
         z = self.prox(v, t)
-        are_tied = np.equal.outer(np.abs(z), np.abs(z))
-        return are_tied * np.outer(np.sign(z) / are_tied.sum(axis=0), np.sign(z))
+        in_same_cluster = np.equal.outer(np.abs(z), np.abs(z))
+        cluster_sizes = in_same_cluster.sum(axis=0)
+        return np.where(in_same_cluster, np.outer(np.sign(z) / cluster_sizes, np.sign(z)), 0.0)
 
-    def on(self, rows: Array) -> "SortedL1":
-        return SortedL1(self.weights[: len(self.weights) // len(rows) * np.count_nonzero(rows)])
+    def restricted_to(self, rows: Array) -> "SortedL1":
+        entries_per_row = len(self.weights) // len(rows)
+        return SortedL1(self.weights[: entries_per_row * np.count_nonzero(rows)])
 
     def gauge(self, u: Numbers) -> float:
-        sizes = np.sort(abs(enclose(u)).high, axis=None)[::-1]
-        return upper((enclose(sizes).cumsum() / enclose(self.weights).cumsum()).max())
+        magnitudes = np.sort(abs(enclose(u)).high, axis=None)[::-1]
+        return upper((enclose(magnitudes).cumsum() / enclose(self.weights).cumsum()).max())
 
     def conjugate(self, u: Numbers) -> float:
         return 0.0

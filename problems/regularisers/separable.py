@@ -1,4 +1,8 @@
-"""Regularisers that are sums over the entries of x."""
+"""These regularisers are separable: each is a sum of functions of single entries of x.
+
+Beside its value and its prox, a regulariser has the methods of its capabilities, which `capabilities/proximal.py`
+documents.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,8 +16,11 @@ from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, require_broadcast
 
+FEASIBILITY_TOLERANCE = 64 * EPSILON  # an average of feasible points can be infeasible by a relative error like this
+
 
 def soft_threshold(v: Array, threshold: Array | float) -> Array:
+    """Return sign(v)·max(|v| − threshold, 0), which is the prox of the ℓ₁ norm."""
     return v - np.minimum(np.maximum(v, -threshold), threshold)
 
 
@@ -24,20 +31,21 @@ def coordinate_form(
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
 ) -> CoordinateForm:
-    """Flat, with an entry for each of x."""
+    """Return the `CoordinateForm` with these coefficients, each expanded to one number for every entry of x."""
 
-    def spread(part: Array | float) -> Array:
+    def expand(part: Array | float) -> Array:
         if np.ndim(part) == 0:
             return np.full(math.prod(shape), part, dtype=float)
-        is_whole = np.size(part) == math.prod(shape)
-        return np.array(part if is_whole else np.broadcast_to(part, shape), dtype=float).ravel()
+        if np.size(part) != math.prod(shape):
+            part = np.broadcast_to(part, shape)
+        return np.array(part, dtype=float).ravel()
 
-    return CoordinateForm(*map(spread, (l1, l2, lower, upper)))
+    return CoordinateForm(*map(expand, (l1, l2, lower, upper)))
 
 
 @dataclass(frozen=True)
 class Zero:
-    """g(x) = 0. It serves as a regulariser, and as the loss of a problem that has none.
+    """This is the zero function. Use it as the regulariser or the loss of a problem that has none.
 
     Example:
         >>> problems.Zero().prox(np.array([2.0, 3.0]), 1.0)
@@ -64,24 +72,26 @@ class Zero:
     def coordinate_form(self, shape: Shape) -> CoordinateForm:
         return coordinate_form(shape)
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+    def dual_form(self, shape: Shape) -> Dual:
         return Dual(low=0.0, high=0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class _WeightedAbsolute(Term):
+    """This is the base of the terms whose value is Σⱼ wⱼ|xⱼ|."""
+
     weights: Array | float
 
     def check_parameters(self) -> None:
         require_nonnegative(self, "weights")
 
-    def check_shape(self, shape: tuple[int, ...]) -> None:
+    def check_shape(self, shape: Shape) -> None:
         require_broadcast(self, shape, "weights")
 
     def value(self, x: Array) -> float:
-        sizes = np.abs(x, dtype=float)
-        sizes *= self.weights
-        return float(sizes.sum())
+        magnitudes = np.abs(x, dtype=float)
+        magnitudes *= self.weights
+        return float(magnitudes.sum())
 
     def subgradient(self, x: Array) -> Array:
         return self.weights * np.sign(x)
@@ -89,10 +99,10 @@ class _WeightedAbsolute(Term):
 
 @dataclass(frozen=True, eq=False)
 class L1(_WeightedAbsolute):
-    """g(x) = Σ wⱼ|xⱼ|.
+    """This is the weighted ℓ₁ norm g(x) = Σⱼ wⱼ|xⱼ|.
 
     Args:
-        weights: One weight ρ for all entries, or one for each. A weight of zero leaves its entry free.
+        weights: The weights w: one number, or one for each entry of x. An entry with the weight zero is not penalised.
 
     Example:
         >>> problems.L1(0.5).prox(np.array([2.0, 0.3]), 1.0)
@@ -106,15 +116,14 @@ class L1(_WeightedAbsolute):
         return coordinate_form(shape, l1=self.weights)
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
-        """The prox of σg*, which Moreau's identity would give more slowly."""
         return np.minimum(np.maximum(v, np.negative(self.weights)), self.weights)
 
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
+    def dual_form(self, shape: Shape) -> Dual:
         weights = np.broadcast_to(self.weights, shape).ravel() if np.ndim(self.weights) else self.weights
         return Dual(low=np.negative(weights), high=weights)
 
     def gauge(self, u: Array) -> float:
-        """The gauge of the penalised entries; the caller makes u vanish on the free ones."""
+        """Return the dual norm of u, ignoring the entries that are not penalised."""
         weights = np.broadcast_to(self.weights, u.shape)
         return float(np.max(np.abs(u[weights > 0]) / weights[weights > 0], initial=0))
 
@@ -124,7 +133,7 @@ class L1(_WeightedAbsolute):
 
 @dataclass(frozen=True, eq=False)
 class SymmetricL1(_WeightedAbsolute):
-    """g(Θ) = Σ wᵢⱼ|Θᵢⱼ| over symmetric matrices, with a symmetric matrix of weights."""
+    """This is g(Θ) = Σᵢⱼ wᵢⱼ|Θᵢⱼ| over symmetric matrices Θ. The matrix of weights is symmetric too."""
 
     weights: Array
 
@@ -137,11 +146,11 @@ class SymmetricL1(_WeightedAbsolute):
 
 @dataclass(frozen=True)
 class ElasticNet(Term):
-    """g(x) = l1‖x‖₁ + (l2/2)‖x‖². With l1 = 0 it is the squared ℓ₂ norm.
+    """This is the elastic net penalty g(x) = l1·‖x‖₁ + (l2/2)·‖x‖₂². With l1 = 0 it is the ridge penalty.
 
     Args:
         l1: The weight of the ℓ₁ norm.
-        l2: The weight of the square.
+        l2: The weight of the squared ℓ₂ norm.
 
     Example:
         >>> problems.ElasticNet(1.0, 1.0).prox(np.array([3.0, 0.5]), 1.0)
@@ -167,16 +176,16 @@ class ElasticNet(Term):
         return coordinate_form(shape, l1=self.l1, l2=self.l2)
 
     def gauge(self, u: Array) -> float:
-        return 0.0 if self.l2 else L1(self.l1).gauge(u)
+        return 0.0 if self.l2 > 0 else L1(self.l1).gauge(u)
 
     def conjugate(self, u: Array) -> float:
         excess = soft_threshold(u, self.l1)
-        return dot(excess, excess) / (2 * self.l2) if self.l2 else 0.0
+        return dot(excess, excess) / (2 * self.l2) if self.l2 > 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Separable(Term):
-    """g(x) = Σ l1ⱼ|xⱼ| + ½ l2ⱼxⱼ² over lowerⱼ ≤ xⱼ ≤ upperⱼ, where each coordinate has numbers of its own."""
+    """This is g(x) = Σⱼ (l1ⱼ|xⱼ| + ½ l2ⱼxⱼ²) over lowerⱼ ≤ xⱼ ≤ upperⱼ. All four arrays have the shape of x."""
 
     l1: Array
     l2: Array
@@ -186,12 +195,10 @@ class Separable(Term):
 
     @property
     def constraint(self) -> Constraint | None:
-        if np.isinf(self.upper).all() and (np.isinf(self.lower).all() or not self.lower.any()):
-            return None if self.lower.any() else "orthant"
-        return "box"
+        return box_constraint(self.lower, self.upper)
 
     def value(self, x: Array) -> float:
-        if np.abs(x - self.project(x)).max() > 64 * EPSILON * np.abs(x).max():  # as for Box
+        if np.abs(x - self.project(x)).max() > FEASIBILITY_TOLERANCE * np.abs(x).max():
             return np.inf
         return dot(self.l1, np.abs(x)) + 0.5 * dot(x, self.l2 * x)
 
@@ -211,19 +218,28 @@ class Separable(Term):
     def is_indicator(self) -> bool:
         return not (self.l1.any() or self.l2.any())
 
-    def extent(self, shape: tuple[int, ...]) -> float:
-        return extent_of_box(self.lower, self.upper, shape)
+    def data_scale(self, shape: Shape) -> float:
+        return scale_of_box(self.lower, self.upper, shape)
 
 
-def extent_of_box(lower: Array | float, upper: Array | float, shape: tuple[int, ...]) -> float:
-    """The size of the numbers that define a set, to which a distance from it is relative."""
-    sizes = [np.where(np.isfinite(side), np.abs(side), 0.0) for side in (lower, upper)]
-    return norm(np.broadcast_to(np.maximum(*sizes), shape))
+def box_constraint(lower: Array | float, upper: Array | float) -> Constraint | None:
+    """Return the kind of constraint that lower ≤ x ≤ upper is, or None if all the bounds are infinite."""
+    if np.any(np.isfinite(upper)):
+        return "box"
+    if not np.any(lower):
+        return "orthant"
+    return "box" if np.any(np.isfinite(lower)) else None
+
+
+def scale_of_box(lower: Array | float, upper: Array | float, shape: Shape) -> float:
+    """Return the Euclidean norm of the array that holds, for each entry, the largest magnitude of a finite bound."""
+    magnitudes = [np.where(np.isfinite(bound), np.abs(bound), 0.0) for bound in (lower, upper)]
+    return norm(np.broadcast_to(np.maximum(*magnitudes), shape))
 
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """½ Σ wⱼxⱼ², as a piece of a loss."""
+    """This is the ridge term ½ Σⱼ wⱼxⱼ² of a loss, as a function of its own."""
 
     weights: Array | float
 
@@ -242,7 +258,7 @@ class Ridge:
 
 @dataclass(frozen=True, eq=False)
 class NonNegativeL1:
-    """g(x) = Σ wⱼxⱼ over x ≥ 0."""
+    """This is g(x) = Σⱼ wⱼxⱼ over x ≥ 0, which is the weighted ℓ₁ norm on the non-negative orthant."""
 
     weights: Array
 

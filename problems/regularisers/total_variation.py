@@ -1,50 +1,55 @@
-"""Total variation."""
+"""This module defines the total variation of an image, or of a signal on a graph.
+
+Its prox has no closed form. The prox of t·g at v is z(q) = P(v − tDᵀq), where P is the projection onto the box and q
+solves a dual problem, with an entry |qₑ| ≤ ρ for each difference. FISTA solves that problem, starting from the q of the
+previous call. See Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising
+and deblurring problems" (2009).
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from optrun.problems import kernels
 from optrun.problems.capabilities import Constraint
-from optrun.problems.conic import Conic, Ramps, conic_form_of
-from optrun.problems.core import EPSILON, Array, InputError, dot
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import EPSILON, Array, InputError, Shape, dot
 from optrun.problems.kernels.threads import with_momentum
-from optrun.problems.maps.differences import Graph, Grid, differences
+from optrun.problems.maps.differences import Graph, Grid
 from optrun.problems.maps.linear import IDENTITY
-from optrun.problems.maps.matrices import as_map
 from optrun.problems.meter import Meter, count_products
-from optrun.problems.pieces import Piece
-from optrun.problems.proofs.conjugates import Dual, dual_of, length_of
-from optrun.problems.proofs.intervals import Interval, Numbers, enclose, upper
-from optrun.problems.regularisers.norms import InTurn, Lengths, l1_weights
+from optrun.problems.proofs.intervals import TINY
+from optrun.problems.regularisers.norms import ColumnNorms
 from optrun.problems.regularisers.separable import L1
-from optrun.problems.regularisers.sets import Box
+from optrun.problems.regularisers.sets import Box, require_scalar_bounds
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
 
-_MOST_DUAL_STEPS = 20_000
-_PIXELS_BETWEEN_CHECKS = 1e8
+_MAX_DUAL_STEPS = 20_000
+_MAX_PIXEL_UPDATES_PER_BATCH = 1e8  # so that the time limit is checked several times a second
+_BATCHES_PER_TOTAL = 4  # a batch has a quarter as many steps as were taken so far, so few steps are wasted
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class TotalVariation(Term):
-    """g(x) = ρ Σ|(Dx)ₑ| for an image x, where D takes the differences between neighbouring pixels.
+    """This is the total variation g(x) = ρ Σₑ |(Dx)ₑ| of an image x.
 
-    The prox is z = P_box(v − tDᵀq) at the best dual |q| ≤ ρ, which FISTA finds, starting from the last one.
+    The operator D takes the difference across each edge e between two neighbouring pixels. The prox is computed by an
+    inner iterative method.
 
     Args:
-        rho: The weight ρ. On a graph it may be one for each edge.
-        isotropic: Whether to take the ℓ₂ norm of the two differences at each pixel.
-        box: Bounds on x, as a `Box` with one number a side.
-        differences: D, if it is that of a graph, as `problem=tv_denoise` reads one. By default it is that of the pixel
-            grid.
-        relative_gap: The accuracy of the prox within a solver, as a share of the squared step.
-        meter: Where its inner iterations are counted. The runner sets it.
+        rho: The weight ρ. On a graph, it may be an array with a weight for each edge.
+        isotropic: Whether to penalise the ℓ₂ norm of the horizontal and vertical difference at each pixel, instead of
+            their ℓ₁ norm.
+        box: Bounds on x, as a `Box` whose lower and upper bounds are single numbers.
+        differences: The operator D. The default is that of the pixel grid. `problem=tv_denoise` can build one from the
+            edges of a graph.
+        relative_gap: The accuracy of the prox inside a solver. The inner method stops when its duality gap is at most
+            this fraction of the squared length of the solver's step.
+        meter: The meter that counts the inner iterations. The runner sets it.
 
     Example:
         >>> problems.TotalVariation(0.5).value(np.eye(2))
@@ -68,26 +73,31 @@ class TotalVariation(Term):
         relative_gap: float = 0.02,
         meter: Meter | None = None,
     ) -> None:
+        # The fields keep the order that stored fingerprints depend on, which is not the order of the arguments.
         vars(self).update(differences=differences or Grid(), rho=rho, isotropic=isotropic, box=box or Box())
         vars(self).update(relative_gap=relative_gap, meter=meter or Meter())
         self.__post_init__()
 
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
-        _require_one_number_a_side(self)
+        require_scalar_bounds(self, self.box)
 
-    def check_shape(self, shape: tuple[int, ...]) -> None:
+    def check_shape(self, shape: Shape) -> None:
         if isinstance(self.differences, Grid) and (len(shape) != 2 or np.ndim(self.rho)):
-            raise InputError(f"TotalVariation takes one ρ and an image, and x has the shape {shape}.")
+            raise InputError(f"TotalVariation needs a 2-D image x and a single weight ρ. Here x has the shape {shape}.")
 
     @cached_property
-    def _norm(self) -> Lengths | L1:
-        return Lengths(float(self.rho)) if self.isotropic else L1(self.rho)
+    def _norm(self) -> ColumnNorms | L1:
+        return ColumnNorms(float(self.rho)) if self.isotropic else L1(self.rho)
 
-    def pieces(self, shape: tuple[int, ...]) -> list[Piece]:
-        edges = (2, *shape) if isinstance(self.differences, Grid) else (len(self.differences.edges),)
-        variation = Piece(self._norm, self.differences, edges)
-        return [variation, Piece(self.box, IDENTITY, shape)] if self.constraint else [variation]
+    def _shape_of_differences(self, shape: Shape) -> Shape:
+        return (2, *shape) if isinstance(self.differences, Grid) else (len(self.differences.edges),)
+
+    def composite_terms(self, shape: Shape) -> list[CompositeTerm]:
+        variation = CompositeTerm(self._norm, self.differences, self._shape_of_differences(shape))
+        if self.constraint is None:
+            return [variation]
+        return [variation, CompositeTerm(self.box, IDENTITY, shape)]
 
     @property
     def constraint(self) -> Constraint | None:
@@ -96,167 +106,70 @@ class TotalVariation(Term):
     def project(self, v: Array) -> Array:
         return self.box.project(v)
 
-    def _sizes(self, differences: Array) -> Array:
+    def _magnitudes(self, differences: Array) -> Array:
         return np.sqrt(differences[0] ** 2 + differences[1] ** 2) if self.isotropic else np.abs(differences)
 
     def value(self, x: Array) -> float:
         if isinstance(self.differences, Grid):
             count_products(1)
             return float(self.rho * kernels.grid.variation(x, self.isotropic)) + self.box.value(x)
-        return float(np.sum(self.rho * self._sizes(self.differences @ x))) + self.box.value(x)
+        return float(np.sum(self.rho * self._magnitudes(self.differences @ x))) + self.box.value(x)
 
     def subgradient(self, x: Array) -> Array:
         differences = self.differences @ x
-        return self.differences.T @ (self.rho * differences / np.maximum(self._sizes(differences), 1e-300))
+        return self.differences.T @ (self.rho * differences / np.maximum(self._magnitudes(differences), TINY))
 
     def primal_point(self, v: Array, t: float, q: Array) -> Array:
+        """Return the approximate prox z(q) that belongs to the dual point q."""
         return self.box.project(v - t * (self.differences.T @ q))
 
     def prox(self, v: Array, t: float) -> Array:
         return self.prox_near(v, t, None)
 
-    def prox_near(self, v: Array, t: float, anchor: Array | None) -> Array:
-        """With no anchor, solve to rounding."""
+    def prox_near(self, v: Array, t: float, reference_point: Array | None) -> Array:
+        """Return an approximate prox, as `IterativeProx` specifies. Without a reference point, solve to rounding."""
         rounding = 16 * EPSILON * t * float(np.max(self.rho)) * float(np.abs(v).sum())
-        for q, steps in self.dual_iterates(v, t):
+        for q, n_steps in self.dual_iterates(v, t):
             z = self.primal_point(v, t, q)
-            gap = t * (self.value(z) - dot(q, self.differences @ z))
-            allowed = 0.0 if anchor is None else self.relative_gap * dot(z - anchor, z - anchor)
-            if not gap > max(allowed, rounding) or steps >= _MOST_DUAL_STEPS:
+            duality_gap = t * (self.value(z) - dot(q, self.differences @ z))
+            tolerance = rounding
+            if reference_point is not None:
+                tolerance = max(self.relative_gap * dot(z - reference_point, z - reference_point), rounding)
+            if not duality_gap > tolerance or n_steps >= _MAX_DUAL_STEPS:
                 break
         return z
 
     def dual_iterates(self, v: Array, t: float) -> Iterator[tuple[Array, int]]:
-        """The dual, updated in place, and the steps so far; after ever longer runs of steps."""
+        """Run FISTA on the dual of the prox, and yield q and the number of steps after each batch of steps.
+
+        The array q is updated in place, and is kept as the starting point of the next call.
+        """
         if "_dual" not in vars(self):
-            vars(self)["_dual"] = np.zeros_like(self.differences.apply(v))
+            vars(self)["_dual"] = np.zeros(self._shape_of_differences(v.shape))
         q = vars(self)["_dual"]
-        ahead, scratch, age, steps = q.copy(), np.empty(v.shape), 0, 0
+        extrapolated, scratch = q.copy(), np.empty(v.shape)
+        age = n_steps = 0  # the age is the number of steps since the momentum was last restarted
         while True:
-            count = min(max(2, steps // 4), math.ceil(_PIXELS_BETWEEN_CHECKS / v.size))
+            batch = min(max(2, n_steps // _BATCHES_PER_TOTAL), math.ceil(_MAX_PIXEL_UPDATES_PER_BATCH / v.size))
             if isinstance(self.differences, Grid):
-                terms = v, float(t), float(self.rho), self.isotropic, float(self.box.lower), float(self.box.upper)
+                data = v, float(t), float(self.rho), self.isotropic, float(self.box.lower), float(self.box.upper)
                 age = with_momentum(
-                    kernels.grid.dual_steps, *terms, q, ahead, scratch, age=age, steps=count, work=2 * v.size
+                    kernels.grid.dual_steps, *data, q, extrapolated, scratch, age=age, steps=batch, work=2 * v.size
                 )
-                count_products(2 * count)
+                count_products(2 * batch)
             else:
-                age = self._steps_on_graph(v, t, q, ahead, age, count)
-            steps += count
-            self.meter.charge(prox=count, inner=count)  # each step projects onto the domain of the conjugate
-            yield q, steps
+                age = self._steps_on_graph(v, t, q, extrapolated, age, batch)
+            n_steps += batch
+            self.meter.charge(prox=batch, inner=batch)  # each step projects q onto its bounds
+            yield q, n_steps
 
-    def _steps_on_graph(self, v: Array, t: float, q: Array, ahead: Array, age: int, count: int) -> int:
+    def _steps_on_graph(self, v: Array, t: float, q: Array, extrapolated: Array, age: int, n_steps: int) -> int:
+        """Take steps of FISTA with adaptive restart, updating q and the extrapolated point. Return the new age."""
         step = 1 / (t * self.differences.squared_norm)
-        for _ in range(count):
-            new = self._norm.conjugate_prox(ahead + step * (self.differences @ self.primal_point(v, t, ahead)), step)
-            age = 0 if dot(ahead - new, new - q) > 0 else age + 1
-            ahead[:], q[:] = new + age / (age + 3) * (new - q), new
+        for _ in range(n_steps):
+            gradient = self.differences @ self.primal_point(v, t, extrapolated)
+            new_q = self._norm.conjugate_prox(extrapolated + step * gradient, step)
+            age = 0 if dot(extrapolated - new_q, new_q - q) > 0 else age + 1
+            extrapolated[:] = new_q + age / (age + 3) * (new_q - q)
+            q[:] = new_q
         return age
-
-
-def _require_one_number_a_side(term: "TotalVariation | ChainVariation") -> None:
-    if np.ndim(term.box.lower) or np.ndim(term.box.upper):
-        raise InputError(f"The box of {type(term).__name__} has one number a side. For arrays, add a Box with Sum.")
-
-
-@dataclass(frozen=True)
-class ChainVariation(Term):
-    """g(x) = ρ Σ|xᵢ₊₁ − xᵢ| for a vector x in a box. Its prox is exact: that without the box, clipped.
-
-    Args:
-        rho: The weight ρ.
-        box: Bounds on x, as a `Box` with one number a side.
-
-    Example:
-        >>> problems.ChainVariation(1.0).prox(np.array([0.0, 5.0]), 1.0)
-        array([1., 4.])
-    """
-
-    rho: float
-    box: Box = field(default_factory=Box)
-
-    def __post_init__(self) -> None:
-        if np.size(self.rho) > 1:
-            raise InputError(
-                "ChainVariation takes one weight for all differences. For a weight for each, use "
-                "Precomposed(L1(weights), D), where D = np.diff(np.eye(n), axis=0) or its sparse equivalent."
-            )
-        super().__post_init__()
-
-    def check_parameters(self) -> None:
-        require_nonnegative(self, "rho")
-        _require_one_number_a_side(self)
-
-    def lacks(self, claim: str) -> bool:
-        return claim == "conjugate" and self.constraint is not None
-
-    def unfolded(self, shape: tuple[int, ...]) -> tuple[Any, list[Piece]]:
-        """As a function of x, and a norm behind the differences."""
-        if len(shape) != 1 or shape[0] < 2:
-            return self, []
-        return self.box, [Piece(L1(self.rho), as_map(differences(shape[0], 1), shape), (shape[0] - 1,))]
-
-    def conic_form(self, shape: tuple[int, ...]) -> list[Conic] | None:
-        jumps = Ramps(0.0, -self.rho, self.rho, matrix=differences(shape[0], 1))
-        return [jumps, *(conic_form_of(self.box, shape) or ())]
-
-    def plus(self, other: Any, shape: tuple[int, ...]) -> InTurn | None:
-        """The fused lasso."""
-        is_even = (weights := l1_weights(other, shape)) is not None and not np.ptp(weights)
-        return InTurn(self, other) if is_even and self.rho and not self.constraint else None
-
-    @property
-    def constraint(self) -> Constraint | None:
-        return self.box.constraint
-
-    def project(self, v: Array) -> Array:
-        return self.box.project(v)
-
-    def value(self, x: Array) -> float:
-        return self.rho * float(np.abs(np.diff(x)).sum()) + self.box.value(x)
-
-    def prox(self, v: Array, t: float) -> Array:
-        if v.ndim != 1:
-            raise InputError("ChainVariation is for a vector. For an image, use TotalVariation.")
-        return self.box.project(kernels.chain.denoise(v, float(t * self.rho)))
-
-    def subgradient(self, x: Array) -> Array:
-        return -self.rho * np.diff(np.sign(np.diff(x)), prepend=0, append=0)
-
-    def gauge(self, u: Array) -> float:
-        """Of the variation alone, without the box. For u that sums to zero, Dᵀq = u has q = −(running sum of u)."""
-        greatest = float(np.abs(np.cumsum(u)[:-1]).max(initial=0))
-        return greatest / self.rho if self.rho else math.inf if greatest else 0.0
-
-    def conjugate(self, u: Array) -> float:
-        return 0.0
-
-    def dual_form(self, shape: tuple[int, ...]) -> Dual:
-        """g is the integral of its values at the level sets of x, so g* is decided by vectors of zeros and ones."""
-        size, lower, top = length_of(shape, self), float(self.box.lower), float(self.box.upper)
-        if not self.rho:
-            return dual_of(self.box, (size,))
-        ones = scipy.sparse.csc_array(np.ones((size, 1)))
-        if math.isfinite(lower) and math.isfinite(top):
-            return Dual(lambda u: upper(lower * u.sum() + (enclose(top) - lower) * self._best_set(u.high)))
-        if self.constraint is None:
-            return Dual(gauge=lambda u: upper(abs(u.cumsum()[:-1]).max(0) / self.rho), free=ones)
-        sign, side = (1, lower) if math.isfinite(lower) else (-1, top)
-        return Dual(lambda u: upper(side * u.sum()), lambda u: self._best_run(sign * u), rays=sign * ones)
-
-    def _best_run(self, u: Interval) -> float:
-        """The greatest sum of a run of entries, over ρ for each of its ends that is inside the chain."""
-        sums = u.cumsum()[:-1]
-        least_before = np.minimum.accumulate(sums.low)
-        runs = (sums, u.sum() - sums, (sums - least_before) / 2)
-        return max(upper(run.max(0) / self.rho) for run in runs)
-
-    def _best_set(self, u: Array) -> Interval:
-        """The greatest Σ uᵢ over a set, less ρ for each edge that leaves it, by dynamic programming."""
-        leads = []  # of the best set that holds entry i over the best that does not, rounded up
-        lead = 0.0
-        for entry in u.tolist():
-            leads.append(lead := math.nextafter(entry + min(max(lead, -self.rho), self.rho), math.inf))
-        gains: Numbers = enclose(np.array(leads[:-1])) - self.rho
-        return np.maximum(gains, 0).sum() + max(lead, 0.0)

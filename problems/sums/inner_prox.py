@@ -12,7 +12,7 @@ whenever (w − y⁺)ᵀ(y⁺ − y) > 0, as in O'Donoghue and Candès, "Adaptiv
 from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.meter import Meter
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 from optrun.problems.sums.split import split_of
 
 _MAX_STEPS = 20_000
@@ -21,7 +21,7 @@ _STEPS_PER_EXTRA_INTERVAL = 4  # after k steps, the next check comes k/4 steps l
 _GAP_ROUNDING = 16 * EPSILON  # the relative rounding error of the duality gap
 
 
-def missing_projection(form: Form) -> str:
+def missing_projection(form: CompositeForm) -> str:
     """Return the words that follow "This solver needs …" when no prox can enforce the constraints of an objective.
 
     The inner iteration is no substitute, because it satisfies such a constraint only in the limit.
@@ -44,7 +44,7 @@ class InnerProx:
         meter: The meter that counts the inner steps and the proxes of g and h* that they take.
     """
 
-    def __init__(self, form: Form, meter: Meter) -> None:
+    def __init__(self, form: CompositeForm, meter: Meter) -> None:
         self.g, self.h, self.L = split_of(form, meter)
         self.meter = meter
         self.y = self.h.initial_dual()

@@ -1,82 +1,123 @@
-"""Measuring a point that does not yet meet its constraints: F without them, and how far it is from them."""
+"""Measuring an infeasible point by two numbers: the objective without the constraints, and the constraint violation.
 
-from typing import Any, NamedTuple
+The iterates of a primal-dual method satisfy a constraint Lx ∈ C only in the limit, so F itself is +∞ at all of them.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import constraint_of, offers
-from optrun.problems.core import Array, norm
+from optrun.problems.capabilities import (
+    Coordinatewise,
+    HasDataScale,
+    HasProjection,
+    HasProx,
+    constraint_of,
+    require,
+    supports,
+)
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import Array, Function, norm
 from optrun.problems.maps.linear import IDENTITY
-from optrun.problems.pieces import Piece
-from optrun.problems.sums.form import Form, is_constraint
+from optrun.problems.sums.form import CompositeForm, is_constraint
 
-_NO_STEP = 1e-200  # with which a prox is the projection on the domain
-_LOOSE = 1e3  # times the size of Lx: a side so far away says nothing of the problem's scale
-_PRICE_MARGIN = 2.0
-_NEAR = 1e-2  # of a side
-_ROUNDED_ZERO = 1e-12  # of the greatest side
+_VANISHING_STEP = 1e-200  # as its step tends to 0, a prox tends to the projection on the domain
+_GREATEST_SCALE_FACTOR = 1e3  # a bound farther than this many times ‖Lx‖ says nothing about the problem's scale
+_DUAL_SAFETY_FACTOR = 2.0  # allows for the difference between an approximate and an optimal dual point
+_RELATIVE_VIOLATION_OF_A_BOUND = 1e-2
+_NEGLIGIBLE_BOUND = 1e-12  # relative to the greatest bound
 
 
 class Relaxed(NamedTuple):
     value: float
-    """F, with each Lᵢx that lies outside its set replaced by the nearest point inside."""
+    """F, with each Lᵢx that lies outside its set replaced by its projection on that set."""
     infeasibility: float
-    """The greatest distance of an Lᵢx from its set, relative to the size of that set's data."""
+    """The greatest distance of an Lᵢx from its set, relative to the size of the numbers that define the set."""
 
 
 class Relaxation:
-    """`optimum` sets the scale of sets that have none, such as Lx ≤ 0. Without it, each x sets its own."""
+    """This measures points of a problem in composite form that may violate its constraints.
 
-    def __init__(self, form: Form, optimum: Array | None = None) -> None:
-        self.form, self.optimum = form, optimum
-        self.pieces = [*form.pieces, Piece(form.anchor, IDENTITY, form.shape)]
-        self.is_constraint = [is_constraint(piece.function, piece.shape) for piece in self.pieces]
+    Args:
+        form: The problem.
+        optimum: A minimiser. Its norm gives a scale to constraints that have none, such as Lx ≤ 0. By default the norm
+            of the measured point is used.
+    """
+
+    def __init__(self, form: CompositeForm, optimum: Array | None = None) -> None:
+        self.form = form
+        self.optimum = optimum
+        self.terms = [*form.composite_terms, CompositeTerm(form.proximal_term, IDENTITY, form.shape)]
+        self.is_constraint = [is_constraint(term.function, term.shape) for term in self.terms]
 
     def at(self, x: Array) -> Relaxed:
-        value, distances = self._measured(x)
-        length = norm(x if self.optimum is None else self.optimum)
-        pairs = zip(self.pieces, distances, strict=True)
-        shares = [distance / _size(piece, length) for piece, distance in pairs if distance != 0]
-        return Relaxed(value, float(np.max(shares, initial=0.0)))
+        """Return the relaxed objective and the relative infeasibility of x."""
+        value, distances = self._value_and_distances(x)
+        norm_of_x = norm(x if self.optimum is None else self.optimum)
+        relative_distances = [
+            distance / _constraint_scale(term, norm_of_x)
+            for term, distance in zip(self.terms, distances, strict=True)
+            if distance != 0
+        ]
+        return Relaxed(value, float(np.max(relative_distances, initial=0.0)))
 
     def value(self, x: Array) -> float:
-        return self._measured(x)[0]
+        """Return the relaxed objective at x."""
+        return self._value_and_distances(x)[0]
 
     def estimate_from_above(self, x: Array, dual: Array | None) -> float:
-        """F* ≤ F(x) + Σ ‖yᵢ*‖·distanceᵢ, where a dual point near y* has to stand in for it."""
-        value, distances = self._measured(x)
-        prices = [] if dual is None else map(norm, self.form.unpacked(dual))
-        return value + _PRICE_MARGIN * sum(price * distance for price, distance in zip(prices, distances, strict=False))
+        """Return an estimate of F* from above, which is not a proof.
+
+        By sensitivity analysis, F* ≤ (relaxed objective at x) + Σᵢ ‖yᵢ*‖·(distance of Lᵢx from its set). The optimal
+        dual variables yᵢ* are unknown, so the given dual point takes their place.
+        """
+        value, distances = self._value_and_distances(x)
+        ys = [] if dual is None else self.form.unpacked(dual)
+        penalty = sum(norm(y) * distance for y, distance in zip(ys, distances, strict=False))
+        return value + _DUAL_SAFETY_FACTOR * penalty
 
     def is_near_each_side(self, x: Array) -> bool:
-        """A norm can hide an entry that misses a small side altogether, and whose price is therefore not yet known."""
-        for piece in self.form.constraints:
-            if offers(piece.function, "coordinate_form"):
-                image = piece.map.apply(x)
-                nearest = piece.function.project(image)
-                sides = np.abs(nearest)
-                is_telling = sides > _ROUNDED_ZERO * sides.max()
-                if (np.abs(image - nearest) > _NEAR * sides)[is_telling].any():
+        """Return whether every entry of every box constraint is violated by at most 1% of its own bound.
+
+        The norm of a residual can hide a large relative violation of a small bound. The multiplier of that bound is
+        then still unknown, and `estimate_from_above` cannot be trusted.
+        """
+        for term in self.form.constraints:
+            if supports(term.function, Coordinatewise):
+                image = term.map.apply(x)
+                nearest = nearest_inside(term.function, image)
+                bounds = np.abs(nearest)
+                is_violated = np.abs(image - nearest) > _RELATIVE_VIOLATION_OF_A_BOUND * bounds
+                if is_violated[bounds > _NEGLIGIBLE_BOUND * bounds.max()].any():
                     return False
         return True
 
-    def _measured(self, x: Array) -> tuple[float, list[float]]:
+    def _value_and_distances(self, x: Array) -> tuple[float, list[float]]:
+        """Return the relaxed objective, and for each term the distance of Lᵢx from its domain."""
         value, distances = 0.0, []
-        for piece, is_limited in zip(self.pieces, self.is_constraint, strict=True):
-            image = piece.map.apply(x)
-            inside = nearest_inside(piece.function, image) if is_limited else image
-            value += float(piece.function.value(inside))
-            distances.append(norm(image - inside) if is_limited else 0.0)
+        for term, term_is_constraint in zip(self.terms, self.is_constraint, strict=True):
+            image = term.map.apply(x)
+            nearest = nearest_inside(term.function, image) if term_is_constraint else image
+            value += float(term.function.value(nearest))
+            distances.append(norm(image - nearest) if term_is_constraint else 0.0)
         return value, distances
 
 
-def nearest_inside(function: Any, v: Array) -> Array:
-    """The point of the function's domain that is nearest to v."""
-    return function.project(v) if constraint_of(function) else function.prox(v, _NO_STEP)
+def nearest_inside(function: Function, v: Array) -> Array:
+    """Return the point of the function's domain that is nearest to v."""
+    if constraint_of(function):
+        return require(function, HasProjection).project(v)
+    return require(function, HasProx).prox(v, _VANISHING_STEP)
 
 
-def _size(piece: Piece, length_of_x: float) -> float:
-    """The size of the set's data, unless it has none or is loose; and else that of Lx."""
-    reach = piece.map.norm() * length_of_x
-    extent = piece.function.extent(piece.shape) if offers(piece.function, "extent") else 0.0
-    return min(extent, _LOOSE * reach) or extent or reach or 1.0
+def _constraint_scale(term: CompositeTerm, norm_of_x: float) -> float:
+    """Return the positive number that a violation of this constraint is divided by.
+
+    It is the size of the data of the set, such as ‖b‖ for Ax = b, capped at a large multiple of ‖L‖‖x‖.
+    For a set without data, such as a cone, it is ‖L‖‖x‖.
+    """
+    image_scale = term.map.norm() * norm_of_x
+    data_scale = term.function.data_scale(term.shape) if supports(term.function, HasDataScale) else 0.0
+    if data_scale and image_scale:
+        return min(data_scale, _GREATEST_SCALE_FACTOR * image_scale)
+    return data_scale or image_scale or 1.0

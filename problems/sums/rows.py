@@ -1,39 +1,47 @@
-"""Bounds on the entries of Ax, where the rows of A are in very different units.
+"""Row equilibration of the constraint lower ≤ Ax + y ≤ upper.
 
-A large row would hide a small one from every norm: from a method's steps, and from the measure of infeasibility.
+If the rows of A have very different norms, the large rows dominate every norm of the residual. A method's steps and the
+measure of infeasibility would then both ignore the small rows.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import is_indicator, offers
-from optrun.problems.core import Array, Shape
+from optrun.problems.capabilities import Coordinatewise, is_indicator, supports
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import Array, Function, Shape
 from optrun.problems.linalg import by_columns, squared_row_norms
 from optrun.problems.maps.linear import IDENTITY, LinearMap
 from optrun.problems.maps.matrices import MatrixMap
-from optrun.problems.pieces import Piece
 from optrun.problems.regularisers.sets import Box
-from optrun.problems.sums.moved import Moved
+from optrun.problems.sums.orthogonal import OrthogonalComposition
 
-_UNEVEN = 100.0  # the ratio of the longest row to the shortest
+_GREATEST_RATIO_OF_ROW_NORMS = 100.0  # up to this ratio, the rows are left as they are
 
 
-def with_even_rows(h: Any, L: LinearMap, y: Array | float, shape: Shape) -> Piece | None:
-    """The same constraint with each row times a power of two, which is exact. None if there is no call for that."""
-    if not (isinstance(L, MatrixMap) and is_indicator(h) and offers(h, "coordinate_form")):
+def with_equilibrated_rows(h: Function, L: LinearMap, y: Array | float, shape: Shape) -> CompositeTerm | None:
+    """Return the constraint h(Lx + y) with each row scaled to a norm between ½ and 1, or None if that does not apply.
+
+    It applies if h is a box and L is a matrix with rows of very different norms. The factors are powers of two, so the
+    scaled constraint describes exactly the same set. `shape` is the shape of Lx.
+    """
+    if not (isinstance(L, MatrixMap) and is_indicator(h) and supports(h, Coordinatewise)):
         return None
-    lengths = np.sqrt(squared_row_norms(L.A))
-    if not lengths.max(initial=0) > _UNEVEN * lengths.min(initial=np.inf, where=lengths > 0):
+    row_norms = np.sqrt(squared_row_norms(L.A))
+    least_nonzero_norm = row_norms.min(initial=np.inf, where=row_norms > 0)
+    if not row_norms.max(initial=0) > _GREATEST_RATIO_OF_ROW_NORMS * least_nonzero_norm:
         return None
-    factors = np.ldexp(1.0, -np.frexp(lengths)[1])
+    _, exponents = np.frexp(row_norms)
+    factors = np.ldexp(1.0, -exponents)
 
-    def scaled(numbers: Array) -> Array:
+    def scale_rows(numbers: Array) -> Array:
         return (numbers.reshape(shape).T * factors).T
 
-    _, _, lower, upper = h.coordinate_form(shape)
-    box, offset = Box(scaled(lower), scaled(upper)), scaled(np.broadcast_to(y, shape))
+    bounds = h.coordinate_form(shape)
+    box = Box(scale_rows(bounds.lower), scale_rows(bounds.upper))
+    offset = scale_rows(np.broadcast_to(y, shape))
+    function = OrthogonalComposition(box, IDENTITY, offset) if offset.any() else box
     A = by_columns(scipy.sparse.diags_array(factors) @ L.A)
-    return Piece(Moved(box, IDENTITY, offset) if offset.any() else box, replace(L, A=A), shape)
+    return CompositeTerm(function, replace(L, A=A), shape)

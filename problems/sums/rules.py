@@ -1,37 +1,29 @@
-"""The calculus of proximal operators: new regularisers from old."""
+"""Two rules of the calculus of proximal operators: sums over disjoint blocks of variables, and conjugates."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasConjugate, has, has_method, is_convex, offers
-from optrun.problems.conic import Conic, conic_form_of, padded, times
-from optrun.problems.core import Array, InputError, Regulariser, Shape, norm
+from optrun.problems.capabilities import HasGauge, HasProx, require, supports
+from optrun.problems.composite_terms import CompositeTerm, composite_terms_of, has_no_operator
+from optrun.problems.conic import Conic, conic_form_of, padded
+from optrun.problems.core import Array, Function, InputError, Regulariser, Shape, norm
 from optrun.problems.maps.linear import IDENTITY, Selection, composed
-from optrun.problems.pieces import Piece, is_plain, pieces_of
-from optrun.problems.proofs.conjugates import (
-    Dual,
-    dual_of,
-    dual_of_parts,
-    has_conjugate,
-    scaled_box,
-)
-from optrun.problems.proofs.intervals import enclose, upper
-from optrun.problems.sums.form import has_prox
+from optrun.problems.proofs.conjugates import Dual, dual_of, dual_of_parts
+from optrun.problems.sums.wrapper import Wrapper
 from optrun.problems.terms import Term, check_shape
 
-_SLACK = 1e-10  # Moreau's identity lands on the edge of the conjugate's domain only to rounding
+_DOMAIN_TOLERANCE = 1e-10  # Moreau's identity gives a point in the domain of the conjugate only up to rounding
 
 
 @dataclass(frozen=True, eq=False)
-class SeparableSum(Term):
-    """g(x) = Σ gᵢ(xᵢ), where the xᵢ are consecutive pieces of a vector x.
+class SeparableSum(Wrapper, Term):
+    """This is the function g(x) = Σᵢ gᵢ(xᵢ), where the xᵢ are consecutive blocks of a vector x.
 
     Args:
         parts: The regularisers gᵢ, in a tuple.
-        sizes: The number of entries of each piece, in a tuple.
+        sizes: The number of entries in each block, in a tuple.
 
     Example:
         >>> problems.SeparableSum((problems.L1(1.0), problems.Zero()), (2, 1)).value(np.ones(3))
@@ -41,152 +33,89 @@ class SeparableSum(Term):
     parts: tuple[Regulariser, ...]
     sizes: tuple[int, ...]
 
-    def _cut(self, x: Array) -> list[tuple[Regulariser, Array]]:
+    @property
+    def wrapped_terms(self) -> tuple[Function, ...]:
+        return tuple(self.parts)
+
+    def _blocks(self, x: Array) -> list[tuple[Regulariser, Array]]:
+        """Return the pairs (gᵢ, xᵢ)."""
         if len(self.parts) != len(self.sizes) or sum(self.sizes) != len(x):
             raise InputError(f"SeparableSum needs one size for each part, adding up to the {len(x)} entries of x.")
         return list(zip(self.parts, np.split(x, np.cumsum(self.sizes)[:-1]), strict=True))
 
+    def _block_shapes(self, shape: Shape) -> list[tuple[Regulariser, Shape]]:
+        return [(part, block.shape) for part, block in self._blocks(np.empty(shape))]
+
     def check_shape(self, shape: Shape) -> None:
-        for part, own in self._cut(np.empty(shape)):
-            check_shape(part, own.shape)
+        for part, block_shape in self._block_shapes(shape):
+            check_shape(part, block_shape)
 
-    def lacks(self, claim: str) -> bool:
-        return claim == "prox" and not all(map(has_prox, self.parts))
-
-    @property
-    def convex(self) -> bool:
-        return all(map(is_convex, self.parts))
-
-    def pieces(self, shape: Shape) -> list[Piece]:
-        if has_prox(self) and all(is_plain(part, own.shape) for part, own in self._cut(np.empty(shape))):
-            return [Piece(self, IDENTITY, shape)]
-        places = np.arange(math.prod(shape)).reshape(shape)
-        return [
-            replace(piece, map=composed(piece.map, Selection(np.isin(places, own), own.shape), own.shape))
-            for part, own in self._cut(places)
-            for piece in pieces_of(part, own.shape)
-        ]
+    def composite_terms(self, shape: Shape) -> list[CompositeTerm]:
+        has_operator = not all(has_no_operator(part, block_shape) for part, block_shape in self._block_shapes(shape))
+        if supports(self, HasProx) and not has_operator:
+            return [CompositeTerm(self, IDENTITY, shape)]
+        indices = np.arange(math.prod(shape)).reshape(shape)
+        terms = []
+        for part, block in self._blocks(indices):
+            selection = Selection(np.isin(indices, block), block.shape)
+            for term in composite_terms_of(part, block.shape):
+                terms.append(replace(term, map=composed(term.map, selection, block.shape)))
+        return terms
 
     def value(self, x: Array) -> float:
-        return sum(part.value(own) for part, own in self._cut(x))
+        return sum(part.value(block) for part, block in self._blocks(x))
 
     def prox(self, v: Array, t: float) -> Array:
-        return np.concatenate([part.prox(own, t) for part, own in self._cut(v)])
+        return np.concatenate([part.prox(block, t) for part, block in self._blocks(v)])
 
     def dual_form(self, shape: Shape) -> Dual:
-        parts = self._cut(np.empty(shape))
-        return dual_of_parts([dual_of(part, own.shape) for part, own in parts], [own.size for _, own in parts])
+        blocks = self._block_shapes(shape)
+        duals = [dual_of(part, block_shape) for part, block_shape in blocks]
+        return dual_of_parts(duals, [math.prod(block_shape) for _, block_shape in blocks])
 
     def conic_form(self, shape: Shape) -> list[Conic] | None:
-        whole, before = list[Conic](), 0
-        for part, own in self._cut(np.empty(shape)):
-            if (form := conic_form_of(part, own.shape)) is None:
+        functions: list[Conic] = []
+        start = 0
+        for part, block_shape in self._block_shapes(shape):
+            form = conic_form_of(part, block_shape)
+            if form is None:
                 return None
-            whole += [padded(each, own.size, before, math.prod(shape) - before - own.size) for each in form]
-            before += own.size
-        return whole
-
-
-@dataclass(frozen=True, eq=False)
-class Scaled(Term):
-    """factor·g(x).
-
-    Args:
-        g: Any term, a loss too.
-        factor: A number above zero.
-
-    Example:
-        >>> problems.Scaled(problems.L1(1.0), 3.0).value(np.ones(2))
-        6.0
-    """
-
-    g: Any
-    factor: float
-
-    def check_parameters(self) -> None:
-        if not self.factor > 0:
-            raise InputError(f"Scaled needs a positive factor, not {self.factor}.")
-
-    def check_shape(self, shape: Shape) -> None:
-        check_shape(self.g, shape)
-
-    def lacks(self, claim: str) -> bool:
-        if claim == "dual_form":
-            return has_method(self.g, "gradient") and not has_conjugate(self.g)
-        if claim == "lipschitz":
-            return not offers(self.g, claim)
-        return claim in ("prox", "gradient") and not has_method(self.g, claim)
-
-    @property
-    def convex(self) -> bool:
-        return is_convex(self.g)
-
-    @property
-    def parts(self) -> tuple[Any, ...]:
-        return (self.g,)
-
-    @property
-    def smooth(self) -> bool:
-        return getattr(self.g, "smooth", True)
-
-    @property
-    def finite_everywhere(self) -> bool:
-        return getattr(self.g, "finite_everywhere", True)
-
-    def pieces(self, shape: Shape) -> list[Piece]:
-        return [replace(piece, function=Scaled(piece.function, self.factor)) for piece in pieces_of(self.g, shape)]
-
-    def value(self, x: Array) -> float:
-        return self.factor * self.g.value(x)
-
-    def gradient(self, x: Array) -> Array:
-        return self.factor * self.g.gradient(x)
-
-    def lipschitz(self) -> float:
-        return self.factor * self.g.lipschitz()
-
-    def prox(self, v: Array, t: float) -> Array:
-        return self.g.prox(v, self.factor * t)
-
-    def conic_form(self, shape: Shape) -> list[Conic] | None:
-        form = conic_form_of(self.g, shape)
-        return form and [times(part, self.factor) for part in form]
-
-    def dual_form(self, shape: Shape) -> Dual:
-        dual, factor = dual_of(self.g, shape), enclose(self.factor)
-        return replace(
-            dual,
-            value=lambda u: upper(factor * dual.value(u / factor)),
-            gauge=lambda u: dual.gauge(u / factor),
-            level=dual.level * self.factor,
-            **scaled_box(dual, self.factor),
-        )
+            size = math.prod(block_shape)
+            remaining = math.prod(shape) - start - size
+            functions += [padded(function, size, start, remaining) for function in form]
+            start += size
+        return functions
 
 
 @dataclass(frozen=True, eq=False)
 class Conjugate(Term):
-    """g*(u) = sup uᵀx − g(x). Its prox is Moreau's identity: v − t·prox_{g/t}(v/t).
+    """This is the convex conjugate g*(u) = sup over x of uᵀx − g(x).
+
+    Its prox with step t follows from Moreau's identity: it is v − t·prox_{g/t}(v/t).
 
     Args:
-        g: A packaged regulariser, or one with `conjugate(u)` and `gauge(u)`.
+        g: A packaged regulariser, or one with the methods `conjugate(u)` and `gauge(u)`. The gauge is the least s ≥ 0
+            for which u/s is in the domain of g*.
 
     Example:
         >>> problems.Conjugate(problems.L1(1.0)).prox(np.array([3.0, 0.5]), 1.0)
         array([1. , 0.5])
     """
 
-    g: HasConjugate
+    g: Regulariser
 
     def check_parameters(self) -> None:
-        if not has(self.g, HasConjugate):
+        if not supports(self.g, HasGauge):
             raise InputError(f"The value of the conjugate of {type(self.g).__name__} is not known.")
 
     def value(self, u: Array) -> float:
-        free = dual_of(self.g, u.shape).flat_directions(u.size)
-        if self.g.gauge(u) > 1 + _SLACK or norm(u.ravel() @ free) > _SLACK * norm(u):
-            return math.inf
-        return self.g.conjugate(u)
+        g = require(self.g, HasGauge)
+        # The gauge ignores the directions along which g is constant. The conjugate is finite only orthogonal to them.
+        constant_directions = dual_of(g, u.shape).equality_directions(u.size)
+        is_outside_ball = g.gauge(u) > 1 + _DOMAIN_TOLERANCE
+        is_outside_subspace = norm(u.ravel() @ constant_directions) > _DOMAIN_TOLERANCE * norm(u)
+        return math.inf if is_outside_ball or is_outside_subspace else g.conjugate(u)
 
     def prox(self, v: Array, t: float) -> Array:
-        scaled = v / t  # subtracting before scaling back keeps exact zeros where g leaves v alone
+        scaled = v / t  # subtracting before multiplying by t gives exact zeros where the prox of g changes nothing
         return t * (scaled - self.g.prox(scaled, 1 / t))

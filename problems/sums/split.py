@@ -8,16 +8,24 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import is_finite_everywhere, offers
-from optrun.problems.core import EPSILON, Array
+from optrun.problems.capabilities import (
+    HasConjugateProx,
+    HasDomainTest,
+    HasInitialDualPoint,
+    HasProx,
+    is_finite_everywhere,
+    require,
+    supports,
+)
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import EPSILON, Array, Function
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.meter import Meter
-from optrun.problems.pieces import Piece
-from optrun.problems.sums.form import Form, end_to_end
+from optrun.problems.sums.form import CompositeForm, end_to_end
 from optrun.problems.support.counted_oracles import counted_oracle
 
 _UNIT_NORM_TOLERANCE = 8 * EPSILON  # a norm this close to 1, such as that of a blur, is not worth dividing by
@@ -26,7 +34,7 @@ _UNIT_NORM_TOLERANCE = 8 * EPSILON  # a norm this close to 1, such as that of a 
 class Block(NamedTuple):
     """A block is the part of a stacked vector that belongs to one term hᵢ(Lᵢx)."""
 
-    term: Piece
+    term: CompositeTerm
     values: Array
     """The entries of the stacked vector, in the shape of Lᵢx."""
     divisor: float
@@ -37,34 +45,34 @@ class Block(NamedTuple):
 class StackedOperator(LinearMap):
     """This is the operator L: x ↦ (L₁x/d₁, …, Lₘx/dₘ), for the terms hᵢ(Lᵢx) of an objective."""
 
-    form: Form
+    form: CompositeForm
 
     @cached_property
     def _divisors(self) -> list[float]:
-        if len(self.form.pieces) == 1:
+        if len(self.form.composite_terms) == 1:
             return [1.0]
-        return [_divisor_for(term.map) for term in self.form.pieces]
+        return [_divisor_for(term.map) for term in self.form.composite_terms]
 
     @property
     def size(self) -> int:
         """The number of entries of Lx."""
-        return sum(term.size for term in self.form.pieces)
+        return sum(term.size for term in self.form.composite_terms)
 
     @cached_property
     def products(self) -> float:
-        return sum(term.map.products for term in self.form.pieces)
+        return sum(term.map.products for term in self.form.composite_terms)
 
     def blocks(self, stacked: Array) -> list[Block]:
         """Split a vector with `size` entries into one block for each term. The blocks are views of the vector."""
         blocks = []
         start = 0
-        for term, divisor in zip(self.form.pieces, self._divisors, strict=True):
+        for term, divisor in zip(self.form.composite_terms, self._divisors, strict=True):
             blocks.append(Block(term, stacked[start : start + term.size].reshape(term.shape), divisor))
             start += term.size
         return blocks
 
     def apply(self, x: Array) -> Array:
-        terms = zip(self.form.pieces, self._divisors, strict=True)
+        terms = zip(self.form.composite_terms, self._divisors, strict=True)
         return _scale_and_concatenate([(term.map.apply(x), 1 / divisor) for term, divisor in terms])
 
     def adjoint(self, y: Array) -> Array:
@@ -75,7 +83,7 @@ class StackedOperator(LinearMap):
 
     def norm(self) -> float:
         """Return an upper estimate of ‖L‖₂, or 1 if L is zero, so that a step size can be divided by the result."""
-        terms = self.form.pieces
+        terms = self.form.composite_terms
         estimate = terms[0].map.norm() if len(terms) == 1 else math.sqrt(len(terms))
         return estimate if estimate != 0 else 1.0
 
@@ -120,7 +128,7 @@ class StackedFunction:
         """Return the minimiser over z of h(z) + ‖z − v‖²/(2t)."""
         self._count_prox()
         blocks = self.operator.blocks(v)
-        return end_to_end([term.function.prox(d * block, t * d * d) / d for term, block, d in blocks])
+        return end_to_end([require(term.function, HasProx).prox(d * block, t * d * d) / d for term, block, d in blocks])
 
     def conjugate_prox(self, v: Array, sigma: float) -> Array:
         """Return the minimiser over y of h*(y) + ‖y − v‖²/(2σ), where h* is the convex conjugate of h."""
@@ -132,7 +140,7 @@ class StackedFunction:
         return _scale_and_concatenate(proxes)
 
     def _count_prox(self) -> None:
-        if self.operator.form.pieces:  # without any term hᵢ there is no prox to compute
+        if self.operator.form.composite_terms:  # without any term hᵢ there is no prox to compute
             self.meter.add_call("prox")
 
     def is_in_domain_of_loss(self, z: Array) -> bool:
@@ -143,9 +151,9 @@ class StackedFunction:
             if not is_finite_everywhere(term.function)
         )
 
-    def _is_in_domain(self, function: Any, z: Array) -> bool:
-        if offers(function, "contains"):
-            return function.contains(z)
+    def _is_in_domain(self, function: Function, z: Array) -> bool:
+        if supports(function, HasDomainTest):
+            return function.is_in_domain(z)
         self.meter.add_call("func")
         return math.isfinite(function.value(z))
 
@@ -153,8 +161,8 @@ class StackedFunction:
         """Return the point nearest to zero at which h* is finite. Dual iterations start there."""
         starts = []
         for term, zeros, d in self.operator.blocks(np.zeros(self.operator.size)):
-            if offers(term.function, "least_slope"):
-                starts.append(d * term.function.least_slope())
+            if supports(term.function, HasInitialDualPoint):
+                starts.append(d * term.function.initial_dual_point())
             else:
                 starts.append(zeros)
         return end_to_end(starts)
@@ -163,16 +171,16 @@ class StackedFunction:
         """Convert the dual variable y of h(Lx) to the scaling and the layout that `Iterate.dual` expects."""
         form = self.operator.form
         # The last terms may have been split off from g for this method. The problem's own dual has no entries for them.
-        n_original_terms = len(form.pieces) - form.inner_pieces
+        n_original_terms = len(form.composite_terms) - form.n_exposed
         blocks = self.operator.blocks(y)[:n_original_terms]
         return _scale_and_concatenate([(block, 1 / (d * term.unit)) for term, block, d in blocks])
 
 
-def _conjugate_prox(function: Any, v: Array, sigma: float) -> Array:
+def _conjugate_prox(function: Function, v: Array, sigma: float) -> Array:
     """Return the prox of σ times the function's conjugate, by the function's own formula or by Moreau's identity."""
-    if offers(function, "conjugate_prox", "prox"):
+    if supports(function, HasConjugateProx):
         return function.conjugate_prox(v, sigma)
-    return v - sigma * function.prox(v / sigma, 1 / sigma)
+    return v - sigma * require(function, HasProx).prox(v / sigma, 1 / sigma)
 
 
 class ProximalTerm(NamedTuple):
@@ -190,8 +198,8 @@ class Split(NamedTuple):
     L: StackedOperator
 
 
-def split_of(form: Form, meter: Meter) -> Split:
+def split_of(form: CompositeForm, meter: Meter) -> Split:
     """Return the objective as g(x) + h(Lx), with the proxes of g and of h counted by the meter."""
-    g = ProximalTerm(form.anchor.value, counted_oracle(form.anchor.prox, meter, "prox"))
+    g = ProximalTerm(form.proximal_term.value, counted_oracle(form.proximal_term.prox, meter, "prox"))
     L = StackedOperator(form)
     return Split(g, StackedFunction(L, meter), L)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.core import Array
+from optrun.problems.core import Array, Shape
 from optrun.problems.meter import Meter
 from optrun.problems.support import hidden_state
 from optrun.problems.support.memo import arrays_in, kept_data, reused
@@ -55,7 +55,7 @@ def _add_array(digest: "hashlib._Hash", array: Array) -> "hashlib._Hash":
     return digest
 
 
-def _chunks(value: Any, ancestors: tuple[int, ...]) -> Iterator[str | Array]:
+def _chunks(value: Any, ancestors: Shape) -> Iterator[str | Array]:
     """Yield the strings and flat arrays that represent a value in the hash.
 
     Args:

@@ -5,7 +5,6 @@ In every check that takes it, `loose` asks for a tolerance that only a wrong for
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def check_gradient(sampler: Sampler, loose: bool) -> Result:
 def check_hessian(sampler: Sampler, loose: bool) -> Result:
     """Compare products with ∇²f with central differences of ∇f."""
     f = sampler.problem.loss
-    if not can.has(f, can.HasHessian):
+    if not can.supports(f, can.HasHessian):
         return skipped("the loss has no Hessian")
     return _check_derivative(sampler, f.gradient, lambda x, direction: f.hessian(x) @ direction, loose)
 
@@ -101,7 +100,7 @@ def check_convexity(sampler: Sampler, loose: bool) -> Result:
 def check_lipschitz(sampler: Sampler) -> Result:
     """Check that the claimed Lipschitz constant of ∇f is no less than the greatest curvature that a search finds."""
     f = sampler.problem.loss
-    if not can.has(f, can.HasLipschitz):
+    if not can.supports(f, can.HasLipschitz):
         return skipped("the loss gives no Lipschitz constant, so solvers with a fixed step will backtrack instead")
     greatest = 0.0
     for x in sampler.points[:_LIPSCHITZ_POINTS]:
@@ -121,11 +120,11 @@ def check_lipschitz(sampler: Sampler) -> Result:
 def check_strong_convexity(sampler: Sampler) -> Result:
     """Check that the claimed strong convexity constant μ is no greater than the least curvature that a search finds."""
     f = sampler.problem.loss
-    claimed = f.strong_convexity() if can.has(f, can.HasStrongConvexity) else 0.0
+    claimed = f.strong_convexity() if can.supports(f, can.HasStrongConvexity) else 0.0
     if not claimed:
         return skipped("the loss does not claim to be strongly convex")
     least = min(dot(f.gradient(x) - f.gradient(y), x - y) / dot(x - y, x - y) for x, y in sampler.pairs_of_points())
-    if can.has(f, can.HasHessian):
+    if can.supports(f, can.HasHessian):
         # Random pairs of points miss the direction of least curvature. Shifted power iteration finds that direction.
         hessian, direction = f.hessian(sampler.points[1]), sampler.direction()
         step = _SHIFT_FRACTION / largest_eigenvalue(hessian.__matmul__, direction.shape)
@@ -144,15 +143,15 @@ def check_loss_conjugate(sampler: Sampler, minimiser: Callable[[], Array]) -> Re
     A loss that gives no conjugate may give a `least_value` instead, which is then checked at the sampled points and at
     `minimiser()`, the minimiser of the whole problem.
     """
-    f: Any = sampler.problem.loss
-    if not hasattr(f, "conjugates"):
-        claimed = getattr(f, "least_value", None)
-        if claimed is None:
+    f = sampler.problem.loss
+    if not can.supports(f, can.HasSampleConjugates):
+        if hasattr(f, "conjugates"):
+            return skipped("the loss overrides its value, so the conjugate that it inherits is not used")
+        if not can.supports(f, can.HasLeastValue):
             return skipped("the loss gives neither a conjugate nor a least_value")
+        claimed = f.least_value
         least = min(f.value(x) for x in (*sampler.points, minimiser()))
         return passed_if(least >= claimed, f"least_value = {claimed:g}; the least value of f seen is {least:.6g}")
-    if not can.offers(f, "conjugates"):
-        return skipped("the loss overrides its value, so the conjugate that it inherits is not used")
     low, high = f.slope_range(f.b)
     errors = []
     for z in map(f.scores, sampler.points):

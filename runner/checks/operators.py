@@ -6,8 +6,8 @@ formula can miss.
 
 import numpy as np
 
+from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import dot, norm
-from optrun.problems.pieces import Piece
 from optrun.problems.problem import Problem
 from optrun.runner.checks.results import LOOSE_TOLERANCE, Result, passed_if
 from optrun.runner.checks.sampling import Sampler
@@ -18,12 +18,12 @@ _TOLERANCE = 1e-13  # a relative error, which an operator that computes in float
 _NORM_TOLERANCE = 1e-9
 
 
-def terms_with_user_operators(problem: Problem) -> list[Piece]:
+def terms_with_user_operators(problem: Problem) -> list[CompositeTerm]:
     """Return the composite terms whose operator is the user's own code, rather than a matrix or a packaged operator."""
-    return [term for term in problem.form().pieces if term.map.trusts]
+    return [term for term in problem.form().composite_terms if term.map.trusts]
 
 
-def check_linearity(sampler: Sampler, term: Piece, loose: bool) -> Result:
+def check_linearity(sampler: Sampler, term: CompositeTerm, loose: bool) -> Result:
     """Check that L(u − 3v) = Lu − 3Lv for random u and v."""
     apply, errors = term.map.apply, []
     for _ in range(_TRIALS):
@@ -35,7 +35,7 @@ def check_linearity(sampler: Sampler, term: Piece, loose: bool) -> Result:
     return passed_if(worst <= tolerance, f"L(u − 3v) differs from Lu − 3Lv by {worst:.1e}")
 
 
-def check_adjoint(sampler: Sampler, term: Piece, loose: bool) -> Result:
+def check_adjoint(sampler: Sampler, term: CompositeTerm, loose: bool) -> Result:
     """Check that yᵀ(Lx) = (Lᵀy)ᵀx for random x and y."""
     errors = []
     for _ in range(_TRIALS):
@@ -48,7 +48,7 @@ def check_adjoint(sampler: Sampler, term: Piece, loose: bool) -> Result:
     return passed_if(worst <= tolerance, f"yᵀ(Lx) differs from (Lᵀy)ᵀx by {worst:.1e}")
 
 
-def check_operator_norm(sampler: Sampler, term: Piece) -> Result:
+def check_operator_norm(sampler: Sampler, term: CompositeTerm) -> Result:
     """Check that the norm ‖L‖ which solvers use is no less than any ‖Lx‖/‖x‖ that power iteration finds."""
     operator, greatest = term.map, 0.0
     x = sampler.rng.standard_normal(sampler.problem.x0.shape)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from optrun.problems.problem import Problem, regulariser_form
 from optrun.problems.proofs.conjugates import Unprovable, dual_of
 from optrun.problems.proofs.intervals import enclose
 from optrun.problems.regularisers.separable import Zero
+from optrun.problems.terms import HasWrappedTerms
 from optrun.runner.checks.results import LOOSE_TOLERANCE, Result, failed, passed_if, skipped
 from optrun.runner.checks.sampling import Sampler
 from optrun.solvers.tools import probe_curvature
@@ -41,12 +43,15 @@ def check_each_term(sampler: Sampler, check: Callable[[Sampler], Result]) -> Res
     """
     problem = sampler.problem
     form = regulariser_form(problem)
-    if not (form.pieces and hasattr(problem.regulariser, "parts")):
+    if not (form.composite_terms and can.supports(problem.regulariser, HasWrappedTerms)):
         return check(sampler)
-    terms = [(form.anchor, problem.x0), *((term.function, term.map.apply(problem.x0)) for term in form.pieces)]
+    terms = [
+        (form.proximal_term, problem.x0),
+        *((term.function, term.map.apply(problem.x0)) for term in form.composite_terms),
+    ]
     results = []
     for function, start in terms:
-        result = check(Sampler(Problem(Zero(), function, start, lower_bound=None), sampler.rng))
+        result = check(Sampler(Problem(Zero(), cast(Regulariser, function), start, lower_bound=None), sampler.rng))
         if result.verdict != "skipped":
             result = Result(result.verdict, f"{type(function).__name__}: {result.evidence}")
         results.append(result)
@@ -59,7 +64,7 @@ def check_regulariser_prox(sampler: Sampler, loose: bool) -> Result:
 
 def check_loss_prox(sampler: Sampler, loose: bool) -> Result:
     f = sampler.problem.loss
-    if not can.has(f, can.HasProx):
+    if not can.supports(f, can.HasLossProx):
         return skipped("the loss has no prox")
     return _check_prox(sampler, f, loose)
 
@@ -82,7 +87,7 @@ def _check_prox(sampler: Sampler, term: Regulariser, loose: bool) -> Result:
         if not math.isfinite(term.value(z)):
             return failed(f"with step t = {t:.3g}, the prox returned a point at which the term is not finite")
         worst = max(worst, _subgradient_violation(term, v, t, z, x0))
-    tolerance = _ITERATIVE_PROX_TOLERANCE if can.has(term, can.IterativeProx) else _EXACT_PROX_TOLERANCE
+    tolerance = _ITERATIVE_PROX_TOLERANCE if can.supports(term, can.IterativeProx) else _EXACT_PROX_TOLERANCE
     if loose:
         tolerance = LOOSE_TOLERANCE
     return passed_if(worst <= tolerance, f"the optimality condition of the prox is off by {worst:.1e}")
@@ -105,7 +110,7 @@ def _subgradient_violation(term: Regulariser, v: Array, t: float, z: Array, x0: 
 def check_norm(sampler: Sampler) -> Result:
     """Check that a regulariser which claims to be a norm has g(x) > 0 and g(−3x) = 3g(x) for x ≠ 0."""
     g, x0 = sampler.problem.regulariser, sampler.problem.x0
-    if not getattr(g, "is_norm", False):
+    if not can.supports(g, can.IsNorm):
         return skipped("the regulariser does not set is_norm")
     # A seminorm is positive at random points. It typically vanishes on a coordinate vector or on a constant vector.
     first_coordinates = np.eye(min(x0.size, _MAX_COORDINATE_VECTORS), x0.size).reshape(-1, *x0.shape)
@@ -136,7 +141,7 @@ def check_regulariser_conjugate(sampler: Sampler) -> Result:
     for (v, z), scaling in itertools.product(zip(arguments, proxes, strict=True), _DUAL_SCALINGS):
         u = v - z
         # `excess` is the factor by which a point lies outside the domain of g*, so factor·u is inside that domain.
-        factor = scaling / max(1.0, conjugate.excess(enclose(scaling * u.ravel())) * _INSIDE_DOMAIN)
+        factor = scaling / max(1.0, conjugate.scaling_needed(enclose(scaling * u.ravel())) * _INSIDE_DOMAIN)
         claimed = conjugate.value(enclose(factor * u.ravel()))
         lower_bound = max(dot(factor * u, point) - g.value(point) for point in proxes)
         size = abs(claimed) + norm(v) * norm(u) + _CONJUGATE_SIZE_FLOOR * norm(v) ** 2

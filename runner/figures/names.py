@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from optrun.problems.losses.registry import packaged_losses
 from optrun.runner.figures.text import as_label, literal, number
 from optrun.runner.storage.record import DataRecord
 
@@ -29,20 +30,7 @@ _PROBLEMS = {
     "logistic_2d": "6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))",
 }
 _RESTORATIONS = {"blur": "deblurring", "mask": "inpainting", "fourier": "reconstruction from frequencies"}
-_LOSSES = {
-    "least_squares": "least squares",
-    "l1": "least absolute deviations",
-    "huber": "Huber regression",
-    "quantile": "quantile regression",
-    "logistic": "logistic regression",
-    "hinge": "support vector machine",
-    "squared_hinge": "squared-hinge SVM",
-    "multinomial": "multinomial regression",
-    "poisson": "Poisson regression",
-    "poisson_linear": "photon counting",
-    "square_root": "square-root regression",
-    "kl": "KL regression",
-}
+_LOSSES = {"l1": "least absolute deviations"} | {name: entry.title for name, entry in packaged_losses().items()}
 _REGULARISERS = {
     "none": "{}",
     "l1": "ℓ₁ {}",

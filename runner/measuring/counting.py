@@ -5,9 +5,9 @@ import inspect
 import math
 from collections.abc import Callable
 
+from optrun.problems.composite_terms import composite_terms_of
 from optrun.problems.isolation import isolated
 from optrun.problems.meter import Meter
-from optrun.problems.pieces import pieces_of
 from optrun.problems.problem import Problem
 from optrun.problems.support.counted_oracles import counted_loss, counted_regulariser
 from optrun.problems.support.memo import arrays_in
@@ -56,7 +56,7 @@ def counted(problem: Problem, meter: Meter) -> Problem:
     _protect_arrays(regulariser)
 
     # The gradient of h(Lx) takes one product with L and one with Lᵀ.
-    meter.products_per_gradient = 2 * sum(piece.map.products for piece in pieces_of(loss, problem.x0.shape))
+    meter.products_per_gradient = 2 * sum(piece.map.products for piece in composite_terms_of(loss, problem.x0.shape))
     return dataclasses.replace(visible, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz, has, is_smooth
+from optrun.problems.capabilities import HasLipschitz, is_smooth, supports
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.isolation import isolated
-from optrun.problems.losses.linear_models import LeastSquares
+from optrun.problems.losses.least_squares import LeastSquares
 from optrun.problems.problem import Problem
 from optrun.problems.sums.form import has_prox
 from optrun.problems.support.memo import read_only
@@ -56,7 +56,7 @@ def _prepare_gradient_map(problem: Problem) -> Measure:
         raise InputError("it needs a differentiable loss")
     if not has_prox(g):
         raise InputError("it needs a regulariser with a prox")
-    curvature = f.lipschitz() if has(f, HasLipschitz) else probe_curvature(f, x0, f.gradient(x0))
+    curvature = f.lipschitz() if supports(f, HasLipschitz) else probe_curvature(f, x0, f.gradient(x0))
     step = 1 / curvature if curvature else 1.0
 
     def gradient_map_norm(iterate: Iterate) -> float:

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import CodeType, FrameType
 
-from optrun.problems.capabilities import is_packaged
+from optrun.problems.capabilities import is_packaged, supports
 from optrun.problems.maps.linear import LinearMap
+from optrun.problems.terms import HasWrappedTerms
 
 # A solver may ask a matrix for these without doing any arithmetic.
 _METADATA_ATTRIBUTES = ("shape", "ndim", "size", "dtype", "nnz")
@@ -47,8 +48,8 @@ def _nested_terms(terms: Iterable[object]) -> Iterator[object]:
     """Yield each term, followed by the terms that it is made of."""
     for term in terms:
         yield term
-        if is_packaged(type(term)):
-            yield from _nested_terms(getattr(term, "parts", ()))
+        if is_packaged(type(term)) and supports(term, HasWrappedTerms):
+            yield from _nested_terms(term.wrapped_terms)
 
 
 def _matrix_attributes(term: object) -> Iterator[str]:

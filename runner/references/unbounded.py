@@ -103,7 +103,7 @@ def _falls_without_bound(relaxation: Relaxation, start: Array, direction: Array)
     """Return whether F(start + t·direction) is finite and keeps falling at all of the step lengths t."""
     term_values = []
     try:
-        for term, is_constraint in zip(relaxation.pieces, relaxation.is_constraint, strict=True):
+        for term, is_constraint in zip(relaxation.terms, relaxation.is_constraint, strict=True):
             origin = term.map.apply(start)
             if is_constraint:
                 origin = nearest_inside(term.function, origin)
@@ -128,7 +128,7 @@ def _cleaned(relaxation: Relaxation, direction: Array, threshold: float) -> Arra
     problem, in which each entry of d and each row of Lᵢ is scaled by its own size.
     """
     direction = np.where(np.abs(direction) > threshold, direction, 0.0)
-    operators = [term.map for term in relaxation.pieces]
+    operators = [term.map for term in relaxation.terms]
     row_weights = []
     for operator in operators:
         sizes = _summand_sizes(operator, direction)

@@ -13,9 +13,15 @@ from typing import Literal, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, has, offers
+from optrun.problems.capabilities import (
+    AcceptsDiagonalStep,
+    Coordinatewise,
+    HasCoordinatewiseProx,
+    LinearModel,
+    require,
+    supports,
+)
 from optrun.problems.core import Array
-from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, is_finite_sum
 from optrun.problems.regularisers.separable import Separable
 from optrun.problems.support.parameters import BelowOne, Count, Positive
@@ -26,7 +32,7 @@ from optrun.solvers.tools import probe_distance
 _SEPARABLE = Need(
     "a separable regulariser, whose prox accepts a different step size for each entry of x",
     lambda problem: any(
-        offers(problem.regulariser, way, "prox") for way in ("coordinate_form", "takes_a_step_for_each_entry")
+        supports(problem.regulariser, capability) for capability in (HasCoordinatewiseProx, AcceptsDiagonalStep)
     ),
 )
 _FINITE_SUM = Need("a linear model with a data matrix when solver.batch is set", is_finite_sum)
@@ -83,12 +89,12 @@ class _DiagonalScaling:
         if self.batch is None:
             yield problem.loss.gradient
             return
-        f = cast(SampleLoss, problem.loss)
+        f = require(problem.loss, LinearModel)
         for rows in np.split(rng.permutation(f.n_samples), np.arange(self.batch, f.n_samples, self.batch)):
             yield functools.partial(_batch_gradient, f, rows)
 
 
-def _batch_gradient(f: SampleLoss, rows: Array, x: Array) -> Array:
+def _batch_gradient(f: LinearModel, rows: Array, x: Array) -> Array:
     return f.sample_gradient(x, rows)
 
 
@@ -149,7 +155,7 @@ class Adam(_DiagonalScaling):
 def _prox_with_entrywise_steps(problem: Problem) -> Callable[[Array, Array], Array]:
     """Return the regulariser's prox, as a function of the point and of an array of step sizes."""
     g, shape = problem.regulariser, problem.x0.shape
-    if not has(g, Coordinatewise):
+    if not supports(g, Coordinatewise):
         return cast(Callable[[Array, Array], Array], g.prox)
     separable = Separable(*(part.reshape(shape) for part in g.coordinate_form(shape)))
 

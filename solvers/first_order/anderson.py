@@ -6,11 +6,10 @@ Mai and Johansson, "Anderson acceleration of proximal gradient methods" (2020).
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz
+from optrun.problems.capabilities import HasLipschitz, require
 from optrun.problems.core import Array, dot
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Count
@@ -44,7 +43,7 @@ class Anderson:
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, g = problem.loss, problem.regulariser
-        t = inverse_lipschitz(cast(HasLipschitz, f))
+        t = inverse_lipschitz(require(f, HasLipschitz))
         images: deque[Array] = deque(maxlen=self.memory + 1)  # the values T(yᵢ)
         residuals: deque[Array] = deque(maxlen=self.memory + 1)  # the differences T(yᵢ) − yᵢ, flattened
         x = y = problem.x0

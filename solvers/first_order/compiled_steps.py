@@ -6,17 +6,16 @@ that the coordinate has missed in closed form. With these *lazy updates*, a step
 """
 
 import math
-from typing import cast
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import Coordinatewise, offers
+from optrun.problems.capabilities import Coordinatewise, HasCoordinatewiseProx, LinearModel, require, supports
 from optrun.problems.core import Array
+from optrun.problems.losses.classification import Logistic, SquaredHinge
 from optrun.problems.losses.counts import PoissonLoss
-from optrun.problems.losses.kinked import AbsoluteDeviation, Hinge, Kinked, Quantile
-from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic, SquaredHinge
-from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.losses.least_squares import HuberLoss, LeastSquares
+from optrun.problems.losses.piecewise_linear import AbsoluteDeviation, Hinge, PiecewiseLinearLoss, Quantile
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
 from optrun.solvers.first_order.sample_steps import SampleSteps
@@ -37,7 +36,7 @@ _DERIVATIVE_FORMULAS = {
 def fastest_steps(problem: Problem, batch: int, average: bool = False) -> SampleSteps:
     """Return compiled steps if the kernel supports the problem, and plain steps otherwise."""
     has_compiled_loss = is_linear_model(problem) and type(problem.loss) in _DERIVATIVE_FORMULAS
-    if has_compiled_loss and offers(problem.regulariser, "coordinate_form", "prox"):
+    if has_compiled_loss and supports(problem.regulariser, HasCoordinatewiseProx):
         return CompiledSteps(problem, batch, average)
     return SampleSteps(problem, batch, average)
 
@@ -52,7 +51,7 @@ class CompiledSteps(SampleSteps):
         self._csr_arrays = A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
 
         # A coordinate's penalty is a row (l1, l2, lower, upper, ridge). Neighbours with equal rows use one copy.
-        coordinate_form = cast(Coordinatewise, problem.regulariser).coordinate_form(A.shape[1:])
+        coordinate_form = require(problem.regulariser, Coordinatewise).coordinate_form(A.shape[1:])
         penalties = np.column_stack([*coordinate_form, np.broadcast_to(f.ridge_weights, A.shape[1])])
         differs_from_previous = np.append(True, (penalties[1:] != penalties[:-1]).any(axis=1))
         self._penalties = penalties[differs_from_previous]
@@ -83,9 +82,9 @@ class CompiledSteps(SampleSteps):
         self.problem.meter.charge(grad=len(rows) / f.n_samples, prox=n_steps)
 
 
-def _derivative_range(f: SampleLoss) -> tuple[Array | float, Array | float]:
+def _derivative_range(f: LinearModel) -> tuple[Array | float, Array | float]:
     """Return the bounds to which the kernel clips the derivative of each sample's loss."""
-    if isinstance(f, Kinked):
+    if isinstance(f, PiecewiseLinearLoss):
         return f.slope_range(f.b)
     if isinstance(f, HuberLoss):
         return -f.width, f.width

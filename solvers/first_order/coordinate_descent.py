@@ -8,12 +8,10 @@ Friedman, Hastie, Höfling and Tibshirani, "Pathwise coordinate optimization" (2
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise
-from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.capabilities import Coordinatewise, LinearModel, require
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels, needs
 from optrun.solvers.core import Iterate, Need
@@ -40,9 +38,9 @@ class CoordinateDescent:
         return [_SUPPORTED_LOSS, needs.COORDINATEWISE]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f = cast(SampleLoss, problem.loss)
+        f = require(problem.loss, LinearModel)
         x = problem.x0.copy()
-        g = cast(Coordinatewise, problem.regulariser).coordinate_form(x.shape)
+        g = require(problem.regulariser, Coordinatewise).coordinate_form(x.shape)
         penalty = tuple(g._replace(l2=g.l2 + f.ridge_weights))  # the kernels treat the ridge of f as part of g
         columns = kernels.columns.pack(f.A)
         sample_weights = np.full(f.n_samples, 1 / f.divisor)

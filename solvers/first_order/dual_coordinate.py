@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import offers
-from optrun.problems.conic import Ramps
+from optrun.problems.capabilities import HasCoordinatewiseProx, LinearModel, require, supports
+from optrun.problems.conic import HasLinearQuadraticForm, PiecewiseLinearQuadratic
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import squared_row_norms
 from optrun.problems.meter import count_products
@@ -29,10 +29,10 @@ _ENTRIES_AT_ONCE = 2**16  # so that scaling needs no further copy of the matrix
 def ridge_of(problem: Problem) -> Array | None:
     """The weights of ℓ₂, in the loss or beside it; or None if there is more to the regulariser."""
     f, g = problem.loss, problem.regulariser
-    if not (is_linear_model(problem) and offers(g, "coordinate_form", "prox")):
+    if not (is_linear_model(problem) and supports(g, HasCoordinatewiseProx)):
         return None
-    l1, l2, lower, upper = g.coordinate_form(problem.x0.shape)  # type: ignore[attr-defined]
-    weights = l2 + f.ridge_weights  # type: ignore[attr-defined]
+    l1, l2, lower, upper = g.coordinate_form(problem.x0.shape)
+    weights = l2 + require(f, LinearModel).ridge_weights
     is_ridge = not (l1.any() or np.isfinite(lower).any() or np.isfinite(upper).any())
     return weights if is_ridge and (weights.all() or (weights[:-1].all() and has_free_intercept(problem))) else None
 
@@ -40,7 +40,7 @@ def ridge_of(problem: Problem) -> Array | None:
 _RIDGE = Need("a linear model with ℓ₂ alone, on every entry but an intercept", lambda each: ridge_of(each) is not None)
 _LOSS = Need(
     "a least-squares, Huber, quantile, logistic, hinge or squared hinge loss",
-    lambda problem: offers(problem.loss, "ramps") or is_logistic(problem),
+    lambda problem: supports(problem.loss, HasLinearQuadraticForm) or is_logistic(problem),
 )
 
 
@@ -77,8 +77,8 @@ class DualCoordinateAscent:
         squares = squared_row_norms(f.A, units)
         A = _scaled_rows(f.A, units)
         count_products(2)
-        ramps = Ramps(f.b) if is_logistic(problem) else f.ramps()
-        samples = np.column_stack(np.broadcast_arrays(f.b, ramps.low, ramps.high, ramps.softness, squares))
+        ramps = PiecewiseLinearQuadratic(f.b) if is_logistic(problem) else f.linear_quadratic_form()
+        samples = np.column_stack(np.broadcast_arrays(f.b, ramps.low, ramps.high, ramps.dual_curvature, squares))
 
         rows, order, y, u = kernels.columns.pack(A.T), np.arange(n), np.zeros(n), np.zeros(len(units))
         state, seed = np.array([n, math.inf, 0.0, 0.0]), np.random.SeedSequence(self.seed).generate_state(1, np.uint64)

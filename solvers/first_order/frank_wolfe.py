@@ -10,9 +10,16 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
-from optrun.problems.capabilities import BoundedSet, HasLipschitz, constraint_of, has, is_finite_everywhere
+from optrun.problems.capabilities import (
+    BoundedSet,
+    HasLipschitz,
+    constraint_of,
+    is_finite_everywhere,
+    require,
+    supports,
+)
 from optrun.problems.core import Array, Loss, dot
 from optrun.problems.problem import Problem
 from optrun.solvers import needs
@@ -24,7 +31,7 @@ from optrun.solvers.line_search import trial_steps
 
 def _has_bounded_set(problem: Problem) -> bool:
     g = problem.regulariser
-    return has(g, BoundedSet) and g.diameter(problem.x0.size) < math.inf
+    return supports(g, BoundedSet) and g.diameter(problem.x0.size) < math.inf
 
 
 _BOUNDED = Need(
@@ -66,7 +73,7 @@ class FrankWolfe:
         return self._with_exact_steps(problem) if self.step == "exact" else self._with_diminishing_steps(problem)
 
     def _with_diminishing_steps(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
         for k in itertools.count():
             direction = g.vertex(f.gradient(x)) - x
             step = _step_within_domain(f, x, direction, 2 / (k + 2))
@@ -74,7 +81,7 @@ class FrankWolfe:
             yield Iterate(x, step)
 
     def _with_exact_steps(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
         search, gradient = exact_search(f), f.gradient(x)
         while True:
             direction = g.vertex(gradient) - x
@@ -83,7 +90,7 @@ class FrankWolfe:
             yield Iterate(x, step)
 
     def _with_active_set(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, cast(BoundedSet, problem.regulariser), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
         active = SimplexActiveSet(x) if constraint_of(g) == "simplex" else ActiveSet(x)
         search, gradient = exact_search(f), f.gradient(x)
         while True:
@@ -102,9 +109,9 @@ class FrankWolfe:
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         """Return Jaggi's bound for the plain method, in which L is the Lipschitz constant of ∇f."""
-        if self.variant != "plain" or not has(problem.loss, HasLipschitz):
+        if self.variant != "plain" or not supports(problem.loss, HasLipschitz):
             return None
-        curvature = problem.loss.lipschitz() * cast(BoundedSet, problem.regulariser).diameter(optimum.size) ** 2
+        curvature = problem.loss.lipschitz() * require(problem.regulariser, BoundedSet).diameter(optimum.size) ** 2
         return Guarantee("2L·diam²/(k + 2)", lambda k, _: 2 * curvature / (k + 2))
 
 

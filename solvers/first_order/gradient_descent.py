@@ -12,7 +12,7 @@ from typing import Literal, cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity, has
+from optrun.problems.capabilities import HasHessian, HasLipschitz, HasStrongConvexity, require, supports
 from optrun.problems.core import Array, InputError, Loss, dot
 from optrun.problems.linalg import largest_eigenvalue
 from optrun.problems.maps.hessians import Gram
@@ -30,7 +30,7 @@ _StepSizes = Callable[[int, Array, Array, Array], float]
 
 _HESSIAN_DIAGONAL = Need(
     "a loss that provides the diagonal of its Hessian, as smooth linear models do",
-    lambda problem: has(problem.loss, HasHessian) and isinstance(problem.loss.hessian(problem.x0), Gram),
+    lambda problem: supports(problem.loss, HasHessian) and isinstance(problem.loss.hessian(problem.x0), Gram),
 )
 
 
@@ -94,7 +94,7 @@ class GradientDescent:
         """Return the function that chooses α at each iteration."""
         f = problem.loss
         if self.step == "optimal":
-            L, mu = cast(HasLipschitz, f).lipschitz(), cast(HasStrongConvexity, f).strong_convexity()
+            L, mu = require(f, HasLipschitz).lipschitz(), require(f, HasStrongConvexity).strong_convexity()
             return lambda *_: 2 * (1 + beta) / (L + mu)
         if self.step in ("armijo", "exact") or not self._has_fixed_step(problem):
             return _LineSearch(problem, self.step == "exact", 0.0 if self.step_size is None else self.step_size)
@@ -105,20 +105,20 @@ class GradientDescent:
 
     def _has_fixed_step(self, problem: Problem) -> bool:
         """Return whether a fixed step size is given, or can be computed from L."""
-        return self.step_size is not None or has(problem.loss, HasLipschitz)
+        return self.step_size is not None or supports(problem.loss, HasLipschitz)
 
     def _safe_step(self, problem: Problem) -> float:
         """Return 1/L. With diagonal scaling, L is the greatest eigenvalue of the scaled Hessian at x⁰."""
         if self.scaling == "none":
-            return inverse_lipschitz(cast(HasLipschitz, problem.loss))
-        H = cast(HasHessian, problem.loss).hessian(problem.x0)
+            return inverse_lipschitz(require(problem.loss, HasLipschitz))
+        H = require(problem.loss, HasHessian).hessian(problem.x0)
         root = _hessian_diagonal(problem.loss, problem.x0) ** 0.5
         return 1 / one_if_zero(largest_eigenvalue(lambda v: H @ (v / root) / root, root.shape))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         """Return the bound on f(xᵏ) − f(x*) for the optimal step, or for a fixed step below 2/L."""
         f, radius = problem.loss, float(np.linalg.norm(problem.x0 - optimum))
-        if self.momentum != 0 or self.scaling != "none" or not has(f, HasLipschitz):
+        if self.momentum != 0 or self.scaling != "none" or not supports(f, HasLipschitz):
             return None
         if self.step == "optimal":
             q, L = _contraction(_condition_number(f)), f.lipschitz()
@@ -152,7 +152,7 @@ class GradientDescent:
 def _short_step_guarantee(f: Loss, t: float, radius: float) -> Guarantee:
     """Return the bound for a step size t ≤ 1/L. It is the bound for the step 1/L, since 1/t is also a valid L."""
     L = 1 / t
-    mu = f.strong_convexity() if has(f, HasStrongConvexity) else 0.0
+    mu = f.strong_convexity() if supports(f, HasStrongConvexity) else 0.0
     if mu == 0:
         return Guarantee("2LR²/(k + 4)", lambda k, _: 2 * L * radius**2 / (k + 4))
     q = max(0.0, 1 - mu / L)
@@ -164,7 +164,7 @@ def _short_step_guarantee(f: Loss, t: float, radius: float) -> Guarantee:
 
 
 def _condition_number(f: Loss) -> float:
-    return cast(HasLipschitz, f).lipschitz() / cast(HasStrongConvexity, f).strong_convexity()
+    return require(f, HasLipschitz).lipschitz() / require(f, HasStrongConvexity).strong_convexity()
 
 
 def _contraction(kappa: float) -> float:
@@ -173,7 +173,7 @@ def _contraction(kappa: float) -> float:
 
 def _hessian_diagonal(f: Loss, x: Array) -> Array:
     """Return the diagonal of ∇²f(x), with 1 in place of each zero."""
-    diagonal = cast(Gram, cast(HasHessian, f).hessian(x)).diagonal()
+    diagonal = cast(Gram, require(f, HasHessian).hessian(x)).diagonal()
     return np.where(diagonal > 0, diagonal, 1.0)
 
 

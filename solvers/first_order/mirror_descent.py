@@ -13,9 +13,10 @@ from optrun.problems.capabilities import (
     HasSubgradient,
     IsGaussian,
     constraint_of,
-    has,
     is_finite_everywhere,
     is_indicator,
+    require,
+    supports,
 )
 from optrun.problems.core import Array, dot
 from optrun.problems.linalg import cholesky
@@ -35,7 +36,7 @@ _POSITIVE_START = Need(
 _DEFINITE_START = Need(
     "a problem over positive semidefinite matrices, and a positive definite starting point",
     lambda problem: (
-        (has(problem.loss, IsGaussian) or constraint_of(problem.regulariser) == "semidefinite")
+        (supports(problem.loss, IsGaussian) or constraint_of(problem.regulariser) == "semidefinite")
         and problem.x0.ndim == 2
         and cholesky(problem.x0) is not None
     ),
@@ -147,7 +148,7 @@ class MirrorDescent:
             yield Iterate(x, t)
 
     def _with_diminishing_steps(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, mirror = problem.loss, cast(HasSubgradient, problem.regulariser), self._mirror_map(problem)
+        f, g, mirror = problem.loss, require(problem.regulariser, HasSubgradient), self._mirror_map(problem)
         x, theta = problem.x0, mirror.to_dual(problem.x0)
         c, L = self.step_size, self.lipschitz
         for k in itertools.count(1):

@@ -12,13 +12,12 @@ from typing import NamedTuple, cast
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.capabilities import constraint_of
+from optrun.problems.capabilities import LinearModel, constraint_of, project_onto_constraint, require, supports
 from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import cholesky, map_eigenvalues, symmetric_part
-from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.maps.hessians import Gram
 from optrun.problems.problem import Problem
-from optrun.problems.regularisers.sets import Box
+from optrun.problems.regularisers.sets import Box, HasBox
 from optrun.problems.support.limits import require_memory
 from optrun.solvers.tools import one_if_zero, probe_distance
 
@@ -73,7 +72,7 @@ class Euclidean(MirrorMap):
 
     def to_primal(self, theta: Array) -> MirrorPoint:
         g = self.problem.regulariser
-        x = g.project(theta) if constraint_of(g) else theta  # type: ignore[attr-defined]
+        x = project_onto_constraint(g, theta)
         return MirrorPoint(x, x)
 
     def dual_norm(self, subgradient: Array, x: Array) -> float:
@@ -91,7 +90,7 @@ class Mahalanobis(Euclidean):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        A = cast(SampleLoss, problem.loss).A
+        A = require(problem.loss, LinearModel).A
         diagonal = Gram(A, np.ones(A.shape[0]), is_of_data=True).diagonal()
         self.Q = np.where(diagonal > 0, diagonal / one_if_zero(diagonal.mean()), 1.0)
 
@@ -121,7 +120,7 @@ class FullMahalanobis(Euclidean):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        A = cast(SampleLoss, problem.loss).A
+        A = require(problem.loss, LinearModel).A
         require_memory(A.shape[1] ** 2, "A full Mahalanobis matrix")
         gram = Gram(A, np.ones(A.shape[0]), is_of_data=True).explicit()
         self.Q = gram / one_if_zero(gram.diagonal().mean()) + _RIDGE * np.eye(len(gram))
@@ -167,7 +166,7 @@ def _least_squares_in_box(R: Array, c: Array, box: Box) -> Array:
 
 def _box_of(g: object) -> Box:
     """Return the bounds of a regulariser that is a box, or that keeps one beside a penalty."""
-    return cast(Box, getattr(g, "box", g))
+    return g.box if supports(g, HasBox) else cast(Box, g)
 
 
 class Entropy(MirrorMap):

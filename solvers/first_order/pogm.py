@@ -9,9 +9,8 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
-from optrun.problems.capabilities import HasLipschitz
+from optrun.problems.capabilities import HasLipschitz, require
 from optrun.problems.core import dot
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Count
@@ -49,7 +48,7 @@ class POGM:
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, g = problem.loss, problem.regulariser
-        t = inverse_lipschitz(cast(HasLipschitz, f))
+        t = inverse_lipschitz(require(f, HasLipschitz))
         x = w = z = y = problem.x0
         theta, gamma, gradient_map = 1.0, t, 0 * x
         for k in itertools.count(1):

@@ -11,9 +11,16 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
-from optrun.problems.capabilities import HasLipschitz, HasStrongConvexity, IterativeProx, has, is_finite_everywhere
+from optrun.problems.capabilities import (
+    HasLipschitz,
+    HasStrongConvexity,
+    IterativeProx,
+    is_finite_everywhere,
+    require,
+    supports,
+)
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import AtLeastOne, Positive, ProperFraction
@@ -98,11 +105,11 @@ class ProximalGradient:
     def _momentum_rule(self, problem: Problem, t: float) -> MomentumRule:
         if self.momentum != "optimal":
             return MOMENTUM_RULES[self.momentum]
-        root = min(1.0, math.sqrt(cast(HasStrongConvexity, problem.loss).strong_convexity() * t))
+        root = min(1.0, math.sqrt(require(problem.loss, HasStrongConvexity).strong_convexity() * t))
         return lambda: itertools.repeat((1 - root) / (1 + root))
 
     def _step_rule(self, problem: Problem) -> FixedStep | Backtracking:
-        if self.step == "fixed" and has(problem.loss, HasLipschitz):
+        if self.step == "fixed" and supports(problem.loss, HasLipschitz):
             return FixedStep(problem, fixed_step_size(problem.loss, self.step_size, self.step_factor))
         first_step = 0.0 if self.step_size is None else self.step_size
         return Backtracking(problem, first_step, self.shrink, self.growth)
@@ -110,12 +117,12 @@ class ProximalGradient:
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         """Return the bound on F(xᵏ) − F* for these settings. Each needs an exact prox, and a fixed t needs t ≤ 1/L."""
         f, step = problem.loss, self._step_rule(problem)
-        if has(problem.regulariser, IterativeProx):
+        if supports(problem.regulariser, IterativeProx):
             return None
-        if isinstance(step, FixedStep) and step.t > inverse_lipschitz(cast(HasLipschitz, f)):
+        if isinstance(step, FixedStep) and step.t > inverse_lipschitz(require(f, HasLipschitz)):
             return None
         radius = norm(problem.x0 - optimum)
-        mu = f.strong_convexity() if has(f, HasStrongConvexity) else 0.0
+        mu = f.strong_convexity() if supports(f, HasStrongConvexity) else 0.0
         if self.momentum == "none":
             return _ista_guarantee(step, radius, mu)
 

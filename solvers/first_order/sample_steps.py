@@ -9,12 +9,10 @@ the batch B is
 This file is the definition. `compiled_steps.py` takes the same steps faster, with the same counts.
 """
 
-from typing import cast
-
 import numpy as np
 
+from optrun.problems.capabilities import LinearModel, require
 from optrun.problems.core import Array
-from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 
@@ -37,7 +35,7 @@ class SampleSteps:
 
     def __init__(self, problem: Problem, batch: int, average: bool = False) -> None:
         self.problem = problem
-        self.f = cast(SampleLoss, problem.loss)
+        self.f = require(problem.loss, LinearModel)
         self.batch = batch
         self.average = average
         self.x = problem.x0
@@ -50,7 +48,7 @@ class SampleSteps:
         """Store the derivatives of all samples at the current x, as SVRG does. This costs one full gradient."""
         f = self.f
         self.stored_derivatives = f.sample_slopes(self.x, np.arange(f.n_samples))
-        self.mean_stored_gradient = f.map_for(self.x.shape).T @ self.stored_derivatives / f.n_samples
+        self.mean_stored_gradient = f.adjoint_product(self.stored_derivatives, self.x.shape) / f.n_samples
 
     def take_steps(self, rows: Array, t: float, *, store: bool = False) -> None:
         """Cut the sample indices `rows` into batches, and take a step of size t on each batch.

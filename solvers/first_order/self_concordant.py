@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, cast
 
-from optrun.problems.capabilities import Operator, SelfConcordant
+from optrun.problems.capabilities import Operator, SelfConcordant, require
 from optrun.problems.core import Array, Regulariser, dot, norm
 from optrun.problems.problem import Problem
 from optrun.solvers import needs
@@ -54,7 +54,7 @@ class SelfConcordantGradient:
         return [needs.SELF_CONCORDANT]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, x = cast(SelfConcordant, problem.loss), problem.x0
+        f, x = require(problem.loss, SelfConcordant), problem.x0
         m = f.self_concordance() / 2
         weighted_sum, total_weight = 0 * x, 0.0
         gradient, hessian = f.gradient(x), f.hessian(x)

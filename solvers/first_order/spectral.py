@@ -7,9 +7,9 @@ Harmany, Marcia and Willett, "This is SPIRAL-TAP" (2012).
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
-from optrun.problems.capabilities import HasHessian
+from optrun.problems.capabilities import HasHessian, require
 from optrun.problems.core import dot
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Count, ProperFraction
@@ -65,5 +65,5 @@ class SpectralGradient:
             yield Iterate(x, t)
 
             last_gradient, gradient = gradient, f.gradient(x)
-            y = cast(HasHessian, f).hessian(x) @ s if self.curvature == "hessian" else gradient - last_gradient
+            y = require(f, HasHessian).hessian(x) @ s if self.curvature == "hessian" else gradient - last_gradient
             first_trial = dot(s, s) / dot(s, y) if dot(s, y) > 0 else t

@@ -6,7 +6,7 @@ of ∇f.
 
 from dataclasses import dataclass
 
-from optrun.problems.capabilities import HasLipschitz, has
+from optrun.problems.capabilities import HasLipschitz, supports
 from optrun.problems.core import Array, dot
 from optrun.problems.problem import Problem
 from optrun.solvers.line_search import at_most, backtrack
@@ -82,7 +82,7 @@ def fixed_step_size(f: HasLipschitz, step_size: float | None, factor: float) -> 
 def explain_long_step(problem: Problem, step_size: float | None, factor: float, limit: float) -> str | None:
     """Return a sentence saying that the fixed step size is above limit/L, or None if it is not or L is unknown."""
     f = problem.loss
-    if not has(f, HasLipschitz):
+    if not supports(f, HasLipschitz):
         return None
     step, max_step = fixed_step_size(f, step_size, factor), limit * inverse_lipschitz(f)
     if step <= max_step:

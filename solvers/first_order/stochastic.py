@@ -22,7 +22,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import HasSampleLipschitz, supports
 from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import squared_row_norms
 from optrun.problems.problem import Problem, is_finite_sum
@@ -34,7 +34,7 @@ from optrun.solvers.first_order.compiled_steps import fastest_steps
 _FINITE_SUM = Need("a linear model, which is a sum over samples", is_finite_sum)
 _SAMPLE_LIPSCHITZ = Need(
     "a value for solver.step_size, because this loss has no Lipschitz constant from which to choose a step",
-    lambda problem: offers(problem.loss, "max_lipschitz"),
+    lambda problem: supports(problem.loss, HasSampleLipschitz),
 )
 
 

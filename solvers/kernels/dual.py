@@ -55,7 +55,7 @@ def _sweep(rows: Any, samples: Array, is_logistic: bool, order: Array, margin: f
         if place + 2 * AHEAD < count:
             prefetch(samples.ctypes.data + order[place + 2 * AHEAD] * samples.strides[0])
             prefetch_column(rows, order[place + AHEAD])
-        b, low, high, softness, square = samples[i, 0], samples[i, 1], samples[i, 2], samples[i, 3], samples[i, 4]
+        b, low, high, dual_curvature, square = samples[i, 0], samples[i, 1], samples[i, 2], samples[i, 3], samples[i, 4]
         values, columns = column(rows, i)
         z = 0.0
         for k in range(len(values)):
@@ -63,14 +63,14 @@ def _sweep(rows: Any, samples: Array, is_logistic: bool, order: Array, margin: f
         if is_logistic:
             new = _logistic_slope(z, b, y[i], square)
         else:
-            pull = z - b - softness * y[i]
+            pull = z - b - dual_curvature * y[i]
             is_held = (y[i] == low and pull <= 0) or (y[i] == high and pull >= 0)
             if is_held and abs(pull) > margin:
                 count -= 1
                 order[place], order[count] = order[count], i
                 continue
             violation = violation if is_held else max(violation, abs(pull))
-            new = y[i] if is_held or pull == 0 else min(max(y[i] + pull / (square + softness), low), high)
+            new = y[i] if is_held or pull == 0 else min(max(y[i] + pull / (square + dual_curvature), low), high)
         change, y[i], place = new - y[i], new, place + 1
         if change != 0:
             for k in range(len(values)):

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 import scipy.linalg
 
-from optrun.problems.capabilities import Coordinatewise, IsSymmetricL1, Operator, has
+from optrun.problems.capabilities import Coordinatewise, IsSymmetricL1, Operator, require, supports
 from optrun.problems.core import Array, norm
 from optrun.problems.linalg import cholesky
 from optrun.problems.maps.hessians import Gram, Kronecker
@@ -31,8 +31,8 @@ _MAX_DIRECT_SIZE = 1000  # the greatest number of coordinates in a direct solve
 def supports_coordinate_descent(metric: Operator, g: object) -> bool:
     """Return whether coordinate descent is implemented for this matrix H and this regulariser."""
     if isinstance(metric, Kronecker):
-        return has(g, IsSymmetricL1)
-    return isinstance(metric, Gram) and has(g, Coordinatewise)
+        return supports(g, IsSymmetricL1)
+    return isinstance(metric, Gram) and supports(g, Coordinatewise)
 
 
 def coordinate_descent(model: Model, accuracy: Accuracy, rng: np.random.Generator) -> Array:
@@ -119,7 +119,7 @@ class _GramSweeper(_Sweeper):
         super().__init__(model)
         H, size = cast(Gram, model.metric), model.x.size
         self.H = H
-        self.form = cast(Coordinatewise, model.problem.regulariser).coordinate_form(model.x.shape)
+        self.form = require(model.problem.regulariser, Coordinatewise).coordinate_form(model.x.shape)
         self.weighted_product = np.zeros(len(H.weights))
         self.update_cost = H.matrix.size / size + 1
 
@@ -190,7 +190,7 @@ class _KroneckerSweeper(_Sweeper):
         W = cast(Kronecker, model.metric).factor
         self.W = in_single_precision(W) if single_precision else W
         self.DW = np.zeros_like(self.W)
-        self.weights = cast(IsSymmetricL1, model.problem.regulariser).entry_weights()
+        self.weights = require(model.problem.regulariser, IsSymmetricL1).entry_weights()
         self.rng = rng
         self.update_cost = 3 * len(W)
 

@@ -9,11 +9,10 @@ Cholesky decompositions and matrix inversions" (2013).
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import IsGaussian, IsSymmetricL1, has
+from optrun.problems.capabilities import IsGaussian, IsSymmetricL1, require, supports
 from optrun.problems.core import EPSILON, Array, dot
 from optrun.problems.linalg import largest_eigenvalue, symmetric_part
 from optrun.problems.problem import Problem
@@ -24,7 +23,8 @@ from optrun.solvers.newton.step_rules import STEP_RULES, SelfConcordantStep
 from optrun.solvers.newton.subsolvers import quadratic_fista_steps
 
 _GRAPHICAL_LASSO = Need(
-    "the graphical lasso", lambda problem: has(problem.loss, IsGaussian) and has(problem.regulariser, IsSymmetricL1)
+    "the graphical lasso",
+    lambda problem: supports(problem.loss, IsGaussian) and supports(problem.regulariser, IsSymmetricL1),
 )
 
 
@@ -55,7 +55,10 @@ class DualNewton:
         return [_GRAPHICAL_LASSO]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        S, rho = cast(IsGaussian, problem.loss).covariance(), cast(IsSymmetricL1, problem.regulariser).entry_weights()
+        S, rho = (
+            require(problem.loss, IsGaussian).covariance(),
+            require(problem.regulariser, IsSymmetricL1).entry_weights(),
+        )
         theta = problem.x0
         V = np.clip(-S, -rho, rho)
         np.fill_diagonal(V, rho.diagonal())
@@ -71,7 +74,10 @@ class DualNewton:
 
     def _solve_dual(self, problem: Problem, theta: Array, start: Array) -> tuple[Array, Array, float]:
         """Return the dual solution V, the full step Θ + d, and the decrement λ. FISTA begins at V = `start`."""
-        S, rho = cast(IsGaussian, problem.loss).covariance(), cast(IsSymmetricL1, problem.regulariser).entry_weights()
+        S, rho = (
+            require(problem.loss, IsGaussian).covariance(),
+            require(problem.regulariser, IsSymmetricL1).entry_weights(),
+        )
         L = largest_eigenvalue(theta.__matmul__, (len(theta),)) ** 2
         rounding_error = 8 * EPSILON * len(theta) * dot(rho, np.abs(theta))
         squared_decrement = 0.0

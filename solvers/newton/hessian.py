@@ -1,12 +1,10 @@
 """The exact Hessian as the matrix H of a Newton-type method's quadratic model."""
 
-from typing import cast
-
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, has, is_packaged
+from optrun.problems.capabilities import Coordinatewise, HasHessian, Operator, is_packaged, require, supports
 from optrun.problems.core import Array, Regulariser
-from optrun.problems.maps.hessians import Gram, Kronecker, in_units, shifted
+from optrun.problems.maps.hessians import Gram, Kronecker, rescaled_operator, shifted
 from optrun.problems.problem import Problem
 from optrun.solvers.newton.model import Scale
 from optrun.solvers.tools import curvature_along
@@ -29,12 +27,12 @@ class ExactHessian:
     """
 
     def __init__(self, problem: Problem, gradient: Array, refresh: int, damping: float) -> None:
-        self.f = cast(HasHessian, problem.loss)
+        self.f = require(problem.loss, HasHessian)
         self.refresh = refresh
         self.n_steps = 0
         self.hessian = self.f.hessian(problem.x0)
         self.scale = _equilibrating_scale(self.hessian, problem.regulariser)
-        self.curvature = curvature_along(in_units(self.hessian, self.scale), self.scale * gradient)
+        self.curvature = curvature_along(rescaled_operator(self.hessian, self.scale), self.scale * gradient)
         self.first_shift = damping * self.curvature
 
     def at(self, x: Array, gradient: Array, relative_residual: float) -> Operator:
@@ -52,7 +50,7 @@ class ExactHessian:
 
 def _equilibrating_scale(hessian: Operator, g: Regulariser) -> Scale:
     """Return 1/√diag(H) if H is badly scaled and the prox of g accepts a step size for each entry, and otherwise 1."""
-    if not (isinstance(hessian, Gram) and has(g, Coordinatewise) and is_packaged(type(g))):
+    if not (isinstance(hessian, Gram) and supports(g, Coordinatewise) and is_packaged(type(g))):
         return 1.0
     diagonal = hessian.diagonal()
     if diagonal.max() > _MAX_DIAGONAL_RATIO * diagonal.min(initial=np.inf, where=diagonal > 0):

@@ -21,8 +21,9 @@ from optrun.problems.capabilities import (
     IsSymmetricL1,
     Operator,
     SelfConcordant,
-    has,
     is_packaged,
+    require,
+    supports,
 )
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.problem import Problem
@@ -50,7 +51,7 @@ _FULL_MEMORY_UPDATES = {
 
 
 def _hessian_supports_coordinate_descent(problem: Problem) -> bool:
-    return supports_coordinate_descent(cast(HasHessian, problem.loss).hessian(problem.x0), problem.regulariser)
+    return supports_coordinate_descent(require(problem.loss, HasHessian).hessian(problem.x0), problem.regulariser)
 
 
 _COORDINATE_DESCENT_ON_HESSIAN = Need(
@@ -229,7 +230,7 @@ class NewtonType:
         return quasi_newton.FullMemory(update, curvature, x.size, self.rescale, inverse=self._stores_inverse), curvature
 
     def _step_rule(self, problem: Problem) -> StepRule:
-        if self.step == "armijo" and self.metric == "hessian" and has(problem.loss, SelfConcordant):
+        if self.step == "armijo" and self.metric == "hessian" and supports(problem.loss, SelfConcordant):
             return armijo_away_from_boundary
         return STEP_RULES[self.step]
 
@@ -261,14 +262,14 @@ class NewtonType:
         if self.inner_stop != "exact" or self.damping > 0 or not needs.EXACT_PROX.holds(problem):
             return None
         if self._has_self_concordant_step:
-            return theorems.self_concordant_phase(cast(SelfConcordant, f), optimum, self.max_inner)
-        if has(f, HasSmoothHessian) and is_packaged(type(f)):
+            return theorems.self_concordant_phase(require(f, SelfConcordant), optimum, self.max_inner)
+        if supports(f, HasSmoothHessian) and is_packaged(type(f)):
             return theorems.classical_phase(f, self.max_inner)
         return None
 
     def uses_seed(self, problem: Problem) -> bool:
         """Return whether the seed can affect the run. Only coordinate descent on the graphical lasso is random."""
-        return has(problem.regulariser, IsSymmetricL1)
+        return supports(problem.regulariser, IsSymmetricL1)
 
     def diagnose(self, problem: Problem) -> str | None:
         """Return a likely cause of divergence."""

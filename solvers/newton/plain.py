@@ -3,11 +3,10 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, HasJacobian, constraint_of, has
+from optrun.problems.capabilities import HasHessian, HasJacobian, constraint_of, require, supports
 from optrun.problems.core import norm
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Count
@@ -17,7 +16,9 @@ from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 from optrun.solvers.newton.subsolvers import conjugate_gradients
 
-_EQUATIONS = Need("a system of equations, such as problem=equations", lambda problem: has(problem.loss, HasJacobian))
+_EQUATIONS = Need(
+    "a system of equations, such as problem=equations", lambda problem: supports(problem.loss, HasJacobian)
+)
 _CONSTRAINT = Need("a constraint to project onto", lambda problem: constraint_of(problem.regulariser) is not None)
 
 # Projected Newton solves its linear systems by conjugate gradients, to this relative residual and iteration limit.
@@ -44,7 +45,7 @@ class NewtonRaphson:
         return [_EQUATIONS, needs.NO_REGULARISER]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, x = cast(HasJacobian, problem.loss), problem.x0
+        f, x = require(problem.loss, HasJacobian), problem.x0
         for k in itertools.count():
             if k % self.refresh == 0:
                 J = f.jacobian(x)
@@ -72,7 +73,7 @@ class ProjectedNewton:
         return [needs.HESSIAN, needs.FINITE_LOSS, needs.EXACT_PROX, _CONSTRAINT]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, x = cast(HasHessian, problem.loss), problem.x0
+        f, x = require(problem.loss, HasHessian), problem.x0
         while True:
             model = Model(problem, x, f.gradient(x), f.hessian(x), t=1.0)
             newton_point = conjugate_gradients(model, Accuracy(_CG_TOLERANCE * norm(model.gradient), _CG_ITERATIONS))

@@ -6,9 +6,9 @@ and λ = √(dᵀ∇²f(x)d) is the Newton decrement. F = f + g is the objective
 Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015).
 """
 
-from typing import Literal, cast
+from typing import Literal
 
-from optrun.problems.capabilities import SelfConcordant
+from optrun.problems.capabilities import SelfConcordant, require
 from optrun.solvers.core import NoProgress
 from optrun.solvers.line_search import Line, StepRule, armijo
 
@@ -20,7 +20,7 @@ _TINY_DECREMENT = 1e-5  # when mλ is below this, the computed change of g is mo
 
 
 def _m_of(line: Line) -> float:
-    return cast(SelfConcordant, line.problem.loss).self_concordance() / 2
+    return require(line.problem.loss, SelfConcordant).self_concordance() / 2
 
 
 def armijo_away_from_boundary(line: Line) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.capabilities import is_zero
 from optrun.problems.core import Array, dot, norm
 from optrun.problems.linalg import largest_eigenvalue
-from optrun.problems.maps.hessians import Kronecker, in_units
+from optrun.problems.maps.hessians import Kronecker, rescaled_operator
 from optrun.solvers.momentum import Acceleration
 from optrun.solvers.newton.coordinate_subsolver import coordinate_descent, supports_coordinate_descent
 from optrun.solvers.newton.inner_stops import Accuracy
@@ -88,13 +88,13 @@ def _lipschitz_constant(model: Model) -> float:
     H = model.metric
     if isinstance(H, Kronecker):  # the eigenvalues of W ⊗ W are the products of those of W
         return largest_eigenvalue(H.factor.__matmul__, (len(H.factor),)) ** 2
-    L = largest_eigenvalue(in_units(H, model.scale).__matmul__, model.x.shape)
+    L = largest_eigenvalue(rescaled_operator(H, model.scale).__matmul__, model.x.shape)
     return 1 / model.t if L == 0 else L
 
 
 def conjugate_gradients(model: Model, accuracy: Accuracy) -> Array:
     """Return x + d, where d solves Hd = −∇f(x). Starting from d = 0 gives the shortest solution if H is singular."""
-    H = in_units(model.metric, model.scale)
+    H = rescaled_operator(model.metric, model.scale)
     d = np.zeros_like(model.x)
     direction = residual = -model.gradient * model.scale
     squared_norm = dot(residual, residual)

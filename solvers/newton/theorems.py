@@ -10,7 +10,7 @@ Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite fu
 import math
 from typing import cast
 
-from optrun.problems.capabilities import HasSmoothHessian, SelfConcordant
+from optrun.problems.capabilities import HasSmoothHessian, SelfConcordant, require
 from optrun.problems.core import Array, dot
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Guarantee, Iterate, QuadraticPhase
@@ -25,7 +25,7 @@ def damped_decrease(problem: Problem, optimum: Array) -> Guarantee:
 
     A step of size α decreases F by at least ω(τ)/m², where τ = mαλ/(1 − mαλ). After an exact inner solve, τ = mλ.
     """
-    m = cast(SelfConcordant, problem.loss).self_concordance() / 2
+    m = require(problem.loss, SelfConcordant).self_concordance() / 2
     remaining_gap = problem.objective(problem.x0) - problem.objective(optimum)
 
     def bound(k: int, iterate: Iterate) -> float:

@@ -8,11 +8,11 @@ direction method of multipliers" (2011).
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, cast
+from typing import Annotated
 
 import numpy as np
 
-from optrun.problems.capabilities import HasProx, constraint_of, is_finite_everywhere
+from optrun.problems.capabilities import HasLossProx, constraint_of, is_finite_everywhere, require
 from optrun.problems.core import Array, norm
 from optrun.problems.problem import Problem
 from optrun.problems.support.parameters import Positive, Range
@@ -60,7 +60,7 @@ class DouglasRachford:
         return [needs.LOSS_PROX]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, g = cast(HasProx, problem.loss), problem.regulariser
+        f, g = require(problem.loss, HasLossProx), problem.regulariser
         t = self.step_size or default_step(problem)
         z = mean = problem.x0
         for k in itertools.count(1):
@@ -97,7 +97,7 @@ class ADMM:
         return [needs.LOSS_PROX]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, g = cast(HasProx, problem.loss), problem.regulariser
+        f, g = require(problem.loss, HasLossProx), problem.regulariser
         t = self.step_size or default_step(problem)
         z, u, mean = problem.x0, np.zeros_like(problem.x0), problem.x0
         for k in itertools.count(1):

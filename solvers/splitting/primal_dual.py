@@ -9,11 +9,10 @@ Parikh and Boyd, "Proximal algorithms" (2014), section 4.4.2.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz, HasTiltedMinimiser, has, is_finite_everywhere
+from optrun.problems.capabilities import HasLipschitz, HasTiltedMinimiser, is_finite_everywhere, require, supports
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem
 from optrun.problems.sums.split import Split, split_of
@@ -46,10 +45,10 @@ class PrimalDual:
         return [needs.PROX_OF_EACH_TERM]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        form = problem.form().unfolded()
+        form = problem.form().expose_operators()
         split = split_of(form, problem.meter)
-        if has(form.anchor, HasTiltedMinimiser):
-            mu = form.anchor.strong_convexity()
+        if supports(form.proximal_term, HasTiltedMinimiser):
+            mu = form.proximal_term.strong_convexity()
             return _accelerated(problem, split, self.balance / mu, mu)
         return _plain(problem, split, self.balance * natural_step(problem, form))
 
@@ -101,7 +100,7 @@ class _WithGradient:
 
     def _steps(self, problem: Problem) -> tuple[float, float]:
         """τ and β. By default τ is 1/β, or a step on the problem's own scale if there is no f."""
-        beta = cast(HasLipschitz, problem.loss).lipschitz()
+        beta = require(problem.loss, HasLipschitz).lipschitz()
         tau = self.step_size or self.step_factor * (1 / beta if beta else natural_step(problem, problem.form()))
         return tau, beta
 
@@ -171,7 +170,7 @@ class LinearisedADMM:
         return [needs.PROX_OF_EACH_TERM]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        form = problem.form().unfolded()
+        form = problem.form().expose_operators()
         g, h, L = split_of(form, problem.meter)
         tau = self.balance * natural_step(problem, form)
         t = tau * L.norm() ** 2
@@ -191,7 +190,7 @@ class LinearisedADMM:
 
 _SMOOTH_DUAL = Need(
     "a squared distance to all of x, as in denoising",
-    lambda problem: has(problem.form().anchor, HasTiltedMinimiser),
+    lambda problem: supports(problem.form().proximal_term, HasTiltedMinimiser),
 )
 
 
@@ -215,13 +214,14 @@ class DualFista:
         return [_SMOOTH_DUAL, needs.PROX_OF_EACH_TERM]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        form = problem.form().unfolded()
+        form = problem.form().expose_operators()
+        g = require(form.proximal_term, HasTiltedMinimiser)
         _, h, L = split_of(form, problem.meter)
 
         def primal_point(y: Array) -> Array:
-            return form.anchor.tilted_minimiser(L.T @ y)
+            return g.tilted_minimiser(L.T @ y)
 
-        step = form.anchor.strong_convexity() / L.norm() ** 2
+        step = g.strong_convexity() / L.norm() ** 2
         acceleration = Acceleration(np.zeros(L.size), restart=self.restart)
         while True:
             y = h.conjugate_prox(acceleration.y + step * (L @ primal_point(acceleration.y)), step)

@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz, HasProx, has, is_finite_everywhere, is_zero
+from optrun.problems.capabilities import HasLipschitz, HasLossProx, is_finite_everywhere, is_zero, require, supports
 from optrun.problems.core import Array, Loss, Regulariser, dot, norm
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.separable import Zero
@@ -81,7 +81,7 @@ class _InnerSolver:
 
     def __init__(self, problem: Problem, t: float, accuracy: float, max_iterations: int) -> None:
         self.problem, self.t, self.accuracy, self.max_iterations = problem, t, accuracy, max_iterations
-        self.loss_lipschitz = problem.loss.lipschitz() if has(problem.loss, HasLipschitz) else None
+        self.loss_lipschitz = problem.loss.lipschitz() if supports(problem.loss, HasLipschitz) else None
 
     def loss_with_envelope(self, h: Regulariser, shift: Array) -> _LossWithEnvelope:
         """Return the problem's loss plus the Moreau envelope of h, taken at x + shift."""
@@ -138,7 +138,7 @@ class ProximalPoint:
         t = default_step(problem) if self.step_size is None else self.step_size
         inner = None if _has_exact_steps(problem) else _InnerSolver(problem, t, self.inner_accuracy, self.max_inner)
         while True:
-            x = cast(HasProx, problem.loss).prox(x, t) if inner is None else inner.proximal_step(x)
+            x = require(problem.loss, HasLossProx).prox(x, t) if inner is None else inner.proximal_step(x)
             yield Iterate(x, t)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
@@ -150,7 +150,7 @@ class ProximalPoint:
 
 
 def _has_exact_steps(problem: Problem) -> bool:
-    return is_zero(problem.regulariser) and has(problem.loss, HasProx)
+    return is_zero(problem.regulariser) and supports(problem.loss, HasLossProx)
 
 
 @dataclass(frozen=True)

@@ -1,46 +1,58 @@
-"""A first step for a splitting method, from the sizes in the problem, so that its units do not matter."""
+"""Choose a default step size for a splitting method, in a way that does not depend on the units of the data."""
 
 import math
 
 import numpy as np
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import HasLipschitz, HasTypicalCurvature, supports
+from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import norm
-from optrun.problems.pieces import Piece
 from optrun.problems.problem import Problem
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 from optrun.problems.sums.relaxation import nearest_inside
 
 
-def natural_step(problem: Problem, form: Form) -> float:
-    """One over the curvature of the loss; without one, the distance to the constraints over the slope of g."""
-    curvature = sum(
-        piece.function.typical_curvature() * piece.map.norm() ** 2
-        for piece in form.pieces
-        if offers(piece.function, "typical_curvature")
-    )
-    if offers(form.anchor, "typical_curvature"):
-        curvature += form.anchor.typical_curvature()
-    if not curvature and offers(problem.loss, "lipschitz"):
-        curvature = problem.loss.lipschitz()  # type: ignore[attr-defined]
-    if curvature:
+def natural_step(problem: Problem, form: CompositeForm) -> float:
+    """Return the reciprocal of the typical curvature of the objective, whose composite form is given.
+
+    Without any curvature, return a typical distance divided by the typical size of a subgradient. The distance is that
+    from the starting point to the constraints.
+    """
+    curvature = _typical_curvature(problem, form)
+    if curvature > 0:
         return 1 / curvature
-    distance = max((_distance_to_its_set(piece, problem) for piece in form.constraints), default=0.0)
-    distance = distance or norm(problem.x0) or 1.0
-    return distance / (_slope_at(distance, form) or distance)
+    distance = max((_distance_to_constraint(term, problem) for term in form.constraints), default=0.0)
+    if distance == 0:
+        distance = norm(problem.x0) or 1.0
+    rate = _rate_of_change(distance, form)
+    return distance / rate if rate > 0 else 1.0
 
 
-def _distance_to_its_set(piece: Piece, problem: Problem) -> float:
-    image = piece.map.apply(problem.x0)
-    return norm(image - nearest_inside(piece.function, image)) / (piece.map.norm() or 1.0)
+def _typical_curvature(problem: Problem, form: CompositeForm) -> float:
+    """Add up the curvatures that the terms declare. If none does, use the Lipschitz constant of the loss's gradient."""
+    curvature = 0.0
+    for term in form.composite_terms:
+        if supports(term.function, HasTypicalCurvature):
+            curvature += term.function.typical_curvature() * term.map.norm() ** 2
+    if supports(form.proximal_term, HasTypicalCurvature):
+        curvature += form.proximal_term.typical_curvature()
+    if curvature == 0 and supports(problem.loss, HasLipschitz):
+        return problem.loss.lipschitz()
+    return curvature
 
 
-def _slope_at(distance: float, form: Form) -> float:
-    """The rise of the terms that are not constraints, from zero to a point that far away, over the distance."""
-    point = np.cos(np.arange(math.prod(form.shape))).reshape(form.shape)
+def _distance_to_constraint(term: CompositeTerm, problem: Problem) -> float:
+    """Return a lower bound on the distance from the starting point to the set on which the term h(Lx) is finite."""
+    z = term.map.apply(problem.x0)
+    return norm(z - nearest_inside(term.function, z)) / (term.map.norm() or 1.0)
+
+
+def _rate_of_change(distance: float, form: CompositeForm) -> float:
+    """Return the change of the finite terms between zero and a point at this distance, divided by the distance."""
+    point = np.cos(np.arange(math.prod(form.shape))).reshape(form.shape)  # an irregular direction that needs no seed
     point *= distance / norm(point)
-    rises = [form.anchor.value(point) - form.anchor.value(0 * point)]
-    for piece in form.pieces:
-        image = piece.map.apply(point)
-        rises.append(piece.function.value(image) - piece.function.value(0 * image))
-    return sum(abs(rise) for rise in rises if math.isfinite(rise)) / distance
+    changes = [form.proximal_term.value(point) - form.proximal_term.value(np.zeros(form.shape))]
+    for term in form.composite_terms:
+        z = term.map.apply(point)
+        changes.append(term.function.value(z) - term.function.value(np.zeros_like(z)))
+    return sum(abs(change) for change in changes if math.isfinite(change)) / distance

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import CanRestrict, LinearModel, is_smooth, require, supports
+from optrun.problems.composite_terms import uncounted
 from optrun.problems.core import Array, norm
 from optrun.problems.problem import Problem
 from optrun.problems.support.counted_oracles import counted_loss, counted_regulariser
@@ -56,7 +57,7 @@ class _Violations(NamedTuple):
 def benefits_from_working_set(problem: Problem) -> bool:
     """Return whether the problem is a linear model with many features, and g can be restricted to some of them."""
     has_many_features = len(problem.x0) > _MIN_FEATURES
-    return offers(problem.regulariser, "on", "prox") and has_replaceable_matrix(problem) and has_many_features
+    return supports(problem.regulariser, CanRestrict) and has_replaceable_matrix(problem) and has_many_features
 
 
 def with_working_set(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
@@ -111,8 +112,8 @@ def _solve_restricted(
 
 def _restrict(problem: Problem, working_set: Array, x: Array) -> Problem:
     """Return the problem in the features of the working set alone, with x as its starting point."""
-    f: Any = problem.loss
-    loss = replace(f, A=f.A[:, np.flatnonzero(working_set)])
+    f = require(problem.loss, LinearModel)
+    loss = f.with_matrix(f.A[:, np.flatnonzero(working_set)])
     if np.ndim(f.ridge_weights):
         loss = loss.with_ridge(np.broadcast_to(f.ridge_weights, x.shape)[working_set])
     return Problem(
@@ -127,8 +128,7 @@ def _restrict(problem: Problem, working_set: Array, x: Array) -> Problem:
 
 def _restricted_regulariser(problem: Problem, working_set: Array) -> Any:
     """Return g as a function of the features in the working set, with the others at zero. Its calls are not counted."""
-    g: Any = getattr(problem.regulariser, "uncounted", problem.regulariser)
-    return g.on(working_set)
+    return require(uncounted(problem.regulariser), CanRestrict).restricted_to(working_set)
 
 
 def _check(problem: Problem, iterate: Iterate, working_set: Array) -> _Violations:
@@ -148,12 +148,12 @@ def _check(problem: Problem, iterate: Iterate, working_set: Array) -> _Violation
 
 def _loss_gradient(problem: Problem, iterate: Iterate) -> Array:
     """Return the gradient of f, or for a nonsmooth f the subgradient that the iterate's dual point selects."""
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     x = iterate.x
-    if f.smooth or iterate.dual is None:
+    if is_smooth(f) or iterate.dual is None:
         return f.gradient(x)
     loss_derivatives = iterate.dual[: f.b.size].reshape(f.b.shape)
-    return f.map_for(x.shape).T @ loss_derivatives / f.divisor + f.ridge_weights * x
+    return f.adjoint_product(loss_derivatives, x.shape) / f.divisor + f.ridge_weights * x
 
 
 def _check_step_size(problem: Problem, x: Array, gradient: Array) -> float:

@@ -4,10 +4,11 @@ With G = A diag(1/ridge) Aᵀ, which is formed once, and R the roots of the curv
 """
 
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import LinearModel, require
 from optrun.problems.core import EPSILON, Array, dot
 from optrun.problems.linalg import solve_with
 from optrun.problems.meter import count_products
@@ -35,14 +36,14 @@ _MOST_STILL = 3  # steps whose gain is all rounding
 
 def applies_to(problem: Problem) -> bool:
     """A squared hinge is left out: on wide data the steps overshoot onto its flat part, which no Hessian sees."""
-    A = cast(Any, problem.loss).A
+    A = require(problem.loss, LinearModel).A
     n, p = A.shape
     is_wide_ridge = n < p and ridge_of(problem) is not None
     return is_wide_ridge and work.fits_in_memory(3 * n**2, A.size) and not structures.is_squared_hinge(problem)
 
 
 def estimated_cost(problem: Problem) -> float:
-    A = cast(Any, problem.loss).A
+    A = require(problem.loss, LinearModel).A
     steps = 1 if structures.is_least_squares(problem) else _USUAL_STEPS
     of_a_step = _PRODUCTS_IN_A_STEP * work.of_matrix_product(A) + work.of_vector_operations(
         _PASSES_IN_A_STEP, A.shape[1]
@@ -51,7 +52,7 @@ def estimated_cost(problem: Problem) -> float:
 
 
 def newton_by_rows_iterates(problem: Problem) -> Iterator[Iterate]:
-    f, ridge = cast(Any, problem.loss), np.asarray(ridge_of(problem))
+    f, ridge = require(problem.loss, LinearModel), np.asarray(ridge_of(problem))
     system, columns = _System(f.A, ridge), kernels.columns.pack(f.A)
 
     def penalty(x: Array) -> float:

@@ -7,11 +7,11 @@ c is not penalised, the centred problem in (w, c′) is therefore equivalent, an
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from optrun.problems.capabilities import LinearModel, require
 from optrun.problems.core import Array
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
@@ -28,8 +28,10 @@ _MAX_MEAN_OFFSET, _MAX_OFFSET = 0.25, 0.99
 
 def needs_centring(problem: Problem) -> bool:
     """Return whether the problem is a dense linear model with a free intercept and columns far from centred."""
-    f: Any = problem.loss
-    if not (problem.has_intercept and has_replaceable_matrix(problem)) or scipy.sparse.issparse(f.A):
+    if not (problem.has_intercept and has_replaceable_matrix(problem)):
+        return False
+    f = require(problem.loss, LinearModel)
+    if scipy.sparse.issparse(f.A):
         return False
     sample = f.A[:: max(1, len(f.A) // _ROWS_SAMPLED), :-1]  # the last column is the intercept's
     if not sample.size:
@@ -42,13 +44,13 @@ def needs_centring(problem: Problem) -> bool:
 
 def with_centred_columns(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
     """Run the algorithm on the centred problem, and yield its iterates in the original variables."""
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     means = np.append(f.A[:, :-1].mean(axis=0), 0.0)
     count_products(2)  # taking the means and subtracting them each read A once
 
     def shift_intercept(x: Array, sign: int) -> Array:
         return np.concatenate([x[:-1], x[-1:] + sign * (means @ x)])
 
-    loss = counted_loss(replace(f, A=f.A - means), problem.meter)
+    loss = counted_loss(f.with_matrix(f.A - means), problem.meter)
     for iterate in algorithm(replace(problem, loss=loss, x0=shift_intercept(problem.x0, +1))):
         yield replace(iterate, x=shift_intercept(iterate.x, -1))

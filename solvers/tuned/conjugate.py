@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse
 
+from optrun.problems.capabilities import LinearModel, require
 from optrun.problems.core import Array, Matrix, dot
 from optrun.problems.linalg import cholesky, solve_with
 from optrun.problems.meter import active_meter, count_products
@@ -34,7 +35,7 @@ _DRIFT = 1e-8  # once a step gains this share of what it did at the last exact g
 
 def conjugate_iterates(problem: Problem) -> Iterator[Iterate]:
     """The scores and the gradient are updated by products in single precision, which move half the bytes."""
-    f, size = cast(Any, problem.loss), problem.x0.size
+    f, size = require(problem.loss, LinearModel), problem.x0.size
     l2 = cast(Any, problem.regulariser).coordinate_form((size,)).l2 + f.ridge_weights
     A = f.A if scipy.sparse.issparse(f.A) else f.A.astype(np.float32)
     at, transposed = first_point(problem), A.T

@@ -7,19 +7,18 @@ the ideal ones as leaves u ↦ g(d∘u) with an exact prox. For a group norm, fo
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import is_finite_everywhere, offers
+from optrun.problems.capabilities import HasTypicalCurvature, LinearModel, is_finite_everywhere, require, supports
+from optrun.problems.composite_terms import CompositeTerm, composite_terms_of, has_no_operator
 from optrun.problems.core import Array, Loss, Shape
 from optrun.problems.linalg import squared_row_norms
 from optrun.problems.maps.matrices import MatrixMap
 from optrun.problems.meter import count_products
-from optrun.problems.pieces import Piece, is_plain, pieces_of
 from optrun.problems.problem import Problem
-from optrun.problems.sums.units import in_units
+from optrun.problems.sums.rescaling import rescale
 from optrun.problems.support.counted_oracles import counted_regulariser
 from optrun.solvers.core import Iterate
 from optrun.solvers.tuned.scheduler import Algorithm
@@ -34,7 +33,7 @@ def with_scaled_variables(algorithm: Algorithm, problem: Problem) -> Iterator[It
     if ideal_scales is None:
         yield from algorithm(problem)
         return
-    g, scales = in_units(problem.regulariser, ideal_scales)
+    g, scales = rescale(problem.regulariser, ideal_scales)
     f = _ScaledLoss(problem.loss, scales)
     scaled = Problem(f, counted_regulariser(g, problem.meter), problem.x0 / scales, None, meter=problem.meter)
     for iterate in algorithm(scaled):
@@ -57,22 +56,22 @@ def with_scaled_matrix(algorithm: Algorithm, problem: Problem) -> Iterator[Itera
 
 def _problem_with_scaled_matrix(problem: Problem) -> tuple[Problem, Array] | None:
     """Return the equilibrated linear model and its scales, or None if scaling is impossible or gains nothing."""
-    if not (has_replaceable_matrix(problem) and is_plain(problem.regulariser, problem.x0.shape)):
+    if not (has_replaceable_matrix(problem) and has_no_operator(problem.regulariser, problem.x0.shape)):
         return None
     ideal_scales = _ideal_scales(problem)
     if ideal_scales is None:
         return None
-    g, scales = in_units(problem.regulariser, ideal_scales)
+    g, scales = rescale(problem.regulariser, ideal_scales)
     scales_by_column = scales.reshape(len(scales), -1)  # if x is a matrix, one of its rows belongs to a column of A
     column_scales = scales_by_column[:, 0]
     has_one_scale_per_column = not np.ptp(scales_by_column, axis=1).any()
     is_uniform = (column_scales[:-1] == column_scales[0]).all()  # apart from the last, which may be an intercept
     if is_uniform or not has_one_scale_per_column:
         return None
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     A = f.A @ scipy.sparse.diags_array(column_scales) if scipy.sparse.issparse(f.A) else f.A * column_scales
     ridge_weights = f.ridge_weights * scales**2 if np.any(f.ridge_weights) else 0.0
-    loss = replace(f, A=A).with_ridge(ridge_weights)
+    loss = f.with_matrix(A).with_ridge(ridge_weights)
     return Problem(loss, g, problem.x0 / scales, lower_bound=None, meter=problem.meter), scales
 
 
@@ -87,9 +86,9 @@ class _ScaledLoss:
     def finite_everywhere(self) -> bool:
         return is_finite_everywhere(self.f)
 
-    def pieces(self, shape: Shape) -> list[Piece]:
+    def pieces(self, shape: Shape) -> list[CompositeTerm]:
         """Return the composite terms of the unscaled f. They are used only to estimate work, from their sizes."""
-        return pieces_of(self.f, shape)
+        return composite_terms_of(self.f, shape)
 
     def value(self, u: Array) -> float:
         return self.f.value(self.scales * u)
@@ -116,11 +115,11 @@ def _data_curvatures(problem: Problem) -> Array:
     """
     shape = problem.x0.shape
     diagonal = np.zeros(shape)
-    for term in pieces_of(problem.loss, shape) or problem.form().pieces:
+    for term in composite_terms_of(problem.loss, shape) or problem.form().composite_terms:
         operator = getattr(term.map, "scores", term.map)  # the operator of a multinomial model wraps its data matrix
         if not isinstance(operator, MatrixMap):
             continue
-        curvature = term.function.typical_curvature() if offers(term.function, "typical_curvature") else 1.0
+        curvature = term.function.typical_curvature() if supports(term.function, HasTypicalCurvature) else 1.0
         # If the operator acts on a matrix, all the columns of that matrix have the same curvatures.
         squared_norms = squared_row_norms(operator.A.T).reshape(-1, *(1 for _ in operator.flat[1:]))
         diagonal += curvature * np.broadcast_to(squared_norms, operator.flat).reshape(shape)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import is_finite_everywhere, is_smooth, is_zero
+from optrun.problems.capabilities import HasSlowProx, is_finite_everywhere, is_smooth, is_zero, supports
 from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.problem import Problem, finite_objective, regulariser_form
-from optrun.problems.sums.form import Form, has_gradient, has_prox, is_known_by_tangents
+from optrun.problems.sums.form import CompositeForm, has_gradient, has_prox, needs_linearisation
 from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned import work
@@ -29,34 +29,38 @@ _INNER_ACCURACY, _MOST_INNER_STEPS = 1e-3, 200
 
 
 def can_be_split(problem: Problem) -> bool:
-    return all(has_prox(piece.function) or has_gradient(piece.function) for piece in problem.form().pieces)
+    return all(has_prox(piece.function) or has_gradient(piece.function) for piece in problem.form().composite_terms)
 
 
 def estimated_cost(problem: Problem) -> float:
-    pieces = problem.form().pieces
+    pieces = problem.form().composite_terms
     products = sum(work.of_operator_product(piece.map, problem.x0.size) for piece in pieces)
     steps = _USUAL_STEPS_IF_SMOOTH if is_smooth(problem.loss) else _USUAL_STEPS
     has_no_matrix = all(work.stored_matrix(piece.map) is None for piece in pieces)
-    if is_smooth(problem.loss) and has_no_matrix and not regulariser_form(problem).pieces:
+    if is_smooth(problem.loss) and has_no_matrix and not regulariser_form(problem).composite_terms:
         steps *= _DOUBT_WITHOUT_A_MATRIX
     return steps * (_price_of_proxes(problem) + 4 * products)
 
 
 def _price_of_proxes(problem: Problem) -> float:
     form = problem.form()
-    of_pieces = sum(work.of_vector_operations(_passes_for(piece.function), piece.size) for piece in form.pieces)
-    return work.of_prox(form.anchor, form.shape) + work.of_vector_operations(_PASSES, problem.x0.size) + of_pieces
+    of_pieces = sum(
+        work.of_vector_operations(_passes_for(piece.function), piece.size) for piece in form.composite_terms
+    )
+    return (
+        work.of_prox(form.proximal_term, form.shape) + work.of_vector_operations(_PASSES, problem.x0.size) + of_pieces
+    )
 
 
 def _passes_for(function: Any) -> int:
-    is_quick = has_prox(function) and getattr(function, "has_quick_prox", True)
+    is_quick = has_prox(function) and not supports(function, HasSlowProx)
     return _PASSES if is_quick else _PASSES_IF_ITERATIVE
 
 
 def general_iterates(problem: Problem) -> Iterator[Iterate]:
     """w has a part for each term. With T the two reflections, wʲ = (j·T(wʲ⁻¹) + w⁰)/(j + 1) since the last restart."""
     form, shown = problem.form(), problem.x0
-    proxes = [form.anchor.prox, *(_prox_of(piece.function, problem) for piece in form.pieces)]
+    proxes = [form.proximal_term.prox, *(_prox_of(piece.function, problem) for piece in form.composite_terms)]
     steps = BalancedStepSizes(form, natural_step(problem, form))
     graph = GraphProjection(form, problem.x0, steps.values)
 
@@ -81,7 +85,7 @@ def general_iterates(problem: Problem) -> Iterator[Iterate]:
         problem.meter.charge(prox=_STEPS * len(proxes), inner=_STEPS)
         problem.meter.charge(work=_STEPS * _price_of_proxes(problem))
 
-        x = graph.x if is_zero(form.anchor) else points[0]
+        x = graph.x if is_zero(form.proximal_term) else points[0]
         if is_finite_everywhere(problem.loss) or math.isfinite(finite_objective(problem, x)):
             shown = x
         yield Iterate(shown, steps.values[0], dual=_dual_point(form, points[1:], slopes_at(previous, points)[1:]))
@@ -100,9 +104,9 @@ def general_iterates(problem: Problem) -> Iterator[Iterate]:
             age, last_residual = 0, math.inf
 
 
-def _dual_point(form: Form, points: list[Array], slopes: list[Array]) -> Array:
-    triples = zip(form.pieces, points, slopes, strict=True)
-    return form.packed([point if is_known_by_tangents(piece.function) else slope for piece, point, slope in triples])
+def _dual_point(form: CompositeForm, points: list[Array], slopes: list[Array]) -> Array:
+    triples = zip(form.composite_terms, points, slopes, strict=True)
+    return form.packed([point if needs_linearisation(piece.function) else slope for piece, point, slope in triples])
 
 
 def _prox_of(function: Any, problem: Problem) -> Any:

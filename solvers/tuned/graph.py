@@ -21,7 +21,7 @@ from optrun.problems.linalg import dense, solve_with
 from optrun.problems.maps.linear import IDENTITY, LinearMap
 from optrun.problems.maps.matrices import columns_of
 from optrun.problems.meter import active_meter, count_products
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, regularised_cholesky, with_diagonal
 
@@ -38,8 +38,8 @@ Solve = Callable[[Array], Array]
 class GraphProjection:
     """A point is a list: x, each zᵢ, and the a of each map that does not enter exactly."""
 
-    def __init__(self, form: Form, x: Array, steps: Sequence[float]) -> None:
-        self.maps, self.shape = [piece.map for piece in form.pieces], form.shape
+    def __init__(self, form: CompositeForm, x: Array, steps: Sequence[float]) -> None:
+        self.maps, self.shape = [piece.map for piece in form.composite_terms], form.shape
         self.system = (
             _ByCosines(self.maps, self.shape) if _suits_cosines(self.maps, x) else _ByFactors(self.maps, self.shape)
         )

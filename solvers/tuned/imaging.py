@@ -7,16 +7,16 @@ from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import HasLipschitz
+from optrun.problems.capabilities import HasGradient, HasLipschitz, require
+from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import Array, norm
 from optrun.problems.kernels.threads import together, with_momentum
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.maps.differences import Grid
-from optrun.problems.pieces import Piece
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.total_variation import TotalVariation
-from optrun.problems.sums.form import Form, has_gradient, is_known_by_tangents
+from optrun.problems.sums.form import CompositeForm, has_gradient, needs_linearisation
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
 from optrun.solvers.first_order.steps import inverse_lipschitz
@@ -104,7 +104,7 @@ def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
 
 def restoring_iterates(problem: Problem) -> Iterator[Iterate]:
     """Any loss with an L: restarted FISTA, whose prox is a growing number of compiled dual steps from the last ones."""
-    f, g = cast(HasLipschitz, problem.loss), cast(TotalVariation, problem.regulariser)
+    f, g = require(problem.loss, HasLipschitz), cast(TotalVariation, problem.regulariser)
     form, t, overhead = problem.form(), inverse_lipschitz(f), work.of_gradient_step(problem)
     acceleration = Acceleration(problem.x0, simple, skip_first=True)
     for iteration in itertools.count():
@@ -119,11 +119,11 @@ def restoring_iterates(problem: Problem) -> Iterator[Iterate]:
         acceleration.extrapolate(x)
 
 
-def _with_slopes_of_the_loss(form: Form, x: Array, q: Array) -> Array:
-    def part(piece: Piece) -> Array:
+def _with_slopes_of_the_loss(form: CompositeForm, x: Array, q: Array) -> Array:
+    def part(piece: CompositeTerm) -> Array:
         if not has_gradient(piece.function):
             return q.copy()
         image = piece.map @ x
-        return image if is_known_by_tangents(piece.function) else piece.function.gradient(image)
+        return image if needs_linearisation(piece.function) else require(piece.function, HasGradient).gradient(image)
 
-    return form.packed([part(piece) for piece in form.pieces])
+    return form.packed([part(piece) for piece in form.composite_terms])

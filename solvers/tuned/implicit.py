@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
+from optrun.problems.capabilities import LinearModel, require
 from optrun.problems.problem import Problem
 from optrun.solvers import structures
 from optrun.solvers.core import Iterate
@@ -15,8 +15,10 @@ _CHOLESKYS_IN_EIGH = 15  # an eigendecomposition costs as much as so many factor
 
 
 def applies_to(problem: Problem) -> bool:
-    f: Any = problem.loss
-    return structures.is_least_squares(problem) and work.fits_in_memory(3 * min(f.A.shape) ** 2, f.A.size)
+    if not structures.is_least_squares(problem):
+        return False
+    f = require(problem.loss, LinearModel)
+    return work.fits_in_memory(3 * min(f.A.shape) ** 2, f.A.size)
 
 
 def estimated_cost(problem: Problem) -> float:
@@ -26,14 +28,14 @@ def estimated_cost(problem: Problem) -> float:
 
 
 def _price_of_set_up(problem: Problem) -> float:
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     tall = f.A if f.A.shape[0] >= f.A.shape[1] else f.A.T
     return work.of_gram_matrix(tall) + _CHOLESKYS_IN_EIGH * work.of_cholesky(tall.shape[1])
 
 
 def _price_of_a_step(problem: Problem) -> float:
     """Beside its products with A."""
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     with_eigenvectors = work.VECTOR_ENTRY * min(f.A.shape) ** 2 / 2
     return (
         with_eigenvectors
@@ -43,7 +45,7 @@ def _price_of_a_step(problem: Problem) -> float:
 
 
 def implicit_iterates(problem: Problem) -> Iterator[Iterate]:
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     iterates = ADMM().iterate(problem)
     with problem.meter.activated(
         work_per_product=_price_of_set_up(problem) / min(f.A.shape)

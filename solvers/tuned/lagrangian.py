@@ -7,14 +7,14 @@ Li, Sun and Toh, "A highly efficient semismooth Newton augmented Lagrangian meth
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import HasCurvatures, HasProxDerivative, LinearModel, is_smooth, require, supports
 from optrun.problems.core import EPSILON, Array, dot, norm
 from optrun.problems.linalg import solve_with, symmetric_part
-from optrun.problems.losses.kinked import Kinked
+from optrun.problems.losses.piecewise_linear import PiecewiseLinearLoss
 from optrun.problems.maps.hessians import Gram
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem, is_linear_model
@@ -102,7 +102,7 @@ class _Envelope:
 
     def hessian(self, x: Array) -> Array:
         """By differences of the prox, unless g knows better. So any g will do."""
-        if offers(self.g, "prox_derivative", "prox"):
+        if supports(self.g, HasProxDerivative):
             return self.tau * (np.eye(len(x)) - self.g.prox_derivative(x + self.v / self.tau, 1 / self.tau))
         gradient = self.at(x)[1]
         h = max(1e-5 * np.abs(gradient).max() / self.tau, 1e-10 * np.abs(x).max()) or 1e-10
@@ -112,28 +112,28 @@ class _Envelope:
 
 
 def applies_to(problem: Problem) -> bool:
-    f: Any = problem.loss
-    if not (is_linear_model(problem) and (isinstance(f, Kinked) or offers(f, "curvatures"))):
+    f = problem.loss
+    if not (is_linear_model(problem) and (isinstance(f, PiecewiseLinearLoss) or supports(f, HasCurvatures))):
         return False
-    return work.fits_in_memory(2 * problem.x0.size**2, f.A.size)
+    return work.fits_in_memory(2 * problem.x0.size**2, require(f, LinearModel).A.size)
 
 
 def estimated_cost(problem: Problem) -> float:
-    A = cast(Any, problem.loss).A
+    A = require(problem.loss, LinearModel).A
     return _USUAL_STEPS * (work.of_gram_matrix(A) + work.of_cholesky(A.shape[1]) + _overhead_of_a_step(problem))
 
 
 def _overhead_of_a_step(problem: Problem) -> float:
-    g, size, samples = problem.regulariser, problem.x0.size, len(cast(Any, problem.loss).b)
-    proxes = _LINE_TRIALS + (0 if offers(g, "prox_derivative", "prox") else size)
+    g, size, samples = problem.regulariser, problem.x0.size, len(require(problem.loss, LinearModel).b)
+    proxes = _LINE_TRIALS + (0 if supports(g, HasProxDerivative) else size)
     of_proxes = proxes * (work.of_prox(g, (size,)) + work.of_vector_operations(10, size))
     return of_proxes + work.of_vector_operations(10 * _LINE_TRIALS, samples) + work.of_vector_operations(10, size**2)
 
 
 def lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     g, x, best = problem.regulariser, problem.x0, problem.x0
-    loss = (_SmoothLoss if f.smooth else _KinkedLoss)(f, x)
+    loss = (_SmoothLoss if is_smooth(f) else _KinkedLoss)(f, x)
     envelope = _Envelope(g, x.size)
     growth, least_change, idle = 1.0, math.inf, 0
     while idle < _PATIENCE:
@@ -143,7 +143,7 @@ def lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
         last, (x, is_solved) = x, _minimise(problem, loss, envelope, x, scales / min(growth, 1e4))
         w, envelope.v = envelope.at(x)
         best = w if math.isfinite(f.value(w)) else best
-        yield Iterate(best, dual=None if f.smooth else loss.slopes(0.0))
+        yield Iterate(best, dual=None if is_smooth(f) else loss.slopes(0.0))
 
         change = (norm(x - last) + norm(x - w)) / (norm(x) or 1.0)
         if growth == loss.most_growth:
@@ -156,7 +156,7 @@ def _minimise(
     problem: Problem, loss: _SmoothLoss | _KinkedLoss, envelope: _Envelope, x: Array, scales: Array
 ) -> tuple[Array, bool]:
     """Newton steps until the gradient has fallen far, or to rounding. Says whether it did."""
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     gram = WeightedGram(f.A)
     roots, sizes, is_short = np.sqrt(scales), list[float](), False
     for _ in range(_NEWTON_STEPS):

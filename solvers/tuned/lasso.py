@@ -5,10 +5,10 @@ from typing import cast
 
 import numpy as np
 
+from optrun.problems.capabilities import Coordinatewise, require
 from optrun.problems.core import Array, Matrix
-from optrun.problems.losses.linear_models import LeastSquares
+from optrun.problems.losses.least_squares import LeastSquares
 from optrun.problems.problem import Problem
-from optrun.problems.regularisers.separable import L1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
 from optrun.solvers.tuned.hessian import WorkingHessian
@@ -26,7 +26,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
     """Each iteration starts from the exact gradient, which corrects the last one's errors. So the Gram matrix can be
     in single precision, at half the cost, until slow progress shows that the problem is ill-conditioned."""
     f, x = cast(LeastSquares, problem.loss), problem.x0
-    weights = f.divisor * np.full(x.size, cast(L1, problem.regulariser).weights, dtype=float)
+    weights = f.divisor * require(problem.regulariser, Coordinatewise).coordinate_form(x.shape).l1
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
     columns, transposed = kernels.columns.pack(f.A), f.A.T
     gram, inflation, stuck = WorkingHessian(f.A, np.float32), np.inf, 0

@@ -1,12 +1,14 @@
 """A smooth loss as a function of the scores Ax, so that a line search takes no product with A."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from optrun.problems.capabilities import HasCurvatures, LinearModel, require
 from optrun.problems.core import Array
-from optrun.problems.losses.linear_models import HuberLoss, LeastSquares, Logistic
+from optrun.problems.losses.classification import Logistic
+from optrun.problems.losses.least_squares import HuberLoss, LeastSquares
 from optrun.problems.meter import count_products
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels, line_search
@@ -26,7 +28,7 @@ class Point(NamedTuple):
 
 
 def evaluated(problem: Problem, x: Array, scores: Array) -> Point:
-    f: Any = problem.loss
+    f = require(problem.loss, HasCurvatures)
     problem.meter.charge(func=1)
     problem.meter.charge(work=work.of_vector_operations(20, len(scores)))
     if type(f) is Logistic:
@@ -38,7 +40,7 @@ def evaluated(problem: Problem, x: Array, scores: Array) -> Point:
 def scores_of(problem: Problem, columns: Any, x: Array) -> Array:
     """Ax, at the cost of the columns that x uses."""
     count_products(np.count_nonzero(x) / x.size)
-    return kernels.columns.combine(columns, x, len(cast(Any, problem.loss).b))
+    return kernels.columns.combine(columns, x, len(require(problem.loss, LinearModel).b))
 
 
 def charge_gradient(problem: Problem, hess: int = 0) -> None:
@@ -50,7 +52,7 @@ def charge_gradient(problem: Problem, hess: int = 0) -> None:
 
 def first_point(problem: Problem) -> Point:
     """A logistic model starts from its best intercept."""
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     x = problem.x0.copy()
     if type(f) is Logistic and not x.any() and has_free_intercept(problem):
         x[-1] = np.log(np.sum(f.b > 0) / np.sum(f.b < 0))

@@ -7,11 +7,18 @@ The problem is min f(x) + g(x). `selection.py` explains the columns, `traits.py`
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, HasLipschitz, SelfConcordant, has, is_finite_everywhere
+from optrun.problems.capabilities import (
+    HasHessian,
+    HasLipschitz,
+    LinearModel,
+    SelfConcordant,
+    is_finite_everywhere,
+    require,
+    supports,
+)
 from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import structures
 from optrun.solvers.core import Iterate, unmet_need
@@ -58,23 +65,22 @@ def _dual_ascent_applies(traits: Traits) -> bool:
 
 
 def _dual_ascent_iterates(problem: Problem) -> Iterator[Iterate]:
-    f: Any = problem.loss
+    f = require(problem.loss, LinearModel)
     epoch_cost = work.of_vector_operations(_RANDOM_ACCESS_PASSES, len(f.b)) + work.of_costliest_product(problem)
     return work.charged_per_iterate(epoch_cost, DualCoordinateAscent().iterate(problem))
 
 
 def _is_lasso(traits: Traits) -> bool:
-    g: Any = traits.problem.regulariser
     if not (traits.is_separable_model and traits.is_least_squares):
         return False
-    return structures.has_plain_l1(traits.problem) and bool(np.any(g.weights))
+    weights = structures.plain_l1_weights(traits.problem)
+    return weights is not None and bool(weights.any())
 
 
 def _is_ordinary_least_squares(traits: Traits) -> bool:
-    f: Any = traits.problem.loss
     if not (traits.is_separable_model and traits.is_least_squares):
         return False
-    return traits.is_unregularised and not np.any(f.ridge_weights)
+    return traits.is_unregularised and not np.any(traits.model.ridge_weights)
 
 
 def _needs_initial_phase(traits: Traits, phase_cost: float) -> bool:
@@ -82,11 +88,10 @@ def _needs_initial_phase(traits: Traits, phase_cost: float) -> bool:
 
     Bounds alone may leave most variables free, and a Hessian in all of them pays only if the columns are correlated.
     """
-    f: Any = traits.problem.loss
     return (
         traits.is_model_without_l1
         and traits.has_constraint
-        and work.of_gram_matrix(f.A) > max(CHEAP_HESSIAN, phase_cost)
+        and work.of_gram_matrix(traits.model.A) > max(CHEAP_HESSIAN, phase_cost)
     )
 
 
@@ -105,10 +110,9 @@ def _is_unconstrained_smooth_model(traits: Traits) -> bool:
     The squared hinge loss is excluded if the data may be separable. Long steps then reach the region where that loss
     is flat, and its Hessian is zero.
     """
-    f: Any = traits.problem.loss
-    if not traits.is_model_without_l1 or traits.has_constraint or not is_finite_everywhere(f):
+    if not traits.is_model_without_l1 or traits.has_constraint or not is_finite_everywhere(traits.problem.loss):
         return False
-    may_be_separable = len(f.b) < _SEPARABLE_SAMPLES_PER_VARIABLE * traits.problem.x0.size
+    may_be_separable = traits.model.n_samples < _SEPARABLE_SAMPLES_PER_VARIABLE * traits.problem.x0.size
     return not (structures.is_squared_hinge(traits.problem) and may_be_separable)
 
 
@@ -126,7 +130,11 @@ def _newton_applies(traits: Traits) -> bool:
     f = traits.problem.loss
     if traits.is_separable_model:
         return _is_wide_smooth_model(traits)
-    return _needs_only_gradients(traits) and has(f, HasHessian) and (traits.is_unregularised or has(f, SelfConcordant))
+    return (
+        _needs_only_gradients(traits)
+        and supports(f, HasHessian)
+        and (traits.is_unregularised or supports(f, SelfConcordant))
+    )
 
 
 def _newton_cost(traits: Traits) -> float:
@@ -143,7 +151,7 @@ def _is_image_restoration(traits: Traits) -> bool:
     """Return whether f has a Lipschitz gradient, and g is the total variation of an image."""
     if traits.is_separable_model or not traits.is_smooth or traits.has_exact_prox:
         return False
-    return has(traits.problem.loss, HasLipschitz) and structures.has_variation_on_a_grid(traits.problem)
+    return supports(traits.problem.loss, HasLipschitz) and structures.has_variation_on_a_grid(traits.problem)
 
 
 def _bundle_applies(traits: Traits) -> bool:

@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import scipy.linalg
 
+from optrun.problems.capabilities import HasHessian, LinearModel, require
 from optrun.problems.core import dot
 from optrun.problems.linalg import dense
+from optrun.problems.maps.hessians import Gram
 from optrun.problems.problem import Problem
 from optrun.problems.support.limits import LARGEST_DIRECT_SOLVE
 from optrun.solvers.core import Iterate, NoProgress
@@ -20,7 +22,7 @@ _PATIENCE = 12
 
 def smooth_iterates(problem: Problem) -> Iterator[Iterate]:
     """The direct solve scales the columns and never forms AᵀA, so it copes with data of any scale or offset."""
-    f, x = cast(Any, problem.loss), problem.x0
+    f, x = require(problem.loss, LinearModel), problem.x0
     n, p = f.A.shape
     ridge_rows = p if np.any(f.ridge_weights) else 0
     is_small = (n + ridge_rows) * p <= LARGEST_DIRECT_SOLVE
@@ -32,7 +34,7 @@ def smooth_iterates(problem: Problem) -> Iterator[Iterate]:
         if not is_small:
             raise
     while True:
-        gradient, H = f.gradient(x), f.hessian(x)
+        gradient, H = f.gradient(x), cast(Gram, require(f, HasHessian).hessian(x))
         root = np.vstack([np.sqrt(H.weights)[:, None] * dense(f.A), np.eye(ridge_rows, p) * np.sqrt(H.shift)])
         norms = np.linalg.norm(root, axis=0)
         norms[norms == 0] = 1

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import constraint_of
+from optrun.problems.capabilities import LinearModel, constraint_of, require
 from optrun.problems.core import Array, Matrix, dot
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels
@@ -40,7 +40,7 @@ _LONGEST_SPARSE_ROW = 100  # on average, within the working set: a row costs its
 
 def _terms(problem: Problem) -> tuple[Penalty, Array]:
     """All but the loss of the scores: a norm, and the weights of a ridge."""
-    f, g, size = cast(Any, problem.loss), cast(Any, problem.regulariser), problem.x0.size
+    f, g, size = require(problem.loss, LinearModel), cast(Any, problem.regulariser), problem.x0.size
     if norm := group_norm_of(g):
         return Lengths(np.asarray(norm.weights), norm.groups), np.full(size, f.ridge_weights)
     form = g.coordinate_form((size,))
@@ -48,7 +48,7 @@ def _terms(problem: Problem) -> tuple[Penalty, Array]:
 
 
 def sparse_newton_iterates(problem: Problem) -> Iterator[Iterate]:
-    f, (g, l2) = cast(Any, problem.loss), _terms(problem)
+    f, (g, l2) = require(problem.loss, LinearModel), _terms(problem)
 
     def penalty(x: Array) -> float:
         return g.value(x) + 0.5 * dot(x, l2 * x)

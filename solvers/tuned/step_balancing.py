@@ -11,7 +11,7 @@ programming using primal-dual hybrid gradient" (2021).
 import numpy as np
 
 from optrun.problems.core import EPSILON, Array, norm
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 
 _MAX_CHANGE = 10.0  # the largest factor by which a step size changes at one restart
 # A term's step size stays within a factor of its default. A larger factor costs accuracy, so that it is allowed only
@@ -32,8 +32,8 @@ class BalancedStepSizes:
         values: The step size of g, followed by that of each hᵢ.
     """
 
-    def __init__(self, form: Form, initial: float) -> None:
-        self._squared_norms = np.array([1.0, *(term.map.norm() ** 2 or 1.0 for term in form.pieces)])
+    def __init__(self, form: CompositeForm, initial: float) -> None:
+        self._squared_norms = np.array([1.0, *(term.map.norm() ** 2 or 1.0 for term in form.composite_terms)])
         self._common = initial
         self._max_deviation = _INITIAL_MAX_DEVIATION
         self._previous: tuple[list[Array], list[Array]] | None = None

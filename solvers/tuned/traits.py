@@ -4,9 +4,19 @@ In a linear model, f(x) is a sum of losses of the entries of Ax, and A has n row
 """
 
 from functools import cached_property
-from typing import Any
 
-from optrun.problems.capabilities import constraint_of, is_convex, is_packaged, is_smooth, is_zero, offers
+from optrun.problems.capabilities import (
+    Coordinatewise,
+    HasCurvatures,
+    LinearModel,
+    constraint_of,
+    is_convex,
+    is_packaged,
+    is_smooth,
+    is_zero,
+    require,
+    supports,
+)
 from optrun.problems.problem import Problem, is_finite_sum, is_linear_model, regulariser_form
 from optrun.solvers import structures
 from optrun.solvers.tuned import work
@@ -28,6 +38,11 @@ class Traits:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
+    @property
+    def model(self) -> LinearModel:
+        """The loss as a linear model. Ask for it only after a property below has shown that it is one."""
+        return require(self.problem.loss, LinearModel)
+
     @cached_property
     def is_convex(self) -> bool:
         return is_convex(self.problem.loss)
@@ -45,7 +60,7 @@ class Traits:
     @cached_property
     def has_exact_prox(self) -> bool:
         """Whether the prox of g needs no inner iterations, and no term is a constraint on some Lx."""
-        return not (regulariser_form(self.problem).pieces or self.problem.form().constraints)
+        return not (regulariser_form(self.problem).composite_terms or self.problem.form().constraints)
 
     @cached_property
     def is_least_squares(self) -> bool:
@@ -55,21 +70,20 @@ class Traits:
     @cached_property
     def is_wide(self) -> bool:
         """Whether the problem is a linear model with fewer samples than variables."""
-        f: Any = self.problem.loss
-        return is_linear_model(self.problem) and len(f.b) < self.problem.x0.size
+        return is_linear_model(self.problem) and self.model.n_samples < self.problem.x0.size
 
     @cached_property
     def is_separable_model(self) -> bool:
         """Whether f is a linear model with second derivatives, and g is a sum over coordinates or over groups."""
         f, g = self.problem.loss, self.problem.regulariser
-        is_separable = offers(g, "coordinate_form", "value") or structures.group_norm_of(g) is not None
-        return is_linear_model(self.problem) and self.is_smooth and offers(f, "curvatures") and is_separable
+        is_separable = supports(g, Coordinatewise) or structures.group_norm_of(g) is not None
+        return is_linear_model(self.problem) and self.is_smooth and supports(f, HasCurvatures) and is_separable
 
     @cached_property
     def is_model_without_l1(self) -> bool:
         """Whether the problem is a separable model whose g has at most a ridge penalty and bounds."""
-        g: Any = self.problem.regulariser
-        if not (self.is_separable_model and offers(g, "coordinate_form")):
+        g = self.problem.regulariser
+        if not (self.is_separable_model and supports(g, Coordinatewise)):
             return False
         return not g.coordinate_form(self.problem.x0.shape).l1.any()
 

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator
 
 import scipy.sparse
 
-from optrun.problems.capabilities import offers
+from optrun.problems.capabilities import Coordinatewise, supports
+from optrun.problems.composite_terms import composite_terms_of
 from optrun.problems.core import Matrix, Regulariser, Shape
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.maps.matrices import is_matrix
 from optrun.problems.meter import Meter, active_meter
-from optrun.problems.pieces import pieces_of
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate
 
@@ -66,16 +66,16 @@ def of_operator_product(L: LinearMap, size: int) -> float:
 def of_costliest_product(problem: Problem) -> float:
     """Return the work of a product with the costliest operator of the loss, or of the problem if the loss has none."""
     size = problem.x0.size
-    pieces = pieces_of(problem.loss, problem.x0.shape)
+    pieces = composite_terms_of(problem.loss, problem.x0.shape)
     if not any(piece.map.products for piece in pieces):
-        pieces = list(problem.form().pieces)
+        pieces = list(problem.form().composite_terms)
     return max([of_vector_operations(1, size), *(of_operator_product(piece.map, size) for piece in pieces)])
 
 
 def of_prox(g: Regulariser, shape: Shape) -> float:
     """Return the work of one prox of g at an x of this shape."""
     size = math.prod(shape)
-    if offers(g, "coordinate_form"):
+    if supports(g, Coordinatewise):
         return of_vector_operations(_OPERATIONS_IN_SEPARABLE_PROX, size)
     return _OPERATIONS_IN_NONSEPARABLE_PROX * NUMPY_CALL + _NONSEPARABLE_PROX_ENTRY * size
 
@@ -83,7 +83,7 @@ def of_prox(g: Regulariser, shape: Shape) -> float:
 def of_gradient_step(problem: Problem) -> float:
     """Return the work of one proximal gradient step with a line search, without its operator products."""
     shape = problem.x0.shape
-    n_scores = sum(piece.size for piece in pieces_of(problem.loss, shape))
+    n_scores = sum(piece.size for piece in composite_terms_of(problem.loss, shape))
     on_scores = of_vector_operations(_OPERATIONS_ON_SCORES, n_scores)
     on_x = of_vector_operations(_OPERATIONS_ON_X, problem.x0.size)
     return on_scores + 2 * of_prox(problem.regulariser, shape) + on_x

@@ -203,11 +203,11 @@ def test_every_loss_with_every_regulariser_agrees_and_its_bound_holds_exactly(lo
     keys = {"loss": loss, "regulariser": regulariser, "intercept": number % 3 > 0}
     data = {"seed": number, "n": 80, "p": 9, "s": 4, "density": 0.7 if number % 2 else 1.0, "noise": 1, "quantile": 0.3}
     if loss in ("poisson_linear", "kl") and regulariser.startswith(("nuclear", "fused")):
-        with pytest.raises(problems.InputError, match="the prox of that sum is not known"):
+        with pytest.raises(problems.InputError, match="with that constraint is not known"):
             problems.linear_model(**keys, **data)
         return
     if loss == "multinomial" and regulariser.startswith(("tv", "fused", "nuclear_psd")):
-        with pytest.raises(problems.InputError, match="is for one target"):
+        with pytest.raises(problems.InputError, match="needs a single target"):
             problems.linear_model(**keys, **data)
         return
     problem = problems.linear_model(rho=0.03, **keys, **data)

@@ -181,8 +181,8 @@ def test_ridge_logistic_regression_is_smooth_and_has_its_mu(name):
     [
         ((A, A[:, 0] > 0), {"loss": "logistic", "regulariser": "nonnegative"}, "no minimiser: a hyperplane"),
         ((A, A.sum(axis=1) > 0), {"loss": "logistic", "regulariser": "tv"}, "no minimiser: a hyperplane"),
-        ((A, 0 * B), {"loss": "poisson"}, "no minimiser: the rate"),
-        ((np.eye(3), [0, 1, 2]), {"loss": "poisson", "regulariser": "none"}, "no minimiser: the rate"),
+        ((A, 0 * B), {"loss": "poisson"}, "no minimiser: the predicted rate"),
+        ((np.eye(3), [0, 1, 2]), {"loss": "poisson", "regulariser": "none"}, "no minimiser: the predicted rate"),
         ((A, B), {"loss": "poisson"}, "takes counts"),
         ((A, abs(B)), {"loss": "poisson_linear"}, "needs A ≥ 0"),
         ((A, B), {"loss": "logistc"}, "Did you mean logistic"),

@@ -109,7 +109,7 @@ def test_a_subclass_with_its_own_losses_is_that_function_everywhere(base):
 
     x = rng.standard_normal(3)
     assert loss.value(x) + 0.05 * x @ x == pytest.approx(objective(x), rel=1e-14)
-    np.testing.assert_allclose(loss.slopes_at_zero(with_intercept=False), np.tanh(-b))
+    np.testing.assert_allclose(loss.derivatives_at_zero(with_intercept=False), np.tanh(-b))
     reference = reference_of(Problem(loss, problems.ElasticNet(0.0, 0.1), np.zeros(3)))
     optimum = scipy.optimize.minimize(objective, np.zeros(3), tol=1e-12).fun
     assert reference.lower_bound <= optimum

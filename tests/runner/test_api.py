@@ -187,7 +187,9 @@ def test_the_notebook_makes_its_figure_and_table_in_jupyter():
     shown = json.dumps([cell["outputs"] for cell in cells])
     assert "[39/39]" in shown and "image/png" in shown and "text/html" in shown and "edge" not in shown
     table = Path("table.tex").read_text()
-    assert table.count(r"$t_k \approx 1/2L_k$") == 3 and "Test error" in table and "--" not in table.partition("\n")[2]
+    assert (
+        table.count(r"$t_{k} \approx 1/2L_{k}$") == 3 and "Test error" in table and "--" not in table.partition("\n")[2]
+    )
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
 
 

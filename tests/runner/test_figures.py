@@ -68,7 +68,7 @@ def test_a_report_restyles_from_a_file_without_solving(capsys):
     write("paper.yaml", "preset: paper\ngrid: true\nx: [n_grad]\nlabels: {fista: 'R&D $t_k$'}\ndpi: 40\n")
     assert command(capsys, "report", "s", "--out", "r", "plot.file=paper.yaml")[0] == 0
     assert Path("r/figures/grid.pdf").exists() and not Path("cache").exists()
-    assert r"R\&D $t_k$" in Path("r/table.tex").read_text()
+    assert r"R\&D $t_{k}$" in Path("r/table.tex").read_text()
 
 
 def test_dollars_in_data_are_never_mathematics():

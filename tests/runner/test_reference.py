@@ -33,7 +33,7 @@ def test_a_sweep_of_rho_makes_its_data_again_only_once_and_gives_what_single_run
     monkeypatch.setenv("OPTRUN_CACHE", "file/cache")
     Path("file").touch()
     alone = [outcome(run(*keys, f"seed={seed}", f"problem.rho_ratio={ratio}")) for seed in (0, 1) for ratio in ratios]
-    for module, name in ((generators, "generate"), (graphical, "_generated")):
+    for module, name in ((generators, "generate"), (graphical, "_generate")):
         make = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *arguments, make=make: made.append(1) or make(*arguments))
     together = sweep(*keys, "seed=0,1", "problem.rho_ratio=" + ",".join(map(str, ratios)))

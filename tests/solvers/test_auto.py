@@ -15,15 +15,15 @@ from sklearn.svm import SVC, LinearSVC
 from audit.modelling import minimiser
 from optrun import problems
 from optrun.problems import L1, Box, LeastSquares, Precomposed, Problem, Simplex, Sum, Zero
-from optrun.problems.conic import Cones, conic_form_of
+from optrun.problems.conic import GroupNorms, conic_form_of
 from optrun.problems.core import dot
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import bound_from_dual
+from optrun.problems.regularisers.differentiable import Power
 from optrun.problems.regularisers.norms import SortedL1
-from optrun.problems.regularisers.rounded import Power
 from optrun.problems.regularisers.sets import L1Ball, L2Ball
 from optrun.problems.sums.extensions import WithIntercept
-from optrun.problems.sums.units import in_units
+from optrun.problems.sums.rescaling import rescale
 from optrun.solvers import Auto, DualCoordinateAscent, Iterate, NoProgress, ProximalGradient
 from optrun.solvers.core import unmet_need
 from optrun.solvers.tuned.adaptive_working_set import benefits_from_working_set, with_working_set
@@ -183,11 +183,11 @@ def test_a_trend_in_timestamps_is_fitted_as_well_as_in_seconds():
 
 def value_of(part, z):
     z = (z if part.matrix is None else part.matrix @ z) - part.centre
-    if isinstance(part, Cones):
+    if isinstance(part, GroupNorms):
         return dot(part.weights, np.sqrt(np.bincount(part.groups, z * z, len(part.weights))))
     with np.errstate(divide="ignore", invalid="ignore"):
-        y = np.clip(np.where(abs(z) < 1e-12, 0.0, z / part.softness), part.low, part.high)
-        return float(np.sum(np.where(np.isinf(y), np.inf, y * z - part.softness * y * y / 2)))
+        y = np.clip(np.where(abs(z) < 1e-12, 0.0, z / part.dual_curvature), part.low, part.high)
+        return float(np.sum(np.where(np.isinf(y), np.inf, y * z - part.dual_curvature * y * y / 2)))
 
 
 def regulariser_named(name):
@@ -196,7 +196,7 @@ def regulariser_named(name):
 
 @pytest.mark.parametrize("name", [*CONIC, "weighted_l1", "group_l1", "box", "tv_nonnegative"])
 def test_a_conic_form_has_the_value_of_its_term(name):
-    g, rng = Problem(Zero(), regulariser_named(name), np.zeros(13)).form().anchor, np.random.default_rng(0)
+    g, rng = Problem(Zero(), regulariser_named(name), np.zeros(13)).form().proximal_term, np.random.default_rng(0)
     for x in (rng.standard_normal(13), g.prox(rng.standard_normal(13), 0.1)):
         assert sum(value_of(part, x) for part in conic_form_of(g, x.shape)) == pytest.approx(g.value(x))
 
@@ -207,7 +207,7 @@ def test_a_conic_form_has_the_value_of_its_term(name):
 )
 def test_a_term_in_other_units_has_the_same_values_and_a_true_prox(name):
     g, rng = regulariser_named(name), np.random.default_rng(1)
-    scaled, units = in_units(g, 10 ** rng.uniform(-2, 2, 13))
+    scaled, units = rescale(g, 10 ** rng.uniform(-2, 2, 13))
     v = rng.standard_normal(13)
     z = scaled.prox(v, 0.7)
     assert scaled.value(z) == pytest.approx(g.value(units * z))

@@ -54,12 +54,14 @@ def test_lazy_sparse_steps_equal_the_dense_definition(loss, regulariser, interce
         for rows in rng.integers(60, size=(3, 60)):
             for steps in (lazy, plain):
                 if not renew:
-                    steps.keep_all()
-                steps.take(rows, 0.003 if loss == "poisson" else 0.05, renew=renew)
+                    steps.take_snapshot()
+                steps.take_steps(rows, 0.003 if loss == "poisson" else 0.05, store=renew)
             np.testing.assert_allclose(lazy.x, plain.x, atol=1e-12)
             assert np.array_equal(lazy.x == 0, plain.x == 0)
         if average:
-            np.testing.assert_allclose(lazy.total / lazy.count, plain.total / plain.count, atol=1e-12)
+            np.testing.assert_allclose(
+                lazy.sum_of_iterates / lazy.n_steps, plain.sum_of_iterates / plain.n_steps, atol=1e-12
+            )
 
 
 @pytest.mark.parametrize("regulariser", ["l1", "group_l1"])

@@ -2,13 +2,13 @@
 
 import math
 
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 from optrun.solvers.tuned.interior.banded import BandedKKT, BandedSchurComplement
 from optrun.solvers.tuned.interior.program import program_of
 from optrun.solvers.tuned.interior.systems import DualNormalEquations, KKTSystem, PrimalNormalEquations
 
 
-def cheapest_kkt_system(form: Form) -> KKTSystem | None:
+def cheapest_kkt_system(form: CompositeForm) -> KKTSystem | None:
     """Return the cheapest way for a problem, or None if the problem has no conic form or no way fits in memory."""
     program = program_of(form)
     if program is None:

@@ -35,7 +35,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import constraint_of
+from optrun.problems.capabilities import project_onto_constraint
 from optrun.problems.core import Array, Matrix
 from optrun.problems.problem import Problem, finite_objective
 from optrun.solvers.core import Iterate, NoProgress
@@ -193,11 +193,11 @@ def _point_to_report(problem: Problem, program: Program, x: Array, gap: float) -
     An interior point never lies exactly at a kink or a bound. The entries that are converging to one are put there,
     unless that raises the objective by more than the gap.
     """
-    proximal_term = program.form.anchor
+    proximal_term = program.form.proximal_term
 
     def project(x: Array) -> Array:
         x = x.reshape(problem.x0.shape)
-        return proximal_term.project(x) if constraint_of(proximal_term) else x
+        return project_onto_constraint(proximal_term, x)
 
     rounded = x.copy()
     all_rows = np.arange(program.n_rows)

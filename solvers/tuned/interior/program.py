@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.conic import Cones, Conic, Ramps, conic_form_of
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.conic import Conic, GroupNorms, PiecewiseLinearQuadratic, conic_form_of
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import by_columns
 from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.maps.matrices import columns_of
 from optrun.problems.meter import count_products
-from optrun.problems.pieces import Piece
-from optrun.problems.sums.form import Form
+from optrun.problems.sums.form import CompositeForm
 from optrun.solvers.tuned.interior.barrier import Barrier
 from optrun.solvers.tuned.interior.cones import ConeBarrier
 from optrun.solvers.tuned.interior.linear_quadratic import LinearQuadraticBarrier
@@ -53,7 +53,7 @@ class Program:
         barriers: The barriers. Several may act on the same row.
     """
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: CompositeForm) -> None:
         self.form = form
         self.n_variables = self.n_rows = math.prod(form.shape)
         self.matrices: list[Matrix] = []
@@ -103,7 +103,7 @@ class Program:
 
     def dual_point(self) -> Array:
         """Return the dual variables of the terms hᵢ, in the layout of `Iterate.dual`."""
-        duals = [np.zeros(term.size) for term in self.form.pieces]
+        duals = [np.zeros(term.size) for term in self.form.composite_terms]
         for barrier, origin in zip(self.barriers, self._origins, strict=True):
             if origin.term < len(duals):  # the last term is g, which has no part in a dual point
                 y = np.zeros(origin.size)
@@ -144,10 +144,10 @@ class Program:
         return start
 
 
-def program_of(form: Form) -> Program | None:
+def program_of(form: CompositeForm) -> Program | None:
     """Convert a problem, or return None if a term has no conic form or an operator has no affordable matrix."""
     size = math.prod(form.shape)
-    terms = [*form.pieces, Piece(form.anchor, IDENTITY, form.shape)]
+    terms = [*form.composite_terms, CompositeTerm(form.proximal_term, IDENTITY, form.shape)]
     has_image_differences = any(hasattr(term.map, "spectrum") for term in terms)
     if has_image_differences and size > _MAX_IMAGE_SIZE:
         return None
@@ -171,12 +171,14 @@ def program_of(form: Form) -> Program | None:
 
 def _barriers_of(function: Conic, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
     """Yield the barriers of a function of z[start : start + size], each with the entries on which it acts."""
-    if isinstance(function, Cones):
+    if isinstance(function, GroupNorms):
         return _cone_barriers(function, start, size)
     return _linear_quadratic_barriers(function, start, size)
 
 
-def _linear_quadratic_barriers(function: Ramps, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
+def _linear_quadratic_barriers(
+    function: PiecewiseLinearQuadratic, start: int, size: int
+) -> Iterator[tuple[Array, Barrier]]:
     """Yield a barrier for each pattern of finite bounds on the dual variable: both, upper, lower and none."""
 
     def per_entry(values: Array | float) -> Array:
@@ -191,16 +193,16 @@ def _linear_quadratic_barriers(function: Ramps, start: int, size: int) -> Iterat
         barrier = LinearQuadraticBarrier(
             rows=_as_slice(start + entries),
             centre=per_entry(function.centre)[entries],
-            dual_curvature=per_entry(function.softness)[entries],
+            dual_curvature=per_entry(function.dual_curvature)[entries],
             bounds=np.array([high[entries], low[entries]])[is_finite],
             signs=np.array([[1.0], [-1.0]])[is_finite],
             entropy_unit=function.entropy_unit,
-            log_weights=per_entry(function.repulsion)[entries],
+            log_weights=per_entry(function.barrier_parameter)[entries],
         )
         yield entries, barrier
 
 
-def _cone_barriers(function: Cones, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
+def _cone_barriers(function: GroupNorms, start: int, size: int) -> Iterator[tuple[Array, Barrier]]:
     """Yield one barrier for all the groups with a positive weight, or nothing if there are no such groups."""
     entries = np.flatnonzero(function.weights[function.groups] > 0)
     if len(entries):

@@ -102,7 +102,8 @@ def test_using_an_operator_does_not_change_its_fingerprint(make):
 def test_two_comparisons_of_a_pylops_problem_are_drawn_in_one_panel():
     problem = Problem(LeastSquares(pylops.MatrixMult(A), B), L1(0.5), np.zeros(6))
     folders = [runner.compare(problem, name, QUIET, f"hydra.sweep.dir={name}").folder for name in ("ista", "fista")]
-    assert len(runner.load(*folders).plot().axes) == 1
+    assert runner.load(*folders).table().problem.nunique() == 1
+    assert len(runner.load(*folders).plot(x="iteration").axes) == 1
 
 
 @pytest.mark.parametrize(

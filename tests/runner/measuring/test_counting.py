@@ -13,6 +13,7 @@ import scipy.sparse
 from catalogue import SOLVERS, job_of, solver_of
 from optrun.problems import L1, Box, ElasticNet, LeastSquares, Logistic, Precomposed, Problem, Simplex, Sum, Zero
 from optrun.problems import kernels as problem_kernels
+from optrun.problems.losses.quadratic import _Distance
 from optrun.problems.maps.blur import Blur
 from optrun.problems.maps.differences import Grid
 from optrun.problems.meter import Meter
@@ -23,6 +24,7 @@ from optrun.runner.measuring import protocol
 from optrun.runner.measuring.counting import counted
 from optrun.solvers import kernels
 from optrun.solvers.core import NoProgress, unmet_need
+from optrun.solvers.splitting import proximal_point
 
 ROWS, COLUMNS = 24, 8
 ITERATIONS = 3
@@ -30,7 +32,7 @@ COUNTS = ("func", "grad", "hess", "prox", "product")
 DIFFERENCES = scipy.sparse.csc_array(np.diff(np.eye(COLUMNS), axis=0))
 
 # The manual leaves the estimation of norms out of the counts. These are the functions that do it.
-NORM_ESTIMATES = {"largest_eigenvalue", "max_lipschitz", "strong_convexity", "natural_step"}
+NORM_ESTIMATES = {"largest_eigenvalue", "_sample_lipschitz", "strong_convexity", "natural_step"}
 # These libraries get the raw data, and their counts are recorded as unknown.
 OUTSIDE_LIBRARIES = {"celer", "liblinear", "skglm", "sklearn"}
 
@@ -82,6 +84,16 @@ def classes_in(package):
     modules = [module for name, module in sys.modules.items() if name.startswith(f"{package}.")]
     found = [(module, each) for module in modules for each in vars(module).values() if inspect.isclass(each)]
     return [each for module, each in found if each.__module__ == module.__name__]
+
+
+class NoRegulariser:
+    """This replaces the zero regulariser of the subproblems of alm, whose prox is no work and is not counted."""
+
+    def value(self, x):
+        return 0.0
+
+    def prox(self, v, t):
+        return v
 
 
 class Counters:
@@ -140,6 +152,8 @@ class Counters:
                 self.watch_oracle(kind, name, "prox")
         for name in ("prox", "conjugate_prox"):  # the h of g(x) + h(Lx) is one function, or none if Lx is empty
             self.watch_oracle(StackedFunction, name, "prox", lambda h, v, t: min(1, v.size))
+        self.watch_oracle(_Distance, "tilted_minimiser", "grad", lambda *_: 0)  # see `conventions`
+        self.monkeypatch.setattr(proximal_point, "Zero", NoRegulariser)
         self.watch(InnerProx, "solve", lambda *_: {"prox": 1})
 
     def watch_operators(self):
@@ -182,7 +196,7 @@ def conventions(name, iterations, inner_iterations):
         return {"grad": iterations, "prox": iterations}
     if name == "sc_newton_dual":  # each inner step projects onto a box
         return {"prox": inner_iterations}
-    if name in ("alm", "bundle"):  # each inner step takes the prox of a term that is not part of the problem
+    if name == "bundle":  # each inner step takes the prox of a term that is not part of the problem
         return {"prox": -inner_iterations}
     if name == "dual_cd":  # it rescales the entries of A
         return {"product": 1}

@@ -1,20 +1,24 @@
-"""The losses of linear models that are two lines meeting at a kink."""
+"""The piecewise linear losses of linear models: absolute deviation, quantile regression and the hinge loss."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from optrun.problems.conic import Ramps
+from optrun.problems.conic import PiecewiseLinearQuadratic
 from optrun.problems.core import Array, InputError
-from optrun.problems.losses.linear_models import against_labels
-from optrun.problems.losses.samples import SampleLoss
+from optrun.problems.losses.classification import opposite_to_labels
+from optrun.problems.losses.registry import packaged_loss
+from optrun.problems.losses.samples import SampleLoss, SlopeRange
 from optrun.problems.proofs.intervals import Numbers
 
 
 @dataclass(frozen=True, eq=False)
-class Kinked(SampleLoss):
-    """φ = the greatest y(z − b) over a range of slopes y: two lines that meet at z = b."""
+class PiecewiseLinearLoss(SampleLoss):
+    """The loss of a score z is φ(z, b) = max { y(z − b) : low ≤ y ≤ high }, which is two lines that meet at z = b.
+
+    A subclass defines `slope_range(b)`, which returns the slopes low and high of those lines.
+    """
 
     smooth: ClassVar[bool] = False
 
@@ -32,13 +36,13 @@ class Kinked(SampleLoss):
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         return y * b
 
-    def ramps(self) -> Ramps:
-        return self._ramps(softness=0.0)
+    def linear_quadratic_form(self) -> PiecewiseLinearQuadratic:
+        return self._with_quadratic_conjugate(dual_curvature=0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class AbsoluteDeviation(Kinked):
-    """f(x) = ‖Ax − b‖₁.
+class AbsoluteDeviation(PiecewiseLinearLoss):
+    """This is the loss f(x) = ‖Ax − b‖₁.
 
     Example:
         >>> problems.AbsoluteDeviation(np.eye(2), np.array([3.0, 0.0])).value(np.ones(2))
@@ -47,13 +51,14 @@ class AbsoluteDeviation(Kinked):
 
     mean: bool = field(default=False, kw_only=True)
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
+    def slope_range(self, b: Array) -> SlopeRange:
         return -1.0, 1.0
 
 
+@packaged_loss("quantile", title="quantile regression", keys={"quantile": "quantile"})
 @dataclass(frozen=True, eq=False)
-class Quantile(Kinked):
-    """f(x) = (1/n) Σ max(qrᵢ, (q − 1)rᵢ), with the residuals r = b − Ax.
+class Quantile(PiecewiseLinearLoss):
+    """This is the pinball loss f(x) = (1/n) Σᵢ max(qrᵢ, (q − 1)rᵢ), with the residuals r = b − Ax.
 
     Args:
         quantile: The quantile q of b that Ax is to predict.
@@ -69,13 +74,14 @@ class Quantile(Kinked):
         if np.min(self.quantile) < 0 or np.max(self.quantile) > 1:
             raise InputError("The quantile of Quantile must be between 0 and 1.")
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
+    def slope_range(self, b: Array) -> SlopeRange:
         return -self.quantile, 1 - self.quantile
 
 
+@packaged_loss("hinge", title="support vector machine")
 @dataclass(frozen=True, eq=False)
-class Hinge(Kinked):
-    """f(x) = (1/n) Σ max(0, 1 − bᵢaᵢᵀx), with labels b = ±1.
+class Hinge(PiecewiseLinearLoss):
+    """This is the loss f(x) = (1/n) Σᵢ max(0, 1 − bᵢaᵢᵀx) of a support vector machine, for labels bᵢ = ±1.
 
     Example:
         >>> problems.Hinge(np.eye(2), np.array([1.0, -1.0])).value(np.ones(2))
@@ -84,5 +90,5 @@ class Hinge(Kinked):
 
     classifies: ClassVar[bool] = True
 
-    def slope_range(self, b: Array) -> tuple[Any, Any]:
-        return against_labels(b, 1.0)
+    def slope_range(self, b: Array) -> SlopeRange:
+        return opposite_to_labels(b, 1.0)

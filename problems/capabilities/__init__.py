@@ -1,0 +1,85 @@
+"""A capability is something that a loss or a regulariser may provide beyond its value.
+
+Solvers test for a capability, and not for a class. `query.py` explains how.
+
+A few capabilities are declared beside the type that they return. Search for `@capability` to find them all.
+"""
+
+# ruff: noqa: F401  (each name is imported here for other modules to use)
+from optrun.problems.capabilities.linear_models import (
+    HasConstantModel,
+    HasCurvatures,
+    HasGreatestCurvature,
+    HasRecessionSigns,
+    HasSampleConjugates,
+    HasSampleLipschitz,
+    HasSampleProxes,
+    LinearModel,
+    LinearModelParts,
+)
+from optrun.problems.capabilities.proximal import (
+    AcceptsDiagonalStep,
+    BoundedSet,
+    CanMerge,
+    CanRescale,
+    CanRestrict,
+    Constrained,
+    Constraint,
+    CoordinateForm,
+    Coordinatewise,
+    HasConjugate,
+    HasConjugateProx,
+    HasCoordinatewiseProx,
+    HasDataScale,
+    HasDomainTest,
+    HasGauge,
+    HasInitialDualPoint,
+    HasProjection,
+    HasProx,
+    HasProxDerivative,
+    HasSlowProx,
+    HasSubgradient,
+    HasTiltedMinimiser,
+    IsIndicator,
+    IsLinearOnOrthant,
+    IsNorm,
+    IsSymmetricL1,
+    IsZero,
+    IterativeProx,
+    constraint_of,
+    is_indicator,
+    is_zero,
+    project_onto_constraint,
+)
+from optrun.problems.capabilities.query import (
+    FUNCTION_AND_PROX,
+    FUNCTION_DEFINITION,
+    ConditionalTerm,
+    capability,
+    defining_class,
+    is_packaged,
+    placeholder,
+    require,
+    supports,
+)
+from optrun.problems.capabilities.smooth import (
+    HasAccurateFormulas,
+    HasDomainDescription,
+    HasGradient,
+    HasHessian,
+    HasJacobian,
+    HasLeastValue,
+    HasLipschitz,
+    HasLossProx,
+    HasSmoothHessian,
+    HasStrongConvexity,
+    HasTypicalCurvature,
+    IsFactorisation,
+    IsGaussian,
+    Operator,
+    SelfConcordant,
+    TakesSymmetricMatrices,
+    is_convex,
+    is_finite_everywhere,
+    is_smooth,
+)
