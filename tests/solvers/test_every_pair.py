@@ -1,13 +1,16 @@
-"""Every solver on every problem: the progress that its theory promises, or a refusal that gives the reason."""
+"""Every solver on every problem: the progress that its theory promises, or the refusal that the record expects."""
 
 import numpy as np
 import pytest
+from catalogue_fit import problem_of, read_record
 
 from catalogue import PROBLEMS, SOLVERS, instance_of, solver_of
 from optrun.solvers.core import unmet_need
 from support import ROOT, solve
 
-# The share of the first suboptimality that may be left after the budget, for methods whose rate is sublinear
+ACCEPTS = read_record()
+
+# The fraction of the first suboptimality that may be left after the budget, for methods whose rate is sublinear
 # even on these easy instances. All others must reach the tolerance.
 SLOW = {
     "mirror_descent bregman=burg": 0.3,
@@ -44,34 +47,37 @@ def test_projected_newton_stops_at_the_projection_of_the_free_minimiser():
     assert result.trace.suboptimality.iloc[-1] == pytest.approx(0.25)
 
 
-@pytest.mark.parametrize("solver_words", [words for words in SOLVERS if words != "projected_newton"])
+def test_the_record_has_an_entry_for_every_pair():
+    assert set(ACCEPTS) == {(solver, problem) for solver in SOLVERS for problem in PROBLEMS}, "run catalogue_fit.py"
+
+
+def test_every_solver_accepts_some_problem():
+    assert {solver for (solver, _), is_accepted in ACCEPTS.items() if is_accepted} == set(SOLVERS)
+
+
+def is_meant_to_fail(solver_words, problem_words):
+    """Projected Newton is wrong by design. Undamped Newton steps cycle or diverge if the curvature jumps or fades."""
+    has_irregular_curvature = "loss=huber" in problem_words or problem_words == "log_cosh_2d"
+    return solver_words == "projected_newton" or (solver_words == "newton step=full" and has_irregular_curvature)
+
+
+@pytest.mark.parametrize(("solver_words", "problem_words"), ACCEPTS)
 @pytest.mark.mostly_slow
-def test_a_solver_progresses_or_refuses(solver_words):
-    solver, fitted = solver_of(solver_words), 0
-    share = next((share for start, share in SLOW.items() if solver_words.startswith(start)), None)
-    for words in PROBLEMS:
-        problem, reference = instance_of(words)
-        if reason := unmet_need(solver, problem):
-            assert len(reason.split()) >= 2, words
-            continue
-        if solver_words == "newton step=full" and ("loss=huber" in words or words == "log_cosh_2d"):
-            continue  # where the curvature jumps or fades, undamped steps cycle or diverge
-        fitted += 1
-        result = solve(
-            solver,
-            problem,
-            reference,
-            tol=1e-6,
-            max_iter=100 if solver_words == "sgd" else 500 if share else 3000,
-            max_seconds=1e6,
-        )
-        errors = result.trace.get("relative_gradient_map", result.trace.suboptimality)
-        assert result.recorder.theory.broken_at is None, words
-        assert np.isfinite(errors).all(), words
-        if share:
-            assert result.status in ("converged", "max_iter") and errors.min() <= share * errors[0], words
-        else:
-            assert result.status == "converged", (words, result.message)
-        if words.startswith("graphical"):
-            assert np.array_equal(result.recorder.x, result.recorder.x.T), words
-    assert fitted
+def test_a_solver_refuses_or_progresses_as_recorded(solver_words, problem_words):
+    solver = solver_of(solver_words)
+    reason = unmet_need(solver, problem_of(problem_words))
+    assert (reason is None) == ACCEPTS[solver_words, problem_words], reason
+    if reason is not None or is_meant_to_fail(solver_words, problem_words):
+        return
+    fraction = next((fraction for start, fraction in SLOW.items() if solver_words.startswith(start)), None)
+    max_iter = 100 if solver_words == "sgd" else 500 if fraction else 3000
+    result = solve(solver, *instance_of(problem_words), tol=1e-6, max_iter=max_iter, max_seconds=1e6)
+    errors = result.trace.get("relative_gradient_map", result.trace.suboptimality)
+    assert result.recorder.theory.broken_at is None
+    assert np.isfinite(errors).all()
+    if fraction:
+        assert result.status in ("converged", "max_iter") and errors.min() <= fraction * errors[0]
+    else:
+        assert result.status == "converged", result.message
+    if problem_words.startswith("graphical"):
+        assert np.array_equal(result.recorder.x, result.recorder.x.T)
