@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: python run test audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-scale
+.PHONY: python run test test-slow audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
@@ -13,9 +13,11 @@ run: $(VENV)/.product
 test: $(VENV)/.development
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
 
-# The slow tests, and then the drawn problems, whose seeds DRAWS and FIRST choose.
-audit: $(VENV)/.development
+test-slow: $(VENV)/.development
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# Random problems, whose seeds DRAWS and FIRST choose.
+audit: $(VENV)/.development
 	PYTHONPATH=$(CURDIR)/tests $(BIN)/python -m audit --draws $(or $(DRAWS),2000) --first $(or $(FIRST),0)
 
 lint: $(VENV)/.development
