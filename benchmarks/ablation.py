@@ -132,7 +132,7 @@ class Experiment:
         widest = WIDENING * max(self.reference_tol, self.reference.width)
         if reference.certified and reference.width <= widest:
             return "kept"
-        return "out of time" if math.isfinite(reference.evidence.cut_short_at) else "lost"
+        return "out of time" if math.isfinite(reference.evidence.time_limit_reached) else "lost"
 
     def _run(self, disabled, limit):
         with methods_except(disabled):
