@@ -11,10 +11,8 @@ from functools import partial
 import numpy as np
 
 from optrun.problems.capabilities import (
-    HasHessian,
     HasLipschitz,
     LinearModel,
-    SelfConcordant,
     is_finite_everywhere,
     require,
     supports,
@@ -27,7 +25,6 @@ from optrun.solvers.first_order.bundle import ProximalBundle
 from optrun.solvers.first_order.coordinate_descent import CoordinateDescent
 from optrun.solvers.first_order.dual_coordinate import DualCoordinateAscent
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
-from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.newton.plain import NewtonRaphson
 from optrun.solvers.tuned import by_rows, conjugate, general, gradients, graphical, imaging, implicit, lagrangian, work
 from optrun.solvers.tuned.equilibration import with_scaled_matrix, with_scaled_variables
@@ -39,10 +36,7 @@ from optrun.solvers.tuned.smooth import smooth_iterates
 from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
 from optrun.solvers.tuned.traits import Traits
 
-# The products with the data matrix that a method typically needs in all.
-_FIRST_ORDER_PRODUCTS = 50
-_NEWTON_PRODUCTS_ON_WIDE_MODELS = 200
-_NEWTON_PRODUCTS = 2000
+_FIRST_ORDER_PRODUCTS = 50  # the number of products with the data matrix that a first-order method typically needs
 _INITIAL_PHASE_FRACTION = 0.3  # of the cost of a first-order method
 _WORKING_SET_PASSES = 2500  # over x, in a typical eight outer iterations with their coordinate sweeps
 _RANDOM_ACCESS_PASSES = 60  # over the samples: the extra cost of visiting them in random order for one epoch
@@ -83,16 +77,14 @@ def _is_ordinary_least_squares(traits: Traits) -> bool:
     return traits.is_unregularised and not np.any(traits.model.ridge_weights)
 
 
-def _needs_initial_phase(traits: Traits, phase_cost: float) -> bool:
-    """Return whether a model with bounds and no ℓ₁ term has a Hessian that costs more than an initial phase.
+def _needs_initial_phase(traits: Traits) -> bool:
+    """Return whether the problem is least squares with bounds, and its Hessian costs more than an initial phase.
 
     Bounds alone may leave most variables free, and a Hessian in all of them pays only if the columns are correlated.
     """
-    return (
-        traits.is_model_without_l1
-        and traits.has_constraint
-        and work.of_gram_matrix(traits.model.A) > max(CHEAP_HESSIAN, phase_cost)
-    )
+    if not (traits.is_least_squares and traits.is_model_without_l1 and traits.has_constraint):
+        return False
+    return work.of_gram_matrix(traits.model.A) > max(CHEAP_HESSIAN, _initial_phase_cost(traits))
 
 
 def _initial_phase_cost(traits: Traits) -> float:
@@ -124,22 +116,6 @@ def _is_wide_smooth_model(traits: Traits) -> bool:
 def _needs_only_gradients(traits: Traits) -> bool:
     """Return whether proximal gradient steps are possible, and the problem has no structure for coordinate methods."""
     return not traits.is_separable_model and traits.is_smooth and traits.has_exact_prox
-
-
-def _newton_applies(traits: Traits) -> bool:
-    f = traits.problem.loss
-    if traits.is_separable_model:
-        return _is_wide_smooth_model(traits)
-    return (
-        _needs_only_gradients(traits)
-        and supports(f, HasHessian)
-        and (traits.is_unregularised or supports(f, SelfConcordant))
-    )
-
-
-def _newton_cost(traits: Traits) -> float:
-    products = _NEWTON_PRODUCTS_ON_WIDE_MODELS if traits.is_separable_model else _NEWTON_PRODUCTS
-    return products * traits.product_cost
 
 
 def working_set_cost(traits: Traits, rounds: int = 1) -> float:
@@ -225,23 +201,14 @@ METHODS = (
         applies=_is_ordinary_least_squares,
         cost=_never_interrupted,
         iterates=smooth_iterates,
-        replaces=("nonlinear conjugate gradients", "Newton", "working-set proximal Newton"),
+        replaces=("nonlinear conjugate gradients", "working-set proximal Newton"),
     ),
     Method(
         "initial coordinate descent",
         Tier.CHEAP,
-        applies=lambda traits: traits.is_least_squares and _needs_initial_phase(traits, _initial_phase_cost(traits)),
+        applies=_needs_initial_phase,
         cost=_initial_phase_cost,
         iterates=_coordinate_descent_iterates,
-        converges_linearly=True,
-        is_initial_phase=True,
-    ),
-    Method(
-        "initial spectral gradient",
-        Tier.CHEAP,
-        applies=lambda traits: not traits.is_least_squares and _needs_initial_phase(traits, _first_order_cost(traits)),
-        cost=_initial_phase_cost,
-        iterates=partial(with_scaled_variables, gradients.gradient_iterates),
         converges_linearly=True,
         is_initial_phase=True,
     ),
@@ -269,13 +236,6 @@ METHODS = (
         cost=_first_order_cost,
         iterates=partial(with_scaled_variables, gradients.gradient_iterates),
         converges_linearly=True,
-    ),
-    Method(
-        "Newton",
-        Tier.CHEAP,
-        applies=_newton_applies,
-        cost=_newton_cost,
-        iterates=NewtonType().iterate,
     ),
     # On a wide model with g = 0 every variable joins the working set, so this method is the last resort there.
     Method(
@@ -315,7 +275,6 @@ METHODS = (
         applies=lambda traits: traits.is_separable_model and by_rows.applies_to(traits.problem),
         cost=lambda traits: by_rows.estimated_cost(traits.problem),
         iterates=by_rows.newton_by_rows_iterates,
-        replaces=("Newton",),
     ),
     Method(
         "ADMM",
