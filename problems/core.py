@@ -10,6 +10,7 @@ Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.integer]
 Shape: TypeAlias = tuple[int, ...]
 Matrix: TypeAlias = Any  # a dense array in column order, or a SciPy CSC array
+PackedColumns: TypeAlias = Array | tuple[Array, Array, Array]  # as compiled loops read a matrix; see kernels/columns.py
 
 EPSILON = float(np.finfo(float).eps)
 

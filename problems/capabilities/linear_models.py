@@ -30,6 +30,10 @@ class LinearModelParts(Loss, Protocol):
         """The number that the sum over samples is divided by: the number of samples, or 1."""
 
     @property
+    def classifies(self) -> bool:
+        """Whether the targets are the labels ±1."""
+
+    @property
     def n_samples(self) -> int:
         """The number of rows of A."""
 

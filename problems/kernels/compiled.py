@@ -1,4 +1,4 @@
-"""Numba kernels are imported on first use, so that a run loads and compiles only those that it calls."""
+"""Compile kernels with Numba. A run imports and compiles only the kernels that it calls."""
 
 import functools
 import hashlib
@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 on_compiling: ContextVar[Callable[[], None]] = ContextVar("on_compiling", default=lambda: None)
+"""A function that tells the user that compilation has started."""
 
 # Sums may be reordered so that they vectorise, but infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -17,7 +18,7 @@ JIT_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy"}
 
 
 def import_on_use(package: str) -> Callable[[str], ModuleType]:
-    """A module-level ``__getattr__`` that imports the package's modules when they are first named."""
+    """Return a `__getattr__` function for a package, which imports each module when it is first named."""
 
     def load(name: str) -> ModuleType:
         if name.startswith("_"):
@@ -28,18 +29,20 @@ def import_on_use(package: str) -> Callable[[str], ModuleType]:
 
 
 def digest_of_sources(files: Iterable[Path]) -> str:
+    """Return a short hash of the contents of the files, whatever their line endings."""
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:12]
 
 
 @functools.cache
 def _kernels_digest(folder: Path) -> str:
-    """Of all that a kernel in this folder can be compiled from."""
+    """Return a hash of all the source files from which a kernel in this folder can be compiled."""
     here = Path(__file__)
     return digest_of_sources([*sorted(folder.glob("*.py")), *sorted(here.parent.glob("*.py"))])
 
 
 @functools.cache
 def _listen_for_compiling() -> None:
+    """Make Numba call `on_compiling` whenever it starts to compile one of optrun's kernels."""
     from numba.core import event
 
     class Listener(event.Listener):
@@ -54,15 +57,15 @@ def _listen_for_compiling() -> None:
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function, and cache the result on disk if there is anywhere to write."""
+    """Return the function compiled by Numba. The machine code is cached on disk if a folder is writable."""
     import numba
 
     _listen_for_compiling()
-    # Numba names its cache files after this, and itself watches only the one file, not those of the helpers.
+    # Numba names cache files after the function, and notices only edits to its own file. The hash covers other files.
     function.__qualname__ += "_" + _kernels_digest(Path(function.__code__.co_filename).parent)
-    # A helper that is called, and not inlined, rounds one way when freshly compiled and another when loaded.
+    # Calls are inlined, because otherwise freshly compiled code rounds differently from code loaded from the cache.
     options = JIT_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True, "forceinline": True}
     try:
         return numba.njit(function, cache=True, **options)
-    except RuntimeError:
+    except RuntimeError:  # no folder is writable
         return numba.njit(function, **options)

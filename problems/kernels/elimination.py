@@ -1,4 +1,8 @@
-"""Symmetric Gaussian elimination on a matrix that is stored whole and is mostly zero."""
+"""Factorise and invert a symmetric positive definite matrix that is mostly zero, but is stored as a dense array.
+
+Gaussian elimination removes variables while the matrix stays sparse. The caller passes the rest to LAPACK. Two
+variables are neighbours if their entry in the matrix is not zero.
+"""
 
 import numpy as np
 
@@ -6,22 +10,29 @@ from optrun.problems.core import Array
 from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.vectors import add_multiple
 
-_DENSE = 6  # once every variable meets one in so many of the rest, LAPACK is faster
-_NEGLIGIBLE = 1e-100  # of the diagonal: the inverse decays along a chain, and subnormal numbers are slow
+_DENSE = 6  # elimination stops once every variable has more than 1/6 of the remaining ones as neighbours
+_NEGLIGIBLE = 1e-100  # relative to the diagonal; smaller entries are dropped, because subnormal numbers are slow
+_BLOCK = 32
 
 
 @kernel
 def eliminate(matrix: Array, M: Array, order: Array) -> int:
-    """Eliminate the variable with the fewest neighbours, again and again. Only the upper triangle is read.
+    """Eliminate variables one at a time, always choosing one with the fewest neighbours.
 
-    M starts as zero. It ends with each pivot's row as it then was, and the Schur complement in the other rows.
-    Returns how many pivots `order` lists, or −1 at one that is not positive.
+    Args:
+        matrix: The matrix, of which only the upper triangle is read.
+        M: An array of zeros. The row of each eliminated variable receives that row as it was at its elimination. The
+            other rows receive the Schur complement.
+        order: An array that receives the eliminated variables in order.
+
+    Returns:
+        The number of eliminated variables, or −1 if a pivot is not positive.
     """
     p = len(M)
-    degrees, near, scaled = np.zeros(p, np.int32), np.empty(p, np.uint64), np.empty(p)
+    degrees, neighbours, scaled = np.zeros(p, np.int32), np.empty(p, np.uint64), np.empty(p)
     for i in range(p):
         M[i, i] = matrix[i, i]
-        for j in near[: nonzeros(matrix[i, i + 1 :], near)]:
+        for j in neighbours[: nonzeros(matrix[i, i + 1 :], neighbours)]:
             other = np.uint64(i + 1) + j
             M[i, other] = M[other, i] = matrix[i, other]
             degrees[i] += 1
@@ -37,49 +48,52 @@ def eliminate(matrix: Array, M: Array, order: Array) -> int:
         pivot, M[v, v] = M[v, v], 0.0
         if not 0 < pivot < np.inf:
             return -1
-        size = nonzeros(M[v], near)
+        size = nonzeros(M[v], neighbours)
         for k in range(size):
-            scaled[k] = M[v, near[k]] / np.sqrt(pivot)  # so that M stays symmetric to the bit, and in its zeros
+            scaled[k] = M[v, neighbours[k]] / np.sqrt(pivot)  # in this form M stays exactly symmetric
         for k in range(size):
-            a, filled = near[k], 0
+            a, n_new_neighbours = neighbours[k], 0
             M[a, v] = 0.0
             for m in range(size):
-                filled += M[a, near[m]] == 0
-                M[a, near[m]] -= scaled[k] * scaled[m]
-            degrees[a] = min(max(degrees[a] + filled - 1, 0), p)
-        order[count], M[v, v], degrees[v] = v, pivot, 2 * p
+                n_new_neighbours += 1 if M[a, neighbours[m]] == 0 else 0
+                M[a, neighbours[m]] -= scaled[k] * scaled[m]
+            degrees[a] = min(max(degrees[a] + n_new_neighbours - 1, 0), p)
+        order[count], M[v, v], degrees[v] = v, pivot, 2 * p  # a degree that is never the least
     return p
 
 
 @kernel
-def nonzeros(row: Array, places: Array) -> int:
-    """Write their places, and return their number. The test of a stretch vectorises, and most stretches are empty."""
+def nonzeros(row: Array, indices: Array) -> int:
+    """Write the indices of the row's non-zero entries to `indices`, and return their number.
+
+    Each block of the row is first tested as a whole, because that test is vectorised and most blocks are zero.
+    """
     count = 0
-    for start in range(0, len(row), 32):
-        stretch, found = range(np.uint64(start), np.uint64(min(start + 32, len(row)))), 0
-        for k in stretch:
-            found += row[k] != 0
-        if found:
-            for k in stretch:
-                places[count] = k
-                count += row[k] != 0
+    for start in range(0, len(row), _BLOCK):
+        block, found = range(np.uint64(start), np.uint64(min(start + _BLOCK, len(row)))), 0
+        for k in block:
+            found += 1 if row[k] != 0 else 0
+        if found > 0:
+            for k in block:
+                indices[count] = k
+                count += 1 if row[k] != 0 else 0
     return count
 
 
 @kernel
 def complete_inverse(M: Array, order: Array, W: Array) -> None:
-    """W holds the inverse of the Schur complement. The pivots' rows and columns are filled in, the last first."""
-    near, row = np.empty(len(M), np.uint64), np.empty(len(M))
+    """Fill in the eliminated rows and columns of the inverse W, which holds the Schur complement's inverse."""
+    neighbours, row = np.empty(len(M), np.uint64), np.empty(len(M))
     for v in order[::-1]:
-        size, own = nonzeros(M[v], near), 1 / M[v, v]
+        size, inverse_pivot = nonzeros(M[v], neighbours), 1 / M[v, v]
         for k in range(len(row)):
             row[k] = 0.0
-        for a in near[:size]:
-            add_multiple(row, -own * M[v, a], W[a])
-        diagonal = own
-        for a in near[:size]:
-            diagonal -= own * M[v, a] * row[a]
+        for a in neighbours[:size]:
+            add_multiple(row, -inverse_pivot * M[v, a], W[a])
+        diagonal = inverse_pivot
+        for a in neighbours[:size]:
+            diagonal -= inverse_pivot * M[v, a] * row[a]
         for k in range(len(row)):
-            if not abs(row[k]) <= _NEGLIGIBLE * own:
+            if not abs(row[k]) <= _NEGLIGIBLE * inverse_pivot:
                 W[v, k] = W[k, v] = row[k]
         W[v, v] = diagonal

@@ -1,7 +1,7 @@
-"""Differences on the pixel grid, and the dual iteration for the prox of total variation.
+"""These kernels apply the difference operator D of an image, and solve the dual problem of the prox of total variation.
 
-A dual q has shape (2, height, width): q[0] is on the edges that lead down and q[1] on those that lead right.
-Its last row of q[0] and last column of q[1] belong to no edge and stay zero.
+A dual variable q has the shape (2, height, width). q[0] belongs to the edges that lead down from each pixel, and q[1]
+to those that lead right. The last row of q[0] and the last column of q[1] belong to no edge, and stay zero.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from optrun.problems.kernels.threads import Team
 
 @kernel
 def adjoint_row(q: Array, i: int, out: Array) -> None:
-    """Row i of Dᵀq."""
-    down, right, above = q[0, i], q[1, i], q[0, i - 1]  # row −1 is the zero row
+    """Write row i of Dᵀq to `out`."""
+    down, right, above = q[0, i], q[1, i], q[0, i - 1]  # for i = 0 this is the last row, which is zero
     out[0] = above[0] - down[0] - right[0]
     rest, above, down, left, right = out[1:], above[1:], down[1:], right[:-1], right[1:]
     for j in range(len(rest)):
@@ -24,7 +24,7 @@ def adjoint_row(q: Array, i: int, out: Array) -> None:
 
 @kernel
 def difference_row(z: Array, i: int, down: Array, right: Array) -> None:
-    """Row i of Dz."""
+    """Write row i of Dz to `down` and `right`."""
     here, below, after = z[i], z[min(i + 1, len(z) - 1)], z[i, 1:]
     for j in range(len(here)):
         down[j] = below[j] - here[j]
@@ -35,14 +35,14 @@ def difference_row(z: Array, i: int, down: Array, right: Array) -> None:
 
 @kernel
 def ascend_row(q: Array, z: Array, i: int, step: float, rho: float, isotropic: bool, down: Array, right: Array) -> None:
-    """Row i of q + step·Dz, projected on |q| ≤ ρ."""
+    """Write row i of q + step·Dz, projected onto |q| ≤ ρ, to `down` and `right`."""
     difference_row(z, i, down, right)
     q_down, q_right = q[0, i], q[1, i]
     if isotropic:
         for j in range(len(down)):
             a, b = q_down[j] + step * down[j], q_right[j] + step * right[j]
-            shrink = rho / max(np.sqrt(a * a + b * b), rho, 1e-300)
-            down[j], right[j] = a * shrink, b * shrink
+            factor = rho / max(np.sqrt(a * a + b * b), rho, 1e-300)
+            down[j], right[j] = a * factor, b * factor
     else:
         for j in range(len(down)):
             down[j] = min(max(q_down[j] + step * down[j], -rho), rho)
@@ -60,37 +60,43 @@ def dual_steps(
     lower: float,
     upper: float,
     q: Array,
-    ahead: Array,
+    extrapolated: Array,
     z: Array,
     ages: Array,
-    overshoots: Array,
+    restart_terms: Array,
 ) -> None:
-    """Steps of restarted FISTA on q, from its extrapolation `ahead`, with z = P_box(v − tDᵀahead) as scratch."""
-    new, (count, bands) = np.empty((2, v.shape[1])), overshoots.shape
-    phase, number = next_task(team, 2 * count, bands)
+    """Take steps of restarted FISTA on the dual of the prox at v with step size t, updating q and its extrapolation.
+
+    A step has two phases. The first sets z to v − t·Dᵀ(extrapolated), clipped to [lower, upper]. The second takes a
+    projected gradient step of size 1/(t‖D‖²), where ‖D‖² ≤ 8, and extrapolates. `team.py` explains `team`, `ages` and
+    `restart_terms`. The last has one row for each step to take.
+    """
+    new, (n_steps, n_tasks) = np.empty((2, v.shape[1])), restart_terms.shape
+    phase, number = next_task(team, 2 * n_steps, n_tasks)
     while phase >= 0:
         if phase % 2 == 0:
-            for i in band(len(v), number, bands):
+            for i in band(len(v), number, n_tasks):
                 out, row = z[i], v[i]
-                adjoint_row(ahead, i, out)
+                adjoint_row(extrapolated, i, out)
                 for j in range(len(out)):
                     out[j] = min(max(row[j] - t * out[j], lower), upper)
         else:
-            beta, overshoot = momentum(ages, overshoots, phase // 2), 0.0
-            for i in band(len(v), number, bands):
-                ascend_row(ahead, z, i, 1 / (8 * t), rho, isotropic, new[0], new[1])
+            beta, restart_term = momentum(ages, restart_terms, phase // 2), 0.0
+            for i in band(len(v), number, n_tasks):
+                ascend_row(extrapolated, z, i, 1 / (8 * t), rho, isotropic, new[0], new[1])
                 for axis in range(2):
-                    fresh, old, front = new[axis], q[axis, i], ahead[axis, i]
-                    for j in range(len(fresh)):
-                        value, move = fresh[j], fresh[j] - old[j]
-                        overshoot += (front[j] - value) * move
-                        old[j], front[j] = value, value + beta * move
-            overshoots[phase // 2, number] = overshoot
-        phase, number = next_task(team, 2 * count, bands)
+                    new_row, q_row, extrapolated_row = new[axis], q[axis, i], extrapolated[axis, i]
+                    for j in range(len(new_row)):
+                        value, move = new_row[j], new_row[j] - q_row[j]
+                        restart_term += (extrapolated_row[j] - value) * move
+                        q_row[j], extrapolated_row[j] = value, value + beta * move
+            restart_terms[phase // 2, number] = restart_term
+        phase, number = next_task(team, 2 * n_steps, n_tasks)
 
 
 @kernel
 def variation(z: Array, isotropic: bool) -> float:
+    """Return the total variation of the image z."""
     total, down, right = 0.0, np.empty(z.shape[1]), np.empty(z.shape[1])
     for i in range(len(z)):
         difference_row(z, i, down, right)

@@ -1,7 +1,8 @@
-"""Several threads run one kernel, and take its tasks from a board. Tasks come in phases, each after the last.
+"""Let several threads share the work of one kernel. `threads.py` starts the threads.
 
-A task is the same whoever does it, and sums are kept by task, so the bits never depend on the number of threads.
-A thread that is late or absent holds nobody up: one alone does all the tasks.
+Every thread runs the same kernel, and repeatedly asks `next_task` for work. The work comes in phases, each of which has
+several tasks and starts only after the previous phase has finished. A task gives the same result on any thread, and
+partial sums are stored by task, so the result does not depend on the number of threads.
 """
 
 from typing import Any
@@ -15,15 +16,15 @@ from optrun.problems.kernels.threads import LINE, Team
 
 
 def _atomic(operation: str) -> Any:
-    """The operation on an entry of the board, which returns what was there before."""
+    """Return a compiled function that applies an atomic operation to an array entry, and returns its old value."""
 
     @intrinsic
-    def apply(_: Any, board: Any, place: Any, number: Any) -> Any:
+    def apply(_: Any, shared_state: Any, index: Any, number: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
             return builder.atomic_rmw(operation, builder.gep(start, [arguments[1]]), arguments[2], "seq_cst")
 
-        return types.int64(board, types.int64, types.int64), generate
+        return types.int64(shared_state, types.int64, types.int64), generate
 
     return apply
 
@@ -32,37 +33,43 @@ _add, _raise_to = _atomic("add"), _atomic("max")
 
 
 @kernel
-def next_task(team: Team, phases: int, size: int) -> tuple[int, int]:
-    """Report the last task done, and wait for another: its phase, which is −1 at the end, and its number in that.
+def next_task(team: Team, n_phases: int, n_tasks: int) -> tuple[int, int]:
+    """Mark this thread's previous task as finished, wait for another, and return its phase and its number.
 
-    A thread tries its own share of each phase first, whose data are in its cache, and then that of the others.
+    There are `n_phases` phases of `n_tasks` tasks each. The returned phase is −1 when no task is left. Each thread
+    starts a phase at its own task number, whose data are probably in its processor cache, and then tries the other
+    tasks.
     """
-    board, tried, own_share = team
-    if tried[0]:
-        _add(board, 0, 1)
-    while tried[0] < phases * size:
-        phase, number = tried[0] // size, (tried[0] + int(own_share * size)) % size
-        while tried[0] % size == 0 and _add(board, 0, 0) < phase * size:
-            pass
-        tried[0] += 1
-        if _raise_to(board, LINE * (1 + number), phase + 1) <= phase:
+    shared_state, n_tried, start_fraction = team
+    if n_tried[0] > 0:
+        _add(shared_state, 0, 1)
+    while n_tried[0] < n_phases * n_tasks:
+        phase, number = n_tried[0] // n_tasks, (n_tried[0] + int(start_fraction * n_tasks)) % n_tasks
+        while n_tried[0] % n_tasks == 0 and _add(shared_state, 0, 0) < phase * n_tasks:
+            pass  # wait until all tasks of the earlier phases have finished
+        n_tried[0] += 1
+        if _raise_to(shared_state, LINE * (1 + number), phase + 1) <= phase:  # no other thread has taken it
             return phase, number
     return -1, 0
 
 
 @kernel
 def band(length: int, number: int, count: int) -> range:
-    """One of `count` runs that cover range(length), starting on whole cache lines."""
-    lines = (length + LINE - 1) // LINE
-    return range(LINE * (lines * number // count), min(LINE * (lines * (number + 1) // count), length))
+    """Return part `number` of range(length), divided into `count` parts that start at multiples of a cache line."""
+    n_lines = (length + LINE - 1) // LINE
+    return range(LINE * (n_lines * number // count), min(LINE * (n_lines * (number + 1) // count), length))
 
 
 @kernel
-def momentum(ages: Array, overshoots: Array, step: int) -> float:
-    """FISTA's β at this step, which starts again after one whose tasks found that it overshot, in sum."""
-    if step:
+def momentum(ages: Array, restart_terms: Array, step: int) -> float:
+    """Return FISTA's coefficient β = k/(k + 3) for this step, where k counts the steps since the last restart.
+
+    `ages` holds k for each step. `restart_terms` holds, for each step and task, a part of the inner product
+    (y − x⁺)ᵀ(x⁺ − x). The momentum restarts if that product was positive in the previous step.
+    """
+    if step > 0:
         total = 0.0
-        for part in overshoots[step - 1]:
+        for part in restart_terms[step - 1]:
             total += part
         ages[step] = 0 if total > 0 else ages[step - 1] + 1  # every task writes the same number
     return ages[step] / (ages[step] + 3)

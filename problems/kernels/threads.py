@@ -1,4 +1,4 @@
-"""The threads of the compiled kernels. ``kernels/team.py`` has the kernels' side."""
+"""Run a compiled kernel on several threads. `team.py` explains how the kernel divides its work into tasks."""
 
 import os
 import threading
@@ -11,38 +11,41 @@ import numpy as np
 from optrun.problems.core import Array
 
 Team = tuple[Array, Array, float]
-"""The board, with the count of tasks done and then each task's last phase; how many this thread has tried to take;
-and where in a phase its own share starts."""
+"""What a thread needs to take tasks. The first array is shared, and holds the number of finished tasks followed by the
+last phase in which each task was taken. The second holds the number of tasks that this thread has tried to take. The
+number is the fraction of a phase's tasks at which this thread starts."""
 
 allowed_threads = ContextVar("allowed_threads", default=1)
-TASKS = 16  # in a phase, at most
-LINE = 8  # numbers in a cache line
-_WORK_FOR_A_THREAD = 2e5  # nanoseconds, about: starting one takes half as long
+TASKS = 16  # the largest number of tasks in a phase
+LINE = 8  # the number of 64-bit values in a processor cache line
+_MIN_WORK_PER_THREAD = 2e5  # in nanoseconds; starting a thread takes about half as long
+_ALL_FINISHED = 2**60  # a count of tasks that no kernel reaches
 
 
-def together(kernel: Callable[..., None], *arguments: Any, work: float) -> None:
-    """Run a kernel that takes its tasks from a board. `work` is a guess at its nanoseconds on one thread."""
-    count = max(1, min(allowed_threads.get(), TASKS, int(work / _WORK_FOR_A_THREAD)))
-    board = np.zeros(LINE * (1 + TASKS), dtype=np.int64)
+def run_in_threads(kernel: Callable[..., None], *arguments: Any, work: float) -> None:
+    """Call kernel(team, *arguments) on each thread. `work` is the estimated time on one thread, in nanoseconds."""
+    count = max(1, min(allowed_threads.get(), TASKS, int(work / _MIN_WORK_PER_THREAD)))
+    shared_state = np.zeros(LINE * (1 + TASKS), dtype=np.int64)
     if count > 1:
         count = min(count, _cores())  # a thread that waits for its phase keeps its core busy
-        kernel((board.copy(), np.full(1, 2**60), 0.0), *arguments)  # only compiles it, here where the clock knows
-    own, *others = ((board, np.zeros(2 * LINE, dtype=np.int64), rank / count) for rank in range(count))
+        # This call has no task to do. It compiles the kernel on the main thread, where compiling is not timed.
+        kernel((shared_state.copy(), np.full(1, _ALL_FINISHED), 0.0), *arguments)
+    own, *others = ((shared_state, np.zeros(2 * LINE, dtype=np.int64), rank / count) for rank in range(count))
     errors: list[BaseException] = []
 
-    def take_part(team: Team) -> None:
+    def run(team: Team) -> None:
         try:
             kernel(team, *arguments)
         except BaseException as error:
-            board[:] = 2**60  # as if all were done, or the others would wait for ever
+            shared_state[:] = _ALL_FINISHED  # otherwise the other threads would never stop waiting
             errors.append(error)
 
-    helpers = [threading.Thread(target=take_part, args=(team,)) for team in others]
-    for helper in helpers:
-        helper.start()
-    take_part(own)
-    for helper in helpers:
-        helper.join()
+    threads = [threading.Thread(target=run, args=(team,)) for team in others]
+    for thread in threads:
+        thread.start()
+    run(own)
+    for thread in threads:
+        thread.join()
     if errors:
         raise errors[0]
 
@@ -52,8 +55,11 @@ def _cores() -> int:
 
 
 def with_momentum(kernel: Callable[..., None], *arguments: Any, age: int, steps: int, work: float) -> int:
-    """Steps of a kernel that uses ``team.momentum``. Takes and returns the steps since its last restart."""
+    """Take steps with a kernel that uses `team.momentum`, and return the number of steps since its last restart.
+
+    `age` is that number before the call, and `work` is the estimated time of one step in nanoseconds.
+    """
     ages: Array = np.full(steps, age)
-    overshoots = np.zeros((steps, TASKS))
-    together(kernel, *arguments, ages, overshoots, work=steps * work)
-    return 0 if overshoots[-1].sum() > 0 else int(ages[-1]) + 1
+    restart_terms = np.zeros((steps, TASKS))
+    run_in_threads(kernel, *arguments, ages, restart_terms, work=steps * work)
+    return 0 if restart_terms[-1].sum() > 0 else int(ages[-1]) + 1

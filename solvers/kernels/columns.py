@@ -1,4 +1,4 @@
-"""Access to the columns of a dense or a sparse matrix, so that each kernel is written once for both."""
+"""Read the columns of a dense or a sparse matrix in the same way, so that each kernel is written once for both."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,12 +8,16 @@ import scipy.sparse
 from numba import types
 from numba.extending import overload
 
-from optrun.problems.core import Array, Matrix
+from optrun.problems.core import Array, Matrix, PackedColumns
 from optrun.problems.kernels.compiled import JIT_OPTIONS, kernel
 
 
-def pack(matrix: Matrix) -> Any:
-    """Dense: one column a row. Sparse: values, rows and starts, unsigned so that no index is tested for wrapping."""
+def pack(matrix: Matrix) -> PackedColumns:
+    """Return the matrix in the form in which kernels read its columns.
+
+    A dense matrix is transposed. A sparse one becomes its three CSC arrays. Their indices are unsigned, which spares
+    Numba a test for negative indices at every access.
+    """
     if not scipy.sparse.issparse(matrix):
         return np.ascontiguousarray(matrix.T)
     matrix = matrix.tocsc()
@@ -22,16 +26,17 @@ def pack(matrix: Matrix) -> Any:
 
 
 def column(columns: Any, j: Any) -> tuple[Array, Any]:
-    """The stored values of column j, and what ``row_of`` needs to place them."""
+    """Return the stored values of column j, and their row indices, which are None for a dense matrix."""
     raise NotImplementedError("only compiled code can call this")
 
 
 def row_of(rows: Any, position: int) -> int:
-    """The row of the stored value at this position in its column."""
+    """Return the row of the value at this position of a column, given the row indices from `column`."""
     raise NotImplementedError("only compiled code can call this")
 
 
-# Numba requires the two signatures of an overload to match, annotations included.
+# These are the compiled versions. The outer function receives Numba types and the inner ones receive values, but Numba
+# requires identical signatures, so they are annotated with Any.
 @overload(column, jit_options=JIT_OPTIONS, inline="always")
 def _column(columns: Any, j: Any) -> Callable[..., Any]:
     def of_dense(columns: Any, j: Any) -> Any:
@@ -56,8 +61,8 @@ def _row_of(rows: Any, position: Any) -> Callable[..., Any]:
 
 
 @kernel
-def weighted_squares(columns: Any, weights: Array, chosen: Array) -> Array:
-    """These entries of the diagonal of Aᵀ diag(weights) A."""
+def weighted_squares(columns: PackedColumns, weights: Array, chosen: Array) -> Array:
+    """Return the chosen entries of the diagonal of Aᵀ diag(weights) A."""
     diagonal = np.empty(len(chosen))
     for j in range(len(chosen)):
         values, rows = column(columns, chosen[j])
@@ -69,12 +74,12 @@ def weighted_squares(columns: Any, weights: Array, chosen: Array) -> Array:
 
 
 @kernel
-def combine(columns: Any, x: Array, n: int) -> Array:
-    """Ax, at the cost of the columns that x uses."""
-    image = np.zeros(n)
+def combine(columns: PackedColumns, x: Array, n: int) -> Array:
+    """Return Ax, where A has n rows, reading only the columns at which x is not zero."""
+    product = np.zeros(n)
     for j in np.flatnonzero(x):
         values, rows = column(columns, j)
         factor = x[j]
         for k in range(len(values)):
-            image[row_of(rows, k)] += factor * values[k]
-    return image
+            product[row_of(rows, k)] += factor * values[k]
+    return product

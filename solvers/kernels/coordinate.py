@@ -1,68 +1,76 @@
-"""Epochs of coordinate descent. `form` is a CoordinateForm as a plain tuple."""
+"""These kernels run one epoch of coordinate descent, which updates each coordinate once.
 
-from typing import Any
+The regulariser is g(x) = Σⱼ (l1ⱼ|xⱼ| + ½ l2ⱼxⱼ²) over lowerⱼ ≤ xⱼ ≤ upperⱼ, and `form` holds those four arrays.
+`columns` holds the data matrix A, which has n rows, and `mean_squares` holds ‖aⱼ‖²/n for each of its columns aⱼ.
+"""
 
 import numpy as np
 
-from optrun.problems.core import Array
+from optrun.problems.core import Array, PackedColumns
 from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column, row_of
+
+FormArrays = tuple[Array, Array, Array, Array]
 
 
 @kernel
 def shrink(value: float, threshold: float) -> float:
+    """Return the value soft-thresholded at `threshold`."""
     return value - min(max(value, -threshold), threshold)
 
 
 @kernel
-def minimise_coordinate(z: float, slope: float, curvature: float, form: Any, j: int) -> float:
-    """The minimiser over u of slope·(u − z) + ½ curvature·(u − z)² + gⱼ(u)."""
+def minimise_coordinate(z: float, derivative: float, curvature: float, form: FormArrays, j: int) -> float:
+    """Return the minimiser over u of derivative·(u − z) + ½·curvature·(u − z)² + gⱼ(u)."""
     l1, l2, lower, upper = form
-    pull, stiffness = shrink(curvature * z - slope, l1[j]), curvature + l2[j]
-    # With no curvature the column is empty and only g matters.
-    return min(max(pull / stiffness if stiffness > 0 else 0.0, lower[j]), upper[j])
+    numerator, denominator = shrink(curvature * z - derivative, l1[j]), curvature + l2[j]
+    # A column of zeros has no curvature, and the feasible point nearest to zero is then a minimiser.
+    return min(max(numerator / denominator if denominator > 0 else 0.0, lower[j]), upper[j])
 
 
 @kernel
 def gram_epoch(
-    columns: Any,
+    columns: PackedColumns,
     weights: Array,
     shift: Array,
     diagonal: Array,
     gradient: Array,
     x: Array,
-    form: Any,
+    form: FormArrays,
     coordinates: Array,
     z: Array,
-    image: Array,
+    weighted_scores: Array,
 ) -> None:
-    """Sweep the model gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + g(z), with d = z − x.
+    """Update z in an epoch on gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + g(z), where d = z − x.
 
-    Updates z and image = weights∘Ad.
+    `diagonal` is the diagonal of Aᵀ diag(weights) A. The vector `weighted_scores` = diag(weights)·Ad is kept up to
+    date.
     """
     for j in coordinates:
         values, rows = column(columns, j)
-        slope = 0.0
+        derivative = 0.0
         for k in range(len(values)):
-            slope += values[k] * image[row_of(rows, k)]
-        slope += gradient[j] + shift[j] * (z[j] - x[j])
-        new = minimise_coordinate(z[j], slope, diagonal[j] + shift[j], form, j)
+            derivative += values[k] * weighted_scores[row_of(rows, k)]
+        derivative += gradient[j] + shift[j] * (z[j] - x[j])
+        new = minimise_coordinate(z[j], derivative, diagonal[j] + shift[j], form, j)
         step, z[j] = new - z[j], new
         if step != 0:
             for k in range(len(values)):
                 i = row_of(rows, k)
-                image[i] += step * weights[i] * values[k]
+                weighted_scores[i] += step * weights[i] * values[k]
 
 
 @kernel
-def least_squares_epoch(columns: Any, n: int, mean_squares: Array, form: Any, x: Array, residual: Array) -> None:
-    """Sweep ‖Ax − b‖²/(2n). Updates x and residual = Ax − b."""
+def least_squares_epoch(
+    columns: PackedColumns, n: int, mean_squares: Array, form: FormArrays, x: Array, residual: Array
+) -> None:
+    """Update x and the residual Ax − b in an epoch on ‖Ax − b‖²/(2n) + g(x)."""
     for j in range(len(x)):
         values, rows = column(columns, j)
-        slope = 0.0
+        derivative = 0.0
         for k in range(len(values)):
-            slope += values[k] * residual[row_of(rows, k)]
-        new = minimise_coordinate(x[j], slope / n, mean_squares[j], form, j)
+            derivative += values[k] * residual[row_of(rows, k)]
+        new = minimise_coordinate(x[j], derivative / n, mean_squares[j], form, j)
         step, x[j] = new - x[j], new
         if step != 0:
             for k in range(len(values)):
@@ -71,16 +79,16 @@ def least_squares_epoch(columns: Any, n: int, mean_squares: Array, form: Any, x:
 
 @kernel
 def logistic_epoch(
-    columns: Any, labels: Array, n: int, mean_squares: Array, form: Any, x: Array, margins: Array
+    columns: PackedColumns, labels: Array, n: int, mean_squares: Array, form: FormArrays, x: Array, margins: Array
 ) -> None:
-    """Sweep the logistic loss with Lⱼ = ‖aⱼ‖²/(4n). Updates x and margins = labels∘Ax."""
+    """Update x and the margins bᵢ(Ax)ᵢ in an epoch on the mean logistic loss plus g, with the step sizes 4n/‖aⱼ‖²."""
     derivatives = -labels / (n * (1 + np.exp(margins)))
     for j in range(len(x)):
         values, rows = column(columns, j)
-        slope = 0.0
+        derivative = 0.0
         for k in range(len(values)):
-            slope += values[k] * derivatives[row_of(rows, k)]
-        new = minimise_coordinate(x[j], slope, mean_squares[j] / 4, form, j)
+            derivative += values[k] * derivatives[row_of(rows, k)]
+        new = minimise_coordinate(x[j], derivative, mean_squares[j] / 4, form, j)
         step, x[j] = new - x[j], new
         if step != 0:
             for k in range(len(values)):

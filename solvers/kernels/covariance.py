@@ -1,4 +1,8 @@
-"""Block coordinate descent on the dual of the graphical lasso: each column of W is the solution of a lasso."""
+"""These kernels run block coordinate descent on the dual of the graphical lasso. See `tuned/graphical.py`.
+
+S is the sample covariance, ρ holds the weights of the penalty, and W is the current estimate of the covariance. Row j
+of B is the solution β of the lasso of column j: minimise ½βᵀWβ − S[j]ᵀβ + Σₖ ρⱼₖ|βₖ|, subject to βⱼ = 0.
+"""
 
 import numpy as np
 
@@ -9,90 +13,109 @@ from optrun.problems.kernels.vectors import add_multiple
 from optrun.solvers.kernels.coordinate import shrink
 from optrun.solvers.kernels.quadratic import descend
 
-_ROUNDS = 20
-_EPOCHS = 500
-_SAFE_SLACK = 0.05  # a column that the others nearly explain has no room to overstep
+_MAX_WORKING_SETS = 20
+_MAX_EPOCHS = 500
+_MIN_SCHUR_FOR_RELAXATION = 0.05  # closer to singularity, over-relaxation could make W indefinite
+_SCHUR_ACCURACY = 1e-4  # the squared move of a lasso must be this small relative to the squared Schur complement
 
 
 @kernel
 def update_columns(
-    S: Array, rho: Array, W: Array, B: Array, start: int, stop: int, quiet: float, relaxation: float
+    S: Array, rho: Array, W: Array, B: Array, start: int, stop: int, tolerance: float, relaxation: float
 ) -> tuple[float, int]:
-    """For each j, B[j] minimises ½βᵀWβ − S[j]ᵀβ + Σρ|β| with βⱼ = 0, and W[j] moves to Wβ, or past it.
+    """Update the columns of W from `start` to `stop`, and the same rows of B.
 
-    Returns the sum of the squared changes of W, in units of correlation, and the number of coordinate updates.
-    Each lasso needs the moves before it: solving several at once, on threads, takes more sweeps than it saves.
+    Each column moves to Wβ, or beyond it if `relaxation` exceeds 1. The columns are updated in sequence, because
+    solving several lassos in parallel needs more sweeps than it saves.
+
+    Returns:
+        The sum of the squared changes of W, scaled to a unit diagonal, and the number of coordinate updates.
     """
     p, change, updates = len(S), 0.0, 0
-    w, members, precisions = np.empty(p), np.empty(p, np.uint64), np.empty(p)
+    w, members, inverse_diagonal = np.empty(p), np.empty(p, np.uint64), np.empty(p)
     for k in range(p):
-        precisions[k] = 1 / W[k, k]
+        inverse_diagonal[k] = 1 / W[k, k]
     for j in range(start, stop):
-        slack, work = _solve_lasso(W, precisions, j, S[j], rho[j], B[j], quiet, w, members)
-        updates += work
-        if slack > 0:
+        schur, column_updates = _solve_lasso(W, inverse_diagonal, j, S[j], rho[j], B[j], tolerance, w, members)
+        updates += column_updates
+        if schur > 0:
             w[j], row, squares = W[j, j], W[j], 0.0
-            overstep = relaxation - 1 if slack > _SAFE_SLACK else 0.0
+            extra_fraction = relaxation - 1 if schur > _MIN_SCHUR_FOR_RELAXATION else 0.0
             for k in range(p):
-                squares += (w[k] - row[k]) ** 2 * precisions[k]
-                w[k] += overstep * (w[k] - row[k])
+                squares += (w[k] - row[k]) ** 2 * inverse_diagonal[k]
+                w[k] += extra_fraction * (w[k] - row[k])
                 row[k] = w[k]
             for k in range(p):
                 W[k, j] = w[k]
-            change += squares * precisions[j]
+            change += squares * inverse_diagonal[j]
     return change, updates
 
 
 @kernel
 def _solve_lasso(
-    W: Array, precisions: Array, j: int, s: Array, limits: Array, beta: Array, quiet: float, w: Array, members: Array
+    W: Array,
+    inverse_diagonal: Array,
+    j: int,
+    s: Array,
+    weights: Array,
+    beta: Array,
+    tolerance: float,
+    w: Array,
+    members: Array,
 ) -> tuple[float, int]:
-    """Updates β and w = Wβ. Returns the share of Wⱼⱼ that the other columns leave unexplained, and the updates."""
-    p, size, updates, own_quiet = len(W), nonzeros(beta, members), 0, quiet * W[j, j]
-    for _ in range(_ROUNDS):
-        updates += p + _solve_on_members(W, s, limits, beta, members[:size], own_quiet)
+    """Solve the lasso of column j on a growing working set, updating β and w = Wβ. `members` is scratch space.
+
+    Returns:
+        The Schur complement Wⱼⱼ − βᵀWβ as a fraction of Wⱼⱼ, and the number of coordinate updates.
+    """
+    p, size, updates, inner_tolerance = len(W), nonzeros(beta, members), 0, tolerance * W[j, j]
+    for _ in range(_MAX_WORKING_SETS):
+        updates += p + _solve_on_members(W, s, weights, beta, members[:size], inner_tolerance)
         for k in range(p):
             w[k] = 0.0
-        kept, explained = 0, 0.0
+        kept, quadratic_form = 0, 0.0
         for k in members[:size]:
             if beta[k] != 0:
                 add_multiple(w, beta[k], W[k])
                 members[kept] = k
                 kept += 1
-        # Each violator is updated at once, so that most of its correlated neighbours never join.
-        size, moved = kept, 0.0
+        # A coordinate that violates the KKT conditions is updated at once, so that few correlated ones have to join.
+        size, squared_move = kept, 0.0
         w[j], violators = s[j], 0
-        for k in range(p):  # this count vectorises, and nearly always spares the loop below, which does not
-            violators += (abs(s[k] - w[k]) > limits[k]) & (beta[k] == 0)
-        for k in range(p if violators else 0):
-            if abs(s[k] - w[k]) > limits[k] and beta[k] == 0 and k != j:
-                beta[k] = shrink(s[k] - w[k], limits[k]) * precisions[k]
+        for k in range(p):  # this loop is vectorised, and usually shows that the slower loop below is not needed
+            violators += 1 if (abs(s[k] - w[k]) > weights[k]) & (beta[k] == 0) else 0
+        for k in range(p if violators > 0 else 0):
+            if abs(s[k] - w[k]) > weights[k] and beta[k] == 0 and k != j:
+                beta[k] = shrink(s[k] - w[k], weights[k]) * inverse_diagonal[k]
                 add_multiple(w, beta[k], W[k])
-                moved += beta[k] ** 2 * W[k, k]
+                squared_move += beta[k] ** 2 * W[k, k]
                 members[size] = k
                 size += 1
         for k in members[:size]:
-            explained += beta[k] * w[k]
-        # W stays definite only while this Schur complement is positive, so errors must be small beside it.
-        slack = 1 - explained * precisions[j]
-        if slack > 0 and moved <= own_quiet <= 1e-4 * slack**2 * W[j, j]:
+            quadratic_form += beta[k] * w[k]
+        # W stays positive definite only if the Schur complement is positive, so errors must be much smaller than it.
+        schur = 1 - quadratic_form * inverse_diagonal[j]
+        if schur > 0 and squared_move <= inner_tolerance <= _SCHUR_ACCURACY * schur**2 * W[j, j]:
             break
-        own_quiet = min(own_quiet, 0.5e-4 * slack**2 * W[j, j] if slack > 0 else 0.01 * own_quiet)
-    return slack, updates
+        inner_tolerance = min(
+            inner_tolerance, 0.5 * _SCHUR_ACCURACY * schur**2 * W[j, j] if schur > 0 else 0.01 * inner_tolerance
+        )
+    return schur, updates
 
 
 @kernel
-def _solve_on_members(W: Array, s: Array, limits: Array, beta: Array, members: Array, quiet: float) -> int:
+def _solve_on_members(W: Array, s: Array, weights: Array, beta: Array, members: Array, tolerance: float) -> int:
+    """Run coordinate descent on the lasso restricted to the members, updating β. Return the number of updates."""
     size = len(members)
-    H, z, slope, l1 = np.empty((size, size)), np.empty(size), np.empty(size), np.empty(size)
+    H, z, gradient, l1 = np.empty((size, size)), np.empty(size), np.empty(size), np.empty(size)
     for a in range(size):
         k = members[a]
-        z[a], l1[a], total = beta[k], limits[k], -s[k]
+        z[a], l1[a], total = beta[k], weights[k], -s[k]
         for b in range(size):
             H[a, b] = W[k, members[b]]
             total += H[a, b] * beta[members[b]]
-        slope[a] = total
-    epochs = descend(H, l1, None, z, slope, quiet, _EPOCHS, 1.0)[1]
+        gradient[a] = total
+    epochs = descend(H, l1, None, z, gradient, tolerance, _MAX_EPOCHS, 1.0)[1]
     for a in range(size):
         beta[members[a]] = z[a]
     return size * epochs
@@ -100,13 +123,13 @@ def _solve_on_members(W: Array, s: Array, limits: Array, beta: Array, members: A
 
 @kernel
 def precision(W: Array, B: Array, theta: Array) -> None:
-    """Θⱼⱼ = 1/(Wⱼⱼ − W[j]ᵀB[j]) and Θ[j] = −Θⱼⱼ B[j], made symmetric, into zeros."""
+    """Write the estimate Θ into an array of zeros: Θⱼⱼ = 1/(Wⱼⱼ − W[j]ᵀB[j]) and Θ[j] = −Θⱼⱼ·B[j], symmetrised."""
     support = np.empty(len(W), np.uint64)
     for j in range(len(W)):
-        size, explained = nonzeros(B[j], support), 0.0
+        size, quadratic_form = nonzeros(B[j], support), 0.0
         for k in support[:size]:
-            explained += W[j, k] * B[j, k]
-        theta[j, j] = 1 / (W[j, j] - explained)
+            quadratic_form += W[j, k] * B[j, k]
+        theta[j, j] = 1 / (W[j, j] - quadratic_form)
         for k in support[:size]:
             half = -0.5 * theta[j, j] * B[j, k]
             theta[j, k] += half

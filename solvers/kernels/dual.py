@@ -1,42 +1,54 @@
-"""Dual coordinate ascent on Σ φ(aᵢᵀu) + ½‖u‖², which keeps u = −Aᵀy as the slopes y change."""
+"""These kernels run dual coordinate ascent on Σᵢ φ(aᵢᵀu, bᵢ) + ½‖u‖².
+
+Each step maximises the dual objective in one variable yᵢ, and keeps u = −Aᵀy. The loss is either logistic, or has the
+conjugate φ*(y) = by + ½·dual_curvature·y² on low ≤ y ≤ high. Row i of `samples` is (bᵢ, low, high, dual_curvature,
+‖aᵢ‖²).
+
+*Shrinking* leaves out samples whose yᵢ is firmly at a bound. The others are *active*, and come first in `order`.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array
+from optrun.problems.core import Array, PackedColumns
 from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column, row_of
 from optrun.solvers.kernels.prefetching import AHEAD, prefetch, prefetch_column
 
-_NEWTON_STEPS = 40
-_SETTLED = 0.1  # of the violation in the last pass over all the samples, at which all come back
-_MOST_EPOCHS_AWAY = 10
+_MAX_NEWTON_STEPS = 40
+_NEWTON_TOLERANCE = 1e-4  # relative to the change of the margin
+_MAX_EXPONENT = 700.0  # exp overflows just above this
+# All samples become active again when the violation has fallen by this factor, or after this many epochs.
+_VIOLATION_REDUCTION, _MAX_SHRUNK_EPOCHS = 0.1, 10
 
-# The entries of `state`.
-ACTIVE, MARGIN, GOAL, VISITS = range(4)
+# The array `state` holds the number of active samples, the threshold for shrinking, the violation at which all samples
+# return, and the number of steps since they last did.
+ACTIVE, THRESHOLD, GOAL, STEPS = range(4)
 
 
 @kernel
-def _logistic_slope(z: float, b: float, y: float, square: float) -> float:
-    """The φ′(s) at the root of s = z − square·(φ′(s) − y), by Newton's method on the margin within its bracket."""
-    margin, centre = b * z, b * z + square * b * y
-    low, high = centre, centre + square
-    for _ in range(_NEWTON_STEPS):
-        share = 1 / (1 + math.exp(min(margin, 700.0)))
-        excess = margin - centre - square * share
-        step = excess / (1 + square * share * (1 - share))
-        if abs(step) <= 1e-4 * abs(margin - b * z) + 1e-15:
+def _logistic_update(z: float, b: float, y: float, squared_norm: float) -> float:
+    """Return the new yᵢ for the logistic loss, which is φ′(s) at the root s of s = z − squared_norm·(φ′(s) − y).
+
+    The root is found by Newton's method on the margin b·s, safeguarded by bisection.
+    """
+    margin, centre = b * z, b * z + squared_norm * b * y
+    low, high = centre, centre + squared_norm
+    for _ in range(_MAX_NEWTON_STEPS):
+        probability = 1 / (1 + math.exp(min(margin, _MAX_EXPONENT)))
+        residual = margin - centre - squared_norm * probability
+        step = residual / (1 + squared_norm * probability * (1 - probability))
+        if abs(step) <= _NEWTON_TOLERANCE * abs(margin - b * z) + 1e-15:
             break
-        low, high = (margin, high) if excess < 0 else (low, margin)
+        low, high = (margin, high) if residual < 0 else (low, margin)
         margin = margin - step if low < margin - step < high else (low + high) / 2
-    return -b * share
+    return -b * probability
 
 
 @kernel
 def _shuffle(order: Array, count: int, seed: Array) -> None:
-    """Fisher and Yates, with Knuth's linear congruential generator."""
+    """Shuffle the first `count` entries in place (Fisher–Yates), with Knuth's linear congruential generator."""
     for i in range(count - 1, 0, -1):
         seed[0] = seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         j = ((seed[0] >> np.uint64(32)) * np.uint64(i + 1)) >> np.uint64(32)
@@ -44,34 +56,49 @@ def _shuffle(order: Array, count: int, seed: Array) -> None:
 
 
 @kernel
-def _sweep(rows: Any, samples: Array, is_logistic: bool, order: Array, margin: float, y: Array, u: Array) -> Any:
-    """Visit these samples. One that is held against a side by more than `margin` moves to the end of `order`.
+def _sweep(
+    rows: PackedColumns, samples: Array, is_logistic: bool, order: Array, threshold: float, y: Array, u: Array
+) -> tuple[int, float]:
+    """Take one step for each sample in `order`.
 
-    Returns how many stay, and the greatest violation of a sample's optimality.
+    A sample whose derivative presses it against a bound by more than `threshold` is moved to the end of `order`.
+
+    Returns:
+        The number of samples that stay active, and the largest violation of the KKT conditions.
     """
-    count, place, violation = len(order), 0, 0.0
-    while place < count:
-        i = order[place]
-        if place + 2 * AHEAD < count:
-            prefetch(samples.ctypes.data + order[place + 2 * AHEAD] * samples.strides[0])
-            prefetch_column(rows, order[place + AHEAD])
-        b, low, high, dual_curvature, square = samples[i, 0], samples[i, 1], samples[i, 2], samples[i, 3], samples[i, 4]
+    count, position, violation = len(order), 0, 0.0
+    while position < count:
+        i = order[position]
+        if position + 2 * AHEAD < count:
+            prefetch(samples.ctypes.data + order[position + 2 * AHEAD] * samples.strides[0])
+            prefetch_column(rows, order[position + AHEAD])
+        b, low, high, dual_curvature, squared_norm = (
+            samples[i, 0],
+            samples[i, 1],
+            samples[i, 2],
+            samples[i, 3],
+            samples[i, 4],
+        )
         values, columns = column(rows, i)
         z = 0.0
         for k in range(len(values)):
             z += values[k] * u[row_of(columns, k)]
         if is_logistic:
-            new = _logistic_slope(z, b, y[i], square)
+            new = _logistic_update(z, b, y[i], squared_norm)
         else:
-            pull = z - b - dual_curvature * y[i]
-            is_held = (y[i] == low and pull <= 0) or (y[i] == high and pull >= 0)
-            if is_held and abs(pull) > margin:
+            derivative = z - b - dual_curvature * y[i]
+            is_at_bound = (y[i] == low and derivative <= 0) or (y[i] == high and derivative >= 0)
+            if is_at_bound and abs(derivative) > threshold:
                 count -= 1
-                order[place], order[count] = order[count], i
+                order[position], order[count] = order[count], i
                 continue
-            violation = violation if is_held else max(violation, abs(pull))
-            new = y[i] if is_held or pull == 0 else min(max(y[i] + pull / (square + dual_curvature), low), high)
-        change, y[i], place = new - y[i], new, place + 1
+            violation = violation if is_at_bound else max(violation, abs(derivative))
+            new = (
+                y[i]
+                if is_at_bound or derivative == 0
+                else min(max(y[i] + derivative / (squared_norm + dual_curvature), low), high)
+            )
+        change, y[i], position = new - y[i], new, position + 1
         if change != 0:
             for k in range(len(values)):
                 u[row_of(columns, k)] -= change * values[k]
@@ -80,7 +107,7 @@ def _sweep(rows: Any, samples: Array, is_logistic: bool, order: Array, margin: f
 
 @kernel
 def epoch(
-    rows: Any,
+    rows: PackedColumns,
     samples: Array,
     is_logistic: bool,
     shrinks: bool,
@@ -90,16 +117,16 @@ def epoch(
     y: Array,
     u: Array,
 ) -> int:
-    """Sweep the active samples until there have been as many visits as there are samples. Returns the visits."""
-    n, visits = len(order), 0
-    while visits < n:
+    """Sweep the active samples until the number of steps reaches the number of samples, and return the steps taken."""
+    n, n_steps = len(order), 0
+    while n_steps < n:
         active = int(state[ACTIVE])
         _shuffle(order, active, seed)
-        kept, violation = _sweep(rows, samples, is_logistic, order[:active], state[MARGIN], y, u)
-        visits, state[VISITS] = visits + active, state[VISITS] + active
+        kept, violation = _sweep(rows, samples, is_logistic, order[:active], state[THRESHOLD], y, u)
+        n_steps, state[STEPS] = n_steps + active, state[STEPS] + active
         if active == n:
-            state[GOAL], state[VISITS] = _SETTLED * violation, 0
-        is_settled = violation <= state[GOAL] or state[VISITS] > _MOST_EPOCHS_AWAY * n
-        state[ACTIVE] = n if is_settled else kept
-        state[MARGIN] = violation if shrinks else math.inf
-    return visits
+            state[GOAL], state[STEPS] = _VIOLATION_REDUCTION * violation, 0
+        all_return = violation <= state[GOAL] or state[STEPS] > _MAX_SHRUNK_EPOCHS * n
+        state[ACTIVE] = n if all_return else kept
+        state[THRESHOLD] = violation if shrinks else math.inf
+    return n_steps

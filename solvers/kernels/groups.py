@@ -1,22 +1,21 @@
-"""Block coordinate descent on a quadratic plus a sum of Euclidean lengths. Group g is z[starts[g] : starts[g + 1]].
+"""These kernels run block coordinate descent on a quadratic function plus Σ_g weights_g·‖z_g‖₂.
 
-Its diagonal block of the Hessian is in those rows of H, from the column lefts[g] on.
+Group g is z[starts[g] : starts[g + 1]]. The array H holds either the whole Hessian or only its diagonal blocks. In both
+cases the block of a group is in that group's rows of H, and starts at a given column.
 """
-
-from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array
+from optrun.problems.core import Array, PackedColumns
 from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column, row_of
 
-_STEPS_WITHIN = 4  # they cost little beside passing a group's move on to all the others
+_STEPS_PER_GROUP = 4  # these steps cost little compared with updating the gradient of all other groups
 
 
 @kernel
-def stiffnesses(H: Array, starts: Array, lefts: Array) -> Array:
-    """Gershgorin's bound on each block."""
+def lipschitz_constants(H: Array, starts: Array, lefts: Array) -> Array:
+    """Return Gershgorin's bound on the largest eigenvalue of each group's block, which starts at column lefts[g]."""
     bounds = np.zeros(len(starts) - 1)
     for g in range(len(bounds)):
         for j in range(starts[g], starts[g + 1]):
@@ -28,60 +27,71 @@ def stiffnesses(H: Array, starts: Array, lefts: Array) -> Array:
 
 
 @kernel
-def _settle(H: Array, first: Any, size: Any, left: Any, weight: float, stiffness: float, work: Array) -> None:
-    """Proximal gradient steps on one group. From its entries and slopes in two rows of `work`, to the third."""
+def _minimise_group(
+    H: Array, first: np.uint64, size: np.uint64, left: np.uint64, weight: float, lipschitz: float, work: Array
+) -> None:
+    """Take a few proximal gradient steps on one group, whose block starts at H[first, left].
+
+    Rows 0 and 1 of `work` hold the group's entries and their gradient. Row 2 receives the result, and row 3 is scratch.
+    """
     for j in range(size):
         work[2, j] = work[0, j]
-    for inner in range(_STEPS_WITHIN):
+    for inner in range(_STEPS_PER_GROUP):
         squares = 0.0
         for j in range(size):
-            pull = work[1, j]
-            if inner:
+            derivative = work[1, j]
+            if inner > 0:
                 for k in range(size):
-                    pull += H[first + j, left + k] * (work[2, k] - work[0, k])
-            work[3, j] = work[2, j] - pull / stiffness
+                    derivative += H[first + j, left + k] * (work[2, k] - work[0, k])
+            work[3, j] = work[2, j] - derivative / lipschitz
             squares += work[3, j] ** 2
-        kept = max(1 - weight / stiffness / max(np.sqrt(squares), 1e-300), 0.0)
+        factor = max(1 - weight / lipschitz / max(np.sqrt(squares), 1e-300), 0.0)
         for j in range(size):
-            work[2, j] = kept * work[3, j]
-        if kept == 0:
+            work[2, j] = factor * work[3, j]
+        if factor == 0:
             break
 
 
 @kernel
 def descend(
-    H: Array, weights: Array, starts: Array, z: Array, slope: Array, quiet: float, most: int
+    H: Array, weights: Array, starts: Array, z: Array, gradient: Array, tolerance: float, max_epochs: int
 ) -> tuple[float, int]:
-    """As ``quadratic.descend``, on the whole Hessian."""
-    moved, epochs, stiffness = 0.0, 0, stiffnesses(H, starts, starts)
-    change, step, work = np.zeros(len(z), H.dtype), np.empty(1, H.dtype), np.empty((4, len(z)))
-    while epochs < most:
-        epochs, moved = epochs + 1, 0.0
+    """Run epochs with the whole Hessian H, updating z and the gradient of the quadratic at z.
+
+    The run ends after `max_epochs`, or once an epoch's squared move, Σ_g L_g‖change of z_g‖², is at most `tolerance`.
+    L_g is the bound on the group's block. The result is the last squared move and the number of epochs.
+    """
+    squared_move, epochs, lipschitz = 0.0, 0, lipschitz_constants(H, starts, starts)
+    gradient_change, step, work = np.zeros(len(z), H.dtype), np.empty(1, H.dtype), np.empty((4, len(z)))
+    while epochs < max_epochs:
+        epochs, squared_move = epochs + 1, 0.0
         for g in range(len(weights)):
-            if stiffness[g] <= 0:
+            if lipschitz[g] <= 0:
                 continue
             first, size = np.uint64(starts[g]), np.uint64(starts[g + 1] - starts[g])
             for j in range(size):
-                work[0, j], work[1, j] = z[first + j], slope[first + j] + change[first + j]
-            _settle(H, first, size, first, weights[g], stiffness[g], work)
+                work[0, j], work[1, j] = z[first + j], gradient[first + j] + gradient_change[first + j]
+            _minimise_group(H, first, size, first, weights[g], lipschitz[g], work)
             for j in range(size):
                 move = work[2, j] - work[0, j]
                 if move != 0:
-                    moved += stiffness[g] * move**2
+                    squared_move += lipschitz[g] * move**2
                     step[0], z[first + j] = move, work[2, j]
-                    factor = step[0]
+                    factor = step[0]  # in the precision of H
                     for k in range(len(z)):
-                        change[k] += factor * H[first + j, k]
-        if moved <= quiet:
+                        gradient_change[k] += factor * H[first + j, k]
+        if squared_move <= tolerance:
             break
     for k in range(len(z)):
-        slope[k] += change[k]
-    return moved, epochs
+        gradient[k] += gradient_change[k]
+    return squared_move, epochs
 
 
 @kernel
-def diagonal_blocks(columns: Any, weights: Array, shift: Array, members: Array, starts: Array, H: Array) -> None:
-    """Those of Aᵀ diag(weights) A + diag(shift), each from the first column of H on."""
+def diagonal_blocks(
+    columns: PackedColumns, weights: Array, shift: Array, members: Array, starts: Array, H: Array
+) -> None:
+    """Write each group's block of Aᵀ diag(weights) A + diag(shift) to its rows of H, from column 0."""
     weighted = np.zeros(len(weights))
     for g in range(len(starts) - 1):
         first = starts[g]
@@ -90,10 +100,10 @@ def diagonal_blocks(columns: Any, weights: Array, shift: Array, members: Array, 
             for i in range(len(values)):
                 weighted[row_of(rows, i)] = weights[row_of(rows, i)] * values[i]
             for k in range(first, j + 1):
-                others, places = column(columns, members[k])
+                others, other_rows = column(columns, members[k])
                 total = shift[members[j]] if k == j else 0.0
                 for i in range(len(others)):
-                    total += others[i] * weighted[row_of(places, i)]
+                    total += others[i] * weighted[row_of(other_rows, i)]
                 H[j, k - first] = H[k, j - first] = total
             for i in range(len(values)):
                 weighted[row_of(rows, i)] = 0.0
@@ -101,29 +111,39 @@ def diagonal_blocks(columns: Any, weights: Array, shift: Array, members: Array, 
 
 @kernel
 def gram_epoch(
-    model: Any, H: Array, stiffness: Array, penalties: Array, members: Array, starts: Array, z: Array, image: Array
+    model: tuple[PackedColumns, Array, Array, Array, Array],
+    H: Array,
+    lipschitz: Array,
+    penalties: Array,
+    members: Array,
+    starts: Array,
+    z: Array,
+    weighted_scores: Array,
 ) -> None:
-    """As ``coordinate.gram_epoch``, with the diagonal blocks alone. `starts` divides the members."""
+    """Run one epoch on a `ColumnModel`, given the diagonal blocks H of its Hessian.
+
+    `starts` divides `members` into groups. The point z and the vector diag(weights)·A(z − x) are updated in place.
+    """
     columns, weights, shift, gradient, x = model
     work = np.empty((4, H.shape[1]))
     for g in range(len(penalties)):
-        if stiffness[g] <= 0:
+        if lipschitz[g] <= 0:
             continue
         first, size = np.uint64(starts[g]), np.uint64(starts[g + 1] - starts[g])
-        for place in range(size):
-            j = members[first + place]
+        for offset in range(size):
+            j = members[first + offset]
             values, rows = column(columns, j)
-            slope = 0.0
+            derivative = 0.0
             for k in range(len(values)):
-                slope += values[k] * image[row_of(rows, k)]
-            work[0, place], work[1, place] = z[j], slope + (gradient[j] + shift[j] * (z[j] - x[j]))
-        _settle(H, first, size, np.uint64(0), penalties[g], stiffness[g], work)
-        for place in range(size):
-            move = work[2, place] - work[0, place]
+                derivative += values[k] * weighted_scores[row_of(rows, k)]
+            work[0, offset], work[1, offset] = z[j], derivative + (gradient[j] + shift[j] * (z[j] - x[j]))
+        _minimise_group(H, first, size, np.uint64(0), penalties[g], lipschitz[g], work)
+        for offset in range(size):
+            move = work[2, offset] - work[0, offset]
             if move != 0:
-                j = members[first + place]
+                j = members[first + offset]
                 values, rows = column(columns, j)
-                z[j] = work[2, place]
+                z[j] = work[2, offset]
                 for k in range(len(values)):
                     i = row_of(rows, k)
-                    image[i] += move * weights[i] * values[k]
+                    weighted_scores[i] += move * weights[i] * values[k]

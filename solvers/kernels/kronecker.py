@@ -1,6 +1,8 @@
-"""The Newton model of the graphical lasso, tr(gradient·D) + ½tr(WDWD) + Σ weights∘|Z| with D = Z − Θ, for a sparse D.
+"""These kernels minimise the quadratic model that the proximal Newton method forms for the graphical lasso.
 
-Hsieh, Sustik, Dhillon and Ravikumar, "QUIC: quadratic approximation for sparse inverse covariance estimation" (2014).
+At the iterate Θ, with W = Θ⁻¹ and D = Z − Θ, the model is tr(gradient·D) + ½tr(WDWD) + Σᵢⱼ weightsᵢⱼ|Zᵢⱼ|. Its Hessian
+is the Kronecker product W ⊗ W. All matrices are p × p, and D is sparse. See Hsieh, Sustik, Dhillon and Ravikumar,
+"QUIC: quadratic approximation for sparse inverse covariance estimation" (2014).
 """
 
 import numpy as np
@@ -11,20 +13,23 @@ from optrun.problems.kernels.elimination import nonzeros
 from optrun.problems.kernels.vectors import add_multiple, inner
 from optrun.solvers.kernels.coordinate import shrink
 
-_TILE = 8
+_ROWS_PER_BLOCK = 8
+# `gradient_map` gives up if, by row i, it has computed more entries than this fraction of (i + grace rows)².
+_MAX_COMPUTED_FRACTION, _GRACE_ROWS = 0.1, 50
 
 
 @kernel
 def epoch(W: Array, weights: Array, gradient: Array, coordinates: Array, Z: Array, DW: Array) -> float:
-    """Sweep these flat indices, with their mirror images. Keeping DW makes an update O(p).
+    """Minimise over each listed entry of Z in turn, together with its transposed entry, and keep DW up to date.
 
-    It is fastest if those of a row come together, as they share a column of DW.
+    `coordinates` holds flat indices. Entries of the same row should be consecutive, because they read the same column
+    of DW. The result is the sum of (curvature·step)² over all entries.
     """
-    p, moved, owner, column, factor = len(W), 0.0, -1, np.empty(len(W), W.dtype), np.empty(1, W.dtype)
+    p, squared_move, cached_row, column, factor = len(W), 0.0, -1, np.empty(len(W), W.dtype), np.empty(1, W.dtype)
     for coordinate in coordinates:
         i, j = coordinate // p, coordinate % p
-        if i != owner:
-            owner = i
+        if i != cached_row:
+            cached_row = i
             for k in range(p):
                 column[k] = DW[k, i]
         curvature = W[i, i] ** 2 if i == j else W[i, j] ** 2 + W[i, i] * W[j, j]
@@ -33,59 +38,62 @@ def epoch(W: Array, weights: Array, gradient: Array, coordinates: Array, Z: Arra
         if step == 0:
             continue
         Z[i, j], Z[j, i], factor[0] = new, new, step / 2 if i == j else step
-        single = factor[0]  # in the precision of W
+        rounded_step = factor[0]  # in the precision of W
         for k in range(p):
-            DW[i, k] += single * W[j, k]
+            DW[i, k] += rounded_step * W[j, k]
         for k in range(p):
-            DW[j, k] += single * W[i, k]
+            DW[j, k] += rounded_step * W[i, k]
         column[i], column[j] = DW[i, i], DW[j, i]
-        moved += (1 if i == j else 2) * (curvature * step) ** 2
-    return moved
+        squared_move += (1 if i == j else 2) * (curvature * step) ** 2
+    return squared_move
 
 
 @kernel
 def times_difference(W: Array, Z: Array, theta: Array) -> Array:
-    """WD. It is made as the transpose of DW, a few rows at a time."""
+    """Return W(Z − Θ). It is computed as the transpose of DW, a few rows at a time."""
     p = len(W)
-    WD, rows, change, support = np.empty((p, p)), np.empty((_TILE, p)), np.empty(p), np.empty(p, np.uint64)
-    for first in range(0, p, _TILE):
-        for c in range(min(_TILE, p - first)):
+    WD, rows, change, support = np.empty((p, p)), np.empty((_ROWS_PER_BLOCK, p)), np.empty(p), np.empty(p, np.uint64)
+    for first in range(0, p, _ROWS_PER_BLOCK):
+        for c in range(min(_ROWS_PER_BLOCK, p - first)):
             for k in range(p):
                 change[k], rows[c, k] = Z[first + c, k] - theta[first + c, k], 0.0
             for k in support[: nonzeros(change, support)]:
                 add_multiple(rows[c], change[k], W[k])
         for k in range(p):
-            for c in range(min(_TILE, p - first)):
+            for c in range(min(_ROWS_PER_BLOCK, p - first)):
                 WD[k, np.uint64(first + c)] = rows[c, k]
     return WD
 
 
 @kernel
 def gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z: Array, t: float, G: Array) -> bool:
-    """G_t at Z, into zeros. It stays zero wherever Z is, and Cauchy's inequality keeps the slope within the weight.
+    """Write the gradient mapping (Z − prox(Z − t∇q))/t of the model's smooth part q into G, an array of zeros.
 
-    Gives up, and returns False, if so many entries remain that a product of whole matrices is cheaper.
+    Most entries need no computing. An entry is zero if Z is zero there and the Cauchy–Schwarz inequality shows that
+    |∇q| is at most the weight. The result is False, with G unfinished, if so many entries remain that a full matrix
+    product would be cheaper.
     """
     p = len(W)
-    lengths, excess, doubtful, spent = np.empty(p), np.empty(p), np.empty(p, np.uint64), 0
+    norms, may_be_nonzero, candidates, n_computed = np.empty(p), np.empty(p), np.empty(p, np.uint64), 0
     for j in range(p):
-        lengths[j] = np.sqrt(inner(W[j], W[j]))
+        norms[j] = np.sqrt(inner(W[j], W[j]))
     for i in range(p):
-        reach = np.sqrt(inner(WD[i], WD[i]))
+        row_norm = np.sqrt(inner(WD[i], WD[i]))
         for j in range(i + 1):
-            excess[j] = (abs(gradient[i, j]) + reach * lengths[j] > weights[i, j]) | (Z[i, j] != 0)
-        count = nonzeros(excess[: i + 1], doubtful)
-        spent += count
-        if spent > 0.1 * (i + 50) ** 2:
+            may_be_nonzero[j] = (abs(gradient[i, j]) + row_norm * norms[j] > weights[i, j]) | (Z[i, j] != 0)
+        count = nonzeros(may_be_nonzero[: i + 1], candidates)
+        n_computed += count
+        if n_computed > _MAX_COMPUTED_FRACTION * (i + _GRACE_ROWS) ** 2:
             return False
-        for j in doubtful[:count]:
-            ahead = Z[i, j] - t * (gradient[i, j] + inner(WD[i], W[j]))
-            G[i, j] = G[j, i] = (Z[i, j] - shrink(ahead, t * weights[i, j])) / t
+        for j in candidates[:count]:
+            trial = Z[i, j] - t * (gradient[i, j] + inner(WD[i], W[j]))
+            G[i, j] = G[j, i] = (Z[i, j] - shrink(trial, t * weights[i, j])) / t
     return True
 
 
 @kernel
-def whole_gradient_map(weights: Array, slope: Array, Z: Array, t: float, G: Array) -> None:
+def whole_gradient_map(weights: Array, model_gradient: Array, Z: Array, t: float, G: Array) -> None:
+    """Write the same gradient mapping into G, given all of ∇q as `model_gradient`."""
     for i in range(len(Z)):
         for j in range(len(Z)):
-            G[i, j] = (Z[i, j] - shrink(Z[i, j] - t * slope[i, j], t * weights[i, j])) / t
+            G[i, j] = (Z[i, j] - shrink(Z[i, j] - t * model_gradient[i, j], t * weights[i, j])) / t

@@ -1,7 +1,9 @@
-"""Anisotropic denoising by exact solves along the rows and the columns in turn, with momentum on the columns' dual.
+"""These kernels minimise ½‖x − Y‖² plus the anisotropic total variation of an image x, with the weight ρ.
 
-Chambolle and Pock, "A remark on accelerated block coordinate descent for computing the proximity operators of a sum
-of convex functions" (2015).
+They work on the dual variable q, whose layout `problems/kernels/grid.py` describes. A sweep solves exactly for the
+horizontal part q[1], one row at a time, and then for the vertical part q[0], one column at a time. The vertical part
+gets FISTA's momentum. See Chambolle and Pock, "A remark on accelerated block coordinate descent for computing the
+proximity operators of a sum of convex functions" (2015).
 """
 
 import numpy as np
@@ -11,35 +13,38 @@ from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.team import band, momentum, next_task
 from optrun.problems.kernels.threads import LINE, Team
 
-PLACE_BITS = 14  # so a line may have 2¹⁴ pixels
-_PLACE, _SIZE = 2**PLACE_BITS - 1, 2**63 - 2**PLACE_BITS
+# To find a maximum and its index in one vectorised loop, the index is stored in the lowest bits of the float.
+MAX_LENGTH = 2**14  # of a row or a column
+_INDEX_BITS, _MAGNITUDE_BITS = MAX_LENGTH - 1, 2**63 - MAX_LENGTH
 
 
 @kernel
-def _pull_taut(v: Array, rho: float, q: Array, sums: Array, ramp: Array, knots: Array) -> None:
-    """The dual q of the prox of ρΣ|zᵢ₊₁ − zᵢ| at v: the shortest string within ρ of v's running sums, less those.
+def _taut_string(v: Array, rho: float, q: Array, sums: Array, indices: Array, corners: Array) -> None:
+    """Write to q the dual solution of min ½‖z − v‖² + ρ Σᵢ |zᵢ₊₁ − zᵢ|, by the taut string method.
 
-    Between two knots of the string, the point farthest from their chord is a knot too, unless it is within ρ.
-    The search for it vectorises, so on long flat stretches this is several times as fast as a single pass.
+    The taut string is the shortest curve that stays within ρ of the cumulative sums of v, and q is the string minus
+    those sums. It is found by recursive splitting. Between two known corners of the string, the point farthest from
+    their chord is a corner too, unless it is within ρ. That search is vectorised, so on long flat segments this is
+    several times faster than a single pass. `sums` and the stack `corners` are scratch space, and indices[k] is k.
     """
     one, total = np.uint64(1), 0.0
     for k in range(len(v)):
         total += v[k] - v[0]
         sums[k + 1] = total
-    left, height, depth, knots[0], q[-1] = np.uint64(0), 0.0, 0, len(v), 0.0
+    left, height, depth, corners[0], q[-1] = np.uint64(0), 0.0, 0, len(v), 0.0
     while depth >= 0:
-        right = knots[depth]
+        right = corners[depth]
         end = sums[right] + q[right - one]
-        slope, farthest = (end - height) / (right - left), 0
+        slope, farthest = (end - height) / (right - left), np.int64(0)
         offset = height - slope * left
         for k in range(left + one, right):
-            q[k - one] = gap = offset + slope * ramp[k] - sums[k]
-            # Sizes compare as their bits do, and the last bits carry the place.
-            farthest = max(farthest, np.float64(gap).view(np.int64) & _SIZE | np.int64(k))
-        place = np.uint64(farthest & _PLACE)
-        if place and abs(q[place - one]) > rho:
+            q[k - one] = gap = offset + slope * indices[k] - sums[k]
+            # Non-negative floats are ordered like their bit patterns.
+            farthest = max(farthest, np.int64(np.float64(gap).view(np.int64) & _MAGNITUDE_BITS | np.int64(k)))
+        index = np.uint64(farthest & _INDEX_BITS)
+        if index > 0 and abs(q[index - one]) > rho:
             depth += 1
-            knots[depth], q[place - one] = place, np.copysign(rho, q[place - one])
+            corners[depth], q[index - one] = index, np.copysign(rho, q[index - one])
         else:
             left, height, depth = right, end, depth - 1
 
@@ -50,61 +55,67 @@ def sweeps(
     Y: Array,
     rho: float,
     q: Array,
-    down: Array,
-    ahead: Array,
-    passed: Array,
+    vertical: Array,
+    extrapolated: Array,
+    buffer: Array,
     ages: Array,
-    overshoots: Array,
+    restart_terms: Array,
 ) -> None:
-    """One sweep for each row of `overshoots`. `down` is q[0] transposed, and `ahead` is its extrapolation.
+    """Take one sweep for each row of `restart_terms`. `team.py` explains that array, `team` and `ages`.
 
-    Between sweeps, `passed` is the columns' share of Dᵀq at `ahead`; within one, it is Y less the rows' share.
+    `vertical` is q[0] transposed, and `extrapolated` is its extrapolation. `buffer` passes data between the two phases
+    of a sweep. Before the row phase it holds Dᵀq for the extrapolated vertical part alone. After it, it holds Y − Dᵀq
+    for the horizontal part alone. q[0] itself is written only in the last sweep.
     """
-    (height, width), (count, bands), longest = Y.shape, overshoots.shape, max(Y.shape) + 1
-    sums, ramp, knots = np.zeros(longest), np.empty(longest), np.empty(longest, np.uint64)
+    (height, width), (n_sweeps, n_tasks), longest = Y.shape, restart_terms.shape, max(Y.shape) + 1
+    sums, indices, corners = np.zeros(longest), np.empty(longest), np.empty(longest, np.uint64)
     for k in range(longest):
-        ramp[k] = k
+        indices[k] = k
     row, new, strip = np.empty(width), np.zeros(height + 1), np.empty((LINE, height + LINE))
-    phase, number = next_task(team, 2 * count, bands)
+    phase, number = next_task(team, 2 * n_sweeps, n_tasks)
     while phase >= 0:
         if phase % 2 == 0:
-            for i in band(height, number, bands):
-                y, line, right = Y[i], passed[i], q[1, i]
+            for i in band(height, number, n_tasks):
+                y, line, right = Y[i], buffer[i], q[1, i]
                 for j in range(width):
                     row[j] = y[j] - line[j]
-                _pull_taut(row, rho, right, sums, ramp, knots)
+                _taut_string(row, rho, right, sums, indices, corners)
                 line[0] = y[0] + right[0]
                 for j in range(width - 1):
                     line[j + 1] = y[j + 1] + right[j + 1] - right[j]
         else:
-            beta, overshoot, columns = momentum(ages, overshoots, phase // 2), 0.0, band(width, number, bands)
+            beta, restart_term, columns = momentum(ages, restart_terms, phase // 2), 0.0, band(width, number, n_tasks)
+            # A cache line's worth of columns is copied to `strip`, so that each column is contiguous.
             for first in range(columns.start, columns.stop, LINE):
-                taken, at = min(LINE, width - first), np.uint64(first)
+                n_columns, at = min(LINE, width - first), np.uint64(first)
                 for i in range(height):
-                    for c in range(taken):
-                        strip[c, i] = passed[i, at + np.uint64(c)]
-                for c in range(taken):
-                    line, old, front = strip[c, :height], down[first + c], ahead[first + c]
-                    _pull_taut(line, rho, new[1:], sums, ramp, knots)
-                    overshoot += (front[0] - new[1]) * (new[1] - old[0])
+                    for c in range(n_columns):
+                        strip[c, i] = buffer[i, at + np.uint64(c)]
+                for c in range(n_columns):
+                    line, old, extrapolated_column = strip[c, :height], vertical[first + c], extrapolated[first + c]
+                    _taut_string(line, rho, new[1:], sums, indices, corners)
+                    restart_term += (extrapolated_column[0] - new[1]) * (new[1] - old[0])
                     for i in range(height - 1):
-                        rise = new[i + 2] - new[i + 1]
-                        overshoot += (front[i + 1] - front[i] - rise) * (rise - old[i + 1] + old[i])
+                        difference = new[i + 2] - new[i + 1]
+                        restart_term += (extrapolated_column[i + 1] - extrapolated_column[i] - difference) * (
+                            difference - old[i + 1] + old[i]
+                        )
                     for i in range(height):
                         value = new[i + 1]
-                        old[i], front[i] = value, value + beta * (value - old[i])
-                    line[0] = -front[0]
+                        old[i], extrapolated_column[i] = value, value + beta * (value - old[i])
+                    line[0] = -extrapolated_column[0]
                     for i in range(height - 1):
-                        line[i + 1] = front[i] - front[i + 1]
-                _write_columns(passed, at, strip[:taken])
-                if phase == 2 * count - 1:
-                    _write_columns(q[0], at, down[first : first + taken])
-            overshoots[phase // 2, number] = overshoot
-        phase, number = next_task(team, 2 * count, bands)
+                        line[i + 1] = extrapolated_column[i] - extrapolated_column[i + 1]
+                _write_columns(buffer, at, strip[:n_columns])
+                if phase == 2 * n_sweeps - 1:
+                    _write_columns(q[0], at, vertical[first : first + n_columns])
+            restart_terms[phase // 2, number] = restart_term
+        phase, number = next_task(team, 2 * n_sweeps, n_tasks)
 
 
 @kernel
 def _write_columns(image: Array, first: int, strip: Array) -> None:
+    """Copy the rows of `strip` into consecutive columns of the image, starting at column `first`."""
     for i in range(len(image)):
         for c in range(len(strip)):
             image[i, first + np.uint64(c)] = strip[c, i]

@@ -1,25 +1,31 @@
-"""The logistic loss with its two derivatives, from one exponential a sample."""
+"""Evaluate the logistic loss log(1 + exp(−bz)) and its first two derivatives, with one exponential for each sample."""
 
 import numpy as np
 
 from optrun.problems.core import Array
 from optrun.problems.kernels.compiled import kernel
 
+_BLOCK = 256  # a product of this many factors, each at most 2, cannot overflow
+
 
 @kernel
 def evaluate(z: Array, b: Array, scale: float) -> tuple[float, Array, Array]:
-    """`scale` times the sum of the losses, the slopes and the curvatures."""
-    slopes, curvatures, total = np.empty(len(z)), np.empty(len(z)), 0.0
-    for start in range(0, len(z), 256):
-        # One logarithm serves a run of samples. The product of their 1 + decay is kept less one, to stay accurate.
-        excess, linear = 0.0, 0.0
-        for i in range(np.uint64(start), np.uint64(min(start + 256, len(z)))):
+    """Return the sum of the losses, their derivatives in z and their second derivatives, all multiplied by `scale`."""
+    derivatives, curvatures, total = np.empty(len(z)), np.empty(len(z)), 0.0
+    for start in range(0, len(z), _BLOCK):
+        # The loss is log(1 + decay) − min(margin, 0). The factors 1 + decay of a block are multiplied, so that one
+        # logarithm is enough. The product minus one is stored, because that stays accurate when it is tiny.
+        product_minus_one, linear = 0.0, 0.0
+        for i in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(z)))):
             margin = b[i] * z[i]
             decay = np.exp(-abs(margin))
             larger = 1 / (1 + decay)
             smaller = decay * larger
-            excess += decay * (1 + excess)
+            product_minus_one += decay * (1 + product_minus_one)
             linear -= min(margin, 0.0)
-            slopes[i], curvatures[i] = -scale * b[i] * (smaller if margin > 0 else larger), scale * smaller * larger
-        total += np.log1p(excess) + linear
-    return scale * total, slopes, curvatures
+            derivatives[i], curvatures[i] = (
+                -scale * b[i] * (smaller if margin > 0 else larger),
+                scale * smaller * larger,
+            )
+        total += np.log1p(product_minus_one) + linear
+    return scale * total, derivatives, curvatures

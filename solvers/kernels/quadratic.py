@@ -1,10 +1,8 @@
-"""Coordinate descent on an explicit quadratic plus a weighted ℓ₁ norm in a box, and the Gram matrix for it."""
-
-from typing import Any
+"""These kernels form Gram matrices, and run coordinate descent on a quadratic function plus a weighted ℓ₁ norm."""
 
 import numpy as np
 
-from optrun.problems.core import Array
+from optrun.problems.core import Array, PackedColumns
 from optrun.problems.kernels.compiled import kernel
 from optrun.solvers.kernels.columns import column
 from optrun.solvers.kernels.coordinate import shrink
@@ -12,47 +10,63 @@ from optrun.solvers.kernels.coordinate import shrink
 
 @kernel
 def descend(
-    H: Array, l1: Array, sides: Any, z: Array, slope: Array, quiet: float, most: int, relaxation: float
+    H: Array,
+    l1: Array,
+    bounds: tuple[Array, Array] | None,
+    z: Array,
+    gradient: Array,
+    tolerance: float,
+    max_epochs: int,
+    relaxation: float,
 ) -> tuple[float, int]:
-    """Sweep until Σ Hⱼⱼ·step² of an epoch is at most `quiet`, keeping `slope` the gradient at z.
+    """Run epochs of coordinate descent, updating z and the gradient of the quadratic at z.
 
-    A relaxation between 1 and 2 oversteps, which still descends, and is faster on an ill-conditioned H.
-    `sides` are the lower and the upper, or None.
-    H may be larger than z: its leading block is used. Returns that last sum and the epochs.
+    Args:
+        H: An array whose leading block is the Hessian of the quadratic.
+        l1: The weights of the ℓ₁ norm.
+        bounds: The lower and the upper bounds on z, or None.
+        z: The current point.
+        gradient: The gradient of the quadratic at z.
+        tolerance: The run ends once an epoch's squared move, Σⱼ Hⱼⱼ·(change of zⱼ)²/relaxation, is at most this.
+        max_epochs: The largest number of epochs.
+        relaxation: A factor from 1 to 2 that lengthens each step, which is faster if H is ill-conditioned.
+
+    Returns:
+        The squared move of the last epoch, and the number of epochs.
     """
-    size, moved, epochs = len(z), 0.0, 0
+    size, squared_move, epochs = len(z), 0.0, 0
     diagonal, step = np.empty(size), np.empty(1, H.dtype)
     for j in range(size):
         diagonal[j] = H[j, j] / relaxation
-    change = np.zeros(size, H.dtype)  # of the slope: in the precision of H, so that the inner loop converts nothing
-    while epochs < most:
-        epochs, moved = epochs + 1, 0.0
+    gradient_change = np.zeros(size, H.dtype)  # in the precision of H, so that the inner loop needs no conversion
+    while epochs < max_epochs:
+        epochs, squared_move = epochs + 1, 0.0
         for j in range(size):
             if diagonal[j] <= 0:
                 continue
-            new = shrink(diagonal[j] * z[j] - slope[j] - change[j], l1[j]) / diagonal[j]
-            if sides is not None:
-                new = min(max(new, sides[0][j]), sides[1][j])
+            new = shrink(diagonal[j] * z[j] - gradient[j] - gradient_change[j], l1[j]) / diagonal[j]
+            if bounds is not None:
+                new = min(max(new, bounds[0][j]), bounds[1][j])
             if new != z[j]:
-                moved += diagonal[j] * (new - z[j]) ** 2
+                squared_move += diagonal[j] * (new - z[j]) ** 2
                 step[0], z[j] = new - z[j], new
                 factor = step[0]
                 for k in range(size):
-                    change[k] += factor * H[j, k]
-        if moved <= quiet:
+                    gradient_change[k] += factor * H[j, k]
+        if squared_move <= tolerance:
             break
     for j in range(size):
-        slope[j] += change[j]
-    return moved, epochs
+        gradient[j] += gradient_change[j]
+    return squared_move, epochs
 
 
 @kernel
 def gather(columns: Array, members: Array, rows: Array, scales: Array, out: Array) -> None:
-    """These rows, in rising order and scaled, of these dense columns."""
-    is_run = rows[-1] - rows[0] < len(rows)
-    for place in range(len(members)):
-        source, target = columns[members[place], rows[0] :], out[place]
-        if is_run:  # this loop is vectorised
+    """Write to `out` the given rows of the member columns of a dense matrix, times `scales`. The rows are sorted."""
+    are_consecutive = rows[-1] - rows[0] < len(rows)
+    for index in range(len(members)):
+        source, target = columns[members[index], rows[0] :], out[index]
+        if are_consecutive:  # this loop is vectorised
             for k in range(len(rows)):
                 target[k] = scales[k] * source[k]
         else:
@@ -61,8 +75,8 @@ def gather(columns: Array, members: Array, rows: Array, scales: Array, out: Arra
 
 
 @kernel
-def sparse_rows(columns: Any, members: Array, n: int) -> tuple[Array, Array, Array]:
-    """The chosen columns, numbered from 0, in compressed rows."""
+def sparse_rows(columns: PackedColumns, members: Array, n: int) -> tuple[Array, Array, Array]:
+    """Return the submatrix of the member columns of a sparse matrix with n rows, as its three CSR arrays."""
     starts = np.zeros(n + 2, dtype=np.uint64)
     for j in members:
         for i in column(columns, j)[1]:
@@ -73,15 +87,15 @@ def sparse_rows(columns: Any, members: Array, n: int) -> tuple[Array, Array, Arr
     for position, j in enumerate(members):
         values, rows = column(columns, j)
         for k in range(len(rows)):
-            place = cursor[rows[k]]
-            entries[place], positions[place] = values[k], position
-            cursor[rows[k]] = place + np.uint64(1)
+            index = cursor[rows[k]]
+            entries[index], positions[index] = values[k], position
+            cursor[rows[k]] = index + np.uint64(1)
     return entries, positions, starts[:-1]
 
 
 @kernel
-def sparse_gram(rows: Any, weights: Array, first: int, size: int) -> Array:
-    """Aᵀ diag(weights) A from its row `first` on, at the cost of the pairs within each row of A that has weight."""
+def sparse_gram(rows: tuple[Array, Array, Array], weights: Array, first: int, size: int) -> Array:
+    """Return the rows from `first` onwards of Aᵀ diag(weights) A, for a matrix A in CSR form with `size` columns."""
     entries, positions, starts = rows
     H = np.zeros((size - first, size))
     flat, one, width, top = H.ravel(), np.uint64(1), np.uint64(size), np.uint64(first)
@@ -99,8 +113,8 @@ def sparse_gram(rows: Any, weights: Array, first: int, size: int) -> Array:
 
 
 @kernel
-def add_sparse_gram(rows: Any, weights: Array, H: Array) -> None:
-    """Add Aᵀ diag(weights) A to the upper triangle of H, from the compressed rows of A."""
+def add_sparse_gram(rows: PackedColumns, weights: Array, H: Array) -> None:
+    """Add Aᵀ diag(weights) A to the upper triangle of H, where the sparse matrix A is given by its rows."""
     for i in np.flatnonzero(weights):
         entries, positions = column(rows, i)
         for a in range(len(entries)):

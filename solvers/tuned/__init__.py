@@ -1,1 +1,1 @@
-"""The methods behind solver=auto, each tuned to one structure."""
+"""This package holds solver=auto: its scheduler, its table of methods, and those methods that are not named solvers."""

@@ -25,7 +25,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.support.counted_oracles import counted_loss, counted_regulariser
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.penalties import strongest
+from optrun.solvers.tuned.penalties import largest_violations
 from optrun.solvers.tuned.scheduler import Algorithm
 from optrun.solvers.tuned.traits import has_replaceable_matrix
 
@@ -189,8 +189,8 @@ def _enlarge(kept: Array, violations: _Violations) -> Array:
     """
     working_set = kept.copy()
     max_new = _BASE_SIZE + int(kept.sum())
-    violators = strongest(violations.by_feature, ~kept, max_new)
+    violators = largest_violations(violations.by_feature, ~kept, max_new)
     working_set[violators] = True
     n_further = max(0, max_new // 2 - len(violators))
-    working_set[strongest(violations.gradient_sizes, ~working_set, n_further)] = True
+    working_set[largest_violations(violations.gradient_sizes, ~working_set, n_further)] = True
     return working_set if 0 < working_set.mean() <= _MAX_FRACTION else np.ones_like(working_set)

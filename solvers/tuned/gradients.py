@@ -1,4 +1,8 @@
-"""Any smooth loss with any prox: spectral steps for as long as they gain fast, and then restarted FISTA."""
+"""These methods need only the gradient of the loss f and the prox of the regulariser g.
+
+Proximal gradient steps with the Barzilai–Borwein (spectral) step size are fastest on well-conditioned problems, and
+restarted FISTA is fastest on the others. `gradient_iterates` therefore starts with the first and changes to the second.
+"""
 
 import itertools
 import math
@@ -16,62 +20,78 @@ from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.tools import prox_step
 from optrun.solvers.tuned import work
 
-_SPECTRAL_STRETCH, _SPECTRAL_GAIN = 6, 0.2  # each stretch must move x by this share of the one before, or less
-_GROWTH, _FAST_GROWTH = 1.1, 1.5  # of the step
-_FLAT = 0.1  # the step times the curvature, below which it grows fast: on separable data f flattens as it falls
-_CALM = 1.5  # the step times the curvature along the last secant, up to which the step is not tested
-_MOST_STILL = 20  # steps that are all rounding
+# Spectral steps continue while each block of steps moves x by at most this fraction of what the previous block did.
+_SPECTRAL_BLOCK, _SPECTRAL_CONTRACTION = 6, 0.2
+_STEP_GROWTH, _FAST_STEP_GROWTH = 1.1, 1.5
+# These two are limits on the step size times the curvature of f between the last two extrapolated points.
+_FAST_GROWTH_BELOW = 0.1  # the curvature of a logistic loss on separable data keeps falling
+_LINE_SEARCH_ABOVE = 1.5
+_MIN_RELATIVE_MOVE = 1e3 * EPSILON  # a shorter move gives no reliable estimate of the curvature
+_MAX_NEGLIGIBLE_STEPS = 20  # a method ends after this many consecutive steps that change x only by rounding
 _LBFGS = NewtonType(metric="inverse_lbfgs", memory=15, step="armijo")
 
 
 def gradient_iterates(problem: Problem) -> Iterator[Iterate]:
-    return _until_still(_spectral_then_accelerated(problem), problem)
+    """Yield spectral gradient steps for as long as they converge fast, and then those of restarted FISTA."""
+    return _until_stalled(_spectral_then_accelerated(problem), problem)
 
 
 def quasi_newton_iterates(problem: Problem) -> Iterator[Iterate]:
-    """Where there is no regulariser."""
-    return _until_still(_LBFGS.iterate(problem), problem)
+    """Yield the iterates of L-BFGS, for a problem with g = 0."""
+    return _until_stalled(_LBFGS.iterate(problem), problem)
 
 
-def _until_still(iterates: Iterator[Iterate], problem: Problem) -> Iterator[Iterate]:
-    overhead, x, still = work.of_gradient_step(problem), problem.x0, 0
+def _until_stalled(iterates: Iterator[Iterate], problem: Problem) -> Iterator[Iterate]:
+    """Yield the iterates and charge their work. Raise NoProgress once they change only by rounding."""
+    work_per_step = work.of_gradient_step(problem)
+    x, n_negligible = problem.x0, 0
     for iterate in iterates:
-        problem.meter.charge(work=overhead)
+        problem.meter.charge(work=work_per_step)
         yield iterate
-        x, still = iterate.x, still + 1 if norm(iterate.x - x) <= 4 * EPSILON * norm(x) else 0
-        if still >= _MOST_STILL:
+        is_negligible = norm(iterate.x - x) <= 4 * EPSILON * norm(x)
+        n_negligible = n_negligible + 1 if is_negligible else 0
+        if n_negligible >= _MAX_NEGLIGIBLE_STEPS:
             raise NoProgress("the iterates change only by rounding")
+        x = iterate.x
 
 
 def _spectral_then_accelerated(problem: Problem) -> Iterator[Iterate]:
-    iterates, x, last_move = SpectralGradient().iterate(problem), problem.x0, math.inf
+    iterates = SpectralGradient().iterate(problem)
+    x, last_distance = problem.x0, math.inf
     while True:
-        for iterate in itertools.islice(iterates, _SPECTRAL_STRETCH):
+        for iterate in itertools.islice(iterates, _SPECTRAL_BLOCK):
             yield iterate
-        x, move = iterate.x, norm(iterate.x - x)
-        if not move < _SPECTRAL_GAIN * last_move:
+        distance = norm(iterate.x - x)
+        x = iterate.x
+        if not distance < _SPECTRAL_CONTRACTION * last_distance:
             break
-        last_move = move
+        last_distance = distance
     yield from accelerated_iterates(replace(problem, x0=x), iterate.step_size or 0.0)
 
 
 def accelerated_iterates(problem: Problem, t: float = 0.0) -> Iterator[Iterate]:
-    """FISTA with a step that grows. Testing a step takes two values of f, and is left out while f looks calm."""
-    f, g, search = problem.loss, problem.regulariser, Backtracking(problem, t)
+    """Yield the iterates of restarted FISTA with a growing step size, which starts at t, or at an estimate if t = 0.
+
+    A line search costs two values of f. It is skipped while the change of the gradient shows the step size to be safe.
+    """
+    f, g = problem.loss, problem.regulariser
+    search = Backtracking(problem, t)
     y, gradient = problem.x0, f.gradient(problem.x0)
-    acceleration, is_calm = Acceleration(y, simple, domain=f, skip_first=True), False
+    acceleration = Acceleration(y, simple, domain=f, skip_first=True)
+    is_step_safe = False
     while True:
-        x = prox_step(g, y, gradient, search.t) if is_calm else search.from_gradient(y, gradient)
+        x = prox_step(g, y, gradient, search.t) if is_step_safe else search.from_gradient(y, gradient)
         yield Iterate(x, search.t)
 
         acceleration.extrapolate(x)
         last_y, y = y, acceleration.y
         last_gradient, gradient = gradient, f.gradient(y)
-        s, change = y - last_y, gradient - last_gradient
-        bend = dot(s, change)
-        steepness = search.t * dot(change, change) / bend if bend > 0 else math.inf
-        is_calm = steepness <= _CALM and is_finite_everywhere(f)
-        if is_calm and norm(s) > 1e3 * EPSILON * norm(y):
-            search.t *= _FAST_GROWTH if steepness < _FLAT else min(_GROWTH, 1 / steepness)
+        move, gradient_change = y - last_y, gradient - last_gradient
+        secant = dot(move, gradient_change)
+        step_times_curvature = search.t * dot(gradient_change, gradient_change) / secant if secant > 0 else math.inf
+        is_step_safe = step_times_curvature <= _LINE_SEARCH_ABOVE and is_finite_everywhere(f)
+        if is_step_safe and norm(move) > _MIN_RELATIVE_MOVE * norm(y):
+            is_nearly_flat = step_times_curvature < _FAST_GROWTH_BELOW
+            search.t *= _FAST_STEP_GROWTH if is_nearly_flat else min(_STEP_GROWTH, 1 / step_times_curvature)
         elif search.may_grow:
-            search.t *= _GROWTH
+            search.t *= _STEP_GROWTH

@@ -1,113 +1,160 @@
-"""The graphical lasso by block coordinate descent on W = Θ⁻¹, one connected component at a time.
+"""Solve the graphical lasso, min tr(SΘ) − log det Θ + Σᵢⱼ ρᵢⱼ|Θᵢⱼ|, by block coordinate descent on W = Θ⁻¹.
 
-Friedman, Hastie and Tibshirani, "Sparse inverse covariance estimation with the graphical lasso" (2008).
-Mazumder and Hastie, "Exact covariance thresholding into connected components" (2012).
+A sweep updates each column j of W in turn. It solves the lasso min ½βᵀWβ − sⱼᵀβ + Σₖ ρⱼₖ|βₖ| with βⱼ = 0, where sⱼ is
+column j of S, and sets the off-diagonal part of the column to Wβ. See Friedman, Hastie and Tibshirani, "Sparse inverse
+covariance estimation with the graphical lasso" (2008).
+
+The solution is block diagonal, with a block for each connected component of the graph with the edges |Sᵢⱼ| > ρᵢⱼ. The
+blocks are solved separately. See Mazumder and Hastie, "Exact covariance thresholding into connected components" (2012).
 """
 
 import itertools
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 import scipy.sparse
 
+from optrun.problems.capabilities import IsGaussian, IsSymmetricL1, require
 from optrun.problems.core import Array
 from optrun.problems.losses.log_det import IndefiniteLogDet, LogDet
 from optrun.problems.maps.factors import factorise
 from optrun.problems.problem import Problem
 from optrun.problems.proofs.graphical import feasible_covariance
-from optrun.problems.regularisers.separable import SymmetricL1
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
-from optrun.solvers.tuned.penalties import strongest, without_box
-from optrun.solvers.tuned.working_set import minimise_explicit
+from optrun.solvers.tuned.penalties import largest_violations, unbounded_l1
+from optrun.solvers.tuned.subproblems import minimise_with_hessian
 
-_SMALLEST_BLOCK = 64  # tiny components share a block, which saves calls
-_COLUMNS_BETWEEN_CHARGES = 200
-_RELAXATION = 1.4
-_PATIENCE = 30  # iterates, before the sweeps turn thorough
-_THOROUGH_ROUNDS = 20
-_SWEEPS = 3  # for each iterate, as proving one positive definite costs more than a sweep
+_MIN_BLOCK_SIZE = 64  # smaller components are solved together, which saves calls
+_COLUMNS_PER_CALL = 200  # the time limit is checked between calls of the kernel
+_SWEEPS_PER_ITERATE = 3  # because testing that an iterate is positive definite costs more than a sweep
+# Over-relaxation halves the remaining sweeps, once the mean squared change of a column of W is below this limit.
+_RELAXATION, _RELAXATION_LIMIT = 1.4, 0.02
+_LASSO_TOLERANCE, _MIN_LASSO_TOLERANCE = 1e-4, 1e-32  # the first is relative to that mean squared change
+# Slow progress indicates a nearly singular W. The lassos are then solved by Newton steps on a growing working set.
+_ITERATES_BEFORE_NEWTON = 30
+_MAX_WORKING_SETS, _WORKING_SET_GROWTH, _NEWTON_ACCURACY = 20, 20, 1e-6
 
 
 class _Block:
+    """This is the state of the method on a union of connected components.
+
+    Args:
+        problem: The whole problem.
+        members: The indices of the block's variables.
+        components: The component of each variable of the whole problem.
+
+    Attributes:
+        W: The current estimate of the covariance of the block.
+        B: A matrix whose row j is the solution β of the lasso of column j.
+    """
+
     def __init__(self, problem: Problem, members: Array, components: Array) -> None:
         self.problem, self.members = problem, members
-        S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
-        self.S, self.rho = (
-            whole if len(members) == len(S) else whole[members].take(members, axis=1) for whole in (S, rho)
-        )
+        self.S, self.rho = _data_of(problem)
+        if len(members) < len(self.S):
+            self.S, self.rho = (matrix[members].take(members, axis=1) for matrix in (self.S, self.rho))
         self.components = components[members]
-        self.start(_RELAXATION)
+        self.restart(_RELAXATION)
 
-    def start(self, relaxation: float) -> None:
-        f, self.relaxation = self.problem.loss, relaxation
+    def restart(self, relaxation: float) -> None:
+        """Set W to a positive definite matrix that is feasible for the dual problem."""
+        f = self.problem.loss
+        self.relaxation = relaxation
         if isinstance(f, IndefiniteLogDet):
             self.W = f.definite[np.ix_(self.members, self.members)]
         else:
             self.W = feasible_covariance(self.S, self.rho)
-        if np.ptp(self.components):
-            self.W *= self.components[:, None] == self.components
+        if np.ptp(self.components) > 0:
+            self.W[self.components[:, None] != self.components] = 0.0
         self.B = np.zeros(self.W.shape)
-        self.change = float(len(self.W))
+        self.squared_change = float(len(self.W))  # of W in the last sweep, after scaling W to a unit diagonal
 
     def sweep(self) -> None:
+        """Update every column, solving its lasso by coordinate descent."""
         size = len(self.W)
-        # Once the large moves are over, overstepping halves the sweeps that remain.
-        relaxation = self.relaxation if self.change < 0.02 * size else 1.0
-        quiet, self.change = max(1e-4 * self.change / size, 1e-32), 0.0
-        for start in range(0, size, _COLUMNS_BETWEEN_CHARGES):
-            stop = min(size, start + _COLUMNS_BETWEEN_CHARGES)
-            change, updates = kernels.covariance.update_columns(
-                self.S, self.rho, self.W, self.B, start, stop, quiet, relaxation
+        relaxation = self.relaxation if self.squared_change < _RELAXATION_LIMIT * size else 1.0
+        tolerance = max(_LASSO_TOLERANCE * self.squared_change / size, _MIN_LASSO_TOLERANCE)
+        self.squared_change = 0.0
+        for start in range(0, size, _COLUMNS_PER_CALL):
+            stop = min(size, start + _COLUMNS_PER_CALL)
+            squared_change, n_updates = kernels.covariance.update_columns(
+                self.S, self.rho, self.W, self.B, start, stop, tolerance, relaxation
             )
-            self.change += change
-            self.problem.meter.charge(prox=updates / self.problem.x0.size)
+            self.squared_change += squared_change
+            self.problem.meter.charge(prox=n_updates / self.problem.x0.size)
 
-    def sweep_thoroughly(self) -> None:
-        """The same with Newton steps in each lasso, which is far slower, and proof against a nearly singular W."""
-        S, W = self.S, self.W
+    def sweep_with_newton_steps(self) -> None:
+        """Update every column, solving its lasso by Newton steps. This is slow, but copes with a nearly singular W."""
+        W = self.W
         for j, beta in enumerate(self.B):
-            w = beta @ W
-            for _ in range(_THOROUGH_ROUNDS):
-                outside = (beta == 0) & (np.arange(len(W)) != j)
-                members = np.union1d(np.flatnonzero(beta), strongest(np.abs(w - S[j]) - self.rho[j], outside, 20))
-                H, slope, l1 = W[np.ix_(members, members)], (w - S[j])[members], without_box(self.rho[j, members])
-                beta[members] = minimise_explicit(self.problem, H, slope, l1, beta[members], 1e-6, thorough=True)
-                w, outside[members] = beta[members] @ W[members], False
-                if not len(strongest(np.abs(w - S[j]) - self.rho[j], outside, 1)):
-                    break
-            if w @ beta < W[j, j]:
-                w[j] = W[j, j]
-                W[j] = W[:, j] = w
+            column = self._solve_lasso_by_newton(j, beta)
+            if column @ beta < W[j, j]:  # the Schur complement is positive, so W stays positive definite
+                column[j] = W[j, j]
+                W[j] = W[:, j] = column
+
+    def _solve_lasso_by_newton(self, j: int, beta: Array) -> Array:
+        """Solve the lasso of column j, updating β in place, and return Wβ."""
+        W, s, rho = self.W, self.S[j], self.rho[j]
+        column = beta @ W
+        for _ in range(_MAX_WORKING_SETS):
+            is_outside = (beta == 0) & (np.arange(len(W)) != j)
+            joining = largest_violations(np.abs(column - s) - rho, is_outside, _WORKING_SET_GROWTH)
+            members = np.union1d(np.flatnonzero(beta), joining)
+            beta[members] = minimise_with_hessian(
+                self.problem,
+                W[np.ix_(members, members)],
+                (column - s)[members],
+                unbounded_l1(rho[members]),
+                beta[members],
+                _NEWTON_ACCURACY,
+                newton_first=True,
+            )
+            column = beta[members] @ W[members]
+            is_outside[members] = False
+            if len(largest_violations(np.abs(column - s) - rho, is_outside, 1)) == 0:
+                break
+        return column
 
     def precision(self) -> Array:
-        """Until the lassos agree, their estimate may not be definite. W⁻¹ then stands in: it is, though not sparse."""
-        kernels.covariance.precision(self.W, self.B, estimate := np.zeros(self.W.shape))
-        if factorise(estimate) is None:
-            estimate = LogDet(self.S).inverse(self.W)
-            if factorise(estimate) is None:  # overstepping or an inexact lasso has spoilt W
-                self.start(relaxation=1.0)
-                estimate = np.diag(1 / self.W.diagonal())
-        return estimate
+        """Return a positive definite estimate of Θ.
+
+        The sparse estimate from B can be indefinite in the first sweeps. The dense matrix W⁻¹ is then used instead.
+        """
+        estimate = np.zeros(self.W.shape)
+        kernels.covariance.precision(self.W, self.B, estimate)
+        if factorise(estimate) is not None:
+            return estimate
+        estimate = LogDet(self.S).inverse(self.W)
+        if factorise(estimate) is not None:
+            return estimate
+        self.restart(relaxation=1.0)  # over-relaxation or an inexact lasso has made W indefinite
+        return np.diag(1 / self.W.diagonal())
+
+
+def _data_of(problem: Problem) -> tuple[Array, Array]:
+    """Return the matrices S and ρ."""
+    return require(problem.loss, IsGaussian).covariance(), require(problem.regulariser, IsSymmetricL1).entry_weights()
 
 
 def graphical_lasso_iterates(problem: Problem) -> Iterator[Iterate]:
-    S, rho = cast(LogDet, problem.loss).S, cast(SymmetricL1, problem.regulariser).weights
-    links = divmod(np.flatnonzero(np.abs(S) > rho), len(S))
-    graph = scipy.sparse.coo_array((np.ones(len(links[0])), links), S.shape)
+    """Yield an estimate of Θ after every few sweeps."""
+    S, rho = _data_of(problem)
+    edges = divmod(np.flatnonzero(np.abs(S) > rho), len(S))
+    graph = scipy.sparse.coo_array((np.ones(len(edges[0])), edges), S.shape)
     _, components = scipy.sparse.csgraph.connected_components(graph, directed=False)
-    blocks = [_Block(problem, members, components) for members in _packed(components)]
+    blocks = [_Block(problem, members, components) for members in _members_of_blocks(components)]
     for iteration in itertools.count():
         for block in blocks:
-            sweep = block.sweep if iteration < _PATIENCE else block.sweep_thoroughly
-            for _ in range(_SWEEPS):
+            sweep = block.sweep if iteration < _ITERATES_BEFORE_NEWTON else block.sweep_with_newton_steps
+            for _ in range(_SWEEPS_PER_ITERATE):
                 sweep()
-        problem.meter.charge(func=1, inner=_SWEEPS)
-        yield Iterate(_assembled(blocks, len(S)))
+        problem.meter.charge(func=1, inner=_SWEEPS_PER_ITERATE)
+        yield Iterate(_assemble(blocks, len(S)))
 
 
-def _assembled(blocks: list[_Block], size: int) -> Array:
+def _assemble(blocks: list[_Block], size: int) -> Array:
+    """Return the whole matrix Θ from the estimates of the blocks."""
     if len(blocks) == 1:
         return blocks[0].precision()
     theta = np.zeros((size, size))
@@ -118,11 +165,12 @@ def _assembled(blocks: list[_Block], size: int) -> Array:
     return theta
 
 
-def _packed(components: Array) -> Iterator[Array]:
-    """The variables of each block, with the smallest components first."""
+def _members_of_blocks(components: Array) -> Iterator[Array]:
+    """Yield the variables of each block. Components are taken from the smallest up, until a block is large enough."""
     sizes = np.bincount(components)
-    order, start = np.lexsort((components, sizes[components])), 0
+    order = np.lexsort((components, sizes[components]))
+    start = 0
     for end in np.cumsum(np.sort(sizes)):
-        if end - start >= _SMALLEST_BLOCK or end == len(components):
+        if end - start >= _MIN_BLOCK_SIZE or end == len(components):
             yield np.sort(order[start:end])
             start = end

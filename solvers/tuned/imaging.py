@@ -1,4 +1,7 @@
-"""The problems with total variation, by compiled runs of steps."""
+"""These methods solve problems with the total variation ρ‖Dx‖₁ of an image x, using compiled loops.
+
+D takes the differences between neighbouring pixels, and q is its dual variable, with an entry |qₑ| ≤ ρ for each edge.
+"""
 
 import itertools
 import math
@@ -10,7 +13,7 @@ import numpy as np
 from optrun.problems.capabilities import HasGradient, HasLipschitz, require
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import Array, norm
-from optrun.problems.kernels.threads import together, with_momentum
+from optrun.problems.kernels.threads import run_in_threads, with_momentum
 from optrun.problems.losses.poisson import Poisson
 from optrun.problems.losses.quadratic import SquaredDistance
 from optrun.problems.maps.differences import Grid
@@ -25,105 +28,145 @@ from optrun.solvers.splitting.primal_dual import PrimalDual
 from optrun.solvers.splitting.scales import natural_step
 from optrun.solvers.tuned import work
 
-_STEPS = 25  # for each iterate
-_SWEEPS = 10
-_FEW_JUMPS = 0.08  # the share of the edges, at first: the longer FISTA takes, the more will do
+_STEPS_PER_ITERATE = 25
+_SWEEPS_PER_ITERATE = 10
+# Denoising changes to sweeps if fewer than this fraction of the edges carry a jump. The fraction grows in proportion to
+# the number of steps beyond the second constant.
+_FEW_JUMPS, _PATIENT_STEPS = 0.08, 150
+_SWEEP_NANOSECONDS, _PDHG_NANOSECONDS = 10, 7  # rough times for one pixel
 _RELAXATION = 1.9
-_REBALANCING_SPACING = 1.3
-_FIRST_DUAL_STEPS, _MOST_DUAL_STEPS = 10, 300
-_DUAL_SPACING = 5  # iterations
+_BALANCING_SPACING = 1.3  # the step sizes are balanced again when the number of steps has grown by this factor
+_MAX_BALANCING_RATIO = 10
+_FIRST_PROX_STEPS, _MAX_PROX_STEPS = 10, 300
+_ITERATIONS_PER_DUAL_POINT = 5
+
+
+def _denoising_data(problem: Problem) -> tuple[Array, TotalVariation]:
+    """Return the noisy image Y and the regulariser of min ½‖x − Y‖² + TV(x)."""
+    return cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
 
 
 def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
-    """Restarted FISTA on the dual. Its steps reach one pixel each, so large flat regions go to exact sweeps."""
-    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
-    done, on_grid = 0, isinstance(g.differences, Grid)
-    for q, steps in g.dual_iterates(Y, 1.0):
-        if steps - done < _STEPS:
+    """Denoise by restarted FISTA on the dual problem.
+
+    A step passes information only between neighbouring pixels, which is slow if the solution has large flat regions.
+    For anisotropic total variation the method then changes to exact solves along whole rows and columns.
+    """
+    Y, g = _denoising_data(problem)
+    is_grid = isinstance(g.differences, Grid)
+    reported_steps = 0
+    for q, n_steps in g.dual_iterates(Y, 1.0):
+        if n_steps - reported_steps < _STEPS_PER_ITERATE:
             continue
-        problem.meter.charge(grad=steps - done)
-        yield _denoised(problem, q.copy()) if on_grid else Iterate(g.primal_point(Y, 1.0, q), dual=q.copy())
-        done = steps
-        if on_grid and not g.isotropic and np.mean(np.abs(q) >= g.rho) < _FEW_JUMPS * max(1, steps / 150):
+        problem.meter.charge(grad=n_steps - reported_steps)
+        yield _denoised(problem, q.copy()) if is_grid else Iterate(g.primal_point(Y, 1.0, q), dual=q.copy())
+        reported_steps = n_steps
+        jump_limit = _FEW_JUMPS * max(1, n_steps / _PATIENT_STEPS)
+        if is_grid and not g.isotropic and np.mean(np.abs(q) >= g.rho) < jump_limit:
             yield from _sweeping_iterates(problem, q)
 
 
 def _sweeping_iterates(problem: Problem, q: Array) -> Iterator[Iterate]:
-    """The box is left out: with this kind of variation, the answer within it is the one without it, clipped."""
-    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
-    if max(Y.shape) > 2**kernels.lines.PLACE_BITS:
+    """Continue from q with the sweeps of `kernels/lines.py`. Yield nothing if the image is too large for them.
+
+    Bounds on x are ignored here. With anisotropic total variation, clipping the unconstrained solution gives the
+    constrained one.
+    """
+    Y, g = _denoising_data(problem)
+    if max(Y.shape) > kernels.lines.MAX_LENGTH:
         return
-    down, age = q[0].T.copy(), 0
-    state = Y, float(g.rho), q, down, down.copy(), -np.diff(q[0], axis=0, prepend=0)
+    vertical = q[0].T.copy()
+    state = Y, float(g.rho), q, vertical, vertical.copy(), -np.diff(q[0], axis=0, prepend=0)
+    age = 0
     while True:
-        age = with_momentum(kernels.lines.sweeps, *state, age=age, steps=_SWEEPS, work=10 * Y.size)
-        problem.meter.charge(prox=2 * _SWEEPS, inner=_SWEEPS)
+        age = with_momentum(
+            kernels.lines.sweeps, *state, age=age, steps=_SWEEPS_PER_ITERATE, work=_SWEEP_NANOSECONDS * Y.size
+        )
+        problem.meter.charge(prox=2 * _SWEEPS_PER_ITERATE, inner=_SWEEPS_PER_ITERATE)
         yield _denoised(problem, q.copy())
 
 
 def _denoised(problem: Problem, q: Array) -> Iterate:
-    Y, g = cast(SquaredDistance, problem.loss).Y, cast(TotalVariation, problem.regulariser)
-    candidates = np.empty_like(Y), np.empty_like(Y)
+    """Return the better of two images: Y − Dᵀq, and its average over each region in which q indicates no jump."""
+    Y, g = _denoising_data(problem)
+    candidates = [np.empty_like(Y), np.empty_like(Y)]
     kernels.regions.primal_points(Y, q, float(g.rho), g.isotropic, *candidates)
-    return Iterate(min(map(g.box.project, candidates) if g.constraint else candidates, key=problem.objective), dual=q)
+    if g.constraint:
+        candidates = [g.box.project(candidate) for candidate in candidates]
+    return Iterate(min(candidates, key=problem.objective), dual=q)
 
 
 def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
-    """PDHG, over-relaxed, with its three steps balanced by how far x, v and q have lately moved.
+    """Solve Poisson deblurring by over-relaxed PDHG, with a dual variable v for the blur K and q for D.
 
-    Condat, "A primal-dual splitting method for convex optimization" (2013), for the relaxation; Applegate et al.,
-    "Practical large-scale linear programming using primal-dual hybrid gradient" (2021), for the balancing.
+    The step sizes are τ for x, σ₁ for v and σ₂ for q, with τ(σ₁‖K‖² + σ₂‖D‖²) = 1. From time to time they are balanced
+    according to how far the three variables have moved. For the relaxation see Condat, "A primal-dual splitting method
+    for convex optimization" (2013). For the balancing see Applegate et al., "Practical large-scale linear programming
+    using primal-dual hybrid gradient" (2021).
     """
     f, g = cast(Poisson, problem.loss), cast(TotalVariation, problem.regulariser)
     K, x = f.blur, problem.x0.copy()
-    if not K.is_compact:
+    if not K.is_compact:  # the kernel convolves directly, which is slow for a wide blur
         yield from PrimalDual().iterate(problem)
         return
-    dual, scratch, in_domain = np.zeros((3, *x.shape)), np.empty_like(x), problem.x0
-    dual[0] = f.counts > 0
-    relaxations = np.append(np.full(_STEPS - 1, _RELAXATION), 1.0)
+    dual = np.zeros((3, *x.shape))  # v, followed by the vertical and horizontal parts of q
+    dual[0] = np.where(f.counts > 0, 1.0, 0.0)
+    scratch, reported_x = np.empty_like(x), problem.x0
+    relaxations = np.append(np.full(_STEPS_PER_ITERATE - 1, _RELAXATION), 1.0)  # the last step restores feasibility
+    data = f.counts, float(f.background), K.factors, K.mirrored.factors, float(g.rho), g.isotropic
     norms = np.array([K.norm(), math.sqrt(Grid.squared_norm)])
-    loads = np.full(2, 0.5 / natural_step(problem, problem.form()))  # σ‖·‖² for v and for q; τ is 1 over their sum
-    marks, done, next_balance = (x.copy(), dual.copy()), 0, 2.0 * _STEPS
+    dual_weights = np.full(2, 0.5 / natural_step(problem, problem.form()))  # σ₁‖K‖² and σ₂‖D‖²
+    earlier_x, earlier_dual = x.copy(), dual.copy()
+    n_steps, next_balancing = 0, 2.0 * _STEPS_PER_ITERATE
     while True:
-        steps = (float(1 / loads.sum()), *(loads / norms**2).tolist())
-        operators = (float(f.background), K.factors, K.mirrored.factors, float(g.rho), g.isotropic)
-        arguments = f.counts, *operators, steps, relaxations, x, dual, scratch
-        together(kernels.deblur.primal_dual_steps, *arguments, work=7 * _STEPS * x.size)
-        problem.meter.charge(grad=_STEPS, prox=2 * _STEPS, inner=_STEPS, product=4 * _STEPS)
-        if f.background or math.isfinite(f.value(x)):
-            in_domain = x.copy()
-        yield Iterate(in_domain, steps[0], dual=dual.copy())
+        step_sizes = (float(1 / dual_weights.sum()), *(dual_weights / norms**2).tolist())
+        arguments = *data, step_sizes, relaxations, x, dual, scratch
+        steps = _STEPS_PER_ITERATE
+        run_in_threads(kernels.deblur.primal_dual_steps, *arguments, work=_PDHG_NANOSECONDS * steps * x.size)
+        problem.meter.charge(grad=steps, prox=2 * steps, inner=steps, product=4 * steps)
+        if f.background > 0 or math.isfinite(f.value(x)):
+            reported_x = x.copy()
+        yield Iterate(reported_x, step_sizes[0], dual=dual.copy())
 
-        if (done := done + _STEPS) >= next_balance:
-            moves = np.array([norm(dual[0] - marks[1][0]), norm(dual[1:] - marks[1][1:])])
-            if moved := norm(x - marks[0]):
-                loads *= np.sqrt(np.clip(norms * moves / moved / loads, 0.1, 10))
-            marks, next_balance = (x.copy(), dual.copy()), done * _REBALANCING_SPACING
+        n_steps += steps
+        if n_steps >= next_balancing:
+            primal_move = norm(x - earlier_x)
+            dual_moves = np.array([norm(dual[0] - earlier_dual[0]), norm(dual[1:] - earlier_dual[1:])])
+            if primal_move > 0:
+                ratios = norms * dual_moves / primal_move / dual_weights
+                dual_weights *= np.sqrt(np.clip(ratios, 1 / _MAX_BALANCING_RATIO, _MAX_BALANCING_RATIO))
+            earlier_x, earlier_dual = x.copy(), dual.copy()
+            next_balancing = n_steps * _BALANCING_SPACING
 
 
 def restoring_iterates(problem: Problem) -> Iterator[Iterate]:
-    """Any loss with an L: restarted FISTA, whose prox is a growing number of compiled dual steps from the last ones."""
+    """Solve with any loss that has a Lipschitz gradient, by restarted FISTA with an inexact prox.
+
+    Each prox takes a slowly growing number of steps on its dual problem, starting from the previous q.
+    """
     f, g = require(problem.loss, HasLipschitz), cast(TotalVariation, problem.regulariser)
-    form, t, overhead = problem.form(), inverse_lipschitz(f), work.of_gradient_step(problem)
+    form, t = problem.form(), inverse_lipschitz(f)
+    work_per_step = work.of_gradient_step(problem)
     acceleration = Acceleration(problem.x0, simple, skip_first=True)
     for iteration in itertools.count():
         y = acceleration.y
-        v, budget = y - t * f.gradient(y), min(_FIRST_DUAL_STEPS + iteration // 2, _MOST_DUAL_STEPS)
+        v = y - t * f.gradient(y)
+        prox_steps = min(_FIRST_PROX_STEPS + iteration // 2, _MAX_PROX_STEPS)
         with problem.meter.activated(work_per_product=work.of_vector_operations(1, y.size)):
-            q = next(q for q, steps in g.dual_iterates(v, t) if steps >= budget)
+            q = next(q for q, n_steps in g.dual_iterates(v, t) if n_steps >= prox_steps)
         x = g.primal_point(v, t, q)
-        problem.meter.charge(prox=1)
-        problem.meter.charge(work=overhead)
-        yield Iterate(x, t, dual=_with_slopes_of_the_loss(form, y, q) if iteration % _DUAL_SPACING == 0 else None)
+        problem.meter.charge(prox=1, work=work_per_step)
+        yield Iterate(x, t, dual=_dual_point(form, y, q) if iteration % _ITERATIONS_PER_DUAL_POINT == 0 else None)
         acceleration.extrapolate(x)
 
 
-def _with_slopes_of_the_loss(form: CompositeForm, x: Array, q: Array) -> Array:
-    def part(piece: CompositeTerm) -> Array:
-        if not has_gradient(piece.function):
-            return q.copy()
-        image = piece.map @ x
-        return image if needs_linearisation(piece.function) else require(piece.function, HasGradient).gradient(image)
+def _dual_point(form: CompositeForm, x: Array, q: Array) -> Array:
+    """Return `Iterate.dual`, with q for the total variation and the gradient at x for each smooth term."""
 
-    return form.packed([part(piece) for piece in form.composite_terms])
+    def block(term: CompositeTerm) -> Array:
+        if not has_gradient(term.function):
+            return q.copy()
+        z = term.map @ x
+        return z if needs_linearisation(term.function) else require(term.function, HasGradient).gradient(z)
+
+    return form.packed([block(term) for term in form.composite_terms])

@@ -1,76 +1,98 @@
-"""The lasso by continuation: lower ρ in steps, so that the working set never grows far past the support."""
+"""Solve the lasso, min ½‖Ax − b‖² + Σⱼ wⱼ|xⱼ|, by coordinate descent on a working set, with continuation.
+
+Continuation solves the problem with the weights multiplied by a factor, which is lowered in steps to 1. The working set
+then never grows far beyond the support of the solution. Each iteration computes the exact gradient, adds the
+coordinates that violate the KKT conditions most, and runs coordinate descent on the Gram matrix of the working set.
+
+The exact gradient corrects the errors of the previous iteration. The Gram matrix can therefore be in single precision,
+at half the cost, until slow progress shows that the problem is ill-conditioned.
+"""
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
-from optrun.problems.capabilities import Coordinatewise, require
+from optrun.problems.capabilities import Coordinatewise, LinearModel, require
 from optrun.problems.core import Array, Matrix
-from optrun.problems.losses.least_squares import LeastSquares
 from optrun.problems.problem import Problem
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
-from optrun.solvers.tuned.hessian import WorkingHessian
-from optrun.solvers.tuned.line import charge_gradient, scores_of
-from optrun.solvers.tuned.penalties import ColumnModel, strongest, without_box
-from optrun.solvers.tuned.working_set import minimise_by_columns, minimise_explicit, relaxation_for
+from optrun.solvers.tuned.penalties import ColumnModel, largest_violations, unbounded_l1
+from optrun.solvers.tuned.scores import charge_gradient, scores_of
+from optrun.solvers.tuned.subproblems import minimise_by_columns, minimise_with_hessian, relaxation_for
+from optrun.solvers.tuned.working_hessian import WorkingHessian
 
-_LOWERING = 0.2
-_FIRST_MEMBERS = 25
-_TALL, _FEW_COLUMNS = 5, 300
-_PATIENCE = 6  # iterations that neither lowered ρ nor cut the error tenfold, before the inner solves turn thorough
+_CONTINUATION_FACTOR = 0.2  # times the least factor at which x = 0 is optimal, or that the current gradient satisfies
+_MIN_JOINING = 25  # so many coordinates may join the working set, plus half as many as are non-zero
+_INNER_ACCURACY, _INNER_ACCURACY_DURING_CONTINUATION = 1e-4, 2e-2
+# An iteration is slow unless it multiplies the continuation factor or the KKT violation by at most these numbers.
+_FACTOR_PROGRESS, _VIOLATION_PROGRESS = 0.9, 0.1
+_NEGLIGIBLE_VIOLATION = 1e-11  # relative to the least weight
+_MAX_SLOW_ITERATIONS = 6  # after these, the subproblems are solved in double precision and by Newton steps
+# All columns form the working set if A has this many rows for each column, and few columns compared with that set.
+_TALL_RATIO, _FEW_COLUMNS, _COLUMNS_PER_MEMBER = 5, 300, 4
 
 
 def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
-    """Each iteration starts from the exact gradient, which corrects the last one's errors. So the Gram matrix can be
-    in single precision, at half the cost, until slow progress shows that the problem is ill-conditioned."""
-    f, x = cast(LeastSquares, problem.loss), problem.x0
+    """Yield the solution of each subproblem."""
+    f, x = require(problem.loss, LinearModel), problem.x0
     weights = f.divisor * require(problem.regulariser, Coordinatewise).coordinate_form(x.shape).l1
     inverse_weights = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+    negligible_violation = _NEGLIGIBLE_VIOLATION / inverse_weights.max()
     columns, transposed = kernels.columns.pack(f.A), f.A.T
-    gram, inflation, stuck = WorkingHessian(f.A, np.float32), np.inf, 0
-    error, negligible = np.inf, 1e-11 / inverse_weights.max()
+    gram = WorkingHessian(f.A, np.float32)
+    factor = kkt_violation = np.inf
+    n_slow = 0
     while True:
         gradient = transposed @ (scores_of(problem, columns, x) - f.b)
         charge_gradient(problem)
-        inflation, last = max(1.0, min(inflation, _LOWERING * np.max(np.abs(gradient) * inverse_weights))), inflation
+        last_factor, last_violation = factor, kkt_violation
+        factor = max(1.0, min(factor, _CONTINUATION_FACTOR * np.max(np.abs(gradient) * inverse_weights)))
+        violations = np.abs(gradient) - factor * weights  # valid where x is zero
         wanted = x != 0
-        excess = np.abs(gradient) - inflation * weights
-        wanted[strongest(excess, ~wanted, _FIRST_MEMBERS + int(wanted.sum()) // 2)] = True
-        if _is_cheaper_whole(f.A, wanted, gram.largest):
-            inflation, wanted = 1.0, (wanted | (gradient != 0))
-        error, last_error = np.max(np.abs(np.where(x != 0, gradient + weights * np.sign(x), excess.clip(0)))), error
-        if inflation > 0.9 * last and error > max(0.1 * last_error, negligible):
-            stuck += 1
-        l1, reduction = inflation * weights, 1e-4 if inflation == 1 else 2e-2
+        wanted[largest_violations(violations, ~wanted, _MIN_JOINING + int(wanted.sum()) // 2)] = True
+        if _is_whole_gram_cheaper(f.A, wanted, gram.max_size):
+            factor = 1.0
+            wanted |= gradient != 0
+        kkt_violation = np.max(np.abs(np.where(x != 0, gradient + weights * np.sign(x), violations.clip(0))))
+        has_lowered_factor = factor <= _FACTOR_PROGRESS * last_factor
+        if not has_lowered_factor and kkt_violation > max(_VIOLATION_PROGRESS * last_violation, negligible_violation):
+            n_slow += 1
+        l1 = factor * weights
+        accuracy = _INNER_ACCURACY if factor == 1 else _INNER_ACCURACY_DURING_CONTINUATION
 
-        if wanted.sum() > gram.largest:
-            model = ColumnModel(columns, np.ones(len(f.b)), np.zeros(x.size), gradient, x)
-            x = minimise_by_columns(problem, model, without_box(l1), wanted, reduction**0.5)
+        if wanted.sum() > gram.max_size:
+            model = ColumnModel(columns, np.ones(f.n_samples), np.zeros(x.size), gradient, x)
+            x = minimise_by_columns(problem, model, unbounded_l1(l1), wanted, accuracy**0.5)
         elif wanted.any():
-            thorough = stuck >= _PATIENCE
-            if (gram.has | wanted).sum() > gram.largest or (thorough and gram.matrix.dtype == np.float32):
-                gram = WorkingHessian(f.A, np.float64 if thorough else np.float32)
-            gram.add(np.flatnonzero(wanted & ~gram.has))
-            members, x = gram.members, x.copy()
-            if not gram.is_sound:
-                stuck = _PATIENCE
+            is_ill_conditioned = n_slow >= _MAX_SLOW_ITERATIONS
+            gram = _gram_on(wanted, gram, np.float64 if is_ill_conditioned else np.float32)
+            if not gram.is_representable:
+                n_slow = _MAX_SLOW_ITERATIONS  # the next iteration uses double precision
                 continue
-            x[members] = minimise_explicit(
+            members, x = gram.members, x.copy()
+            x[members] = minimise_with_hessian(
                 problem,
                 gram.matrix,
                 gradient[members],
-                without_box(l1[members]),
+                unbounded_l1(l1[members]),
                 x[members],
-                reduction,
-                thorough=thorough,
-                relaxation=relaxation_for(int(np.count_nonzero(x)), len(f.b)),
+                accuracy,
+                newton_first=is_ill_conditioned,
+                relaxation=relaxation_for(int(np.count_nonzero(x)), f.n_samples),
             )
         yield Iterate(x)
 
 
-def _is_cheaper_whole(A: Matrix, wanted: Array, largest: int) -> bool:
-    """For a tall matrix, all of AᵀA may cost less than the gradients of the steps down to ρ."""
+def _gram_on(wanted: Array, gram: WorkingHessian, dtype: type) -> WorkingHessian:
+    """Extend the Gram matrix to the wanted columns. Start a new one if it would be too large, or has another type."""
+    if (gram.is_member | wanted).sum() > gram.max_size or gram.matrix.dtype != dtype:
+        gram = WorkingHessian(gram.A, dtype)
+    gram.add(np.flatnonzero(wanted & ~gram.is_member))
+    return gram
+
+
+def _is_whole_gram_cheaper(A: Matrix, wanted: Array, max_size: int) -> bool:
+    """Return whether forming all of AᵀA is likely to cost less than the gradients of the continuation steps."""
     n, p = A.shape
-    return n >= _TALL * p and p <= min(largest, _FEW_COLUMNS + 4 * wanted.sum())
+    return n >= _TALL_RATIO * p and p <= min(max_size, _FEW_COLUMNS + _COLUMNS_PER_MEMBER * wanted.sum())

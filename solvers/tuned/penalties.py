@@ -1,54 +1,63 @@
-"""ℓ₁ within a box, and the group norm, with what a working-set method needs of each."""
+"""These are the two penalties g that the working-set methods accept: an ℓ₁ norm with bounds, and a group norm.
+
+Both classes have the same methods, with which `subproblems.py` minimises a quadratic function plus g. The quadratic is
+given either by its Hessian H and its gradient at the current point z, or as a `ColumnModel`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from optrun.problems.core import Array, dot
+from optrun.problems.core import Array, PackedColumns, dot
 from optrun.problems.linalg import cholesky, solve_with
 from optrun.problems.meter import active_meter
+from optrun.problems.proofs.intervals import TINY
 from optrun.solvers import kernels
 from optrun.solvers.line_search import trial_steps
 from optrun.solvers.tuned import work
 
 Epoch = Callable[[Array, Array], None]
-"""Moves z, and its image weights∘A(z − x)."""
+"""One pass of coordinate descent on a `ColumnModel`. It updates z, and the vector diag(weights)·A(z − x), in place."""
+
+# The diagonal of a Hessian is enlarged by these fractions, because duplicate columns make it singular.
+_DOUBLE_REGULARISATION, _SINGLE_REGULARISATION = 1e-12, 1e-6
+_PASSES_OVER_VECTOR, _PASSES_OVER_MATRIX = 40, 4  # in a Newton step
+_MAX_HALVINGS = 20
 
 
 class ColumnModel(NamedTuple):
-    """gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d, with d = z − x."""
+    """This is the quadratic function gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d of z, where d = z − x."""
 
-    columns: Any
+    columns: PackedColumns
     weights: Array
     shift: Array
     gradient: Array
     x: Array
 
 
-def strongest(excess: Array, outside: Array, most: int) -> Array:
-    """The places of the mask where the excess is positive, keeping the `most` greatest."""
-    candidates = np.flatnonzero(outside & (excess > 0))
-    if len(candidates) > most:
-        candidates = np.sort(candidates[np.argpartition(-excess[candidates], most)[:most]])
-    return candidates
+def largest_violations(violations: Array, is_candidate: Array, count: int) -> Array:
+    """Return, in increasing order, the indices of at most `count` candidates with the largest positive violations."""
+    indices = np.flatnonzero(is_candidate & (violations > 0))
+    if len(indices) > count:
+        indices = np.sort(indices[np.argpartition(-violations[indices], count)[:count]])
+    return indices
 
 
-def _newton_direction(block: Array, pull: Array, dtype: np.dtype) -> Array | None:
-    active_meter().charge(
-        work=work.of_cholesky(len(block))
-        + work.of_vector_operations(40, len(block))
-        + work.of_vector_operations(4, block.size)
-    )
-    block.flat[:: len(block) + 1] *= 1 + (1e-12 if dtype == np.float64 else 1e-6)  # duplicate columns make it singular
-    return None if not len(block) or (factor := cholesky(block)) is None else -solve_with(factor, pull)
+def _newton_direction(H: Array, gradient: Array, dtype: np.dtype) -> Array | None:
+    """Return −H⁻¹·gradient, or None if H is singular. H is overwritten, and was computed in the precision `dtype`."""
+    cost = work.of_cholesky(len(H)) + work.of_vector_operations(_PASSES_OVER_VECTOR, len(H))
+    active_meter().charge(work=cost + work.of_vector_operations(_PASSES_OVER_MATRIX, H.size))
+    H.flat[:: len(H) + 1] *= 1 + (_DOUBLE_REGULARISATION if dtype == np.float64 else _SINGLE_REGULARISATION)
+    factor = cholesky(H) if len(H) > 0 else None
+    return None if factor is None else -solve_with(factor, gradient)
 
 
 @dataclass(frozen=True, eq=False)
-class Absolute:
-    """Σ weightsⱼ|xⱼ| over lower ≤ x ≤ upper."""
+class BoundedL1:
+    """This is the penalty g(x) = Σⱼ weightsⱼ|xⱼ| over lower ≤ x ≤ upper."""
 
     weights: Array
     lower: Array
@@ -58,148 +67,172 @@ class Absolute:
         return dot(self.weights, np.abs(x))
 
     def change(self, x: Array, z: Array) -> float:
+        """Return g(z) − g(x), with less cancellation than the difference of the two values has."""
         return dot(self.weights, np.abs(z) - np.abs(x))
 
     def project(self, z: Array) -> Array:
         return np.minimum(np.maximum(z, self.lower), self.upper)
 
-    def _smooth_stretch(self, z: Array) -> tuple[Array, Array]:
-        """The nearest kink or side below each entry, and above it."""
-        has_kink = self.weights > 0
-        low = np.where(has_kink & (z >= 0), np.maximum(self.lower, 0), self.lower)
-        return low, np.where(has_kink & (z <= 0), np.minimum(self.upper, 0), self.upper)
-
-    def is_loose(self, x: Array) -> Array:
-        """Where x rests on no kink and no side."""
+    def is_free(self, x: Array) -> Array:
+        """Return a mask of the free entries, which are those in which g is differentiable at x."""
         return ((x != 0) | (self.weights == 0)) & (self.lower < x) & (x < self.upper)
 
-    def wanted(self, x: Array, gradient: Array, more: int) -> Array:
-        """A mask of what is loose, and of so many more that the gradient would move."""
-        kept = self.is_loose(x) & ((x != 0) | (gradient != 0))
+    def working_set(self, x: Array, gradient: Array, n_joining: int) -> Array:
+        """Return a mask of the free entries, and of up to `n_joining` others that violate the KKT conditions most."""
+        mask = self.is_free(x) & ((x != 0) | (gradient != 0))
         is_blocked = np.where(gradient > 0, x <= self.lower, x >= self.upper)
-        resistance = np.where(x * gradient > 0, -self.weights, self.weights)
-        kept[strongest(np.abs(gradient) - resistance, ~kept & ~is_blocked, more)] = True
-        return kept
+        penalty_derivatives = np.where(x * gradient > 0, -self.weights, self.weights)  # in the direction of descent
+        mask[largest_violations(np.abs(gradient) - penalty_derivatives, ~mask & ~is_blocked, n_joining)] = True
+        return mask
 
-    def in_order(self, mask: Array) -> Array:
+    def ordered_indices(self, mask: Array) -> Array:
+        """Return the indices of the mask, in the order that coordinate descent needs."""
         return np.flatnonzero(mask)
 
-    def on(self, members: Array) -> "Absolute":
-        return Absolute(self.weights[members], self.lower[members], self.upper[members])
+    def restricted_to(self, members: Array) -> "BoundedL1":
+        return BoundedL1(self.weights[members], self.lower[members], self.upper[members])
 
-    def descend(self, H: Array, z: Array, slope: Array, *limits: float) -> tuple[float, int]:
-        return kernels.quadratic.descend(H, self.weights, (self.lower, self.upper), z, slope, *limits)
+    def descend(
+        self, H: Array, z: Array, gradient: Array, tolerance: float, max_epochs: int, relaxation: float
+    ) -> tuple[float, int]:
+        """Run coordinate descent, updating z and the gradient. Return the last epoch's dᵀdiag(H)d, and the epochs."""
+        bounds = self.lower, self.upper
+        return kernels.quadratic.descend(H, self.weights, bounds, z, gradient, tolerance, max_epochs, relaxation)
 
     def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
-        """With the curvature that it takes each entry to have."""
+        """Return an epoch over these members, and the curvature that it uses for each entry."""
         columns, weights, shift, gradient, x = model
-        diagonal, form = np.zeros(x.size), (self.weights, np.zeros(x.size), self.lower, self.upper)
+        diagonal = np.zeros(x.size)
         diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
-        fixed = columns, weights, shift, diagonal, gradient, x, form, members
-        return partial(kernels.coordinate.gram_epoch, *fixed), diagonal
+        form = self.weights, np.zeros(x.size), self.lower, self.upper
+        arguments = columns, weights, shift, diagonal, gradient, x, form, members
+        return partial(kernels.coordinate.gram_epoch, *arguments), diagonal
 
-    def newton_step(self, H: Array, z: Array, slope: Array) -> bool:
-        """Step to the minimiser in the loose entries, stopping each that reaches a kink or a side. Says if one did."""
-        support = np.flatnonzero(self.is_loose(z) & (H.diagonal()[: len(z)] > 0))
-        rows, start, own = H[support, : len(z)], z[support], self.on(support)
-        pull = slope[support] + own.weights * np.sign(start)
-        if (d := _newton_direction(rows.take(support, axis=1).astype(float, copy=False), pull, H.dtype)) is None:
+    def newton_step(self, H: Array, z: Array, gradient: Array) -> bool:
+        """Take a Newton step in the free entries, updating z and the gradient.
+
+        An entry that reaches zero or a bound stops there. The result is whether that happened to any entry.
+        """
+        free = np.flatnonzero(self.is_free(z) & (H.diagonal()[: len(z)] > 0))
+        rows, start, g = H[free, : len(z)], z[free], self.restricted_to(free)
+        total_gradient = gradient[free] + g.weights * np.sign(start)
+        d = _newton_direction(rows.take(free, axis=1).astype(float, copy=False), total_gradient, H.dtype)
+        if d is None:
             return False
-        low, high = own._smooth_stretch(start)
-        stops = np.where(d > 0, high, low)
-        crossing = np.abs(d) > np.abs(stops - start)
-        arrivals = np.divide(stops - start, d, out=np.ones_like(d), where=crossing)
-        first_arrival = float(arrivals.min())
-        # Up to the first arrival the decrease is certain; beyond it, it has to be checked.
-        for alpha in (alpha for alpha in (1.0, 0.5, 0.25, first_arrival) if alpha >= first_arrival):
-            end = np.where(crossing & (arrivals <= alpha), stops, start + alpha * d)
-            change = (end - start) @ rows
-            if dot(end - start, pull + 0.5 * change[support]) < 0:
-                z[support] = end
-                slope += change
-                return bool(crossing.any())
+        breakpoints = g._next_breakpoints(start, d)
+        is_crossing = np.abs(d) > np.abs(breakpoints - start)
+        steps_to_breakpoints = np.divide(breakpoints - start, d, out=np.ones_like(d), where=is_crossing)
+        safe_step = float(steps_to_breakpoints.min())  # up to this step size, the objective is certain to decrease
+        for alpha in (1.0, 0.5, 0.25, safe_step):
+            if alpha < safe_step:
+                continue
+            end = np.where(is_crossing & (steps_to_breakpoints <= alpha), breakpoints, start + alpha * d)
+            gradient_change = (end - start) @ rows
+            if dot(end - start, total_gradient + 0.5 * gradient_change[free]) < 0:
+                z[free] = end
+                gradient += gradient_change
+                return bool(is_crossing.any())
         return False
 
+    def _next_breakpoints(self, z: Array, d: Array) -> Array:
+        """Return for each entry the first point from z in the direction d at which g is not differentiable."""
+        has_kink = self.weights > 0
+        below = np.where(has_kink & (z >= 0), np.maximum(self.lower, 0), self.lower)
+        above = np.where(has_kink & (z <= 0), np.minimum(self.upper, 0), self.upper)
+        return np.where(d > 0, above, below)
 
-def without_box(weights: Array) -> Absolute:
-    return Absolute(weights, np.full(len(weights), -np.inf), np.full(len(weights), np.inf))
+
+def unbounded_l1(weights: Array) -> BoundedL1:
+    """Return the weighted ℓ₁ norm with no bounds."""
+    return BoundedL1(weights, np.full(len(weights), -np.inf), np.full(len(weights), np.inf))
 
 
 @dataclass(frozen=True, eq=False)
-class Lengths:
-    """Σ weights_G ‖x_G‖₂, where `groups` gives the group of each entry. To descend, they must come in order."""
+class GroupPenalty:
+    """This is the penalty g(x) = Σ_G weights_G‖x_G‖₂, with the same methods as `BoundedL1`.
+
+    `groups` gives the group of each entry. For `descend` it must be sorted, as `restricted_to` leaves it.
+    """
 
     weights: Array
     groups: Array
 
-    def _sums(self, entries: Array) -> Array:
+    def _group_sums(self, entries: Array) -> Array:
         return np.bincount(self.groups, entries, len(self.weights))
 
-    def _lengths(self, x: Array) -> Array:
-        return np.sqrt(self._sums(x * x))
+    def _norms(self, x: Array) -> Array:
+        return np.sqrt(self._group_sums(x * x))
+
+    @cached_property
+    def _starts(self) -> Array:
+        """The index at which each group starts, followed by the number of entries."""
+        return np.searchsorted(self.groups, np.arange(len(self.weights) + 1))
 
     def value(self, x: Array) -> float:
-        return dot(self.weights, self._lengths(x))
+        return dot(self.weights, self._norms(x))
 
     def change(self, x: Array, z: Array) -> float:
-        """In the form that does not cancel."""
-        both = np.maximum(self._lengths(z) + self._lengths(x), 1e-300)
-        return dot(self.weights, self._sums((z - x) * (z + x)) / both)
+        sums_of_norms = np.maximum(self._norms(z) + self._norms(x), TINY)
+        return dot(self.weights, self._group_sums((z - x) * (z + x)) / sums_of_norms)
 
     def project(self, z: Array) -> Array:
         return z
 
-    def is_loose(self, x: Array) -> Array:
+    def is_free(self, x: Array) -> Array:
         return x != 0
 
-    def wanted(self, x: Array, gradient: Array, more: int) -> Array:
-        count = 1 + more * len(self.weights) // x.size
-        return without_box(self.weights).wanted(self._lengths(x), self._lengths(gradient), count)[self.groups]
+    def working_set(self, x: Array, gradient: Array, n_joining: int) -> Array:
+        n_groups = 1 + n_joining * len(self.weights) // x.size
+        return unbounded_l1(self.weights).working_set(self._norms(x), self._norms(gradient), n_groups)[self.groups]
 
-    def in_order(self, mask: Array) -> Array:
+    def ordered_indices(self, mask: Array) -> Array:
         return np.flatnonzero(mask)[np.argsort(self.groups[mask], kind="stable")]
 
-    def on(self, members: Array) -> "Lengths":
-        is_first = np.diff(self.groups[members], prepend=-1) != 0
-        return Lengths(self.weights[self.groups[members[is_first]]], np.cumsum(is_first) - 1)
+    def restricted_to(self, members: Array) -> "GroupPenalty":
+        starts_group = np.diff(self.groups[members], prepend=-1) != 0
+        return GroupPenalty(self.weights[self.groups[members[starts_group]]], np.cumsum(starts_group) - 1)
 
-    @cached_property
-    def _starts(self) -> Array:
-        return np.searchsorted(self.groups, np.arange(len(self.weights) + 1))
-
-    def descend(self, H: Array, z: Array, slope: Array, *limits: float) -> tuple[float, int]:
-        return kernels.groups.descend(H, self.weights, self._starts, z, slope, *limits[:2])
+    def descend(
+        self, H: Array, z: Array, gradient: Array, tolerance: float, max_epochs: int, relaxation: float
+    ) -> tuple[float, int]:
+        """Run block coordinate descent, which does not use over-relaxation."""
+        return kernels.groups.descend(H, self.weights, self._starts, z, gradient, tolerance, max_epochs)
 
     def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
-        own, diagonal = self.on(members), np.zeros(model.x.size)
-        blocks = np.empty((len(members), np.diff(own._starts).max(initial=0)))
-        kernels.groups.diagonal_blocks(*model[:3], members, own._starts, blocks)
-        stiffness = kernels.groups.stiffnesses(blocks, own._starts, 0 * own._starts)
-        diagonal[members] = stiffness[own.groups]
-        fixed = tuple(model), blocks, stiffness, own.weights, members, own._starts
-        return partial(kernels.groups.gram_epoch, *fixed), diagonal
+        g = self.restricted_to(members)
+        blocks = np.empty((len(members), np.diff(g._starts).max(initial=0)))
+        kernels.groups.diagonal_blocks(model.columns, model.weights, model.shift, members, g._starts, blocks)
+        lipschitz = kernels.groups.lipschitz_constants(blocks, g._starts, np.zeros_like(g._starts))
+        diagonal = np.zeros(model.x.size)
+        diagonal[members] = lipschitz[g.groups]
+        arguments = tuple(model), blocks, lipschitz, g.weights, members, g._starts
+        return partial(kernels.groups.gram_epoch, *arguments), diagonal
 
-    def newton_step(self, H: Array, z: Array, slope: Array) -> bool:
-        """On the groups that are not zero, stopping each that turns about. Says if one did."""
-        lengths = self._lengths(z)
-        support = np.flatnonzero(((lengths > 0) | (self.weights == 0))[self.groups])
-        rows, start, groups = H[support, : len(z)], z[support], self.groups[support]
-        own, lengths = Lengths(self.weights, groups), np.where(self.weights > 0, lengths, np.inf)[groups]
-        block, units, bends = rows.take(support, axis=1).astype(float), start / lengths, self.weights[groups] / lengths
+    def newton_step(self, H: Array, z: Array, gradient: Array) -> bool:
+        """Take a Newton step in the non-zero groups. Return whether one of them reversed, and so was set to zero."""
+        norms = self._norms(z)
+        free = np.flatnonzero(((norms > 0) | (self.weights == 0))[self.groups])
+        rows, start, groups = H[free, : len(z)], z[free], self.groups[free]
+        g = GroupPenalty(self.weights, groups)
+        norms = np.where(self.weights > 0, norms, np.inf)[groups]
+        # The Hessian of w‖z‖ is (w/‖z‖)(I − uuᵀ), where u = z/‖z‖.
+        u, curvatures = start / norms, self.weights[groups] / norms
+        hessian = rows.take(free, axis=1).astype(float)
         i, j = np.nonzero(groups[:, None] == groups)
-        block[i, j] += bends[i] * ((i == j) - units[i] * units[j])
-        if (d := _newton_direction(block, slope[support] + bends * start, H.dtype)) is None:
+        hessian[i, j] += curvatures[i] * (np.where(i == j, 1.0, 0.0) - u[i] * u[j])
+        d = _newton_direction(hessian, gradient[free] + curvatures * start, H.dtype)
+        if d is None:
             return False
-        outward = own._sums(units * d)[groups]
-        for alpha in trial_steps(count=20):
-            turning = lengths + alpha * outward < 0
-            step = np.where(turning, -start, alpha * d)
-            change = step.astype(H.dtype) @ rows
-            if dot(step, slope[support] + 0.5 * change[support]) + own.change(start, start + step) < 0:
-                z[support] += step
-                slope += change
-                return bool(turning.any())
+        radial_parts = g._group_sums(u * d)[groups]
+        for alpha in trial_steps(count=_MAX_HALVINGS):
+            is_reversed = norms + alpha * radial_parts < 0
+            step = np.where(is_reversed, -start, alpha * d)
+            gradient_change = step.astype(H.dtype) @ rows
+            if dot(step, gradient[free] + 0.5 * gradient_change[free]) + g.change(start, start + step) < 0:
+                z[free] += step
+                gradient += gradient_change
+                return bool(is_reversed.any())
         return False
 
 
-Penalty = Absolute | Lengths
+Penalty = BoundedL1 | GroupPenalty

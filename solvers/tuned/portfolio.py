@@ -26,15 +26,25 @@ from optrun.solvers.first_order.coordinate_descent import CoordinateDescent
 from optrun.solvers.first_order.dual_coordinate import DualCoordinateAscent
 from optrun.solvers.first_order.proximal_gradient import ProximalGradient
 from optrun.solvers.newton.plain import NewtonRaphson
-from optrun.solvers.tuned import by_rows, conjugate, general, gradients, graphical, imaging, implicit, lagrangian, work
+from optrun.solvers.tuned import (
+    admm,
+    augmented_lagrangian,
+    conjugate_gradients,
+    gradients,
+    graphical,
+    halpern,
+    imaging,
+    woodbury_newton,
+    work,
+)
 from optrun.solvers.tuned.equilibration import with_scaled_matrix, with_scaled_variables
-from optrun.solvers.tuned.hessian import CHEAP_HESSIAN
 from optrun.solvers.tuned.interior import method as interior_point
 from optrun.solvers.tuned.lasso import lasso_iterates
+from optrun.solvers.tuned.least_squares import least_squares_iterates
+from optrun.solvers.tuned.proximal_newton import proximal_newton_iterates
 from optrun.solvers.tuned.selection import Method, Tier
-from optrun.solvers.tuned.smooth import smooth_iterates
-from optrun.solvers.tuned.sparse_newton import sparse_newton_iterates
 from optrun.solvers.tuned.traits import Traits
+from optrun.solvers.tuned.working_hessian import CHEAP_HESSIAN
 
 _FIRST_ORDER_PRODUCTS = 50  # the number of products with the data matrix that a first-order method typically needs
 _INITIAL_PHASE_FRACTION = 0.3  # of the cost of a first-order method
@@ -132,7 +142,7 @@ def _is_image_restoration(traits: Traits) -> bool:
 
 def _bundle_applies(traits: Traits) -> bool:
     """Return whether neither splitting nor proximal gradient steps are possible, which leaves only subgradients."""
-    return not general.can_be_split(traits.problem) and not (traits.is_smooth and traits.has_exact_prox)
+    return not halpern.can_be_split(traits.problem) and not (traits.is_smooth and traits.has_exact_prox)
 
 
 METHODS = (
@@ -200,7 +210,7 @@ METHODS = (
         Tier.CHEAP,
         applies=_is_ordinary_least_squares,
         cost=_never_interrupted,
-        iterates=smooth_iterates,
+        iterates=least_squares_iterates,
         replaces=("nonlinear conjugate gradients", "working-set proximal Newton"),
     ),
     Method(
@@ -217,7 +227,7 @@ METHODS = (
         Tier.CHEAP,
         applies=_is_unconstrained_smooth_model,
         cost=lambda traits: _first_order_cost(traits) if _is_wide_smooth_model(traits) else math.inf,
-        iterates=conjugate.conjugate_iterates,
+        iterates=conjugate_gradients.conjugate_gradient_iterates,
         converges_linearly=True,
     ),
     Method(
@@ -243,7 +253,7 @@ METHODS = (
         Tier.CHEAP,
         applies=lambda traits: traits.is_separable_model,
         cost=lambda traits: math.inf if _is_wide_smooth_model(traits) else working_set_cost(traits),
-        iterates=sparse_newton_iterates,
+        iterates=proximal_newton_iterates,
     ),
     Method(
         "inexact FISTA",
@@ -265,38 +275,38 @@ METHODS = (
     Method(
         "augmented Lagrangian",
         Tier.EXPENSIVE,
-        applies=lambda traits: traits.has_exact_prox and lagrangian.applies_to(traits.problem),
-        cost=lambda traits: lagrangian.estimated_cost(traits.problem),
-        iterates=lagrangian.lagrangian_iterates,
+        applies=lambda traits: traits.has_exact_prox and augmented_lagrangian.applies_to(traits.problem),
+        cost=lambda traits: augmented_lagrangian.estimated_cost(traits.problem),
+        iterates=augmented_lagrangian.augmented_lagrangian_iterates,
     ),
     Method(
         "Woodbury Newton",
         Tier.EXPENSIVE,
-        applies=lambda traits: traits.is_separable_model and by_rows.applies_to(traits.problem),
-        cost=lambda traits: by_rows.estimated_cost(traits.problem),
-        iterates=by_rows.newton_by_rows_iterates,
+        applies=lambda traits: traits.is_separable_model and woodbury_newton.applies_to(traits.problem),
+        cost=lambda traits: woodbury_newton.estimated_cost(traits.problem),
+        iterates=woodbury_newton.woodbury_newton_iterates,
     ),
     Method(
         "ADMM",
         Tier.EXPENSIVE,
-        applies=lambda traits: _needs_only_gradients(traits) and implicit.applies_to(traits.problem),
-        cost=lambda traits: implicit.estimated_cost(traits.problem),
-        iterates=implicit.implicit_iterates,
+        applies=lambda traits: _needs_only_gradients(traits) and admm.applies_to(traits.problem),
+        cost=lambda traits: admm.estimated_cost(traits.problem),
+        iterates=admm.admm_iterates,
         converges_linearly=True,
     ),
     Method(
         "restarted Halpern Douglas–Rachford",
         Tier.EXPENSIVE,
-        applies=lambda traits: general.can_be_split(traits.problem),
-        cost=lambda traits: general.estimated_cost(traits.problem),
-        iterates=partial(with_scaled_matrix, general.general_iterates),
+        applies=lambda traits: halpern.can_be_split(traits.problem),
+        cost=lambda traits: halpern.estimated_cost(traits.problem),
+        iterates=partial(with_scaled_matrix, halpern.halpern_iterates),
         converges_linearly=True,
     ),
     Method(
         "proximal bundle",
         Tier.EXPENSIVE,
         applies=_bundle_applies,
-        cost=lambda traits: general.estimated_cost(traits.problem),
+        cost=lambda traits: halpern.estimated_cost(traits.problem),
         iterates=ProximalBundle().iterate,
     ),
 )

@@ -66,10 +66,10 @@ def of_operator_product(L: LinearMap, size: int) -> float:
 def of_costliest_product(problem: Problem) -> float:
     """Return the work of a product with the costliest operator of the loss, or of the problem if the loss has none."""
     size = problem.x0.size
-    pieces = composite_terms_of(problem.loss, problem.x0.shape)
-    if not any(piece.map.products for piece in pieces):
-        pieces = list(problem.form().composite_terms)
-    return max([of_vector_operations(1, size), *(of_operator_product(piece.map, size) for piece in pieces)])
+    terms = composite_terms_of(problem.loss, problem.x0.shape)
+    if not any(term.map.products for term in terms):
+        terms = list(problem.form().composite_terms)
+    return max([of_vector_operations(1, size), *(of_operator_product(term.map, size) for term in terms)])
 
 
 def of_prox(g: Regulariser, shape: Shape) -> float:
@@ -83,7 +83,7 @@ def of_prox(g: Regulariser, shape: Shape) -> float:
 def of_gradient_step(problem: Problem) -> float:
     """Return the work of one proximal gradient step with a line search, without its operator products."""
     shape = problem.x0.shape
-    n_scores = sum(piece.size for piece in composite_terms_of(problem.loss, shape))
+    n_scores = sum(term.size for term in composite_terms_of(problem.loss, shape))
     on_scores = of_vector_operations(_OPERATIONS_ON_SCORES, n_scores)
     on_x = of_vector_operations(_OPERATIONS_ON_X, problem.x0.size)
     return on_scores + 2 * of_prox(problem.regulariser, shape) + on_x

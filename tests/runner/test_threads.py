@@ -60,4 +60,4 @@ def test_an_error_in_a_helper_reaches_the_caller_and_frees_the_others(helpers):
             pass
 
     with arithmetic_for(2, Auto(), problems.tv_denoise(size=8)), pytest.raises(MemoryError):
-        threads.together(kernel, work=100)
+        threads.run_in_threads(kernel, work=100)

@@ -27,13 +27,13 @@ from optrun.problems.sums.rescaling import rescale
 from optrun.solvers import Auto, DualCoordinateAscent, Iterate, NoProgress, ProximalGradient
 from optrun.solvers.core import unmet_need
 from optrun.solvers.tuned.adaptive_working_set import benefits_from_working_set, with_working_set
-from optrun.solvers.tuned.by_rows import newton_by_rows_iterates
 from optrun.solvers.tuned.interior.banded import BandedKKT, BandedSchurComplement
 from optrun.solvers.tuned.interior.choice import cheapest_kkt_system
 from optrun.solvers.tuned.interior.method import interior_iterates
 from optrun.solvers.tuned.interior.program import program_of
 from optrun.solvers.tuned.interior.systems import DualNormalEquations, PrimalNormalEquations
 from optrun.solvers.tuned.scheduler import Candidate, schedule
+from optrun.solvers.tuned.woodbury_newton import woodbury_newton_iterates
 from support import reference_of, solve
 
 STEP = 1e5  # the work of a step of the methods that stand in for real ones
@@ -281,7 +281,7 @@ def test_a_newton_step_by_rows_solves_a_wide_ridge_regression(layout, intercept)
     problem = problems.linear_model(data=(layout(A), b), regulariser="squared_l2", rho=3.0, intercept=intercept)
     f = problem.loss
     fitted = Ridge(3.0 * f.divisor, fit_intercept=intercept, solver="svd").fit(A, b)
-    x = next(newton_by_rows_iterates(problem)).x
+    x = next(woodbury_newton_iterates(problem)).x
     assert x[:70] == pytest.approx(fitted.coef_, abs=1e-7 * np.abs(fitted.coef_).max())
     assert f.A @ x == pytest.approx(fitted.predict(A), abs=1e-6)
 
@@ -294,7 +294,7 @@ def test_newton_by_rows_ends_at_a_proved_optimum_in_few_steps(loss, intercept):
     )
     iterates = []
     with pytest.raises(NoProgress):
-        iterates.extend(itertools.islice(newton_by_rows_iterates(isolated(problem)), 60))
+        iterates.extend(itertools.islice(woodbury_newton_iterates(isolated(problem)), 60))
     x = iterates[-1].x
     assert problem.lower_bound(x) == pytest.approx(problem.objective(x), rel=1e-7)
 
@@ -326,7 +326,9 @@ def test_dual_cd_raises_the_dual_objective_in_each_epoch():
 
 
 def test_dual_cd_refuses_what_is_not_a_ridge():
-    assert "ℓ₂ alone" in unmet_need(DualCoordinateAscent(), problems.linear_model(loss="hinge"))
+    assert "only penalty is a squared ℓ₂ norm" in unmet_need(
+        DualCoordinateAscent(), problems.linear_model(loss="hinge")
+    )
 
 
 @pytest.mark.parametrize("keys", [{"regulariser": "l1", "rho_ratio": 1e-4}, {"loss": "quantile"}])

@@ -17,9 +17,9 @@ from optrun.problems.maps.factors import SparseFactor, factorise
 from optrun.solvers import Auto, NewtonType, kernels
 from optrun.solvers.newton.graphical_model import GraphicalModel
 from optrun.solvers.newton.model import Model
-from optrun.solvers.tuned.hessian import WorkingHessian
-from optrun.solvers.tuned.penalties import ColumnModel, Lengths, without_box
-from optrun.solvers.tuned.working_set import minimise_by_columns
+from optrun.solvers.tuned.penalties import ColumnModel, GroupPenalty, unbounded_l1
+from optrun.solvers.tuned.subproblems import minimise_by_columns
+from optrun.solvers.tuned.working_hessian import WorkingHessian
 from support import reference_of, solve
 
 
@@ -75,7 +75,7 @@ def test_a_working_hessian_stays_right_as_columns_join_and_weights_change(layout
     for joining, share in zip(np.split(rng.permutation(30), [1, 5, 5, 20]), (0.1, 1, 0.5, 0, 0.2), strict=True):
         hessian.add(joining)
         new, rows = rng.random(1500), rng.random(1500) < share
-        hessian.reweigh(new, rows)
+        hessian.update_weights(new, rows)
         weights, columns = np.where(rows, new, weights), dense(A)[:, hessian.members]
         size = len(hessian.members)
         assert np.abs(hessian.matrix[:size, :size] - columns.T @ (weights[:, None] * columns)).max() < 1e-11
@@ -91,7 +91,7 @@ def test_sweeping_the_columns_finds_the_minimiser_of_the_model(layout, grouped):
     rho, wanted = 2 * rng.random(groups.max() + 1) * (np.arange(groups.max() + 1) != 1), groups != 3
     model = ColumnModel(kernels.columns.pack(layout(A)), weights, shift, gradient, x)
     found = minimise_by_columns(
-        problems.lasso(n=5, p=50), model, Lengths(rho, groups) if grouped else without_box(rho), wanted, 1e-9
+        problems.lasso(n=5, p=50), model, GroupPenalty(rho, groups) if grouped else unbounded_l1(rho), wanted, 1e-9
     )
 
     z, H = cp.Variable(50), A.T @ (weights[:, None] * A) + np.diag(shift)

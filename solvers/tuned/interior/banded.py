@@ -16,7 +16,7 @@ from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import dense, solve_with
 from optrun.problems.meter import active_meter, count_products
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import add_square, regularised_banded_cholesky, regularised_cholesky, with_diagonal
+from optrun.solvers.tuned.grams import add_square, diagonal_matrix, regularised_banded_cholesky, regularised_cholesky
 from optrun.solvers.tuned.interior.program import Program
 from optrun.solvers.tuned.interior.systems import Solve, Weights, dense_placeholder, normal_equations_cost
 
@@ -128,7 +128,7 @@ class BandedSchurComplement:
         K = (self._weights_to_diagonals @ W_D).reshape(self._bandwidth + 1, -1)
         K[0] += W0.diagonal
         K_factor = regularised_banded_cholesky(K)
-        schur = with_diagonal(1 / W.diagonal[rows_of_A])
+        schur = diagonal_matrix(1 / W.diagonal[rows_of_A])
         half_solved, _ = scipy.linalg.lapack.dtbtrs(K_factor, At, uplo="L")  # its Gram matrix is AK⁻¹Aᵀ
         add_square(schur, half_solved.T, 1.0)
         active_meter().charge(work=work.of_gram_matrix(At) + _WORK_PER_SOLVED_ENTRY * At.size, product=len(schur))

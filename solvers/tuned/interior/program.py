@@ -16,6 +16,7 @@ from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.conic import Conic, GroupNorms, PiecewiseLinearQuadratic, conic_form_of
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import by_columns
+from optrun.problems.maps.differences import Grid
 from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.maps.matrices import columns_of
 from optrun.problems.meter import count_products
@@ -148,7 +149,7 @@ def program_of(form: CompositeForm) -> Program | None:
     """Convert a problem, or return None if a term has no conic form or an operator has no affordable matrix."""
     size = math.prod(form.shape)
     terms = [*form.composite_terms, CompositeTerm(form.proximal_term, IDENTITY, form.shape)]
-    has_image_differences = any(hasattr(term.map, "spectrum") for term in terms)
+    has_image_differences = any(isinstance(term.map, Grid) for term in terms)
     if has_image_differences and size > _MAX_IMAGE_SIZE:
         return None
     conic_forms = []

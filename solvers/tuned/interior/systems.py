@@ -23,7 +23,7 @@ import scipy.sparse
 from optrun.problems.core import EPSILON, Array, Matrix
 from optrun.problems.linalg import by_columns, dense, solve_with
 from optrun.solvers.tuned import work
-from optrun.solvers.tuned.grams import WeightedGram, add_square, regularised_cholesky, with_diagonal
+from optrun.solvers.tuned.grams import WeightedGram, add_square, diagonal_matrix, regularised_cholesky
 from optrun.solvers.tuned.interior.program import Program
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
@@ -83,7 +83,7 @@ class PrimalNormalEquations:
         program = self.program
         starts = [start - program.n_variables for start in program.starts]
         block_rows = [slice(start, end) for start, end in itertools.pairwise(starts)]
-        matrix = with_diagonal(W0.diagonal)
+        matrix = diagonal_matrix(W0.diagonal)
         for gram, rows in zip(self._grams, block_rows, strict=True):
             gram.add_to(matrix, W.diagonal[rows])
         if W0.U is not None:
@@ -131,7 +131,7 @@ class DualNormalEquations:
 
     def factorise(self, W0: Weights, W: Weights) -> Solve:
         program = self.program
-        matrix = with_diagonal(W.inverse.diagonal)
+        matrix = diagonal_matrix(W.inverse.diagonal)
         self._gram.add_to(matrix, W0.inverse.diagonal)
         if W0.inverse.U is not None:
             add_square(matrix, dense(W0.inverse.U.T @ self._L.T).T, 1.0)

@@ -1,0 +1,58 @@
+"""Solve ordinary least squares by Newton's method, first with conjugate gradients and then with a direct solve.
+
+Conjugate gradients keep x − x⁰ in the row space of A. If there are many minimisers, they thus find the nearest to x⁰.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import scipy.linalg
+
+from optrun.problems.capabilities import HasHessian, LinearModel, require
+from optrun.problems.core import Array, dot
+from optrun.problems.linalg import dense
+from optrun.problems.maps.hessians import Gram
+from optrun.problems.problem import Problem
+from optrun.problems.support.limits import LARGEST_DIRECT_SOLVE
+from optrun.solvers.core import Iterate, NoProgress
+from optrun.solvers.line_search import armijo, line_to
+from optrun.solvers.newton.newton_type import NewtonType
+
+_STEPS_BEFORE_DIRECT_SOLVE = 12
+_DAMPING = 1e-9
+_MIN_RELATIVE_SINGULAR_VALUE = 1e-14  # smaller singular values are treated as zero
+
+
+def least_squares_iterates(problem: Problem) -> Iterator[Iterate]:
+    """Yield Newton-CG steps. If they are slow and A is small enough, continue with steps that use an SVD."""
+    A, x = require(problem.loss, LinearModel).A, problem.x0
+    can_solve_directly = math.prod(A.shape) <= LARGEST_DIRECT_SOLVE
+    max_steps = _STEPS_BEFORE_DIRECT_SOLVE if can_solve_directly else None
+    try:
+        for iterate in itertools.islice(NewtonType(damping=_DAMPING).iterate(problem), max_steps):
+            x = iterate.x
+            yield iterate
+    except NoProgress:
+        if not can_solve_directly:
+            raise
+    f = require(problem.loss, HasHessian)
+    while True:
+        gradient, hessian = f.gradient(x), cast(Gram, f.hessian(x))
+        d = _newton_direction(np.sqrt(hessian.weights)[:, None] * dense(A), gradient)
+        line = line_to(problem, x, x + d, gradient, -dot(gradient, d), {})
+        alpha = armijo(line)
+        x = line.point(alpha)
+        yield Iterate(x, alpha, line.decrement)
+
+
+def _newton_direction(B: Array, gradient: Array) -> Array:
+    """Solve BᵀBd = −gradient. The columns are scaled and BᵀB is not formed, so data of any scale or offset are safe."""
+    column_norms = np.linalg.norm(B, axis=0)
+    column_norms[column_norms == 0] = 1
+    _, singular_values, Vt = scipy.linalg.svd(B / column_norms, full_matrices=False)
+    is_kept = singular_values > _MIN_RELATIVE_SINGULAR_VALUE * singular_values[0]
+    coordinates = (Vt[is_kept] @ (gradient / column_norms)) / singular_values[is_kept] ** 2
+    return -coordinates @ Vt[is_kept] / column_norms
