@@ -1,4 +1,8 @@
-"""Each user of a problem gets copies of its terms with memories of their own, and shares the read-only data."""
+"""Copy a problem, so that the solver, the recorder and the reference cannot affect each other.
+
+Terms cache results such as their last product Ax, and nobody may profit from another's cache. A copy has empty caches,
+and shares only read-only data with the original.
+"""
 
 import copy
 import dataclasses
@@ -6,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from optrun.problems.capabilities import is_packaged
 from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem
 from optrun.problems.support.memo import arrays_in, read_only
 
 
 def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
-    """The same problem, sharing no cache or warm start with the original, and charging the given meter."""
+    """Return a copy of the problem that has its own caches, and reports its work to the given meter."""
     meter = meter or Meter()
     return dataclasses.replace(
         problem,
@@ -28,22 +33,28 @@ def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
 
 
 def _isolated_term(term: Any, meter: Meter) -> Any:
-    if not type(term).__module__.startswith("optrun."):
-        # A user's term may keep state anywhere, so all that can be written to is copied.
-        own = copy.deepcopy(term, {id(each): read_only(each) for each in arrays_in(term) if not each.flags.writeable})
-        for name, value in getattr(own, "__dict__", {}).items():
-            if isinstance(value, np.float16 | np.float32):  # it would round each float that it is multiplied by
-                vars(own)[name] = float(value)
-        return own
+    """Return a copy of a term, or of another dataclass of the problem, with empty caches."""
+    if not is_packaged(type(term)):
+        return _deep_copy(term)
 
-    def renewed(part: Any) -> Any:
-        if isinstance(part, Meter):
+    def copy_of_field(value: object) -> object:
+        if isinstance(value, Meter):
             return meter
-        if type(part) in (tuple, list) and not all(type(each) is str for each in part[:1]):
-            return tuple(map(renewed, part))
-        is_term = hasattr(part, "value") or dataclasses.is_dataclass(part)
-        return _isolated_term(part, meter) if is_term else read_only(part)
+        if isinstance(value, tuple | list) and type(value) in (tuple, list) and value and type(value[0]) is not str:
+            return tuple(map(copy_of_field, value))
+        is_term = hasattr(value, "value") or dataclasses.is_dataclass(value)
+        return _isolated_term(value, meter) if is_term else read_only(value)
 
-    # Our terms are frozen dataclasses: replace() shares their data and drops all else.
+    # Packaged terms are frozen dataclasses, so `replace` keeps their fields and drops everything else.
     names = [field.name for field in dataclasses.fields(term) if field.init]
-    return dataclasses.replace(term, **{name: renewed(getattr(term, name)) for name in names})
+    return dataclasses.replace(term, **{name: copy_of_field(getattr(term, name)) for name in names})
+
+
+def _deep_copy(term: object) -> object:
+    """Copy a user's term, which may keep state anywhere. Only its read-only arrays are shared."""
+    shared = {id(array): read_only(array) for array in arrays_in(term) if not array.flags.writeable}
+    duplicate = copy.deepcopy(term, shared)
+    for name, value in getattr(duplicate, "__dict__", {}).items():
+        if isinstance(value, np.float16 | np.float32):  # a product with a Python float would have this low precision
+            vars(duplicate)[name] = float(value)
+    return duplicate

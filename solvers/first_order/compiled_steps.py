@@ -20,7 +20,7 @@ from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
 from optrun.solvers.first_order.sample_steps import SampleSteps
 
-# The number by which `kernels/stochastic.py` selects the formula for a loss's derivative.
+# These are the codes of the losses in `kernels/stochastic.py`. Importing their names would load Numba too early.
 _DERIVATIVE_FORMULAS = {
     Logistic: 0,
     LeastSquares: 1,

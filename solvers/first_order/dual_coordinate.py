@@ -1,4 +1,7 @@
-"""Dual coordinate ascent, for a linear model with ℓ₂.
+"""Dual coordinate ascent, for a linear model with a ridge penalty: min (1/n) Σᵢ φ(aᵢᵀx, bᵢ) + (ρ/2)‖x‖².
+
+The dual problem is to maximise −(1/n) Σᵢ φ*(yᵢ, bᵢ) − ‖Aᵀy‖²/(2ρn²), where φ* is the conjugate of the loss in its first
+argument. At the optimum yᵢ is the derivative of the loss of sample i, and x = −Aᵀy/(nρ).
 
 Hsieh et al., "A dual coordinate descent method for large-scale linear SVM" (2008).
 Shalev-Shwartz and Zhang, "Stochastic dual coordinate ascent methods for regularized loss minimization" (2013).
@@ -7,12 +10,11 @@ Shalev-Shwartz and Zhang, "Stochastic dual coordinate ascent methods for regular
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.capabilities import HasCoordinatewiseProx, LinearModel, require, supports
+from optrun.problems.capabilities import HasCoordinatewiseProx, LinearModel, is_smooth, require, supports
 from optrun.problems.conic import HasLinearQuadraticForm, PiecewiseLinearQuadratic
 from optrun.problems.core import Array, Matrix
 from optrun.problems.linalg import squared_row_norms
@@ -22,22 +24,30 @@ from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.structures import has_free_intercept, is_logistic
 
-_INTERCEPT_SHARE = 0.1  # of the squared length of a row
-_ENTRIES_AT_ONCE = 2**16  # so that scaling needs no further copy of the matrix
+_INTERCEPT_FRACTION = 0.1  # the column of ones is scaled to add this fraction to the mean squared norm of a row
+_ENTRIES_PER_BLOCK = 2**16  # a sparse matrix is scaled in blocks, which avoids another copy of it
 
 
 def ridge_of(problem: Problem) -> Array | None:
-    """The weights of ℓ₂, in the loss or beside it; or None if there is more to the regulariser."""
+    """Return the weight of the ridge penalty on each entry of x, from the loss and the regulariser together.
+
+    The result is None if the problem has another penalty, or if an entry other than an intercept has no penalty.
+    """
     f, g = problem.loss, problem.regulariser
     if not (is_linear_model(problem) and supports(g, HasCoordinatewiseProx)):
         return None
     l1, l2, lower, upper = g.coordinate_form(problem.x0.shape)
     weights = l2 + require(f, LinearModel).ridge_weights
     is_ridge = not (l1.any() or np.isfinite(lower).any() or np.isfinite(upper).any())
-    return weights if is_ridge and (weights.all() or (weights[:-1].all() and has_free_intercept(problem))) else None
+    if not (is_ridge and weights[:-1].all()):
+        return None
+    return weights if weights[-1] > 0 or has_free_intercept(problem) else None
 
 
-_RIDGE = Need("a linear model with ℓ₂ alone, on every entry but an intercept", lambda each: ridge_of(each) is not None)
+_RIDGE = Need(
+    "a linear model whose only penalty is a squared ℓ₂ norm of all its coefficients",
+    lambda problem: ridge_of(problem) is not None,
+)
 _LOSS = Need(
     "a least-squares, Huber, quantile, logistic, hinge or squared hinge loss",
     lambda problem: supports(problem.loss, HasLinearQuadraticForm) or is_logistic(problem),
@@ -46,14 +56,15 @@ _LOSS = Need(
 
 @dataclass(frozen=True)
 class DualCoordinateAscent:
-    """For a linear model with ℓ₂: maximise the dual in one slope yᵢ at a time, and keep x = −Aᵀy/(nρ).
+    """Dual coordinate ascent solves a linear model with a ridge penalty (ρ/2)‖x‖², through its dual problem.
 
-    It starts from y = 0, whatever x⁰ is. An iteration is as many steps as there are samples. A free intercept adds the
-    equation Σyᵢ = 0, and is its multiplier.
+    Each step maximises the dual objective in the variable yᵢ of one sample, and updates x = −Aᵀy/(nρ). An iteration has
+    as many steps as there are samples. The method starts from y = 0, and ignores x⁰. An unpenalised intercept adds the
+    constraint Σᵢ yᵢ = 0, which the augmented Lagrangian method enforces. The intercept is its multiplier.
 
     Args:
-        shrinking: Whether samples that rest at a bound are left out for a while.
-        seed: The seed of the order of the samples. The runner passes its own.
+        shrinking: Whether samples whose yᵢ stays at a bound are skipped for some iterations.
+        seed: The seed for the order of the samples. By default it is the run's `seed`.
 
     Example:
         >>> result = runner.compare("ridge n=20 p=40 rho=1", solvers.DualCoordinateAscent(), quiet=True)
@@ -66,38 +77,43 @@ class DualCoordinateAscent:
         return [_RIDGE, _LOSS]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f: Any = problem.loss
+        f = require(problem.loss, LinearModel)
         ridge, n = np.asarray(ridge_of(problem)), len(f.b)
-        # In these units, x = units∘u, the problem is Σ φ(aᵢᵀu) + ½‖u‖².
-        units = np.divide(1, np.sqrt(f.divisor * ridge), out=np.zeros_like(ridge), where=ridge > 0)
-        is_free = not ridge[-1]
-        if is_free:
-            mean_square = squared_row_norms(f.A.T) @ units**2 / n
-            units[-1] = math.sqrt(_INTERCEPT_SHARE * mean_square) or 1.0
-        squares = squared_row_norms(f.A, units)
-        A = _scaled_rows(f.A, units)
+        # With x = scales∘u, the problem is Σ φ(aᵢᵀu) + ½‖u‖².
+        scales = np.divide(1, np.sqrt(f.divisor * ridge), out=np.zeros_like(ridge), where=ridge > 0)
+        has_intercept = ridge[-1] == 0
+        if has_intercept:
+            mean_square = squared_row_norms(f.A.T) @ scales**2 / n
+            scales[-1] = math.sqrt(_INTERCEPT_FRACTION * mean_square) or 1.0
+        squared_norms = squared_row_norms(f.A, scales)
+        A = _scaled_rows(f.A, scales)
         count_products(2)
-        ramps = PiecewiseLinearQuadratic(f.b) if is_logistic(problem) else f.linear_quadratic_form()
-        samples = np.column_stack(np.broadcast_arrays(f.b, ramps.low, ramps.high, ramps.dual_curvature, squares))
+        form = (
+            PiecewiseLinearQuadratic(f.b)
+            if is_logistic(problem)
+            else require(f, HasLinearQuadraticForm).linear_quadratic_form()
+        )
+        samples = np.column_stack(np.broadcast_arrays(f.b, form.low, form.high, form.dual_curvature, squared_norms))
 
-        rows, order, y, u = kernels.columns.pack(A.T), np.arange(n), np.zeros(n), np.zeros(len(units))
+        rows, order, y, u = kernels.columns.pack(A.T), np.arange(n), np.zeros(n), np.zeros(len(scales))
         state, seed = np.array([n, math.inf, 0.0, 0.0]), np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
         multiplier = 0.0
         while True:
-            visits = kernels.dual.epoch(rows, samples, is_logistic(problem), self.shrinking, order, state, seed, y, u)
-            problem.meter.charge(grad=visits / n, prox=visits / n, product=0)
-            count_products(2 * visits / n)
-            yield Iterate(units * u, dual=None if f.smooth else y.copy())
+            n_steps = kernels.dual.epoch(rows, samples, is_logistic(problem), self.shrinking, order, state, seed, y, u)
+            problem.meter.charge(grad=n_steps / n, prox=n_steps / n, product=0)
+            count_products(2 * n_steps / n)
+            yield Iterate(scales * u, dual=None if is_smooth(f) else y.copy())
 
-            if is_free:  # a step of the augmented Lagrangian method: u is the multiplier less its share of Σyᵢ
+            if has_intercept:  # u[-1] is the old multiplier minus a multiple of Σᵢ yᵢ, which is the new multiplier
                 multiplier, u[-1] = u[-1], 2 * u[-1] - multiplier
 
 
-def _scaled_rows(A: Matrix, units: Array) -> Matrix:
+def _scaled_rows(A: Matrix, scales: Array) -> Matrix:
+    """Return A with its columns multiplied by the scales, stored by rows."""
     if not scipy.sparse.issparse(A):
-        return np.multiply(A, units, order="C")
+        return np.multiply(A, scales, order="C")
     A = A.tocsr()
-    for start in range(0, A.nnz, _ENTRIES_AT_ONCE):
-        some = slice(start, start + _ENTRIES_AT_ONCE)
-        A.data[some] *= units[A.indices[some]]
+    for start in range(0, A.nnz, _ENTRIES_PER_BLOCK):
+        block = slice(start, start + _ENTRIES_PER_BLOCK)
+        A.data[block] *= scales[A.indices[block]]
     return A

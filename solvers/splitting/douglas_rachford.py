@@ -1,4 +1,4 @@
-"""Methods that alternate the proxes of f and of g.
+"""These methods minimise f(x) + g(x) by alternating between the prox of the loss f and that of the regulariser g.
 
 Lions and Mercier, "Splitting algorithms for the sum of two nonlinear operators" (1979).
 Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical learning via the alternating
@@ -21,17 +21,17 @@ from optrun.solvers.core import Iterate, Need
 from optrun.solvers.tools import guarded_curvature, prox_from
 
 _STEP_TIMES_CURVATURE = 10
-_IMBALANCE = 5
-_LAST_BALANCING = 1000  # the convergence proof is for a penalty that settles
+_MAX_RESIDUAL_RATIO = 5  # ADMM changes its step size if one relative residual is this many times the other
+_LAST_BALANCING = 1000  # the step size is constant after this iteration, as the convergence proof requires
 
 
 def default_step(problem: Problem) -> float:
-    """An implicit step can be far longer than an explicit one: ten times the inverse curvature at the start."""
+    """Return 10 divided by the curvature of f at x⁰. A proximal step can be much longer than a gradient step."""
     return _STEP_TIMES_CURVATURE / guarded_curvature(problem.loss, problem.x0, problem.loss.gradient(problem.x0))
 
 
 def reported(problem: Problem, from_f: Array, from_g: Array) -> Array:
-    """Of the two copies of x, the one at which F is finite; the start, while each is outside the other's domain."""
+    """Return the result of the prox of f or of g, whichever has a finite objective; or x⁰ if neither has."""
     if is_finite_everywhere(problem.loss):
         return from_g
     if not constraint_of(problem.regulariser):
@@ -41,11 +41,12 @@ def reported(problem: Problem, from_f: Array, from_g: Array) -> Array:
 
 @dataclass(frozen=True)
 class DouglasRachford:
-    """x = prox_{tf}(z), w = prox_{tg}(2x − z), z ← z + relaxation·(w − x).
+    """Douglas–Rachford splitting takes x = prox_{tf}(z), w = prox_{tg}(2x − z) and z⁺ = z + relaxation·(w − x).
 
     Args:
-        step_size: The step t. By default it is ten over the curvature of f at the start.
-        relaxation: 1 gives Douglas–Rachford, and 2 Peaceman–Rachford, of which only the average need converge.
+        step_size: The step size t. By default it is 10 divided by the curvature of f at x⁰.
+        relaxation: The value 1 gives Douglas–Rachford splitting. The value 2 gives Peaceman–Rachford splitting, whose
+            iterates may oscillate, although their average converges.
         average: Whether to report the running average of the iterates, and not the last one.
 
     Example:
@@ -72,17 +73,21 @@ class DouglasRachford:
             yield Iterate(mean, t)
 
     def slopes(self) -> dict[str, float]:
+        """Return the rate O(1/k) at which F − F* falls at the averaged iterates."""
         return {"suboptimality": 1} if self.average else {}
 
 
 @dataclass(frozen=True)
 class ADMM:
-    """x = prox_{tf}(z − u), z = prox_{tg}(x + u), u ← u + x − z: ADMM for f(x) + g(z) with x = z.
+    """The alternating direction method of multipliers (ADMM) solves min f(x) + g(z) subject to x = z.
+
+    With the scaled dual variable u, an iteration is x⁺ = prox_{tf}(z − u), z⁺ = prox_{tg}(x⁺ + u), u⁺ = u + x⁺ − z⁺.
 
     Args:
-        step_size: The first t, which is one over the penalty. By default it is ten over the curvature of f at the
-            start.
-        balance: Whether t is halved or doubled when one residual, relative to its own scale, far exceeds the other.
+        step_size: The initial step size t, which is the reciprocal of the penalty parameter. By default it is 10
+            divided by the curvature of f at x⁰.
+        balance: Whether t is halved when the relative primal residual is five times the relative dual residual, and
+            doubled in the opposite case.
         average: Whether to report the running average of the iterates, and not the last one.
 
     Example:
@@ -108,10 +113,17 @@ class ADMM:
             mean = mean + (point - mean) / k if self.average and k > 1 else point
             yield Iterate(mean, t)
 
+            # These compare ‖x − z‖/max(‖x‖, ‖z‖) with ‖z − previous‖/‖u‖, without dividing.
             primal, dual = norm(x - z) * norm(u), norm(z - previous) * max(norm(x), norm(z))
-            if self.balance and k <= _LAST_BALANCING and u.any() and max(primal, dual) > _IMBALANCE * min(primal, dual):
+            if (
+                self.balance
+                and k <= _LAST_BALANCING
+                and u.any()
+                and max(primal, dual) > _MAX_RESIDUAL_RATIO * min(primal, dual)
+            ):
                 factor = 0.5 if primal > dual else 2.0
                 t, u = factor * t, factor * u
 
     def slopes(self) -> dict[str, float]:
+        """Return the rate O(1/k) at which F − F* falls at the averaged iterates."""
         return {"suboptimality": 1} if self.average else {}
