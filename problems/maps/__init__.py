@@ -1,1 +1,1 @@
-"""Linear maps: those that terms stand behind, and Hessians."""
+"""This package holds linear operators: those inside the terms of a problem, and Hessians."""

@@ -1,22 +1,24 @@
-"""The map D from values on nodes to their differences along edges: on the pixel grid, or on any graph."""
+"""These operators D take the difference of x across each edge of a pixel grid, or of any graph."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from optrun.problems.core import EPSILON, Array, Matrix, Shape
-from optrun.problems.maps.linear import LinearMap
+from optrun.problems.maps.linear import EntrySelector, LinearMap
 from optrun.problems.proofs.intervals import Interval, around
 from optrun.problems.proofs.verified import Columns
 
 
 @dataclass(frozen=True)
 class Grid(LinearMap):
-    """Forward differences that do not wrap. Dx has shape (2, height, width), with zeros where no edge is."""
+    """This operator takes forward differences of an image.
+
+    Dx has the shape (2, height, width), with the vertical differences first. It is zero where a pixel has no neighbour.
+    """
 
     squared_norm = 8.0
     has_exact_entries = True
@@ -45,22 +47,22 @@ class Grid(LinearMap):
         return scipy.sparse.vstack([scipy.sparse.kron(down, columns), scipy.sparse.kron(rows, right)], format="csc")
 
     def spectrum(self, shape: Shape) -> Array:
-        """The eigenvalues of DᵀD, whose eigenvectors are those of the discrete cosine transform."""
+        """Return the eigenvalues of DᵀD. Its eigenvectors are the basis of the discrete cosine transform."""
         down, right = (4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in shape)
         return down[:, None] + right
 
     def least_gain_beside_constants(self, shape: Shape) -> float:
-        """A σ with ‖Dx‖ ≥ σ‖x‖ for each x that sums to zero."""
-        return 1.99 * math.sin(math.pi / (2 * max(shape)))
+        """Return a σ such that ‖Dx‖ ≥ σ‖x‖ for every x whose entries sum to zero."""
+        return 1.99 * math.sin(math.pi / (2 * max(shape)))  # 2 is exact; 1.99 allows for rounding
 
-    def enclosed_adjoint(self, q: Array, accurate: Any = None) -> Interval:
+    def enclosed_adjoint(self, q: Array, accurate: EntrySelector | None = None) -> Interval:
         error = 7 * EPSILON * np.abs(q).max()  # three roundings of sums of up to four terms
         return around(self.adjoint(q).ravel(), error)
 
 
 @dataclass(frozen=True, eq=False)
 class Graph(LinearMap):
-    """Each row of `edges` joins two entries of the flattened x."""
+    """This operator takes differences on a graph. Each row of `edges` holds two indices into the flattened x."""
 
     edges: Array
     shape: tuple[int, ...]
@@ -74,7 +76,7 @@ class Graph(LinearMap):
 
     @property
     def squared_norm(self) -> float:
-        """A bound on ‖D‖²: the greatest sum of the degrees at the two ends of an edge (Anderson and Morley)."""
+        """An upper bound on ‖D‖²: the largest sum of the degrees of an edge's two nodes (Anderson and Morley)."""
         return float(np.bincount(self.edges.ravel())[self.edges].sum(axis=1).max())
 
     def apply(self, x: Array) -> Array:
@@ -88,15 +90,15 @@ class Graph(LinearMap):
 
     def matrix(self, shape: Shape) -> Matrix:
         matrix = self._incidence.tocsc(copy=True)
-        matrix.sum_duplicates()  # of an edge from a node to itself
+        matrix.sum_duplicates()  # an edge from a node to itself has two entries, which cancel
         return matrix
 
-    def enclosed_adjoint(self, q: Array, accurate: Any = None) -> Interval:
+    def enclosed_adjoint(self, q: Array, accurate: EntrySelector | None = None) -> Interval:
         return Columns(self._incidence.tocsc()).times(q)
 
 
 def differences(size: int, order: int) -> Matrix:
-    """The matrix of ``np.diff(x, order)``."""
+    """Return the sparse matrix of `np.diff(x, order)`, for a vector x with `size` entries."""
     D = scipy.sparse.eye_array(size, format="csr")
     for _ in range(order):
         D = D[1:] - D[:-1]

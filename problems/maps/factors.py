@@ -1,4 +1,4 @@
-"""The determinant and the inverse of a positive definite matrix, at less than a dense cost if it is sparse."""
+"""Factorise a positive definite matrix, to get its determinant and its inverse. Zeros in it make this cheaper."""
 
 from dataclasses import dataclass
 
@@ -9,18 +9,22 @@ from optrun.problems import kernels
 from optrun.problems.core import Array
 from optrun.problems.linalg import cholesky
 
-_LEAST_SPARSE, _GREATEST_DENSITY = 250, 0.05
+# Sparse elimination is used for a matrix with at least this many rows and at most this fraction of non-zeros.
+_MIN_SPARSE_SIZE, _MAX_DENSITY = 250, 0.05
+_SAMPLED_ROWS = 50  # for estimating that fraction
 
 
 @dataclass(frozen=True, eq=False)
 class DenseFactor:
+    """This is the lower Cholesky factor of a matrix."""
+
     lower: Array
 
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.lower.diagonal()).sum())
 
     def inverse(self) -> Array:
-        """Exactly symmetric."""
+        """Return the inverse of the matrix, which is exactly symmetric."""
         lower = scipy.linalg.lapack.dpotri(self.lower, lower=True)[0]
         inverse = np.add(lower, lower.T, order="C")
         np.fill_diagonal(inverse, lower.diagonal())
@@ -29,7 +33,14 @@ class DenseFactor:
 
 @dataclass(frozen=True, eq=False)
 class SparseFactor:
-    """The rows of the pivots that were eliminated, and the factor of what was left, if anything."""
+    """This is the result of sparse Gaussian elimination, followed by a dense factorisation of what remains.
+
+    Attributes:
+        rows: The row of each eliminated variable at the time of its elimination.
+        pivots: The eliminated variables, in order.
+        rest: The other variables.
+        core: The factor of the Schur complement in those other variables.
+    """
 
     rows: Array
     pivots: Array
@@ -48,12 +59,14 @@ class SparseFactor:
 
 
 def factorise(matrix: Array) -> DenseFactor | SparseFactor | None:
-    """None if the symmetric matrix is not positive definite."""
+    """Return a factorisation of a symmetric matrix, or None if it is not positive definite."""
     size = len(matrix)
-    if size < _LEAST_SPARSE or np.mean(matrix[:: size // 50] != 0) > _GREATEST_DENSITY:
-        return None if (lower := cholesky(matrix)) is None else DenseFactor(lower)
+    if size < _MIN_SPARSE_SIZE or np.mean(matrix[:: size // _SAMPLED_ROWS] != 0) > _MAX_DENSITY:
+        lower = cholesky(matrix)
+        return None if lower is None else DenseFactor(lower)
     rows, order = np.zeros(matrix.shape), np.empty(size, dtype=np.intp)
-    if (count := kernels.elimination.eliminate(np.ascontiguousarray(matrix, dtype=float), rows, order)) < 0:
+    count = kernels.elimination.eliminate(np.ascontiguousarray(matrix, dtype=float), rows, order)
+    if count < 0:
         return None
     rest = np.setdiff1d(np.arange(size), order[:count], assume_unique=True)
     lower = cholesky(rows[rest].take(rest, axis=1)) if len(rest) else np.empty((0, 0))

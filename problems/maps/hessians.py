@@ -1,4 +1,4 @@
-"""Hessians and their approximations, kept in factored form so that none needs a p × p matrix."""
+"""These classes represent Hessians and their approximations as operators, without forming their full matrices."""
 
 import math
 from collections.abc import Callable
@@ -18,14 +18,17 @@ from optrun.problems.support.limits import require_memory
 
 @dataclass(frozen=True, eq=False)
 class Gram:
-    """Aᵀ diag(weights) A + diag(shift). Quasi-Newton matrices have this form too, with weights of both signs."""
+    """This is the operator Aᵀ diag(weights) A + diag(shift).
+
+    It is the Hessian of a linear model. Quasi-Newton matrices have this form too, with weights of both signs.
+    """
 
     matrix: Matrix
     weights: Array
     shift: Any = 0.0
-    """One number, or one for each column."""
+    """One number, or one for each column of A."""
     is_of_data: bool = False
-    """Whether A is a map of the problem, so that its products are counted."""
+    """Whether A is the problem's data matrix, whose products are counted."""
 
     def count(self, products: float) -> None:
         if self.is_of_data:
@@ -49,7 +52,7 @@ class Gram:
         return np.einsum("ij,ij,i->j", A, A, self.weights) + self.shift
 
     def explicit(self, columns: Array | slice = slice(None)) -> Array:
-        """As a dense matrix, on some of the columns. Rows without weight cost nothing."""
+        """Return the dense matrix of the operator, restricted to these columns of A."""
         A = self.matrix if isinstance(columns, slice) else self.matrix[:, columns]
         rows = slice(None) if self.weights.all() else np.flatnonzero(self.weights)
         A, weights = A[rows], self.weights[rows, None]
@@ -61,32 +64,32 @@ class Gram:
 
 @dataclass(frozen=True, eq=False)
 class Kronecker:
-    """W ⊗ W on symmetric matrices: D ↦ WDW."""
+    """This is the operator D ↦ WDW on symmetric matrices, whose matrix is the Kronecker product W ⊗ W."""
 
     factor: Array
 
     def __matmul__(self, direction: Array) -> Array:
         W = self.factor
-        is_diagonal = np.count_nonzero(W != 0) == len(W)  # as at the usual start
+        is_diagonal = np.count_nonzero(W != 0) == len(W)  # as it is at the default starting point
         return symmetric_part(direction * np.outer(W.diagonal(), W.diagonal()) if is_diagonal else W @ direction @ W)
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixFree:
-    """An operator known only by its products."""
+    """This is a symmetric operator H that is defined by a function for its products."""
 
     apply: Callable[[Array], Array]
     explicit: Callable[[], Array] | None = None
-    """A quicker way to its matrix than a product with each unit vector."""
+    """A function that returns the matrix of H, if that is faster than a product with each unit vector."""
     between: Callable[[Array], Array] | None = None
-    """A quicker way to AᵀHA, for a dense A."""
+    """A function that returns AᵀHA for a dense A, if that is faster than a product with each column."""
 
     def __matmul__(self, direction: Array) -> Array:
         return self.apply(direction)
 
 
 def as_dense(operator: Any, shape: Shape) -> Array:
-    """Its matrix on flattened arrays of this shape."""
+    """Return the matrix of a symmetric operator on arrays of this shape, flattened."""
     size = math.prod(shape)
     require_memory(size**2, f"A dense Hessian in {size:,} variables")
     if isinstance(operator, np.ndarray) or scipy.sparse.issparse(operator):
@@ -97,12 +100,12 @@ def as_dense(operator: Any, shape: Shape) -> Array:
 
 
 def shifted(operator: Operator, shift: Array | float) -> Operator:
-    """operator + diag(shift), keeping a Gram form."""
+    """Return operator + diag(shift). A `Gram` stays a `Gram`."""
     if isinstance(operator, Gram):
         return replace(operator, shift=operator.shift + shift)
     return MatrixFree(lambda direction: operator @ direction + shift * direction)
 
 
-def rescaled_operator(operator: Operator, unit: Array | float) -> Operator:
-    """The same second derivative with respect to x/unit."""
-    return MatrixFree(lambda direction: unit * (operator @ (unit * direction)))
+def rescaled_operator(operator: Operator, scale: Array | float) -> Operator:
+    """Return the Hessian with respect to x/scale, given the Hessian with respect to x."""
+    return MatrixFree(lambda direction: scale * (operator @ (scale * direction)))

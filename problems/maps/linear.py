@@ -1,4 +1,7 @@
-"""A linear map: its product, its adjoint, its norm, and an adjoint product with its rounding enclosed."""
+"""This module defines the base class of linear operators L, and the simplest operators.
+
+Solvers need the products Lx and Lᵀy, and the norm of L. Certificates also need an interval that contains the exact Lᵀy.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,31 +17,42 @@ from optrun.problems.meter import count_products
 from optrun.problems.proofs.intervals import TINY, Interval, around, enclose
 from optrun.problems.proofs.verified import gamma
 
+EntrySelector = Callable[[Array], Array]
+
 
 def length_above(v: Array) -> float:
-    """An upper bound on ‖v‖₂."""
+    """Return an upper bound on ‖v‖₂ that allows for rounding, and does not overflow."""
     greatest = float(np.abs(v).max(initial=0))
-    return greatest and greatest * norm(v / greatest) * (1 + float(gamma(v.size)))
+    if greatest == 0:
+        return 0.0
+    return greatest * norm(v / greatest) * (1 + float(gamma(v.size)))
 
 
 class LinearMap:
-    """``L @ x`` and ``L.T @ y`` are counted. A subclass gives ``apply``, ``adjoint`` and ``norm``, which are not."""
+    """This is a linear operator. The meter counts `L @ x` and `L.T @ y`.
 
+    A subclass defines `apply`, `adjoint` and `norm`, which are not counted. To be used in a certificate it also defines
+    either `roundings` or `enclosed_adjoint`.
+    """
+
+    # Subclasses set these three as class attributes, fields or properties, so their types are left open.
     products: Any = 1
-    """What one product counts as: 0 for a map that only rearranges."""
+    """The number of products that one application counts as. It is 0 for an operator that only moves entries."""
     has_exact_entries: Any = False
-    """Whether its product with a unit vector is free of rounding."""
+    """Whether the product with a unit vector has no rounding error."""
     trusts: Any = ()
-    """The user's code on which it rests."""
+    """The names of the user's operators inside this one, which a certificate has to assume are correct."""
 
     def apply(self, x: Array) -> Array:
+        """Return Lx."""
         raise NotImplementedError
 
     def adjoint(self, y: Array) -> Array:
+        """Return Lᵀy."""
         raise NotImplementedError
 
     def norm(self) -> float:
-        """An upper estimate of ‖L‖₂, for choosing steps."""
+        """Return an upper estimate of ‖L‖₂, for choosing step sizes."""
         raise NotImplementedError
 
     def __matmul__(self, x: Array) -> Array:
@@ -50,40 +64,47 @@ class LinearMap:
         return _Adjoint(self)
 
     def matrix(self, shape: Shape) -> Matrix | None:
-        """Its matrix on flattened arrays, if that is at hand."""
+        """Return the matrix of L on flattened arrays, for an x of this shape, or None if it is not available."""
         return None
 
-    # The rest serves proofs. A subclass gives either `roundings`, or its own `enclosed_adjoint`.
+    # The remaining methods are for certificates.
 
     def proved_norm(self) -> float:
-        """An upper bound on ‖L‖₂, however loose."""
+        """Return a number that is certain to be at least ‖L‖₂. It may be much larger."""
         return self.norm() * (1 + 1e-10)
 
     def column_norms(self) -> Array | float:
+        """Return an upper bound on the norm of each column of L, or one bound for all."""
         return self.proved_norm()
 
     def roundings(self, size: int) -> int | None:
-        """A k for which the error of Lᵀy is at most k roundings of ‖L‖‖y‖, in norm."""
+        """Return a k such that the computed Lᵀy has an error of at most gamma(k)·‖L‖‖y‖, for a y with `size` entries."""
         return None
 
     def bounded_adjoint(self, y: Array) -> tuple[Array, float]:
-        """Lᵀy flattened, and a bound on the norm of its error."""
+        """Return Lᵀy flattened, and a bound on the norm of its rounding error."""
         if self.roundings(y.size) is None:
             product = self.enclosed_adjoint(y)
             return product.middle, length_above(product.radius)
         return self.adjoint(y).ravel(), self.error_of(y)
 
     def error_of(self, y: Array) -> float:
-        """A bound on the norm of the rounding error of a product with y, from ``roundings``."""
+        """Return the bound that `roundings` gives on the norm of the error of a product with y."""
         return float(gamma(self.roundings(y.size) or 0)) * self.proved_norm() * length_above(y) + TINY * y.size
 
-    def enclosed_adjoint(self, y: Array, accurate: Callable[[Array], Array] | None = None) -> Interval:
-        """Lᵀy flattened. `accurate` marks, from a first estimate, the entries that are wanted to the last bit."""
+    def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
+        """Return an interval that contains Lᵀy, flattened.
+
+        `accurate` takes a first estimate of Lᵀy, and returns a mask of the entries that are needed to the last bit. An
+        operator may ignore it.
+        """
         return around(*self.bounded_adjoint(y))
 
 
 @dataclass(frozen=True, eq=False)
 class _Adjoint(LinearMap):
+    """This is the adjoint Lᵀ of an operator."""
+
     of: LinearMap
 
     def __matmul__(self, x: Array) -> Array:
@@ -106,7 +127,7 @@ class _Adjoint(LinearMap):
 
 @dataclass(frozen=True)
 class Multiple(LinearMap):
-    """x ↦ factor·x."""
+    """This is the operator x ↦ factor·x."""
 
     factor: float
     products = 0
@@ -128,10 +149,10 @@ class Multiple(LinearMap):
         return self.factor * scipy.sparse.eye_array(math.prod(shape), format="csc")
 
     def least_gain(self, shape: Shape) -> float:
-        """A σ with ‖Lx‖ ≥ σ‖x‖."""
+        """Return a lower bound on the least singular value."""
         return abs(self.factor) * (1 - EPSILON)
 
-    def enclosed_adjoint(self, y: Array, accurate: Any = None) -> Interval:
+    def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         return enclose(y.ravel()) if self.factor == 1 else self.factor * enclose(y.ravel())
 
 
@@ -140,7 +161,7 @@ IDENTITY = Multiple(1.0)
 
 @dataclass(frozen=True, eq=False)
 class Selection(LinearMap):
-    """The entries of x where `chosen` is true, in an array of the given shape or else in a vector."""
+    """This operator returns the entries of x at which the mask `chosen` is true, reshaped to `shape`."""
 
     chosen: Array
     shape: Shape = (-1,)
@@ -161,13 +182,13 @@ class Selection(LinearMap):
     def matrix(self, shape: Shape) -> Matrix:
         return scipy.sparse.eye_array(self.chosen.size, format="csr")[np.flatnonzero(self.chosen)].tocsc()
 
-    def enclosed_adjoint(self, y: Array, accurate: Any = None) -> Interval:
+    def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         return enclose(self.adjoint(y).ravel())
 
 
 @dataclass(frozen=True, eq=False)
 class Composition(LinearMap):
-    """x ↦ outer(inner(x)). `between` is the shape of inner(x)."""
+    """This is the operator x ↦ outer(inner(x)), where inner(x) has the shape `between`."""
 
     outer: LinearMap
     inner: LinearMap
@@ -183,8 +204,8 @@ class Composition(LinearMap):
 
     @property
     def has_exact_entries(self) -> bool:
-        is_picking = isinstance(self.outer, Selection) or isinstance(self.inner, Selection)
-        return is_picking and self.outer.has_exact_entries and self.inner.has_exact_entries
+        has_selection = isinstance(self.outer, Selection) or isinstance(self.inner, Selection)
+        return has_selection and self.outer.has_exact_entries and self.inner.has_exact_entries
 
     def apply(self, x: Array) -> Array:
         return self.outer.apply(self.inner.apply(x))
@@ -203,10 +224,13 @@ class Composition(LinearMap):
         return self.outer.proved_norm() * self.inner.proved_norm() * (1 + EPSILON)
 
     def bounded_adjoint(self, y: Array) -> tuple[Array, float]:
-        halfway, first_error = self.outer.bounded_adjoint(y)
-        product, second_error = self.inner.bounded_adjoint(halfway.reshape(self.between))
+        intermediate, first_error = self.outer.bounded_adjoint(y)
+        product, second_error = self.inner.bounded_adjoint(intermediate.reshape(self.between))
         return product, (first_error * self.inner.proved_norm() + second_error) * (1 + 2 * EPSILON)
 
 
 def composed(outer: LinearMap, inner: LinearMap, between: Shape) -> LinearMap:
-    return inner if outer is IDENTITY else outer if inner is IDENTITY else Composition(outer, inner, between)
+    """Return the composition of two operators, leaving out an identity."""
+    if outer is IDENTITY:
+        return inner
+    return outer if inner is IDENTITY else Composition(outer, inner, between)

@@ -1,21 +1,26 @@
-"""The map of a multinomial model: from x to each sample's score for each class, less that for its own class."""
+"""This module defines the linear operator inside the multinomial loss."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import EPSILON, Array
-from optrun.problems.maps.linear import LinearMap
+from optrun.problems.maps.linear import EntrySelector, LinearMap
 from optrun.problems.proofs.intervals import Interval, around
 from optrun.problems.proofs.verified import gamma
 
 
 @dataclass(frozen=True, eq=False)
 class Margins(LinearMap):
+    """This operator maps the coefficients x to each sample's score for each class, minus its score for its own class.
+
+    Attributes:
+        scores: The operator from x to the scores, which have a row for each sample and a column for each class.
+        is_own: A mask with the shape of the scores, which marks the class of each sample.
+    """
+
     scores: LinearMap
     is_own: Array
-    """One row a sample, which is true at its class."""
 
     @property
     def trusts(self) -> tuple[str, ...]:
@@ -27,28 +32,33 @@ class Margins(LinearMap):
         z = self.scores.apply(x)
         return z - z[self.is_own][:, None]
 
-    def _balanced(self, y: Array) -> Array:
+    def _adjoint_of_subtraction(self, y: Array) -> Array:
+        """Apply the adjoint of the subtraction: the entry of the own class becomes minus the sum of the others."""
         others = np.where(self.is_own, 0.0, y.reshape(self.is_own.shape))
         return np.where(self.is_own, -others.sum(axis=1, keepdims=True), others)
 
     def adjoint(self, y: Array) -> Array:
-        return self.scores.adjoint(self._balanced(y))
+        return self.scores.adjoint(self._adjoint_of_subtraction(y))
 
     @property
-    def _stretch(self) -> float:
-        """The norm of taking one entry from each of K."""
+    def _norm_of_subtraction(self) -> float:
+        """The norm of the subtraction, which is the square root of the number of classes."""
         return self.is_own.shape[1] ** 0.5 * (1 + EPSILON)
 
     def norm(self) -> float:
-        return self._stretch * self.scores.norm()
+        return self._norm_of_subtraction * self.scores.norm()
 
     def proved_norm(self) -> float:
-        return self._stretch * self.scores.proved_norm()
+        return self._norm_of_subtraction * self.scores.proved_norm()
 
     def column_norms(self) -> Array | float:
-        return self._stretch * self.scores.column_norms()
+        return self._norm_of_subtraction * self.scores.column_norms()
 
-    def enclosed_adjoint(self, y: Array, accurate: Any = None) -> Interval:
+    def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         classes = self.is_own.shape[1]
-        error = gamma(classes) * self._stretch * float(np.linalg.norm(y))  # of the sums in _balanced, in norm
-        return self.scores.enclosed_adjoint(self._balanced(y)) + around(0.0, error * self.scores.column_norms())
+        error = (
+            gamma(classes) * self._norm_of_subtraction * float(np.linalg.norm(y))
+        )  # a bound on the norm of the error of those sums
+        return self.scores.enclosed_adjoint(self._adjoint_of_subtraction(y)) + around(
+            0.0, error * self.scores.column_norms()
+        )

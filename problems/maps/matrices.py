@@ -1,4 +1,4 @@
-"""What users bring as a map: a number, a matrix, a sparse matrix, or anything like SciPy's LinearOperator."""
+"""Turn what a user gives into a `LinearMap`: a number, a dense or sparse matrix, or an object like a `LinearOperator`."""
 
 import math
 from collections.abc import Callable
@@ -11,21 +11,22 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix, Shape
 from optrun.problems.linalg import by_columns, largest_eigenvalue, squared_spectral_norm
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Multiple, length_above
+from optrun.problems.maps.linear import IDENTITY, EntrySelector, LinearMap, Multiple, length_above
 from optrun.problems.proofs.intervals import Interval
 from optrun.problems.proofs.verified import Columns
 
-_TRUSTED_ROUNDINGS = 64
-_MOST_PROBED_ENTRIES = 3e7
-_PROBING_NOISE = 1e-15  # of a column's greatest entry: what a transform leaves where there is none
+_TRUSTED_ROUNDINGS = 64  # the number of rounding errors that is assumed of a product by a user's operator
+_MAX_PROBED_ENTRIES = 3e7
+_COLUMNS_FOR_ESTIMATE = 8  # the total number of entries is extrapolated once this many columns are known
+_PROBING_NOISE = 1e-15  # an entry below this fraction of its column's largest is taken for a rounding error
 
 
-def is_matrix(given: Any) -> bool:
+def is_matrix(given: object) -> bool:
     return isinstance(given, np.ndarray) or scipy.sparse.issparse(given)
 
 
 def as_matrix_or_operator(given: Any) -> Any:
-    """A float64 array or CSC array, with no copy of what is one already. An operator passes as it is."""
+    """Return a matrix as a dense or CSC array of float64, copying only if necessary. Return an operator unchanged."""
     if scipy.sparse.issparse(given):
         is_ready = given.format == "csc" and given.dtype == float and given.has_canonical_format
         return given if is_ready else by_columns(given.tocsc(copy=True))
@@ -35,7 +36,10 @@ def as_matrix_or_operator(given: Any) -> Any:
 
 
 def as_map(given: Any, shape: Shape, *, by_column: bool = False) -> LinearMap:
-    """For an x of this shape. A matrix acts on x flattened; or on each column, if only that fits or it is asked to."""
+    """Return the operator on an x of this shape.
+
+    A matrix acts on the flattened x. It acts on each column of x instead if `by_column` is set, or if only that fits.
+    """
     if isinstance(given, LinearMap):
         return given
     if not np.shape(given):
@@ -46,17 +50,22 @@ def as_map(given: Any, shape: Shape, *, by_column: bool = False) -> LinearMap:
     elif len(shape) == 2 and columns == shape[0]:
         flat = shape
     else:
-        raise InputError(f"A map of shape {given.shape} cannot act on an x of shape {shape}.")
+        raise InputError(f"An operator of shape {given.shape} cannot act on an x of shape {shape}.")
     return (MatrixMap if is_matrix(given) else OperatorMap)(given, shape, flat)
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixMap(LinearMap):
+    """This operator multiplies by a dense or sparse matrix A.
+
+    Attributes:
+        shape: The shape of x.
+        flat: The shape to which x is reshaped before the product: a vector, or a matrix whose columns are multiplied.
+    """
+
     A: Matrix
     shape: Shape
-    """Of x."""
     flat: Shape
-    """That in which A takes it: a vector, or a matrix of columns."""
     has_exact_entries = True
 
     @cached_property
@@ -84,7 +93,7 @@ class MatrixMap(LinearMap):
         return self.A if len(self.flat) == 1 else None
 
     def proved_norm(self) -> float:
-        """The Frobenius norm; or for a sparse matrix √(‖A‖₁‖A‖∞), if that is less."""
+        """Return the Frobenius norm. For a sparse matrix return √(‖A‖₁‖A‖∞) if that is smaller."""
         frobenius = length_above(self._columns.norms[1])
         if not scipy.sparse.issparse(self.A):
             return frobenius
@@ -94,17 +103,17 @@ class MatrixMap(LinearMap):
     def column_norms(self) -> Array:
         return np.repeat(self._columns.norms[1], math.prod(self.flat[1:]))
 
-    def enclosed_adjoint(self, y: Array, accurate: Callable[[Array], Array] | None = None) -> Interval:
+    def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         if len(self.flat) == 1:
             return self._columns.times(y.ravel(), accurate)
         products = [self._columns.times(np.ascontiguousarray(column)) for column in y.reshape(-1, self.flat[1]).T]
-        return Interval(
-            *(np.column_stack([getattr(each, end) for each in products]).ravel() for end in ("low", "high"))
-        )
+        low = np.column_stack([product.low for product in products])
+        high = np.column_stack([product.high for product in products])
+        return Interval(low.ravel(), high.ravel())
 
 
 def _times(A: Matrix, x: Array) -> Array:
-    """For a few columns, BLAS is twice as fast this way round; and sums across them are then fast too."""
+    """Return Ax. A matrix result is stored by columns, which for a few columns halves the time that BLAS takes."""
     if x.ndim == 1:
         return A @ x
     return (x.T @ A.T).T if isinstance(A, np.ndarray) else np.asfortranarray(A @ x)
@@ -112,7 +121,10 @@ def _times(A: Matrix, x: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class OperatorMap(LinearMap):
-    """Known only by its products, which are taken on trust: that they are linear, adjoint and accurate."""
+    """This operator calls a user's object, and has the attributes of `MatrixMap`.
+
+    A certificate assumes that the object's products are linear and accurate, and that its adjoint is correct.
+    """
 
     A: Any
     shape: Shape
@@ -135,7 +147,7 @@ class OperatorMap(LinearMap):
             raise InputError("An operator needs its adjoint too: give it rmatvec.") from None
 
     def _times(self, product: Callable[[Array], Any], v: Array) -> Array:
-        """The operator gets a copy, which it may change or hand back."""
+        """Apply the user's function to a copy of v, which the function may overwrite or return."""
         if v.ndim == 2:
             return np.column_stack([self._times(product, column) for column in v.T])
         if np.iscomplexobj(result := product(v.copy())):
@@ -154,20 +166,26 @@ class OperatorMap(LinearMap):
 
 
 def columns_of(L: LinearMap, shape: Shape, wanted: Array | None = None) -> Matrix | None:
-    """Those columns of its matrix, or all; None if they are too large. Without a matrix each costs a product."""
-    if (matrix := L.matrix(shape)) is not None:
+    """Return the wanted columns of the operator's matrix, or all of them. Return None if they have too many entries.
+
+    If the operator has no stored matrix, each column is found from a product with a unit vector.
+    """
+    matrix = L.matrix(shape)
+    if matrix is not None:
         matrix = matrix.tocsc() if scipy.sparse.issparse(matrix) else matrix
         return matrix if wanted is None or len(wanted) == matrix.shape[1] else matrix[:, wanted]
-    size, entries, rows = math.prod(shape), [], []
-    places, stored = range(size) if wanted is None else wanted, 0
-    for done, place in enumerate(places, start=1):
-        column = L.apply(np.eye(1, size, place).reshape(shape)).ravel()
-        is_noisy = bool(L.trusts) or not L.has_exact_entries
-        noise = _PROBING_NOISE * np.abs(column).max() if is_noisy else 0.0
+    size = math.prod(shape)
+    indices = range(size) if wanted is None else wanted
+    has_rounding_errors = bool(L.trusts) or not L.has_exact_entries
+    entries, rows, n_entries = [], [], 0
+    for n_done, index in enumerate(indices, start=1):
+        column = L.apply(np.eye(1, size, index).reshape(shape)).ravel()
+        noise = _PROBING_NOISE * np.abs(column).max() if has_rounding_errors else 0.0
         rows.append(np.flatnonzero(np.abs(column) > noise))
         entries.append(column[rows[-1]])
-        stored += len(rows[-1])
-        if done >= min(8, len(places)) and stored / done * len(places) > _MOST_PROBED_ENTRIES:
+        n_entries += len(rows[-1])
+        can_estimate = n_done >= min(_COLUMNS_FOR_ESTIMATE, len(indices))
+        if can_estimate and n_entries / n_done * len(indices) > _MAX_PROBED_ENTRIES:
             return None
     starts = np.cumsum([0, *map(len, rows)])
-    return scipy.sparse.csc_array((np.concatenate(entries), np.concatenate(rows), starts), (len(column), len(places)))
+    return scipy.sparse.csc_array((np.concatenate(entries), np.concatenate(rows), starts), (len(column), len(indices)))

@@ -1,4 +1,4 @@
-"""Orthogonal transforms of an image: to its frequencies, and to its wavelet coefficients."""
+"""These operators are orthogonal transforms of an image: to its frequencies, and to its wavelet coefficients."""
 
 import functools
 import math
@@ -10,13 +10,13 @@ import scipy
 from optrun.problems.core import Array, Matrix, Shape
 from optrun.problems.maps.linear import LinearMap
 
-FFT_ROUNDINGS = 16  # for each doubling of the size; Higham (2002), section 24.1, has 7
-_WAVELET, _TAPS = "db4", 8
+FFT_ROUNDINGS = 16  # times log₂ of the size. Higham, "Accuracy and stability…" (2002), section 24.1, proves 7
+_WAVELET, _FILTER_LENGTH = "db4", 8
 
 
 @dataclass(frozen=True)
 class Frequencies(LinearMap):
-    """Hartley's real form of the Fourier transform. Its entries at ±ω together say what Fourier's entry at ω does."""
+    """This is the Hartley transform, a real and symmetric form of the two-dimensional Fourier transform."""
 
     def apply(self, x: Array) -> Array:
         spectrum = scipy.fft.fft2(x, norm="ortho")
@@ -34,7 +34,10 @@ class Frequencies(LinearMap):
 
 @dataclass(frozen=True)
 class Wavelets(LinearMap):
-    """Daubechies' periodic wavelets with four vanishing moments. Each side of x is a multiple of 2 to the `levels`."""
+    """This is the periodic Daubechies wavelet transform with four vanishing moments.
+
+    The height and the width of x must be multiples of 2 to the power `levels`.
+    """
 
     levels: int
 
@@ -54,19 +57,20 @@ class Wavelets(LinearMap):
         return self.T @ z
 
     def _corners(self, shape: Shape) -> list[tuple[int, int]]:
+        """Return for each level the size of the top left block that it transforms."""
         return [(shape[0] >> level, shape[1] >> level) for level in range(self.levels)]
 
     def norm(self) -> float:
         return 1.0
 
     def roundings(self, size: int) -> int:
-        """Each of the two passes of a level sums so many taps, whose sizes add up to less than two."""
-        return self.levels * 2 * 4 * _TAPS
+        """Allow four roundings for each filter coefficient, in each of the two passes of each level."""
+        return self.levels * 2 * 4 * _FILTER_LENGTH
 
 
 @functools.cache
 def _one_level(side: int) -> tuple[Matrix, Matrix]:
-    """PyWavelets' transform of a line, and its transpose. As sparse matrices they take whole rows at once."""
+    """Return one level of PyWavelets' transform of a vector as a sparse matrix, and the transpose of that matrix."""
     import pywt
 
     halves = pywt.dwt(np.eye(side), _WAVELET, "periodization", axis=0)
