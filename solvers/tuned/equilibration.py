@@ -86,7 +86,7 @@ class _ScaledLoss:
     def finite_everywhere(self) -> bool:
         return is_finite_everywhere(self.f)
 
-    def pieces(self, shape: Shape) -> list[CompositeTerm]:
+    def composite_terms(self, shape: Shape) -> list[CompositeTerm]:
         """Return the composite terms of the unscaled f. They are used only to estimate work, from their sizes."""
         return composite_terms_of(self.f, shape)
 
