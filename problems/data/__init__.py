@@ -1,1 +1,1 @@
-"""The one layer through which users' files and named data sets are read."""
+"""These modules read users' data files and the named data sets."""

@@ -1,4 +1,4 @@
-"""One cell of a table. What was stored with a type keeps it, and only text is read by guessing."""
+"""Read one cell of a table. A value that was stored as a number stays a number, and only text has to be parsed."""
 
 import datetime
 import math
@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A cell that no reading can use. It is refused if its column is used."""
+    """This is a cell that is neither a number nor text. It causes an error only if its column is used."""
 
     description: str
 
 
-Cell = str | int | float | Unreadable  # an empty one is ""
+Cell = str | int | float | Unreadable  # an empty cell is ""
 
 POINT, COMMA = ".", ","
 _MISSING = frozenset({"", "na", "n/a", "<na>", "nan", "nat", "null", "?", "-", "."})
-_MISSING_AMONG_NUMBERS = re.compile(r"none|\.[a-z_]|,|\$?sysmis")  # of Python, Stata and SAS, and SPSS
+_MISSING_AMONG_NUMBERS = re.compile(r"none|\.[a-z_]|,|\$?sysmis")  # as Python, Stata, SAS and SPSS write them
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])|Err:\d{3}")
+# These match numbers with thousands separators, for each decimal mark.
 _GROUPED = {
     POINT: re.compile(r"[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d*)?"),
     COMMA: re.compile(r"[+-]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d*)?"),
@@ -34,15 +35,16 @@ _AMOUNT = re.compile(
 
 
 class Amount(NamedTuple):
+    """This is a number that was read from a cell."""
+
     value: float
     unit: str = ""
-    """A currency, or "%"."""
+    """The currency or the percent sign that came with the number, if any."""
     has_thousands_separator: bool = False
-    """Whether it has thousands separators."""
 
 
 def to_cell(value: Any) -> Cell:
-    """A value of Python, NumPy, pandas or Arrow. A null is empty, and a duration is seconds."""
+    """Convert a value from Python, NumPy, pandas or Arrow to a cell. A null becomes empty, and a duration seconds."""
     if isinstance(value, str | Unreadable):
         return value
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
@@ -60,19 +62,19 @@ def to_cell(value: Any) -> Cell:
     if isinstance(value, complex):
         return Unreadable("a complex number")
     if hasattr(value, "__len__"):
-        return Unreadable("a list of values, and not one")
+        return Unreadable("a list of several values")
     return to_cell(value.item()) if hasattr(value, "item") else str(value)
 
 
 def cell_text(cell: Cell) -> str:
-    """As a name or a level. An accent may be stored with its letter or after it."""
+    """Return the cell as the text of a name or a category, with accents in one canonical encoding."""
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     return unicodedata.normalize("NFC", str(cell).strip())
 
 
 def is_missing(cell: Cell, *, among_numbers: bool = True) -> bool:
-    """Among words, "None" and ".a" are two more."""
+    """Return whether the cell marks a missing value. Words such as "None" do so only in a column of numbers."""
     if not isinstance(cell, str):
         return False
     word = cell.strip().casefold()
@@ -82,23 +84,29 @@ def is_missing(cell: Cell, *, among_numbers: bool = True) -> bool:
 
 
 def read_amount(cell: Cell, mark: str = POINT) -> Amount | None:
-    """The finite number in a cell. Text is read with this decimal mark, and a stored number as it is."""
+    """Return the finite number in a cell, or None if it holds none.
+
+    Text is read with the given decimal mark. It may have a currency, a percent sign, or brackets for a negative amount.
+    """
     if not isinstance(cell, str):
         return None if isinstance(cell, Unreadable) or not math.isfinite(cell) else Amount(float(cell))
     text = cell.strip().replace("−", "-")
     if amount := _plain_number(text, mark):
         return amount
-    is_debit = text.startswith("(") and text.endswith(")")  # as accountants write it
-    if not (parts := _AMOUNT.fullmatch(text[1:-1] if is_debit else text)) or (parts["before"] and parts["after"]):
+    is_debit = text.startswith("(") and text.endswith(")")  # accountants write −5 as (5)
+    parts = _AMOUNT.fullmatch(text[1:-1] if is_debit else text)
+    if parts is None or (parts["before"] and parts["after"]):
         return None
     unit = parts["before"] or parts["after"] or ""
-    if not (amount := _plain_number(parts["sign"] + parts["digits"], mark)) or (is_debit and amount.value < 0):
+    amount = _plain_number(parts["sign"] + parts["digits"], mark)
+    if amount is None or (is_debit and amount.value < 0):
         return None
     value = float(Decimal(repr(amount.value)) / 100) if unit == "%" else amount.value
     return amount._replace(value=-value if is_debit else value, unit=unit)
 
 
 def _plain_number(text: str, mark: str) -> Amount | None:
+    """Return the number in a text that has at most a sign, digits, separators and an exponent; or None."""
     if has_thousands_separator := bool(_GROUPED[mark].fullmatch(text)):
         text = re.sub(rf"[^\d+{mark}-]", "", text)
     if "_" in text or (mark == COMMA and POINT in text):
@@ -111,5 +119,5 @@ def _plain_number(text: str, mark: str) -> Amount | None:
 
 
 def read_any_amount(cell: Cell) -> Amount | None:
-    """With either decimal mark: for telling numbers from words before it is known which mark a column has."""
+    """Return the number in a cell under either decimal mark. This tells numbers from words before the mark is known."""
     return read_amount(cell, POINT) or read_amount(cell, COMMA)

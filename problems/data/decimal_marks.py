@@ -1,4 +1,7 @@
-"""The decimal mark of each text column that is used. 1,250 and 1.250 can each be read in two ways."""
+"""Decide whether the decimal mark of each text column is a point or a comma.
+
+Some cells cannot decide this by themselves: both 1,250 and 1.250 can mean either 1.25 or 1250.
+"""
 
 import re
 
@@ -12,34 +15,38 @@ _REMEDY = "Set problem.decimal=comma or problem.decimal=point."
 
 
 def with_decimal_marks(columns: list[Column], keys: TableKeys, notes: list[str], warnings: list[str]) -> list[Column]:
-    """The key decides; or else a column's own cells; or else those of the other columns here, if they all agree."""
+    """Return the columns with their decimal marks set.
+
+    The key `decimal` decides if it is given. Otherwise a column's own cells decide. If they are all ambiguous, the
+    other columns decide, provided that they agree. The last resort is a point.
+    """
     texts = {column: _cells_with_marks(column) for column in columns}
     if not any(texts.values()):
         return columns
     if keys.decimal:
         return [column.with_decimal_mark(COMMA if keys.decimal == "comma" else POINT) for column in columns]
-    own = {column: _shown_mark(list(cells.values())) for column, cells in texts.items()}
-    shown = set(own.values()) - {None}
+    own_marks = {column: _evident_mark(list(cells.values())) for column, cells in texts.items()}
+    evident_marks = set(own_marks.values()) - {None}
     marks = {}
     for column, cells in texts.items():
-        if own[column] is None and len(shown) != 1:
-            _question_the_point(column, cells, warnings)
-        marks[column] = own[column] or (COMMA if shown == {COMMA} else POINT)
+        if own_marks[column] is None and len(evident_marks) != 1:
+            _check_assumed_point(column, cells, warnings)
+        marks[column] = own_marks[column] or (COMMA if evident_marks == {COMMA} else POINT)
     if any(texts[column] and mark == COMMA for column, mark in marks.items()):
         notes.append("decimal commas")
     return [column.with_decimal_mark(mark) for column, mark in marks.items()]
 
 
 def _cells_with_marks(column: Column) -> dict[int, str]:
-    """By row."""
+    """Return the text cells that contain a point or a comma, by row number."""
     if column.is_stored_as_numbers or column.is_declared_categorical:
         return {}
     cells = enumerate(column.cells)
     return {row: cell for row, cell in cells if isinstance(cell, str) and (POINT in cell or COMMA in cell)}
 
 
-def _shown_mark(cells: list[str]) -> str | None:
-    """That of the first cell that can be read in one way only."""
+def _evident_mark(cells: list[str]) -> str | None:
+    """Return the mark of the first cell that can be read in only one way, or None if there is no such cell."""
     for cell in cells:
         with_point, with_comma = read_amount(cell, POINT), read_amount(cell, COMMA)
         if with_point and (not with_comma or with_point.unit in _WRITTEN_WITH_POINTS):
@@ -49,20 +56,24 @@ def _shown_mark(cells: list[str]) -> str | None:
     return None
 
 
-def _question_the_point(column: Column, cells: dict[int, str], warnings: list[str]) -> None:
-    """Nothing shows the mark. A point is the usual one, except in the countries that put semicolons between cells."""
-    doubts = {}
+def _check_assumed_point(column: Column, cells: dict[int, str], warnings: list[str]) -> None:
+    """Raise an error or add a warning if it is unsafe to assume a decimal point for an ambiguous column.
+
+    A point is the usual mark, except in the countries whose CSV files have semicolons between the cells.
+    """
+    ambiguous = {}
     for row, cell in cells.items():
         if (with_point := read_amount(cell, POINT)) and (other := read_amount(cell, COMMA)):
             fraction, thousands = sorted([with_point.value, other.value], key=abs)
-            doubts[row] = f"{column.describe_row(row)}: {cell!r} could be {fraction:.15g} or {thousands:.15g}."
-    if with_comma := [row for row in doubts if COMMA in cells[row]]:
-        raise InputError(f"{doubts[with_comma[0]]} {_REMEDY}")
-    if not doubts or not column.is_semicolon_separated:
+            ambiguous[row] = f"{column.describe_row(row)}: {cell!r} could be {fraction:.15g} or {thousands:.15g}."
+    if with_comma := [row for row in ambiguous if COMMA in cells[row]]:
+        raise InputError(f"{ambiguous[with_comma[0]]} {_REMEDY}")
+    if not ambiguous or not column.is_semicolon_separated:
         return
-    # 1.250 beside 980: a program that wrote decimals would have made that 1.25, or else 980.000.
+    # If 1.250 and 980 are in one column, the point probably separates thousands. A program that wrote decimals would
+    # have written either 1.25 or 980.000.
     whole = [str(cell) for cell in column.cells if re.fullmatch(r"[+-]?\d+", str(cell))]
-    doubt = next(iter(doubts.values()))
-    if whole and (any(cells[row].endswith("0") for row in doubts) or max(map(len, whole)) == 3):
-        raise InputError(f"{doubt} {_REMEDY}")
-    warnings.append(f"{doubt} It is read as the first. If points separate thousands, set problem.decimal=comma.")
+    ambiguity = next(iter(ambiguous.values()))
+    if whole and (any(cells[row].endswith("0") for row in ambiguous) or max(map(len, whole)) == 3):
+        raise InputError(f"{ambiguity} {_REMEDY}")
+    warnings.append(f"{ambiguity} It is read as the first. If points separate thousands, set problem.decimal=comma.")

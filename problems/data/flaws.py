@@ -1,4 +1,7 @@
-"""The errors of a sheet, and its formulas that have no stored value. The reader of values gives both as empty."""
+"""Find the cells of a workbook that hold an error, such as #DIV/0!, or a formula with no stored result.
+
+The library that reads the values reports both as empty, which would hide the cause from the user.
+"""
 
 import io
 import re
@@ -10,13 +13,14 @@ from xml.etree import ElementTree
 
 from optrun.problems.data.cells import Cell, Unreadable
 
-Flaw = tuple[int, int, Cell]  # the row and the column, from 0
+Flaw = tuple[int, int, Cell]  # the row and the column, counted from 0, and the content
 
 _NEVER_COMPUTED = Unreadable("a formula with no stored value. Open the workbook in a spreadsheet and save it again")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def flawed_cells(path: Path, sheet: str) -> Iterator[Flaw]:
+    """Yield the row, the column and the content of each such cell of the named sheet."""
     if not zipfile.is_zipfile(path):
         return _of_xls(path, sheet)
     with zipfile.ZipFile(path) as archive:
@@ -26,13 +30,14 @@ def flawed_cells(path: Path, sheet: str) -> Iterator[Flaw]:
             if re.search(r"(sheets/.*|content|workbook)\.xml$", name)
         }
     if not any(re.search(rb"""\bt=["']e["']|<(\w+:)?f[ >/]|table:formula""", part) for part in parts.values()):
-        return iter(())
+        return iter(())  # the file has no errors and no formulas
     if "content.xml" in parts:
         return _of_ods(parts["content.xml"], sheet)
     return _of_xlsx(path, sheet, b"fullCalcOnLoad" in parts.get("xl/workbook.xml", b""))
 
 
 def _of_xlsx(path: Path, sheet: str, asks_for_computing: bool) -> Iterator[Flaw]:
+    """Yield those cells of an .xlsx file. The flag says whether the file asks to be recalculated on opening."""
     from openpyxl import load_workbook
 
     def cells(*, as_values: bool) -> Iterator:
@@ -54,6 +59,7 @@ def _of_xlsx(path: Path, sheet: str, asks_for_computing: bool) -> Iterator[Flaw]
 
 
 def _of_xls(path: Path, sheet: str) -> Iterator[Flaw]:
+    """Yield the error cells of an .xls file, a format that always stores the results of formulas."""
     import xlrd
 
     table = xlrd.open_workbook(path, logfile=io.StringIO()).sheet_by_name(sheet)
@@ -64,6 +70,7 @@ def _of_xls(path: Path, sheet: str) -> Iterator[Flaw]:
 
 
 def _of_ods(content: bytes, sheet: str) -> Iterator[Flaw]:
+    """Yield those cells of an OpenDocument file, given its content.xml."""
     tables = ElementTree.fromstring(content).iter(f"{_TABLE}table")
     row = 0
     for cells in next(each for each in tables if each.get(f"{_TABLE}name") == sheet).iter(f"{_TABLE}table-row"):

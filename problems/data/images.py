@@ -1,4 +1,4 @@
-"""Images as grey levels from 0 to 1."""
+"""Read or generate an image, as an array of grey levels from 0 to 1."""
 
 import warnings
 from pathlib import Path
@@ -12,9 +12,10 @@ from optrun.problems.data.tiff import read_tiff
 from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
-_LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
+_LUMA = np.array([0.299, 0.587, 0.114])  # the weights of red, green and blue in the standard ITU-R BT.601
 
-# Centre, half-axes, tilt in degrees and grey level of each ellipse, painted in this order on black.
+# Each row holds the centre, the semi-axes, the tilt in degrees and the grey level of an ellipse. They are drawn in
+# order.
 _ELLIPSES = (
     (0.0, 0.0, 0.72, 0.9, 0, 1.0),
     (0.0, 0.0, 0.64, 0.82, 0, 0.3),
@@ -29,7 +30,7 @@ _ELLIPSES = (
 
 
 def phantom(size: int) -> Array:
-    """A synthetic head of flat ellipses, in the manner of the phantoms of tomography."""
+    """Return a synthetic image of a head, made of uniform ellipses like the test images of tomography."""
     rows, columns = (np.mgrid[:size, :size] + 0.5) * 2 / size - 1
     image = np.zeros((size, size))
     for x, y, half_width, half_height, tilt, level in _ELLIPSES:
@@ -39,7 +40,7 @@ def phantom(size: int) -> Array:
 
 
 def photograph(size: int, notes: list[str]) -> Array:
-    """A square from china.jpg, which scikit-learn ships."""
+    """Return a square part of china.jpg, which comes with scikit-learn, and add its credit to the notes."""
     from PIL import Image
     from sklearn.datasets import load_sample_image
 
@@ -50,13 +51,17 @@ def photograph(size: int, notes: list[str]) -> Array:
 
 
 def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
-    """Unsigned levels of up to 16 bits are divided by the greatest of their type. All others are taken as they are."""
+    """Return the grey levels of an image file, or of one page of a TIFF stack.
+
+    Unsigned integers of up to 16 bits are divided by the largest value of their type. Other types are not scaled.
+    """
     with arrays.reporting_read_errors(path):
         with path.open("rb") as file:
             is_tiff = file.read(2) in (b"II", b"MM")
         if page and not is_tiff:
-            raise InputError(f"problem.page is for TIFF stacks, and {path} is none.")
-        levels, white, kind = (is_tiff and read_tiff(path, page, notes)) or _read_with_pillow(path, notes)
+            raise InputError(f"problem.page is for TIFF stacks, but {path} is not a TIFF file.")
+        from_tiff = read_tiff(path, page, notes) if is_tiff else None
+        levels, white, kind = from_tiff or _read_with_pillow(path, notes)
     is_colour = levels.ndim == 3
     scale = f"divided by {white}" if white > 1 else "taken as it is"
     notes.append(f"{'colour, made grey by its luma' if is_colour else 'grey'}; {kind}, {scale}")
@@ -64,6 +69,7 @@ def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
 
 
 def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:
+    """Return the levels of the image, the level of white, and a description of their type."""
     from PIL import Image
 
     with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
@@ -84,11 +90,16 @@ def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:
 
 
 def _raw_mode(tile: Any) -> str:
+    """Return Pillow's name for the layout of the pixels in the file, such as "RGB;16B"."""
     return tile[3] if isinstance(tile[3], str) else tile[3][0]
 
 
 def _decoded(path: Path, low_bytes: bool = False) -> Array:
-    """Pillow keeps only the high byte of 16-bit colour; told that the byte order is reversed, it keeps the low."""
+    """Return the levels of the image, rotated as its EXIF data specify.
+
+    Pillow keeps only the high byte of each 16-bit colour value. With `low_bytes` it is told that the byte order is
+    reversed, so that it keeps the low byte instead.
+    """
     from PIL import Image, ImageOps
 
     with Image.open(path) as image:

@@ -1,4 +1,8 @@
-"""Rows of cells as people lay them out, from text or from a workbook: comments, margins, titles, headers and units."""
+"""Find the table in rows of cells that come from a text file or a workbook.
+
+People put more than the data in such files: comments, empty margins, a title, a header, and a line of units. Each
+decision about them is reported in a note. Where a line could be either a header or data, the user has to decide.
+"""
 
 import re
 from collections import Counter
@@ -10,24 +14,29 @@ from optrun.problems.data.cells import SPREADSHEET_ERROR, Cell, cell_text, is_mi
 from optrun.problems.data.columns import Column
 from optrun.problems.data.keys import TableKeys
 
-# A spreadsheet's errors, such as #DIV/0!, start like comments and are data.
+# A spreadsheet's errors, such as #DIV/0!, begin like comments but are cells of data.
 COMMENT = re.compile(rf'\s*"?(?!{SPREADSHEET_ERROR.pattern})(#|%\s|//|sep=.$)')
-SAMPLE = 200  # the last rows, from which the shape of a table is judged
-_LONGEST_PREAMBLE = 30
-_MOST_SUBHEADERS = 2
+SAMPLED_ROWS = 200  # the layout of a table is judged from this many of its last rows
+_MAX_TITLE_LINES = 30
+_MAX_SUBHEADERS = 2
 
 
 class Row(NamedTuple):
+    """This is one line of the file, with its number."""
+
     line: int
     cells: Sequence[Cell]
     is_comment: bool = False
 
     @property
     def filled(self) -> list[Cell]:
+        """The cells that are not empty."""
         return [cell for cell in self.cells if cell != ""]
 
 
 class Sheet(NamedTuple):
+    """This holds the rows of a file, and the name by which messages call that file."""
+
     origin: str
     rows: list[Row]
     delimiter: str = ""
@@ -41,7 +50,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def find_columns(sheet: Sheet, keys: TableKeys, notes: list[str]) -> list[Column]:
-    """The columns in order. Without a header, their names are empty."""
+    """Return the columns of the table, in order. If there is no header, their names are empty."""
     if not (rows := [row for row in _without_comments(sheet.rows, notes) if row.filled]):
         raise InputError(f"{sheet.origin} holds no data.")
     names, body = _Layout(sheet, _without_empty_margins(rows, notes), keys).names_and_body(notes)
@@ -56,9 +65,10 @@ def find_columns(sheet: Sheet, keys: TableKeys, notes: list[str]) -> list[Column
 
 
 def _without_comments(rows: list[Row], notes: list[str]) -> list[Row]:
-    """A line that starts with # and fits the table is one more row, if the first column holds words."""
+    """Remove the comments. A line such as `#3,1.5,2` is kept if it fits the table and the first column holds words."""
     plain = [row for row in rows if not row.is_comment]
-    if not plain or not (marked := {row.line for row in rows if row.is_comment and _fits(row, plain[-1])}):
+    marked = {row.line for row in rows if plain and row.is_comment and _fits(row, plain[-1])}
+    if not marked:
         return plain
     if not is_number(plain[-1].cells[0]):
         return [row for row in rows if not row.is_comment or row.line in marked]
@@ -67,6 +77,7 @@ def _without_comments(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _fits(comment: Row, model: Row) -> bool:
+    """Return whether a line that starts with # has numbers in the same positions as a line of data."""
     if len(comment.cells) != len(model.cells) or not re.match(r"#\S", str(comment.filled[0])):
         return False
     above_numbers = [cell for cell, like in zip(comment.cells[1:], model.cells[1:], strict=True) if is_number(like)]
@@ -74,7 +85,7 @@ def _fits(comment: Row, model: Row) -> bool:
 
 
 def _without_empty_margins(rows: list[Row], notes: list[str]) -> list[Row]:
-    """Spreadsheets pad with empty columns on either side, and some programs end each line with a delimiter."""
+    """Remove the empty columns on either side, which spreadsheets and trailing delimiters produce."""
     used = {position for row in rows for position, cell in enumerate(row.cells) if cell != ""}
     if min(used) or any(len(row.cells) > max(used) + 1 for row in rows):
         notes.append("empty columns at the sides are left out")
@@ -82,21 +93,32 @@ def _without_empty_margins(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 class _Layout:
-    """A line is a header, or a line of units, if it has no data above the columns of numbers."""
+    """This separates the title and the header from the data.
+
+    A line counts as a header, or as a line of units, if it has no numbers in the columns that are mostly numbers.
+
+    Attributes:
+        width: The usual number of cells in a row.
+        numeric: The positions of the columns that are mostly numbers.
+        with_units: Those of them whose numbers come with a currency or a percent sign.
+    """
 
     def __init__(self, sheet: Sheet, rows: list[Row], keys: TableKeys) -> None:
         self.sheet, self.rows, self.keys = sheet, rows, keys
         self.width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
-        sample = [row.cells for row in rows[-SAMPLE:] if len(row.cells) == self.width]
+        sample = [row.cells for row in rows[-SAMPLED_ROWS:] if len(row.cells) == self.width]
         amounts = [[read_any_amount(cells[position]) for cells in sample] for position in range(self.width)]
         self.numeric = [j for j, column in enumerate(amounts) if 2 * sum(map(bool, column)) >= len(sample)]
         self.with_units = {j for j in self.numeric if any(each and each.unit for each in amounts[j][1:])}
 
     def names_and_body(self, notes: list[str]) -> tuple[list[str], list[Row]]:
+        """Return the names of the columns, and the rows of data."""
         top, *rest = self._below_the_title(notes)
         has_header = self.keys.header
-        if has_header is None and not (has_header := self._is_header(top)):
-            self._refuse_if_header_like(top)
+        if has_header is None:
+            has_header = self._is_header(top)
+            if not has_header:
+                self._refuse_if_header_like(top)
         notes.append(f"line {top.line} is the header" if has_header else "no header")
         body = rest if has_header else [top, *rest]
         if has_header and len(top.cells) == self.width - 1:
@@ -111,8 +133,9 @@ class _Layout:
         return self._without_further_headers(top, body, notes)
 
     def _below_the_title(self, notes: list[str]) -> list[Row]:
+        """Return the rows without any title lines at the top."""
         rows, start = self.rows, 0
-        while start < min(_LONGEST_PREAMBLE, len(rows) - 1) and self._is_title(rows[start]):
+        while start < min(_MAX_TITLE_LINES, len(rows) - 1) and self._is_title(rows[start]):
             below = rows[start + 1]
             if any(map(is_number, rows[start].cells)) and not (self._is_header(below) or self._is_title(below)):
                 break
@@ -122,11 +145,12 @@ class _Layout:
         return rows[start:]
 
     def _is_title(self, row: Row) -> bool:
+        """Return whether a row starts with text and has too few cells to be a header."""
         may_lack_one_name = row.cells[0] == "" or len(row.filled) > 1
         return len(row.filled) < (self.width - 1 if may_lack_one_name else self.width) and not is_number(row.filled[0])
 
     def _has_data(self, cells: Sequence[Cell]) -> bool:
-        """A name such as 5% stands above plain numbers, and an amount of 5% above others like it."""
+        """Return whether a row has a number in a numeric column. "5%" above plain numbers is a name, and not data."""
         amounts = {position: read_any_amount(cells[position]) for position in self.numeric}
         return any(amount and (not amount.unit or j in self.with_units) for j, amount in amounts.items())
 
@@ -143,12 +167,13 @@ class _Layout:
         return not self._has_data(cells) if self.numeric else not self._recurs(Row(row.line, cells))
 
     def _recurs(self, row: Row) -> bool:
-        """Whether one of its words comes again in its column, as a level would."""
+        """Return whether a word of the row occurs again further down its column, as a category would."""
         below = (other.cells for other in self.rows if other.line > row.line)
         words = {j: cell for j, cell in enumerate(row.cells) if j not in self.numeric and cell != ""}
         return any(cell == words.get(j) for cells in below for j, cell in enumerate(cells))
 
     def _refuse_if_header_like(self, top: Row) -> None:
+        """Raise InputError if the first row, which was taken for data, could also be a header."""
         cells = [top.cells[position] for position in self.numeric if position < len(top.cells)]
         either = "could be column names or data. Set problem.header=true or problem.header=false."
         if words := [cell for cell in cells if not is_number(cell) and not is_missing(cell)]:
@@ -161,7 +186,7 @@ class _Layout:
             raise self.sheet.error(top, f"0, 1, … {either}")
 
     def _commented_names(self, first: Row, notes: list[str]) -> list[str] | None:
-        """numpy.savetxt writes its header as a comment."""
+        """Return the column names from a comment just above the data, where `numpy.savetxt` writes them; or None."""
         above = [row for row in self.sheet.rows if row.line < first.line]
         if not above or not above[-1].is_comment:
             return None
@@ -173,9 +198,9 @@ class _Layout:
         return names
 
     def _without_further_headers(self, top: Row, body: list[Row], notes: list[str]) -> tuple[list[str], list[Row]]:
-        """Lines of units or of further names below the header, and the header itself where files were joined."""
+        """Return the names and the data, without lines of units or further names, and without repeats of the header."""
         names, count = list(map(cell_text, top.cells)), 0
-        while count < min(_MOST_SUBHEADERS, len(body) - 1) and self._is_subheader(body[count]):
+        while count < min(_MAX_SUBHEADERS, len(body) - 1) and self._is_subheader(body[count]):
             row, count = body[count], count + 1
             if len(set(names)) < len(names):
                 names = [f"{name} {cell_text(cell)}".strip() for name, cell in zip(names, row.cells, strict=True)]
@@ -189,8 +214,9 @@ class _Layout:
         return names, [row for row in body[count:] if row.cells not in headers]
 
     def _is_subheader(self, row: Row) -> bool:
+        """Return whether a row just below the header holds units or further names."""
         cells = [row.cells[position] for position in self.numeric]
         has_words = any(isinstance(cell, str) and not is_missing(cell) for cell in cells)
-        # With one column of numbers, a word there could as well be a slip in the first sample.
+        # With one column of numbers, a word there could equally be a typing error in the first sample.
         is_alone = len(self.numeric) == 1 and len(row.filled) > 1 and not re.fullmatch(r"[(\[].*", cell_text(cells[0]))
         return has_words and not (self._has_data(row.cells) or is_alone or self._recurs(row))

@@ -55,7 +55,7 @@ class Table:
         return Column(self.names[position], cells, lambda row: f"{self.origin}, row {row}")
 
     def position(self, wanted: Name, key: str) -> int:
-        """Return the position of the column that a value of `problem.<key>` names. A name wins over a position."""
+        """Return the position of the column that a value of `problem.<key>` names. Names are tried before positions."""
         matches = [position for position, name in enumerate(self.names) if name == str(wanted)]
         if len(matches) > 1:
             positions = " or ".join(map(str, matches))

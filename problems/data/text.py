@@ -1,4 +1,4 @@
-"""Files as bytes and as numbered lines: decompressed within limits, and decoded."""
+"""Read a file as bytes or as numbered lines of text. Compression and the text encoding are detected."""
 
 import bz2
 import codecs
@@ -28,29 +28,30 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CHUNK, _HEAD = 2**20, 4096  # bytes
-# Real data compress by 5 to 50 times. Far beyond that, and at this size, a file is not data.
+# Real data compress by a factor of 5 to 50. A large file that expands far more is refused, to protect the memory.
 _LARGEST_EXPANSION = 200
 _ALWAYS_ALLOWED_BYTES = 10**8
 
 
 def plain_suffix(path: Path) -> str:
-    """The suffix under any suffix of compression: ".csv" for "a.CSV.gz"."""
+    """Return the suffix of a file, ignoring any suffix of compression. For "a.CSV.gz" it is ".csv"."""
     suffix = path.suffix.lower()
     return Path(path.stem).suffix.lower() if suffix in (".gz", ".gzip", ".bz2", ".xz", ".snappy") else suffix
 
 
 def require_modest_expansion(path: Path, expanded: int, compressed: int) -> None:
+    """Raise InputError if decompression has produced too many bytes, for the size of the file or for the memory."""
     if expanded > max(_ALWAYS_ALLOWED_BYTES, _LARGEST_EXPANSION * compressed):
         raise InputError(
-            f"{path} expands to more than {_LARGEST_EXPANSION} times its size, which data do not. "
-            "If it is sound, decompress it yourself."
+            f"{path} expands to more than {_LARGEST_EXPANSION} times its size, which is unusual for data. "
+            "If the file is correct, decompress it yourself."
         )
     require_memory(expanded / 4, f"Decompressing {path}")
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
-    """The file, and its content: decompressed if it starts as gzip, bzip2 or xz do."""
+    """Open a file, and give both it and a stream of its content, decompressed if it is gzip, bzip2 or xz."""
     try:
         with path.open("rb") as file:
             opener = next((opener for magic, opener in _DECOMPRESSORS.items() if file.peek(6).startswith(magic)), None)
@@ -61,6 +62,7 @@ def _opened(path: Path) -> Iterator[tuple[BinaryIO, BinaryIO]]:
 
 
 def _chunks(path: Path) -> Iterator[bytes]:
+    """Yield the decompressed content in blocks, checking that it fits in memory."""
     size = 0
     with _opened(path) as (file, stream):
         if stream is file:
@@ -73,13 +75,14 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the decompressed content of a file."""
     content = io.BytesIO()
     content.writelines(_chunks(path))
     return content.getvalue()
 
 
 class Text:
-    """A text file in whatever encoding it was saved. It is read as it is needed, and never held whole."""
+    """This is a text file in any common encoding. Its lines are read on demand, so it is never all in memory."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -90,11 +93,11 @@ class Text:
             kind = "a zip archive" if head.startswith(b"PK") else "not text"
             raise InputError(
                 f"{path} is {kind}. optrun reads LIBSVM text, CSV, TSV, workbooks, .parquet, .npy, .npz, .mat, .mtx "
-                "and images, and tells the binary ones by their suffix."
+                "and images, and recognises the binary formats by their suffix."
             )
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line that is not blank, with its number, and without its line ending."""
+        """Yield each line that is not blank, with its number, and without its line ending."""
         opened = _opened(self.path) if self._content is None else nullcontext((None, io.BytesIO(self._content)))
         with opened as (_, stream), io.TextIOWrapper(stream, encoding=self.encoding, errors="replace") as text:
             for number, line in enumerate(text, start=1):
@@ -103,18 +106,19 @@ class Text:
                     yield number, line
 
     def notes(self) -> list[str]:
+        """Return a note on the encoding, unless that is plain UTF-8."""
         if self.encoding == "cp1252":
             return ["not UTF-8: names are read as Windows-1252, and numbers are unaffected"]
-        return (
-            [] if self.encoding == "utf-8" else [f"encoding {self.encoding.replace('-sig', ' with a byte-order mark')}"]
-        )
+        if self.encoding == "utf-8":
+            return []
+        return [f"encoding {self.encoding.replace('-sig', ' with a byte-order mark')}"]
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
 
 
 def _survey(chunks: Iterable[bytes]) -> tuple[bytes, int, bool]:
-    """The first bytes, the number of them all, and whether they are UTF-8."""
+    """Return the first bytes of the content, its size in bytes, and whether it is valid UTF-8."""
     head, size, is_utf8 = b"", 0, True
     decoder = codecs.getincrementaldecoder("utf-8")()
     for chunk in itertools.chain(chunks, [b""]):
@@ -127,7 +131,7 @@ def _survey(chunks: Iterable[bytes]) -> tuple[bytes, int, bool]:
 
 
 def _marked_encoding(head: bytes) -> str | None:
-    """One that shows in the first bytes: by a byte-order mark, or by the zeros of UTF-16."""
+    """Return the encoding that the first bytes reveal, by a byte-order mark or the zero bytes of UTF-16; or None."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""TIFF, as its tags describe it: the type of the levels, what they mean, and which way is up."""
+"""Read a TIFF image according to its tags, which give the type of its levels, their meaning and its orientation."""
 
 import logging
 import math
@@ -10,22 +10,27 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
-_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6
-_JPEG, _ORIENTATION = 7, 274
+_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6  # the values of the photometric tag
+_JPEG = 7  # a value of the compression tag
+_ORIENTATION = 274  # the number of the orientation tag
+_THUMBNAIL_OR_MASK = 0b101  # bits of the subfile type
 
 
 def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, int, str] | None:
-    """The upright levels, the level of white, and their type in words. None for the colours of print, such as CMYK."""
+    """Return the levels of one page, the level of white, and a description of their type.
+
+    The result is None for an 8-bit image in another colour space, such as CMYK, which Pillow can convert.
+    """
     import tifffile
 
-    logging.getLogger("tifffile").setLevel(logging.ERROR)  # it reports each vendor's odd tags
+    logging.getLogger("tifffile").setLevel(logging.ERROR)  # it would warn about every non-standard tag
     with tifffile.TiffFile(path) as file:
         page = _page(file, number, path)
-        meaning = _RGB if (page.photometric, page.compression) == (_YCBCR, _JPEG) else page.photometric
+        colour_space = _RGB if (page.photometric, page.compression) == (_YCBCR, _JPEG) else page.photometric
         require_memory(
             WORK_VECTORS * math.prod(page.shape) + math.prod(page.chunks), f"The image of shape {page.shape} in {path}"
         )
-        if meaning not in (_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE):
+        if colour_space not in (_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE):
             if page.bitspersample != 8 or page.index:
                 raise InputError(f"{path} has colours that are neither grey nor RGB. Save it as one of those.")
             return None
@@ -40,26 +45,33 @@ def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, 
 
     if kind == "c":
         raise InputError(f"{path} holds complex numbers.")
-    if levels.shape[-1] > (3 if meaning == _RGB else 1):
+    if levels.shape[-1] > (3 if colour_space == _RGB else 1):
         notes.append(
             "transparency is ignored" if all(extras) else "only the first channel, or the first three, are read"
         )
-    words = f"{bits}-bit " + {"f": "floating-point", "i": "signed"}.get(kind, "unsigned")
+    description = f"{bits}-bit " + {"f": "floating-point", "i": "signed"}.get(kind, "unsigned")
     white = 2**bits - 1 if kind in "ub" and bits <= 16 else 1
-    if meaning == _PALETTE:
-        levels, white = colours.T[levels[..., 0].astype(int)], 65535 if colours.max() > 255 else 255
-        words += " with a palette"
-        if not (colours % 256).any():  # 8-bit colours, in the high byte
-            levels, white = levels // 256, 255
-    levels = (levels[..., :3] if meaning in (_RGB, _PALETTE) else levels[..., 0]).astype(float)
-    if meaning == _MIN_IS_WHITE:
+    if colour_space == _PALETTE:
+        levels, white = _from_palette(levels[..., 0], colours)
+        description += " with a palette"
+    levels = (levels[..., :3] if colour_space in (_RGB, _PALETTE) else levels[..., 0]).astype(float)
+    if colour_space == _MIN_IS_WHITE:
         levels = (white if white > 1 or bits == 1 else levels.max()) - levels
         notes.append("the least level is white, so the levels are reversed")
-    return _upright(levels, orientation), white, words
+    return _upright(levels, orientation), white, description
+
+
+def _from_palette(indices: Array, palette: Array) -> tuple[Array, int]:
+    """Return the colours that the indices select, and the level of white."""
+    levels = palette.T[indices.astype(int)]
+    if not (palette % 256).any():  # these are 8-bit colours, stored in the high byte
+        return levels // 256, 255
+    return levels, 65535 if palette.max() > 255 else 255
 
 
 def _page(file: Any, number: int | None, path: Path) -> Any:
-    pages = [page for page in file.pages if not page.subfiletype & 0b101] or file.pages  # no thumbnails and no masks
+    """Return the page with this number. The number may be None only if the file has a single page."""
+    pages = [page for page in file.pages if not page.subfiletype & _THUMBNAIL_OR_MASK] or file.pages
     if (file.imagej_metadata or {}).get("images", 1) > len(pages):
         raise InputError(f"{path} is a stack without a page for each image. Save the one that you want by itself.")
     if (number is None and len(pages) > 1) or (number or 0) >= len(pages):
@@ -68,6 +80,7 @@ def _page(file: Any, number: int | None, path: Path) -> Any:
 
 
 def _upright(levels: Array, orientation: int) -> Array:
-    """From 5 to 8, the stored rows are the picture's columns."""
+    """Rotate or mirror the image as its orientation tag specifies. The values 5 to 8 transpose it."""
     levels = levels.swapaxes(0, 1) if orientation > 4 else levels
-    return levels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    levels = levels[::-1] if orientation in (3, 4, 7, 8) else levels
+    return levels[:, ::-1] if orientation in (2, 3, 6, 7) else levels

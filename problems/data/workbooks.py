@@ -1,4 +1,4 @@
-"""A sheet of a workbook as rows of typed cells. Stored values are read, and no formula is run."""
+"""Read one sheet of a workbook as rows of cells. The stored results of formulas are read, and none is evaluated."""
 
 import re
 import zipfile
@@ -14,16 +14,16 @@ from optrun.problems.data.text import require_modest_expansion
 from optrun.problems.support.limits import require_memory
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_NUMBERS_A_CELL = 4
-_XLS_CELLS = 65536 * 256
+_FLOATS_PER_CELL = 4  # the memory that the library needs
+_XLS_CELLS = 65536 * 256  # the largest sheet of an .xls file
 
 
 def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
-    """That which is named, or at that position from 0, or else the first that is visible and not empty."""
+    """Return the sheet with this name or position. By default return the first that is visible and not empty."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with arrays.reporting_read_errors(path):
-        require_memory(_NUMBERS_A_CELL * _most_cells(path), f"The rectangle around the cells of {path}")
+        require_memory(_FLOATS_PER_CELL * _most_cells(path), f"The rectangle around the cells of {path}")
         book = CalamineWorkbook.from_path(path)
         names = book.sheet_names
         visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
@@ -54,7 +54,7 @@ def _is_comment(cells: list[Cell]) -> bool:
 
 
 def _with_flaws(grid: list[list[Cell]], flaws: list[Flaw]) -> list[list[Cell]]:
-    """They may lie outside the rectangle of the values."""
+    """Insert the cells that `flaws.py` found. The grid is enlarged if they lie outside it."""
     height = max([len(grid), *(row + 1 for row, _, _ in flaws)])
     width = max([len(grid[0]), *(column + 1 for _, column, _ in flaws)])
     grid = [[*cells, *[""] * (width - len(cells))] for cells in (*grid, *[[]] * (height - len(grid)))]
@@ -64,9 +64,12 @@ def _with_flaws(grid: list[list[Cell]], flaws: list[Flaw]) -> list[list[Cell]]:
 
 
 def _most_cells(path: Path) -> int:
-    """The reader fills in the whole rectangle around a sheet's cells, and cannot survive a lack of memory."""
+    """Return a bound on the number of cells in the rectangle around the filled cells of any sheet.
+
+    The library fills that whole rectangle, and aborts the process if memory runs out, so this is checked first.
+    """
     if not zipfile.is_zipfile(path):
-        return _XLS_CELLS // 3  # nothing else of that size is held at the same time
+        return _XLS_CELLS // 3  # the check of memory assumes three copies, and here there is only one
     with zipfile.ZipFile(path) as archive:
         require_modest_expansion(path, sum(member.file_size for member in archive.infolist()), path.stat().st_size)
         parts = (name for name in archive.namelist() if re.search(r"sheets/[^/]*\.xml$|^content\.xml$", name))
@@ -74,18 +77,28 @@ def _most_cells(path: Path) -> int:
 
 
 def _extent(xml: bytes) -> int:
-    if places := re.findall(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)""", xml):
-        column = max({letters for letters, _ in places}, key=lambda letters: (len(letters), letters))
-        return max(int(row) for _, row in places) * sum(26**k * (letter - 64) for k, letter in enumerate(column[::-1]))
-    # OpenDocument has no addresses: it repeats rows and cells, the empty ones up to the edge of the sheet.
-    row = rows = column = columns = 0
-    for kind, attributes in re.findall(
-        rb"<table:(table-row|table-cell|covered-table-cell|table)(?=[\s/>])([^>]*)>", xml
-    ):
-        count = int(found[1]) if (found := re.search(rb"""-repeated=["'](\d+)""", attributes)) else 1
-        row, column = (
-            (0, 0) if kind == b"table" else (row + count, 0) if kind == b"table-row" else (row, column + count)
-        )
+    """Return the number of cells in the rectangle from A1 to the last filled row and column, given a sheet's XML."""
+    addresses = re.findall(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)""", xml)
+    if not addresses:
+        return _open_document_extent(xml)
+    last_column = max({letters for letters, _ in addresses}, key=lambda letters: (len(letters), letters))
+    n_columns = sum(26**k * (letter - ord("A") + 1) for k, letter in enumerate(last_column[::-1]))
+    return max(int(row) for _, row in addresses) * n_columns
+
+
+def _open_document_extent(xml: bytes) -> int:
+    """Do as `_extent` for OpenDocument, whose cells have no addresses. Its rows and cells have repeat counts."""
+    row = column = n_rows = n_columns = 0
+    tags = re.findall(rb"<table:(table-row|table-cell|covered-table-cell|table)(?=[\s/>])([^>]*)>", xml)
+    for tag, attributes in tags:
+        repeated = re.search(rb"""-repeated=["'](\d+)""", attributes)
+        count = int(repeated[1]) if repeated else 1
+        if tag == b"table":
+            row = column = 0
+        elif tag == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
         if b"value-type" in attributes or b"table:formula" in attributes:
-            rows, columns = max(rows, row), max(columns, column)
-    return rows * columns
+            n_rows, n_columns = max(n_rows, row), max(n_columns, column)
+    return n_rows * n_columns
