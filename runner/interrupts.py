@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM both end a run in good order, and wait while its files are written."""
+"""Handle Ctrl-C and SIGTERM, so that either of them ends a run cleanly, and never interrupts the writing of a file."""
 
 import signal
 import sys
@@ -12,6 +12,8 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class _State:
+    """This holds the signals that have arrived, and which of the context managers below are active."""
+
     received: int | None = None
     all_received: ClassVar[set[int]] = set()
     catching = False
@@ -22,7 +24,7 @@ _state = _State()
 
 
 def received() -> int | None:
-    """The signal that has arrived. Compiled code and callbacks can swallow its exception, but not this."""
+    """Return the last signal that arrived, even if compiled code or a callback has swallowed its exception."""
     return _state.received
 
 
@@ -39,36 +41,40 @@ def _handler_name(number: int) -> str:
 
 @contextmanager
 def caught() -> Iterator[None]:
-    """Within this, both signals raise KeyboardInterrupt.
+    """Make both signals raise KeyboardInterrupt within the block.
 
-    So does submitit's notice of pre-emption or of a time limit. Its own handler, which requeues the job, would raise
-    in the middle of a solver, and so runs on leaving, when the files are written. Slurm sends SIGTERM
-    before that notice, and where submitit bypasses it so do we: a job that exits then is never requeued.
+    On a Slurm cluster, the submitit launcher gets a further signal before a job is pre-empted or reaches its time
+    limit. That signal raises KeyboardInterrupt too. submitit's own handler, which requeues the job, is called when the
+    block ends and the files have been written. If submitit ignores SIGTERM, this does too, because Slurm sends SIGTERM
+    first and a job that exits then is never requeued.
     """
     if _state.catching or threading.current_thread() is not threading.main_thread():
         yield
         return
     _state.received, _state.catching = None, True
     _state.all_received.clear()
-    notices = [number for number in signal.valid_signals() if _handler_name(number).startswith("checkpoint_and")]
-    endings = [number for number in _SIGNALS if _handler_name(number) != "bypass"]
-    previous = {number: signal.signal(number, _handle) for number in {*endings, *notices}}
-    # A signal that lands in a finaliser cannot be raised, and Python would print its traceback.
-    report = sys.unraisablehook
-    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else report(lost)
+    # submitit's handlers are recognised by their names.
+    requeue_signals = [
+        number for number in signal.valid_signals() if _handler_name(number).startswith("checkpoint_and")
+    ]
+    stop_signals = [number for number in _SIGNALS if _handler_name(number) != "bypass"]
+    previous = {number: signal.signal(number, _handle) for number in {*stop_signals, *requeue_signals}}
+    # An exception inside a __del__ method cannot propagate, and Python would print its traceback.
+    previous_hook = sys.unraisablehook
+    sys.unraisablehook = lambda failure: None if failure.exc_type is KeyboardInterrupt else previous_hook(failure)
     try:
         yield
     finally:
-        _state.catching, sys.unraisablehook = False, report
+        _state.catching, sys.unraisablehook = False, previous_hook
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
-        for notice in _state.all_received.intersection(notices):
-            signal.raise_signal(notice)
+        for requeue_signal in _state.all_received.intersection(requeue_signals):
+            signal.raise_signal(requeue_signal)
 
 
 @contextmanager
 def deferred() -> Iterator[None]:
-    """Within this, a signal is only noted; ask ``received()`` afterwards."""
+    """Only record signals within the block. The caller should ask `received()` afterwards."""
     before, _state.deferring = _state.deferring, True
     try:
         yield

@@ -44,9 +44,9 @@ COORDINATEWISE = Need(
 PROX_OF_EACH_TERM = Need(
     "the prox of h for each term h(Lx) of the objective, including the loss. condat_vu and pd3o use the gradient of "
     "the loss instead",
-    lambda problem: all(has_prox(piece.function) for piece in problem.form().composite_terms),
+    lambda problem: all(has_prox(term.function) for term in problem.form().composite_terms),
 )
 PROX_OF_EACH_PENALTY = Need(
     "the prox of h for each term h(Lx) of the regulariser",
-    lambda problem: all(has_prox(piece.function) for piece in regulariser_form(problem).composite_terms),
+    lambda problem: all(has_prox(term.function) for term in regulariser_form(problem).composite_terms),
 )

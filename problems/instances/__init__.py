@@ -1,1 +1,1 @@
-"""The functions that problem configs name: each generates or reads data and returns a Problem."""
+"""These are the functions that problem configs name. Each generates or reads data, and returns a `Problem`."""

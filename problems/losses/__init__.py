@@ -1,1 +1,1 @@
-"""Losses: the f of F = f + g."""
+"""These modules define the losses f of the objective F = f + g."""

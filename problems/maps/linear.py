@@ -78,7 +78,7 @@ class LinearMap:
         return self.proved_norm()
 
     def roundings(self, size: int) -> int | None:
-        """Return a k such that the computed Lᵀy has an error of at most gamma(k)·‖L‖‖y‖, for a y with `size` entries."""
+        """Return a k such that the computed Lᵀy has an error of at most gamma(k)·‖L‖‖y‖, if y has `size` entries."""
         return None
 
     def bounded_adjoint(self, y: Array) -> tuple[Array, float]:

@@ -1,4 +1,4 @@
-"""Turn what a user gives into a `LinearMap`: a number, a dense or sparse matrix, or an object like a `LinearOperator`."""
+"""Make a `LinearMap` from a number, a dense or sparse matrix, or an object like SciPy's `LinearOperator`."""
 
 import math
 from collections.abc import Callable

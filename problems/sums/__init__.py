@@ -1,1 +1,1 @@
-"""New terms from old, and any sum of them in one form: g(x) + Σ hᵢ(Lᵢx)."""
+"""These modules build new terms from existing ones, and put any sum of terms in the form g(x) + Σᵢ hᵢ(Lᵢx)."""

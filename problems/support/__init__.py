@@ -1,1 +1,1 @@
-"""What only serves configs and caching. No mathematics is here."""
+"""These modules support configs and caching. They contain no mathematics."""

@@ -1,1 +1,1 @@
-"""One module for each thing that the command line can do."""
+"""This package has one module for each command of the command line."""

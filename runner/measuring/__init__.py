@@ -1,1 +1,1 @@
-"""Running a solver under the runner's clock and counters, and measuring its iterates."""
+"""These modules run a solver under the runner's clock and counters, and measure its iterates."""

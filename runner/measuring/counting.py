@@ -56,7 +56,7 @@ def counted(problem: Problem, meter: Meter) -> Problem:
     _protect_arrays(regulariser)
 
     # The gradient of h(Lx) takes one product with L and one with Lᵀ.
-    meter.products_per_gradient = 2 * sum(piece.map.products for piece in composite_terms_of(loss, problem.x0.shape))
+    meter.products_per_gradient = 2 * sum(term.map.products for term in composite_terms_of(loss, problem.x0.shape))
     return dataclasses.replace(visible, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
 
 

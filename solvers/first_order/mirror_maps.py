@@ -150,7 +150,7 @@ class FullMahalanobis(Euclidean):
 def _least_squares_on_simplex(R: Array, c: Array) -> Array:
     """Return the minimiser of ‖Rx − c‖ on the simplex.
 
-    There Rx − c = Bx, with B = R − c1ᵀ. The minimiser of ‖Bx‖² + (1ᵀx − 1)² over x ≥ 0 is a multiple of the answer.
+    There Rx − c = Bx, with B = R − c1ᵀ. The minimiser of ‖Bx‖² + (1ᵀx − 1)² over x ≥ 0 is a multiple of the solution.
     """
     B = R - c[:, None]
     rows = np.vstack([np.ones(len(c)), B / np.abs(B).max()])

@@ -1,1 +1,1 @@
-"""Methods that take the terms of F one at a time."""
+"""These are splitting methods, which handle the terms of the objective one at a time."""

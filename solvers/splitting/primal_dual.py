@@ -1,4 +1,7 @@
-"""Methods for a sum of terms behind linear maps, which need only the prox of each term and products with each map.
+"""These primal-dual methods minimise g(x) + h(Lx), possibly plus a smooth f(x), where L is a linear operator.
+
+They need only the proxes of g and h, and products with L and Lᵀ. The dual variable is y, h* is the convex conjugate of
+h, and τ and σ are the primal and dual step sizes. Several terms hᵢ(Lᵢx) are stacked into one.
 
 Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with applications to imaging" (2011).
 Condat, "A primal-dual splitting method for convex optimization" (2013), and Vũ (2013).
@@ -22,17 +25,22 @@ from optrun.solvers.core import Iterate, Need
 from optrun.solvers.momentum import Acceleration
 from optrun.solvers.splitting.scales import natural_step
 
-_WITHIN_THE_LIMIT = 0.99  # of a step that must stay strictly below its bound
+_SAFETY_FACTOR = 0.99  # keeps a step size strictly below its bound
 
 
 @dataclass(frozen=True)
 class PrimalDual:
-    """x⁺ = prox_{τg}(x − τLᵀy), y⁺ = prox_{σh*}(y + σL(2x⁺ − x)), with τσ‖L‖² = 1: Chambolle and Pock's PDHG.
+    """The primal-dual hybrid gradient method (PDHG) of Chambolle and Pock minimises g(x) + h(Lx).
 
-    The loss is part of g or of h. Where g is strongly convex, τ shrinks and σ grows with each step.
+    The loss is part of g or of h. With the conjugate h* and the step sizes τσ‖L‖² = 1, an iteration is
+
+        x⁺ = prox_{τg}(x − τLᵀy),    y⁺ = prox_{σh*}(y + σL(2x⁺ − x)).
+
+    If g is μ-strongly convex, the method is accelerated. With θ = 1/√(1 + μτ), it extrapolates to x⁺ + θ(x⁺ − x) in
+    place of 2x⁺ − x, multiplies τ by θ and divides σ by θ.
 
     Args:
-        balance: The factor by which τ is scaled up and σ down.
+        balance: A factor that multiplies the default τ, and divides the default σ.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.PrimalDual(), quiet=True)
@@ -56,39 +64,39 @@ class PrimalDual:
 def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
     g, h, L = split
     sigma = 1 / (tau * L.norm() ** 2)
-    x = shown = problem.x0
+    x = reported = problem.x0
     Lx, y = L @ x, h.initial_dual()
     while True:
         x = g.prox(x - tau * (L.T @ y), tau)
         previous, Lx = Lx, L @ x
         y = h.conjugate_prox(y + sigma * (2 * Lx - previous), sigma)
-        problem.meter.charge(grad=1, product=0)  # a product with L and one with Lᵀ are the work of a gradient
+        problem.meter.charge(grad=1, product=0)  # a product with L and one with Lᵀ count as a gradient
         if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
-            shown = x  # x may pass outside for a while, and the last point inside then stands
-        yield Iterate(shown, tau, dual=h.dual_point(y))
+            reported = x  # while x is outside the domain of the loss, the last point inside is reported
+        yield Iterate(reported, tau, dual=h.dual_point(y))
 
 
 def _accelerated(problem: Problem, split: Split, tau: float, mu: float) -> Iterator[Iterate]:
     g, h, L = split
-    x = ahead = problem.x0
+    x = extrapolated = problem.x0
     y = h.initial_dual()
     while True:
         sigma = 1 / (tau * L.norm() ** 2)
-        y = h.conjugate_prox(y + sigma * (L @ ahead), sigma)
+        y = h.conjugate_prox(y + sigma * (L @ extrapolated), sigma)
         previous, x = x, g.prox(x - tau * (L.T @ y), tau)
         problem.meter.charge(grad=1, product=0)
         yield Iterate(x, tau, dual=h.dual_point(y))
         theta = 1 / math.sqrt(1 + mu * tau)
-        ahead, tau = x + theta * (x - previous), theta * tau
+        extrapolated, tau = x + theta * (x - previous), theta * tau
 
 
 @dataclass(frozen=True)
 class _WithGradient:
-    """For f(x) + g(x) + h(Lx), where ∇f is β-Lipschitz.
+    """This is the base of the methods for f(x) + g(x) + h(Lx), where ∇f has the Lipschitz constant β.
 
     Args:
-        step_size: The primal step τ. The dual step σ is then as long as the method's theorem allows.
-        step_factor: Without a `step_size`, τ is this over β.
+        step_size: The primal step size τ. The dual step size σ is the largest that the convergence theorem allows.
+        step_factor: Without a `step_size`, τ is this number divided by the Lipschitz constant β of ∇f.
     """
 
     step_size: Positive | None = None
@@ -99,7 +107,7 @@ class _WithGradient:
         return [needs.SMOOTH_LOSS, needs.LIPSCHITZ, needs.PROX_OF_EACH_PENALTY]
 
     def _steps(self, problem: Problem) -> tuple[float, float]:
-        """τ and β. By default τ is 1/β, or a step on the problem's own scale if there is no f."""
+        """Return τ and β. By default τ is 1/β, or `natural_step` if β = 0."""
         beta = require(problem.loss, HasLipschitz).lipschitz()
         tau = self.step_size or self.step_factor * (1 / beta if beta else natural_step(problem, problem.form()))
         return tau, beta
@@ -111,18 +119,21 @@ class _WithGradient:
 
 @dataclass(frozen=True)
 class CondatVu(_WithGradient):
-    """x⁺ = prox_{τg}(x − τ∇f(x) − τLᵀy), y⁺ = prox_{σh*}(y + σL(2x⁺ − x)), for f(x) + g(x) + h(Lx).
+    """The method of Condat and Vũ minimises f(x) + g(x) + h(Lx), using the gradient of the loss f.
 
-    The steps obey 1/τ − σ‖L‖² > β/2, where ∇f is β-Lipschitz.
+    With the conjugate h*, an iteration is x⁺ = prox_{τg}(x − τ∇f(x) − τLᵀy) and y⁺ = prox_{σh*}(y + σL(2x⁺ − x)).
+    The step sizes satisfy 1/τ − σ‖L‖² > β/2, where β is the Lipschitz constant of ∇f.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.CondatVu(), quiet=True)
     """
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, (g, h, L), (tau, beta) = problem.loss, problem.split(), self._steps(problem)
-        room = 1 / tau - beta / 2 if tau * beta < 2 else 1 / tau  # a longer τ may be tried, and has no theorem
-        sigma = _WITHIN_THE_LIMIT * room / L.norm() ** 2
+        f = problem.loss
+        g, h, L = problem.split()
+        tau, beta = self._steps(problem)
+        margin = 1 / tau - beta / 2 if tau * beta < 2 else 1 / tau  # a user may try a τ for which no σ is valid
+        sigma = _SAFETY_FACTOR * margin / L.norm() ** 2
         x, y = problem.x0, np.zeros(L.size)
         while True:
             previous, x = x, g.prox(x - tau * (f.gradient(x) + L.T @ y), tau)
@@ -132,32 +143,42 @@ class CondatVu(_WithGradient):
 
 @dataclass(frozen=True)
 class PD3O(_WithGradient):
-    """Condat–Vũ with 2x⁺ − x + τ∇f(x) − τ∇f(x⁺) in the dual step, which allows τ < 2/β and τσ‖L‖² ≤ 1.
+    """The primal-dual three-operator method (PD3O) minimises f(x) + g(x) + h(Lx), using the gradient of the loss f.
+
+    With the conjugate h*, an iteration is
+
+        x⁺ = prox_{τg}(x − τ∇f(x) − τLᵀy),    y⁺ = prox_{σh*}(y + σL(2x⁺ − x + τ∇f(x) − τ∇f(x⁺))).
+
+    It converges if τ < 2/β and τσ‖L‖² ≤ 1, where β is the Lipschitz constant of ∇f.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.PD3O(), quiet=True)
     """
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        f, (g, h, L), (tau, _) = problem.loss, problem.split(), self._steps(problem)
+        f = problem.loss
+        g, h, L = problem.split()
+        tau, _ = self._steps(problem)
         sigma = 1 / (tau * L.norm() ** 2)
         x, y = problem.x0, np.zeros(L.size)
-        descended = x - tau * f.gradient(x)
+        gradient_step = x - tau * f.gradient(x)
         while True:
-            x = g.prox(descended - tau * (L.T @ y), tau)
-            previous, descended = descended, x - tau * f.gradient(x)
-            y = h.conjugate_prox(y + sigma * (L @ (x + descended - previous)), sigma)
+            x = g.prox(gradient_step - tau * (L.T @ y), tau)
+            previous, gradient_step = gradient_step, x - tau * f.gradient(x)
+            y = h.conjugate_prox(y + sigma * (L @ (x + gradient_step - previous)), sigma)
             yield Iterate(x, tau)
 
 
 @dataclass(frozen=True)
 class LinearisedADMM:
-    """x⁺ = prox_{τg}(x − (τ/t)Lᵀ(Lx − z + u)), z⁺ = prox_{th}(Lx⁺ + u), u⁺ = u + Lx⁺ − z⁺, with τ‖L‖² = t.
+    """Linearised ADMM minimises g(x) + h(z) subject to z = Lx, without solving a linear system.
 
-    The loss is part of g or of h.
+    The loss is part of g or of h. With the scaled dual variable u and the step sizes t = τ‖L‖², an iteration is
+
+        x⁺ = prox_{τg}(x − (τ/t)Lᵀ(Lx − z + u)),    z⁺ = prox_{th}(Lx⁺ + u),    u⁺ = u + Lx⁺ − z⁺.
 
     Args:
-        balance: The factor by which τ and t are scaled up, and so the penalty 1/t down.
+        balance: A factor that multiplies the default τ and t. The penalty parameter is 1/t.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.LinearisedADMM(), quiet=True)
@@ -174,7 +195,7 @@ class LinearisedADMM:
         g, h, L = split_of(form, problem.meter)
         tau = self.balance * natural_step(problem, form)
         t = tau * L.norm() ** 2
-        x = shown = problem.x0
+        x = reported = problem.x0
         Lx = z = L @ x
         u = np.zeros(L.size)
         while True:
@@ -184,24 +205,27 @@ class LinearisedADMM:
             u = u + Lx - z
             problem.meter.charge(grad=1, product=0)
             if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
-                shown = x
-            yield Iterate(shown, tau, dual=h.dual_point(u / t))
+                reported = x
+            yield Iterate(reported, tau, dual=h.dual_point(u / t))
 
 
 _SMOOTH_DUAL = Need(
-    "a squared distance to all of x, as in denoising",
+    "a loss of the form ½‖x − y‖², as in denoising",
     lambda problem: supports(problem.form().proximal_term, HasTiltedMinimiser),
 )
 
 
 @dataclass(frozen=True)
 class DualFista:
-    """FISTA on the dual of g(x) + h(Lx), for a μ-strongly convex g: x minimises g(x) + yᵀLx, and the step is μ/‖L‖².
+    """This is FISTA on the dual problem of min g(x) + h(Lx), for a μ-strongly convex g.
+
+    Let x(y) be the minimiser of g(x) + yᵀLx. From the extrapolated dual point w, a step is y⁺ = prox_{σh*}(w + σLx(w)),
+    where h* is the conjugate of h and σ = μ/‖L‖². The reported iterate is x(y⁺).
 
     Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising" (2009).
 
     Args:
-        restart: Whether the momentum is dropped when it overshoots.
+        restart: Whether the momentum is reset whenever it points against the last step.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.DualFista(restart=True), quiet=True)
