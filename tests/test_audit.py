@@ -3,8 +3,10 @@
 import pytest
 
 from audit.judge import judge
+from audit.sums import judge_sum
 from optrun.problems.certificates.choice import Certificate
 from optrun.runner.measuring.reference import Reference
+from optrun.runner.references.unbounded import UnboundednessDetector
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -28,3 +30,17 @@ def test_the_judge_catches_a_lower_bound_that_is_slightly_too_high(monkeypatch):
     monkeypatch.setattr(Certificate, "__call__", lambda *given: (bound := honest(*given)) + 1e-12 * abs(bound))
     monkeypatch.setattr("optrun.runner.measuring.reference.min", max, raising=False)  # which would hide it
     assert "the lower bound" in faults(range(6))
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.mostly_slow
+def test_a_sum_of_terms_has_no_fault(seed):
+    finding = judge_sum(seed, seconds=0.5)
+    assert not finding.faults, finding.words
+
+
+@pytest.mark.parametrize("seed", [17, 79], ids=["unbounded", "failed proof"])
+def test_the_judge_of_sums_catches_convergence_to_an_unproved_reference(monkeypatch, seed):
+    monkeypatch.setattr(Reference, "can_confirm_convergence", True)
+    monkeypatch.setattr(UnboundednessDetector, "_test", lambda *_: None)
+    assert any("converged" in fault for fault in judge_sum(seed, seconds=0.3).faults)
