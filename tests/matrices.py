@@ -27,3 +27,14 @@ def matrix_of(L, shape):
         case _:
             return L.toarray() if scipy.sparse.issparse(L) else L @ np.eye(size)
     return np.array([image.ravel() for image in images]).T
+
+
+def table(seed, n, p, loss, *, unscaled=True):
+    """Return correlated features, uncentred and of many scales if `unscaled`, and targets for the loss."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((n, p)).cumsum(axis=1) / np.sqrt(np.arange(1, p + 1))
+    scores = A[:, :5] @ rng.standard_normal(5) / 3 + 0.3 * rng.standard_normal(n)
+    A = (A + rng.uniform(0, 4, p)) * 10 ** rng.uniform(-2, 3, p) if unscaled else A
+    if loss.startswith("poisson"):
+        return abs(A), rng.poisson(np.exp(scores)).astype(float)
+    return A, np.sign(scores - np.median(scores)) if loss.endswith(("hinge", "logistic")) else scores

@@ -1,4 +1,4 @@
-"""Sums of terms behind maps: their optima against CVXPY, and their bounds against exact arithmetic."""
+"""Sums of terms composed with operators: their optima against CVXPY, and their bounds against exact arithmetic."""
 
 from dataclasses import replace
 

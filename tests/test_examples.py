@@ -1,0 +1,47 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from optrun import runner
+from support import ROOT, command
+
+
+@pytest.fixture
+def examples():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+
+
+@pytest.mark.slow
+def test_the_examples_run_from_an_installed_wheel(tmp_path, monkeypatch):
+    source = tmp_path / "source"
+    for part in ("conf", "problems", "runner", "solvers"):
+        shutil.copytree(ROOT / part, source / part, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([*pip, "--target", tmp_path / "site", source], check=True, capture_output=True)
+    wanted = {
+        path.relative_to(source)
+        for part in ("conf", "problems", "runner", "solvers")
+        for path in (source / part).rglob("*.*")
+    }
+    assert not [path for path in wanted if not (tmp_path / "site/optrun" / path).exists()]
+
+    shutil.copytree(ROOT / "examples", "mine")
+    monkeypatch.chdir("mine")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    where = subprocess.check_output([sys.executable, "-c", "import optrun.runner as r; print(r.__file__)"], text=True)
+    assert where.startswith(str(tmp_path / "site"))
+    for arguments in ("solver=inertial problem=robust hydra.run.dir=r plot.pdf=false", "rerun r --allow-code"):
+        subprocess.run([tmp_path / "site/bin/optrun", *arguments.split()], check=True, capture_output=True)
+    result = runner.load_run("r")
+    assert result.status == "converged" and result.info["reference"]["width"] < 1e-11
+    assert result.trace.n_grad.equals(result.trace.iteration) and Path("r/convergence.png").exists()
+
+
+def test_check_passes_the_example(capsys, examples):
+    status, printed = command(capsys, "check", "problem=robust")
+    assert status == 0 and printed.count(" ok ") == 6
