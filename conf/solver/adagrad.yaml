@@ -1,4 +1,4 @@
-# A step for each entry, which falls with the root of its summed squared gradients
+# AdaGrad: each entry's step size is inversely proportional to the root of its summed squared gradients
 # title: AdaGrad
 # style: 55
 _target_: optrun.solvers.AdaGrad

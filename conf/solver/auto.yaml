@@ -1,4 +1,4 @@
-# The fastest method for the problem's structure; it also computes the references
+# Chooses a method from the problem's structure; it also computes the references
 # title: optrun's auto
 # style: 9
 # reserved: true

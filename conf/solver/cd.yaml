@@ -1,4 +1,4 @@
-# Cyclic coordinate descent, one epoch an iteration
+# Cyclic coordinate descent, with one epoch in each iteration
 # title: Coordinate descent
 # style: 7
 # reserved: true

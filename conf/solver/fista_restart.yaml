@@ -1,4 +1,4 @@
-# FISTA that drops its momentum when it overshoots
+# FISTA with adaptive restart of its momentum
 # title: FISTA with restarts
 # style: 2
 # reserved: true

@@ -1,4 +1,4 @@
-# The primal-dual method of Chambolle and Pock, for any sum of terms behind linear maps
+# The primal-dual method of Chambolle and Pock, for any sum of terms composed with linear operators
 # title: PDHG
 # style: 17
 # reserved: true

@@ -1,4 +1,4 @@
-# Stochastic gradients with their variance reduced by a table
+# SAGA: stochastic gradients, with their variance reduced by a table of past gradients
 # title: SAGA
 # style: 45
 _target_: optrun.solvers.SAGA

@@ -1,4 +1,4 @@
-# sc_gradient that takes the whole step when that is better
+# As sc_gradient, but it takes the full step when that gives a lower objective
 # title: Greedy self-concordant gradient
 # style: 12
 # reserved: true

@@ -1,4 +1,4 @@
-# Symmetric rank-one updates, restarted when they lose descent
+# Symmetric rank-one updates, restarted when they give no descent direction
 # title: SR1
 # style: 33
 # reserved: true

@@ -1,4 +1,4 @@
-# Stochastic gradients with their variance reduced by a snapshot
+# SVRG: stochastic gradients, with their variance reduced by a periodic full gradient
 # title: SVRG
 # style: 44
 _target_: optrun.solvers.SVRG
