@@ -3,8 +3,8 @@
 experiment:
   about: "A bundle remembers what the subgradient method forgets"
   lesson: >-
-    Both are proved to converge like 1/√k. The bundle method keeps its tangents, and on a polyhedral f soon has all
-    that it needs.
+    Both are proved to converge like 1/√k. The bundle method keeps its cutting planes, and on a polyhedral f soon has
+    all that it needs.
   sweeps:
     - problem=simplex problem.loss=l1 problem.n=60 problem.p=30 problem.s=10 solver=bundle,subgradient
   claims:

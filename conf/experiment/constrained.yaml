@@ -4,7 +4,7 @@ experiment:
   about: "Entropic descent pays off in high dimensions"
   lesson: >-
     On the simplex, the bound of entropic descent grows like √log p and that of the projected subgradient method like
-    √p. From p = 100 to 20,000 the bounds change places, and the lead of entropy grows.
+    √p. From p = 100 to 20,000 the bounds change places, and the lead of entropic descent grows.
   sweeps:
     - problem=simplex problem.loss=l1 problem.n=50 problem.s=5 problem.p=100,20000 solver=mirror_descent,subgradient
   claims:

@@ -3,7 +3,7 @@
 experiment:
   about: "Dual proximal Newton against QUIC's scheme"
   lesson: >-
-    The dual method factorises nothing, and takes a like number of iterations. But it needs more than twice the inner
+    The dual method factorises nothing, and takes a similar number of iterations. But it needs more than twice the inner
     steps, and each of those is two dense matrix products.
   sweeps:
     - problem=graphical_lasso problem.data=lymph solver=sc_newton_dual,prox_newton

@@ -4,7 +4,7 @@ experiment:
   about: "Mirror descent on a smooth loss"
   lesson: >-
     A smooth loss needs no diminishing step: any step whose model lies above f will do. With correlated columns, the
-    geometry of AᵀA leaves little to be done, though each projection is then a quadratic program.
+    distance defined by AᵀA needs very few iterations, though each projection is then a quadratic program.
   sweeps:
     - >-
       problem=simplex problem.n=200 problem.p=50 problem.s=25 problem.correlation=0.95 solver=mirror_descent

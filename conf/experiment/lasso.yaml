@@ -3,8 +3,8 @@
 experiment:
   about: "First-order against Newton on the lasso, wide and tall"
   lesson: >-
-    Proximal Newton needs a handful of iterations on both. On the wide problem each holds hundreds of sweeps, and
-    restarted FISTA takes fewer products with A. With n ≫ p and correlated columns, Newton takes the fewer.
+    Proximal Newton needs a handful of iterations on both. On the wide problem each takes hundreds of coordinate sweeps,
+    and restarted FISTA takes fewer products with A. With n ≫ p and correlated columns, Newton takes the fewer.
   sweeps:
     - problem=lasso solver=fista,fista_restart,prox_newton
     - >-

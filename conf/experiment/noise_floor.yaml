@@ -3,8 +3,8 @@
 experiment:
   about: "The step sets SGD's floor"
   lesson: >-
-    A long step falls fast to a high floor, and a short one slowly to a low floor. The theorem bounds the mean over
-    all draws, so a single run may cross it. The data are fixed, and only the solver's seed varies.
+    A long step converges fast to a high noise floor, and a short one slowly to a low one. The theorem bounds the mean
+    over all draws, so a single run may cross it. The data are fixed, and only the solver's seed varies.
   sweeps:
     - >-
       problem=linear_model problem.regulariser=squared_l2 problem.rho=0.1 problem.n=200 problem.p=5 problem.s=5

@@ -3,7 +3,7 @@
 experiment:
   about: "A projection must use Newton's metric"
   lesson: >-
-    The point of the set nearest to Newton's step is not the minimiser, and projected Newton stays there for ever.
+    The point of the set nearest to Newton's step is not the minimiser, and projected Newton never leaves it.
     Proximal Newton projects in the norm of the Hessian.
   sweeps:
     - problem=quadratic_2d problem.lower=[-6,1] problem.x0=[-4,3] solver=projected_newton,prox_newton,ista

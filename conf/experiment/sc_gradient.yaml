@@ -3,8 +3,8 @@
 experiment:
   about: "Self-concordant gradient: plain, greedy, and greedy as taught"
   lesson: >-
-    A greedy step is never worse than the plain one from the same point, yet the greedy run need not win. The taught
-    rule takes any step that lowers F, and falls behind for long.
+    A greedy step is never worse than the plain one from the same point, yet the greedy run need not win. The rule that
+    courses teach takes any step that lowers F, and stays behind for many iterations.
   sweeps:
     - problem=graphical_lasso problem.data=lymph problem.rho=0.55 solver=sc_gradient solver.greedy=false,true,taught
   claims:

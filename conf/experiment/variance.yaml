@@ -3,8 +3,8 @@
 experiment:
   about: "SGD's noise floor, and variance reduction"
   lesson: >-
-    With a constant step SGD stops at a floor of noise, and with a falling one it creeps. SVRG and SAGA take that same
-    constant step, and converge linearly.
+    With a constant step SGD stops at a noise floor, and with a diminishing step it converges slowly. SVRG and SAGA take
+    that same constant step, and converge linearly.
   sweeps:
     - >-
       problem=linear_model problem.loss=logistic problem.intercept=false problem.regulariser=squared_l2

@@ -3,7 +3,7 @@
 experiment:
   about: "A path of lassos, from warm and from cold starts"
   lesson: >-
-    The answer for one ρ has nearly the right support for the next. That spares ISTA its slow search for the support,
+    The solution for one ρ has nearly the right support for the next. That spares ISTA its slow search for the support,
     which grows as ρ falls. FISTA with restarts finds the support sooner, and so has less to gain.
   sweeps:
     - >-

@@ -4,8 +4,8 @@ experiment:
   about: "ISTA against FISTA on wavelet deblurring"
   lesson: >-
     Both pay the same for a step: a blur, a wavelet transform, and their adjoints. A blur all but erases fine detail, so
-    the problem is badly conditioned and ISTA crawls. Momentum alone gets FISTA to 1e-3 in under a fifth of the steps. The
-    photograph is by danielbuechele (CC BY 2.0), cropped and made grey.
+    the problem is badly conditioned and ISTA is very slow. Momentum alone gets FISTA to 1e-3 in under a fifth of the
+    steps. The photograph is by danielbuechele (CC BY 2.0), cropped and made grey.
   sweeps:
     - >-
       problem=restoration problem.regulariser=wavelet problem.data=photograph problem.size=128 problem.blur=1.5
