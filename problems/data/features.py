@@ -1,6 +1,7 @@
 """Build the matrix of features from the selected columns of a table.
 
-Every error and warning here ends with the override that resolves it.
+Where a config key can resolve an error or a warning, the message gives the command-line override to type, such as
+`problem.drop=[id]`. The levels of a categorical column are its distinct values.
 """
 
 import re
@@ -31,6 +32,14 @@ def build_features(
     table: Table, positions: list[int], targets: list[Column], keys: TableKeys, notes: list[str], warnings: list[str]
 ) -> tuple[Matrix, list[str], list[Column]]:
     """Convert the columns at the given positions to a matrix, in which a categorical column becomes indicators.
+
+    Args:
+        table: The table that was read.
+        positions: The positions of the columns to use as features.
+        targets: The columns that the model predicts.
+        keys: The config keys that say how to read the table.
+        notes: The list that gets a message for each guess or conversion.
+        warnings: The list that gets a message for each likely mistake in the data.
 
     Returns:
         The matrix with one row for each sample, the name of each of its columns, and the target columns. With
@@ -72,6 +81,7 @@ def _select_from_matrix(
         rows = _complete_rows(table, [_rows_with_nan(matrix), *(target.missing for target in targets)], notes)
         if len(rows) < table.n_rows:
             matrix, targets = matrix[rows], [target.take_rows(rows) for target in targets]
+    # A file that stores its targets separately, as b, calls the matrix of features A.
     subject = f"{table.origin}: A" if table.targets else table.origin
     matrix = arrays.checked_array(matrix, subject, remedy_for_nan=DROP_MISSING_ROWS)
     return matrix, [table.names[position] for position in positions], targets
@@ -170,10 +180,12 @@ def _looks_like_id(column: Column, is_first: bool) -> bool:
     if column.levels or (values % 1).any():
         return False
     n_distinct = len(np.unique(values))
-    if _ID_NAME.fullmatch(column.name) and (n_distinct == len(values) or "id" in column.name.casefold()):
+    # An id may repeat, as when a patient has several rows. A "humidity index" with repeated values is a measurement.
+    may_repeat = column.name.casefold().rstrip(".").endswith("id")
+    if _ID_NAME.fullmatch(column.name) and (may_repeat or n_distinct == len(values)):
         return True
     if len(values) < _MIN_ROWS_FOR_ID:
         return False
     counts_rows = values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-    is_first_without_header = is_first and column.name == "0"
+    is_first_without_header = is_first and column.name == "0"  # without a header, a column's name is its position
     return counts_rows or (is_first_without_header and n_distinct > _MIN_DISTINCT_FRACTION_FOR_ID * len(values))

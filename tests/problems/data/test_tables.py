@@ -121,6 +121,13 @@ def test_ids_flags_and_scales_get_a_warning_with_the_override_to_type(capsys):
     assert "warning" not in command(capsys, *keys, override, "problem.standardise=true")[1]
 
 
+@pytest.mark.parametrize(("name", "is_id"), [("patient id", True), ("humidity index", False), ("acid number", False)])
+def test_only_an_id_may_repeat_and_still_be_taken_for_one(capsys, name, is_id):
+    saved(FRAME.assign(**{name: np.arange(30) % 7}))
+    keys = ("problem=linear_model", "problem.data=a.csv", "problem.target=salary", "solver=auto", "plot.enabled=false")
+    assert (f"problem.drop=['{name}']" in command(capsys, *keys)[1]) == is_id
+
+
 @pytest.mark.parametrize("layout", [np.asarray, scipy.sparse.csc_array])
 def test_standardising_goes_by_the_training_rows_and_only_scales_a_sparse_matrix(layout):
     data = (layout(np.c_[DESIGN, np.full(30, 0.1)]), FRAME.salary.to_numpy())
