@@ -86,7 +86,8 @@ class _FormulaParser:
                 scripts.add(kind)
                 parts.append(r"^{\prime}" if token == "'" else kind + self._argument())
             elif token == " ":
-                parts.append(token)
+                if not (parts and parts[-1].endswith(" ")):  # a command already ends with a space
+                    parts.append(token)
             elif token in known.FONT_SWITCHES:
                 self._descend()
                 parts.append(known.FONT_SWITCHES[token] + _braced(self._sequence(end)))
