@@ -3,7 +3,7 @@
 experiment:
   about: "Non-negative factorisation of handwritten digits"
   lesson: >-
-    Without convexity there is no F* to measure against, and a small gradient map proves no minimum. Exact column
+    Without convexity there is no F* to measure against, and a small gradient mapping does not prove optimality. Exact column
     updates settle long before the others, and the three need not find the same parts.
   sweeps:
     - problem=nmf solver=palm,hals,multiplicative
