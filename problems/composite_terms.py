@@ -1,7 +1,7 @@
 """A composite term is a function composed with a linear operator, h(Lx). Every loss and regulariser is a sum of them.
 
 For example, total variation is the ℓ₁ norm composed with a difference operator, and the loss of a linear model is a
-function of the scores composed with the data matrix. Primal-dual methods and certificates work on h and L separately.
+function of the predictions Ax, so L is the data matrix. Primal-dual methods and dual bounds work on h and L separately.
 """
 
 import math

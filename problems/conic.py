@@ -1,7 +1,8 @@
 """The two kinds of function that the interior-point method accepts, and the decomposition of terms into them.
 
-Both kinds are written as a maximum over a dual variable y. The *conic form* of a term is a list of such functions whose
-values add up to the value of the term.
+Both kinds are written as a maximum over a dual variable y, which is constrained to a box or to Euclidean balls. These
+are the linear and second-order cone constraints that give the *conic form* its name. The conic form of a term, that is
+of a loss or a regulariser, is a list of such functions whose values add up to the value of the term.
 """
 
 from collections.abc import Sequence
@@ -19,10 +20,13 @@ from optrun.problems.core import Array, Function, Matrix, Shape
 class PiecewiseLinearQuadratic:
     """The function Σᵢ max { y(zᵢ − centre) − ½·dual_curvature·y² : low ≤ y ≤ high } of a vector z.
 
-    With no dual curvature, the interval [−1, 1] gives |z|, [0, ∞] the constraint z ≤ centre, and [−∞, ∞] the equation
-    z = centre. With dual curvature, the same intervals give Huber's function, a squared hinge and a square.
-    The interval [0, 0] gives zero. Two optional terms in the maximum extend the family to the logistic and Poisson
-    losses and the logarithmic barrier, up to a constant. Below, s is the distance of y from each finite end.
+    With no dual curvature, the interval [−1, 1] gives |z − centre|, [0, ∞] the constraint z ≤ centre, and [−∞, ∞] the
+    equation z = centre. With dual curvature, the same intervals give Huber's function, a squared hinge and a square.
+    The interval [0, 0] gives zero.
+
+    The last two attributes extend the class beyond piecewise linear-quadratic functions, to the logistic and Poisson
+    losses and the logarithmic barrier, up to a constant. Each adds one summand inside the maximum for each finite end
+    of [low, high], in which s is the distance from y to that end.
 
     Attributes:
         centre: A number, or one for each entry of z. The same holds for `low`, `high` and `dual_curvature`.
@@ -71,7 +75,7 @@ class HasLinearQuadraticForm(Protocol):
     """The loss φ of a linear model is piecewise linear-quadratic."""
 
     def linear_quadratic_form(self) -> PiecewiseLinearQuadratic:
-        """Return Σᵢ φ(zᵢ, bᵢ) as a function of the scores z."""
+        """Return Σᵢ φ(zᵢ, bᵢ) as a function of z = Ax, for the targets b."""
 
 
 @capability(internal=True)
@@ -104,7 +108,7 @@ def conic_form_of_sum(terms: Sequence[Function], shape: Shape) -> list[Conic] | 
 
 def _from_coordinate_form(form: CoordinateForm) -> list[Conic]:
     """Return one function each for the ℓ₁ norm, the squares, the lower bounds and the upper bounds that are present."""
-    l1, l2, lower, upper = form
+    l1, l2, lower, upper = form  # of l1·|x| + (l2/2)·x², subject to lower ≤ x ≤ upper
     has_square = l2 > 0
     is_fixed = lower == upper  # written as an equation, because two opposite inequalities have no interior
     has_lower_bound = np.isfinite(lower)

@@ -34,9 +34,10 @@ class Function(Protocol):
 
 @runtime_checkable
 class Loss(Protocol):
-    """A loss is the convex function f: any object with the methods `value(x)` and `gradient(x)`.
+    """A loss is the function f: any object with the methods `value(x)` and `gradient(x)`.
 
-    Its value is +∞ outside its domain. These optional members make more solvers, or a certificate, available:
+    Its value is +∞ outside its domain. It is assumed to be convex. These optional members make more solvers available,
+    or a certificate, which is a proved lower bound on the optimal value:
 
     - `lipschitz()` returns an upper bound L on the Lipschitz constant of ∇f.
     - `strong_convexity()` returns a constant μ ≥ 0 such that f − (μ/2)‖x‖² is convex.
@@ -87,6 +88,7 @@ class Source:
 
     name: str
     fingerprint: str
+    """A hash of the data."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

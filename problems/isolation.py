@@ -1,4 +1,4 @@
-"""Copy a problem, so that the solver, the recorder and the reference cannot affect each other.
+"""Copy a problem, so that the solver, the recorder and the search for F* cannot affect each other.
 
 Terms cache results such as their last product Ax, and nobody may profit from another's cache. A copy has empty caches,
 and shares only read-only data with the original.

@@ -86,7 +86,7 @@ def _declared_fields(term_class: type) -> dict[str, object]:
 def real_number(value: object, description: str) -> float:
     """Return the value as a Python number, or raise InputError with a sentence that begins with `description`."""
     if isinstance(value, int | np.integer):
-        return int(value)  # stored fingerprints tell 1 from 1.0
+        return int(value)  # a problem's hash distinguishes 1 from 1.0
     array = _as_float64(value, description)
     if array.size != 1:
         raise InputError(f"{description} must be one number, not an array of shape {array.shape}.")

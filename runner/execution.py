@@ -118,7 +118,7 @@ class _Execution:
         return self._solve(solver, instance, warm_start)
 
     def _solve(self, solver: Any, instance: Instance, warm_start: WarmStart | None) -> Outcome:
-        """Compute the reference, run the solver, and then look for mistakes in the user's terms and keys."""
+        """Compute the optimal value F*, run the solver, and then look for mistakes in the user's terms and keys."""
         job = self.job
         is_sampled = bool(getattr(solver, "sampled", False))
         self.record = replace(self.record, reference=instance.describe_reference(), sampled=is_sampled)
@@ -200,7 +200,7 @@ def _build_solver(job: Job) -> Any:
             return job.build_solver()
     except OutOfTime:
         raise InputError(
-            f"{Path(job.solver_file).name} was still running its top level after {seconds:g} s. "
+            f"{Path(job.solver_file).name} was still being imported after {seconds:g} s. "
             'Move code that should not run on import under `if __name__ == "__main__":`'
         ) from None
 

@@ -79,7 +79,7 @@ class Instance:
         """The optimal value F* with its proved lower bound. The first access computes or loads it, and prints it."""
         if placeholder := nonconvex_reference(isolated(self.problem)):
             self.console.say_once(
-                "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient map"
+                "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient mapping"
             )
             return placeholder
         started = perf_counter()

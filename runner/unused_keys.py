@@ -53,7 +53,7 @@ def find_unused_keys(job: Job, instance: Instance, folder: Path) -> dict[str, st
 def _unused_problem_keys(job: Job, instance: Instance) -> dict[str, str]:
     overridden = set(map(key_of, job.overrides))
     return {
-        f"problem.{key}": f"problem={job.problem_name} does not use it with these other keys"
+        f"problem.{key}": f"problem={job.problem_name} does not use it, given the values of its other keys"
         for key, differs_from_default in instance.unread_keys.items()
         if differs_from_default or f"problem.{key}" in overridden
     }

@@ -18,7 +18,7 @@ from optrun.problems.core import EPSILON, Array, dot
 from optrun.problems.problem import Problem
 from optrun.solvers.core import NoProgress
 
-MAX_TRIALS = 200  # after this many halvings a step is negligible at any scale
+MAX_TRIALS = 200  # this many halvings reduce a step size by a factor of 10⁶⁰
 ARMIJO_FAILURE = "the line search found no step size that decreases F enough"
 _ARMIJO_FRACTION = 0.1  # of the predicted decrease, which a step must achieve
 _VALUE_ROUNDING = 8 * EPSILON  # the relative error that is allowed for in a computed value of f
@@ -61,7 +61,7 @@ class Line:
         problem: The problem whose objective F = f + g is searched.
         x: The current iterate.
         z: The end of the full step.
-        gradient: ∇f(x), or an array of similar magnitude. It only sets the allowance for rounding.
+        gradient: ∇f(x). It only sets the allowance for rounding errors, so an approximation will do.
         derivative: The directional derivative ∇f(x)ᵀd.
         decrement: The Newton decrement λ = √(dᵀHd), where d comes from a quadratic model with the Hessian H.
         values: The values of F that are known so far, by α.
@@ -96,7 +96,7 @@ class Line:
         return self.derivative + g.value(self.z) - g.value(self.x)
 
     def passes_armijo_test(self, alpha: float) -> bool:
-        """Return whether F(x + αd) ≤ F(x) + 0.1·αΔ, where Δ is the predicted change."""
+        """Return whether F(x + αd) ≤ F(x) + 0.1·α·min(Δ, 0) to within rounding, where Δ is the predicted change."""
         limit = armijo_limit(self.value(0), alpha, min(self.predicted_change, 0))
         return at_most(self.value(alpha), limit, self.x, self.gradient)
 

@@ -78,7 +78,7 @@ class Peer:
         ]
         if self.library == "celer":
             needs.append(_NO_LOGISTIC_INTERCEPT)
-        package = f"the package {self.library}, from the extra optrun[peers]"
+        package = f"the package {self.library}, which `pip install 'optrun[peers]'` installs"
         return [*needs, Need(package, lambda _: _can_import(_MODULES[self.library]))]
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:

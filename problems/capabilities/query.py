@@ -17,10 +17,10 @@ Capability = TypeVar("Capability")
 Method = TypeVar("Method", bound=Callable[..., object])
 
 FUNCTION_DEFINITION = ("value", "losses", "scores", "residual")
-"""The methods that determine which mathematical function a term is."""
+"""The methods that define a term's function: its value, the loss of each sample, the product Ax, and Ax − b."""
 
 FUNCTION_AND_PROX = (*FUNCTION_DEFINITION, "prox")
-"""The dependencies of a capability that solvers use in place of calling `prox`."""
+"""The `depends_on` of a capability that solvers use instead of `prox`, so that overriding `prox` disables it."""
 
 
 class _Declaration(NamedTuple):
@@ -53,8 +53,8 @@ def capability(
     False. Base classes without this decorator only contribute type information.
 
     Args:
-        depends_on: A user's subclass that overrides one of these methods loses the capability, unless it overrides the
-            capability too. For example, the Lipschitz constant of a base class is not valid for another `value`.
+        depends_on: A user's subclass that overrides one of these methods loses the capability, unless it also overrides
+            the capability's own methods. For example, a base class's Lipschitz constant is wrong for another `value`.
         internal: Whether only optrun's own classes can define it. An attribute of the same name in a user's class is
             then ignored.
     """

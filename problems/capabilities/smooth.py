@@ -1,4 +1,8 @@
-"""The capabilities of a loss f: derivatives, constants that bound them, and special structure."""
+"""The capabilities of a loss f: derivatives, constants that bound them, and special structure.
+
+A user's subclass that overrides `value` loses an inherited capability, unless that is declared with `depends_on=()`. A
+capability with `internal=True` can be provided only by optrun's own classes.
+"""
 
 from typing import Protocol
 
@@ -38,6 +42,8 @@ class HasHessian(Loss, Protocol):
 
 @capability()
 class HasSmoothHessian(HasHessian, HasStrongConvexity, Protocol):
+    """The loss has both constants of Newton's local convergence theorem: M and the strong convexity constant μ."""
+
     def hessian_lipschitz(self) -> float:
         """Return an upper bound M on the Lipschitz constant of ∇²f."""
 
@@ -50,7 +56,7 @@ class SelfConcordant(HasHessian, Protocol):
 
 @capability()
 class HasLossProx(Loss, Protocol):
-    """The loss has a prox. Unlike `HasProx`, this is not inherited by a subclass that changes the function."""
+    """The loss has a prox. A subclass that overrides `value` must also override `prox` to keep this capability."""
 
     def prox(self, v: Array, t: float) -> Array:
         """Return the minimiser of f(z) + ‖z − v‖²/(2t)."""
@@ -60,7 +66,7 @@ class HasLossProx(Loss, Protocol):
 class HasLeastValue(Function, Protocol):
     @property
     def least_value(self) -> float:
-        """A number that the function never falls below."""
+        """A lower bound on the function, which need not be attained."""
 
 
 @capability(internal=True)
@@ -73,7 +79,7 @@ class HasTypicalCurvature(Function, Protocol):
 class HasAccurateFormulas(Loss, Protocol):
     @property
     def is_accurate(self) -> bool:
-        """True if the value and gradient take so few operations that a certificate's margin covers their rounding."""
+        """True if the rounding errors of the value and gradient are within the allowance that bounds on F* make."""
 
 
 @capability(depends_on=(), internal=True)
@@ -120,7 +126,7 @@ class IsFactorisation(Loss, Protocol):
         """Return the matrix M that WH approximates."""
 
 
-# The next three properties are assumed of every term that does not deny them, and subclasses inherit the denial.
+# The next three properties hold unless the term, or one of its base classes, sets the attribute to False.
 
 
 def is_smooth(term: object) -> bool:

@@ -61,7 +61,7 @@ class Equations:
         if (count > _FEW or not can_factorise) and self._least_gain:
             return self._by_iteration(ys, pinned)
         if not can_factorise:
-            raise Unprovable("some direction of x may escape every term. A Box around x or a small ElasticNet stops it")
+            raise Unprovable("F may not grow in every direction of x. Add a Box around x, or a small ElasticNet")
         return self._by_factorisation(ys, pinned, is_binding)
 
     def settled(self, u: Interval, solution: Solution) -> Interval:
@@ -69,7 +69,7 @@ class Equations:
         if not self.may_apply:
             return u
         if self.anchor.level and not solution.ys:
-            raise Unprovable("a soft maximum of x itself needs another term beside it")
+            raise Unprovable("log-sum-exp of x itself can be certified only together with another term")
         is_open = np.isnan(solution.pinned)
         u = Interval(np.where(is_open, u.low, solution.pinned), np.where(is_open, u.high, solution.pinned))
         is_in_box = (self.low <= u.low).all() and (u.high <= self.high).all()

@@ -13,7 +13,7 @@ from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, un
 from optrun.problems.proofs.intervals import around, enclose
 from optrun.problems.sums.form import CompositeForm, end_to_end
 
-NEEDS_CONJUGATES = "a loss without a conjugate needs a term that penalises every direction of x by itself"
+NEEDS_CONJUGATES = "a loss without a conjugate needs one other term that grows in every direction of x"
 _NEGLIGIBLE = 2.0**-70  # of the greatest slope
 _MOST_OF_THE_ROOM = 0.99  # between an entry and the side of its box, that a correction may use
 
@@ -89,7 +89,7 @@ class Factorised:
         if self.columns is None or not np.array_equal(self.columns[0], used):
             blocks = [columns_of(piece.map, self.form.shape, used) for piece in self.form.composite_terms]
             if any(block is None for block in blocks):
-                raise Unprovable(f"{len(used):,} columns have no penalty, too many to factorise. Set ρ above 0")
+                raise Unprovable(f"{len(used):,} unpenalised columns are too many to factorise. Set ρ above 0")
             sparse = map(scipy.sparse.csc_array, blocks)
             self.columns = used, blocks[0] if len(blocks) == 1 else scipy.sparse.vstack(list(sparse), format="csc")
         return self.columns[1]

@@ -100,7 +100,7 @@ class FenchelBound:
             )
             tangents.append(None if dual else _Tangent(piece.function, part, ys[-1]))
         if not all(np.isfinite(y).all() for y in ys):
-            raise Unprovable("the slopes of the loss are not finite")
+            raise Unprovable("the derivatives of the loss are not finite")
 
         solution = self.equations.solved(ys)
         if self.can_shrink and all(self.duals) and not any(y.any() for y in solution.ys):
@@ -145,7 +145,7 @@ class FenchelBound:
                 "regulariser of yours leaves some entry of x free"
             )
         if excess > 1 and not self.can_shrink:
-            raise Unprovable("the slopes of a soft maximum add up to 1, so they cannot shrink to suit this regulariser")
+            raise Unprovable("the dual variables of log-sum-exp must sum to 1, so they cannot be scaled to be feasible")
         return min(1.0, lower(1 / around(excess, EPSILON * excess))) if excess > 0.5 and self.can_shrink else 1.0
 
 

@@ -39,9 +39,9 @@ class Orthogonaliser:
         self.has_full_rank = False
         self.X: Array | None = None  # where B has full row rank, and only y = 0 is orthogonal to it
         if rows * count * min(rows, count) > _MOST_WORK:
-            raise Unprovable(f"{count:,} columns have no penalty, too many to factorise. Any ρ above 0 is certified")
+            raise Unprovable(f"{count:,} unpenalised columns are too many to factorise. Set ρ above 0")
         if not rows and targets.any():
-            raise Unprovable("no slope has room to move")
+            raise Unprovable("every dual variable is at a bound, so none can be corrected")
         if not rows:
             return
         R: Matrix = np.empty((0, count))

@@ -205,7 +205,7 @@ class Column:
         baseline, *others = self.levels
         if others:
             shown = others if len(others) <= _MAX_LEVELS else [*others[:FEW_LEVELS], "…"]
-            notes.append(f"{self} becomes indicators of {', '.join(shown)} against {baseline}")
+            notes.append(f"{self} becomes indicators of {', '.join(shown)}, with the baseline category {baseline}")
         else:
             notes.append(f"{self} is always {baseline}, and is left out")
         return {f"{self.name}={level}": (texts == level).astype(float) for level in others}

@@ -17,8 +17,8 @@ _REMEDY = "Set problem.decimal=comma or problem.decimal=point."
 def with_decimal_marks(columns: list[Column], keys: TableKeys, notes: list[str], warnings: list[str]) -> list[Column]:
     """Return the columns with their decimal marks set.
 
-    The key `decimal` decides if it is given. Otherwise a column's own cells decide. If they are all ambiguous, the
-    other columns decide, provided that they agree. The last resort is a point.
+    The config key `decimal` decides if it is given. Otherwise a column's own cells decide. If they are all ambiguous,
+    the other columns decide, provided that they agree. The last resort is a point.
     """
     texts = {column: _cells_with_marks(column) for column in columns}
     if not any(texts.values()):

@@ -1,6 +1,6 @@
 """Find the cells of a workbook that hold an error, such as #DIV/0!, or a formula with no stored result.
 
-The library that reads the values reports both as empty, which would hide the cause from the user.
+python-calamine, which reads the values, reports both as empty, which would hide the cause from the user.
 """
 
 import io
@@ -20,7 +20,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def flawed_cells(path: Path, sheet: str) -> Iterator[Flaw]:
-    """Yield the row, the column and the content of each such cell of the named sheet."""
+    """Yield the row, the column and the content of each error and each uncomputed formula in the named sheet."""
     if not zipfile.is_zipfile(path):
         return _of_xls(path, sheet)
     with zipfile.ZipFile(path) as archive:
@@ -37,7 +37,7 @@ def flawed_cells(path: Path, sheet: str) -> Iterator[Flaw]:
 
 
 def _of_xlsx(path: Path, sheet: str, asks_for_computing: bool) -> Iterator[Flaw]:
-    """Yield those cells of an .xlsx file. The flag says whether the file asks to be recalculated on opening."""
+    """Yield the errors and uncomputed formulas of an .xlsx file, which may ask to be recalculated on opening."""
     from openpyxl import load_workbook
 
     def cells(*, as_values: bool) -> Iterator:
@@ -46,15 +46,16 @@ def _of_xlsx(path: Path, sheet: str, asks_for_computing: bool) -> Iterator[Flaw]
             yield from (cell for row in book[sheet].iter_rows() for cell in row)
 
     results = []
-    for stored, typed in zip(cells(as_values=True), cells(as_values=False), strict=True):
+    for stored, as_formula in zip(cells(as_values=True), cells(as_values=False), strict=True):
         if stored.data_type == "e" and stored.value:
             yield stored.row - 1, stored.column - 1, stored.value
-        elif typed.data_type == "f":
+        elif as_formula.data_type == "f":
             results.append(stored)
     # XlsxWriter stores 0 for every formula, and asks the spreadsheet to compute them when it opens the file.
     are_placeholders = asks_for_computing and all(cell.value == 0 for cell in results)
     for cell in results:
-        if are_placeholders or (cell.value is None and cell.data_type != "str"):
+        is_empty_text = cell.data_type == "str"  # openpyxl also gives None for a formula whose result is ""
+        if are_placeholders or (cell.value is None and not is_empty_text):
             yield cell.row - 1, cell.column - 1, _NEVER_COMPUTED
 
 
@@ -70,7 +71,7 @@ def _of_xls(path: Path, sheet: str) -> Iterator[Flaw]:
 
 
 def _of_ods(content: bytes, sheet: str) -> Iterator[Flaw]:
-    """Yield those cells of an OpenDocument file, given its content.xml."""
+    """Yield the errors and uncomputed formulas of an OpenDocument file, given its content.xml."""
     tables = ElementTree.fromstring(content).iter(f"{_TABLE}table")
     row = 0
     for cells in next(each for each in tables if each.get(f"{_TABLE}name") == sheet).iter(f"{_TABLE}table-row"):

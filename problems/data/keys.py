@@ -18,7 +18,7 @@ _NEEDS_NO_QUOTES = re.compile(r"(?!(?i:true|false|null|inf|nan)$)[A-Za-z_][\w.]*
 
 @dataclass(frozen=True, kw_only=True)
 class TableKeys(Keys):
-    """These keys belong to every problem that reads a table.
+    """These config keys belong to every problem that reads a table.
 
     Args:
         data: A file or a named set; in Python also an array, a DataFrame or, for a problem with targets, a pair (A, b).
@@ -51,7 +51,7 @@ class TableKeys(Keys):
 
 @dataclass(frozen=True, kw_only=True)
 class SampleKeys(TableKeys):
-    """These keys belong to every problem with a matrix of samples A and targets b.
+    """These config keys belong to every problem with a matrix of samples A and targets b.
 
     Args:
         target: The column that holds b, by name or position, or a list of several columns. By default it is the last.

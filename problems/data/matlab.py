@@ -100,7 +100,7 @@ def _version_7_3(path: Path, content: bytes) -> Iterator[tuple[str, StoredArray]
         """Return a member of an HDF5 group. Refuse links and external storage, which refer to other files."""
         item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
         if item is None or (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
-            raise InputError(f"{path}: {name} is not stored in the file itself.")
+            raise InputError(f"{path}: {name} is a link to data outside the file, which optrun does not read.")
         return item
 
     def values(item: Any) -> Matrix:

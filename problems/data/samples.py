@@ -67,7 +67,8 @@ def read_samples(path: Data, *, labels: bool | None = None, **keys: object) -> S
         path: A file, a named set, an array, a DataFrame, or a pair (A, b).
         labels: Whether b is converted to labels ±1. By default it is converted if the target is text, or if `positive`
             is given.
-        keys: Any of the keys with which `linear_model` reads its data, such as `target`, `drop` and `standardise`.
+        keys: Any of the config keys with which `linear_model` reads its data, such as `target`, `drop` and
+            `standardise`.
 
     Returns:
         An object with the matrix `A`, the targets `b`, and the `names` of the columns of A. Its `features` and `source`
@@ -157,7 +158,7 @@ def _subtract_large_offsets(samples: Samples, notes: list[str]) -> Samples:
     if not offsets.any():
         return samples
     for j in np.flatnonzero(offsets)[:_MAX_FEATURES_NAMED]:
-        notes.append(f"{samples.names[j]!r} is counted from {offsets[j]:.16g}, which changes only the intercept")
+        notes.append(f"{offsets[j]:.16g} is subtracted from {samples.names[j]!r}, which changes only the intercept")
     A = shift_and_scale(samples.A, offsets, np.ones_like(offsets))
     return replace(samples, A=A, features=replace(samples.features, centres=offsets))
 

@@ -17,7 +17,7 @@ from optrun.problems.data.text import plain_suffix
 from optrun.problems.data.times import leading_time_positions, sort_by_time, time_columns
 from optrun.problems.terms import real_array, require_finite
 
-# The readers of tables suggest these keys in their errors, but problems on signals and images do not have them.
+# The readers of tables suggest these config keys in their errors, but problems on signals and images do not have them.
 _TABLE_KEY = re.compile(r"problem\.(header|decimal|sheet|arrays)")
 _MAX_NAMES_SHOWN = 12
 
@@ -110,7 +110,7 @@ def _read_table(table: Table, keys: TableKeys, notes: list[str], warnings: list[
             f"{', '.join(names[:_MAX_NAMES_SHOWN])}. Choose one, as in {override('target', names[0])}."
         )
     signal = _to_matrix([table.column(positions[0])], notes, warnings)
-    # Either shape gives the same problem. The choice only keeps the fingerprints of stored runs valid.
+    # Either shape gives the same problem. The choice only keeps the problem's hash the same as in stored runs.
     return signal if len(table.names) == 1 else signal.T
 
 

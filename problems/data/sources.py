@@ -55,7 +55,7 @@ def open_table(data: Data, keys: TableKeys, notes: list[str], *, with_index: boo
 
     Args:
         data: The value of `problem.data`.
-        keys: The keys that say how to read the data. If they are SampleKeys, the problem needs a target.
+        keys: The config keys that say how to read the data. If they are SampleKeys, the problem needs a target.
         notes: The list to which each inference is added, to be shown to the user.
         with_index: Whether to read the pandas index of a frame or parquet file into the table's `index`.
     """

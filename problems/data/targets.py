@@ -13,7 +13,7 @@ from optrun.problems.data.keys import DROP_MISSING_ROWS, SampleKeys, override
 Label = str | int | float
 LabelMode = bool | Literal["classes"] | None
 """How a target is read: True for labels ±1, False for numbers, "classes" for one indicator for each class, and None for
-labels if the target is text and numbers otherwise."""
+labels if the target is text and numbers otherwise. Setting `problem.positive` always gives labels."""
 
 # A target is not taken for class labels if it has more classes than this and also fewer than two samples per class.
 _ALWAYS_PLAUSIBLE_CLASSES = 10
@@ -52,7 +52,7 @@ def _target_vector(target: Column, as_labels: bool | None, positive: Label | Non
         return (_signs(target, "true", []) + 1) / 2
     values = target.to_numbers(notes)
     if target.is_declared_categorical:
-        notes.append("the target is categorical, and this loss takes its levels as numbers")
+        notes.append("the target is categorical, and this loss takes its categories as numbers")
     return values
 
 
@@ -89,7 +89,7 @@ def _signs(target: Column, positive: Label | None, notes: list[str]) -> Array:
 
 
 def _default_positive_class(target: Column, labels: list[Label], classes: list[Label]) -> Label:
-    """Return the higher of two classes: in an ordered category's own order, or else by size or by the alphabet."""
+    """Return the higher of two classes: in an ordered category's own order, or else numerically or alphabetically."""
     if len(classes) > 2:
         raise InputError(
             f"{target.describe_row(labels.index(classes[2]))}: {target} has a third class, {classes[2]!r}, beside "

@@ -1,4 +1,4 @@
-"""Read a TIFF image according to its tags, which give the type of its levels, their meaning and its orientation."""
+"""Read a TIFF image according to its tags, which give the type and meaning of its pixels, and its orientation."""
 
 import logging
 import math
@@ -17,9 +17,15 @@ _THUMBNAIL_OR_MASK = 0b101  # bits of the subfile type
 
 
 def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, int, str] | None:
-    """Return the levels of one page, the level of white, and a description of their type.
+    """Return the pixel values of one page, the value that means white, and a description of their type.
 
-    The result is None for an 8-bit image in another colour space, such as CMYK, which Pillow can convert.
+    The result is None for an 8-bit image in another colour space, such as CMYK, if it is the file's first page. The
+    caller then converts it with Pillow, which reads that page.
+
+    Args:
+        path: The file.
+        number: The number of the page, counted from 0. It may be None if there is only one.
+        notes: The list that gets a message for each conversion.
     """
     import tifffile
 
@@ -35,7 +41,7 @@ def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, 
                 raise InputError(f"{path} has colours that are neither grey nor RGB. Save it as one of those.")
             return None
         if page.imagedepth > 1 or not isinstance(page.bitspersample, int):
-            raise InputError(f"{path} is a volume, or has channels of different depths. Save one plain image.")
+            raise InputError(f"{path} is a 3-D image, or its channels differ in bit depth. Save one plain image.")
         if not all(page.databytecounts):
             raise InputError(f"{path} is incomplete: part of its image is missing.")
         levels = page.asarray()
@@ -57,12 +63,12 @@ def read_tiff(path: Path, number: int | None, notes: list[str]) -> tuple[Array, 
     levels = (levels[..., :3] if colour_space in (_RGB, _PALETTE) else levels[..., 0]).astype(float)
     if colour_space == _MIN_IS_WHITE:
         levels = (white if white > 1 or bits == 1 else levels.max()) - levels
-        notes.append("the least level is white, so the levels are reversed")
+        notes.append("the file stores white as its smallest value, so the pixel values are inverted")
     return _upright(levels, orientation), white, description
 
 
 def _from_palette(indices: Array, palette: Array) -> tuple[Array, int]:
-    """Return the colours that the indices select, and the level of white."""
+    """Return the colours that the indices select, and the value that means white."""
     levels = palette.T[indices.astype(int)]
     if not (palette % 256).any():  # these are 8-bit colours, stored in the high byte
         return levels // 256, 255
@@ -73,7 +79,7 @@ def _page(file: Any, number: int | None, path: Path) -> Any:
     """Return the page with this number. The number may be None only if the file has a single page."""
     pages = [page for page in file.pages if not page.subfiletype & _THUMBNAIL_OR_MASK] or file.pages
     if (file.imagej_metadata or {}).get("images", 1) > len(pages):
-        raise InputError(f"{path} is a stack without a page for each image. Save the one that you want by itself.")
+        raise InputError(f"{path} stores several images in one page. Save the one that you want by itself.")
     if (number is None and len(pages) > 1) or (number or 0) >= len(pages):
         raise InputError(f"{path} has {len(pages)} pages. Choose one with problem.page, from 0 to {len(pages) - 1}.")
     return pages[number or 0]

@@ -1,7 +1,9 @@
 """Detect rows of totals or averages at the end of a table, which must not be used as samples.
 
 A label such as "Total" is not enough to remove a row, because it can also be a sample's name. The row's numbers must
-be the sums or the means of the rows above it, in the columns that the problem uses. The user is warned either way.
+be the sums or the means of the rows above it, in the columns that the problem uses. A last row with no
+label is removed on stronger evidence. The user is warned of each removed row, and of a "Total" that is kept as a
+sample.
 """
 
 import re
@@ -86,7 +88,7 @@ def _is_matrix_of_variables(columns: list[Column], row: int) -> bool:
 
 
 def _numbers_in(column: Column) -> Array:
-    """Return the column's numbers, with NaN for other cells. Of the two decimal marks, use the one that reads more."""
+    """Return the column's numbers, with NaN for other cells. Use the decimal mark with which more cells parse."""
     if column.is_numeric:
         return column.values
     with_comma = column.with_decimal_mark(COMMA).values
@@ -118,13 +120,15 @@ def _summarises(columns: list[Column], n_samples: int, row: int) -> bool:
 def _is_unlabelled_total(index: list[Column], used: list[Column]) -> bool:
     """Return whether the last row is the exact sum of the rows above it in most of the used columns.
 
-    At least two columns must agree. One column is enough if the row has an empty cell where a label would be.
+    At least two columns must agree. One column is enough if the row has an empty cell, as a row of totals often
+    does. Without that sign, a very short table is not tested, because a sum of so few numbers can occur by chance.
     """
     has_empty_cell = any(to_cell(column.cells[-1]) == "" for column in (*index, *used))
     equals_sum = []
     for column in used:
         is_too_short = len(column.cells) - 1 <= _MIN_DISTINCT_ENTRIES and not has_empty_cell
-        if is_too_short or not read_any_amount(to_cell(column.cells[-1])):
+        ends_in_number = read_any_amount(to_cell(column.cells[-1])) is not None
+        if is_too_short or not ends_in_number:
             continue
         values = _numbers_in(column)
         entries = values[:-1][~np.isnan(values[:-1])]

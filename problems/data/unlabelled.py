@@ -11,7 +11,7 @@ from optrun.problems.linalg import by_columns
 def read_unlabelled(
     table: Table, keys: TableKeys, notes: list[str], warnings: list[str]
 ) -> tuple[Matrix, tuple[str, ...], Source]:
-    """Return the matrix of the columns that the keys select, the names of its columns, and the record of its source."""
+    """Return the matrix of the columns that the config keys select, their names, and a record of the source."""
     A, names, _ = build_features(table, feature_positions(table, keys), [], keys, notes, warnings)
     A = by_columns(A)
     notes = [f"{A.shape[0]:,} rows × {A.shape[1]:,} columns", *notes]

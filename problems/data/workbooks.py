@@ -14,7 +14,7 @@ from optrun.problems.data.text import require_modest_expansion
 from optrun.problems.support.limits import require_memory
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_FLOATS_PER_CELL = 4  # the memory that the library needs
+_FLOATS_PER_CELL = 4  # the memory that python-calamine needs for each cell
 _XLS_CELLS = 65536 * 256  # the largest sheet of an .xls file
 
 
@@ -23,7 +23,7 @@ def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with arrays.reporting_read_errors(path):
-        require_memory(_FLOATS_PER_CELL * _most_cells(path), f"The rectangle around the cells of {path}")
+        require_memory(_FLOATS_PER_CELL * _most_cells(path), f"The used cell range of {path}")
         book = CalamineWorkbook.from_path(path)
         names = book.sheet_names
         visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
@@ -37,7 +37,9 @@ def read_sheet(path: Path, wanted: str | int | None, notes: list[str]) -> Sheet:
         name, values = next((sheet for sheet in sheets if sheet[1]), ("", []))
         listing = ", ".join(each if each in visible else f"{each} (hidden)" for each in names)
         if not values:
-            raise InputError(f"{path} holds no data there. Its sheets are {listing}; problem.sheet chooses one.")
+            raise InputError(
+                f"{path} holds no data in the sheet that was read. Its sheets are {listing}; problem.sheet chooses one."
+            )
         grid = _with_flaws([list(map(_cell, row)) for row in values], list(flawed_cells(path, name)))
     others = f", of {listing}; problem.sheet chooses another" if len(names) > 1 and wanted is None else ""
     notes.append(f"the sheet {name}{others}")
@@ -54,7 +56,7 @@ def _is_comment(cells: list[Cell]) -> bool:
 
 
 def _with_flaws(grid: list[list[Cell]], flaws: list[Flaw]) -> list[list[Cell]]:
-    """Insert the cells that `flaws.py` found. The grid is enlarged if they lie outside it."""
+    """Insert the cells that hold an error, such as #DIV/0!, or an uncomputed formula. Enlarge the grid if needed."""
     height = max([len(grid), *(row + 1 for row, _, _ in flaws)])
     width = max([len(grid[0]), *(column + 1 for _, column, _ in flaws)])
     grid = [[*cells, *[""] * (width - len(cells))] for cells in (*grid, *[[]] * (height - len(grid)))]
@@ -66,11 +68,12 @@ def _with_flaws(grid: list[list[Cell]], flaws: list[Flaw]) -> list[list[Cell]]:
 def _most_cells(path: Path) -> int:
     """Return a bound on the number of cells in the rectangle around the filled cells of any sheet.
 
-    The library fills that whole rectangle, and aborts the process if memory runs out, so this is checked first.
+    python-calamine fills that whole rectangle, and aborts the process if memory runs out, so this is checked first.
     """
     if not zipfile.is_zipfile(path):
-        return _XLS_CELLS // 3  # the check of memory assumes three copies, and here there is only one
+        return _XLS_CELLS // 3  # `require_memory` multiplies by 3 to allow for copies, and none is made here
     with zipfile.ZipFile(path) as archive:
+        # A small archive can expand to more than the memory holds.
         require_modest_expansion(path, sum(member.file_size for member in archive.infolist()), path.stat().st_size)
         parts = (name for name in archive.namelist() if re.search(r"sheets/[^/]*\.xml$|^content\.xml$", name))
         return max((_extent(archive.read(name)) for name in parts), default=0)

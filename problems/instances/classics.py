@@ -29,7 +29,7 @@ _RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True, kw_only=True)
 class RowKeys(TableKeys):
-    """These keys belong to a problem whose data are the n rows aᵢ ∈ ℝᵖ of one matrix, which is read or generated."""
+    """These config keys are for a problem whose data are the n rows aᵢ ∈ ℝᵖ of one matrix, read or generated."""
 
     seed: int = 0
     n: Count = 500
@@ -44,7 +44,7 @@ class RowKeys(TableKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class OffsetKeys(RowKeys):
-    """These keys add the choice of the column that holds the offsets bᵢ of the affine functions aᵢᵀx − bᵢ."""
+    """These config keys add the choice of the column that holds the offsets bᵢ of the affine functions aᵢᵀx − bᵢ."""
 
     target: str | int | None = None
 
@@ -57,7 +57,7 @@ def log_sum_exp(keys: OffsetKeys, *, smoothing: Positive = 0.25) -> Problem:
     that the minimiser is a known point, at a distance of about 1 from the start.
 
     Args:
-        smoothing: The parameter μ. The smaller it is, the closer F is to the maximum.
+        smoothing: The parameter μ. The smaller it is, the closer the objective is to the maximum.
         n: The number of generated affine functions.
         p: The number of their variables.
         target: The column that holds b, by name or position. By default it is the last.
@@ -73,7 +73,7 @@ def log_sum_exp(keys: OffsetKeys, *, smoothing: Positive = 0.25) -> Problem:
     if keys.data is not None:
         reading_keys = {name: getattr(keys, name) for name in vars(keys) if name not in ("n", "p", "seed")}
         sample_keys = SampleKeys(**reading_keys)
-        samples = prepare_samples(load_samples(sample_keys, labels=False), sample_keys, "always")
+        samples = prepare_samples(load_samples(sample_keys, labels=False), sample_keys, centring="always")
         require_zero_in_hull(samples.A)
         loss = Precomposed(f, samples.A, -samples.b)
         return Problem(loss, Zero(), np.zeros(samples.A.shape[1]), source=samples.source, features=samples.features)
@@ -123,6 +123,6 @@ def d_optimal(keys: RowKeys, *, intercept: bool = False) -> Problem:
         raise InputError(
             f"To working precision, these {n_experiments:,} experiments determine {rank} of the {n_coefficients} "
             "coefficients, so every design has F = ∞. Add experiments, leave out dependent columns with problem.drop, "
-            "or centre the columns."
+            "or centre columns that are nearly constant."
         )
     return Problem(DesignVolume(A), Simplex(), np.full(n_experiments, 1 / n_experiments), source=source)

@@ -62,6 +62,7 @@ def matrix_completion(
     norm = SemidefiniteNuclearNorm if psd else NuclearNorm
     if radius and psd:
         raise InputError("problem.radius bounds a general matrix, and cannot be combined with problem.psd.")
+    # `gauge` returns the dual norm of Y, which is ρ_max: the least ρ at which the solution is 0.
     facts = {} if radius else choose_rho(weight, norm(1.0, size).gauge(f.Y))
     g = NuclearBall(radius, size) if radius else norm(facts["rho"], size)
     return Problem(
@@ -74,7 +75,7 @@ def matrix_completion(
 
 
 def _point(x0: list[float] | None, default: tuple[float, float], key: str = "x0") -> Array:
-    """Return the point of the plane that a key gives, or the default."""
+    """Return the point of the plane that a config key gives, or the default."""
     if x0 is not None and len(x0) != 2:
         raise InputError(f"problem.{key} must be two numbers, such as [1,2], not {x0}.")
     return np.array(default if x0 is None else x0, dtype=float)
@@ -112,7 +113,7 @@ def logistic_2d(*, x0: list[float] | None = None) -> Problem:
 
 @problem_with_keys()
 def log_cosh_2d(*, x0: list[float] | None = None) -> Problem:
-    """Minimise 2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + 4 log 2, whose curvature tends to zero far from the origin.
+    """Minimise 2 log cosh x₁ + 2 log cosh(x₁/2 + x₂) + 4 log 2, whose Hessian is nearly singular far from the origin.
 
     Example:
         >>> problems.log_cosh_2d(x0=[1.0, 1.0]).x0.shape
@@ -123,7 +124,7 @@ def log_cosh_2d(*, x0: list[float] | None = None) -> Problem:
     return Problem(f, Zero(), _point(x0, (1.3, -1.5)))
 
 
-def _never_negative(x: Array) -> float:
+def _zero_lower_bound(x: Array) -> float:
     return 0.0
 
 
@@ -135,7 +136,7 @@ def equations(*, x0: list[float] | None = None) -> Problem:
         >>> problems.equations(x0=[1.0, -1.0]).x0.shape
         (2,)
     """
-    return Problem(CircleAndCurve(), Zero(), _point(x0, (-0.6, 2.6)), lower_bound=_never_negative)
+    return Problem(CircleAndCurve(), Zero(), _point(x0, (-0.6, 2.6)), lower_bound=_zero_lower_bound)
 
 
 @problem_with_keys()
@@ -166,7 +167,8 @@ def worst_function(*, steps: Count = 100) -> Problem:
     """Minimise Nesterov's worst-case function f(x) = ⅛(x₁² + Σⱼ (xⱼ − xⱼ₊₁)² + xₚ²) − x₁/4 + ⅛.
 
     It has p = 2·steps + 1 variables, and its gradient has a Lipschitz constant L ≤ 1. From x = 0, each gradient makes
-    one more coordinate non-zero, so after k gradients f − f* ≥ (1/(k + 1) − 1/(p + 1))/8. At k = `steps` this exceeds
+    one more coordinate non-zero. So a method whose iterates lie in the span of its k gradients has
+    f − f* ≥ (1/(k + 1) − 1/(p + 1))/8. At k = `steps` this exceeds
     3LR²/(32(k + 1)²), where R is the distance from the start to the minimiser.
 
     Args:
@@ -180,4 +182,5 @@ def worst_function(*, steps: Count = 100) -> Problem:
     require_memory(WORK_VECTORS * p, f"A problem in {p:,} variables")
     differences = scipy.sparse.eye_array(p + 1, p) - scipy.sparse.eye_array(p + 1, p, k=-1)
     f = LeastSquares(by_columns(differences / 2), np.eye(1, p + 1).ravel() / 2)
-    return Problem(f, Zero(), np.zeros(p), pictures={"span_bound": (1 / np.arange(1, p + 1) - 1 / (p + 1)) / 8})
+    lower_bounds = (1 / np.arange(1, p + 1) - 1 / (p + 1)) / 8  # for k = 0, 1, …; figures draw them as a curve
+    return Problem(f, Zero(), np.zeros(p), pictures={"span_bound": lower_bounds})

@@ -25,7 +25,7 @@ _NO_MINIMISER = (
 
 @dataclass(frozen=True, kw_only=True)
 class MatrixKeys(TableKeys):
-    """These keys choose the matrix that is factorised."""
+    """These config keys choose the matrix that is factorised."""
 
     n: Count = 1797
 

@@ -1,4 +1,4 @@
-"""Give every problem the key `x0`, which sets its starting point from a number, a list, a seed, a file or a run."""
+"""Give every problem the config key `x0`, which sets its start from a number, a list, a seed, a file or a run."""
 
 import functools
 import inspect

@@ -32,7 +32,7 @@ _SEMIDEFINITE_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceKeys(TableKeys):
-    """These keys say how the covariance S is read or generated.
+    """These config keys say how the covariance S is read or generated.
 
     Args:
         content: Whether the data are a `covariance` or `samples`. By default a square matrix is taken for a covariance.

@@ -1,4 +1,4 @@
-"""Divide the features into groups for a group lasso penalty, as the keys `groups` and `group_size` specify."""
+"""Divide the features into groups for a group lasso penalty, as the config keys `groups` and `group_size` specify."""
 
 from collections import defaultdict
 from collections.abc import Sequence

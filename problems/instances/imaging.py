@@ -38,7 +38,7 @@ _PSF_ROUNDING = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class ObservationKeys(ImageKeys):
-    """These keys choose either a true image or a file of observations.
+    """These config keys choose either a true image or a file of observations.
 
     Args:
         arrays: The names of the observations in a `.mat` or `.npz` file. By default they are inferred.
@@ -49,7 +49,7 @@ class ObservationKeys(ImageKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class DenoisingKeys(ObservationKeys):
-    """These keys also allow one column of a table to be denoised.
+    """These config keys also allow one column of a table to be denoised.
 
     Args:
         target: The column of a table that holds the signal, by name or position. It is needed if there are several
@@ -61,7 +61,7 @@ class DenoisingKeys(ObservationKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class CameraKeys(Keys):
-    """These keys say how photon counts are simulated.
+    """These config keys say how photon counts are simulated.
 
     Args:
         peak: The expected count of the brightest true pixel.
@@ -208,7 +208,7 @@ def tv_denoise(
     if "edges" in observed:
         if tv == "isotropic":
             raise InputError(
-                f"{name} has edges of its own, and problem.tv=isotropic is defined on the pixel grid only."
+                f"{name} defines a graph in its array `edges`, but problem.tv=isotropic needs the pixel grid."
             )
         Y = Y.ravel() if 1 in Y.shape else Y
         graph, weights = _weighted_graph(observed, Y.shape, name)

@@ -37,7 +37,7 @@ _N_KNOTS = 8  # the number of kinks in a generated signal
 
 @dataclass(frozen=True, kw_only=True)
 class MeasurementKeys(Keys):
-    """These keys say how the measurements of an image are simulated.
+    """These config keys say how the measurements of an image are simulated.
 
     Args:
         operator: The operator K: a `blur`, a `mask` that keeps some pixels, or `fourier`, which keeps some frequencies.
@@ -52,7 +52,7 @@ class MeasurementKeys(Keys):
 
 @dataclass(frozen=True, kw_only=True)
 class PriorKeys(Keys):
-    """These keys choose the regulariser of an image.
+    """These config keys choose the regulariser of an image.
 
     Args:
         regulariser: Either `tv` for total variation, or `wavelet` for the ℓ₁ norm of the wavelet coefficients.
@@ -130,7 +130,7 @@ def _wavelet_transform(shape: Shape) -> Wavelets:
 
 @dataclass(frozen=True, kw_only=True)
 class SignalKeys(Keys):
-    """These keys choose the observed signal.
+    """These config keys choose the observed signal.
 
     Args:
         data: A file with the signal; in Python also an array, a Series or a DataFrame. A table with dates is sorted by

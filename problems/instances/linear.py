@@ -38,7 +38,7 @@ _MAX_SIZE_FOR_EIGENVALUES = 3000  # the largest eigenvalue of a larger AAᵀ is 
 
 @dataclass(frozen=True, kw_only=True)
 class LossKeys(Keys):
-    """These keys choose the loss of a linear model.
+    """These config keys choose the loss of a linear model.
 
     Args:
         loss: The loss φ: {names}. In Python it may also be a subclass of `SampleLoss`.

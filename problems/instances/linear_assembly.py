@@ -1,4 +1,7 @@
-"""Assemble the `Problem` of a linear model from its samples, its loss and the keys of its regulariser."""
+"""Assemble the `Problem` of a linear model from its samples, its loss and the config keys of its regulariser.
+
+The score of sample i is aᵢᵀx plus any intercept, and ρ is the weight of the regulariser.
+"""
 
 import copy
 import math
@@ -47,7 +50,7 @@ def _centring(keys: SampleKeys, loss_class: type[SampleLoss]) -> Centring:
     if loss_class.needs_positive_scores:
         return "never"
     if keys.intercept:
-        return "free intercept"
+        return "free intercept"  # an unpenalised intercept absorbs the shift
     may_centre = any(entry.centres_features and entry.loss_class is loss_class for entry in packaged_losses().values())
     return "if target is centred" if may_centre else "never"
 
@@ -77,7 +80,7 @@ def build_linear_model(
         if not f.b.all():  # the loss of a sample with the target 0 does not keep its score from becoming negative
             least_intercept = 0.0
     if isinstance(f, Logistic) and type(g) is L1:
-        g = L1(np.full(shape, g.weights))  # the fingerprints of stored runs depend on this form
+        g = L1(np.full(shape, g.weights))  # one weight for each entry, or the problem's hash would change
 
     def loss_on(cache_name: str, A: Matrix, b: Array) -> SampleLoss:
         return make_loss(reused(cache_name, lambda: _with_ones_column(A)) if keys.intercept else A, b)
@@ -116,6 +119,7 @@ def _check_targets(f: SampleLoss) -> None:
 def _gradient_for_rho_max(f: SampleLoss, keys: SampleKeys, penalty_keys: PenaltyKeys) -> Array | None:
     """Return the vector whose dual norm is ρ_max, the least ρ at which x = 0 is optimal; or None if it is unknown."""
     needs_l1_rho_max = penalty_keys.regulariser in ("l1", "elastic_net") and penalty_keys.rho_ratio is not None
+    # A nonsmooth loss has many subgradients at 0. For ℓ₁, ρ_max is the least max-norm of any of them.
     gradient = negative_gradient_at_zero(f, keys.intercept, minimise_max_norm=needs_l1_rho_max)
     if gradient is not None and f.needs_positive_scores:
         return np.maximum(gradient, 0)  # the constraint x ≥ 0 holds the other entries at zero
@@ -125,7 +129,7 @@ def _gradient_for_rho_max(f: SampleLoss, keys: SampleKeys, penalty_keys: Penalty
 def _with_positive_scores(
     f: SampleLoss, g: Regulariser, keys: PenaltyKeys, has_intercept: bool
 ) -> tuple[Regulariser, Array]:
-    """Return g with the constraint x ≥ 0, and a starting point whose mean score equals the mean target."""
+    """Return g with the constraint x ≥ 0, and a starting point at which aᵢᵀx has the scale of the targets."""
     n_features = f.A.shape[1]
     row_sums = f.A @ np.ones(n_features)
     names = (f"loss={name}" for name, entry in packaged_losses().items() if isinstance(f, entry.loss_class))

@@ -37,7 +37,7 @@ _NORMS = ("l1", "weighted_l1", "group_l1", "sorted_l1", "nuclear", "nuclear_psd"
 
 @dataclass(frozen=True, kw_only=True)
 class PenaltyKeys(RhoKeys):
-    """These keys choose the regulariser g. Each key after the first applies only to the regularisers that it names.
+    """These config keys choose the regulariser g. Each key after the first applies only to the kinds that it names.
 
     Args:
         regulariser: The penalty `none`, `l1`, `weighted_l1`, `squared_l2`, `elastic_net`, `group_l1`,

@@ -34,7 +34,7 @@ _SET_CONTENT = "Say what the table holds with problem.content=prices, returns or
 
 @dataclass(frozen=True, kw_only=True)
 class PortfolioKeys(RowKeys):
-    """These keys describe a table with a row for each period and a column for each asset.
+    """These config keys describe a table with a row for each period and a column for each asset.
 
     Args:
         content: What the table holds: `prices`, `returns` such as 0.02, or growth `factors` such as 1.02. By default

@@ -51,7 +51,7 @@ def start_with_moderate_objective(f: SampleLoss, g: Regulariser, x: Array, has_i
 def _candidates(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Iterator[Array]:
     """Yield x, and then feasible points that give less weight to the features with large values.
 
-    With an intercept, each of those is followed by a copy whose intercept makes the largest score zero.
+    With an intercept, each of those is followed by a copy whose intercept makes the largest prediction aᵢᵀx zero.
     """
     yield x
     feature_scales = np.maximum(1.0, np.ravel(dense(abs(f.A).max(axis=0))))

@@ -21,7 +21,7 @@ Variation = Literal["anisotropic", "isotropic"]  # the two kinds of total variat
 
 @dataclass(frozen=True, kw_only=True)
 class ImageKeys(Keys):
-    """These keys choose the true image.
+    """These config keys choose the true image.
 
     Args:
         data: The true image: a file, `photograph`, or by default `phantom`; in Python also an array. Denoising and

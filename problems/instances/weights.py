@@ -18,7 +18,7 @@ from optrun.problems.support.unused_keys import Keys
 
 @dataclass(frozen=True, kw_only=True)
 class RhoKeys(Keys):
-    """These keys set the weight of the regulariser.
+    """These config keys set the weight of the regulariser.
 
     Args:
         rho: The weight ρ of the regulariser.

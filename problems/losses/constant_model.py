@@ -1,4 +1,4 @@
-"""The best constant model of a linear model's loss: the one score z for all samples that minimises Σᵢ φ(z, bᵢ)."""
+"""The best constant model of a linear model's loss: the one prediction z for all samples that minimises Σᵢ φ(z, bᵢ)."""
 
 import numpy as np
 

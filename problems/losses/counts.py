@@ -1,6 +1,7 @@
 """The two Poisson losses of linear models: with the rate exp(z), and with the rate z, for the score z = aᵀx.
 
-Certificates evaluate `conjugates` on intervals, so those formulas use only the functions that `Interval` supports.
+The proof of a lower bound on F* evaluates `conjugates` on intervals, so those formulas use only the functions that
+`Interval` supports.
 """
 
 import math

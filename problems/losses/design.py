@@ -29,8 +29,8 @@ from optrun.problems.terms import Term
 class DesignVolume(Term):
     """This is the loss f(x) = −log det Σᵢ xᵢaᵢaᵢᵀ, where xᵢ is the weight given to the experiment aᵢ.
 
-    It is self-concordant, and 1-smooth relative to Burg's entropy −Σ log xᵢ. It has a certificate when the regulariser
-    is `Simplex`.
+    It is self-concordant, and 1-smooth relative to Burg's entropy −Σ log xᵢ. Its optimal value can be certified when
+    the regulariser is `Simplex`.
 
     Args:
         A: The candidate experiments aᵢᵀ, one in each row.
@@ -42,7 +42,7 @@ class DesignVolume(Term):
 
     A: Array
     finite_everywhere: ClassVar[bool] = False
-    domain: ClassVar[str] = "Σ xᵢaᵢaᵢᵀ is positive definite, for which enough experiments need a weight"
+    domain: ClassVar[str] = "Σ xᵢaᵢaᵢᵀ is positive definite, so the aᵢ with xᵢ > 0 must span the space"
 
     def check_parameters(self) -> None:
         vars(self)["A"] = read_only(self.A)

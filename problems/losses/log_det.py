@@ -79,7 +79,7 @@ class IndefiniteLogDet(LogDet):
     """This is `LogDet` for an indefinite S.
 
     The graphical lasso then has a minimiser only if some positive definite matrix is within the penalty's weight ρ of S
-    in every entry. `definite` is such a matrix, and the certificate uses it as a feasible dual point.
+    in every entry. `definite` is such a matrix, and the lower bound on F* uses it as a feasible dual point.
     """
 
     definite: Array

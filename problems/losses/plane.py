@@ -18,7 +18,7 @@ class PlaneLogistic:
     """This is the loss f(x) = 6x₁² + x₂² + 5 log(1 + exp(−x₁ − x₂))."""
 
     is_accurate: ClassVar[bool] = True
-    """These formulas are so short that the margin of a certificate covers their rounding errors."""
+    """These formulas are so short that their rounding errors are within the allowance of a bound on F*."""
 
     def value(self, x: Array) -> float:
         return float(6 * x[0] ** 2 + x[1] ** 2 + 5 * np.logaddexp(0, -x.sum()))

@@ -53,7 +53,7 @@ class SampleLoss(ConditionalTerm, Term):
     - `curvatures(z, b)` returns the second derivative of φ in z. The loss then has a Hessian.
     - `greatest_curvature` is an upper bound on that second derivative. The loss then has a Lipschitz constant.
     - `conjugates(y, b)` returns the convex conjugate φ*(y, b), and `slope_range(b)` the two ends of the interval on
-      which that is finite. The loss then gets the tightest certificate.
+      which that is finite. The loss then gets the tightest lower bound on F*.
     - `classifies = True` declares that b holds the labels ±1.
 
     Args:
@@ -150,7 +150,9 @@ class SampleLoss(ConditionalTerm, Term):
         raise NotImplementedError(f"{type(self).__name__} needs a method losses(z, b)")
 
     def slopes(self, z: Array, b: Array) -> Array:
-        raise NotImplementedError(f"{type(self).__name__} needs a method slopes(z, b)")
+        raise NotImplementedError(
+            f"{type(self).__name__} needs a method slopes(z, b) that returns the derivative of each sample's loss"
+        )
 
     def slope_range(self, b: Array) -> SlopeRange:
         """Return the least and the greatest y at which the conjugate φ*(y, b) is finite."""

@@ -111,7 +111,9 @@ class LossOfScores(ConditionalTerm):
         f = require(self.f, HasSampleConjugates)
         least, greatest = (np.broadcast_to(end, shape).ravel() if np.ndim(end) else end for end in f.slope_range(f.b))
         if np.max(least) > 0 or np.min(greatest) < 0:
-            raise Unprovable(f"the slope_range of {self.display_name} must hold 0, as it does if φ is bounded below")
+            raise Unprovable(
+                f"the slope_range of {self.display_name} must contain 0, as it does for a loss that is bounded below"
+            )
         # A user's formula gets all rows at once, because it may use its own array with one number for each sample.
         block_size = _ROWS_AT_ONCE if is_packaged(type(f)) else shape[0]
         blocks = [slice(start, start + block_size) for start in range(0, shape[0], block_size)]

@@ -92,7 +92,7 @@ class Multinomial(SampleLoss):
     The variable x is a matrix with one column for each class.
 
     Args:
-        b: The class of each sample, as a whole number from 0. It is stored in one-hot encoding.
+        b: The class of each sample, as an index 0, 1, 2, … It is stored in one-hot encoding.
 
     Example:
         >>> problems.Multinomial(np.eye(2), np.array([0, 1])).value(np.zeros((2, 2)))
@@ -107,7 +107,7 @@ class Multinomial(SampleLoss):
         if b.ndim == 1 and b.dtype.kind in "biuf" and b.min() >= 0 and not (b % 1).any():
             b = np.equal.outer(b, np.arange(b.max() + 1))
         if b.ndim != 2 or not (np.isin(b, (0, 1)).all() and (b.sum(axis=1) == 1).all()):
-            raise InputError("Multinomial takes the class of each sample as a whole number from 0.")
+            raise InputError("Multinomial takes the class of each sample as an index 0, 1, 2, …")
         vars(self)["b"] = np.asfortranarray(b, dtype=float)  # the same memory layout as the scores
         super().__post_init__()
 

@@ -12,7 +12,7 @@ from optrun.problems.proofs.verified import gamma
 
 @dataclass(frozen=True, eq=False)
 class Margins(LinearMap):
-    """This operator maps the coefficients x to each sample's score for each class, minus its score for its own class.
+    """This operator maps the coefficients x to each sample's score aᵢᵀxₖ for each class k, minus that of its own class.
 
     Attributes:
         scores: The operator from x to the scores, which have a row for each sample and a column for each class.

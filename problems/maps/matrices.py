@@ -123,7 +123,8 @@ def _times(A: Matrix, x: Array) -> Array:
 class OperatorMap(LinearMap):
     """This operator calls a user's object, and has the attributes of `MatrixMap`.
 
-    A certificate assumes that the object's products are linear and accurate, and that its adjoint is correct.
+    The proof of a lower bound on F* assumes that the object's products are linear and accurate, and that its adjoint is
+    correct.
     """
 
     A: Any

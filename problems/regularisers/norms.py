@@ -49,12 +49,12 @@ class GroupL1(Term):
         if not (isinstance(groups, np.ndarray) and groups.dtype.kind == "i"):
             groups = np.asarray(real_array(groups, "The groups of GroupL1"))
         if groups.size == 0 or groups.min() < 0 or (groups % 1).any():
-            raise InputError("GroupL1 needs a whole number from 0 for each entry of x, which is the entry's group.")
+            raise InputError("GroupL1 needs a group index 0, 1, 2, … for each entry of x.")
         vars(self)["groups"] = groups if groups.dtype.kind == "i" else groups.astype(int)
 
     def check_shape(self, shape: Shape) -> None:
         if np.shape(self.groups) != shape:
-            raise InputError(f"GroupL1 needs a whole number from 0 for each entry of x, whose shape is {shape}.")
+            raise InputError(f"GroupL1 needs a group index for each entry of x, whose shape is {shape}.")
         if np.shape(self.weights) not in ((), (self.groups.max() + 1,)):
             raise InputError(f"GroupL1 has {self.groups.max() + 1} groups and {np.size(self.weights)} weights.")
 

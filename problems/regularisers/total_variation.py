@@ -73,7 +73,8 @@ class TotalVariation(Term):
         relative_gap: float = 0.02,
         meter: Meter | None = None,
     ) -> None:
-        # The fields keep the order that stored fingerprints depend on, which is not the order of the arguments.
+        # The fields keep the order that the hash of a stored problem depends on, which is not the order of the
+        # arguments.
         vars(self).update(differences=differences or Grid(), rho=rho, isotropic=isotropic, box=box or Box())
         vars(self).update(relative_gap=relative_gap, meter=meter or Meter())
         self.__post_init__()

@@ -72,7 +72,8 @@ def nonnegative(g: Regulariser, size: int) -> Regulariser:
 
 
 def _can_be_replaced_by_its_form(g: Regulariser) -> bool:
-    # A user's term has to stay, so that its own methods run. Scaled has to stay because stored fingerprints name it.
+    # A user's term has to stay, so that its own methods run. Scaled has to stay because the hashes of stored problems
+    # include its name.
     return supports(g, Coordinatewise) and is_packaged(type(g)) and not isinstance(g, Scaled)
 
 

@@ -78,7 +78,7 @@ class OrthogonalComposition(Wrapper):
     """The function x ↦ h(Qx + y), where Q is a multiple of an orthogonal operator.
 
     Its prox with step t is Q⁻¹(prox of h at Qv + y, with step ‖Q‖²t, minus y).
-    If y was itself computed, `error` bounds the norm of its rounding error, for use in certificates.
+    If y was itself computed, `error` bounds the norm of its rounding error, for use in proved bounds.
     """
 
     h: Function
@@ -153,7 +153,7 @@ class OrthogonalComposition(Wrapper):
         if not isinstance(self.Q, Multiple):
             # Equations and sign conditions on w cannot be expressed as conditions of the same kind on u.
             if dual.equality_directions(y.size).shape[1] or dual.inequality_directions(y.size).shape[1]:
-                raise Unprovable(f"composed with a transform, {self.display_name} must grow in every direction")
+                raise Unprovable(f"{self.display_name}, composed with an orthogonal operator, must be coercive")
             return Dual(value, lambda u: dual.scaling_needed(self._inverse_adjoint(u, shape)), trusts=dual.trusts)
         if dual.level and self.Q.factor != 1:
             raise Unprovable(

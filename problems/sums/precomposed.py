@@ -60,7 +60,7 @@ class Precomposed(Combination):
 
     def check_parameters(self) -> None:
         if not hasattr(self.h, "value") or self.L is None:
-            raise InputError("Precomposed takes a term and then its map, as in Precomposed(L1(0.5), D).")
+            raise InputError("Precomposed takes a term and then its operator, as in Precomposed(L1(0.5), D).")
         if isinstance(self.L, LinearMap):
             return
         if isinstance(self.L, int | float):
@@ -68,7 +68,9 @@ class Precomposed(Combination):
                 raise InputError("Precomposed needs an alpha other than zero.")
             return
         if callable(self.L) and not hasattr(self.L, "shape"):
-            raise InputError("Precomposed needs the adjoint of its map too: use scipy.sparse.linalg.LinearOperator.")
+            raise InputError(
+                "Precomposed needs the adjoint of its operator too: use scipy.sparse.linalg.LinearOperator."
+            )
         vars(self)["L"] = real_matrix(self.L, "The L of Precomposed")
         if len(self.L.shape) != 2:
             raise InputError(f"The L of Precomposed must be a matrix, and it has the shape {self.L.shape}.")

@@ -53,7 +53,7 @@ def never_uses(*names: str) -> Callable[[Factory], Factory]:
     """Return a decorator that declares the keys of a shared group that do not apply to one problem.
 
     The problem still accepts these keys at their default values, because stored configs list every key. `optrun help`
-    and the reference leave them out.
+    and the manual leave them out.
     """
 
     def decorate(factory: Factory) -> Factory:

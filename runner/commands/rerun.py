@@ -109,7 +109,7 @@ def _job_for(run: Run) -> Job:
 def compare_runs(old: Run, new: Run) -> Verdict:
     """Return whether the new run reproduces the old one. Times are not compared."""
     traces = _TracePair(old, new)
-    # Where the objective is near zero, the tolerance is relative to the scale of the reference.
+    # Where the objective is near zero, the tolerance is relative to the divisor of the run's relative errors.
     scale = min(run.record.reference.scale if run.record.reference else 0.0 for run in (old, new))
     tolerance = _OBJECTIVE_TOLERANCE * np.fmax(np.abs(traces.old["objective"]), scale)
     objective_difference = traces.first_difference("objective", tolerance)

@@ -152,7 +152,7 @@ def show_warnings(run: Run, console: Console) -> None:
         console.warn(f"{solver} {record.message}. Its step size may be far too large or too small.")
     if record.moved_without_counts:
         console.warn(
-            f"{solver} moved its iterates while every count stayed zero, so it is left out of the plots against "
+            f"{solver} took steps, but none of its work was counted, so it is left out of the plots against "
             "oracle calls. Call the methods of problem.loss and problem.regulariser, or report the work with "
             "problem.meter.charge(grad=…)."
         )

@@ -1,7 +1,7 @@
 """This module describes a problem or a solver that was made in Python as a section of a job's config.
 
 Where possible, the section has a `_target_` and arguments from which `optrun rerun` can build the object again.
-Otherwise it has the key `_object_`, whose value is a short fingerprint of the object.
+Otherwise it has the key `_object_`, whose value is a short hash of the object.
 """
 
 import dataclasses

@@ -87,7 +87,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     }
     entries: list[captions.Entry] = []
     notes = [captions.certificate(runs)]
-    notes += [f"costs to a {runs[0].record.error_column.replace('_', ' ')} of {number(tolerance)}"] * any(
+    notes += [f"costs to reach a {runs[0].record.error_column.replace('_', ' ')} of {number(tolerance)}"] * any(
         y in COST_NAMES for y in ys
     )
     adds_up = is_cumulative(runs, plot)

@@ -84,7 +84,7 @@ def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot
             tiles = [np.pad(part.reshape(shape), 1, constant_values=np.nan) for part in parts]
             axes.imshow(np.hstack([tile[1:-1, 1:] for tile in tiles]), cmap="magma", interpolation="nearest")
             axes.set_axis_off()
-        add_heading(figure, title, ["each part is scaled to its greatest entry"], plot)
+        add_heading(figure, title, ["each component is divided by its largest entry"], plot)
 
 
 def _draw_named_coefficients(

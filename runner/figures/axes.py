@@ -25,7 +25,7 @@ SCALES = {
     "constant": Scale("(F(xᵏ) − F*) / F(constant)", "the loss of the best constant model"),
     "origin": Scale("(F(xᵏ) − F*) / F(0)", "F at the origin"),
     "ones": Scale("(F(xᵏ) − F*) / F(1, …, 1)", "F where every entry of x is 1"),
-    "unit": Scale("F(xᵏ) − F*", "for want of a scale in the data"),
+    "unit": Scale("F(xᵏ) − F*", "because the data give F no natural scale"),
     "start": Scale("(F(xᵏ) − F*) / (F(x⁰) − F*)", "F(x⁰) − F*"),
 }
 COST_NAMES = {

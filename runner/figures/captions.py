@@ -25,7 +25,7 @@ _LETTER_WIDTH = 0.56  # in ems, on average
 _LEGEND_SCALE = 0.9
 _LONGEST_FORMULA = 15  # characters
 _SMALL_PRINT_SCALE = 0.78
-SPAN_BOUND: Entry = ("Lower bound in the span of k gradients", {"color": "black", "linestyle": "--"})
+SPAN_BOUND: Entry = ("Lower bound for first-order methods", {"color": "black", "linestyle": "--"})
 _RATES: dict[float, str] = {0.5: "1/√k", 1: "1/k", 2: "1/k²"}
 _SYMBOLS = {
     "R": "R = ‖x⁰ − x*‖",
@@ -33,11 +33,11 @@ _SYMBOLS = {
     "L": "L is the Lipschitz constant",
     "μ": "μ is the strong convexity",
     "κ": "κ = L/μ",
-    "D": "D is the divergence from x⁰ to x*",
+    "D": "D is the Bregman divergence from x⁰ to x*",
     "Δ₀": "Δ₀ = F(x⁰) − F*",
-    "ω": "ω(τ) = τ − log(1 + τ), λ is the decrement",
+    "ω": "ω(τ) = τ − log(1 + τ), λ is the Newton decrement",
     "/m²": "2m is the self-concordance constant",
-    "e²": "e is the distance one step before",
+    "e²": "e is the previous iterate's distance to x*",
     "σ²": "σ² is the variance of a step's gradient at x*, j counts steps",
     "αⱼ": "Lⱼ and αⱼ are the curvature and the step of iteration j",
     "M/": "M is the Lipschitz constant of ∇²f",
@@ -81,7 +81,7 @@ def timing_caveats(runs: list[Run]) -> list[str]:
 def certificate(runs: list[Run]) -> str:
     references = [reference_of(run) for run in runs]
     if any(reference.error_column == STATIONARITY for reference in references):
-        return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient map"
+        return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient mapping"
     if not all(reference.certified for reference in references):
         return "F* is NOT CERTIFIED: it is the best value found"
     width = max(reference.width for reference in references)
@@ -112,7 +112,7 @@ def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> l
     if "time" in columns and (counts := sorted({run.record.repeats.count for run in runs} - {1})):
         notes.append(f"time is the median of {' or '.join(map(str, counts))} repeats")
     if any(run.record.sampled for run in runs):
-        notes.append("sampled: each point is a fresh run")
+        notes.append("sampled: each point is a separate run")
     if plot.select and (counts := sorted({each.tried for each in series} - {1})):
         cost = COST_NAMES[plot.select].removesuffix(" (s)")
         notes.append(f"tuned: the best of {' or '.join(map(str, counts))} settings by {cost}")

@@ -238,7 +238,7 @@ def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
         axes.set_xlim(*limited((low - margin, high + margin), panel.xlim, "xlim"))
         linear_ticks(axes.xaxis, room, whole=panel.x in _COUNTED and high >= 2)
     absent = len(panel.group.series) - len(panel.curves)
-    axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} left out: none or unknown)" if absent else ""))
+    axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} not shown: zero or not recorded)" if absent else ""))
 
 
 def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: int) -> bool:

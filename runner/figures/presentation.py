@@ -100,7 +100,7 @@ def _selected(group: Group, cost: str, warn: Warn) -> list[Series]:
         chosen.append(best := replace(min(family, key=price), tried=len(family)))
         where = f"{as_plain(best.name)} on {as_plain(group.display)}"
         if len(family) > 1 and math.isinf(price(best)[0]):
-            warn(f"No setting of {where} reaches {tolerance:g} at a known {cost}. The one that ends lowest is kept.")
+            warn(f"No setting of {where} reaches {tolerance:g} with a recorded {cost}. The lowest final error is kept.")
         for key in sorted(varying(run for each in family for run in each.runs)):
             grid = [value for each in family if isinstance(value := keys_of(each.runs[0]).get(key), int | float)]
             own = keys_of(best.runs[0]).get(key)

@@ -45,7 +45,7 @@ class CountingMeter(Meter):
 def counted(problem: Problem, meter: Meter) -> Problem:
     """Return the solver's private copy of the problem, whose oracles report to the meter.
 
-    The copy has no lower bounds, true signal or held-out samples, so the solver cannot learn the answer from it.
+    The copy has no lower bounds, true signal or held-out samples, so the solver cannot learn the solution from it.
     """
     # The solver sees one copy, whose arrays are read-only. Its oracle calls are passed on to the other.
     visible = isolated(problem, meter)

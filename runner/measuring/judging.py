@@ -216,9 +216,9 @@ class _ConstrainedJudge(Judge):
 
 
 class _StationarityJudge(Judge):
-    """Judge a run on a nonconvex problem by the norm of its gradient map, relative to that at the starting point.
+    """Judge a run on a nonconvex problem by the norm of its gradient mapping, relative to that at the starting point.
 
-    A small gradient map shows that a point is nearly stationary, and not that it is a minimiser.
+    A small gradient mapping shows that a point is nearly stationary, and not that it is a minimiser.
     """
 
     def check_iterate(self, iteration: int, value: float) -> Outcome | None:
@@ -227,11 +227,13 @@ class _StationarityJudge(Judge):
             return Outcome("diverged", f"iterate {iteration} has F = {value:.4g}")
         self.errors.last = error
         if tol and error <= tol:
-            return Outcome("converged", f"the gradient map fell by a factor of {tol:g}, which proves no minimum")
+            return Outcome(
+                "converged", f"the gradient mapping fell by a factor of {tol:g}, which does not prove optimality"
+            )
         return self._check_iteration_limit(iteration)
 
     def solver_gave_up(self, reason: str) -> Outcome:
-        return Outcome("failed", f"{reason}, at a relative gradient map of {self.errors.last:.1e}")
+        return Outcome("failed", f"{reason}, at a relative gradient mapping of {self.errors.last:.1e}")
 
 
 def judge_for(stop: Stop, recorder: Recorder) -> Judge:

@@ -47,7 +47,7 @@ class Metric(NamedTuple):
 
 
 def _prepare_gradient_map(problem: Problem) -> Measure:
-    """Return the measure ‖G(x)‖ of the gradient map G(x) = (x − prox_tg(x − t∇f(x))) / t.
+    """Return the measure ‖G(x)‖ of the gradient mapping G(x) = (x − prox_tg(x − t∇f(x))) / t.
 
     The step is t = 1/L, where L is the Lipschitz constant of ∇f, or else an estimate of the curvature of f at x⁰.
     """
@@ -107,7 +107,7 @@ def _prepare_test_error(problem: Problem) -> Measure:
 
 
 def _binary_error_rate(scores: Array, labels: Array) -> float:
-    """Return the fraction of scores whose sign differs from their label ±1. A score of zero counts as half an error."""
+    """Return the fraction of scores aᵢᵀx whose sign differs from their label ±1. Zero counts as half an error."""
     return float(np.mean(1 - np.sign(labels * scores))) / 2
 
 
@@ -163,7 +163,7 @@ METRICS = {
     "local_distance": Metric("local distance to x*", is_log=True),
     INFEASIBILITY: Metric("infeasibility", is_log=True),
     COMBINED: Metric("max(|F − F*| / |F*|, infeasibility)", is_log=True),
-    "gradient_map": Metric("norm of the gradient map", is_log=True, prepare=_prepare_gradient_map),
+    "gradient_map": Metric("norm of the gradient mapping", is_log=True, prepare=_prepare_gradient_map),
     STATIONARITY: Metric("‖G(xᵏ)‖ / ‖G(x⁰)‖", is_log=True, prepare=_prepare_relative_gradient_map),
     "estimation_error": Metric(
         "relative error of the estimate", is_log=True, prepare=partial(_prepare_recovery, relative_error)

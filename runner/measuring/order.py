@@ -12,7 +12,7 @@ from optrun.problems.core import Array
 
 _MIN_POINTS = 4
 _MIN_LOG_DECREASE = 0.1  # a curve whose natural logarithm falls by less than this shows no rate
-_FLOOR_MARGIN = 3  # errors within this factor of the reference's accuracy are too inexact to fit
+_FLOOR_MARGIN = 3  # errors within this factor of the accuracy of F* are too inexact to fit
 _SUPERLINEAR_SPEEDUP = 1.3  # superlinear convergence makes the slope steeper by at least this factor along the tail
 _SUPERLINEAR_FACTOR = 0.2  # and ends by multiplying the error by less than this in each iteration
 _MAX_POWER = 5  # over a few decades, 1/kᵖ with a greater p cannot be distinguished from a linear rate

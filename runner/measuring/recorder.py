@@ -49,7 +49,7 @@ class Recorder:
         """If the problem constrains some Lx, this evaluates F without those constraints, and their violation."""
         self._write = write
         self._metrics = dict(metrics or {})
-        if isinstance(reference, NoOptimum):  # without F*, the run is stopped by the norm of the gradient map
+        if isinstance(reference, NoOptimum):  # without F*, the run is stopped by the norm of the gradient mapping
             self._metrics = {**prepare_metrics({STATIONARITY: None}, problem), **self._metrics}
         self._extra_names: list[str] = []
 

@@ -125,7 +125,7 @@ class Reference:
 
 
 class NoOptimum(Reference):
-    """The placeholder for a nonconvex problem, whose F* is unknown. Runs are measured by their gradient map instead."""
+    """The placeholder for a nonconvex problem, whose F* is unknown. Runs are measured by the gradient mapping."""
 
     is_zero = False
     scale = 1.0
@@ -142,7 +142,7 @@ def accuracy_warning(reference: Reference, tol: float) -> str | None:
         if evidence.ran_out_of_time:
             warning += " The search for F* also used up reference.max_seconds, so a larger value may help."
         return warning
-    accuracy = f"F* is certified only to a relative duality gap of {reference.width:.1e}, where the figures stop"
+    accuracy = f"F* is certified only to a relative duality gap of {reference.width:.1e}, so no smaller error is drawn"
     if evidence.ran_out_of_time:
         return (
             f"The search for F* used up reference.max_seconds={evidence.time_limit_reached:g}. {accuracy}. "

@@ -14,7 +14,7 @@ _MOST_NAMED = 4
 def doubtful_verdicts(runs: list[Run]) -> Iterator[str]:
     for run in runs:
         if doubt := run.record.status_warning:
-            yield f"{run.folder}: {doubt.message}. `optrun rerun` judges it anew."
+            yield f"{run.folder}: {doubt.message}. `optrun rerun` determines its status again."
 
 
 def identical_curves(groups: list[Group]) -> Iterator[str]:

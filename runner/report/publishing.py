@@ -168,7 +168,7 @@ def _show_totals(group: Group, key: str, console: Console) -> None:
         [each.label, *(format_cost(cost, costs_along(each, key, cost, tolerance).sum()) for cost in costs)]
         for each in group.series
     ]
-    title = f"{group.title}: the total cost of {format_tolerance(tolerance)} at every {key}"
+    title = f"{group.title}: the cost to reach {format_tolerance(tolerance)}, summed over {key}"
     console.table(title, ["solver", *(SHORT_NAMES[cost] for cost in costs)], rows)
     if all(map(is_warm, group.runs)):
         console.say("To see cold starts beside these, sweep warm_start=false,true.", "dim")

@@ -109,7 +109,7 @@ class MirrorDescent:
         if self.step == "majorising":
             yield from (needs.SMOOTH_LOSS, _ONLY_A_CONSTRAINT)
             yield Need(
-                "solver.bregman=euclidean, mahalanobis, gram or burg, or entropy on the simplex, for majorising steps",
+                "solver.bregman=euclidean, mahalanobis, gram or burg, or entropy on the simplex, for step=majorising",
                 lambda problem: self._mirror_map(problem).divergence(problem.x0, problem.x0) is not None,
             )
 
@@ -133,7 +133,7 @@ class MirrorDescent:
             gradient = f.gradient(x)
             if first_trial is None:
                 first_trial = 1 / probe_curvature(f, x, gradient)
-            for t in backtrack(first_trial, failure="no step size put f below its Bregman upper model"):
+            for t in backtrack(first_trial, failure="no step size passed the Bregman backtracking test"):
                 trial = mirror.to_primal(theta - t * gradient)
                 if trial is None:
                     continue

@@ -58,7 +58,7 @@ class Backtracking:
         elif self.may_grow:
             self.t *= self.growth
 
-        for t in backtrack(self.t, self.shrink, failure="no step size put f below its quadratic upper model"):
+        for t in backtrack(self.t, self.shrink, failure="no step size passed the backtracking test"):
             x = prox_step(g, y, gradient, t)
             d = x - y
             value, model = f.value(x), value_at_y + dot(gradient, d) + dot(d, d) / (2 * t)

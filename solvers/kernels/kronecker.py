@@ -14,7 +14,7 @@ from optrun.problems.kernels.vectors import add_multiple, inner
 from optrun.solvers.kernels.coordinate import shrink
 
 _ROWS_PER_BLOCK = 8
-# `gradient_map` gives up if, by row i, it has computed more entries than this fraction of (i + grace rows)².
+# `sparse_gradient_map` gives up if, by row i, it has computed more entries than this fraction of (i + grace rows)².
 _MAX_COMPUTED_FRACTION, _GRACE_ROWS = 0.1, 50
 
 
@@ -66,7 +66,7 @@ def times_difference(W: Array, Z: Array, theta: Array) -> Array:
 
 
 @kernel
-def gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z: Array, t: float, G: Array) -> bool:
+def sparse_gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z: Array, t: float, G: Array) -> bool:
     """Write the gradient mapping (Z − prox(Z − t∇q))/t of the model's smooth part q into G, an array of zeros.
 
     Most entries need no computing. An entry is zero if Z is zero there and the Cauchy–Schwarz inequality shows that
@@ -92,7 +92,7 @@ def gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z: Array,
 
 
 @kernel
-def whole_gradient_map(weights: Array, model_gradient: Array, Z: Array, t: float, G: Array) -> None:
+def dense_gradient_map(weights: Array, model_gradient: Array, Z: Array, t: float, G: Array) -> None:
     """Write the same gradient mapping into G, given all of ∇q as `model_gradient`."""
     for i in range(len(Z)):
         for j in range(len(Z)):

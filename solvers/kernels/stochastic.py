@@ -33,7 +33,7 @@ _CACHED_COORDINATES = 8000  # a table of this many rows stays in the processor's
 
 @kernel
 def _derivative_of(kind: int, z: float, b: float, low: float, high: float) -> float:
-    """Return the derivative in the score z of the loss with this code. `low` and `high` bound that derivative."""
+    """Return the derivative in z = aᵢᵀx of the loss with this code. `low` and `high` bound that derivative."""
     if kind == LOGISTIC:
         return -b / (1 + math.exp(min(b * z, _MAX_EXPONENT)))
     if kind == CLIPPED_RESIDUAL:

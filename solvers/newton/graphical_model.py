@@ -1,6 +1,7 @@
 """The quadratic model for Newton's method on the graphical lasso, min tr(SΘ) − log det Θ + Σ wᵢⱼ|Θᵢⱼ|.
 
-At the iterate x = Θ, the Hessian maps a symmetric direction D = z − x to WDW, where W = Θ⁻¹. D is usually sparse, so
+The model is built at the iterate x = Θ, and evaluated at a trial point z. Its Hessian, `metric`, is the Kronecker
+product W ⊗ W, whose `factor` is W = Θ⁻¹. It maps the symmetric direction D = z − x to WDW. D is usually sparse, so
 compiled loops can compute the same values as the general `Model` with much less work.
 """
 
@@ -18,7 +19,7 @@ from optrun.solvers.newton.model import Model, Scale
 
 _ROWS_PER_BLOCK = 128  # of a symmetric matrix product
 
-# Single precision is used only if the diagonal of W lies in this range, and its entries differ by at most this factor.
+# Single precision is used only if the diagonal of W lies in this range, and its maximum over its minimum is below this.
 _MIN_DIAGONAL, _MAX_DIAGONAL = 1e-6, 1e6
 _MAX_DIAGONAL_RATIO = 1e3
 _NEGLIGIBLE_ENTRY = 1e-9  # relative to the least diagonal entry
@@ -39,7 +40,7 @@ class GraphicalModel(Model):
         return float(np.einsum("ij,ji->", WD, WD))
 
     def residual(self, z: Array) -> Array:
-        self.problem.meter.charge(prox=1)  # `Model` would call the prox even for a z that is remembered here
+        self.problem.meter.charge(prox=1)  # even if the result is cached, so that the counts equal those of `Model`
         return self._residual(z)
 
     @remember_last
@@ -48,16 +49,16 @@ class GraphicalModel(Model):
         W, WD = self.metric.factor, self._W_times_D(z)
         weights = cast(SymmetricL1, self.problem.regulariser).weights
         result = np.zeros(z.shape)
-        is_done = kernels.kronecker.gradient_map(W, WD, weights, self.gradient, z, self.t, result)
+        is_done = kernels.kronecker.sparse_gradient_map(W, WD, weights, self.gradient, z, self.t, result)
         if not is_done:
-            kernels.kronecker.whole_gradient_map(weights, _symmetric_product(WD, W) + self.gradient, z, self.t, result)
-        return self.within_block(result)
+            kernels.kronecker.dense_gradient_map(weights, _symmetric_product(WD, W) + self.gradient, z, self.t, result)
+        return self.within_block(result)  # block Newton methods hold the other variables fixed
 
     @staticmethod
     def full_gradient_map(problem: Problem, x: Array, gradient: Array, t: float, scale: Scale) -> Array:
-        """Return the gradient mapping at x. The graphical lasso is never scaled, so `scale` is 1."""
+        """Return the gradient mapping of F itself at x. The diagonal preconditioner `scale` is always 1 here."""
         result = np.empty(x.shape)
-        kernels.kronecker.whole_gradient_map(cast(SymmetricL1, problem.regulariser).weights, gradient, x, t, result)
+        kernels.kronecker.dense_gradient_map(cast(SymmetricL1, problem.regulariser).weights, gradient, x, t, result)
         problem.meter.charge(prox=1)
         return result
 

@@ -1,8 +1,12 @@
 """Quasi-Newton approximations H of the Hessian of f, built from steps s = x⁺ − x and changes y = ∇f(x⁺) − ∇f(x).
 
-Each matrix is stored as a multiple of I plus rank-one terms cvvᵀ. Its memory therefore grows with the number of
-updates, and not with the square of the number of variables. Each class that builds H has the methods `at`, which
-returns the current H, and `update`, which takes a new pair (s, y).
+H is represented as a `Gram`, shift·I + Vᵀdiag(weights)V, in which each row of V comes from one rank-one update and a
+weight may be negative. Its memory therefore grows with the number of updates, and not with the square of the number of
+variables.
+
+Each class that builds H has the methods `at`, which returns the current H, and `update`, which takes a new pair (s, y).
+The arguments of `at` are those that the exact Hessian needs, and a quasi-Newton method may ignore them. The method
+`scaled_prox_step` takes a proximal gradient step in the norm of H.
 
 Nocedal and Wright, "Numerical optimization" (2006), chapters 6 and 7.
 """
@@ -85,7 +89,7 @@ class Inverse:
     apply_inverse: Callable[[Array], Array]
 
     def scaled_prox_step(self, g: Regulariser, x: Array, gradient: Array) -> Array:
-        """Return the quasi-Newton step x − H⁻¹∇f(x). The regulariser g must be zero."""
+        """Return the point x − H⁻¹∇f(x). The regulariser g must be zero."""
         return x - self.apply_inverse(gradient)
 
 
@@ -93,7 +97,7 @@ class FullMemory:
     """H is γI with every update since the start applied to it.
 
     The curvature at the starting point may be far greater than later on, and BFGS corrects an overestimate slowly. The
-    self-scaling of Oren and Luenberger (1974) therefore shrinks H before an update, until sᵀHs ≤ sᵀy.
+    self-scaling of Oren and Luenberger (1974) therefore multiplies H by min(1, sᵀy/sᵀHs) before an update.
 
     Args:
         update: The quasi-Newton formula.

@@ -61,7 +61,7 @@ class _WithCubicModel:
                 raise NoProgress("the gradient is zero")
             step_for = self._step_function(H, gradient)
             first_trial = max(M / 2, _MIN_WEIGHT) if self.adaptive else M
-            for M in backtrack(first_trial, 2.0, failure="no weight M put the cubic model above f"):
+            for M in backtrack(first_trial, 2.0, failure="no M made the cubic model an upper bound on f"):
                 problem.meter.charge(inner=1)
                 d = step_for(M)
                 if d is None:

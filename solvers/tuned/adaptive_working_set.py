@@ -83,7 +83,7 @@ def with_working_set(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate
                 break
         else:  # the algorithm has ended, and no feature outside the set violates the KKT conditions
             break
-    raise NoProgress("the iterates change only by rounding")
+    raise NoProgress("the iterates have stalled at machine precision")
 
 
 def _solve_restricted(

@@ -196,7 +196,7 @@ def augmented_lagrangian_iterates(problem: Problem) -> Iterator[Iterate]:
             least_change = min(least_change, change)
         if has_converged:
             growth = min(growth * _PENALTY_GROWTH, loss.max_growth)
-    raise NoProgress("the iterates change only by rounding")
+    raise NoProgress("the iterates have stalled at machine precision")
 
 
 def _minimise(

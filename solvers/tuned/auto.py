@@ -24,7 +24,7 @@ class Auto:
     """Solve a problem by the fastest methods that optrun has for it. This solver also computes the references.
 
     It starts with a cheap method that applies to the problem, and switches to an expensive one when the operation
-    counts predict that this will finish sooner. Each iterate names the method that made it. It has no keys.
+    counts predict that this will finish sooner. Each iterate names the method that made it. It has no parameters.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.Auto(), quiet=True)

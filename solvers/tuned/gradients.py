@@ -51,7 +51,7 @@ def _until_stalled(iterates: Iterator[Iterate], problem: Problem) -> Iterator[It
         is_negligible = norm(iterate.x - x) <= 4 * EPSILON * norm(x)
         n_negligible = n_negligible + 1 if is_negligible else 0
         if n_negligible >= _MAX_NEGLIGIBLE_STEPS:
-            raise NoProgress("the iterates change only by rounding")
+            raise NoProgress("the iterates have stalled at machine precision")
         x = iterate.x
 
 

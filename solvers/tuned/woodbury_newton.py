@@ -36,7 +36,7 @@ _MAX_NEGLIGIBLE_STEPS = 3  # the method ends after this many steps whose decreas
 
 
 def applies_to(problem: Problem) -> bool:
-    """Return whether the method suits a smooth linear model.
+    """Return whether the method applies to a smooth linear model.
 
     The squared hinge loss is excluded. On wide data its steps overshoot into the region where that loss is flat.
     """
@@ -81,7 +81,7 @@ def woodbury_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         damping = next_damping(damping, relative_decrease, alpha)
         if relative_decrease < EPSILON:
             n_negligible += 1
-    raise NoProgress("the iterates change only by rounding")
+    raise NoProgress("the iterates have stalled at machine precision")
 
 
 class _NewtonSystem:

@@ -1,4 +1,4 @@
-"""The choice among the four ways to solve the interior-point method's KKT system."""
+"""This module chooses among four factorisations of the interior-point method's KKT system."""
 
 import math
 
@@ -9,7 +9,15 @@ from optrun.solvers.tuned.interior.systems import DualNormalEquations, KKTSystem
 
 
 def cheapest_kkt_system(form: CompositeForm) -> KKTSystem | None:
-    """Return the cheapest way for a problem, or None if the problem has no conic form or no way fits in memory."""
+    """Return the KKT solver with the lowest estimated cost for one factorisation.
+
+    Args:
+        form: The problem, written as g(x) + Σ hᵢ(Lᵢx).
+
+    Returns:
+        None if the interior-point method does not accept one of the terms, or if no factorisation fits in memory. The
+        cost of one that does not fit is infinite.
+    """
     program = program_of(form)
     if program is None:
         return None

@@ -8,7 +8,7 @@ multipliers λ. Let y₀ be the sum of the dual variables on the rows of x, and 
 conditions, relaxed by the barrier parameter μ > 0, are
 
     y₀ + Lᵀy = 0                                     stationarity in x,
-    zⱼ = ∇φⱼ*(yⱼ) + the multipliers' contribution    stationarity in yⱼ,
+    zⱼ = ∇φⱼ*(yⱼ) + Σₖ λₖ·∇(inequality k)            stationarity in yⱼ,
     s·λ = μ for each inequality                      complementarity.
 
 Each function's `Barrier` gives its last two conditions in full, linearises them, and eliminates ds and dλ. Summed over
@@ -20,8 +20,8 @@ therefore solves the KKT system
 
 Only r₀ and r depend on μ, so one factorisation serves both directions of an iteration. With N inequalities:
 
-1. Predictor: solve the system for μ = 0. Find the longest step, at most 1, that keeps s and λ in their cones, and
-   the gap sᵀλ that this step would leave.
+1. Predictor: solve the system for μ = 0. Find the longest step, at most 1, that keeps s and λ non-negative,
+   or in the second-order cone for a group norm. Find the gap sᵀλ that this step would leave.
 2. Set μ = (predicted gap / gap)³ · gap / N.
 3. Corrector: solve the system for this μ, with the predictor's second-order term ds·dλ in the complementarity.
 4. Move all variables along the corrector, by 0.995 of the longest step or by 1, whichever is less.
@@ -47,12 +47,13 @@ from optrun.solvers.tuned.interior.systems import KKTSystem, Weights
 _FRACTION_TO_BOUNDARY = 0.995
 
 # "Relative gap" means the gap sᵀλ divided by its value at the start.
-_REGULARISATION = 1e-5  # times the relative gap
-# The regularisation stays above this until the relative gap is smaller. A weaker regularisation gives equality
-# constraints such large weights that the other rows are lost to rounding.
+# The KKT matrix is regularised by adding a little curvature to each φⱼ*: this number times the relative gap.
+_REGULARISATION = 1e-5
+# The regularisation stays above this until the relative gap is smaller. If φⱼ is an equality constraint, its entries of
+# W are the inverse of the regularisation, and a smaller one would make the other rows vanish in rounding errors.
 _REGULARISATION_FLOOR = 1e-10
 _REFINE_BELOW = 1e-7  # the relative gap below which each solve gets a step of iterative refinement
-_REDUCTION_WITHOUT_INEQUALITIES = 100  # with no gap to measure, each iteration is assumed to gain this factor
+_REDUCTION_WITHOUT_INEQUALITIES = 100  # with no gap to measure, each iteration divides the relative gap by this
 
 # The method stops at any of these limits.
 _MAX_ITERATIONS = 150
@@ -61,7 +62,8 @@ _SHORT_STEP, _MAX_SHORT_STEPS = 1e-3, 5  # in a row
 
 # The model of the cost.
 _TYPICAL_ITERATIONS = 13
-_TYPICAL_PAIRS, _ITERATION_EXPONENT = 5000, 0.2  # beyond this many inequalities, the iterations grow with this power
+# Beyond this many inequalities, the number of iterations grows with this power of their number.
+_TYPICAL_INEQUALITIES, _ITERATION_EXPONENT = 5000, 0.2
 _PRODUCTS_PER_ITERATION = 8
 _OPERATIONS_PER_ITERATION = 60  # NumPy operations on z, and again on the slacks of each barrier
 _OPERATIONS_PER_CONE_BARRIER = 900
@@ -71,7 +73,7 @@ def estimated_cost(system: KKTSystem) -> float:
     """Estimate the work of solving a problem with this KKT system, in the units of `work.py`."""
     program = system.program
     products = _PRODUCTS_PER_ITERATION * sum(map(work.of_matrix_product, program.matrices))
-    iterations = _TYPICAL_ITERATIONS * max(1.0, program.n_pairs / _TYPICAL_PAIRS) ** _ITERATION_EXPONENT
+    iterations = _TYPICAL_ITERATIONS * max(1.0, program.n_pairs / _TYPICAL_INEQUALITIES) ** _ITERATION_EXPONENT
     return iterations * (system.cost + products + _vector_work(program))
 
 
@@ -90,7 +92,7 @@ def interior_iterates(system: KKTSystem, problem: Problem) -> Iterator[Iterate]:
     relative_gap = 1.0
     short_steps = 0
     for _ in range(_MAX_ITERATIONS):
-        problem.meter.charge(hess=1, inner=1)
+        problem.meter.charge(hess=1, inner=1)  # a factorisation counts as one evaluation of the Hessian
         problem.meter.charge(work=_vector_work(program))
         newton = _NewtonEquations(system, x, relative_gap, typical_weights)
         dx, max_step = newton.direction(mu=None)
@@ -120,7 +122,7 @@ class _NewtonEquations:
     """The KKT system at one point, factorised once for both the predictor and the corrector.
 
     Args:
-        system: The way to factorise the system.
+        system: The object that factorises the KKT matrix.
         x: The current point, as a vector.
         relative_gap: The gap divided by its first value, which sets the regularisation.
         typical_weights: The scale of the diagonal of W₀ and W, with an entry for each row of z.
@@ -149,7 +151,7 @@ class _NewtonEquations:
         The barriers keep their own parts of the direction.
         """
         barriers, size = self.program.barriers, self.program.n_variables
-        offset = self.program.sum_on_rows(barrier.newton_offset(mu) for barrier in barriers)
+        offset = self.program.sum_on_rows(barrier.newton_offset(mu) for barrier in barriers)  # (r₀, r)
         top = -self.stationarity_residual - offset[:size]
         bottom = -(self.W.inverse @ offset[size:])
         dx, dy = self._solve(top, bottom)

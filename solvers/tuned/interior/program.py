@@ -1,8 +1,9 @@
 """The conversion of a problem g(x) + Σ hᵢ(Lᵢx) into the form that the interior-point method solves.
 
-That form is a sum of simple functions, each of which acts on some rows of the vector z = (x, Lx). Here x is flattened,
-and L is a stack of explicit matrices. Each term lists its own simple functions (see `problems/conic.py`), and each of
-those becomes one or more `Barrier` objects.
+That form is a sum of group norms and piecewise linear-quadratic functions, the latter with optional entropy and
+logarithmic summands for the logistic and Poisson losses (see `problems/conic.py`). Each function acts on some rows of
+the vector z = (x, Lx), where x is flattened and L is a stack of explicit matrices. Each becomes one or more `Barrier`
+objects. A `Barrier` holds the function's dual variables, and the slacks and multipliers of the inequalities on them.
 """
 
 import itertools
@@ -25,7 +26,7 @@ from optrun.solvers.tuned.interior.barrier import Barrier
 from optrun.solvers.tuned.interior.cones import ConeBarrier
 from optrun.solvers.tuned.interior.linear_quadratic import LinearQuadraticBarrier
 
-_MAX_PROBED_SIZE = 1100  # up to this size of x, a matrix-free operator is turned into a matrix column by column
+_MAX_PROBED_SIZE = 1100  # up to this size of x, an operator is turned into a matrix by applying it to unit vectors
 _MAX_IMAGE_SIZE = 3000  # pixels: differences along two axes give a wide band, which is slow to factorise
 
 
@@ -73,7 +74,7 @@ class Program:
         return sum(barrier.n_pairs for barrier in self.barriers)
 
     def gap(self, step_size: float | None = None) -> float:
-        """Return the total complementarity gap, either at the current point or after a step along the direction."""
+        """Return the total complementarity gap, at the current point or after a step along the Newton direction."""
         return sum(barrier.gap(step_size) for barrier in self.barriers)
 
     def apply(self, x: Array) -> Array:
@@ -103,7 +104,7 @@ class Program:
         return total
 
     def dual_point(self) -> Array:
-        """Return the dual variables of the terms hᵢ, in the layout of `Iterate.dual`."""
+        """Return the dual variables of the terms hᵢ, in the order of those terms."""
         duals = [np.zeros(term.size) for term in self.form.composite_terms]
         for barrier, origin in zip(self.barriers, self._origins, strict=True):
             if origin.term < len(duals):  # the last term is g, which has no part in a dual point

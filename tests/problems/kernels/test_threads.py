@@ -19,7 +19,7 @@ def helpers(monkeypatch):
     """The threads that were started, on a machine that seems to have many cores, however small the work."""
     started, start = [], threading.Thread.start
     monkeypatch.setattr(threads, "_cores", lambda: 8)
-    monkeypatch.setattr(threads, "_WORK_FOR_A_THREAD", 1)
+    monkeypatch.setattr(threads, "_MIN_WORK_PER_THREAD", 1)
     monkeypatch.setattr(threading.Thread, "start", lambda self: (started.append(self), start(self)))
     return started
 
