@@ -1,4 +1,4 @@
-"""Set the number of threads, and the other process-wide options of linear algebra, for the duration of a run."""
+"""For the duration of a run, set the number of threads, and whether products Ax skip the zeros of x."""
 
 import contextlib
 import functools

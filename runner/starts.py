@@ -41,7 +41,7 @@ def choose_warm_start(earlier_jobs: Iterable[tuple[str, Run | None]]) -> WarmSta
     """
     for name, run in earlier_jobs:
         if run and run.status in _USABLE_STATUSES and run.solution:
-            return WarmStart(read_start(run.folder), name)
+            return WarmStart(read_start(run.folder), name)  # given a run's folder, this reads its solution
     return None
 
 
@@ -60,7 +60,7 @@ def adapt_warm_start(warm_start: WarmStart, problem: Problem, console: Console) 
 
 
 def store_start(folder: Path, x: Array) -> None:
-    """Write the starting point into the run folder, for `optrun rerun` and for repeated timings."""
+    """Write the starting point into the run folder, for `optrun rerun` and for the key `repeats`."""
     files.write_arrays(folder / files.START_FILE, {"x": x})
 
 

@@ -24,7 +24,7 @@ def least_gain(form: CompositeForm, may_move: Sequence[bool]) -> float:
     maps, shape = [piece.map for piece, moves in zip(form.composite_terms, may_move, strict=True) if moves], form.shape
     if whole := [L.least_gain(shape) for L in maps if hasattr(L, "least_gain")]:
         return max(whole)
-    beside = [L.least_gain_beside_constants(shape) for L in maps if hasattr(L, "least_gain_beside_constants")]
+    beside = [L.least_nonzero_singular_value(shape) for L in maps if hasattr(L, "least_nonzero_singular_value")]
     if not beside:
         return 0.0
     # Differences hold all of x but its mean to ‖Kx‖/σ. Another map, which sees the constants, then holds the mean.

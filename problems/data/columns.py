@@ -65,7 +65,7 @@ class Column:
         is_declared_categorical: Whether the stored type or `problem.categorical` says that the column is categorical.
             Every cell that is not empty is then a level, even "NA".
         level_order: The levels from lowest to highest, if the column was stored as an ordered category.
-        is_stored_index: Whether the column is the index of a pandas table.
+        is_pandas_index: Whether the column is the index of a pandas table.
         is_semicolon_separated: Whether the file separates cells with semicolons, which suggests decimal commas.
         decimal_mark: The decimal mark with which text is parsed, "." or ",".
     """
@@ -76,7 +76,7 @@ class Column:
     title: str = ""
     is_declared_categorical: bool = False
     level_order: tuple[str, ...] = ()
-    is_stored_index: bool = False
+    is_pandas_index: bool = False
     is_semicolon_separated: bool = False
     decimal_mark: str = POINT
 

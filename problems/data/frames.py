@@ -67,7 +67,7 @@ def frame_columns(frame: Frame, notes: list[str], *, with_index: bool = False) -
 
 
 def _require_data(columns: list[Column], subject: str) -> None:
-    if all(column.is_stored_index for column in columns) or len(columns[0].cells) == 0:
+    if all(column.is_pandas_index for column in columns) or len(columns[0].cells) == 0:
         raise InputError(f"{subject} holds no data.")
 
 
@@ -76,7 +76,7 @@ def _pandas_index_columns(frame: Frame) -> list[Column]:
     columns = []
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level).to_series()
-        columns.append(replace(typed_column(str(name or "index"), values, _ORIGIN), is_stored_index=True))
+        columns.append(replace(typed_column(str(name or "index"), values, _ORIGIN), is_pandas_index=True))
     return columns
 
 
@@ -92,7 +92,7 @@ def _arrow_columns(table: Frame, origin: str, notes: list[str], with_index: bool
         if name not in metadata.get("index_columns", []):
             columns.append(typed_column(name, values, origin, is_categorical=name in categorical))
         elif with_index:
-            index.append(replace(typed_column(name, values, origin), is_stored_index=True))
+            index.append(replace(typed_column(name, values, origin), is_pandas_index=True))
     if len(index) + len(columns) < table.num_columns:
         notes.append("the pandas index is left out")
     return [*index, *columns]
@@ -149,7 +149,7 @@ def _ordered_arrow_levels(values: Series) -> list[object]:
 
 
 def _to_cells(values: Series) -> list[Cell] | Array:
-    """Return an array if the values are numbers or durations, which become seconds, and otherwise a list of cells."""
+    """Return an array if the values are numbers or durations, which become seconds, and else a list of the values."""
     dtype = getattr(values, "dtype", None)
     kind = dtype.kind if isinstance(dtype, np.dtype) else "O"
     if kind == "m":
@@ -159,7 +159,7 @@ def _to_cells(values: Series) -> list[Cell] | Array:
     if kind == "M":
         values = np.ma.asarray(values).astype("datetime64[us]")  # tolist would turn nanoseconds into integers
     cells = [to_cell(value) for value in (values.tolist() if hasattr(values, "tolist") else values)]
-    # A constant boolean column, such as one for the intercept, would vanish if it were read as a category.
+    # A constant boolean column, such as one for the intercept, would give no feature if it were one-hot encoded.
     if set(cells) in ({"True"}, {"False"}):
         return np.full(len(cells), 1.0 if cells[0] == "True" else 0.0)
     return cells
@@ -184,8 +184,8 @@ def read_parquet(path: Path, notes: list[str], *, with_index: bool = False) -> l
 def _read_parquet_folder(path: Path, notes: list[str]) -> Frame:
     """Return all the parquet files below a folder as one Arrow table.
 
-    A subfolder with a name such as site=north adds the column `site`. Arrow would append that column, which would make
-    it the default target. It is put back where pandas had it, or else first.
+    A subfolder with a name such as site=north adds the column `site`. Arrow would append that column, but the last
+    column is the default target. It is put back where pandas had it, or else first.
     """
     import pyarrow.dataset
 

@@ -15,7 +15,8 @@ _ROUNDING = 64 * EPSILON
 _BAD_SCALE_RATIO = 100
 # If a column's mean is this many standard deviations, gradient steps are 100 times too short.
 _BAD_MEAN_RATIO = 10
-# If a column lies this many times its range away from zero, its rounding errors in Ax exceed the usual tolerance.
+# If a column's distance from zero exceeds this multiple of max − min, its rounding errors in Ax exceed 1e-9, the
+# default `stop.tol`.
 _LARGE_OFFSET_RATIO = 1e7
 _MAX_NORMALISED_ROW_NORM = 1.01  # 1, with room for entries that were rounded for printing
 
@@ -72,7 +73,7 @@ def shift_and_scale(A: Matrix, centres: Array, scales: Array) -> Matrix:
 
 
 def _has_normalised_rows(A: Matrix) -> bool:
-    """Return whether A is sparse, no row has a norm above 1, and a typical row's norm is not far below 1."""
+    """Return whether A is sparse, no row has a norm above 1, and the median non-zero row norm is at least 0.01."""
     if not scipy.sparse.issparse(A) or not A.nnz:
         return False
     norms = np.sqrt(squared_row_norms(A))

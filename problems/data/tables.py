@@ -124,7 +124,7 @@ def _with_hidden_index_first(columns: list[Column]) -> list[Column]:
     """Mark a pandas index that Arrow or polars turned into an ordinary column, and move it to the front."""
     hidden = [column for column in columns if HIDDEN_INDEX_NAME.fullmatch(column.name)]
     others = [column for column in columns if column not in hidden]
-    return [*(replace(column, is_stored_index=True) for column in hidden), *others]
+    return [*(replace(column, is_pandas_index=True) for column in hidden), *others]
 
 
 def _separate_index(origin: str, columns: list[Column], keys: TableKeys) -> Table:
@@ -153,7 +153,7 @@ def _counts_rows(column: Column) -> bool:
 
 def _holds_row_labels(column: Column, has_header: bool) -> bool:
     """Return whether a leading column identifies the rows, judging by its name and its cells."""
-    if column.is_stored_index:
+    if column.is_pandas_index:
         return True
     if column.has_unreadable_cell:
         return False

@@ -64,7 +64,7 @@ def nmf(keys: MatrixKeys, *, seed: int = 0, rank: Count = 12, rho: NonNegative =
         Factorisation(M),
         NonNegativeL1(weights),
         x0,
-        pictures={"part_shape": np.array(shape_of_row)},
+        pictures={"part_shape": np.array(shape_of_row)},  # the figure draws each row of H in this shape
         facts={"rho": rho},
         source=source,
     )

@@ -64,7 +64,7 @@ def graphical_lasso(keys: CovarianceKeys, weight: RhoKeys, *, penalize_diagonal:
         >>> problems.graphical_lasso(n=50, p=10, rho=0.2).x0.shape
         (10, 10)
     """
-    pictures: dict[str, Array] = {}
+    pictures: dict[str, Array] = {}  # arrays for the figures, such as the true precision matrix
     if keys.data is not None:
         S, names, source = reused("covariance", lambda: read_covariance(keys, keys.content))
     elif keys.columns or keys.drop:
@@ -80,7 +80,7 @@ def graphical_lasso(keys: CovarianceKeys, weight: RhoKeys, *, penalize_diagonal:
             source = replace(source, notes=(*source.notes, "S is scaled to the correlation matrix"))
 
     rho_max = float(np.abs(S - np.diag(S.diagonal())).max())  # from this ρ on, the minimiser is diagonal
-    facts = choose_rho(weight, rho_max)
+    facts = choose_rho(weight, rho_max)  # ρ and related numbers, which run.json reports
     weights = np.full(S.shape, facts["rho"])
     if not penalize_diagonal:
         np.fill_diagonal(weights, 0)
@@ -147,9 +147,9 @@ def _log_det_loss(S: Array, weights: Array, penalize_diagonal: bool) -> LogDet:
     if cholesky(S + _SEMIDEFINITE_TOLERANCE * np.diag(diagonal)) is not None:
         raise InputError(
             "S is singular, as with fewer samples than variables, and ρ is too small to make up for that: "
-            "F has no minimiser. Raise problem.rho."
+            "F has no minimiser, or is too ill-conditioned to solve. Raise problem.rho."
         )
-    W, _ = definite_within(S, weights)
+    W, _ = definite_within(S, weights)  # a positive definite W with |Wᵢⱼ − Sᵢⱼ| ≤ weightsᵢⱼ, if one is found
     if W is not None:
         return IndefiniteLogDet(S, W)
     is_penalised = np.ones_like(S) if penalize_diagonal else 1 - np.eye(len(S))

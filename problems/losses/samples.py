@@ -35,6 +35,7 @@ from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, real_matrix, require_broadcast, require_finite
 
 SlopeRange = tuple[Array | float, Array | float]
+# "counts" are Poisson with the rate exp(z), and "photon counts" with the rate z.
 TargetKind = Literal["real", "counts", "photon counts", "positive"]
 
 # These read the entries of A, which an operator does not have.
@@ -53,7 +54,7 @@ class SampleLoss(ConditionalTerm, Term):
     - `curvatures(z, b)` returns the second derivative of φ in z. The loss then has a Hessian.
     - `greatest_curvature` is an upper bound on that second derivative. The loss then has a Lipschitz constant.
     - `conjugates(y, b)` returns the convex conjugate φ*(y, b), and `slope_range(b)` the two ends of the interval on
-      which that is finite. The loss then gets the tightest lower bound on F*.
+      which that is finite. The lower bound on F* then uses this exact conjugate.
     - `classifies = True` declares that b holds the labels ±1.
 
     Args:
@@ -159,7 +160,7 @@ class SampleLoss(ConditionalTerm, Term):
         return -np.inf, np.inf
 
     def _with_quadratic_conjugate(self, dual_curvature: float) -> PiecewiseLinearQuadratic:
-        """Return Σᵢ φ(zᵢ, bᵢ) for a φ whose conjugate is by + ½·dual_curvature·y² within `slope_range`."""
+        """Return Σᵢ φ(zᵢ, bᵢ) for a φ whose conjugate is b·y + ½·dual_curvature·y² within `slope_range`."""
         low, high = (np.broadcast_to(end, self.b.shape).ravel() for end in self.slope_range(self.b))
         return PiecewiseLinearQuadratic(self.b.ravel(), low, high, dual_curvature)
 
@@ -218,7 +219,7 @@ class SampleLoss(ConditionalTerm, Term):
     def _hessian(self, x: Array) -> Gram | MatrixFree:
         weights = self.curvatures(self.scores(x), self.b) / self.divisor  # type: ignore[attr-defined]
         if x.ndim == 1 and self._has_matrix:
-            return Gram(self.A, weights, self.ridge_weights, is_of_data=True)
+            return Gram(self.A, weights, self.ridge_weights, is_of_data=True)  # so its products are counted
         A = self.map_for(x.shape)
         return MatrixFree(lambda d: A.T @ (weights * (A @ d)) + self.ridge_weights * d)
 
@@ -266,7 +267,7 @@ class SampleLoss(ConditionalTerm, Term):
 
     @cached_property
     def by_rows(self) -> Matrix:
-        """A copy of A that is stored by rows."""
+        """A in row-major or CSR format. It is a copy unless A already has that format."""
         return self.A.tocsr() if scipy.sparse.issparse(self.A) else np.ascontiguousarray(self.A)
 
     def sample_slopes(self, x: Array, rows: Indices) -> Array:
@@ -292,7 +293,7 @@ class SampleLoss(ConditionalTerm, Term):
         """Return the greatest Lipschitz constant of a ∇fᵢ."""
         return float(self.sample_lipschitz().max())  # type: ignore[attr-defined]
 
-    # The model with no features, from which the least ρ that gives x = 0 and the scale of errors are found.
+    # The model with no features gives ρ_max and, if F* is zero, the divisor of relative errors.
 
     def derivatives_at_zero(self, with_intercept: bool) -> Array:
         """Return the derivatives of φ at x = 0. With an intercept, they are at the best intercept and sum to zero."""
@@ -312,7 +313,10 @@ class SampleLoss(ConditionalTerm, Term):
 
 
 def _add_method(loss_class: type, name: str, method: object, *, needs: str) -> None:
-    """Give the class a generic method if it defines the attribute `needs`, and has no such method of its own."""
+    """Give the class the generic method if it has the attribute `needs`, and does not define the method itself.
+
+    An inherited method is replaced if the class redefines `needs`, since that method would describe another function.
+    """
     if name in vars(loss_class):
         return
     if needs in vars(loss_class) or (hasattr(loss_class, needs) and not hasattr(loss_class, name)):

@@ -17,11 +17,12 @@ from optrun.problems.proofs.verified import Columns
 class Grid(LinearMap):
     """This operator takes forward differences of an image.
 
-    Dx has the shape (2, height, width), with the vertical differences first. It is zero where a pixel has no neighbour.
+    Dx has the shape (2, height, width), with the vertical differences first. The differences are zero in the last row
+    and in the last column respectively. `norm` and `squared_norm` are upper bounds on ‖D‖ and ‖D‖².
     """
 
     squared_norm = 8.0
-    has_exact_entries = True
+    has_exact_entries = True  # its entries, ±1, have no rounding error
 
     def apply(self, x: Array) -> Array:
         differences = np.zeros((2, *x.shape))
@@ -51,11 +52,12 @@ class Grid(LinearMap):
         down, right = (4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2 for side in shape)
         return down[:, None] + right
 
-    def least_gain_beside_constants(self, shape: Shape) -> float:
+    def least_nonzero_singular_value(self, shape: Shape) -> float:
         """Return a σ such that ‖Dx‖ ≥ σ‖x‖ for every x whose entries sum to zero."""
         return 1.99 * math.sin(math.pi / (2 * max(shape)))  # 2 is exact; 1.99 allows for rounding
 
     def enclosed_adjoint(self, q: Array, accurate: EntrySelector | None = None) -> Interval:
+        """Return intervals that contain the exact Dᵀq. They are already narrow, so `accurate` is ignored."""
         error = 7 * EPSILON * np.abs(q).max()  # three roundings of sums of up to four terms
         return around(self.adjoint(q).ravel(), error)
 
@@ -94,6 +96,7 @@ class Graph(LinearMap):
         return matrix
 
     def enclosed_adjoint(self, q: Array, accurate: EntrySelector | None = None) -> Interval:
+        """Return intervals that contain the exact Dᵀq, which has the inner product of q with each column of D."""
         return Columns(self._incidence.tocsc()).times(q)
 
 

@@ -1,4 +1,4 @@
-"""The sum of terms, and its base class, which derives a prox for any combination of terms."""
+"""This module has `Sum`, and the base class that derives a prox for both `Sum` and `Precomposed`."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -41,12 +41,13 @@ from optrun.problems.terms import Term, check_shape
 class Combination(Wrapper, Term):
     """This base class derives a prox, a constraint and a conjugate from the form g(x) + Σᵢ hᵢ(Lᵢx) of a term.
 
-    If everything merges into g, the prox is exact. Otherwise an inner method computes it, unless one of the hᵢ is a
-    constraint: an inexact prox would then give infeasible points, so the term has no prox.
+    If there are no hᵢ, the prox is that of g, which is exact. Otherwise an inner method computes it from the proxes of
+    the hᵢ. The term has no prox if some hᵢ has none, or is a constraint, which an inexact prox would violate.
     """
 
+    # These are provided whatever the summands are.
     unconditional_capabilities: ClassVar[tuple[type, ...]] = (*Wrapper.unconditional_capabilities, HasProjection)
-    relative_gap = 0.02  # see IterativeProx
+    relative_gap = 0.02  # the inner method's duality gap may be this multiple of the squared length of the outer step
     meter: Meter
     _shape: Shape | None = None  # the shape of x, which is known once the term is part of a problem
 
@@ -60,7 +61,7 @@ class Combination(Wrapper, Term):
         return forms[shape]
 
     def can_provide(self, capability: type) -> bool:
-        if capability in (HasGradient, HasSubgradient):  # the gradient of a nonsmooth loss is a subgradient
+        if capability in (HasGradient, HasSubgradient):  # a nonsmooth loss's `gradient` returns a subgradient
             return all(supports(term, HasGradient) or supports(term, HasSubgradient) for term in self.wrapped_terms)
         if capability in (HasProx, HasLossProx):
             return self._shape is None or self._has_prox(self._form(self._shape))
@@ -115,7 +116,10 @@ class Combination(Wrapper, Term):
         return self.prox_near(v, t, None)
 
     def prox_near(self, v: Array, t: float, reference_point: Array | None) -> Array:
-        """Return the prox to the accuracy of `IterativeProx`, or to rounding error if there is no reference point."""
+        """Return an approximation z of the prox, whose duality gap is at most `relative_gap`·‖z − reference_point‖².
+
+        `reference_point` is the outer method's current point. If it is None, z is accurate to rounding error.
+        """
         form = self._form(v.shape)
         if not form.composite_terms:
             return form.proximal_term.prox(v, t)
@@ -138,11 +142,12 @@ def gradient_or_subgradient(term: Function, x: Array) -> Array:
 class Sum(Combination):
     """This is the sum of any terms. It can serve as a regulariser or as a loss.
 
-    Its prox is exact if the terms merge into one, as ℓ₁ and a box do. Otherwise an inner method computes the prox.
+    Its prox is exact for some sums, such as ℓ₁ and a box. Otherwise an inner method computes it, if each term has a
+    prox.
 
     Args:
         parts: The terms, each as a separate argument.
-        terms: Further terms, in a tuple.
+        terms: Further terms, in a tuple. `dataclasses.replace` passes them in this way.
         meter: The meter that counts the inner method's iterations. The runner sets it.
 
     Example:

@@ -1,4 +1,4 @@
-"""Implement `optrun worst-case`, which compares a method's exact worst case with the bound that its solver states.
+"""Implement `optrun worst-case`, which compares a solver's exact worst case with the guarantee of its theorem.
 
 worst_case/estimation.py defines the worst case, and the constants L and R.
 """
@@ -33,7 +33,7 @@ class _CommandKeys:
     Args:
         steps: The worst case is computed for each number of steps k from 1 to this number.
         g: Whether the objective has a convex regulariser g in addition to the smooth loss f.
-        mu: The strong convexity constant of f.
+        mu: The strong convexity constant of f, whose gradient has the Lipschitz constant 1.
     """
 
     steps: Count = 10
@@ -54,6 +54,7 @@ def show_worst_case(composer: Composer, overrides: Sequence[str], out: Path | No
         )
     keys, config_overrides = _split_overrides(composer, overrides)
     plan = make_plan(composer, config_overrides)
+    # A single run has one job, whose folder is ".".
     job, folder = plan.jobs["."], out or plan.folder
     problem_class = ProblemClass(has_regulariser=keys.g, mu=keys.mu)
 
@@ -125,12 +126,12 @@ def _print_warnings(results: WorstCases, console: Console) -> None:
         )
     if any(map(math.isinf, values)):
         console.warn(
-            "Some worst cases are infinite. For a finite worst case, the method must start from problem.x0, and each "
-            "point that it reports must be the result of a prox of g, unless you add g=false."
+            "Some worst cases are infinite. For a finite worst case, the method must start from problem.x0. Unless you "
+            "add g=false, each point that it reports must also be the result of a prox of g."
         )
     if any(map(math.isnan, values)):
         console.warn(
-            f"Some worst cases are left blank, either because they are below {SMALLEST_KNOWN_VALUE:g}, which is too "
+            f"Some worst cases are not given, either because they are below {SMALLEST_KNOWN_VALUE:g}, which is too "
             "small to compute accurately, or because their semidefinite program could not be solved."
         )
     if results.violations:

@@ -51,14 +51,15 @@ def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outc
     outcome = driver.run(solver) or Outcome(
         "interrupted", "stopped by a signal; the trace is complete up to that point"
     )
-    if not getattr(solver, "sampled", False):  # Such a solver starts afresh for each iterate, so totals mean nothing.
+    # A "sampled" solver calls another library afresh for each iterate, so its total cost means nothing.
+    if not getattr(solver, "sampled", False):
         totals = (driver.stopwatch.read(), *driver.meter.counts())
         outcome = outcome._replace(spent=dict(zip(("time", *COUNTS), totals, strict=True)))
     if outcome.status == "diverged" and hasattr(solver, "diagnose"):
         cause = solver.diagnose(isolated(problem))
         if cause:
             outcome = outcome._replace(message=f"{outcome.message}: {cause}")
-    if driver.matrices_read and not driver.meter.has_declared_work:
+    if driver.matrices_read and not driver.meter.has_charged_work:
         outcome = outcome._replace(counts_miss=" and ".join(sorted(driver.matrices_read)))
     return outcome
 
@@ -71,7 +72,8 @@ def failure(error: BaseException) -> Outcome:
 
 
 def is_packaged_solver(solver: object) -> bool:
-    """Return whether the solver is one of optrun's. The wrapper of a user's function has no `iterate`."""
+    """Return whether the solver is one of optrun's."""
+    # A user's plain function is wrapped in one of optrun's classes too, but that class has no `iterate`.
     return is_packaged(type(solver)) and hasattr(solver, "iterate")
 
 
@@ -156,7 +158,10 @@ class _Driver:
         self.stopwatch.pause()
 
     def _receive(self, iterate: Iterate, locate: protocol.Locator) -> None:
-        """Check and record an iterate with the clock paused, and raise `_StopSolver` if the run is over."""
+        """Check and record an iterate with the clock paused, and raise `_StopSolver` if the run is over.
+
+        `locate` finds the line of the solver's code that reported the iterate, for error messages.
+        """
         self.stopwatch.pause()
         if self.outcome or self.error:
             self.solver_ignored_stop = True
@@ -172,12 +177,16 @@ class _Driver:
         self.stopwatch.resume()
 
     def _record(self, iterate: Iterate) -> Outcome | None:
-        """Add an iterate to the trace, and return the outcome if the run ends with it."""
+        """Add an iterate to the trace, and return the outcome if the run ends with it.
+
+        `iterate.budget` is None for an ordinary solver. A solver that calls another library afresh for each iterate
+        sets it to the iteration limit of that call, or to 0 when it has finished its set-up.
+        """
         seconds = self.stopwatch.seconds
         if iterate.budget is None:
             self.iteration += 1
             value = self.recorder.record(self.iteration, iterate, seconds, self.meter.counts())
-        elif iterate.budget == 0:  # This marks the end of the solver's set-up.
+        elif iterate.budget == 0:
             return None
         elif iterate.budget > self.stop.max_iter:
             return self.judge.end_of_budget("max_iter", f"stop.max_iter={self.stop.max_iter}")
@@ -195,6 +204,7 @@ class _Driver:
         """Return the outcome if the budget of epochs or of time is spent."""
         stop = self.stop
         if stop.max_epochs and self.meter.grad >= stop.max_epochs * (1 - _EPOCH_TOLERANCE):
+            # The status `max_iter` covers every budget other than time.
             return self.judge.end_of_budget("max_iter", f"stop.max_epochs={stop.max_epochs:g}")
         if self.stopwatch.seconds > stop.max_seconds:
             return self.judge.end_of_budget("max_seconds", f"stop.max_seconds={stop.max_seconds:g}")

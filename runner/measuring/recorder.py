@@ -18,7 +18,7 @@ from optrun.runner.measuring.theory import TheoryCheck
 from optrun.runner.storage.trace import COLUMNS, METHOD
 from optrun.solvers import Guarantee, Iterate
 
-# A metric or an extra with this name replaces optrun's own count of products, and gets no second column.
+# A metric, or a value in a solver's `Iterate.extras`, with this name replaces optrun's own count of products.
 _PRODUCTS = "n_product"
 _MAX_PATH_LENGTH = 2000  # the number of iterates that are kept for the contour plot of a problem in two variables
 
@@ -49,7 +49,7 @@ class Recorder:
         """If the problem constrains some Lx, this evaluates F without those constraints, and their violation."""
         self._write = write
         self._metrics = dict(metrics or {})
-        if isinstance(reference, NoOptimum):  # without F*, the run is stopped by the norm of the gradient mapping
+        if isinstance(reference, NoOptimum):  # the problem is not convex, so the gradient mapping stops the run
             self._metrics = {**prepare_metrics({STATIONARITY: None}, problem), **self._metrics}
         self._extra_names: list[str] = []
 
@@ -119,7 +119,7 @@ class Recorder:
         return value
 
     def _evaluate(self, iterate: Iterate, x: Array) -> tuple[float, float]:
-        """Return F(x) and the suboptimality F(x) − F*, and update `measured`."""
+        """Return F(x) and the suboptimality, and update `measured`. With constraints on Lx that is |F(x) − F*|."""
         if self.relaxation is None:
             value = self.problem.objective(x)
             self.measured = self._metric_values(iterate, x, value)

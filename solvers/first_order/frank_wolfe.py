@@ -44,8 +44,8 @@ _BOUNDED = Need(
 class FrankWolfe:
     """The Frank–Wolfe method finds the point s of a bounded set with the least ∇f(x)ᵀs, and takes x⁺ = x + γ(s − x).
 
-    The set is the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball. Finding s counts as a prox call. A step that would
-    leave the domain of f is shortened.
+    The set is the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball. Finding s counts as a prox call. If f is not
+    finite everywhere, the diminishing γ is at most ½, and is halved until x⁺ is in the domain of f.
 
     On a least-squares loss the exact step has a closed form, and an iteration takes one gradient. On other losses it is
     found by the secant method, and an iteration takes about three.
@@ -116,7 +116,7 @@ class FrankWolfe:
 
 
 def _step_within_domain(f: Loss, x: Array, direction: Array, step: float) -> float:
-    """Return the step, halved until f is finite at x + step·direction."""
+    """Return the step if f is finite everywhere, and else min(step, ½) halved until f is finite after the step."""
     if is_finite_everywhere(f):
         return step
     # The full step is not tried, as a vertex on the boundary of the domain can seem to be inside it by rounding.

@@ -16,10 +16,11 @@ class ExactHessian:
     """H is ∇²f, evaluated every `refresh` steps, plus a diagonal shift that is proportional to `damping`.
 
     The shift makes a singular Hessian positive definite. It is also proportional to the norm of the gradient mapping,
-    so it vanishes at the optimum and the convergence stays quadratic.
+    so it vanishes at the optimum and the convergence stays quadratic, although with another constant.
 
     Newton's step does not depend on the scales of the coordinates, but the shift and the subsolver's stopping test do.
-    If the Hessian is badly scaled, both are therefore defined in variables for which its diagonal is all ones.
+    If the Hessian of a linear model is badly scaled and g is separable, both are therefore defined in variables for
+    which its diagonal at x⁰ is all ones.
 
     Attributes:
         scale: The scaled variables are x/scale.

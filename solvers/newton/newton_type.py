@@ -79,7 +79,7 @@ class NewtonType:
     updates H from the step s = x⁺ − x and the change y = ∇f(x⁺) − ∇f(x). BFGS takes H⁺ = H + yyᵀ/(sᵀy) − HssᵀH/(sᵀHs).
     For B = H⁻¹, DFP takes B⁺ = B + ssᵀ/(sᵀy) − ByyᵀB/(yᵀBy), and SR1 takes B⁺ = B + uuᵀ/(uᵀy) with u = s − By.
 
-    Below, λ = √(dᵀHd) is the Newton decrement, and 2m is the self-concordance constant of f.
+    Below, λ = √(dᵀHd) is the Newton decrement, and m satisfies |f‴| ≤ 2m(f″)^(3/2) along every line.
 
     Args:
         metric: The matrix H: the `hessian`; a `bfgs` matrix or its limited-memory form `lbfgs`; or `zero_memory_sr1`,
@@ -92,8 +92,8 @@ class NewtonType:
         step: The rule for α. `armijo` halves α from 1 until F(x + αd) ≤ F(x) + 0.1α(∇f(x)ᵀd + g(x + d) − g(x)). `full`
             is α = 1, which may diverge. The other rules need a self-concordant f. `damped` is α = 1/(1 + mλ). The
             remaining four take α = 1 once mλ < 0.2. Until then, `analytic` takes the damped step, `backtracking` takes
-            Armijo's step, `enhanced` takes Armijo's step if that is longer than the damped step and no worse, and
-            `forward` doubles the damped step while F falls.
+            Armijo's step, `enhanced` takes Armijo's step if that is longer than the damped step and gives no greater
+            F, and `forward` doubles the damped step while F falls.
         inner_iterations: The number of iterations of each inner solve, with `inner_stop=fixed`.
         max_inner: The iteration limit of each inner solve, with the other values of `inner_stop`.
         memory: The number of pairs (s, y) that a limited-memory matrix keeps.
@@ -162,7 +162,7 @@ class NewtonType:
 
     @property
     def _has_inner_solve(self) -> bool:
-        """Whether the model is minimised iteratively. If it is not, the prox that G(x) would cost is saved."""
+        """Whether the model is minimised iteratively. If it is not, G(x) is not computed, which avoids a prox."""
         return self.metric in ("hessian", "bfgs", "lbfgs") or self.subsolver != "auto"
 
     def needs(self) -> Iterator[Need]:
@@ -193,7 +193,7 @@ class NewtonType:
         inner_stop = InnerStop(inner_stop_name, self.inner_iterations, self.max_inner)
         step_rule, blocks, rng = self._step_rule(problem), self._blocks(x.shape), np.random.default_rng(self.seed)
         first_residual_norm = 0.0
-        known_values: dict[float, float] = {}
+        known_values: dict[float, float] = {}  # what the last line search already knows of the objective at x
         for block in itertools.cycle(blocks):
             residual = gradient
             if self._has_inner_solve:
@@ -231,6 +231,7 @@ class NewtonType:
 
     def _step_rule(self, problem: Problem) -> StepRule:
         if self.step == "armijo" and self.metric == "hessian" and supports(problem.loss, SelfConcordant):
+            # This also halves a step longer than 1/(mλ) while F decreases, to stay away from the edge of the domain.
             return armijo_away_from_boundary
         return STEP_RULES[self.step]
 
@@ -254,6 +255,7 @@ class NewtonType:
         phase = self._quadratic_phase(problem, optimum)
         if self.step == "damped":
             return theorems.damped_decrease(problem, optimum)._replace(quadratic=phase)
+        # The other step rules have no global bound, and only the local quadratic one.
         return None if phase is None else Guarantee("", None, quadratic=phase)
 
     def _quadratic_phase(self, problem: Problem, optimum: Array) -> QuadraticPhase | None:
@@ -268,7 +270,7 @@ class NewtonType:
         return None
 
     def uses_seed(self, problem: Problem) -> bool:
-        """Return whether the seed can affect the run. Only coordinate descent on the graphical lasso is random."""
+        """Return whether the seed may affect the run. Only the graphical lasso has a random subsolver."""
         return supports(problem.regulariser, IsSymmetricL1)
 
     def diagnose(self, problem: Problem) -> str | None:

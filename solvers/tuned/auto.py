@@ -23,7 +23,7 @@ from optrun.solvers.tuned.traits import Traits
 class Auto:
     """Solve a problem by the fastest methods that optrun has for it. This solver also computes the references.
 
-    It starts with a cheap method that applies to the problem, and switches to an expensive one when the operation
+    It starts with a method whose iterations are cheap, and switches to one that factorises a matrix when the operation
     counts predict that this will finish sooner. Each iterate names the method that made it. It has no parameters.
 
     Example:
@@ -31,7 +31,7 @@ class Auto:
     """
 
     needs_convexity = False
-    splits_sums = True
+    splits_sums = True  # it handles each term of a sum separately, so the sum needs no prox
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         return _centred_if_needed(_on_working_set_if_needed, problem)
@@ -64,7 +64,7 @@ def expensive_solvers(problem: Problem, max_cost: float) -> list[Solver]:
 
     Args:
         problem: The problem to solve. The list is empty if it is not convex.
-        max_cost: The greatest estimated cost to accept, in the units of `work.py`.
+        max_cost: The greatest estimated cost to accept, in nanoseconds as `work.py` estimates them.
     """
     traits = Traits(problem)
     if not traits.is_convex:
@@ -85,7 +85,7 @@ def _centred_if_needed(algorithm: Algorithm, problem: Problem) -> Iterator[Itera
 
 
 def _on_working_set_if_needed(problem: Problem) -> Iterator[Iterate]:
-    # The methods for separable models keep working sets of their own.
+    # The methods for linear models with a separable regulariser keep working sets of their own.
     if benefits_from_working_set(problem) and not Traits(problem).is_separable_model:
         return with_working_set(_run_portfolio, problem)
     return _run_portfolio(problem)

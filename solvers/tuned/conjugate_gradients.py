@@ -116,7 +116,7 @@ def _inverse(hessian: WorkingHessian, l2: Array) -> Preconditioner:
     H = hessian.plus_diagonal(l2)[: len(members), : len(members)].astype(float)
     np.fill_diagonal(H, H.diagonal() * (1 + _HESSIAN_REGULARISATION))
     active_meter().charge(work=work.of_cholesky(len(H)))
-    factor = cholesky(H) if len(members) > 0 and hessian.is_representable else None
+    factor = cholesky(H) if len(members) > 0 and hessian.is_within_range_of_dtype else None
     if factor is None:
         raise NoProgress("the Hessian is singular in single precision")
 

@@ -22,14 +22,15 @@ from optrun.solvers.tuned.scores import charge_gradient, scores_of
 from optrun.solvers.tuned.subproblems import minimise_by_columns, minimise_with_hessian, relaxation_for
 from optrun.solvers.tuned.working_hessian import WorkingHessian
 
-_CONTINUATION_FACTOR = 0.2  # times the least factor at which x = 0 is optimal, or that the current gradient satisfies
-_MIN_JOINING = 25  # so many coordinates may join the working set, plus half as many as are non-zero
+# The next factor of the ℓ₁ weights w is this number times maxⱼ |∇ⱼf(x)|/wⱼ, kept between 1 and the current factor.
+_CONTINUATION_FACTOR = 0.2
+_MIN_JOINING = 25  # in one iteration, at most this many coordinates plus half the non-zeros join the working set
 _INNER_ACCURACY, _INNER_ACCURACY_DURING_CONTINUATION = 1e-4, 2e-2
 # An iteration is slow unless it multiplies the continuation factor or the KKT violation by at most these numbers.
 _FACTOR_PROGRESS, _VIOLATION_PROGRESS = 0.9, 0.1
 _NEGLIGIBLE_VIOLATION = 1e-11  # relative to the least weight
 _MAX_SLOW_ITERATIONS = 6  # after these, the subproblems are solved in double precision and by Newton steps
-# All columns form the working set if A has this many rows for each column, and few columns compared with that set.
+# The working set is all p columns if n ≥ _TALL_RATIO·p and p ≤ _FEW_COLUMNS + _COLUMNS_PER_MEMBER·(its size).
 _TALL_RATIO, _FEW_COLUMNS, _COLUMNS_PER_MEMBER = 5, 300, 4
 
 
@@ -54,6 +55,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         if _is_whole_gram_cheaper(f.A, wanted, gram.max_size):
             factor = 1.0
             wanted |= gradient != 0
+        # This measures progress only. Non-zero entries are compared with the final weights, at the factor 1.
         kkt_violation = np.max(np.abs(np.where(x != 0, gradient + weights * np.sign(x), violations.clip(0))))
         has_lowered_factor = factor <= _FACTOR_PROGRESS * last_factor
         if not has_lowered_factor and kkt_violation > max(_VIOLATION_PROGRESS * last_violation, negligible_violation):
@@ -63,11 +65,12 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
 
         if wanted.sum() > gram.max_size:
             model = ColumnModel(columns, np.ones(f.n_samples), np.zeros(x.size), gradient, x)
+            # Sweeps over the columns cost more than those on a Gram matrix, so less accuracy is asked of them.
             x = minimise_by_columns(problem, model, unbounded_l1(l1), wanted, accuracy**0.5)
         elif wanted.any():
             is_ill_conditioned = n_slow >= _MAX_SLOW_ITERATIONS
             gram = _gram_on(wanted, gram, np.float64 if is_ill_conditioned else np.float32)
-            if not gram.is_representable:
+            if not gram.is_within_range_of_dtype:
                 n_slow = _MAX_SLOW_ITERATIONS  # the next iteration uses double precision
                 continue
             members, x = gram.members, x.copy()
@@ -79,7 +82,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
                 x[members],
                 accuracy,
                 newton_first=is_ill_conditioned,
-                relaxation=relaxation_for(int(np.count_nonzero(x)), f.n_samples),
+                relaxation=relaxation_for(int(np.count_nonzero(x)), f.n_samples),  # the factor of over-relaxation
             )
         yield Iterate(x)
 

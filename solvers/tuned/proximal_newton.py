@@ -93,7 +93,7 @@ class _Subproblems:
         last = None if is_ill_conditioned else self.hessian
         self.hessian = hessian = updated_hessian(last, A, wanted, curvatures, 3 * accuracy, precise=is_ill_conditioned)
         hessian.add(g.ordered_indices(wanted & ~hessian.is_member))
-        if not hessian.is_representable:
+        if not hessian.is_within_range_of_dtype:
             return None
         members, z = hessian.members, x.copy()
         z[members] = minimise_with_hessian(

@@ -13,23 +13,28 @@ from optrun.problems.meter import active_meter
 from optrun.solvers import kernels
 from optrun.solvers.tuned import work
 
-CHEAP_HESSIAN = 1e6  # in the units of `work.py`; about the overhead of two iterations
-_ALWAYS_AFFORDABLE_SIZE = 3000  # in memory
-# If the columns of A are short, coordinate descent on them is faster than on a Hessian with more rows than this.
+# A Hessian that takes fewer nanoseconds than this, by the estimate of `work.py`, is always worth forming. The fixed
+# overhead of two Newton iterations is about as large.
+CHEAP_HESSIAN = 1e6
+_ALWAYS_AFFORDABLE_SIZE = 3000  # a Hessian with this many rows is assumed to fit in memory
+# Coordinate descent is faster on the Hessian than on the columns of A only while the Hessian has at most
+# max(_ALWAYS_WORTHWHILE_SIZE, _SIZE_PER_COLUMN_ENTRY · stored entries per column of A) rows.
 _ALWAYS_WORTHWHILE_SIZE, _SIZE_PER_COLUMN_ENTRY = 1000, 20
 _ENTRIES_PER_BLOCK = 2**19  # so that a scaled copy of a block of rows stays in the processor's cache
 _MIN_ROWS_PER_BLOCK = 1024
-_MAX_COPIED_ENTRIES = 2**20  # a copy by rows of a larger sparse matrix is not kept
+_MAX_COPIED_ENTRIES = 2**20  # if a sparse A has more non-zeros than this, no CSR copy of its columns is cached
 _CAPACITY_GROWTH = 3
 _RECOMPUTE_FRACTION = 0.7  # if more of the weights have changed, the whole Hessian is computed again
 _SINGLE_PRECISION_RANGE = 1e-25, 1e25  # for a diagonal entry
-_WEIGHT_FLOOR = 0.1  # the error of a weight is relative to the weight plus this fraction of the mean weight
-# Updating costs (fraction of changed weights + overhead)·size². It is done if that is at most the limit·(new size)².
+# A weight w counts as changed if |w − its stored value| > tolerance·(w + _WEIGHT_FLOOR · the mean weight).
+_WEIGHT_FLOOR = 0.1
+# Let the stored and the wanted columns number m together, and the wanted ones k. The stored Hessian is updated, and not
+# replaced, if (the fraction of changed weights + _UPDATE_OVERHEAD)·m² ≤ _UPDATE_LIMIT·k².
 _UPDATE_OVERHEAD, _UPDATE_LIMIT = 0.3, 1.31
 
 
 def largest_working_set(A: Matrix) -> int:
-    """Return the largest number of columns for which a Hessian is formed. It may have as many entries as A."""
+    """Return the largest number of columns for which forming a Hessian is both affordable and worthwhile."""
     affordable = max(_ALWAYS_AFFORDABLE_SIZE, math.isqrt(A.size))
     worthwhile = max(_ALWAYS_WORTHWHILE_SIZE, _SIZE_PER_COLUMN_ENTRY * A.size // A.shape[1])
     return min(affordable, worthwhile, A.shape[1])
@@ -71,7 +76,7 @@ class WorkingHessian:
             enlarged = np.empty((capacity, capacity), self.matrix.dtype)
             enlarged[:old, :old] = self.matrix[:old, :old]
             self.matrix = enlarged
-        with np.errstate(over="ignore", invalid="ignore"):  # `is_representable` reports an overflow
+        with np.errstate(over="ignore", invalid="ignore"):  # `is_within_range_of_dtype` reports an overflow
             self.products.set_members(self.members)
             self.matrix[old:new, :new] = self._rows_from(old, self.weights)
         self.matrix[:old, old:new] = self.matrix[old:new, :old].T
@@ -104,7 +109,7 @@ class WorkingHessian:
         return shifted
 
     @property
-    def is_representable(self) -> bool:
+    def is_within_range_of_dtype(self) -> bool:
         """False if entries of the Hessian are too large or too small for single precision."""
         if self.matrix.dtype == np.float64:
             return True
@@ -113,7 +118,7 @@ class WorkingHessian:
         out_of_range = self.members[~((diagonal > least) & (diagonal < greatest))]
         if len(out_of_range) == 0:
             return True
-        # Such an entry is correct if it is exactly zero in double precision too.
+        # A diagonal entry outside the range is correct if it is exactly zero in double precision too.
         return not (abs(self.A[:, out_of_range]).T @ (self.weights != 0)).any()
 
 

@@ -28,7 +28,7 @@ def test_fractions_of_a_count_are_kept_and_add_up():
 def test_a_solver_that_moves_for_free_is_named(capsys, flags):
     own_solver("free", "A, b = problem.loss.A, problem.loss.b\nwhile True: yield Iterate(1e-3 * A.T @ b)")
     quick = (*flags, *EASY, "stop.max_iter=3", "plot.enabled=false")
-    assert "free moved its iterates while every count stayed zero" in command(capsys, "solver=free", *quick)[1]
+    assert "free took steps, but none of its work was counted" in command(capsys, "solver=free", *quick)[1]
     assert "stayed zero" not in command(capsys, "solver=cd", *quick)[1]
 
 

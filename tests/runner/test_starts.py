@@ -39,7 +39,7 @@ def test_a_number_a_list_a_file_and_an_array_give_the_same_start():
     [
         ("problem=portfolio problem.x0=1", "add up to 1"),
         ("problem=graphical_lasso problem.p=4 problem.x0=-1", "positive definite"),
-        ("problem=d_optimal problem.n=3 problem.p=2 problem.x0=[1,0,0]", "enough experiments"),
+        ("problem=d_optimal problem.n=3 problem.p=2 problem.x0=[1,0,0]", "must span the space"),
         ("problem=analytic_centre problem.x0=100", "logarithm"),
         ("problem=lasso problem.x0=[1,2]", "has 2 entries, and x has 2,000"),
         ("problem=lasso problem.x0=nowhere", "is not a number, a list"),

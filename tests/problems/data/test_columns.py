@@ -248,7 +248,12 @@ def test_formulas_that_were_never_computed_are_refused(engine, header):
         ("a;b;y\n1,5;1.250;2\n2;980;5", {}, [[1.5, 1250, 2], [2, 980, 5]], "1.250 is 1250"),
         ("x;y\n1.125;2\n2.375;5", {}, [[1.125, 2], [2.375, 5]], "could be 1.125 or 1125"),
         ("region,y\nEU,1\nNA,2\nEU,3", {"categorical": ["region"]}, [[0, 1], [1, 2], [0, 3]], "indicators of NA"),
-        ("kids,y\n2,1\n3+,2\n10,3", {"categorical": [0]}, [[0, 0, 1], [0, 1, 2], [1, 0, 3]], "10, 3+ against 2"),
+        (
+            "kids,y\n2,1\n3+,2\n10,3",
+            {"categorical": [0]},
+            [[0, 0, 1], [0, 1, 2], [1, 0, 3]],
+            "3+, with the baseline category 2",
+        ),
     ],
 )
 def test_tables_as_people_keep_them(content, keys, rows, remark):

@@ -45,7 +45,7 @@ def assert_samples(name, **keys):
         ((GREY % 200 - 100.0).astype("i1"), {}, GREY % 200 - 100.0, "8-bit signed"),
         (GREY.astype("i2") - 2000, {"byteorder": ">", "compression": "lzw"}, GREY - 2000.0, "16-bit signed"),
         (GREY, {"bitspersample": 12}, GREY / 4095, "12-bit unsigned, divided by 4095"),
-        (GREY, {"photometric": "miniswhite"}, 1 - GREY / 65535, "reversed"),
+        (GREY, {"photometric": "miniswhite"}, 1 - GREY / 65535, "inverted"),
         (GREY > 2000, {"photometric": "miniswhite"}, 1.0 * (GREY <= 2000), "1-bit"),
         (GREY.astype("f4"), {"byteorder": ">", "compression": "zlib", "predictor": 3}, GREY, "32-bit floating"),
         (GREY / 7, {"tile": (16, 16), "bigtiff": True}, GREY / 7, "64-bit floating"),

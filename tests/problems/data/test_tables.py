@@ -59,7 +59,7 @@ FORMS = {
 def test_words_become_indicators_and_leading_labels_an_index(form):
     samples = read_samples(FORMS[form]())
     assert samples.names == NAMES and np.array_equal(samples.A, DESIGN) and np.array_equal(samples.b, FRAME.salary)
-    assert "indicators of South, West against east" in "; ".join(samples.source.notes)
+    assert "indicators of South, West, with the baseline category east" in "; ".join(samples.source.notes)
 
 
 def test_a_table_of_words_alone_loses_no_row_to_a_header():

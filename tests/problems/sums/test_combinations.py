@@ -215,7 +215,7 @@ def test_an_infeasible_problem_is_reported(g, words):
         (lambda: Precomposed(L1(1.0), D, np.ones(P)), "has the shape"),
         (lambda: Precomposed(L1(np.ones(P)), D), "has the shape"),
         (lambda: Precomposed(L1(1.0), np.diff), "needs the adjoint"),
-        (lambda: Precomposed(D, L1(1.0)), "a term and then its map"),
+        (lambda: Precomposed(D, L1(1.0)), "a term and then its operator"),
         (lambda: Precomposed(L1(1.0), np.full((2, P), np.nan)), "NaN"),
         (lambda: Precomposed(L1(1.0), np.ones(P)), "must be a matrix"),
         (lambda: Precomposed(L1(1.0), LinearOperator((P, P), np.fft.fft, np.fft.ifft)), "complex"),

@@ -71,7 +71,7 @@ def with_entry(array, index, value):
         (lambda: problems.L1([1j, 2.0]), "complex"),
         (lambda: problems.L1([1.0, np.inf]), r"holds inf at the index \[1\]"),
         (lambda: problems.Box([0.0, np.nan]), r"The lower of Box holds NaN at the index \[1\]"),
-        (lambda: problems.GroupL1(1.0, [0.5, 1.0]), "whole number"),
+        (lambda: problems.GroupL1(1.0, [0.5, 1.0]), "group index"),
         (lambda: problems.SquaredDistance([[1.0, 2.0], [3.0]]), "rows of equal length"),
         (lambda: problems.SquaredDistance([1.0, np.nan]), r"The Y of SquaredDistance holds NaN at the index \[1\]"),
         (lambda: problems.LeastSquares([["a"]], [1.0]), "The A of LeastSquares must be real numbers"),

@@ -22,7 +22,7 @@ BROKEN = {
     "syntax": ("def solve(:", "SyntaxError"),
     "imports": ("import nothing_of_that_name", "ModuleNotFoundError"),
     "exits": ("import sys\nsys.exit(3)", "SystemExit"),
-    "loops": ("while True:\n    pass", "still running its top level"),
+    "loops": ("while True:\n    pass", "still being imported"),
     "empty": ("", "has no function solve"),
     "two": (SOUND.replace("solve", "a") + SOUND.replace("solve", "b"), "several solvers (a, b)"),
     "arguments": ("def solve(A, b, rho):\n    pass", "has solve(A, b, rho)"),

@@ -31,7 +31,7 @@ def test_the_graphical_model_is_the_general_one(size, neighbours):
 def test_the_graphical_model_finds_the_few_entries_that_would_move(monkeypatch):
     problem = problems.graphical_lasso(n=400, p=200, rho=0.25, standardise=True)
     x, z = (each.x for each in itertools.islice(NewtonType().iterate(isolated(problem)), 2, 4))
-    monkeypatch.delattr(kernels.kronecker, "whole_gradient_map")
+    monkeypatch.delattr(kernels.kronecker, "dense_gradient_map")
     f = problem.loss
     tuned, plain = (kind(problem, x, f.gradient(x), f.hessian(x), 0.5) for kind in (GraphicalModel, Model))
     for point in (z, x + 3 * (z - x)):
