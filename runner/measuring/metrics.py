@@ -163,7 +163,7 @@ METRICS = {
     "local_distance": Metric("local distance to x*", is_log=True),
     INFEASIBILITY: Metric("infeasibility", is_log=True),
     COMBINED: Metric("max(|F − F*| / |F*|, infeasibility)", is_log=True),
-    "gradient_map": Metric("norm of the gradient mapping", is_log=True, prepare=_prepare_gradient_map),
+    "gradient_map": Metric("‖gradient mapping‖", is_log=True, prepare=_prepare_gradient_map),
     STATIONARITY: Metric("‖G(xᵏ)‖ / ‖G(x⁰)‖", is_log=True, prepare=_prepare_relative_gradient_map),
     "estimation_error": Metric(
         "relative error of the estimate", is_log=True, prepare=partial(_prepare_recovery, relative_error)

@@ -42,7 +42,7 @@ def self_concordant_phase(f: SelfConcordant, optimum: Array, max_inner: int) -> 
     """Return the theorem of quadratic convergence for a self-concordant f, with e in the norm of ∇²f(x*)."""
     m, hessian = f.self_concordance() / 2, f.hessian(optimum)
     return QuadraticPhase(
-        f"{_QUADRATIC_FACTOR} m e², once me ≤ {_QUADRATIC_RADIUS}",
+        f"{_QUADRATIC_FACTOR} m·e², once m·e ≤ {_QUADRATIC_RADIUS}",
         factor=_QUADRATIC_FACTOR * m,
         covers=lambda _, e: m * e <= _QUADRATIC_RADIUS,
         max_inner=max_inner,

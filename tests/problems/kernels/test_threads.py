@@ -47,7 +47,7 @@ def test_the_iterates_do_not_depend_on_the_threads(make, keys, helpers):
 
 def test_the_key_reaches_the_kernels(helpers):
     one, two = (run("solver=auto", "problem=tv_denoise", "problem.size=40", f"threads={count}") for count in (1, 2))
-    assert any("run" in helper.name for helper in helpers)
+    assert any(helper.name.endswith("(run)") for helper in helpers)
     assert np.array_equal(one.trace.objective, two.trace.objective)
 
 
