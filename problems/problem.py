@@ -43,11 +43,11 @@ class Problem:
             is derived from the loss and the regulariser. It is None if they do not provide enough for that.
         dual_bound: A function from a solver's `Iterate.dual` to a number that is at most F*. It is needed where a
             nonsmooth function or a constraint is composed with a linear operator, because x then does not determine
-            the dual point. It is derived by default too, so few users give one.
+            the dual point. By default it is derived whenever `lower_bound` is, so few users give one.
         has_intercept: Whether the last entry of x, or the last row of a matrix x, is an intercept. The intercept is
             stored separately, and is not counted among the non-zeros of x.
         pictures: Arrays with the shape of x to draw beside the solution, under the names `"true"` and `"observed"`.
-            Metrics of recovery, such as `psnr`, compare x with the first.
+            Metrics of recovery, such as `psnr`, compare x with `"true"`.
         facts: Numbers to store in `run.json` that the config does not show, such as the ρ computed from `rho_ratio`.
         source: Where the data came from, as `read_samples` reports it. Its notes are printed and stored.
         meter: The runner's counters. A solver that does work without calling the loss or the regulariser reports it
@@ -112,7 +112,8 @@ class Problem:
     def _derived_bounds(self) -> dict[str, Certificate | None]:
         """Derive each of `lower_bound` and `dual_bound` that the user did not give as a function.
 
-        A `Certificate` is derived again, because `dataclasses.replace` may have copied it from another problem.
+        A derived bound is a `Certificate`. Nothing is derived unless `lower_bound` has its default or one of the two is
+        a `Certificate`, which is derived again because `dataclasses.replace` may have copied it from another problem.
         """
         given = {"lower_bound": self.lower_bound, "dual_bound": self.dual_bound}
         is_derived = any(bound is _AUTOMATIC or isinstance(bound, Certificate) for bound in given.values())
@@ -161,12 +162,15 @@ def regulariser_form(problem: Problem) -> CompositeForm:
 
 
 def is_finite_sum(problem: Problem) -> bool:
-    """Return whether the loss is a sum over the rows of a stored data matrix, which a method may read directly."""
+    """Return whether the loss is a sum over the rows of a stored data matrix, which a method may read directly.
+
+    It also requires x to have as many dimensions as the targets b: a vector for one target, a matrix for several.
+    """
     return supports(problem.loss, LinearModel) and np.ndim(problem.x0) == problem.loss.b.ndim
 
 
 def is_linear_model(problem: Problem) -> bool:
-    """Return whether the loss is such a sum with a single target, so that x is a vector."""
+    """Return whether `is_finite_sum` holds and each sample has a single target, so that x is a vector."""
     return is_finite_sum(problem) and problem.x0.ndim == 1
 
 
