@@ -52,12 +52,12 @@ class Dual:
     Attributes:
         value: A function that takes an interval of vectors u, and returns an upper bound over those that satisfy the
             conditions.
-        gauge: A positively homogeneous function, which is evaluated on intervals in the same way.
+        gauge: A positively homogeneous function. Like `value`, it takes an interval and returns an upper bound.
         low: The lower bounds on the entries of u.
         high: The upper bounds on the entries of u.
-        free: A sparse matrix with entries ±1, whose columns are the directions along which h is linear.
-        level: The derivative of h along each of those directions.
-        rays: A sparse matrix with entries ±1, whose columns are directions along which h never increases.
+        free: A sparse matrix with non-zeros ±1, whose columns are the directions along which h is linear.
+        level: The derivative of h along each column of `free`. It is 1 for log-sum-exp, along the vector of ones.
+        rays: A sparse matrix with non-zeros ±1, whose columns are directions along which h never increases.
         trusts: The names of the user's classes whose formulas are assumed to be correct.
     """
 
@@ -181,7 +181,7 @@ def coordinatewise_dual(form: CoordinateForm) -> Dual:
 
 def dual_of_parts(duals: Sequence[Dual], sizes: Sequence[int]) -> Dual:
     """Return the conjugate of Σᵢ gᵢ(xᵢ), given that of each gᵢ and the sizes of the consecutive blocks xᵢ of x."""
-    if any(dual.level != 0 for dual in duals):
+    if any(dual.level != 0 for dual in duals):  # a `Dual` has one level for all the columns of `free`
         raise Unprovable("there is no certificate for a log-sum-exp of only some entries of x")
     blocks = [slice(start, end) for start, end in itertools.pairwise(np.cumsum([0, *sizes]))]
     pairs = list(zip(duals, blocks, strict=True))

@@ -23,13 +23,13 @@ _FACTOR_ROUNDINGS = 40  # an allowance for writing the point spread function as 
 def poisson_bound(
     counts: Array, psf: Array, adjoint_factors: tuple[Array, Array], background: float, v: Array, w: Interval
 ) -> float:
-    """Return the bound, after scaling v down until it satisfies Kᵀv ≤ Kᵀ1 + w.
+    """Return the module docstring's bound, after scaling v down until it satisfies Kᵀv ≤ Kᵀ1 + w.
 
     As K has no negative entry, a pixel of v only has to shrink as much as the constraints within the blur's reach
     require. That loses far less than one scaling factor for the whole image.
 
-    K is the convolution with the point spread function `psf`. Kᵀ is the convolution with the vertical and horizontal
-    `adjoint_factors`, which `Blur.factors` describes.
+    K is the periodic convolution with the point spread function `psf`. `adjoint_factors` holds two matrices V and H
+    with no negative entry, such that Kᵀ is the convolution with Σᵣ V[r] ⊗ H[r]. The array `counts` is y.
     """
     is_counted = counts > 0
     v = np.where(is_counted, np.maximum(v, 0), 0.0)
@@ -49,7 +49,7 @@ def poisson_bound(
     odd_window = [side + 1 - side % 2 for side in psf.shape]
     v *= scipy.ndimage.minimum_filter(factors, size=odd_window, mode="wrap") * (1 - 4 * EPSILON)
 
-    loss_of_perfect_fit = (counts + scipy.special.entr(enclose(counts))).sum()  # at z = y, and itself a lower bound
+    loss_of_perfect_fit = (counts + scipy.special.entr(enclose(counts))).sum()  # Σⱼ (yⱼ − yⱼ log yⱼ), itself a bound
     log_terms = enclose(counts[is_counted] * np.log(enclose(v[is_counted]))).sum()
     remainder = log_terms + background * (1 - enclose(v)).sum()
     return lower(loss_of_perfect_fit + np.fmax(lower(remainder), 0.0))

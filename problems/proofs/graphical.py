@@ -13,7 +13,7 @@ from optrun.problems.linalg import cholesky
 from optrun.problems.proofs.intervals import enclose, lower
 from optrun.problems.proofs.verified import gamma
 
-_FAR_FROM_OPTIMUM = 1e-4  # the relative difference between the two candidates for W above which both are tried
+_FAR_FROM_OPTIMUM = 1e-4  # both candidates for W are tried if an entry differs by more than this times minᵢ Wᵢᵢ
 
 
 def graphical_lasso_bound(S: Array, weights: Array, theta: Array, inverse: Array, fallback: Array | None) -> float:
@@ -28,7 +28,8 @@ def graphical_lasso_bound(S: Array, weights: Array, theta: Array, inverse: Array
         weights: The matrix ρ.
         theta: The approximate solution Θ.
         inverse: Θ⁻¹.
-        fallback: A positive definite matrix in the box. It is needed only if S is indefinite.
+        fallback: A positive definite matrix in the box, for use if neither candidate is positive definite. If it is
+            None, `feasible_covariance` provides one, which may fail if S is indefinite.
     """
     diagonal, half_widths = _box_with_room_for_rounding(S, weights)
 
@@ -57,7 +58,7 @@ def _box_with_room_for_rounding(S: Array, weights: Array) -> tuple[Array, Array]
     """Return the diagonal of W and the bounds on |Wᵢⱼ − Sᵢⱼ| that allow for the error of a Cholesky factorisation.
 
     The computed factor L satisfies |LLᵀ − W|ᵢⱼ ≤ γ√(WᵢᵢWⱼⱼ), with γ from `gamma`, so the box is narrowed by that much.
-    Where ρᵢⱼ is too small for this, the diagonal is lowered until it dominates the remaining error.
+    Where ρᵢⱼ is less than that error, the diagonal is lowered instead, so that LLᵀ ⪯ W' for some W' in the box.
     """
     relative_error = gamma(len(S))
     diagonal = S.diagonal() + weights.diagonal()

@@ -49,6 +49,7 @@ class Interval(NDArrayOperatorsMixin):
         return Interval(self.low.reshape(shape), self.high.reshape(shape))
 
     def max(self, initial: float = -np.inf) -> "Interval":
+        """Enclose the maximum of `initial` and all the entries. Unlike NumPy's, the first argument is not an axis."""
         return Interval(self.low.max(initial=initial), self.high.max(initial=initial))
 
     def sum(self) -> "Interval":
@@ -113,6 +114,7 @@ def _widened(low: Array, high: Array, relative: float = EPSILON, absolute: Array
 
 
 def _ends(a: Interval) -> tuple[Array, ...]:
+    """Return both ends, or only one if they are the same array, as in an exact array from `enclose`."""
     return (a.low,) if a.low is a.high else (a.low, a.high)
 
 
@@ -142,7 +144,7 @@ def _absolute(a: Interval) -> Interval:
 
 
 def _increasing(function: np.ufunc) -> Callable[[Interval], Interval]:
-    """Return the extension to intervals of an increasing library function."""
+    """Return the extension to intervals of an increasing NumPy function, such as log."""
     return lambda a: _widened(function(a.low), function(a.high), _LIBRARY_ERROR)
 
 

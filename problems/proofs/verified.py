@@ -18,14 +18,15 @@ from optrun.problems.linalg import cholesky, symmetric_part
 from optrun.problems.proofs.intervals import TINY, Interval, accurate_sum, around, enclose, upper
 
 _ENTRIES_PER_BLOCK = 2**15  # so that several passes over a block stay in the processor's cache
-_SHIFT_MARGINS = 8.0 ** np.arange(1, 9)  # the multiples of the rounding error that are added to a computed eigenvalue
+_SHIFT_MARGINS = 8.0 ** np.arange(1, 9)  # margin·EPSILON·max|λ| is added to the greatest computed eigenvalue λ
 _MIN_SHIFT = 1e-290  # gives the zero matrix a Cholesky factor
 
 
 def gamma(operations: Array | int) -> Array | float:
     """Return an upper bound on the relative error after this many floating-point operations.
 
-    This is Higham's γₙ, enlarged to cover the few operations that compute an error bound from it.
+    This is Higham's γₙ = nu/(1 − nu), for n operations and the unit roundoff u = EPSILON/2. It is enlarged to cover the
+    few operations that compute an error bound from it.
     """
     return 0.505 * EPSILON * (operations + 8)
 
@@ -121,8 +122,9 @@ class Columns:
 def greatest_eigenvalue(matrix: Interval) -> float:
     """Return an upper bound on the greatest eigenvalue of the symmetric part of any matrix in the interval.
 
-    If the floating-point Cholesky factorisation of sI − M succeeds, then sI − M + E is positive semidefinite for some E
-    with ‖E‖ ≤ γ·trace(sI − M), where γ is from `gamma`. Shifts s just above the computed eigenvalue are tried in turn.
+    Let M be the symmetric part of the interval's midpoint. If the floating-point Cholesky factorisation of sI − M
+    succeeds, then sI − M + E is positive semidefinite for some E with ‖E‖ ≤ γ·trace(sI − M), where γ is from `gamma`.
+    Shifts s just above the computed eigenvalue are tried in turn. If none succeeds, the result is +∞.
     """
     matrix = (matrix + Interval(matrix.low.T, matrix.high.T)) / 2
     M = symmetric_part(matrix.middle)
