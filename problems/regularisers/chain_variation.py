@@ -70,7 +70,7 @@ class ChainVariation(ConditionalTerm, Term):
         return [variation, *(conic_form_of(self.box, shape) or ())]
 
     def merged_with(self, other: Function, shape: Shape) -> SumWithComposedProx | None:
-        """Return the fused lasso penalty, if the other term is an ℓ₁ norm with equal weights."""
+        """Return the fused lasso penalty, if `other` is an ℓ₁ norm with equal weights, ρ > 0 and there is no box."""
         weights = l1_weights(other, shape)
         if weights is None or np.ptp(weights) > 0 or self.rho == 0 or self.constraint is not None:
             return None
@@ -107,8 +107,8 @@ class ChainVariation(ConditionalTerm, Term):
     def dual_form(self, shape: Shape) -> Dual:
         """Return the conjugate.
 
-        By the coarea formula, the total variation of x is the integral over s of the total variation of the 0/1 vector
-        that marks the entries above s. So only 0/1 vectors need to be considered in the supremum that defines g*.
+        By the coarea formula, the total variation of x is the integral over c of the total variation of the 0/1 vector
+        that marks the entries above c. So only 0/1 vectors need to be considered in the supremum that defines g*.
         """
         if len(shape) != 1:
             raise Unprovable("the conjugate of ChainVariation is known for a vector x only")
@@ -139,5 +139,6 @@ class ChainVariation(ConditionalTerm, Term):
         for entry in u.tolist():
             advantage = math.nextafter(entry + min(max(advantage, -self.rho), self.rho), math.inf)
             advantages.append(advantage)
+        # From i to i + 1, the best value with a last entry of 0 grows by max(advantageᵢ − ρ, 0).
         gains: Numbers = enclose(np.array(advantages[:-1])) - self.rho
         return np.maximum(gains, 0).sum() + max(advantage, 0.0)

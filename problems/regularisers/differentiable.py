@@ -15,7 +15,7 @@ from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
 
 _MAX_NEWTON_STEPS = 100
-_NEWTON_TOLERANCE = 1e-2 * EPSILON**0.5  # convergence is quadratic, so the error after such a step is below rounding
+_NEWTON_TOLERANCE = 1e-2 * EPSILON**0.5  # convergence is quadratic, so a step this short leaves only rounding error
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Power(Term):
 
     rho: float
     power: float
-    accepts_diagonal_step = True
+    accepts_diagonal_step = True  # the step t of `prox` may be an array, with a step for each entry
 
     def check_parameters(self) -> None:
         require_nonnegative(self, "rho")
@@ -74,7 +74,7 @@ class Power(Term):
         return self.rho * self.power * np.sign(x) * np.abs(x) ** (self.power - 1)
 
     def gauge(self, u: Numbers) -> float:
-        return 0.0
+        return 0.0  # for ρ > 0, the conjugate is finite everywhere
 
     def conjugate(self, u: Numbers) -> float:
         p, u = enclose(self.power), enclose(u)

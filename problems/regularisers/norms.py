@@ -22,7 +22,7 @@ from optrun.problems.regularisers.separable import L1
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, real_array
 
-_ROUNDINGS_PER_HYPOT = 8  # the error that is allowed for in np.hypot
+_ROUNDINGS_PER_HYPOT = 8  # one np.hypot is assumed to err by at most this many floating-point operations
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class GroupL1(Term):
         return GroupL1(1.0, groups.reshape(self.groups[rows].shape), weights=self._group_weights()[kept])
 
     def merged_with(self, other: Function, shape: Shape) -> "SumWithComposedProx | None":
-        """Return the sparse group lasso penalty, if the other term is an ℓ₁ norm."""
+        """Return the sparse group lasso penalty, if the other term is an ℓ₁ norm with positive weights."""
         if l1_weights(other, shape) is None:
             return None
         return SumWithComposedProx(require(other, HasProx), self)
@@ -114,7 +114,10 @@ class GroupL1(Term):
 
 @dataclass(frozen=True)
 class ColumnNorms(Term):
-    """This is the function ρ Σᵢ ‖z[:, i]‖₂. Of the differences z of an image, it is the isotropic total variation."""
+    """This is the function ρ Σᵢ ‖z[:, i]‖₂, where i runs over all the axes of z but the first.
+
+    If z[0] and z[1] hold an image's differences in its two directions, it is the isotropic total variation.
+    """
 
     rho: float
 
@@ -171,7 +174,7 @@ class SumWithComposedProx:
     def expose_operators(self, shape: Shape) -> tuple[Regulariser, list[CompositeTerm]]:
         if not supports(self.first, HasHiddenOperators):
             return self, []
-        _, composite_terms = self.first.expose_operators(shape)  # the part without an operator is zero
+        _, composite_terms = self.first.expose_operators(shape)  # the first norm has no box, so its g is zero
         return self.second, composite_terms
 
     def subgradient(self, x: Array) -> Array:
@@ -196,9 +199,9 @@ class SumWithComposedProx:
         def gauge(u: Interval) -> float:
             # By Moreau's identity, u minus the prox of the first norm lies in the first dual ball.
             remainder = self.first.prox(u.middle.reshape(shape), 1.0).ravel()
-            u2 = np.where(np.asarray(second.high) == 0, 0.0, remainder)
+            u2 = np.where(np.asarray(second.high) == 0, 0.0, remainder)  # zero on the unpenalised groups
             u1 = u - u2
-            if first.free is None:
+            if first.free is None:  # the first norm is the ℓ₁ norm, and not total variation
                 return max(first.scaling_needed(u1), second.scaling_needed(enclose(u2)))
             # The entries of a point in the dual ball of total variation sum to zero.
             u1 = enclose(u1.middle) - enclose(u1.middle).sum() / len(u2)

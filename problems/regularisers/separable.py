@@ -16,7 +16,7 @@ from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term, require_broadcast
 
-FEASIBILITY_TOLERANCE = 64 * EPSILON  # an average of feasible points can be infeasible by a relative error like this
+FEASIBILITY_TOLERANCE = 64 * EPSILON  # the relative violation that rounding may cause in a mean of feasible points
 
 
 def soft_threshold(v: Array, threshold: Array | float) -> Array:

@@ -44,7 +44,7 @@ class Set(Term):
         return np.zeros_like(x)
 
     def gauge(self, u: Numbers) -> float:
-        return 0.0
+        return 0.0  # the support function of a bounded set is finite everywhere
 
 
 class _Bounds(Set):
@@ -151,7 +151,7 @@ class Simplex(Set):
         array([0.75, 0.25])
     """
 
-    accepts_diagonal_step = True
+    accepts_diagonal_step = True  # the step t of `prox` may be an array, with a step for each entry
 
     @property
     def constraint(self) -> Constraint:
@@ -172,7 +172,7 @@ class Simplex(Set):
 
     def conic_form(self, shape: Shape) -> list[Conic]:
         return [
-            PiecewiseLinearQuadratic(high=0.0),
+            PiecewiseLinearQuadratic(high=0.0),  # this is x ≥ 0, and the next is Σⱼ xⱼ = 1
             PiecewiseLinearQuadratic(centre=1.0, matrix=scipy.sparse.csc_array(np.ones((1, math.prod(shape))))),
         ]
 

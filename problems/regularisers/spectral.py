@@ -1,4 +1,4 @@
-"""These regularisers depend on the singular values of a matrix. Their sum is the nuclear norm ‖M‖_*.
+"""These regularisers depend on the nuclear norm ‖M‖_*, which is the sum of the singular values of a matrix M.
 
 Beside its value and its prox, a regulariser has the methods of its capabilities, which `capabilities/proximal.py`
 documents.
@@ -94,7 +94,7 @@ class NuclearBall(Ball):
         NuclearNorm(1.0, self.rows).check_shape(shape)
 
     def norm(self, x: Array) -> float:
-        return NuclearNorm(1.0, self.rows).value(x) * (1 - _TOLERANCE)
+        return NuclearNorm(1.0, self.rows).value(x) * (1 - _TOLERANCE)  # so that a rounded projection is feasible
 
     def project(self, v: Array) -> Array:
         if not np.isfinite(v).all():

@@ -1,9 +1,10 @@
 """This module defines the total variation of an image, or of a signal on a graph.
 
-Its prox has no closed form. The prox of t·g at v is z(q) = P(v − tDᵀq), where P is the projection onto the box and q
-solves a dual problem, with an entry |qₑ| ≤ ρ for each difference. FISTA solves that problem, starting from the q of the
-previous call. See Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising
-and deblurring problems" (2009).
+Its prox has no closed form. The prox of t·g at v is z(q) = P(v − tDᵀq), where D takes differences, P is the
+projection onto the bounds on x, and q solves a dual problem. That problem has the constraint |qₑ| ≤ ρ for each
+difference, or in the isotropic case ‖qᵢ‖₂ ≤ ρ for each pixel. FISTA solves it, starting from the q of the previous
+call. See Beck and Teboulle, "Fast gradient-based algorithms for constrained total variation image denoising and
+deblurring problems" (2009).
 """
 
 import math
@@ -30,7 +31,7 @@ from optrun.problems.terms import Term
 
 _MAX_DUAL_STEPS = 20_000
 _MAX_PIXEL_UPDATES_PER_BATCH = 1e8  # so that the time limit is checked several times a second
-_BATCHES_PER_TOTAL = 4  # a batch has a quarter as many steps as were taken so far, so few steps are wasted
+_BATCHES_PER_TOTAL = 4  # after k steps, the next batch has about k/4; the duality gap is checked between batches
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -73,8 +74,7 @@ class TotalVariation(Term):
         relative_gap: float = 0.02,
         meter: Meter | None = None,
     ) -> None:
-        # The fields keep the order that the hash of a stored problem depends on, which is not the order of the
-        # arguments.
+        # The fingerprint of a problem depends on the order of the fields, which differs from that of the arguments.
         vars(self).update(differences=differences or Grid(), rho=rho, isotropic=isotropic, box=box or Box())
         vars(self).update(relative_gap=relative_gap, meter=meter or Meter())
         self.__post_init__()
@@ -128,7 +128,10 @@ class TotalVariation(Term):
         return self.prox_near(v, t, None)
 
     def prox_near(self, v: Array, t: float, reference_point: Array | None) -> Array:
-        """Return an approximate prox, as `IterativeProx` specifies. Without a reference point, solve to rounding."""
+        """Return an approximate prox z, whose duality gap is at most relative_gap·‖z − reference_point‖².
+
+        Without a reference point, the gap is reduced to rounding error. The iteration also ends at `_MAX_DUAL_STEPS`.
+        """
         rounding = 16 * EPSILON * t * float(np.max(self.rho)) * float(np.abs(v).sum())
         for q, n_steps in self.dual_iterates(v, t):
             z = self.primal_point(v, t, q)
