@@ -62,7 +62,10 @@ def with_intercept(g: Regulariser, shape: Shape, least: float = -math.inf) -> Re
 
 
 def nonnegative(g: Regulariser, size: int) -> Regulariser:
-    """Add the constraint x ≥ 0 to a regulariser of a vector with `size` entries."""
+    """Add the constraint x ≥ 0 to a regulariser of a vector with `size` entries.
+
+    Apart from the cases that are handled separately here, g must satisfy the condition that `NonNegative` states.
+    """
     if _can_be_replaced_by_its_form(g):
         form = require(g, Coordinatewise).coordinate_form((size,))
         return Separable(*form._replace(lower=np.maximum(form.lower, 0)))
@@ -72,8 +75,9 @@ def nonnegative(g: Regulariser, size: int) -> Regulariser:
 
 
 def _can_be_replaced_by_its_form(g: Regulariser) -> bool:
-    # A user's term has to stay, so that its own methods run. Scaled has to stay because the hashes of stored problems
-    # include its name.
+    """Return whether g may be replaced by the `Separable` that has the same coordinate form."""
+    # A user's term has to stay, so that its own methods run. Scaled has to stay because the fingerprints of stored
+    # runs include its name.
     return supports(g, Coordinatewise) and is_packaged(type(g)) and not isinstance(g, Scaled)
 
 
@@ -94,7 +98,7 @@ class WithIntercept(Wrapper, Term):
     g: Regulariser
     least: float = -math.inf
     unconditional_capabilities: ClassVar[tuple[type, ...]] = (*Wrapper.unconditional_capabilities, HasProjection)
-    relative_gap = 0.02  # see IterativeProx
+    relative_gap = 0.02  # required by IterativeProx; `prox_near` calls that of g, which uses g's own relative_gap
 
     @property
     def wrapped_terms(self) -> tuple[Function, ...]:

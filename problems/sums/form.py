@@ -64,7 +64,7 @@ class CompositeForm:
         return [term for term in self.composite_terms if is_constraint(term.function, term.shape)]
 
     def packed(self, ys: Sequence[Array]) -> Array:
-        """Join the dual variables yᵢ into the single vector that `Iterate.dual` holds."""
+        """Join the dual variables yᵢ, each divided by its term's `unit`, into the vector that `Iterate.dual` holds."""
         return end_to_end([y / term.unit for term, y in zip(self.composite_terms, ys, strict=True)])
 
     def unpacked(self, point: Array) -> list[Array]:
@@ -141,7 +141,10 @@ def has_prox(function: Function) -> bool:
 
 
 def is_constraint(function: Function, shape: Shape) -> bool:
-    """Return whether the function is +∞ outside a closed set. If it does not say so, two far points are tested."""
+    """Return whether the function is +∞ outside a closed set.
+
+    A function that declares no constraint and has no gradient is tested at the two points ±`_FAR_AWAY`·(1, …, 1).
+    """
     if constraint_of(function):
         return True
     if supports(function, HasGradient):

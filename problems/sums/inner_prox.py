@@ -5,8 +5,9 @@ z(y) = prox_{tg}(v − tLᵀy). FISTA solves the dual problem with the step σ =
 
     y⁺ = prox_{σh*}(w + σLz(w)),    w⁺ = y⁺ + k/(k + 3)·(y⁺ − y),
 
-where h* is the convex conjugate of h, and k counts the steps since the last restart. The momentum is restarted
-whenever (w − y⁺)ᵀ(y⁺ − y) > 0, as in O'Donoghue and Candès, "Adaptive restart for accelerated gradient schemes" (2015).
+where w is the extrapolated point, h* is the convex conjugate of h, and k counts the steps since the last restart. The
+momentum is restarted whenever (w − y⁺)ᵀ(y⁺ − y) > 0, as in O'Donoghue and Candès, "Adaptive restart for accelerated
+gradient schemes" (2015).
 """
 
 from optrun.problems.core import EPSILON, Array, dot, norm
@@ -24,7 +25,7 @@ _GAP_ROUNDING = 16 * EPSILON  # the relative rounding error of the duality gap
 def missing_projection(form: CompositeForm) -> str:
     """Return the words that follow "This solver needs …" when no prox can enforce the constraints of an objective.
 
-    The inner iteration is no substitute, because it satisfies such a constraint only in the limit.
+    The inner iteration is no substitute, because it satisfies a constraint among the hᵢ only in the limit.
     """
     if any(constraint.map is not IDENTITY for constraint in form.constraints):
         reason = "a constraint applies to Lx, for a linear operator L, and not to x itself"
@@ -53,7 +54,7 @@ class InnerProx:
         """Return an approximate prox z of t times the sum, at v.
 
         The iteration stops when t times the duality gap is at most relative_gap·‖z − reference_point‖². Without a
-        reference point it continues until the gap is as small as rounding allows.
+        reference point it continues until the gap is as small as rounding allows. It takes at most `_MAX_STEPS` steps.
         """
         g, h, L = self.g, self.h, self.L
         sigma = 1 / (t * L.norm() ** 2)

@@ -36,7 +36,7 @@ from optrun.problems.proofs.intervals import Interval, around, upper
 from optrun.problems.proofs.verified import gamma
 from optrun.problems.sums.wrapper import Wrapper
 
-_RELATIVE_ROUNDING_ERROR = 1e-14  # allowed in Lx + y before a point counts as outside a set
+_RELATIVE_ROUNDING_ERROR = 1e-14  # Lx + y counts as inside a set within this times ‖|Lx| + |y|‖ of it
 
 
 class OrthogonalMap(Protocol):
@@ -63,7 +63,7 @@ def is_orthogonal(L: LinearMap) -> TypeGuard[OrthogonalMap]:
 
 
 def value_within_rounding(h: Function, image: Array, y: Array | float) -> float:
-    """Return h(image + y). A point that is outside the domain of h by rounding error alone is projected first."""
+    """Return h(Lx + y), given image = Lx. A point outside the domain of h by rounding alone is projected first."""
     point = image + y
     value = h.value(point)
     if value == math.inf and supports(h, HasProjection):
@@ -77,7 +77,7 @@ def value_within_rounding(h: Function, image: Array, y: Array | float) -> float:
 class OrthogonalComposition(Wrapper):
     """The function x ↦ h(Qx + y), where Q is a multiple of an orthogonal operator.
 
-    Its prox with step t is Q⁻¹(prox of h at Qv + y, with step ‖Q‖²t, minus y).
+    Its prox at v with step t is Q⁻¹(prox_{sh}(Qv + y) − y), where s = ‖Q‖²t.
     If y was itself computed, `error` bounds the norm of its rounding error, for use in proved bounds.
     """
 
@@ -155,7 +155,7 @@ class OrthogonalComposition(Wrapper):
             if dual.equality_directions(y.size).shape[1] or dual.inequality_directions(y.size).shape[1]:
                 raise Unprovable(f"{self.display_name}, composed with an orthogonal operator, must be coercive")
             return Dual(value, lambda u: dual.scaling_needed(self._inverse_adjoint(u, shape)), trusts=dual.trusts)
-        if dual.level and self.Q.factor != 1:
+        if dual.level and self.Q.factor != 1:  # the equation freeᵀu = level, as of log-sum-exp, is not rescaled below
             raise Unprovable(
                 f"{self.display_name} has no certificate when its L is a number. Give L as a multiple of the "
                 "identity matrix"
@@ -184,7 +184,7 @@ def shifted_function(term: CompositeTerm, y: Array) -> Function:
         return term.function
     L = term.map
     if L is IDENTITY or isinstance(L, Selection):
-        error = 0.0
+        error = 0.0  # Ly only copies entries of y, so it is exact
     else:
         n_roundings = y.size + (L.roundings(y.size) or 0)
         error = float(gamma(n_roundings)) * L.proved_norm() * length_above(y)

@@ -101,7 +101,7 @@ class Precomposed(Combination):
 
     def check_shape(self, shape: Shape) -> None:
         _, image_shape = self._operator(shape)
-        vars(self)["_shape"] = shape
+        vars(self)["_shape"] = shape  # `Combination` needs the shape of x to tell whether there is a prox
         require_broadcast(self, image_shape, "y")
         check_shape(self.h, image_shape)
 

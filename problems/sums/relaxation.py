@@ -22,10 +22,10 @@ from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.sums.form import CompositeForm, is_constraint
 
 _VANISHING_STEP = 1e-200  # as its step tends to 0, a prox tends to the projection on the domain
-_GREATEST_SCALE_FACTOR = 1e3  # a bound farther than this many times ‖Lx‖ says nothing about the problem's scale
+_GREATEST_SCALE_FACTOR = 1e3  # a bound beyond this times ‖L‖‖x‖ says nothing about the problem's scale
 _DUAL_SAFETY_FACTOR = 2.0  # allows for the difference between an approximate and an optimal dual point
-_RELATIVE_VIOLATION_OF_A_BOUND = 1e-2
-_NEGLIGIBLE_BOUND = 1e-12  # relative to the greatest bound
+_RELATIVE_VIOLATION_OF_A_BOUND = 1e-2  # the most that `is_near_each_side` allows
+_NEGLIGIBLE_BOUND = 1e-12  # a bound is ignored if it is at most this times the largest entry of the projected Lx
 
 
 class Relaxed(NamedTuple):
@@ -69,7 +69,7 @@ class Relaxation:
         """Return an estimate of F* from above, which is not a proof.
 
         By sensitivity analysis, F* ≤ (relaxed objective at x) + Σᵢ ‖yᵢ*‖·(distance of Lᵢx from its set). The optimal
-        dual variables yᵢ* are unknown, so the given dual point takes their place.
+        dual variables yᵢ* are unknown, so twice the given dual point takes their place.
         """
         value, distances = self._value_and_distances(x)
         ys = [] if dual is None else self.form.unpacked(dual)
@@ -80,7 +80,7 @@ class Relaxation:
         """Return whether every entry of every box constraint is violated by at most 1% of its own bound.
 
         The norm of a residual can hide a large relative violation of a small bound. The multiplier of that bound is
-        then still unknown, and `estimate_from_above` cannot be trusted.
+        then still unknown, and `estimate_from_above` cannot be trusted. Bounds that are zero or negligible are ignored.
         """
         for term in self.form.constraints:
             if supports(term.function, Coordinatewise):

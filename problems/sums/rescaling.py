@@ -1,4 +1,7 @@
-"""Rescaling the variables of a regulariser, for diagonal preconditioning: g(x) becomes u ↦ g(d∘u), where x = d∘u."""
+"""Rescaling the variables of a regulariser, for diagonal preconditioning: g(x) becomes u ↦ g(d∘u), where x = d∘u.
+
+Here ∘ is the entrywise product, and the entries of d are called the scales.
+"""
 
 from dataclasses import dataclass
 
@@ -22,7 +25,7 @@ from optrun.problems.sums.wrapper import Wrapper
 def rescale(g: Regulariser, scales: Array) -> tuple[Regulariser, Array]:
     """Return the term u ↦ g(d∘u) and the array d, for a d as close to `scales` as an exact prox allows.
 
-    A term that allows no choice gets the same scale for all its entries. The result's oracles are not counted.
+    If the prox of g cannot take different scales, all entries get the same one. The result's oracles are not counted.
     """
     g = uncounted(g)
     if is_zero(g):
@@ -46,7 +49,7 @@ def rescale(g: Regulariser, scales: Array) -> tuple[Regulariser, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Rescaled(Wrapper):
-    """The function u ↦ g(scale∘u). The scale may be an array only if g accepts a diagonal step."""
+    """The function u ↦ g(scale∘u). The scale may be an array only if the prox of g accepts an array of steps."""
 
     g: Regulariser
     scale: Array | float

@@ -1,4 +1,4 @@
-"""Row equilibration of the constraint lower ≤ Ax + y ≤ upper.
+"""Row equilibration of the constraint lower ≤ Ax + y ≤ upper, where y is a constant offset.
 
 If the rows of A have very different norms, the large rows dominate every norm of the residual. A method's steps and the
 measure of infeasibility would then both ignore the small rows.
@@ -18,7 +18,7 @@ from optrun.problems.maps.matrices import MatrixMap
 from optrun.problems.regularisers.sets import Box
 from optrun.problems.sums.orthogonal import OrthogonalComposition
 
-_GREATEST_RATIO_OF_ROW_NORMS = 100.0  # up to this ratio, the rows are left as they are
+_GREATEST_RATIO_OF_ROW_NORMS = 100.0  # rows are scaled only if (greatest norm)/(least non-zero norm) exceeds this
 
 
 def with_equilibrated_rows(h: Function, L: LinearMap, y: Array | float, shape: Shape) -> CompositeTerm | None:

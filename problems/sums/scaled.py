@@ -66,6 +66,7 @@ class Scaled(Wrapper, Term):
         return (self.g,)
 
     def can_provide(self, capability: type) -> bool:
+        # A g with a gradient and no known conjugate is bounded by its linearisation, and so must its multiple be.
         return not needs_linearisation(self.g) if capability is HasDualForm else super().can_provide(capability)
 
     def check_parameters(self) -> None:
@@ -92,7 +93,7 @@ class Scaled(Wrapper, Term):
 
     def hessian(self, x: Array) -> Operator:
         H = require(self.g, HasHessian).hessian(x)
-        if isinstance(H, Gram):  # coordinate descent needs this structure
+        if isinstance(H, Gram):  # coordinate descent needs the structure Aᵀ diag(weights) A + diag(shift)
             return replace(H, weights=self.factor * H.weights, shift=self.factor * H.shift)
         return MatrixFree(lambda d: self.factor * (H @ d), explicit=lambda: self.factor * as_dense(H, x.shape))
 
@@ -108,7 +109,7 @@ class Scaled(Wrapper, Term):
     def self_concordance(self) -> float:
         return require(self.g, SelfConcordant).self_concordance() / math.sqrt(self.factor)
 
-    # The prox. If g computes it by an inner method, it is solved to rounding error, so that every solver accepts it.
+    # The prox. There is no `prox_near`, so an iterative prox of g is solved to rounding error and counts as exact.
 
     def prox(self, v: Array, t: float) -> Array:
         return require(self.g, HasProx).prox(v, self.factor * t)

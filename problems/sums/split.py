@@ -84,6 +84,7 @@ class StackedOperator(LinearMap):
     def norm(self) -> float:
         """Return an upper estimate of ‖L‖₂, or 1 if L is zero, so that a step size can be divided by the result."""
         terms = self.form.composite_terms
+        # With m > 1 terms, each block Lᵢ/dᵢ has a norm of at most 1, so ‖L‖₂ ≤ √m.
         estimate = terms[0].map.norm() if len(terms) == 1 else math.sqrt(len(terms))
         return estimate if estimate != 0 else 1.0
 
@@ -145,6 +146,7 @@ class StackedFunction:
 
     def is_in_domain_of_loss(self, z: Array) -> bool:
         """Return whether every loss among the hᵢ, such as the Poisson loss, is finite at z. Constraints are ignored."""
+        # Only a term that sets `finite_everywhere = False` is tested.
         return all(
             self._is_in_domain(term.function, d * block)
             for term, block, d in self.operator.blocks(z)
@@ -158,7 +160,7 @@ class StackedFunction:
         return math.isfinite(function.value(z))
 
     def initial_dual(self) -> Array:
-        """Return the point nearest to zero at which h* is finite. Dual iterations start there."""
+        """Return the start of dual iterations: zero, except in the blocks whose hᵢ gives an `initial_dual_point`."""
         starts = []
         for term, zeros, d in self.operator.blocks(np.zeros(self.operator.size)):
             if supports(term.function, HasInitialDualPoint):
