@@ -27,7 +27,9 @@ class Baseline(NamedTuple):
 def baseline_of(problem: Problem) -> Baseline:
     """Return the first of four candidates that is finite and not zero.
 
-    They are the loss of the best constant model, |F| at the origin, |F| at the vector of ones, and the number 1.
+    They are the least loss of a model that gives every sample the same score, |F| at the origin, |F| at the vector of
+    ones, and the number 1. A point at which the regulariser is infinite is replaced by its prox, if there is one, and F
+    leaves out the constraints that the prox does not enforce.
     """
     with np.errstate(all="ignore"):
         return next(candidate for candidate in _candidates(problem) if 0 < candidate.size < math.inf)
@@ -42,7 +44,7 @@ def _candidates(problem: Problem) -> Iterator[Baseline]:
 
 
 def feasible_near(problem: Problem, entry: float) -> Array:
-    """Return the array with this number in every entry, or its prox if the regulariser is infinite there."""
+    """Return the array that is filled with `entry`, or its prox if the regulariser is infinite there and has one."""
     g = problem.regulariser
     point = np.full(problem.x0.shape, entry)
     if math.isfinite(g.value(point)) or not has_prox(g):

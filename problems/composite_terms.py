@@ -61,7 +61,7 @@ def uncounted(term: AnyFunction) -> AnyFunction:
 def composite_terms_of(term: Function, shape: Shape) -> list[CompositeTerm]:
     """Decompose any term. One that declares no decomposition is a single composite term whose L is the identity.
 
-    The results are not counted: a solver that calls their oracles has to report those calls to the meter.
+    The results are not counted: a solver that calls their oracles has to charge those calls to `problem.meter`.
     """
     term = uncounted(term)
     if supports(term, HasCompositeTerms):
