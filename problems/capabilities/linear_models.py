@@ -1,6 +1,8 @@
 """The capabilities of the loss of a linear model, f(x) = (1/n) Σᵢ φ(aᵢᵀx, bᵢ) + ½ Σⱼ wⱼxⱼ².
 
 Here aᵢᵀ is row i of the data matrix A, bᵢ is its target, and zᵢ = aᵢᵀx is its score. `SampleLoss` implements this form.
+As a finite sum, f is the mean of the n functions fᵢ(x) = φ(aᵢᵀx, bᵢ) + ½ Σⱼ wⱼxⱼ². If `divisor` is 1, f has no factor
+1/n, and φ is multiplied by n in each fᵢ.
 A method that works on A directly gets a typed view of the loss from `require(problem.loss, LinearModel)`.
 """
 
@@ -11,7 +13,7 @@ from optrun.problems.core import Array, Indices, Loss, Matrix, Shape
 
 
 class LinearModelParts(Loss, Protocol):
-    """These are the parts that every `SampleLoss` has. They are listed for their types, and are not tested."""
+    """These are the parts that every `SampleLoss` has. They serve type checking, and `supports` ignores them."""
 
     @property
     def A(self) -> Matrix:
@@ -23,7 +25,7 @@ class LinearModelParts(Loss, Protocol):
 
     @property
     def ridge_weights(self) -> Array | float:
-        """The weights w."""
+        """The weights wⱼ of the ridge term ½ Σⱼ wⱼxⱼ², or one number for all j."""
 
     @property
     def divisor(self) -> int:
@@ -39,7 +41,7 @@ class LinearModelParts(Loss, Protocol):
 
     @property
     def by_rows(self) -> Matrix:
-        """A copy of A that is stored by rows."""
+        """The matrix A, stored by rows."""
 
     def scores(self, x: Array) -> Array:
         """Return Ax."""
@@ -69,7 +71,7 @@ class LinearModelParts(Loss, Protocol):
         """Return the same loss with another data matrix, which has the same samples."""
 
     def with_ridge(self, weights: Array | float) -> Self:
-        """Return the same loss with other weights w."""
+        """Return the same loss with other ridge weights w."""
 
 
 @capability(internal=True)
@@ -100,7 +102,7 @@ class HasSampleLipschitz(LinearModelParts, Protocol):
         """Return the Lipschitz constant of each ∇fᵢ."""
 
     def max_lipschitz(self) -> float:
-        """Return the greatest of those constants."""
+        """Return the greatest of the Lipschitz constants of the ∇fᵢ."""
 
 
 @capability()

@@ -1,4 +1,8 @@
-"""The capabilities of a regulariser g: proximal operators, conjugates, constraints and special structure."""
+"""The capabilities of a regulariser g: proximal operators, conjugates, constraints and special structure.
+
+A user's subclass loses a capability if it overrides a method in `depends_on` but not the capability's own methods. Only
+optrun's classes can define an `internal` capability. See `query.capability`.
+"""
 
 from typing import Literal, NamedTuple, Protocol, get_args
 
@@ -30,7 +34,7 @@ class IterativeProx(Regulariser, Protocol):
 
     @property
     def relative_gap(self) -> float:
-        """The accuracy of `prox_near`."""
+        """The factor in the bound on the duality gap that `prox_near` meets."""
 
     def prox_near(self, v: Array, t: float, reference_point: Array) -> Array:
         """Return a z whose duality gap in min ½‖z − v‖² + t g(z) is at most relative_gap · ‖z − reference_point‖²."""
@@ -140,7 +144,7 @@ class CanRestrict(Regulariser, Protocol):
 @capability(depends_on=FUNCTION_AND_PROX, internal=True)
 class CanRescale(Regulariser, Protocol):
     def rescaled(self, scales: Array) -> tuple[Regulariser, Array] | None:
-        """Return the term u ↦ g(d∘u) and d, for a d as close to `scales` as an exact prox allows; or None."""
+        """Return the term u ↦ g(d∘u) and the factors d, as close to `scales` as an exact prox allows; or None."""
 
 
 @capability(depends_on=FUNCTION_AND_PROX, internal=True)
@@ -190,7 +194,7 @@ class BoundedSet(Regulariser, Protocol):
 @capability(internal=True)
 class HasDataScale(Function, Protocol):
     def data_scale(self, shape: Shape) -> float:
-        """Return the size of the numbers that define the set, such as a radius. Infeasibility is relative to it."""
+        """Return the size of the data of the constraint, such as a radius. Infeasibility is relative to it."""
 
 
 @capability(internal=True)
