@@ -41,7 +41,7 @@ _MAX_ARRAYS_SEARCHED = 200  # limits the search for arrays whose shapes fit
 
 @contextmanager
 def reporting_read_errors(path: Path) -> Iterator[None]:
-    """Convert any exception with which a library reports a damaged file into an InputError that names the file."""
+    """Convert any exception other than MemoryError, such as NumPy's for a damaged file, into an InputError."""
     try:
         yield
     except (InputError, MemoryError):
@@ -66,7 +66,7 @@ def read_named_arrays(
         roles: The problem's names for the arrays, such as ["A", "b"]. The first k are required, where k is the number
             of parameters of `fits`. The others are optional.
         given: The file's names for the arrays, in the order of the roles, from `problem.arrays`. Without them, arrays
-            that are named like the roles are taken, or else the only arrays whose shapes fit.
+            that are named like the roles are taken, or else the arrays whose shapes fit, if there is just one choice.
         fits: The test of the shapes of the required arrays.
         notes: The list that gets a note for each array that is not named like its role.
         allow_nonfinite: Whether the arrays may contain NaN and ±∞.

@@ -22,7 +22,7 @@ Cell = str | int | float | Unreadable  # an empty cell is ""
 POINT, COMMA = ".", ","
 _MISSING = frozenset({"", "na", "n/a", "<na>", "nan", "nat", "null", "?", "-", "."})
 _MISSING_AMONG_NUMBERS = re.compile(r"none|\.[a-z_]|,|\$?sysmis")  # as Python, Stata, SAS and SPSS write them
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])|Err:\d{3}")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])|Err:\d{3}")  # such as #N/A, #DIV/0! or Err:502
 # These match numbers with thousands separators, for each decimal mark.
 _GROUPED = {
     POINT: re.compile(r"[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d*)?"),
@@ -87,6 +87,7 @@ def read_amount(cell: Cell, mark: str = POINT) -> Amount | None:
     """Return the finite number in a cell, or None if it holds none.
 
     Text is read with the given decimal mark. It may have a currency, a percent sign, or brackets for a negative amount.
+    A percentage is divided by 100.
     """
     if not isinstance(cell, str):
         return None if isinstance(cell, Unreadable) or not math.isfinite(cell) else Amount(float(cell))

@@ -129,6 +129,7 @@ _SHAPES = {
         "mnist.bz2": (60_000, 780),
     },
 }
+# The result of `fingerprint_of_samples` for each published file for which it is known.
 _FINGERPRINTS = {
     "a1a": "edec7f87107555dc4e3dd3c1ae351f97c64eb69f38d97b79c108488defc7cc8c",
     "a9a": "4aad6e523749b12850b37123e0ab21696458b15c0031f81e099617401b7083cf",

@@ -31,8 +31,8 @@ _DATE = re.compile(r"\d{4}-\d\d(-\d\d?\b.*|-\d\dT.*)?|\d{1,4}([./-])(\d\d?|[A-Za
 _ALMOST_A_NUMBER = re.compile(r"[$€£<>~(]?\s*[+-]?([\d.,]*\d|(?i:inf(inity)?))\s*[%$€£)]?")
 _NUMBER_WITH_UNIT = re.compile(_ALMOST_A_NUMBER.pattern + r"[^\W\d]{0,3}")  # such as 12kg
 
-# A column of text is inferred to be categorical if it has at most FEW_LEVELS levels. It may have up to _MAX_LEVELS if
-# there are at least _MIN_ROWS_PER_LEVEL rows for each level on average.
+# A column of text is inferred to be categorical only if it has fewer levels than rows, and at most
+# max(FEW_LEVELS, min(_MAX_LEVELS, rows / _MIN_ROWS_PER_LEVEL)) levels.
 FEW_LEVELS = 12
 _MAX_LEVELS = 100
 _MIN_ROWS_PER_LEVEL = 5
@@ -63,7 +63,7 @@ class Column:
         describe_row: A function from a row's index to its location for a message, such as "data.csv, line 7".
         title: What messages call the column. By default they say "column 'name'".
         is_declared_categorical: Whether the stored type or `problem.categorical` says that the column is categorical.
-            Every cell that is not empty is then a level, even "NA".
+            Every cell is then a level, even "NA", unless it is empty or is a spreadsheet's error such as #N/A.
         level_order: The levels from lowest to highest, if the column was stored as an ordered category.
         is_pandas_index: Whether the column is the index of a pandas table.
         is_semicolon_separated: Whether the file separates cells with semicolons, which suggests decimal commas.
@@ -136,7 +136,7 @@ class Column:
 
     @cached_property
     def levels(self) -> list[str]:
-        """Return the distinct texts: first numbers in increasing order, and then words in alphabetical order.
+        """Return the distinct texts other than missing values: numbers in increasing order, then words alphabetically.
 
         A column that contains a number has levels only if it is declared categorical. Levels are case-sensitive,
         because the genotypes Aa and aa, for example, are different.

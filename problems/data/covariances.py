@@ -22,7 +22,7 @@ Content = Literal["covariance", "samples"]
 
 _CONTENT_BY_ARRAY_NAME: dict[str, Content] = {"S": "covariance", "data": "samples"}
 _MATRICES_IN_A_RUN = 8  # a run of the graphical lasso needs memory for about this many p × p matrices
-# The next three tolerances are fractions of the largest entry of S.
+# The asymmetry of S is max |Sᵢⱼ − Sⱼᵢ|. The next three tolerances are fractions of max |Sᵢⱼ|.
 _MAX_ASYMMETRY = 1e-5  # allows for sums that were computed in float32
 _NEGLIGIBLE_ASYMMETRY = 1e-9  # not worth a note
 _NEGLIGIBLE_NEGATIVE_EIGENVALUE = 1e-3  # allows for entries that were rounded for printing
@@ -103,7 +103,7 @@ def _checked_covariance(matrix: Array, origin: str, notes: list[str], may_be_sam
     if S.diagonal().min() < 0:
         raise InputError(f"{origin}: S is not a covariance, as it has the variance {S.diagonal().min():.4g}.")
     shift = _NEGLIGIBLE_NEGATIVE_EIGENVALUE * np.abs(S).max()
-    if S.any() and cholesky(S + shift * np.eye(p)) is None:
+    if S.any() and cholesky(S + shift * np.eye(p)) is None:  # None means not positive definite
         smallest = scipy.linalg.eigvalsh(S, subset_by_index=(0, 0))[0]
         notes.append(f"S is indefinite, with the eigenvalue {smallest:.2g}, so a minimiser exists only for large ρ")
     return S

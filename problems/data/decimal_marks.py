@@ -10,7 +10,7 @@ from optrun.problems.data.cells import COMMA, POINT, read_amount
 from optrun.problems.data.columns import Column
 from optrun.problems.data.keys import TableKeys
 
-_WRITTEN_WITH_POINTS = ("$", "£", "US$", "USD", "GBP")
+_WRITTEN_WITH_POINTS = ("$", "£", "US$", "USD", "GBP")  # amounts in these currencies are taken to have decimal points
 _REMEDY = "Set problem.decimal=comma or problem.decimal=point."
 
 
@@ -46,7 +46,7 @@ def _cells_with_marks(column: Column) -> dict[int, str]:
 
 
 def _evident_mark(cells: list[str]) -> str | None:
-    """Return the mark of the first cell that can be read in only one way, or None if there is no such cell."""
+    """Return the mark of the first cell that has only one reading or a currency that implies a point; or None."""
     for cell in cells:
         with_point, with_comma = read_amount(cell, POINT), read_amount(cell, COMMA)
         if with_point and (not with_comma or with_point.unit in _WRITTEN_WITH_POINTS):
@@ -59,7 +59,8 @@ def _evident_mark(cells: list[str]) -> str | None:
 def _check_assumed_point(column: Column, cells: dict[int, str], warnings: list[str]) -> None:
     """Raise an error or add a warning if it is unsafe to assume a decimal point for an ambiguous column.
 
-    A point is the usual mark, except in the countries whose CSV files have semicolons between the cells.
+    An ambiguous cell with a comma, such as 1,250, is always an error. One with a point is doubted only if the file has
+    semicolons between the cells, as is usual in the countries that write decimal commas.
     """
     ambiguous = {}
     for row, cell in cells.items():

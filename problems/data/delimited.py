@@ -11,6 +11,7 @@ from optrun.problems.data.text import Text
 from optrun.problems.support.limits import require_memory
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# These match a line that ends inside a quoted cell, and the start of a later line up to the quote that closes the cell.
 _OPEN_CELL = re.compile(r'(^|[\t;|,] *)"([^"]|"")*$')
 _CLOSES_CELL = re.compile(r'([^"]|"")*" *([\t;|,]|$)')
 _MAX_LINES_PER_CELL = 200
@@ -18,7 +19,7 @@ _MAX_LINES_PER_CELL = 200
 
 def read_delimited(text: Text, notes: list[str]) -> Sheet:
     """Return the rows of the text, and add a note that names the delimiter."""
-    require_memory(text.size, f"Reading {text.path} as a table")
+    require_memory(text.size, f"Reading {text.path} as a table")  # allows one float for each byte of text
     records = list(_records(list(text.lines())))
     if not (lines := [(number, line) for number, line in records if not COMMENT.match(line)]):
         raise InputError(f"{text.path} holds no data.")
@@ -54,7 +55,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _fitness(lines: list[tuple[int, str]], delimiter: str) -> tuple[bool, int, int]:
-    """Return a score for a candidate delimiter. The scores of different candidates are compared as tuples.
+    """Return a tuple that rates a candidate delimiter. The candidate with the greatest tuple is chosen.
 
     The entries say whether it splits most lines into cells that include a number, how numeric the cells are, and how
     many lines it splits at all.

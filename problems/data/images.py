@@ -14,8 +14,8 @@ from optrun.problems.support.limits import WORK_VECTORS, require_memory
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 _LUMA = np.array([0.299, 0.587, 0.114])  # the weights of red, green and blue in the standard ITU-R BT.601
 
-# Each row holds the centre, the semi-axes, the tilt in degrees and the grey level of an ellipse. They are drawn in
-# order.
+# Each row holds the centre, the semi-axes, the tilt in degrees and the grey level of an ellipse of the phantom, which
+# covers the square [−1, 1]². A later ellipse is drawn over the earlier ones.
 _ELLIPSES = (
     (0.0, 0.0, 0.72, 0.9, 0, 1.0),
     (0.0, 0.0, 0.64, 0.82, 0, 0.3),
@@ -60,6 +60,7 @@ def read_image(path: Path, notes: list[str], page: int | None = None) -> Array:
             is_tiff = file.read(2) in (b"II", b"MM")
         if page and not is_tiff:
             raise InputError(f"problem.page is for TIFF stacks, but {path} is not a TIFF file.")
+        # read_tiff returns None for a colour space such as CMYK, which Pillow converts.
         from_tiff = read_tiff(path, page, notes) if is_tiff else None
         levels, white, kind = from_tiff or _read_with_pillow(path, notes)
     is_colour = levels.ndim == 3
@@ -80,7 +81,7 @@ def _read_with_pillow(path: Path, notes: list[str]) -> tuple[Array, int, str]:
             raw_mode, mode = _raw_mode(image.tile[0]), image.mode
             if image.has_transparency_data:
                 notes.append("transparency is ignored")
-        if mode.startswith("I"):
+        if mode.startswith("I"):  # Pillow's modes for grey integers of more than 8 bits
             return _decoded(path), 65535, "16-bit unsigned"
         if ";16" not in raw_mode:
             return _decoded(path), 255, "8-bit unsigned"

@@ -27,14 +27,14 @@ class TableKeys(Keys):
         decimal: The decimal mark of numbers that are written as text, `point` or `comma`. By default it is inferred.
         columns: The features to keep, by name or by position from 0.
         drop: The features to leave out, by name or by position from 0.
-        categorical: The columns to read as categories, whatever they hold. Only an empty cell is then missing, so `NA`
-            and `3+` can be categories.
+        categorical: The columns to read as categories, whatever they hold. Only an empty cell or a spreadsheet's error
+            is then missing, so `NA` and `3+` can be categories.
         missing: Whether to `refuse` a table with a missing value, or to `drop` the rows that have one.
         standardise: Whether to scale each feature to unit variance. The features are also centred if that does not
             change the model, as when there is an intercept.
         sheet: The sheet of a workbook, by name or position. By default it is the first that is visible and not empty.
         arrays: The names of the arrays to take from a `.mat` or `.npz` file, such as `[X,Y]`. By default they are
-            inferred from the shapes.
+            inferred from their names or shapes.
     """
 
     data: str | None = None

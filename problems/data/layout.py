@@ -22,7 +22,7 @@ _MAX_SUBHEADERS = 2
 
 
 class Row(NamedTuple):
-    """This is one line of the file, with its number."""
+    """This is one line of the file. `line` is its number."""
 
     line: int
     cells: Sequence[Cell]
@@ -77,7 +77,7 @@ def _without_comments(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _fits(comment: Row, model: Row) -> bool:
-    """Return whether a line that starts with # has numbers in the same positions as a line of data."""
+    """Return whether a line that starts with # has numbers or missing values where the row `model` has numbers."""
     if len(comment.cells) != len(model.cells) or not re.match(r"#\S", str(comment.filled[0])):
         return False
     above_numbers = [cell for cell, like in zip(comment.cells[1:], model.cells[1:], strict=True) if is_number(like)]
@@ -100,7 +100,7 @@ class _Layout:
     Attributes:
         width: The usual number of cells in a row.
         numeric: The positions of the columns that are mostly numbers.
-        with_units: Those of them whose numbers come with a currency or a percent sign.
+        with_units: The positions in `numeric` at which some number has a currency or a percent sign.
     """
 
     def __init__(self, sheet: Sheet, rows: list[Row], keys: TableKeys) -> None:
@@ -137,6 +137,7 @@ class _Layout:
         rows, start = self.rows, 0
         while start < min(_MAX_TITLE_LINES, len(rows) - 1) and self._is_title(rows[start]):
             below = rows[start + 1]
+            # A short row with a number may be incomplete data, so it is a title only above a header or another title.
             if any(map(is_number, rows[start].cells)) and not (self._is_header(below) or self._is_title(below)):
                 break
             start += 1
@@ -155,6 +156,7 @@ class _Layout:
         return any(amount and (not amount.unit or j in self.with_units) for j, amount in amounts.items())
 
     def _is_header(self, row: Row) -> bool:
+        """Return whether a row names the target, numbers the columns as pandas does, or does not look like data."""
         if len(row.cells) not in (self.width, self.width - 1) or all(map(is_missing, row.cells)):
             return False
         cells = [*[""] * (self.width - len(row.cells)), *row.cells]
@@ -217,6 +219,7 @@ class _Layout:
         """Return whether a row just below the header holds units or further names."""
         cells = [row.cells[position] for position in self.numeric]
         has_words = any(isinstance(cell, str) and not is_missing(cell) for cell in cells)
-        # With one column of numbers, a word there could equally be a typing error in the first sample.
+        # With one column of numbers, a word there could equally be a typing error in the first sample, unless it starts
+        # with a bracket, as in "(kg)", or is the only filled cell of the row.
         is_alone = len(self.numeric) == 1 and len(row.filled) > 1 and not re.fullmatch(r"[(\[].*", cell_text(cells[0]))
         return has_words and not (self._has_data(row.cells) or is_alone or self._recurs(row))

@@ -20,6 +20,7 @@ from optrun.problems.support.limits import WORK_VECTORS, require_memory
 
 _SAMPLED_LINES = 1000
 _PAIR = r"[0-9]{1,18}:[^\s:_]+"
+# A line may have a field qid:NUMBER after the label. It identifies a query in ranking data, and is ignored.
 _LINE = re.compile(rf"([^\s:]+)(?:\s+qid:\d+)?((?:\s+{_PAIR})*)")
 _STARTS_WITH_PAIRS = re.compile(r"\s*([^\s:,;#]+|\d+(, ?\d+)+)\s+(qid|-?\d+):[^\s:]+(\s|$)")
 
@@ -32,7 +33,7 @@ def looks_like_libsvm(text: Text) -> bool:
 
 
 def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column, int]:
-    """Return the sparse data matrix, the labels as they were written, and the first index, which is 0 or 1."""
+    """Return the sparse data matrix, the labels as they were written, and the index of the first feature, 0 or 1."""
     labels: list[str] = []
     indices, values, ends, line_numbers = array("i"), array("d"), array("q", [0]), array("q")
     for number, line in text.lines():
@@ -77,9 +78,8 @@ def read_libsvm(text: Text, notes: list[str]) -> tuple[Matrix, Column, int]:
     notes.append(f"LIBSVM text with indices from {first}")
 
     columns -= first
-    starts = np.array(
-        ends, dtype=np.intc if len(entries) < 2**31 else np.int64
-    )  # SciPy would convert the indices to the wider type
+    # If the row starts had 64 bits, SciPy would convert the column indices to 64 bits as well.
+    starts = np.array(ends, dtype=np.intc if len(entries) < 2**31 else np.int64)
     rows = scipy.sparse.csr_array((entries, columns, starts), shape=(len(labels), last + 1 - first))
     rows.sort_indices()
     if not rows.has_canonical_format:

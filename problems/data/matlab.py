@@ -24,6 +24,7 @@ from optrun.problems.support.limits import WORK_VECTORS, require_memory
 _FILE_HEADER_BYTES = 128
 _COMPRESSED = 15  # a type of element
 _SPARSE, _NUMERIC = 5, range(5, 16)  # classes of array, which are in the lowest byte of the flags
+# Version 7.3 gives the class of an array by name.
 _NUMERIC_NAMES = (
     "double",
     "single",
@@ -43,7 +44,7 @@ def matlab_arrays(path: Path, content: bytes) -> dict[str, StoredArray]:
     """Return the numeric variables by name, given the content of a file of version 4, 5 or 7.3."""
     if content[512:516] == b"\x89HDF":
         return dict(_version_7_3(path, content))
-    if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:
+    if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:  # this is 0 for version 4
         return dict(_version_5(path, content))
     listing = scipy.io.whosmat(io.BytesIO(content))
     return {
@@ -70,6 +71,7 @@ def _version_5(path: Path, content: bytes) -> Iterator[tuple[str, StoredArray]]:
         kind, length = struct.unpack_from(f"{order}II", content, start)
         element, start = memoryview(content)[start : start + 8 + length], start + 8 + length
         head = zlib.decompressobj().decompress(element[8:8192], 4096) if kind == _COMPRESSED else bytes(element[:4096])
+        # `size` is the length of the uncompressed variable in bytes.
         _, size, _, _, flags, _, _, shape_bytes = struct.unpack_from(f"{order}8I", head)
         if flags & 0xFF not in _NUMERIC:
             continue

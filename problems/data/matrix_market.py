@@ -23,7 +23,10 @@ _BANNER = re.compile(
 
 
 class _Header(NamedTuple):
-    """This is what the first two lines of a file declare. `line` is the number of the line that gives the sizes."""
+    """This is what the banner and the line of sizes declare. `line` is the number of the line of sizes.
+
+    `has_values` is false for a "pattern" file, which lists only the positions of entries that are all 1.
+    """
 
     is_sparse: bool
     has_values: bool

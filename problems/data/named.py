@@ -32,11 +32,14 @@ def is_named(data: str) -> bool:
 
 
 def locate(data: str, notes: list[str]) -> Path:
-    """Return the file, or folder of parquet files, for a value of `problem.data`. A named set may be downloaded."""
+    """Return the file, or folder of parquet files, for a value of `problem.data`. A named set may be downloaded.
+
+    A relative path is tried in the working directory, and then in the folders that OPTRUN_DATA lists.
+    """
     if is_named(data):
         notes.append(f"credit: {_data_set(data).credit}")
         return _locate_named(data, _data_set(data))
-    if data in BUNDLED:
+    if data in BUNDLED:  # these sets have no file, so a problem that can use one does not call this function
         raise InputError(
             f"This problem cannot use the data set {data}. If you mean a file of that name, set problem.data=./{data}."
         )

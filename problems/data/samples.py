@@ -78,6 +78,7 @@ def read_samples(path: Data, *, labels: bool | None = None, **keys: object) -> S
         >>> problems.read_samples("diabetes").A.shape
         (442, 10)
     """
+    # The caller's model is unknown, so standardising centres the features unless the caller passes intercept=False.
     centring = "never" if keys.get("intercept") is False else "always"
     return _read_samples(data=path, labels=labels, centring=centring, **keys)
 
@@ -113,7 +114,10 @@ def load_samples(keys: SampleKeys, labels: LabelMode) -> Samples:
 
 
 def prepare_samples(samples: Samples, keys: SampleKeys, centring: Centring) -> Samples:
-    """Hold out the test rows and standardise the features, as the keys ask. Only training rows determine the scales."""
+    """Hold out the test rows and standardise the features, as the keys ask. Only training rows determine the scales.
+
+    With a free intercept and no standardising, a column that was read and is very far from zero is shifted instead.
+    """
     notes: list[str] = []
     may_centre = centring != "never"
     if centring == "if target is centred":
@@ -164,7 +168,7 @@ def _subtract_large_offsets(samples: Samples, notes: list[str]) -> Samples:
 
 
 def _standardise(samples: Samples, may_centre: bool, notes: list[str]) -> Samples:
-    """Scale each feature to unit variance, and centre it if that is allowed and A is dense."""
+    """Scale each feature to unit variance, and centre it if A is dense and may be centred or already is."""
     means, deviations = means_and_deviations(samples.A)
     is_constant = deviations == 0
     is_sparse = scipy.sparse.issparse(samples.A)

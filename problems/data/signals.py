@@ -110,7 +110,7 @@ def _read_table(table: Table, keys: TableKeys, notes: list[str], warnings: list[
             f"{', '.join(names[:_MAX_NAMES_SHOWN])}. Choose one, as in {override('target', names[0])}."
         )
     signal = _to_matrix([table.column(positions[0])], notes, warnings)
-    # Either shape gives the same problem. The choice only keeps the problem's hash the same as in stored runs.
+    # Either shape gives the same problem. The choice only keeps its fingerprint the same as in stored runs.
     return signal if len(table.names) == 1 else signal.T
 
 

@@ -25,7 +25,8 @@ from optrun.problems.support.fingerprint import fingerprint
 
 Data: TypeAlias = Any  # a path, the name of a data set, an array, a sparse matrix, a data frame, or a pair (A, b)
 
-# Squares of products of entries must stay within the range of float64.
+# An array's largest absolute entry a must be 0 or between 1/_LARGEST_ENTRY and _LARGEST_ENTRY, so that a⁴ is within the
+# range of float64.
 _LARGEST_ENTRY = 1e50
 
 
@@ -167,6 +168,7 @@ def _with_targets(table: Table, b: Data, subject: str) -> Table:
 def _target_columns(b: Data, origin: str, subject: str) -> list[Column]:
     """Return a column for each target in b. `subject` is what error messages call b."""
     if frames.is_frame(b):
+        # HIDDEN_INDEX_NAME matches a pandas index that was turned into a column, such as __index_level_0__.
         return [each for each in frames.frame_columns(b, []) if not frames.HIDDEN_INDEX_NAME.fullmatch(each.name)]
     if frames.is_series(b):
         is_boolean = getattr(b, "dtype", None) is np.dtype(bool)

@@ -13,7 +13,7 @@ from optrun.problems.data.columns import Column
 from optrun.problems.data.frames import HIDDEN_INDEX_NAME
 from optrun.problems.data.keys import Name, TableKeys, named_targets
 
-# pandas and R give these names, in lower case, to a column of row labels. Dates label rows as well.
+# pandas and R give a column of row labels one of these names (here in lower case), or none. "date" labels rows as well.
 _INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)*|row[._]?names?|\.\.\.1|date")
 # A column with one of these names is an index only if its cells are all different.
 _INDEX_NAMES_IF_UNIQUE = ("index", "idx", "id", "row", "level_0")
@@ -98,8 +98,8 @@ def table_of_columns(
     """
     columns = _with_hidden_index_first(columns)
     n_rows = len(columns[0].cells)
-    # Whether a row holds totals depends on the columns in use. Those are found as if the labelled rows were totals,
-    # because a label such as "Total" would keep a column of dates from being recognised as the index.
+    # Whether a row holds totals depends on the columns in use. Those columns are chosen without any final rows that
+    # have a label such as "Total", because that word would keep a column of dates from being recognised as the index.
     n_unlabelled = totals.first_labelled_row(columns)
     table = _separate_index(origin, _first_rows(columns, n_unlabelled), keys)
     n_index = len(table.index)
@@ -128,9 +128,10 @@ def _with_hidden_index_first(columns: list[Column]) -> list[Column]:
 
 
 def _separate_index(origin: str, columns: list[Column], keys: TableKeys) -> Table:
-    """Return a table whose index is the leading columns of row labels. A column that a key names stays in the table.
+    """Return a table whose index is the leading columns of row labels. The last column is never in the index.
 
-    If the source has no header, the remaining columns are named by their positions, from 0.
+    The index ends before a column that `problem.target`, `problem.columns` or `problem.categorical` names. If the
+    source has no header, the remaining columns are named by their positions, from 0.
     """
     named_by_keys = [*named_targets(keys), *(keys.columns or ()), *(keys.categorical or ())]
     has_header = any(column.name for column in columns)

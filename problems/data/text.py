@@ -27,8 +27,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CHUNK, _HEAD = 2**20, 4096  # bytes
-# Real data compress by a factor of 5 to 50. A large file that expands far more is refused, to protect the memory.
+_CHUNK, _HEAD = 2**20, 4096  # the bytes that are read at a time, and the first bytes that are kept to find the encoding
+# Real data compress by a factor of 5 to 50. To protect the memory, a file is refused if it expands to more than
+# max(_ALWAYS_ALLOWED_BYTES, _LARGEST_EXPANSION × its compressed size) bytes.
 _LARGEST_EXPANSION = 200
 _ALWAYS_ALLOWED_BYTES = 10**8
 
@@ -46,7 +47,7 @@ def require_modest_expansion(path: Path, expanded: int, compressed: int) -> None
             f"{path} expands to more than {_LARGEST_EXPANSION} times its size, which is unusual for data. "
             "If the file is correct, decompress it yourself."
         )
-    require_memory(expanded / 4, f"Decompressing {path}")
+    require_memory(expanded / 4, f"Decompressing {path}")  # twice the content, counted in floats of 8 bytes
 
 
 @contextmanager
@@ -82,7 +83,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 class Text:
-    """This is a text file in any common encoding. Its lines are read on demand, so it is never all in memory."""
+    """This is a text file in any common encoding. Its lines are read on demand, unless it is a pipe."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

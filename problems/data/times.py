@@ -29,7 +29,7 @@ _DATE_FORMATS = (
     *("%Y %m", "%m %Y", "%b %Y", "%B %Y"),
 )
 _TIME_OF_DAY_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-# Times are evenly spaced if no interval exceeds another by more than this factor. Months have 28 to 31 days.
+# Times are evenly spaced if longest interval ≤ _EVEN_SPACING × shortest interval. This allows months of 28 to 31 days.
 _EVEN_SPACING = 1.15
 _MAX_TIMES_SHOWN = 3
 
@@ -59,11 +59,12 @@ def time_columns(table: Table, keys: TableKeys) -> list[Column]:
 def sort_by_time(
     table: Table, columns: list[Column], notes: list[str], warnings: list[str], *, expect_even_spacing: bool
 ) -> Table:
-    """Return the table with its rows in chronological order.
+    """Return the table with its rows in chronological order. Raise InputError if a time occurs twice.
 
     Args:
         table: The table.
-        columns: The columns of times, of which the first is used. Without any, the table is returned unchanged.
+        columns: The columns of times, of which the first is used. The table is returned unchanged if there are none, if
+            the times cannot be read, or if they are spread over several columns, such as a year and a month.
         notes: The list that gets a note if rows were moved.
         warnings: The list that gets a warning if the times cannot be read.
         expect_even_spacing: Whether also to warn if the intervals between the times differ.
@@ -128,7 +129,7 @@ def _possible_times(column: Column) -> Iterator[Array]:
     if iso_times is not None:
         yield iso_times
         return
-    if not column.levels or column.is_numeric:
+    if not column.levels or column.is_numeric:  # a column with a number has no levels, unless declared categorical
         numbers = with_decimal_marks([column], TableKeys(), [], [])[0].values
         if not np.isnan(numbers).any():
             yield numbers
