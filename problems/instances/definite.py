@@ -12,8 +12,8 @@ _TARGET_EIGENVALUE = 1e-3  # the least eigenvalue that the search aims for, afte
 _ACCEPTED_EIGENVALUE = _TARGET_EIGENVALUE / 10
 _MAX_STEPS = 150
 _STEPS_BETWEEN_TESTS = 5
-_MIN_RELATIVE_DIAGONAL = 1e-12
-_MIN_RELATIVE_RHO = 1e-6
+_MIN_RELATIVE_DIAGONAL = 1e-12  # the scaling takes each diagonal entry to be at least this fraction of max |Sᵢⱼ|
+_MIN_RELATIVE_RHO = 1e-6  # the search for ρ grows from at least this fraction of max |Sᵢⱼ|, even if ρ = 0 failed
 _RHO_GROWTH = 1.1
 
 
@@ -21,8 +21,8 @@ def definite_within(S: Array, weights: Array) -> tuple[Array | None, Array]:
     """Search for a positive definite W in the box |W − S| ≤ weights, by accelerated alternating projections.
 
     Returns:
-        W, or None if none was found; and a positive semidefinite matrix Z. No such W exists for any weights that
-        satisfy Σᵢⱼ weightsᵢⱼ|Zᵢⱼ| ≤ −trace(SZ).
+        W, or None if none was found; and a positive semidefinite matrix Z. If Z ≠ 0, it proves that no such W exists
+        for any weights that satisfy Σᵢⱼ weightsᵢⱼ|Zᵢⱼ| ≤ −trace(SZ).
     """
     roots = np.sqrt(np.maximum(S.diagonal() + weights.diagonal(), _MIN_RELATIVE_DIAGONAL * np.abs(S).max()))
     scales = np.outer(roots, roots)
@@ -42,7 +42,8 @@ def definite_within(S: Array, weights: Array) -> tuple[Array | None, Array]:
 def least_weight(S: Array, pattern: Array, failed_rho: float) -> float:
     """Return a ρ, slightly above the least, for which some positive definite W has |W − S| ≤ ρ·pattern.
 
-    The search starts from `failed_rho`, which is known to be too small. The result has two significant digits.
+    `pattern` is 1 for each penalised entry and 0 for the others. The search starts from `failed_rho`, which is known to
+    be too small, and ends at the latest when ρ reaches max |Sᵢⱼ|. Each new ρ is rounded to two significant digits.
     """
     rho = failed_rho
     sufficient_rho = float(np.abs(S).max())

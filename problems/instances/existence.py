@@ -28,7 +28,7 @@ def require_minimiser(f: SampleLoss, g: Regulariser, shape: Shape) -> None:
     if signs is None or not _has_direction_of_recession(f, g, shape, signs):
         return
     cause = "the predicted rate of some samples with a count of zero can tend to zero without changing the other rates"
-    if f.classifies or f.has_classes:
+    if f.classifies or f.has_classes:  # the targets are labels ±1, or one indicator for each of several classes
         cause = "a hyperplane separates the classes (perhaps with samples on it)"
     raise InputError(
         f"This problem has no minimiser: {cause}, so the loss keeps decreasing along a direction that is not "
@@ -42,8 +42,8 @@ def _has_direction_of_recession(f: SampleLoss, g: Regulariser, shape: Shape, sig
     `signs` holds +1 or −1 for a score whose loss decreases in that direction, and 0 for a score that must not change.
     """
     try:
-        dual = dual_of(g, shape)
-    except Unprovable:
+        dual = dual_of(g, shape)  # describes the conjugate g*, whose domain shows the directions that g leaves free
+    except Unprovable:  # g* is not known
         return False
     # The regulariser is constant along each of `lines`, and does not increase along each of `rays`.
     lines, rays = dual.equality_directions(math.prod(shape)), dual.inequality_directions(math.prod(shape))
@@ -52,11 +52,12 @@ def _has_direction_of_recession(f: SampleLoss, g: Regulariser, shape: Shape, sig
     if not (has_no_ridge.any() and signs.any()):
         return False
     directions = directions[:, has_no_ridge]
+    # A line may be followed both ways, so its coefficient has the lower bound −∞. That of a ray has the lower bound 0.
     least_multiples = np.repeat([-np.inf, 0.0], [lines.shape[1], rays.shape[1]])[has_no_ridge]
 
     entries = np.unique(directions.indices)
-    columns = columns_of(f.sample_term(shape).map, shape, entries)
-    if columns is None:
+    columns = columns_of(f.sample_term(shape).map, shape, entries)  # of the operator from x to the scores or margins
+    if columns is None:  # they have too many entries
         return False
     score_changes = scipy.sparse.csc_array(columns @ directions[entries])
     if len(least_multiples) > 1:
@@ -73,7 +74,7 @@ def _has_direction_of_recession(f: SampleLoss, g: Regulariser, shape: Shape, sig
 def _solve_for_direction(score_changes: Matrix, signs: Array, least_multiples: Array) -> bool:
     """Decide by a linear program whether a combination of the columns changes the scores as `signs` allows."""
     M = _with_unit_columns(scipy.sparse.diags_array(np.where(signs, signs, 1)) @ score_changes)
-    # Maximise the sum of the entries of Mw, where each entry is between 0 and |sign|.
+    # Maximise Σᵢ (Mw)ᵢ over the coefficients w of the directions, subject to 0 ≤ (Mw)ᵢ ≤ |signsᵢ|.
     result = scipy.optimize.milp(
         -M.sum(axis=0),
         constraints=scipy.optimize.LinearConstraint(M, 0, np.abs(signs)),

@@ -19,7 +19,8 @@ from optrun.problems.support.parameters import NonNegative
 from optrun.problems.support.unused_keys import Keys
 
 _SCORE_DEVIATION = 3.0  # the standard deviation of the true scores, at which the classes overlap but can be learnt
-_MEAN_COUNT = 20.0
+_MEAN_COUNT = 20.0  # the mean of Ax in `photon_counts`
+# A dense matrix is drawn in blocks of max(_MIN_ROWS_PER_BLOCK, _ENTRIES_PER_BLOCK // p) rows.
 _ENTRIES_PER_BLOCK = 2**17
 _MIN_ROWS_PER_BLOCK = 32
 _FLOATS_PER_SPARSE_ENTRY = 1.5  # a value and a 32-bit row index
@@ -75,7 +76,9 @@ def in_classes(count: int) -> Response:
 
     def respond(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
         X = (x != 0)[:, None] * rng.standard_normal((len(x), count))
+        # The factor 2 gives the difference between two classes' scores about the standard deviation _SCORE_DEVIATION.
         X *= _SCORE_DEVIATION / np.sqrt(keys.density * np.sum(X**2) / count * 2)
+        # Taking the largest score after adding Gumbel noise draws a class with the softmax probabilities.
         chosen = np.argmax(A @ X + rng.gumbel(size=(keys.n, count)), axis=1)
         return A, X, np.eye(count)[chosen]
 
@@ -83,7 +86,7 @@ def in_classes(count: int) -> Response:
 
 
 def log_linear_counts(rng: np.random.Generator, A: Matrix, x: Array, keys: SampleKeys) -> tuple[Matrix, Array, Array]:
-    """Draw Poisson counts with the means exp(Ax)."""
+    """Draw Poisson counts with the means exp(Ax), after scaling x so that Ax has the standard deviation 1."""
     x = x / (np.std(A @ x) or 1.0)
     return A, x, rng.poisson(np.exp(A @ x)).astype(float)
 

@@ -41,7 +41,7 @@ _MEANINGS = {
     "also be an array. The default is zero if that is feasible.",
     "seed": "The seed for generated data and random choices. It is the run's `seed`, unless `+problem.seed` is set.",
 }
-_MAX_HALVINGS = 60
+_MAX_HALVINGS = 60  # of the distance to the problem's own start, in `moved_inside`
 _SYMMETRY_TOLERANCE = 1e-9  # relative to the largest entry
 _START_STREAM = 2  # keeps a random start independent of data that are generated from the same seed
 _SETS = {
@@ -54,6 +54,9 @@ _SETS = {
 
 def problem_with_keys(**defaults: object) -> Callable[[Callable[..., Problem]], Callable[..., Problem]]:
     """Return a decorator for a function that builds a problem. It applies `with_keys`, and adds `x0` and `seed`.
+
+    `with_keys` replaces each positional parameter, which is a dataclass of config keys, by the fields of that class.
+    `defaults` overrides their default values.
 
     If the function has a parameter `x0` of its own, a list is passed on to it, and other values are handled here.
     """
@@ -112,6 +115,7 @@ def _require_same_variables(problem: Problem, folder: Path) -> None:
     names, own = list(stored.get("names", ())), list(problem.features.names)
     if names != own and sorted(names) == sorted(own):
         raise InputError(f"problem.x0={folder} has the same features in another order: {', '.join(names)}.")
+    # Only a standardised problem has an array of scales, with one for each feature.
     if ("scales" in stored) != bool(np.ndim(problem.features.scales)):
         raise InputError(
             f"problem.x0={folder} is in other units, because only one of the two runs has problem.standardise=true."
@@ -119,7 +123,10 @@ def _require_same_variables(problem: Problem, folder: Path) -> None:
 
 
 def why_outside(problem: Problem, x: Array) -> str | None:
-    """Return the reason why the objective F is not finite at x, or None if it is finite."""
+    """Return the reason why the objective F is not finite at x, or None if it is finite.
+
+    Constraints that the prox does not enforce are ignored, so x need not satisfy them.
+    """
     if _is_symmetric(problem) and np.abs(x - x.T).max() > _SYMMETRY_TOLERANCE * np.abs(x).max():
         return "it is not symmetric"
     with np.errstate(all="ignore"):
@@ -152,11 +159,15 @@ def moved_inside(problem: Problem, x: Array) -> Array:
 
 
 def _is_symmetric(problem: Problem) -> bool:
+    """Return whether the problem's variable is a symmetric matrix."""
     return supports(problem.loss, TakesSymmetricMatrices)
 
 
 def _random_start(problem: Problem, rng: np.random.Generator) -> Array:
-    """Draw a Gaussian point, or an interior point of an orthant or a simplex, from which mirror descent can start."""
+    """Draw a Gaussian point, or a positive definite matrix if x is symmetric, and move it to where F is finite.
+
+    On an orthant or a simplex, an interior point is drawn instead, so that mirror descent can start from it.
+    """
     x = rng.standard_normal(problem.x0.shape)
     constraint = constraint_of(problem.regulariser)
     if constraint == "simplex":
@@ -221,6 +232,7 @@ def read_start(path: Path) -> Array:
     if plain_suffix(path) in arrays.NAMED_ARRAYS:
         if len(names := list(arrays.stored_arrays(path))) > 1 and "x" not in names:
             raise InputError(f"{path} holds {', '.join(names)}. For problem.x0, one of several must be called x.")
+        # The built-in `all` serves as a test of shapes with one parameter, which makes one array required.
         return _numbers(arrays.read_named_arrays(path, ["x"], ["x"] if "x" in names else names, all, notes)["x"])
     table = open_table(path, TableKeys(), notes)
     columns = with_decimal_marks([table.column(j) for j in range(len(table.names))], TableKeys(), notes, notes)

@@ -121,7 +121,7 @@ def poisson_deblur(
         >>> problems.poisson_deblur(size=16, peak=30).x0.shape
         (16, 16)
     """
-    facts = choose_rho(weight, None)
+    facts = choose_rho(weight, None)  # this is {"rho": ρ}; None says that the problem has no ρ_max
     source: Source | None
     if _is_file_of_observations(keys.data):
         counts, K, source = _read_counts(keys)
@@ -191,7 +191,7 @@ def tv_denoise(
         >>> problems.tv_denoise(size=16, noise=0.2).x0.shape
         (16, 16)
     """
-    facts = choose_rho(weight, None)
+    facts = choose_rho(weight, None)  # this is {"rho": ρ}; None says that the problem has no ρ_max
     data, name = keys.data, name_of(keys.data)
     source: Source | None
     if _is_file_of_observations(data):
