@@ -38,7 +38,8 @@ class Job:
         overrides: The command-line overrides that gave this config.
         code_folders: The folders in which the user's own modules are looked for.
         objects: The parts that were made in Python, under the keys "problem", "solver" and "metrics".
-        unset: The default value of each key of the solver that the user changed.
+        unset: The default value of each key of a packaged solver that an override changed. The runner tries these
+            defaults to find overrides that had no effect.
     """
 
     config: dict[str, Any]
@@ -69,13 +70,17 @@ class Job:
     @property
     def problem_key(self) -> str:
         """A string that is equal for jobs with the same problem and the same settings for computing F*."""
-        # Two objects with one fingerprint may still differ in their bounds, their test samples or their pictures.
+        # A Problem object is identified by `id`, as its fingerprint omits its bounds on F*, test samples and pictures.
+        # A problem that is built from the config may generate its data from the seed.
         origin = id(self.objects["problem"]) if "problem" in self.objects else self.config["seed"]
         return json.dumps([self.config["problem"], origin, self.config["reference"]], sort_keys=True)
 
     @property
     def data_key(self) -> str | None:
-        """A string that is equal for packaged problems that differ only in the weight ρ. None for a user's problem."""
+        """A string that is equal for packaged problems that differ only in the regularisation weight ρ.
+
+        It is None for a problem that was given as a Python object, or whose config names the user's code.
+        """
         keys = {key: value for key, value in self.config["problem"].items() if key not in ("rho", "rho_ratio")}
         if "problem" in self.objects or any(targets.external_targets(keys)):
             return None
@@ -145,7 +150,7 @@ class Job:
 
     @property
     def own_code(self) -> list[str]:
-        """The import paths of the targets and metrics that are not optrun's, and the path of a solver's file."""
+        """The user's code in this job: the import paths of its `_target_`s and metrics, and a solver's file path."""
         metrics = [entry for entry in self.settings.metrics if "." in entry and not entry.startswith(".")]
         return sorted({*targets.external_targets(self.config), *metrics})
 
@@ -209,7 +214,7 @@ def is_start_file(problem_config: Mapping[str, Any]) -> bool:
     x0 = problem_config.get("x0")
     if not isinstance(x0, str) or x0 == "random" or "_object_" in problem_config:
         return False
-    if not any(targets.external_targets({"_target_": problem_config["_target_"]})):
+    if not any(targets.external_targets({"_target_": problem_config["_target_"]})):  # a packaged problem
         return True
     # If a user's function has its own parameter x0, then text may mean anything to it.
     return "x0" not in targets.without_unsupported_x0(problem_config)

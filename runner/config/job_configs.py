@@ -28,8 +28,8 @@ from optrun.runner.config.plot_settings import check_plot_settings, read_plot_fi
 from optrun.runner.config.schema import Settings
 from optrun.runner.config.solver_files import solver_file_config
 
-# Such a function takes a job's config, which it may change, and the job's overrides. It returns the "problem", the
-# "solver" and the "metrics" that were made in Python, under those names.
+# A function of this type takes a job's config, which it may change, and the job's overrides. It returns `Job.objects`,
+# a dict of the "problem", the "solver" and the "metrics" that were made in Python.
 InsertObjects = Callable[[dict[str, Any], list[str]], dict[str, Any]]
 
 _STANDARD_KEYS = {"hydra", "problem", "solver", *(field.name for field in dataclasses.fields(Settings))}
@@ -38,7 +38,9 @@ _STANDARD_KEYS = {"hydra", "problem", "solver", *(field.name for field in datacl
 def make_job(
     composer: Composer, composed: DictConfig, overrides: list[str], insert_objects: InsertObjects | None = None
 ) -> Job:
-    """Check a composed config and return its job. The solver is built as a test, but the problem is not.
+    """Check a composed config and return its job.
+
+    The solver is built as a test, unless it comes from `solver=FILE.py`. The problem is not built.
 
     Args:
         composer: The composer that read the config.
@@ -50,7 +52,7 @@ def make_job(
         InputError: If a key or a value is invalid.
     """
     config = _as_plain_dict(composed)
-    if composer.additional_folders:
+    if composer.additional_folders:  # the user's config files must not replace packaged ones of the same name
         composer.refuse_hidden(composer.files_in(list(filter(composer.is_choice, overrides))))
     code_folders = composer.code_folders()
     targets.add_code_folders(code_folders)
@@ -102,6 +104,7 @@ def _checked_node(node: object, group: str, option: str | None) -> dict[str, Any
 def _make_input_paths_absolute(problem: dict[str, Any]) -> None:
     """Change the keys `data` and `x0` of a problem's config to absolute paths, if they name files that optrun reads."""
     data = problem.get("data")
+    # `data` may instead name a data set that is shipped with optrun (`BUNDLED`) or published (`is_named`).
     is_file = isinstance(data, str) and data not in BUNDLED and not is_named(data)
     if is_file and not any(targets.external_targets(problem)):
         problem["data"] = str(locate(problem["data"], []).absolute())
@@ -120,8 +123,8 @@ def _apply_plot_file(config: dict[str, Any], overrides: list[str]) -> None:
 def _overridden_solver_defaults(composer: Composer, solver: dict[str, Any], overrides: list[str]) -> dict[str, Any]:
     """Return the default value of each key of a packaged solver that an override changed.
 
-    The runner repeats the start of the run with such a default, to warn if the override had no effect. A user's solver
-    may have side effects, so it is never repeated, and the result for it is empty.
+    The runner repeats the run with each of these defaults, to warn if the override had no effect. A user's solver may
+    have side effects, so it is never repeated, and the result for it is empty.
     """
     names = [key.removeprefix("solver.") for key in map(key_of, overrides) if key.startswith("solver.")]
     if not names or any(targets.external_targets(solver)):

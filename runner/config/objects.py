@@ -1,7 +1,8 @@
 """This module describes a problem or a solver that was made in Python as a section of a job's config.
 
 Where possible, the section has a `_target_` and arguments from which `optrun rerun` can build the object again.
-Otherwise it has the key `_object_`, whose value is a short hash of the object.
+Otherwise it has the key `_object_`, whose value is a short hash of the object. A `_target_` is the import path of the
+function or class to call.
 """
 
 import dataclasses
@@ -22,7 +23,7 @@ _FINGERPRINT_DIGITS = 12
 
 def problem_config(problem: Problem) -> dict[str, Any]:
     """Return the `problem` section of the config of a job that is given this object."""
-    recipe = recipe_of(problem)
+    recipe = recipe_of(problem)  # the packaged function and the arguments that built the problem, if one did
     if recipe is None:
         return {"name": problem.title or "problem", "_object_": _problem_fingerprint(problem)}
     name = recipe.function

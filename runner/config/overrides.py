@@ -42,6 +42,9 @@ def quote_for_hydra(text: str) -> str:
 def with_paths_quoted(override: str) -> str:
     """Return an override in Hydra's grammar, with its value quoted if that is a path or text that Hydra would misread.
 
+    The prefix of the key may change too: `+experiment` loses its plus, and an entry of `plot.labels` or `plot.colors`
+    gains `++`.
+
     Raises:
         InputError: If the argument is neither `key=value` nor `~key`, which deletes a key.
     """
@@ -66,7 +69,7 @@ def with_paths_quoted(override: str) -> str:
 
 
 def _quote_if_needed(key: str, value: str) -> str:
-    """Return the unquoted value of a key as Hydra should receive it."""
+    """Return a value that the user typed without quotes, adding quotes if Hydra needs them for this key."""
     if key == "problem.x0" and _LIST_OR_NUMBERS.fullmatch(value):
         return value  # x0=0 is a number even if a file is called 0
     if key in _TITLE_KEYS and "$" in value and "${" not in value:

@@ -92,7 +92,7 @@ def make_plan(
     overrides = [expand_file_patterns(with_paths_quoted(override)) for override in typed]
     hydra_overrides, job_overrides = _partition(overrides, lambda key: key.startswith(("hydra.", "hydra/")))
     experiment_overrides, other_overrides = _partition(job_overrides, lambda key: key == "experiment")
-    composer.refuse_hidden(["config"])
+    composer.refuse_hidden(["config"])  # a user's config.yaml must not replace the packaged one by accident
 
     with explaining_hydra_errors(composer, overrides):
         # Each experiment has its own settings and sweeps, and so needs its own master config.
@@ -153,7 +153,8 @@ def _expand(
     """Return the overrides of each job, with one value for each key.
 
     The swept keys come from three sources, of which a later one takes precedence: the experiment's sweeps, the config
-    key `hydra.sweeper.params`, and `job_overrides`.
+    key `hydra.sweeper.params`, and `job_overrides`. If `hydra.sweeper.params` chooses the experiments and
+    `job_overrides` does not, each experiment is expanded with its own master config.
     """
     params = [f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()]
     experiment_params, other_params = _partition(params, lambda key: key == "experiment")

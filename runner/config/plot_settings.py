@@ -18,7 +18,7 @@ from optrun.runner.config.overrides import with_paths_quoted
 from optrun.runner.config.schema import Plot
 
 _MAX_MEGAPIXELS = 100
-_DEFAULT_WIDTH, _DEFAULT_HEIGHT = 12, 4.6  # inches
+_DEFAULT_WIDTH, _DEFAULT_HEIGHT = 12, 4.6  # the size in inches of a figure without a preset
 _KEYS_SET_BY_PRESET = ("width", "height", "font_size")
 
 
@@ -79,7 +79,10 @@ def merged_plot_settings(stored: Mapping[str, Any], given: Mapping[str, Any]) ->
 
 
 def _usable_stored_settings(stored: Mapping[str, Any]) -> Plot:
-    """Return a stored run's settings, or the defaults if they fail the checks, as when a font is not installed here."""
+    """Return a stored run's settings, or the defaults if they fail the checks, as when a font is not installed here.
+
+    Drawing is always enabled, and a style is kept only if it is one of matplotlib's named styles.
+    """
     plot = dataclasses.replace(Plot(**checked_arguments(Plot, stored, "plot.")), enabled=True)
     # A run folder may come from anyone, and matplotlib would open any path or URL that is given as a style.
     if not (plot.style and plot.style in _matplotlib_styles()):

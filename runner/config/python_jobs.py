@@ -18,7 +18,7 @@ from optrun.runner.config.planning import Grid, Plan, make_plan
 Metrics = dict[str, Callable[..., Any] | None]
 """The function that computes each column, or None where the column is a packaged metric."""
 
-# After the name of a problem or solver, these keys keep their top-level meaning and get no prefix.
+# In text such as "ista seed=1", these keys stay at the top level. Other keys without dots get "solver." or "problem.".
 _TOP_LEVEL_KEYS = ("seed", "threads", "repeats")
 
 
@@ -89,7 +89,10 @@ def _overrides_from_text(group: str, text: str) -> list[str]:
 
 
 def _overrides_for_object(problem_config: dict[str, Any], composer: Composer, overrides: Sequence[str]) -> list[str]:
-    """Return the override that selects a packaged problem's config file, which may also set tolerances for it."""
+    """Return the override that selects the config file of a Problem object, or no override if it has no such file.
+
+    A packaged problem's file is needed because it may set tolerances. An override of the problem raises InputError.
+    """
     for override in overrides:
         if key_of(override).startswith("problem"):
             raise InputError(f"{override} cannot change a problem that is made already. Pass it when you make it.")
@@ -155,7 +158,10 @@ def _metric_entry(column: str, function: Callable[..., Any] | None) -> str:
 
 
 def _apply_overrides(solver: Any, overrides: list[str]) -> Any:
-    """Return a solver object with its fields set by the `solver.*` overrides, and by `seed` if it has that field."""
+    """Return a solver object with its fields set by the `solver.*` overrides. The given object is not changed.
+
+    An override of the top-level key `seed` also sets the solver's field `seed`, if it has one.
+    """
     given = {override.key_or_group: override.value() for override in parse_overrides(overrides)}
     changes = {key.removeprefix("solver."): value for key, value in given.items() if key.startswith("solver")}
     fields = [field.name for field in dataclasses.fields(solver)] if dataclasses.is_dataclass(solver) else []

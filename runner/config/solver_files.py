@@ -54,8 +54,9 @@ def _choices_in(override: str) -> list[str]:
 def solver_file_config(overrides: Sequence[str], config_names: Callable[[], list[str]]) -> dict[str, str] | None:
     """Return the `solver` section of a job's config if the overrides choose a file, and otherwise None.
 
-    The solver is named after its path without the first folder and the suffix: `class/ann/solver.py` gives
-    `ann/solver`. It keeps the suffix if a solver config already has that name.
+    The solver is named after its relative path without the first folder and the suffix: `class/ann/solver.py` gives
+    `ann/solver`. Of an absolute path, only the file's name is used. The suffix is kept if a solver config already has
+    the resulting name.
 
     Args:
         overrides: The overrides of one job.
@@ -79,6 +80,7 @@ def solver_file_digest(file: str) -> str:
 
 
 def _files_behind(file: str) -> set[str]:
+    """Return a solver's own file and the user's files that it depends on."""
     return with_dependencies([file], extra_folders=[str(Path(file).parent)])
 
 
@@ -122,8 +124,9 @@ def _restore_import_path() -> Iterator[None]:
 def load_solver(file: str, seed: int) -> object:
     """Execute a file and return its solver, which receives the seed if it has a parameter named `seed`.
 
-    The solver is the function `solve`. If there is none, it is the only function of `(problem, record)` or the only
-    class with a method `iterate`. The file's folder stays on the import path, for imports inside the solver.
+    The solver is the function `solve`. If there is none, the file must define exactly one function whose second
+    parameter is `record` or class with a method `iterate`. The file's folder stays on the import path, for imports
+    inside the solver.
     """
     definition = _find_solver(_execute(Path(file)), Path(file).name)
     signature = inspect.signature(definition)

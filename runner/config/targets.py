@@ -22,7 +22,8 @@ from optrun.problems.support.source_files import is_users_file
 from optrun.runner.config import user_code
 
 _PUBLIC_TARGETS = {f"{package.__name__}.{name}" for package in (problems, solvers) for name in package.__all__}
-# These keys describe the node itself, and are not passed to the target.
+# These keys describe the node itself, and are not passed to the target. `_partial_` postpones the call of the target,
+# `_label_` is the user's name for a problem, and `_object_` is the hash of an object that was made in Python.
 _RESERVED_KEYS = ("_target_", "_partial_", "_label_", "_object_", "name")
 # NumPy, SciPy and Numba each word the error for a write to a read-only array differently.
 _READ_ONLY_ERROR = re.compile("read-?only|not writ[ae]+ble", re.IGNORECASE)
@@ -133,6 +134,7 @@ def without_unsupported_x0(node: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of a problem's node, without the key `x0` if the problem's function has no such parameter.
 
     Every problem accepts the key `problem.x0`. If its function does not, the runner sets the starting point afterwards.
+    A function with `**kwargs` counts as having the parameter, unless the value of `x0` is null.
     """
     copy = dict(node)
     if "x0" in node:
@@ -146,7 +148,8 @@ def without_unsupported_x0(node: Mapping[str, Any]) -> dict[str, Any]:
 def with_defaults(node: Mapping[str, Any], key: str) -> dict[str, Any]:
     """Check a node, and return it with its scalar values converted and the target's scalar defaults written out.
 
-    A stored config then gives the same result even if a later release changes a default.
+    A stored config then gives the same result even if a later release changes a default. The defaults of `seed` and
+    `name` are left out, because the run supplies the seed and `name` is a reserved key.
     """
     factory = factory_of(node, key)
     for_target = without_unsupported_x0(node) if key == "problem" else node

@@ -18,8 +18,9 @@ from optrun.runner.config import targets
 from optrun.runner.config.hydra_bridge import Composer, solver_file_in
 from optrun.runner.config.overrides import flattened, key_of
 
+# In Hydra, a group is a folder of YAML files, and an option is one file in it: `solver=fista` chooses an option.
 GROUPS = ("problem", "solver")
-_EXAMPLE_FOLDER = "my_sweep"
+_EXAMPLE_FOLDER = "my_sweep"  # the output folder in a suggested command, if the user named none
 
 
 def explain_unknown_key(composer: Composer, key: str, overrides: Sequence[str]) -> str:
@@ -38,7 +39,7 @@ def explain_unknown_key(composer: Composer, key: str, overrides: Sequence[str]) 
     option = config.hydra.runtime.choices.get(section) if section in GROUPS else None
     if not option:
         return f"There is no key {key}. {_suggest_key(key, [*known_keys, *GROUPS, 'experiment'])}"
-    if name != "seed" and takes_key(composer, section, option, name):  # the top-level key `seed` is the usual one
+    if name != "seed" and takes_key(composer, section, option, name):  # for `seed`, suggest the top-level key
         typed = next((override for override in overrides if key_of(override) == key), f"{key}=VALUE")
         return f"{section}={option} takes {key}, but its YAML file does not list that key. To add it, write ++{typed}."
     return f"{section}={option} has no key {key}. {_suggest_key(key, known_keys)}"

@@ -37,7 +37,7 @@ class _Version(NamedTuple):
     spec: ModuleSpec | None
 
 
-_versions: dict[str, _Version] = {}
+_versions: dict[str, _Version] = {}  # by the path of the file
 
 
 def import_current(name: str) -> ModuleType:
@@ -118,9 +118,10 @@ def _note_loaded_versions(files: Collection[str]) -> None:
     for file in files:
         current = _Version(file_digest(file), specs.get(file))
         previous = _versions.setdefault(file, current)
-        if current.spec is not None and previous.spec is current.spec:
+        if current.spec is not None and previous.spec is current.spec:  # not imported again, so the version is the same
             continue
         if current.spec is not None and previous.spec is None and previous.digest != current.digest:
-            # The file was both imported and edited since the last look, in an unknown order. Claim neither version.
+            # The file was both imported and edited since the last look, in an unknown order. Either version may be
+            # loaded, so record a hash that equals neither.
             current = current._replace(digest=combine_digests([previous.digest, current.digest]))
         _versions[file] = current

@@ -32,8 +32,10 @@ def previous_jobs(jobs: dict[str, Job]) -> dict[str, str]:
 def prepare_warm_starts(jobs: dict[str, Job]) -> dict[str, Job]:
     """Return the jobs with `plot.against` set to the key that varies along their paths, if any job starts warm.
 
+    The jobs are returned unchanged if no single key varies along the paths.
+
     Raises:
-        InputError: If `warm_start` is set but no job has a previous job.
+        InputError: If `warm_start` is set but no job has a previous job, unless `extend` is set too.
     """
     if not any(job.settings.warm_start for job in jobs.values()):
         return jobs
@@ -54,7 +56,11 @@ def prepare_warm_starts(jobs: dict[str, Job]) -> dict[str, Job]:
 
 
 def _find_paths(jobs: dict[str, Job]) -> _Paths:
-    """Return the paths along the first swept key that gives any: `plot.against`, then ρ, then the problem's others."""
+    """Return the paths along the first swept key that links at least two jobs.
+
+    The key that `plot.against` names is tried first, then ρ, then the problem's other keys. If none links two jobs,
+    a path consists of jobs that differ only in the section `problem`.
+    """
     warm_jobs = {name: job for name, job in jobs.items() if job.settings.warm_start}
     configs = {name: flattened(json.loads(job.identity(but="repeats"))) for name, job in warm_jobs.items()}
     requested_keys = [job.settings.plot.against for job in warm_jobs.values() if job.settings.plot.against]
