@@ -32,7 +32,8 @@ def _worst_coefficient(problem: Problem, x: Array, optimum: Array) -> WorstCoeff
     """Describe the coefficient with the greatest relative error, or return None if all are close to optimal.
 
     A column of the data matrix A with large entries has a small coefficient, whose error hardly shows in ‖x − x*‖.
-    So each coefficient is compared with its own optimal value, unless its effect |xⱼ*|·‖Aⱼ‖ on the fit is negligible.
+    So each coefficient is compared with its own optimal value, unless its effect on the fit is negligible. The effect
+    of coefficient j is |xⱼ*|·‖Aⱼ‖, where Aⱼ is column j of A.
     """
     column_norms = np.sqrt(squared_row_norms(problem.loss.A.T))  # type: ignore[attr-defined]
     effects = np.abs(optimum) * column_norms

@@ -29,8 +29,8 @@ class CountingMeter(Meter):
         self.max_seconds = max_seconds
 
     def add_products(self, count: float) -> None:
-        """Add products, unless the clock is paused: then the runner made them, to measure an iterate."""
-        if self.stopwatch.is_running:  # Meter's two lines are repeated because this runs for every product
+        """Count products with an operator, unless the clock is paused, as when the runner measures an iterate."""
+        if self.stopwatch.is_running:  # a copy of `Meter.add_products`, as a call for every product would be slow
             self.product += self._fraction * count
             self.work += self._work_per_product * count
 
@@ -47,7 +47,7 @@ def counted(problem: Problem, meter: Meter) -> Problem:
 
     The copy has no lower bounds, true signal or held-out samples, so the solver cannot learn the solution from it.
     """
-    # The solver sees one copy, whose arrays are read-only. Its oracle calls are passed on to the other.
+    # The solver sees `visible`, whose arrays are read-only. Its oracle calls are counted and passed on to `computing`.
     visible = isolated(problem, meter)
     computing = isolated(problem, meter)
     loss = counted_loss(computing.loss, meter, visible.loss)
@@ -55,13 +55,14 @@ def counted(problem: Problem, meter: Meter) -> Problem:
     _protect_arrays(loss)
     _protect_arrays(regulariser)
 
-    # The gradient of h(Lx) takes one product with L and one with Lᵀ.
+    # The gradient of each term h(Lx) of the loss takes one product with the operator L and one with Lᵀ.
     meter.products_per_gradient = 2 * sum(term.map.products for term in composite_terms_of(loss, problem.x0.shape))
     return dataclasses.replace(visible, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
 
 
 def _protect_arrays(term: object) -> None:
     """Make the arrays of a user's term read-only, except inside the term's methods, which may use them as buffers."""
+    # `uncounted` is the separate copy of the term that computes the oracles, so its arrays must stay writeable.
     attributes = [value for name, value in vars(term).items() if name != "uncounted"]
     arrays = [array for array in arrays_in(attributes) if array.flags.writeable and array.flags.owndata]
     if not arrays:

@@ -1,7 +1,7 @@
 """This module stops code that overruns its time budget without ever returning control to the runner.
 
-The runner normally checks the time at each iterate and each oracle call. A loop that makes neither is interrupted by a
-signal, whose handler raises an exception inside the loop.
+The runner normally checks the time at each iterate and each oracle call. A loop that produces no iterate and calls no
+oracle is interrupted by a signal, whose handler raises an exception inside the loop.
 """
 
 import _thread
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-# The signal comes this long after the budget ends, so that an iteration that is nearly done can still be recorded.
+# Callers add this to a solver's time budget, so that an iteration that is nearly done can still be recorded.
 GRACE_SECONDS = 0.5
 # The signal is repeated at this interval, in case the interrupted code catches the exception.
 _REPEAT_SECONDS = 0.1

@@ -15,9 +15,10 @@ from optrun.runner.measuring.reference import NoOptimum
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
+# Other modules look for these words in an outcome's message, to recognise a run that made no progress.
 NO_GAIN = "without once improving on the starting point"
 
-_BLOW_UP_FACTOR = 1e12  # a run has diverged as soon as its error has grown by this factor
+_BLOW_UP_FACTOR = 1e12  # a run has diverged once error > _BLOW_UP_FACTOR · max(initial error, reference.scale)
 _PATIENCE = 100  # the number of iterations without a better error after which a run has stopped improving
 _MIN_RISING_ITERATIONS = 20  # a shorter rise of the error is no evidence of divergence
 _ROUNDING_MARGIN = 100  # a solver may get stuck at this multiple of the rounding error in F
@@ -53,6 +54,7 @@ class _ErrorHistory:
 
     def append(self, error: float) -> None:
         """Update the summary with the error of the next iterate."""
+        # An error is large if it is more than twice the initial error, and exceeds it by more than the scale.
         is_large = error > self.initial + max(self.initial, self.scale)
         self.large_error_count = self.large_error_count + 1 if is_large else 0
         self.rising_count = self.rising_count + 1 if error > self.last else 0
@@ -62,7 +64,7 @@ class _ErrorHistory:
 
     @property
     def has_never_improved(self) -> bool:
-        """Return whether the run is long and none of its iterates is better than the starting point."""
+        """Return whether no iterate is better than the start, and the last `_PATIENCE` gave no new best error."""
         return self.unimproved_count >= _PATIENCE and self.best >= self.initial
 
     def evidence_of_divergence(self) -> str | None:
@@ -115,7 +117,10 @@ class Judge:
         return Outcome(status, f"used up {budget}")
 
     def solver_returned(self, iterations: int) -> Outcome:
-        """Return the outcome of a solver that stopped by itself. This is no failure: it may have its own budget."""
+        """Return the outcome of a solver that stopped by itself, which is no failure, as it may have its own budget.
+
+        The run has stalled if it is as close to F* as can be measured. Otherwise it is judged as if at `stop.max_iter`.
+        """
         reason = f"the solver returned by itself after {iterations:,} iterations"
         outcome = self.solver_gave_up(reason)
         if outcome.status == "stalled":
@@ -133,8 +138,9 @@ class Judge:
     def _may_be_primal_dual(self) -> bool:
         """Return whether the solver reports a dual variable, or the problem is of a kind that needs one.
 
-        The error of a convergent primal-dual method can rise for any number of iterations before it falls. Such a run
-        is therefore called diverged only if its error blows up.
+        A problem needs one if it has a `dual_bound`, or constraints on Lx, for which the recorder has a `relaxation`.
+        The error of a convergent primal-dual method can rise for any number of iterations before it falls. Its run is
+        therefore called diverged only if F is not finite or the error grows by `_BLOW_UP_FACTOR`.
         """
         recorder = self.recorder
         return recorder.has_seen_dual or recorder.problem.dual_bound is not None or recorder.relaxation is not None
@@ -169,7 +175,7 @@ class Judge:
     def _is_within_tolerance(self, value: float) -> bool:
         """Return whether an objective value is within the relative tolerance `stop.tol` of F*."""
         reference, tol = self.reference, self.stop.tol
-        if reference.width <= tol:
+        if reference.width <= tol:  # `width` is the relative duality gap, and `resolution` its least meaningful value
             return value - reference.value <= tol * reference.scale
         # The duality gap exceeds the tolerance, so the reference value may be far above F*. Compare with the lower
         # bound instead, and do not let a reference value that is too large inflate the scale.
@@ -194,7 +200,7 @@ class Judge:
 
 
 class _ConstrainedJudge(Judge):
-    """Judge a run whose iterates meet the constraints only in the limit.
+    """Judge a run whose iterates meet the constraints on Lx, such as Ax = b, only in the limit.
 
     F may be below F* at an infeasible point, so the error is the greater of |F − F*| / |F*| and the infeasibility.
     """

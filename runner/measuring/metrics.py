@@ -22,12 +22,12 @@ from optrun.runner.config.targets import describe_exception
 from optrun.solvers import Iterate
 from optrun.solvers.tools import probe_curvature
 
-Measure = Callable[[Iterate], float]
+Measure = Callable[[Iterate], float]  # a measure computes one metric at an iterate
 UserMetric = Callable[[Array, Problem], float]
 
 # The names of the columns that measure a run's error where F − F* alone cannot.
 STATIONARITY = "relative_gradient_map"  # for a nonconvex problem, whose F* is unknown
-INFEASIBILITY = "infeasibility"  # for constraints on Lx, which iterates meet only in the limit
+INFEASIBILITY = "infeasibility"  # for constraints on Lx, such as Ax = b, which iterates meet only in the limit
 COMBINED = "combined_error"  # for such constraints: the greater of the infeasibility and |F − F*| / |F*|
 
 _REAL_DTYPE_KINDS = "biuf"  # NumPy's codes for booleans, signed integers, unsigned integers and floats
@@ -98,9 +98,9 @@ def _prepare_test_error(problem: Problem) -> Measure:
     loss: Any = problem.test_loss
     if loss is None:
         raise InputError("it needs held-out samples. Set, for example, problem.test_fraction=0.2")
-    if loss.has_classes:
+    if loss.has_classes:  # the targets b have one column for each class
         return lambda iterate: _multiclass_error_rate(loss.scores(iterate.x), loss.b)
-    if loss.classifies:
+    if loss.classifies:  # the targets b are labels ±1
         return lambda iterate: _binary_error_rate(loss.scores(iterate.x), loss.b)
     factor = 2 if isinstance(loss, LeastSquares) else 1  # the loss has a factor ½ that the mean squared error lacks
     return lambda iterate: factor * float(np.mean(loss.losses(loss.scores(iterate.x), loss.b)))
@@ -160,7 +160,7 @@ METRICS = {
     "nnz": Metric("non-zeros", is_log=False),
     "bound": Metric("bound on F(xᵏ) − F*", is_log=True),
     "distance_bound": Metric("bound on ‖xᵏ − x*‖", is_log=True),
-    "local_distance": Metric("local distance to x*", is_log=True),
+    "local_distance": Metric("local distance to x*", is_log=True),  # in a theorem's own norm, such as that of ∇²f(x*)
     INFEASIBILITY: Metric("infeasibility", is_log=True),
     COMBINED: Metric("max(|F − F*| / |F*|, infeasibility)", is_log=True),
     "gradient_map": Metric("‖gradient mapping‖", is_log=True, prepare=_prepare_gradient_map),
@@ -175,7 +175,7 @@ METRICS = {
     ),
     "psnr": Metric("PSNR (dB)", is_log=False, prepare=partial(_prepare_recovery, psnr)),
 }
-OPTIONAL = [name for name, metric in METRICS.items() if metric.prepare]
+OPTIONAL = [name for name, metric in METRICS.items() if metric.prepare]  # the names that the key `metrics` accepts
 
 
 def prepare_metrics(requested: Mapping[str, UserMetric | None], problem: Problem) -> dict[str, Measure]:

@@ -13,9 +13,11 @@ from optrun.problems.core import Array
 _MIN_POINTS = 4
 _MIN_LOG_DECREASE = 0.1  # a curve whose natural logarithm falls by less than this shows no rate
 _FLOOR_MARGIN = 3  # errors within this factor of the accuracy of F* are too inexact to fit
-_SUPERLINEAR_SPEEDUP = 1.3  # superlinear convergence makes the slope steeper by at least this factor along the tail
-_SUPERLINEAR_FACTOR = 0.2  # and ends by multiplying the error by less than this in each iteration
-_MAX_POWER = 5  # over a few decades, 1/kᵖ with a greater p cannot be distinguished from a linear rate
+# Convergence is superlinear if the slopes s₁ and s₂ of log(error) against k, in the first and the second half of the
+# fitted part of the curve, satisfy s₂ < _SUPERLINEAR_SPEEDUP · s₁ and exp(s₂) < _SUPERLINEAR_FACTOR.
+_SUPERLINEAR_SPEEDUP = 1.3
+_SUPERLINEAR_FACTOR = 0.2
+_MAX_POWER = 5  # over a few powers of ten, 1/kᵖ with a greater p cannot be distinguished from a linear rate
 _MIN_DIGITS, _MAX_DIGITS = 3, 12  # the significant digits with which the factor of a linear rate is printed
 
 
@@ -27,7 +29,8 @@ class _Line(NamedTuple):
 def observed_order(iterations: Array, errors: Array, floor: float) -> str:
     """Describe the rate at which the errors fall, for example as "linear, factor 0.99".
 
-    The fit uses the tail of the curve: the second half, on a logarithmic scale, of the decrease in the best error.
+    The fit uses the tail of the curve: the iterations after the logarithm of the best error so far has made half of its
+    total decrease. The tail is extended to `_MIN_POINTS` points if it has fewer.
 
     Args:
         iterations: The iteration numbers, starting with 0.

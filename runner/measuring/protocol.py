@@ -1,8 +1,8 @@
 """This module calls a solver in either of its two forms, and checks the iterates that the solver delivers.
 
 A solver is an object whose generator `iterate(problem)` yields iterates, or an object whose method
-`solve(problem, record)` calls `record(x)` after each step. Each error message names the line of the solver's own code
-that is at fault.
+`solve(problem, record)` calls `record(x)` after each step. A message about an invalid iterate or a
+misuse of either form names the line of the solver's own code that is at fault.
 """
 
 import dataclasses
@@ -34,7 +34,7 @@ def run(solver: Any, problem: Problem, receive: Receiver) -> None:
     """Run the solver and pass each iterate to `receive`, which stops the solver by raising an exception."""
     if hasattr(solver, "iterate"):
         _run_generator(solver.iterate, type(solver).__name__, problem, receive)
-    else:
+    else:  # A plain function arrives wrapped in a `FunctionSolver`, which keeps it as `function`.
         _run_with_callback(solver.solve, getattr(solver, "function", solver.solve), problem, receive)
 
 
@@ -67,6 +67,7 @@ def _run_generator(iterate: Callable[[Problem], object], solver_name: str, probl
 def _run_with_callback(solve: Callable[..., object], definition: Callable, problem: Problem, receive: Receiver) -> None:
     """Call `solve(problem, record)` with a `record` that passes its arguments to `receive` as an Iterate.
 
+    A keyword of `record` that is not a field of Iterate becomes an extra column of the trace.
     `definition` is the user's own function, whose line an error message names.
     """
     shape, flat_shape = problem.x0.shape, (problem.x0.size,)

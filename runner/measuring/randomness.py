@@ -39,11 +39,12 @@ def preserve_global_generators() -> Iterator[None]:
 def may_be_random(solver: object, problem: Problem) -> bool:
     """Return whether the solver's iterates on this problem may depend on the seed.
 
-    A packaged solver declares this. A user's solver counts as random if its source or its parameters contain a word
-    such as "rand" or "seed", or if its source cannot be read. Callers should also compare `global_state()` before and
-    after the run, to detect draws that a library makes.
+    A packaged solver answers through its method `uses_seed`, and without one is random if it has an attribute `seed`.
+    A user's solver counts as random if its source or its parameters contain a word such as "rand" or "seed", or if its
+    source cannot be read. Callers should also compare `global_state()` before and after the run, to detect draws that
+    a library makes.
     """
-    definition = getattr(solver, "function", type(solver))
+    definition = getattr(solver, "function", type(solver))  # A `FunctionSolver` keeps the user's function there.
     definition = getattr(definition, "func", definition)  # Unwrap a functools.partial.
     if inspect.isclass(definition) and is_packaged(definition):
         if hasattr(solver, "uses_seed"):

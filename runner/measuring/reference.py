@@ -3,6 +3,8 @@
 A reference consists of the objective F(x*) at the best point x* that was found, and a proved lower bound on F*. The
 true F* lies between the two, and their difference is the duality gap. A reference with a finite lower bound is called
 certified. The search for the points is in `runner/references`; this module turns the points into numbers.
+
+Errors are relative to |F*|. If F* is zero, they are relative to the baseline, a typical size of F such as |F(0)|.
 """
 
 import math
@@ -22,9 +24,9 @@ TRIVIAL_GAP = 1e-2  # a relative duality gap above this suggests a trivial bound
 _ZERO_THRESHOLD = 1e-13  # an F* below this fraction of the baseline is zero to rounding, unless proved otherwise
 _RELATIVE_ROUNDING = 1e-12  # the relative error that is allowed in any evaluation of F or of its lower bound
 _NOISE_MARGIN = 100  # rounding errors that were sampled at a few points may be this many times greater at others
-_NOISE_PERTURBATIONS = (-3, -1, 2, 3)  # relative changes of x, in multiples of the machine epsilon
+_NOISE_PERTURBATIONS = (-3, -1, 2, 3)  # the rounding error is sampled at x·(1 + jε) for these j; ε is machine epsilon
 _MIN_RELATIVE_GAP = 1e-14  # F(x*) is computed in floating point, so a smaller gap can arise by chance
-_WARNING_GAP = 1e-9  # a relative duality gap up to this size never causes a warning
+_WARNING_GAP = 1e-9  # a finished search causes no warning if its relative duality gap is at most this
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Reference:
     trusts: tuple[str, ...] = ()
     """The names of the user's own terms and functions that the lower bound assumes to be correct."""
     proof_failed: bool = False
-    """Whether the problem has a formula for a lower bound that gave no usable bound."""
+    """Whether a formula for a lower bound gave no usable bound, or one of the user's terms failed a check."""
 
     @property
     def certified(self) -> bool:
@@ -134,7 +136,7 @@ class NoOptimum(Reference):
 
 
 def accuracy_warning(reference: Reference, tol: float) -> str | None:
-    """Return a warning if the reference is not certified, ran out of time, or is less accurate than `tol`."""
+    """Return a warning if the reference is not certified, ran out of time, or has `width` > max(tol, _WARNING_GAP)."""
     evidence = reference.evidence
     if not reference.certified:
         cause = reference.why_uncertified
@@ -175,6 +177,9 @@ def nonconvex_reference(problem: Problem) -> NoOptimum | None:
 def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
     """Build a reference by evaluating F and the lower bound at the given points, so that no cached number is trusted.
 
+    The lower bound is evaluated only if `evidence.known_bound` is None. It is discarded if a finished search left a
+    relative duality gap above `TRIVIAL_GAP` and there is a known reason why the proof fails.
+
     Raises:
         InputError: If the lower bound is above F(x*), which proves that a formula is wrong.
     """
@@ -196,6 +201,7 @@ def from_evidence(problem: Problem, evidence: Evidence) -> Reference:
         cause_of_gap = why_not_certified(problem, evidence.x)
         if cause_of_gap:
             return replace(reference, lower_bound=-math.inf, why_uncertified=cause_of_gap, proof_failed=True)
+    # A `Certificate` is a bound that optrun derived from the terms. Any other bound was given with the problem.
     trusts = bound.trusts if isinstance(bound, Certificate) else ("the problem's own lower_bound",)
     return replace(reference, lower_bound=min(lower, value), trusts=trusts)
 
@@ -234,7 +240,7 @@ def upper_value(problem: Problem, evidence: Evidence) -> float:
     If x* violates constraints on Lx slightly, F(x*) may be below F*. A penalty is then added, in proportion to each
     violation times the norm of its Lagrange multiplier.
     """
-    relaxation = relaxation_of(problem)
+    relaxation = relaxation_of(problem)  # None unless the problem has constraints that the prox does not enforce
     if relaxation is None:
         return problem.objective(evidence.x)
     multipliers = evidence.bound_point if evidence.bound_point_is_dual else None

@@ -9,9 +9,9 @@ from time import perf_counter
 
 import numpy as np
 
-_UNREACHABLE_THRESHOLD = 2**31 - 1
+_UNREACHABLE_THRESHOLD = 2**31 - 1  # a threshold for garbage collection that is too high ever to be reached
 
-# glibc returns each freed array to the operating system, which is slow, until the process has freed a larger one.
+# Linux's C library, glibc, returns a large freed array to the system, which is slow, until a larger one has been freed.
 # Allocating and freeing 32 MB here makes a solver's speed independent of the arrays that earlier jobs used.
 np.empty(4_000_000)
 
