@@ -31,7 +31,7 @@ def _text(text: str, style: str = "") -> Text:
 
 
 def _fraction_done(stop: Stop, iteration: int, seconds: float, error: float, initial_error: float) -> float:
-    """Return how far a run is towards the nearest of its stopping conditions. The error is measured on a log scale."""
+    """Return how far a run is towards the nearest of `max_iter`, `max_seconds` and, on a log scale, `tol`."""
     fraction = max(iteration / max(stop.max_iter, 1), seconds / stop.max_seconds)
     if 0 < stop.tol < error < initial_error:
         fraction = max(fraction, math.log(initial_error / error) / math.log(initial_error / stop.tol))

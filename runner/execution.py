@@ -35,7 +35,7 @@ _UNFINISHED = Outcome("interrupted", "still running, or killed before it could f
 _STOPPED_BY_SIGNAL = Outcome("interrupted", "stopped by a signal")
 # A solver's file gets at least this long to load, however small stop.max_seconds is, because imports can be slow.
 _MIN_LOADING_SECONDS = 10.0
-# The statuses that do not depend on the clock or on an accident, so that another seed would give the same status.
+# These statuses do not depend on the clock or on an accident, so a deterministic run has the same one for every seed.
 _REPRODUCIBLE_STATUSES = ("converged", "max_iter", "stalled", "diverged")
 _COPIED_FILES = (files.TRACE_FILE, files.SOLUTION_FILE, files.PICTURES_FILE, files.COEFFICIENTS_FILE, files.START_FILE)
 
@@ -60,7 +60,7 @@ def execute(
         console: The destination of progress and warnings.
         parallel: Whether other jobs may run at the same time. This is recorded, because it affects the times.
         other_seed: A finished run of the same job with another seed. If the seed affects neither the problem nor the
-            solver, that run is copied and the solver is not run.
+            solver, and that run has one of the `_REPRODUCIBLE_STATUSES`, it is copied and the solver is not run.
         warm_start: A starting point to use in place of the problem's own.
 
     Returns:
@@ -120,7 +120,7 @@ class _Execution:
     def _solve(self, solver: Any, instance: Instance, warm_start: WarmStart | None) -> Outcome:
         """Compute the optimal value F*, run the solver, and then look for mistakes in the user's terms and keys."""
         job = self.job
-        is_sampled = bool(getattr(solver, "sampled", False))
+        is_sampled = bool(getattr(solver, "sampled", False))  # each point is a separate run of another library
         self.record = replace(self.record, reference=instance.describe_reference(), sampled=is_sampled)
         self.save(_UNFINISHED)
         instance.require_unchanged()
@@ -130,7 +130,7 @@ class _Execution:
             store_start(self.folder, with_start.problem.x0)
         outcome, self.record = run_solver(job, solver, with_start, self.folder, self.console, self.record)
 
-        if job.own_code or job.objects:
+        if job.own_code or job.objects:  # the user's code may have changed the problem's data
             instance.require_unchanged(job.solver_name)
         if suspicion := _reason_to_check_terms(outcome, self.record):
             self.record = replace(self.record, fault=instance.fault(suspicion))
@@ -154,7 +154,7 @@ def copy_result(original: Run, job: Job, folder: Path) -> Run:
 def record_lost_job(job: Job, folder: Path, outcome: Outcome) -> None:
     """Store the outcome of a job that could not store its own, and mark the job for `optrun resume` to try again.
 
-    Whatever the job had written is kept.
+    Whatever the job had written is kept. A job that stored its own outcome after a signal is left as it is.
     """
     has_record = (folder / files.RUN_FILE).exists()
     record = load_run(folder).record if has_record else _initial_record(job, parallel=True)
@@ -206,7 +206,10 @@ def _build_solver(job: Job) -> Any:
 
 
 def _reason_to_check_terms(outcome: Outcome, record: RunRecord) -> Suspicion | None:
-    """Return why the run suggests a mistake in the user's loss or regulariser, or None if it does not."""
+    """Return why the run suggests a mistake in the user's loss or regulariser, or None if it does not.
+
+    A run is bad if it diverged, failed, never improved on its starting point, or violated its convergence theorem.
+    """
     if outcome.status in ("diverged", "failed") or NO_GAIN in outcome.message or record.violated_bound:
         return Suspicion.BAD_RUN
     if outcome.status == "max_iter":

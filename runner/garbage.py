@@ -10,7 +10,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_MIDDLE_GENERATION = 1
+_MIDDLE_GENERATION = 1  # Python numbers its generations of objects from 0, the youngest, to 2, the oldest
 # Within a job, the middle generation is collected after this many collections of the youngest. Python's default is 10.
 _MIDDLE_THRESHOLD = 300
 # The data of earlier problems may take up this much memory before a full collection frees them.
@@ -24,7 +24,7 @@ def collect_garbage_afterwards() -> Iterator[None]:
     """Free the reference cycles that a block leaves behind. As a decorator, it frees a function's local variables too.
 
     A full collection is needed only if a collection within the block has moved some of the block's objects to the
-    oldest generation. Such collections are postponed, so that a short job has none.
+    oldest generation. Collections of the middle generation do that, so they are postponed, and a short job has none.
     """
     young, middle, old = gc.get_threshold()
     gc.set_threshold(young, max(middle, _MIDDLE_THRESHOLD), old)

@@ -48,7 +48,7 @@ class Instance:
         reference_start: The minimiser of a similar problem, from which the computation of F* starts.
 
     Attributes:
-        problem: The problem. Only copies of it are evaluated, so it never holds a cache that a solver could use.
+        problem: The problem. Only `isolated` copies are evaluated, so it never holds a cache that a solver could use.
         fingerprint: A hash of the loss, the regulariser and the starting point.
         unread_keys: The problem's config keys that were never read, each with whether it differs from its default.
         modified_by: The name of a solver that changed the problem's data, or None.
@@ -91,11 +91,11 @@ class Instance:
         return reference
 
     def _obtain_reference(self) -> Reference:
-        """Return the reference from the cache or from a solve. It loses its bound if a user's term fails a check."""
+        """Return the cached or computed reference, without its lower bound if a user's term fails a check."""
         if self._reference_error:  # The other jobs on this problem need not wait for the same failure.
             raise self._reference_error
         try:
-            with arithmetic_for(self.settings.threads, Auto(), self.problem):
+            with arithmetic_for(self.settings.threads, Auto(), self.problem):  # use threads as `solver=auto` does
                 reference, self.reference_was_cached = obtain_reference(
                     isolated(self.problem), self.fingerprint, self.settings.reference, self._solve_for_reference
                 )
@@ -134,7 +134,7 @@ class Instance:
     @property
     def optimum(self) -> Array | None:
         """The minimiser, if the reference has already been computed and is certified. Otherwise None."""
-        reference = vars(self).get("reference")
+        reference = vars(self).get("reference")  # `self.reference` would start the computation
         return reference.evidence.x if reference and reference.certified else None
 
     def started_at(self, x: Array) -> "Instance":
@@ -148,7 +148,7 @@ class Instance:
         """Raise InputError if a solver has changed the problem's data.
 
         A user's term may keep data where they cannot be made read-only, such as in a global variable. A change is
-        detected by evaluating F again at the starting point and at the minimiser.
+        detected by evaluating F again at x0 and, for a convex problem without constraints on Lx, at the minimiser.
 
         Args:
             solver_name: The solver that has just run. Without it, F is evaluated only if an earlier solver is known to
@@ -196,7 +196,7 @@ class Instance:
     def describe_reference(self) -> ReferenceRecord:
         """Return what run.json says about the reference. Every job after the first reports the reference as cached."""
         reference = self.reference
-        error_column = DEFAULT_ERROR_COLUMN
+        error_column = DEFAULT_ERROR_COLUMN  # the column of the trace to which `stop.tol` applies
         if isinstance(reference, NoOptimum):
             error_column = STATIONARITY
         elif self.problem.form().constraints:
@@ -230,7 +230,7 @@ class Instances:
         self.console, self.on_a_path = console, on_a_path
         self.last: Instance | None = None
         self._data_key: str | None = None
-        self._data: dict[Hashable, Any] = {}
+        self._data: dict[Hashable, Any] = {}  # results that do not depend on ρ, for the jobs with this `_data_key`
 
     def of(self, job: Job) -> Instance:
         """Return the instance for a job, and build it unless the previous job had the same problem."""

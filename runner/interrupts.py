@@ -41,7 +41,7 @@ def _handler_name(number: int) -> str:
 
 @contextmanager
 def caught() -> Iterator[None]:
-    """Make both signals raise KeyboardInterrupt within the block.
+    """Make SIGINT (Ctrl-C) and SIGTERM raise KeyboardInterrupt within the block, if it runs in the main thread.
 
     On a Slurm cluster, the submitit launcher gets a further signal before a job is pre-empted or reaches its time
     limit. That signal raises KeyboardInterrupt too. submitit's own handler, which requeues the job, is called when the
@@ -53,7 +53,7 @@ def caught() -> Iterator[None]:
         return
     _state.received, _state.catching = None, True
     _state.all_received.clear()
-    # submitit's handlers are recognised by their names.
+    # submitit's handlers are recognised by their names: "checkpoint_and…" requeues, and "bypass" ignores a signal.
     requeue_signals = [
         number for number in signal.valid_signals() if _handler_name(number).startswith("checkpoint_and")
     ]
