@@ -7,7 +7,8 @@ conditions of the whole problem are checked by a short proximal gradient step
     d = prox_{tg}(x − t∇f(x)) − x,
 
 which is zero exactly at a minimiser. Once d is larger outside the working set than the same step of the restricted
-problem, the features with the largest |d| join the set, and the algorithm starts again from x.
+problem, the features with the largest |d| join the set, and the algorithm starts again from x. The run
+on one working set is a *round*. In the early rounds, features that are zero in x also leave the set.
 
 Yuan, Lin, Sun and Toh, "Adaptive sieving: a dimension reduction technique for sparse optimization problems" (2023).
 """
@@ -29,12 +30,13 @@ from optrun.solvers.tuned.penalties import largest_violations
 from optrun.solvers.tuned.scheduler import Algorithm
 from optrun.solvers.tuned.traits import has_replaceable_matrix
 
-_BASE_SIZE = 60  # the set grows by at most this many features plus its own size
+_BASE_SIZE = 60  # if k features are kept for the next round, at most _BASE_SIZE + k others join them
 _MIN_FEATURES = 4 * _BASE_SIZE  # with no more features than this, a working set saves too little
 _MAX_FRACTION = 0.5  # of all features: beyond this, copying their columns does not pay, and all features are used
 _SHRINKING_ROUNDS = 12  # after this many rounds the set only grows, so that it cannot cycle
 _CHECK_STEP = 1e-3  # the length of the gradient step of a check, relative to ‖x‖
-# The work between two checks is a fraction of the work of the round so far, within these multiples of a check's work.
+# The work between two checks is _CHECK_INTERVAL_FRACTION times the work of the round so far, clipped to lie between
+# _MIN_CHECK_INTERVAL and _MAX_CHECK_INTERVAL times the work of one check. `work.py` defines the unit of work.
 _CHECK_INTERVAL_FRACTION = 0.2
 _MIN_CHECK_INTERVAL, _MAX_CHECK_INTERVAL = 2, 12
 
@@ -178,7 +180,7 @@ def _support(problem: Problem, x: Array) -> Array:
 
 
 def _is_sparse(problem: Problem, x: Array) -> bool:
-    """Return whether the support of x, even after it has been enlarged, is small enough to be a working set."""
+    """Return whether the support of x, with all that `_enlarge` may add, is small enough to be a working set."""
     return 2 * int(_support(problem, x).sum()) + _BASE_SIZE < _MAX_FRACTION * len(x)
 
 
@@ -186,6 +188,7 @@ def _enlarge(kept: Array, violations: _Violations) -> Array:
     """Return the mask `kept` with the features added that violate the KKT conditions most.
 
     If few features violate them, those with the largest gradients are added too, which often saves a later round.
+    If the mask is then empty, or holds more than `_MAX_FRACTION` of the features, all features are selected.
     """
     working_set = kept.copy()
     max_new = _BASE_SIZE + int(kept.sum())

@@ -14,9 +14,9 @@ from optrun.solvers.core import Iterate
 from optrun.solvers.splitting.douglas_rachford import ADMM
 from optrun.solvers.tuned import work
 
-_TYPICAL_STEPS = 60
+_TYPICAL_STEPS = 60  # in a whole run
 _CHOLESKYS_PER_EIGENDECOMPOSITION = 15  # the ratio of their costs
-_PASSES_PER_STEP = 30  # over x
+_PASSES_PER_STEP = 30  # elementwise operations on x
 
 
 def applies_to(problem: Problem) -> bool:

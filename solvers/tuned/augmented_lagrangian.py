@@ -34,18 +34,19 @@ from optrun.solvers.tuned.grams import WeightedGram, diagonal_matrix, regularise
 
 _TYPICAL_NEWTON_STEPS = 200  # in a whole run
 _TYPICAL_LINE_TRIALS = 12  # in one Newton step
-_PASSES = 10  # over an array, for each use of it in a Newton step
+_PASSES = 10  # elementwise operations on an array, for each use of it in a Newton step
 _PENALTY_GROWTH = 5.0  # from one outer iteration to the next
-_MAX_SCALE_GROWTH = 1e4  # see `_NonsmoothLoss.begin`
+_MAX_SCALE_GROWTH = 1e4  # the row weights of `_NonsmoothLoss.begin`, and so τ, grow by at most this factor
 _CURVATURE_FLOOR = 1e-3  # relative to the mean curvature
-# The method ends after this many iterations at the largest penalty in which a tiny change of x has not shrunk.
+# An outer iteration at the largest penalty has stalled if its relative change of x is below _TINY_CHANGE, but is at
+# least _SHRINKING_FACTOR times the least change so far. The method ends after _MAX_STALLED_ITERATIONS of them in a row.
 _MAX_STALLED_ITERATIONS, _TINY_CHANGE, _SHRINKING_FACTOR = 3, 1e-9, 0.9
 _MAX_NEWTON_STEPS = 60  # in one outer iteration
-_GRADIENT_REDUCTION = 1e-8  # at which the Newton steps end
+_GRADIENT_REDUCTION = 1e-8  # the Newton steps end once the gradient's norm is this fraction of its first value
 _NEGLIGIBLE_STEP = 1e-11  # relative to x
-_STEPS_TO_HALVE_GRADIENT = 3  # once the steps are negligible, they end unless so many halve the gradient
-_HESSIAN_REGULARISATION = 1e-9
-# A finite difference of the prox has a step relative to the gradient of the envelope, or else relative to x.
+_STEPS_TO_HALVE_GRADIENT = 3  # negligible steps continue only while this many of them halve the gradient's norm
+_HESSIAN_REGULARISATION = 1e-9  # times each entry's typical curvature, added to the diagonal of the Hessian
+# A finite difference has the step max(_DIFFERENCE_STEP·‖∇e‖∞/τ, _MIN_DIFFERENCE_STEP·‖x‖∞), for the envelope e of g.
 _DIFFERENCE_STEP, _MIN_DIFFERENCE_STEP = 1e-5, 1e-10
 _FLAT_DERIVATIVE, _LINE_TOLERANCE = 1e-6, 1e-9  # relative to the initial derivative, and to the step size
 
@@ -53,7 +54,7 @@ _FLAT_DERIVATIVE, _LINE_TOLERANCE = 1e-6, 1e-9  # relative to the initial deriva
 class _SmoothLoss:
     """This is a twice differentiable loss as a function of the scores z = Ax. It needs no envelope."""
 
-    max_growth = 1e3
+    max_growth = 1e3  # the largest `growth`, the factor by which the penalty parameters exceed their initial values
 
     def __init__(self, f: HasCurvatures, x: Array) -> None:
         self.f, self.z = f, f.A @ x
@@ -66,7 +67,7 @@ class _SmoothLoss:
         return growth * (curvatures + _CURVATURE_FLOOR * typical)
 
     def derivatives(self, score_change: Array | float) -> Array:
-        """Return φ′ at the changed scores, or NaN if they are outside the domain of the loss."""
+        """Return the derivative of each sample's loss at z + score_change, or NaN outside the domain of the loss."""
         z = self.z + score_change
         is_inside = is_finite_everywhere(self.f) or np.isfinite(self.f.losses(z, self.f.b)).all()
         return self.f.slopes(z, self.f.b) if is_inside else np.full(len(z), np.nan)
@@ -124,7 +125,7 @@ class _Envelope:
         self.g, self.v, self.tau = g, np.zeros(size), 1.0
 
     def begin(self, scales: Array) -> None:
-        """Set τ midway, on a logarithmic scale, between the typical and the largest curvature of the loss."""
+        """Set τ = √(geometric mean × maximum) of `scales`, which holds the loss's curvature in each entry of x."""
         self.tau = float(np.exp(np.log(scales).mean()) * scales.max()) ** 0.5
 
     def prox(self, x: Array) -> Array:
@@ -147,7 +148,7 @@ class _Envelope:
 
 
 def applies_to(problem: Problem) -> bool:
-    """Return whether the loss is a suitable linear model, with few enough variables for a dense Hessian."""
+    """Return whether f is a piecewise linear or twice differentiable linear model, and a dense Hessian fits."""
     f = problem.loss
     if not (is_linear_model(problem) and (isinstance(f, PiecewiseLinearLoss) or supports(f, HasCurvatures))):
         return False

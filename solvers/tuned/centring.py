@@ -1,4 +1,4 @@
-"""Centring the columns of a linear model with an intercept, which solver=auto does before it runs any method.
+"""Centring the columns of a linear model with an intercept, which solver=auto does first if they are far from centred.
 
 Columns with large means are nearly collinear with each other and with the intercept's column of ones, which slows most
 methods. With m the vector of column means, the scores Aw + c equal (A − 1mᵀ)w + c′ for c′ = c + mᵀw. If the intercept
@@ -21,13 +21,14 @@ from optrun.solvers.structures import has_free_intercept
 from optrun.solvers.tuned.scheduler import Algorithm
 from optrun.solvers.tuned.traits import has_replaceable_matrix
 
-_ROWS_SAMPLED = 16
+_ROWS_SAMPLED = 16  # the offsets are estimated from about this many evenly spaced rows
 # The offset of a column is its squared mean divided by its mean square: 0 if it is centred, and 1 if it is constant.
+# Centring is needed if the mean offset exceeds _MAX_MEAN_OFFSET, or the largest exceeds _MAX_OFFSET.
 _MAX_MEAN_OFFSET, _MAX_OFFSET = 0.25, 0.99
 
 
 def needs_centring(problem: Problem) -> bool:
-    """Return whether the problem is a dense linear model with a free intercept and columns far from centred."""
+    """Return whether the problem is a dense linear model with an unpenalised, unbounded intercept and large offsets."""
     if not (problem.has_intercept and has_replaceable_matrix(problem)):
         return False
     f = require(problem.loss, LinearModel)

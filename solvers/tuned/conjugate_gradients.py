@@ -6,6 +6,7 @@ quadratic model along d, and is then shortened by Armijo's rule if necessary.
 
 At first M is the diagonal of the Hessian. Whenever the steps have cost as much as forming the whole Hessian would, M
 becomes the current Hessian. Easy problems thus never form one, and with few variables this is nearly Newton's method.
+M stays diagonal if there are too many variables for a Hessian (see `largest_working_set`).
 """
 
 from collections.abc import Callable, Iterator
@@ -36,22 +37,24 @@ from optrun.solvers.tuned.working_hessian import WorkingHessian, largest_working
 
 Preconditioner = Callable[[Array], Array]
 
-# The gradient is updated in single precision. It is computed afresh once the decrease per step has fallen by this
-# factor.
+# The gradient is updated in single precision. It is computed afresh once a step's predicted decrease is below this
+# fraction of the largest since the last exact gradient.
 _REFRESH_FACTOR = 1e-8
-_MIN_RELATIVE_DECREASE = 1e-26
-# A cycle is the steps between two changes of M. After these limits, Newton's method is likely to be faster.
+_MIN_RELATIVE_DECREASE = 1e-26  # the method ends once a step's predicted decrease is at most this times |F|
+# A cycle is the steps between two changes of M. The method runs _TYPICAL_STEPS/(steps per cycle) cycles, clipped to
+# [_MIN_CYCLES, _MAX_CYCLES]. It then ends, because Newton's method is likely to be faster.
 _TYPICAL_STEPS, _MIN_CYCLES, _MAX_CYCLES = 100, 3, 15
 _HESSIAN_TOLERANCE = 0.3  # the relative error in a sample's curvature that is accepted in M
 _HESSIAN_REGULARISATION = 1e-6  # relative to its diagonal
 # These are rough times in nanoseconds: for an entry of A in a step, and for a pair of entries of a row in a Hessian.
 _DENSE_COSTS, _SPARSE_COSTS = (0.4, 0.014), (2, 0.8)
-_CHOLESKY_COST, _SAMPLE_COST, _STEP_OVERHEAD = 0.01, 40, 50_000  # for each p³, for each sample, and for a step
+_CHOLESKY_COST, _SAMPLE_COST, _STEP_OVERHEAD = 0.01, 40, 50_000  # times p³, times the samples n, and once per step
 
 
 def conjugate_gradient_iterates(problem: Problem) -> Iterator[Iterate]:
     """Yield the iterates. Dense products are in single precision, which halves the memory traffic."""
     f, size = require(problem.loss, LinearModel), problem.x0.size
+    # These are the weights of the ridge penalty ½Σⱼ l2ⱼxⱼ², from the regulariser and the loss together.
     l2 = require(problem.regulariser, Coordinatewise).coordinate_form((size,)).l2 + f.ridge_weights
     A = f.A if scipy.sparse.issparse(f.A) else f.A.astype(np.float32)
     transposed, columns = A.T, kernels.columns.pack(f.A)
@@ -129,7 +132,7 @@ def _inverse(hessian: WorkingHessian, l2: Array) -> Preconditioner:
 
 
 def _steps_per_hessian(A: Matrix) -> int:
-    """Estimate how many steps cost as much as forming and factorising the Hessian."""
+    """Estimate how many steps cost as much as forming and factorising the Hessian, up to `_TYPICAL_STEPS`."""
     n, p = A.shape
     entry_cost, pair_cost = _SPARSE_COSTS if scipy.sparse.issparse(A) else _DENSE_COSTS
     hessian_cost = pair_cost * A.size**2 / n + _CHOLESKY_COST * p**3

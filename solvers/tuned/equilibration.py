@@ -3,6 +3,7 @@
 The problem min f(x) + g(x) is solved in the variable u, where x = d∘u entry by entry. The ideal scale dⱼ is
 proportional to 1/√hⱼ, where hⱼ estimates entry j of the Hessian's diagonal. The scales that are used are as near to
 the ideal ones as leaves u ↦ g(d∘u) with an exact prox. For a group norm, for example, each group has one scale.
+If the ideal scales are unknown or nearly equal, the problem is solved as it is.
 """
 
 from collections.abc import Iterator
@@ -120,7 +121,7 @@ def _data_curvatures(problem: Problem) -> Array:
         if not isinstance(operator, MatrixMap):
             continue
         curvature = term.function.typical_curvature() if supports(term.function, HasTypicalCurvature) else 1.0
-        # If the operator acts on a matrix, all the columns of that matrix have the same curvatures.
+        # A multiplies x in the shape `operator.flat`. If that is a matrix, all its columns have the same curvatures.
         squared_norms = squared_row_norms(operator.A.T).reshape(-1, *(1 for _ in operator.flat[1:]))
         diagonal += curvature * np.broadcast_to(squared_norms, operator.flat).reshape(shape)
         count_products(1)

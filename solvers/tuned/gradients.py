@@ -20,11 +20,12 @@ from optrun.solvers.newton.newton_type import NewtonType
 from optrun.solvers.tools import prox_step
 from optrun.solvers.tuned import work
 
-# Spectral steps continue while each block of steps moves x by at most this fraction of what the previous block did.
+# Spectral steps run in blocks of _SPECTRAL_BLOCK steps. They continue while each block moves x by less than
+# _SPECTRAL_CONTRACTION times the distance that the previous block moved it.
 _SPECTRAL_BLOCK, _SPECTRAL_CONTRACTION = 6, 0.2
-_STEP_GROWTH, _FAST_STEP_GROWTH = 1.1, 1.5
-# These two are limits on the step size times the curvature of f between the last two extrapolated points.
-_FAST_GROWTH_BELOW = 0.1  # the curvature of a logistic loss on separable data keeps falling
+_STEP_GROWTH, _FAST_STEP_GROWTH = 1.1, 1.5  # factors by which FISTA's step size t grows in one step
+# The next two are limits on t·‖Δ∇f‖²/(ΔyᵀΔ∇f), where Δ is the change between the last two extrapolated points y.
+_FAST_GROWTH_BELOW = 0.1  # fast growth lets t follow the falling curvature of a logistic loss on separable data
 _LINE_SEARCH_ABOVE = 1.5
 _MIN_RELATIVE_MOVE = 1e3 * EPSILON  # a shorter move gives no reliable estimate of the curvature
 _MAX_NEGLIGIBLE_STEPS = 20  # a method ends after this many consecutive steps that change x only by rounding
@@ -72,7 +73,8 @@ def _spectral_then_accelerated(problem: Problem) -> Iterator[Iterate]:
 def accelerated_iterates(problem: Problem, t: float = 0.0) -> Iterator[Iterate]:
     """Yield the iterates of restarted FISTA with a growing step size, which starts at t, or at an estimate if t = 0.
 
-    A line search costs two values of f. It is skipped while the change of the gradient shows the step size to be safe.
+    A line search costs two values of f. It is skipped while the change of the gradient shows the step size to be safe,
+    provided that f is finite everywhere. The momentum coefficient is βₖ = k/(k + 3).
     """
     f, g = problem.loss, problem.regulariser
     search = Backtracking(problem, t)
@@ -93,5 +95,5 @@ def accelerated_iterates(problem: Problem, t: float = 0.0) -> Iterator[Iterate]:
         if is_step_safe and norm(move) > _MIN_RELATIVE_MOVE * norm(y):
             is_nearly_flat = step_times_curvature < _FAST_GROWTH_BELOW
             search.t *= _FAST_STEP_GROWTH if is_nearly_flat else min(_STEP_GROWTH, 1 / step_times_curvature)
-        elif search.may_grow:
+        elif search.may_grow:  # the last line search passed its test by more than rounding error
             search.t *= _STEP_GROWTH

@@ -29,10 +29,10 @@ from optrun.solvers.tuned import work
 from optrun.solvers.tuned.grams import WeightedGram, diagonal_matrix, regularised_cholesky
 
 _MAX_DENSE_SIZE = 3000  # the number of rows of a dense system
-_MAX_SPARSE_SIZE = 100_000
+_MAX_SPARSE_SIZE = 100_000  # the number of rows of a sparse system
 _MAX_PROBED_SIZE = 1100  # up to this size of x, the matrix of any operator is found from products with unit vectors
 _MAX_WIDE_FRACTION = 0.9  # Woodbury's identity is used for fewer rows than this fraction of the size of x
-_RIGHT_SIDES_PER_BLOCK = 64
+_RIGHT_SIDES_PER_BLOCK = 64  # the columns of Uᵀ that `_wide_product` solves for at once
 _MAX_SPARSE_ROW_LENGTH = 20  # LᵀL counts as sparse if its rows have at most this many entries on average
 _REGULARISATION = 1e-13  # relative to the diagonal, so that rounding cannot break a factorisation
 
@@ -56,6 +56,7 @@ class GraphProjection:
         self.shape = form.shape
         is_large_image = x.size > _MAX_PROBED_SIZE and any(isinstance(L, Grid) for L in self.operators)
         self.system = (_CosineSystem if is_large_image else _FactorisedSystem)(self.operators, self.shape)
+        # `is_exact[i]` says whether the system includes LᵢᵀLᵢ itself. The other operators are linearised.
         self.linearised = [i for i, is_exact in enumerate(self.system.is_exact) if not is_exact]
         self.x, self.Lx = x, [L @ x for L in self.operators]
         self.set_step_sizes(step_sizes)
@@ -89,7 +90,10 @@ class GraphProjection:
         return [2 * new - old for new, old in zip(projection, [*blocks, *auxiliary.values()], strict=True)]
 
     def points_for_balancing(self, points: list[Array]) -> list[Array]:
-        """Replace each linearised zᵢ by ‖Lᵢ‖x, whose changes have the same norm as those of the pair (Lᵢx, Cx)."""
+        """Return the primal points from which `step_balancing.py` adapts the step sizes.
+
+        Each linearised zᵢ is replaced by ‖Lᵢ‖x, whose changes have the same norm as those of the pair (Lᵢx, Cx).
+        """
         replacements = {i + 1: self.operators[i].norm() * self.x for i in self.linearised}
         return [replacements.get(i, point) for i, point in enumerate(points)]
 

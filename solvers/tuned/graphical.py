@@ -1,8 +1,8 @@
 """Solve the graphical lasso, min tr(SΘ) − log det Θ + Σᵢⱼ ρᵢⱼ|Θᵢⱼ|, by block coordinate descent on W = Θ⁻¹.
 
-A sweep updates each column j of W in turn. It solves the lasso min ½βᵀWβ − sⱼᵀβ + Σₖ ρⱼₖ|βₖ| with βⱼ = 0, where sⱼ is
-column j of S, and sets the off-diagonal part of the column to Wβ. See Friedman, Hastie and Tibshirani, "Sparse inverse
-covariance estimation with the graphical lasso" (2008).
+S is the sample covariance, and Θ is the precision matrix. A sweep updates each column j of W in turn. It solves the
+lasso min ½βᵀWβ − sⱼᵀβ + Σₖ ρⱼₖ|βₖ| with βⱼ = 0, where sⱼ is column j of S, and sets the off-diagonal part of the column
+to Wβ. See Friedman, Hastie and Tibshirani, "Sparse inverse covariance estimation with the graphical lasso" (2008).
 
 The solution is block diagonal, with a block for each connected component of the graph with the edges |Sᵢⱼ| > ρᵢⱼ. The
 blocks are solved separately. See Mazumder and Hastie, "Exact covariance thresholding into connected components" (2012).
@@ -28,11 +28,14 @@ from optrun.solvers.tuned.subproblems import minimise_with_hessian
 _MIN_BLOCK_SIZE = 64  # smaller components are solved together, which saves calls
 _COLUMNS_PER_CALL = 200  # the time limit is checked between calls of the kernel
 _SWEEPS_PER_ITERATE = 3  # because testing that an iterate is positive definite costs more than a sweep
-# Over-relaxation halves the remaining sweeps, once the mean squared change of a column of W is below this limit.
+# Once the mean squared change of a column of W in a sweep is below _RELAXATION_LIMIT, each change is lengthened by the
+# factor _RELAXATION. This over-relaxation halves the number of remaining sweeps.
 _RELAXATION, _RELAXATION_LIMIT = 1.4, 0.02
-_LASSO_TOLERANCE, _MIN_LASSO_TOLERANCE = 1e-4, 1e-32  # the first is relative to that mean squared change
+# A lasso has the tolerance max(_LASSO_TOLERANCE × that mean squared change, _MIN_LASSO_TOLERANCE).
+_LASSO_TOLERANCE, _MIN_LASSO_TOLERANCE = 1e-4, 1e-32
 # Slow progress indicates a nearly singular W. The lassos are then solved by Newton steps on a growing working set.
 _ITERATES_BEFORE_NEWTON = 30
+# For one lasso: the most working sets, the most entries that join each, and the relative accuracy of each solve.
 _MAX_WORKING_SETS, _WORKING_SET_GROWTH, _NEWTON_ACCURACY = 20, 20, 1e-6
 
 
@@ -61,7 +64,7 @@ class _Block:
         """Set W to a positive definite matrix that is feasible for the dual problem."""
         f = self.problem.loss
         self.relaxation = relaxation
-        if isinstance(f, IndefiniteLogDet):
+        if isinstance(f, IndefiniteLogDet):  # S is indefinite, and `f.definite` is a known dual feasible matrix
             self.W = f.definite[np.ix_(self.members, self.members)]
         else:
             self.W = feasible_covariance(self.S, self.rho)
@@ -120,6 +123,7 @@ class _Block:
         """Return a positive definite estimate of Θ.
 
         The sparse estimate from B can be indefinite in the first sweeps. The dense matrix W⁻¹ is then used instead.
+        If that is not positive definite either, the block restarts and the estimate is diagonal.
         """
         estimate = np.zeros(self.W.shape)
         kernels.covariance.precision(self.W, self.B, estimate)

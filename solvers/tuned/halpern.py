@@ -38,15 +38,17 @@ from optrun.solvers.tuned.step_balancing import BalancedStepSizes
 Prox = Callable[[Array, float], Array]
 
 _STEPS_PER_ITERATE = 10
-_TYPICAL_STEPS, _TYPICAL_STEPS_IF_SMOOTH = 1000, 400
+_TYPICAL_STEPS, _TYPICAL_STEPS_IF_SMOOTH = 1000, 400  # in a whole run; the second is for a smooth loss
 _PRODUCTS_PER_STEP = 4
-# With no matrix to factorise, this method is seldom faster than a gradient method, so its estimated cost is raised.
+# If a gradient method applies and no Lᵢ has a matrix to factorise, this method is seldom the faster of the two, so its
+# estimated cost is multiplied by this factor.
 _COST_FACTOR_WITHOUT_MATRIX = 20
-_PASSES_PER_STEP, _PASSES_IF_PROX_IS_ITERATIVE = 15, 400  # over each block of w
-# The method restarts when the residual is this fraction of its value at the last restart.
+_PASSES_PER_STEP, _PASSES_IF_PROX_IS_ITERATIVE = 15, 400  # elementwise operations on each block of w
+# The method restarts when the residual is at most _RESTART_FRACTION times its value at the last restart. If the
+# residual has risen since the previous iterate, _RESTART_FRACTION_IF_RISING applies instead.
 _RESTART_FRACTION, _RESTART_FRACTION_IF_RISING = 0.2, 0.8
 _MAX_CYCLE_FRACTION = 1 / 3  # it also restarts when the steps since the last restart are this fraction of all steps
-_INNER_ACCURACY, _MAX_INNER_STEPS = 1e-3, 200
+_INNER_ACCURACY, _MAX_INNER_STEPS = 1e-3, 200  # for `_ProxByGradients`
 
 
 def can_be_split(problem: Problem) -> bool:
@@ -108,6 +110,7 @@ def halpern_iterates(problem: Problem) -> Iterator[Iterate]:
         problem.meter.charge(prox=_STEPS_PER_ITERATE * len(proxes), inner=_STEPS_PER_ITERATE)
         problem.meter.charge(work=_STEPS_PER_ITERATE * _cost_of_proxes(problem))
 
+        # The prox of g satisfies any constraint in g. If g = 0 there is none, and the projection's x is reported.
         x = graph.x if is_zero(form.proximal_term) else points[0]
         if is_finite_everywhere(problem.loss) or math.isfinite(finite_objective(problem, x)):
             reported_x = x
@@ -129,7 +132,7 @@ def halpern_iterates(problem: Problem) -> Iterator[Iterate]:
 
 
 def _dual_point(form: CompositeForm, points: list[Array], subgradients: list[Array]) -> Array:
-    """Return `Iterate.dual`. It holds a subgradient of each hᵢ, or the point zᵢ if the conjugate of hᵢ is unknown."""
+    """Return `Iterate.dual`. It holds a subgradient of each hᵢ, or zᵢ if hᵢ has a gradient and no known conjugate."""
     triples = zip(form.composite_terms, points, subgradients, strict=True)
     return form.packed([z if needs_linearisation(term.function) else y for term, z, y in triples])
 

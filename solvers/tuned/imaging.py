@@ -1,6 +1,8 @@
 """These methods solve problems with the total variation ρ‖Dx‖₁ of an image x, using compiled loops.
 
 D takes the differences between neighbouring pixels, and q is its dual variable, with an entry |qₑ| ≤ ρ for each edge.
+For isotropic total variation, the norm and this bound apply to the Euclidean length of each pixel's pair of entries.
+A *sweep* solves the denoising problem exactly along every row of the image, and then along every column.
 """
 
 import itertools
@@ -30,13 +32,14 @@ from optrun.solvers.tuned import work
 
 _STEPS_PER_ITERATE = 25
 _SWEEPS_PER_ITERATE = 10
-# Denoising changes to sweeps if fewer than this fraction of the edges carry a jump. The fraction grows in proportion to
-# the number of steps beyond the second constant.
+# After k steps, denoising changes to sweeps if the fraction of edges with |qₑ| = ρ, where the image may jump, is below
+# _FEW_JUMPS·max(1, k/_PATIENT_STEPS).
 _FEW_JUMPS, _PATIENT_STEPS = 0.08, 150
 _SWEEP_NANOSECONDS, _PDHG_NANOSECONDS = 10, 7  # rough times for one pixel
-_RELAXATION = 1.9
+_RELAXATION = 1.9  # the factor by which a step of PDHG is lengthened
 _BALANCING_SPACING = 1.3  # the step sizes are balanced again when the number of steps has grown by this factor
-_MAX_BALANCING_RATIO = 10
+_MAX_BALANCING_RATIO = 10  # one balancing changes a dual step size by at most the square root of this factor
+# In iteration k of `restoring_iterates`, the prox takes at least min(_FIRST_PROX_STEPS + k/2, _MAX_PROX_STEPS) steps.
 _FIRST_PROX_STEPS, _MAX_PROX_STEPS = 10, 300
 _ITERATIONS_PER_DUAL_POINT = 5
 
@@ -50,7 +53,7 @@ def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
     """Denoise by restarted FISTA on the dual problem.
 
     A step passes information only between neighbouring pixels, which is slow if the solution has large flat regions.
-    For anisotropic total variation the method then changes to exact solves along whole rows and columns.
+    For anisotropic total variation on a grid of pixels, rather than on a graph, the method then changes to sweeps.
     """
     Y, g = _denoising_data(problem)
     is_grid = isinstance(g.differences, Grid)
@@ -77,7 +80,7 @@ def _sweeping_iterates(problem: Problem, q: Array) -> Iterator[Iterate]:
         return
     vertical = q[0].T.copy()
     state = Y, float(g.rho), q, vertical, vertical.copy(), -np.diff(q[0], axis=0, prepend=0)
-    age = 0
+    age = 0  # the number of sweeps since the momentum was last restarted
     while True:
         age = with_momentum(
             kernels.lines.sweeps, *state, age=age, steps=_SWEEPS_PER_ITERATE, work=_SWEEP_NANOSECONDS * Y.size
@@ -166,7 +169,7 @@ def _dual_point(form: CompositeForm, x: Array, q: Array) -> Array:
     def block(term: CompositeTerm) -> Array:
         if not has_gradient(term.function):
             return q.copy()
-        z = term.map @ x
+        z = term.map @ x  # a term with no known conjugate reports z itself, at which the certificate linearises it
         return z if needs_linearisation(term.function) else require(term.function, HasGradient).gradient(z)
 
     return form.packed([block(term) for term in form.composite_terms])

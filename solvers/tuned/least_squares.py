@@ -22,7 +22,7 @@ from optrun.solvers.line_search import armijo, line_to
 from optrun.solvers.newton.newton_type import NewtonType
 
 _STEPS_BEFORE_DIRECT_SOLVE = 12
-_DAMPING = 1e-9
+_DAMPING = 1e-9  # Newton-CG adds a multiple of I to the Hessian, at first this times the curvature of f at x⁰
 _MIN_RELATIVE_SINGULAR_VALUE = 1e-14  # smaller singular values are treated as zero
 
 
@@ -40,7 +40,7 @@ def least_squares_iterates(problem: Problem) -> Iterator[Iterate]:
             raise
     f = require(problem.loss, HasHessian)
     while True:
-        gradient, hessian = f.gradient(x), cast(Gram, f.hessian(x))
+        gradient, hessian = f.gradient(x), cast(Gram, f.hessian(x))  # the Hessian is Aᵀ diag(hessian.weights) A
         d = _newton_direction(np.sqrt(hessian.weights)[:, None] * dense(A), gradient)
         line = line_to(problem, x, x + d, gradient, -dot(gradient, d), {})
         alpha = armijo(line)

@@ -22,14 +22,18 @@ from optrun.solvers.tuned import work
 Epoch = Callable[[Array, Array], None]
 """One pass of coordinate descent on a `ColumnModel`. It updates z, and the vector diag(weights)·A(z − x), in place."""
 
-# The diagonal of a Hessian is enlarged by these fractions, because duplicate columns make it singular.
+# Duplicate columns make a Hessian singular, so its diagonal is enlarged by one of these fractions, according to whether
+# it was computed in double or in single precision.
 _DOUBLE_REGULARISATION, _SINGLE_REGULARISATION = 1e-12, 1e-6
-_PASSES_OVER_VECTOR, _PASSES_OVER_MATRIX = 40, 4  # in a Newton step
-_MAX_HALVINGS = 20
+_PASSES_OVER_VECTOR, _PASSES_OVER_MATRIX = 40, 4  # elementwise operations in a Newton step
+_MAX_HALVINGS = 20  # of the step size, in the Newton step of `GroupPenalty`
 
 
 class ColumnModel(NamedTuple):
-    """This is the quadratic function gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d of z, where d = z − x."""
+    """This is the quadratic function gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d of z, where d = z − x.
+
+    `columns` holds A, and `weights` holds the curvature of each sample's loss, not the weights of the penalty.
+    """
 
     columns: PackedColumns
     weights: Array
@@ -95,16 +99,19 @@ class BoundedL1:
     def descend(
         self, H: Array, z: Array, gradient: Array, tolerance: float, max_epochs: int, relaxation: float
     ) -> tuple[float, int]:
-        """Run coordinate descent, updating z and the gradient. Return the last epoch's dᵀdiag(H)d, and the epochs."""
+        """Run coordinate descent, updating z and the gradient, until an epoch's squared move is at most `tolerance`.
+
+        The squared move is Σⱼ Hⱼⱼ·(change of zⱼ)²/relaxation. Return its last value, and the number of epochs.
+        """
         bounds = self.lower, self.upper
         return kernels.quadratic.descend(H, self.weights, bounds, z, gradient, tolerance, max_epochs, relaxation)
 
     def column_epoch(self, model: ColumnModel, members: Array) -> tuple[Epoch, Array]:
-        """Return an epoch over these members, and the curvature that it uses for each entry."""
+        """Return an epoch over the entries that `members` indexes, and the curvature that it uses for each entry."""
         columns, weights, shift, gradient, x = model
         diagonal = np.zeros(x.size)
         diagonal[members] = kernels.columns.weighted_squares(columns, weights, members)
-        form = self.weights, np.zeros(x.size), self.lower, self.upper
+        form = self.weights, np.zeros(x.size), self.lower, self.upper  # the ℓ₁ weights, no ridge, and the bounds
         arguments = columns, weights, shift, diagonal, gradient, x, form, members
         return partial(kernels.coordinate.gram_epoch, *arguments), diagonal
 
@@ -209,7 +216,11 @@ class GroupPenalty:
         return partial(kernels.groups.gram_epoch, *arguments), diagonal
 
     def newton_step(self, H: Array, z: Array, gradient: Array) -> bool:
-        """Take a Newton step in the non-zero groups. Return whether one of them reversed, and so was set to zero."""
+        """Take a Newton step in the non-zero and the unpenalised groups, updating z and the gradient.
+
+        A penalised group G is set to zero if the step d reverses it, so that z_Gᵀ(z_G + d_G) < 0. The result is whether
+        that happened to any group.
+        """
         norms = self._norms(z)
         free = np.flatnonzero(((norms > 0) | (self.weights == 0))[self.groups])
         rows, start, groups = H[free, : len(z)], z[free], self.groups[free]

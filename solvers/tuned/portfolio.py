@@ -47,8 +47,8 @@ from optrun.solvers.tuned.traits import Traits
 from optrun.solvers.tuned.working_hessian import CHEAP_HESSIAN
 
 _FIRST_ORDER_PRODUCTS = 50  # the number of products with the data matrix that a first-order method typically needs
-_INITIAL_PHASE_FRACTION = 0.3  # of the cost of a first-order method
-_WORKING_SET_PASSES = 2500  # over x, in a typical eight outer iterations with their coordinate sweeps
+_INITIAL_PHASE_FRACTION = 0.3  # of `_first_order_cost`: the cost assigned to "initial coordinate descent"
+_WORKING_SET_PASSES = 2500  # elementwise operations on x, in a typical eight outer iterations with their sweeps
 _RANDOM_ACCESS_PASSES = 60  # over the samples: the extra cost of visiting them in random order for one epoch
 _SEPARABLE_SAMPLES_PER_VARIABLE = 3  # with fewer samples than this, two classes are often linearly separable
 
@@ -62,7 +62,7 @@ def _first_order_cost(traits: Traits) -> float:
 
 
 def _dual_ascent_applies(traits: Traits) -> bool:
-    """Return whether the dual is the easier problem: it has fewer variables, or the loss is not smooth."""
+    """Return whether dual coordinate ascent is possible, and the dual has fewer variables or f is not smooth."""
     if not is_linear_model(traits.problem):
         return False
     return (traits.is_wide or not traits.is_smooth) and not unmet_need(DualCoordinateAscent(), traits.problem)
@@ -119,12 +119,12 @@ def _is_unconstrained_smooth_model(traits: Traits) -> bool:
 
 
 def _is_wide_smooth_model(traits: Traits) -> bool:
-    """Return whether conjugate gradients may be slow, because the data are too wide for a Hessian preconditioner."""
+    """Return whether conjugate gradients apply with g = 0, on data too wide for a Hessian preconditioner."""
     return _is_unconstrained_smooth_model(traits) and traits.is_unregularised and traits.is_wide
 
 
 def _needs_only_gradients(traits: Traits) -> bool:
-    """Return whether proximal gradient steps are possible, and the problem has no structure for coordinate methods."""
+    """Return whether proximal gradient steps are possible, and the problem is not a separable linear model."""
     return not traits.is_separable_model and traits.is_smooth and traits.has_exact_prox
 
 

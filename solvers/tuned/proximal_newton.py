@@ -31,20 +31,25 @@ from optrun.solvers.tuned.scores import (
 from optrun.solvers.tuned.subproblems import minimise_by_columns, minimise_with_hessian, relaxation_for
 from optrun.solvers.tuned.working_hessian import CHEAP_HESSIAN, WorkingHessian, largest_working_set, updated_hessian
 
-_MIN_JOINING = 200  # so many coordinates may join the working set, plus half as many as are free
-# These two are relative decreases of F in one step. Far from the solution, a rough subproblem needs no Hessian.
+_MIN_JOINING = 200  # if g is differentiable in k coordinates (the free ones), _MIN_JOINING + k/2 others may join
+# An iterate counts as far from the solution if the last step's predicted decrease exceeded _FAR_DECREASE·|F|, and as
+# near if it was below _NEAR_DECREASE·|F|. Far from the solution, a rough subproblem needs no Hessian.
 _FAR_DECREASE, _NEAR_DECREASE = 0.02, 1e-4
-# After so many iterations near the solution, or so many in all, the problem is treated as ill-conditioned. Its
-# subproblems are then solved in double precision and by Newton steps. Block coordinate descent stalls sooner.
+# After _MAX_NEAR_ITERATIONS iterations near the solution, or _MAX_ITERATIONS in all, the problem is treated as
+# ill-conditioned. Its subproblems are then solved in double precision and by Newton steps. With a group penalty,
+# _MAX_GROUP_ITERATIONS replaces _MAX_ITERATIONS, because block coordinate descent stalls sooner.
 _MAX_NEAR_ITERATIONS, _MAX_ITERATIONS, _MAX_GROUP_ITERATIONS = 6, 60, 12
-# These are relative accuracies of a subproblem's solution.
+# These are relative accuracies of a subproblem's solution, as defined in `subproblems.py`. The basic accuracy a is the
+# square root of the last relative decrease, clipped to [_FINE_ACCURACY, _COARSE_ACCURACY].
 _COARSE_ACCURACY, _FINE_ACCURACY = 0.1, 1e-3
+# Coordinate descent on the columns of A uses max(a, _FINEST_COLUMN_ACCURACY), or _FAR_COLUMN_ACCURACY far from the
+# solution. A solve with the Hessian uses max(5a², _FINEST_HESSIAN_ACCURACY).
 _FAR_COLUMN_ACCURACY, _FINEST_COLUMN_ACCURACY, _FINEST_HESSIAN_ACCURACY = 0.2, 0.03, 1e-4
 _SMALL_SIZE = 250  # a Hessian in this many variables is always cheap to use
-_MAX_HESSIAN_SIZE = 1500  # if coordinate descent on the columns is possible instead
+_MAX_HESSIAN_SIZE = 1500  # variables; beyond this, coordinate descent on the columns is used where possible
 _MAX_GROUP_SIZE = 200  # for coordinate descent on the columns, which stores each group's block of the Hessian
 _MAX_SPARSE_ROW_LENGTH = 100  # on average, within the working set; a row adds its squared length to the Hessian's cost
-# A Hessian is not worthwhile for more variables than these multiples of the number of samples.
+# A Hessian is not worthwhile for more variables than these multiples of the samples, for ℓ₁ and group penalties.
 _VARIABLES_PER_SAMPLE, _GROUP_VARIABLES_PER_SAMPLE = 2.0, 0.3
 
 
@@ -71,9 +76,9 @@ class _Subproblems:
     def solve(
         self, x: Array, gradient: Array, curvatures: Array, relative_decrease: float, is_ill_conditioned: bool
     ) -> Array | None:
-        """Return an approximate minimiser of the model at x, or None if its Hessian needs double precision.
+        """Return an approximate minimiser of the subproblem at x, or None if its Hessian needs double precision.
 
-        The accuracy follows `relative_decrease`, the relative decrease of F in the previous iteration.
+        The accuracy follows `relative_decrease`, the predicted relative decrease of F in the previous iteration.
         """
         g, A = self.g, self.A
         n_free = int(np.count_nonzero(g.is_free(x)))
@@ -90,6 +95,7 @@ class _Subproblems:
         if wanted.sum() > largest_working_set(A):
             raise NoProgress("the working set has become too large for a Hessian")
 
+        # When the last Hessian is reused, it keeps each sample's curvature if the relative error is below 3·accuracy.
         last = None if is_ill_conditioned else self.hessian
         self.hessian = hessian = updated_hessian(last, A, wanted, curvatures, 3 * accuracy, precise=is_ill_conditioned)
         hessian.add(g.ordered_indices(wanted & ~hessian.is_member))
@@ -129,7 +135,7 @@ def proximal_newton_iterates(problem: Problem) -> Iterator[Iterate]:
         charge_gradient(problem, hess=1)
         is_ill_conditioned = n_near >= _MAX_NEAR_ITERATIONS or iteration >= max_iterations
         z = subproblems.solve(x, gradient, damped_curvatures(f, point, damping), relative_decrease, is_ill_conditioned)
-        if z is None:
+        if z is None:  # treating the problem as ill-conditioned selects double precision
             n_near = _MAX_NEAR_ITERATIONS
             continue
 

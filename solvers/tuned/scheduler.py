@@ -21,12 +21,14 @@ _SLICE_GROWTH = 1.4  # each time slice multiplies a method's total cost by at le
 _SHORTEST_SLICE = 1e6  # keeps the cost of scheduling negligible
 _COST_OF_ESTIMATING = 4e6  # the typical cost of estimating the costs of all remaining candidates
 _TARGET_ERROR = 1e-7  # the relative error in x to which the remaining cost is extrapolated
-# A method is not interrupted until it has spent this fraction of its estimated cost.
+# A method's *trial*, in which it is not interrupted, lasts until it has spent _TRIAL_FRACTION times its estimated cost,
+# or _TRIAL_FRACTION_IF_LINEAR times if it converges linearly.
 _TRIAL_FRACTION, _TRIAL_FRACTION_IF_LINEAR = 1.5, 0.5
 _MAX_REMAINING_RATIO = 2.0  # the remaining cost is estimated as at most this multiple of the cost so far
 _SLICES_FOR_RATE = 3  # the convergence rate is measured over this many of the latest slices
-_PASSES_PER_ITERATE = 5  # over x, for the scheduler's own bookkeeping
-# A method that is behind the best point has its objective evaluated once per this many products plus passes over x.
+_PASSES_PER_ITERATE = 5  # elementwise operations on x, for the scheduler's own bookkeeping
+# While a method's objective value is above the best so far, the work between two evaluations of that value is that of
+# _PRODUCTS_PER_COMPARISON products plus _PASSES_PER_COMPARISON elementwise operations on x.
 _PRODUCTS_PER_COMPARISON, _PASSES_PER_COMPARISON = 10, 100
 
 Algorithm = Callable[[Problem], Iterator[Iterate]]
@@ -179,7 +181,8 @@ def _run_time_slice(problem: Problem, run: _Run, best: Iterate | None) -> Iterat
     """Run one method for one time slice, and yield the iterates to report, each with whether this method made it.
 
     Until the method's objective value is as low as that of `best`, `best` is reported in place of its iterates, so
-    that a change of method does not make the curve rise. The method's dual points are passed on all the same.
+    that a change of method does not make the curve rise. The method's dual points are passed on all the same. If the
+    problem has a constraint on some Lx, the method's own iterates are always reported.
 
     Args:
         problem: The problem to solve.

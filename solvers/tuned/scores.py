@@ -21,8 +21,8 @@ from optrun.solvers.tuned import work
 
 INITIAL_DAMPING = 0.25  # also the largest; see `damped_curvatures`
 _MIN_DAMPING = 1e-12
-_PASSES_PER_EVALUATION = 20  # over the scores
-_PASSES_PER_ITERATION = 60  # over x, apart from the products
+_PASSES_PER_EVALUATION = 20  # elementwise operations on the scores
+_PASSES_PER_ITERATION = 60  # elementwise operations on x, apart from the products
 
 
 class Point(NamedTuple):
@@ -59,7 +59,7 @@ def charge_gradient(problem: Problem, hess: int = 0) -> None:
 
 
 def first_point(problem: Problem) -> Point:
-    """Evaluate the starting point. A logistic model that starts at zero first gets its best intercept."""
+    """Evaluate the starting point. At x = 0, a logistic model's unpenalised intercept is first set to its optimum."""
     f = require(problem.loss, LinearModel)
     x = problem.x0.copy()
     if type(f) is Logistic and not x.any() and has_free_intercept(problem):
@@ -71,14 +71,15 @@ def damped_curvatures(f: LinearModel, point: Point, damping: float) -> Array:
     """Return each sample's curvature φ″, raised to at least damping·|φ′|/s, where s is a typical size of a residual.
 
     A badly fitted sample can have a large derivative and almost no curvature, which would make a Newton step far too
-    long. With the lower limit, the step that this sample alone asks for is at most s/damping.
+    long. With the lower limit, the step that this sample alone asks for is at most s/damping. The curvatures of
+    least squares are returned unchanged.
     """
     if type(f) is LeastSquares:
         return point.curvatures
     residual_size: Array | float = 1.0
     if isinstance(f, HuberLoss):
         residual_size = np.maximum(np.abs(point.scores - f.b), f.width) / 2
-    elif not f.classifies:
+    elif not f.classifies:  # the targets are numbers to fit, and not the labels ±1
         residual_size = float(np.abs(f.b - np.median(f.b)).mean()) or 1.0
     return np.maximum(point.curvatures, max(damping, _MIN_DAMPING) / residual_size * np.abs(point.derivatives))
 

@@ -2,7 +2,8 @@
 
 A term's prox with step size t gives a primal point z and a subgradient y at z. Let Δz and Δy be their changes since the
 last restart. The method converges in the norm with the square Σ (‖Δz‖²/t + t‖Δy‖²), whose two parts are equal at
-t = ‖Δz‖/‖Δy‖. At each restart, every t is replaced by the geometric mean of itself and that balanced value.
+t = ‖Δz‖/‖Δy‖. At each restart, every t is replaced by the geometric mean of itself and that balanced value, within
+the limits that the constants below set.
 
 This extends to several step sizes the update of the primal weight in Applegate et al., "Practical large-scale linear
 programming using primal-dual hybrid gradient" (2021).
@@ -14,8 +15,8 @@ from optrun.problems.core import EPSILON, Array, norm
 from optrun.problems.sums.form import CompositeForm
 
 _MAX_CHANGE = 10.0  # the largest factor by which a step size changes at one restart
-# A term's step size stays within a factor of its default. A larger factor costs accuracy, so that it is allowed only
-# when the primal points have stopped moving.
+# A term's step size stays within a factor of its default (see `BalancedStepSizes`), at first _INITIAL_MAX_DEVIATION. A
+# larger factor costs accuracy, so it grows towards _FINAL_MAX_DEVIATION only when the primal points stop moving.
 _INITIAL_MAX_DEVIATION, _FINAL_MAX_DEVIATION = 1e6, 1e10
 _NEGLIGIBLE_FRACTION = 1e-2  # of the change of all terms together
 _ROUNDING = 1e3 * EPSILON  # a relative change that rounding alone can cause

@@ -15,12 +15,14 @@ from optrun.solvers.tuned.penalties import ColumnModel, Penalty
 
 _MAX_ROUNDS = 8  # of epochs and Newton steps; the outer method then computes a new gradient and continues
 _MAX_CONSECUTIVE_NEWTON_STEPS = 50
-_MIN_EPOCHS_PER_ROUND, _FREE_ENTRIES_PER_EPOCH = 30, 15  # a round then costs about as much as a Newton step
+# If g is differentiable in k entries (the free ones), a round has at most _MIN_EPOCHS_PER_ROUND +
+# k/_FREE_ENTRIES_PER_EPOCH epochs. These cost about as much as a Newton step.
+_MIN_EPOCHS_PER_ROUND, _FREE_ENTRIES_PER_EPOCH = 30, 15
 _MAX_COLUMN_EPOCHS = 100
 _EPOCHS_PER_EXTRAPOLATION = 5
-_ANDERSON_REGULARISATION = 1e-12
-_MAX_EXTRA_RELAXATION, _RELAXATION_GROWTH = 0.6, 1.2
-_PASSES_PER_COLUMN_EPOCH = 35  # over x, including its part of the extrapolation
+_ANDERSON_REGULARISATION = 1e-12  # relative to the trace of the Gram matrix in `anderson_weights`
+_MAX_EXTRA_RELAXATION, _RELAXATION_GROWTH = 0.6, 1.2  # see `relaxation_for`
+_PASSES_PER_COLUMN_EPOCH = 35  # elementwise operations on x, including its part of the extrapolation
 _WORK_PER_HESSIAN_ENTRY = 0.1  # in one epoch
 
 
@@ -50,7 +52,8 @@ def minimise_with_hessian(
         z: The starting point.
         accuracy: The relative accuracy at which the solve ends.
         newton_first: Whether to rely mainly on Newton steps. This is needed if columns are nearly collinear, because
-            coordinate descent then moves very little while it is still far from the solution.
+            coordinate descent then moves very little while it is still far from the solution. For the same reason,
+            the Newton steps end only at the relative accuracy `accuracy`².
         relaxation: The factor, from 1 to 2, by which each coordinate step is lengthened.
     """
     z, gradient = z.copy(), gradient.copy()

@@ -31,14 +31,15 @@ from optrun.solvers.tuned.scores import (
 
 _TYPICAL_STEPS = 8
 _PRODUCTS_PER_STEP = 4
-_PASSES_PER_STEP = 100  # over x
+_PASSES_PER_STEP = 100  # elementwise operations on x
 _MAX_NEGLIGIBLE_STEPS = 3  # the method ends after this many steps whose decrease is below rounding error
 
 
 def applies_to(problem: Problem) -> bool:
-    """Return whether the method applies to a smooth linear model.
+    """Return whether a smooth linear model has n < p, only a ridge penalty, and room for the n × n matrices.
 
-    The squared hinge loss is excluded. On wide data its steps overshoot into the region where that loss is flat.
+    The ridge must act on every entry of x except an intercept. The squared hinge loss is excluded, because on wide data
+    Newton steps overshoot into the region where that loss is flat.
     """
     A = require(problem.loss, LinearModel).A
     n, p = A.shape

@@ -3,6 +3,7 @@
 `auto` schedules its methods by these estimates and never by the clock, so that a rerun makes the same choices. The
 unit is a nanosecond on a typical machine. Only ratios matter, and those only to within a factor of two or three.
 A method reports its work with `meter.charge(work=…)`; the meter adds the work of operator products by itself.
+In the constants of these methods, a *pass* is one elementwise operation on an array (see `of_vector_operations`).
 """
 
 import math
@@ -67,7 +68,7 @@ def of_costliest_product(problem: Problem) -> float:
     """Return the work of a product with the costliest operator of the loss, or of the problem if the loss has none."""
     size = problem.x0.size
     terms = composite_terms_of(problem.loss, problem.x0.shape)
-    if not any(term.map.products for term in terms):
+    if not any(term.map.products for term in terms):  # `products` is 0 for an operator that only moves entries
         terms = list(problem.form().composite_terms)
     return max([of_vector_operations(1, size), *(of_operator_product(term.map, size) for term in terms)])
 
@@ -144,7 +145,7 @@ class Account:
 
 
 def charged_per_iterate(work: float, iterates: Iterable[Iterate]) -> Iterator[Iterate]:
-    """Yield the iterates and charge `work` for each. Named solvers do not estimate their own work."""
+    """Yield the iterates and charge `work` for each, for a solver such as `ADMM` that does not estimate its work."""
     for iterate in iterates:
         active_meter().charge(work=work)
         yield iterate
