@@ -1,7 +1,7 @@
-"""Two ways to solve the interior-point method's KKT system when the problem has finite differences along a line.
+"""These two classes solve the interior-point method's KKT system when L includes one-dimensional finite differences.
 
-The system is W₀·dx + Lᵀdy = top, L·dx − W⁻¹dy = bottom, as in `systems.py`. Both ways need diagonal W₀ and W, and so
-do not apply to problems with group norms.
+The system is W₀·dx + Lᵀdy = top, L·dx − W⁻¹dy = bottom, as in `systems.py`. Both classes need diagonal W₀ and W, and
+so do not apply to problems with group norms.
 """
 
 import itertools
@@ -28,7 +28,7 @@ _WORK_PER_SOLVED_ENTRY = 8.0  # of a triangular solve with a narrow band, for ea
 
 
 class BandedKKT:
-    """Reorder the whole KKT matrix into a band, and factorise it by LU. This is the way for trend filtering.
+    """Reorder the whole KKT matrix into a band, and factorise it by LU. This suits trend filtering.
 
     Unlike the normal equations, it does not square the condition number of L.
     """
@@ -89,7 +89,8 @@ class BandedSchurComplement:
 
         (W_A⁻¹ + AK⁻¹Aᵀ)·dy_A = AK⁻¹t − bottom_A,    where t = top + DᵀW_D·bottom_D,
 
-    which has one row for each sample. Finally dx = K⁻¹(t − Aᵀdy_A) and dy_D = W_D(D·dx − bottom_D).
+    which has one row for each sample. Finally dx = K⁻¹(t − Aᵀdy_A) and dy_D = W_D(D·dx − bottom_D). The subscripts A
+    and D select the entries that belong to the rows of A and of D.
     """
 
     def __init__(self, program: Program) -> None:

@@ -2,7 +2,8 @@
 
 Each function φ acts on some rows of z = (x, Lx), and is a maximum over a dual variable y that lies in a convex set. Its
 barrier holds y, the slacks s of the inequalities that define that set, and their multipliers λ. The barrier keeps s
-and λ strictly inside their cones, and eliminates both from the Newton equations, which leaves dy = W·dz + r.
+and λ strictly inside their cones, and eliminates both from the Newton equations, which leaves dy = W·dz + r. Here W is
+a positive definite matrix, and r is called the offset. μ is the barrier parameter, the target of each product s·λ.
 """
 
 from abc import ABC, abstractmethod

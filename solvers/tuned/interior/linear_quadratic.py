@@ -103,7 +103,7 @@ class LinearQuadraticBarrier(Barrier):
         if slacks is not None:
             return z - self._z_of(0.0, slacks[None]) - self.signs[0] * self.log_weights / slacks
         if self.entropy_unit:
-            # The logistic loss has no minimiser, so a margin of 1 stands in for it.
+            # The logistic loss has no minimiser, so z = ±1, on the side where the loss is small, stands in for it.
             return z + np.sign(self.bounds.sum(axis=0))
         displacement = z - self.centre
         if len(self.bounds) == 1:  # the function is constant on one side of its centre

@@ -5,9 +5,10 @@ The system is
     W₀·dx + Lᵀdy = top,
     L·dx − W⁻¹dy = bottom,
 
-where L is the m × p matrix of a `Program`, and W₀ and W are positive definite. Eliminating dy leaves a p × p system,
-which is best for tall data. Eliminating dx leaves an m × m system, which is best for wide data. `banded.py` has two
-more ways, for problems with finite differences.
+where L is the m × p matrix of a `Program`, and W₀ and W are the positive definite weights that the barriers give to the
+rows of x and of Lx (see `barrier.py`). Eliminating dy leaves a p × p system, which is best for tall data. Eliminating
+dx leaves an m × m system, which is best for wide data. `banded.py` has two more ways, for problems with finite
+differences.
 """
 
 import itertools
@@ -32,7 +33,7 @@ Solve = Callable[[Array, Array], tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The matrix diag(diagonal) + sign·UUᵀ. U is sparse, with a column for each group norm, or None without these."""
+    """The matrix diag(diagonal) + sign·UUᵀ. U is sparse, with a column for each group, or None if there is none."""
 
     diagonal: Array
     U: Matrix | None = None
