@@ -86,7 +86,7 @@ def _declared_fields(term_class: type) -> dict[str, object]:
 def real_number(value: object, description: str) -> float:
     """Return the value as a Python number, or raise InputError with a sentence that begins with `description`."""
     if isinstance(value, int | np.integer):
-        return int(value)  # a problem's hash distinguishes 1 from 1.0
+        return int(value)  # a problem's fingerprint distinguishes 1 from 1.0
     array = _as_float64(value, description)
     if array.size != 1:
         raise InputError(f"{description} must be one number, not an array of shape {array.shape}.")
@@ -123,7 +123,7 @@ def real_matrix(value: object, description: str) -> Matrix:
         raise _not_numbers(value, description) from None
     if is_matrix(matrix):
         entries = matrix.data if scipy.sparse.issparse(matrix) else matrix
-        if entries.flags.writeable:  # a read-only matrix comes from another term, and need not be scanned again
+        if entries.flags.writeable:  # a read-only matrix is assumed to come from another term, which has checked it
             require_finite(matrix, description)
     view = read_only(matrix)
     note_conversion(value, view if scipy.sparse.issparse(matrix) else matrix, description)
@@ -131,7 +131,7 @@ def real_matrix(value: object, description: str) -> Matrix:
 
 
 def require_finite(array: Matrix, description: str, *, allow_infinity: bool = False) -> None:
-    """Raise InputError, naming the first such entry, if a dense or sparse array holds NaN or ±∞."""
+    """Raise InputError, naming the first bad entry, if an array holds NaN, or holds ±∞ without `allow_infinity`."""
     if np.ndim(array) == 0:
         return  # a scalar parameter has its own range, which `check_parameters` checks
     entries = array.data if scipy.sparse.issparse(array) else array
