@@ -17,7 +17,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 AnyTerm = TypeVar("AnyTerm")
 
-# The count to which each method adds.
+# The count to which each method adds. `prox_near` is an inexact prox, and `vertex` minimises a linear function.
 _LOSS_ORACLES: Mapping[str, OracleCount] = {
     "value": "func",
     "gradient": "grad",
@@ -26,7 +26,7 @@ _LOSS_ORACLES: Mapping[str, OracleCount] = {
     "prox_near": "prox",
 }
 _REGULARISER_ORACLES: Mapping[str, OracleCount] = dict.fromkeys(("prox", "prox_near", "project", "vertex"), "prox")
-_SAMPLE_ORACLES = ("sample_gradient", "sample_slopes")
+_SAMPLE_ORACLES = ("sample_gradient", "sample_slopes")  # these differentiate a finite sum over some of its samples
 
 
 def counted_oracle(

@@ -1,4 +1,4 @@
-"""Parse Google-style docstrings, so that help(), `optrun help` and the reference pages all show one text.
+"""Parse Google-style docstrings, so that help(), `optrun help` and the manual all show one text.
 
 A docstring consists of free text and of sections. A section is a heading, such as `Args:` or `Returns:`, followed by
 indented lines.

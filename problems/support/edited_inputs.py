@@ -29,7 +29,7 @@ class _Conversion(NamedTuple):
 
 # The conversions whose result is still alive, by the id of that result.
 _conversions: dict[int, _Conversion] = {}
-# For each packaged problem, the arrays in its argument `data`, each with its fingerprint at that time.
+# For each packaged problem, the arrays in its argument `data`, each with its fingerprint when the problem was built.
 _data_of_problems: weakref.WeakKeyDictionary[object, list[tuple[weakref.ref[Matrix], str]]]
 _data_of_problems = weakref.WeakKeyDictionary()
 
@@ -80,7 +80,7 @@ def _is_array(value: object) -> bool:
 
 def _content_hash(array: Matrix) -> str:
     is_row_major = isinstance(array, np.ndarray) and array.flags.c_contiguous
-    return fingerprint(array.T if is_row_major else array)  # A column-major array is hashed without a copy.
+    return fingerprint(array.T if is_row_major else array)  # The transpose is column-major, so is not copied.
 
 
 def _are_equal(original: Matrix, converted: Matrix) -> bool:

@@ -41,8 +41,8 @@ def fingerprint(*objects: object) -> str:
         if isinstance(chunk, str):
             digest.update(chunk.encode())
         elif any(np.may_share_memory(chunk, array) for array in cached_arrays):
-            # Problems that differ only in ρ share cached data. These never change or move, so they are hashed only
-            # once, and the state of the hash is then looked up by their address.
+            # Problems that differ only in ρ share cached arrays, which never change or move. Each is hashed only
+            # once, and the resulting state of the hash is then looked up by the state before and the array's address.
             key = digest.digest(), chunk.ctypes.data, chunk.nbytes
             digest = reused(key, functools.partial(_add_array, digest, chunk)).copy()
         else:

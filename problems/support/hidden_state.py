@@ -1,8 +1,8 @@
 """This module finds what a user's object depends on, besides its attributes and the source file of its class.
 
 That state lies in closures, global variables, class attributes, slots and the user's other files. Two losses that
-differ only there are different functions, and must not share a fingerprint or a cached optimal value. Each function
-here returns an empty list if it finds no such state.
+differ only there are different functions, and must not share a fingerprint or a cached optimal value. The `state_…`
+functions return an empty list if they find no such state.
 """
 
 import ast
@@ -26,7 +26,7 @@ from optrun.problems.support.source_files import (
 )
 
 _PICKLE_PROTOCOL = 4
-# The methods of `__reduce_ex__` return up to five items: a constructor, its arguments, a state, and two iterators.
+# The items of `__reduce_ex__` that are used: a constructor, its arguments, a state, list items and dict items.
 _REDUCE_ITEMS = 5
 # Python itself adds these attributes to abstract classes and protocols.
 _INTERNAL_CLASS_ATTRIBUTES = ("_abc_impl", "_is_protocol", "_is_runtime_protocol")
@@ -145,7 +145,7 @@ def _names_used_by(code: CodeType) -> set[str]:
 
 
 def _digest_if_in_another_file(definition: object, hashed_file: str) -> list[object]:
-    """Return the hash of the file that holds a class or function, unless that file has been hashed already."""
+    """Return the hash of the file that holds a class or function, unless it is `hashed_file` or cannot be read."""
     file = _file_of(definition)
     if file == hashed_file or not read_source(file):
         return []

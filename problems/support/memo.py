@@ -25,7 +25,7 @@ The runner sets the same dictionary while it builds problems that differ only in
 
 @contextmanager
 def setting(variable: ContextVar[Value], value: Value) -> Iterator[None]:
-    """Give a context variable a value for the length of a block."""
+    """Give a context variable a value for the length of a `with` block."""
     token = variable.set(value)
     try:
         yield

@@ -49,7 +49,7 @@ Natural = Annotated[int, Range(lambda value: value >= 0, "zero or positive")]
 def require_nonnegative(term: object, *names: str) -> None:
     """Raise an InputError if any of the named attributes of a term, each a number or an array, has a negative entry.
 
-    A negative weight would make the term concave, and the formulas for its prox and its conjugate would be wrong.
+    A negative multiplier would make the term concave, and the formulas for its prox and its conjugate would be wrong.
     """
     for name in names:
         if not np.all(np.asarray(getattr(term, name, 0)) >= 0):

@@ -35,7 +35,8 @@ class Recipe(NamedTuple):
     Attributes:
         function: The name of the function that was called.
         keys: The keyword arguments. An array that a config cannot store is replaced by `...`.
-        unread: The keys that were passed but never read, each with whether its value differed from the default.
+        unread: The keys of key groups that were set but never read, each with whether its value differed from the
+            default. For `seed` this is always False.
     """
 
     function: str
@@ -123,7 +124,11 @@ def _without_arrays(keys: Mapping[str, object]) -> dict[str, object]:
 
 
 def _checked_python_value(value: object, hint: object, key: str) -> Any:
-    """Check an argument as a config value is checked, but also accept objects, arrays and an infinite `float`."""
+    """Check an argument as a config value is checked, and return it with its arrays converted to lists.
+
+    These are returned unchecked: `data`, `seed`, a large array `x0`, an object that a config cannot hold, and a key
+    annotated with plain `bool` or `float`, which may therefore be infinite.
+    """
     if key in ("data", "seed") or hint in (bool, float):
         return value
     if key == "x0" and getattr(value, "size", 0) > _MAX_STORED_X0_SIZE:

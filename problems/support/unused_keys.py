@@ -50,7 +50,7 @@ def keys_read() -> Iterator[set[str]]:
 
 
 def never_uses(*names: str) -> Callable[[Factory], Factory]:
-    """Return a decorator that declares the keys of a shared group that do not apply to one problem.
+    """Return a decorator that declares which fields of a shared dataclass of keys do not apply to one problem.
 
     The problem still accepts these keys at their default values, because stored configs list every key. `optrun help`
     and the manual leave them out.
