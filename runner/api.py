@@ -96,6 +96,7 @@ def compare(
     """
     plan = plan_comparison(problem, solvers, overrides, metrics, config_dir)
     runs = run_plan(plan, quiet)
+    # The lost parts of a job are the Python objects that its stored config cannot build again.
     if lost := sorted({part for job in plan.jobs.values() for part in job.lost_parts}):
         Console(silent=quiet).say(f"`optrun rerun` cannot repeat this: the folder does not hold {' and '.join(lost)}.")
     return Comparison(runs, plan.folder)
@@ -163,7 +164,7 @@ def load_run(folder: PathLike) -> Run:
 
 
 def _warn_about_statuses(runs: list[Run]) -> None:
-    """Print a warning for each stored run whose status may be wrong."""
+    """Print a warning for each run that was stored in an old format and whose status may be wrong."""
     for warning in doubtful_verdicts(runs):
         Console().warn(warning)
 
@@ -220,7 +221,7 @@ def run_plan(plan: Plan, quiet: bool) -> list[Run]:
 
 
 def _check_columns(plan: Plan) -> None:
-    """Raise InputError if the plot settings name a column that no run will have, or a key that is not swept.
+    """Raise InputError if the plot settings name a column that no run will have, or an unswept `plot.against`.
 
     The columns are not checked if a user's solver takes part, because it may record columns of its own.
     """

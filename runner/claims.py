@@ -106,7 +106,7 @@ def _last_entry(run: Run, column: str) -> float:
     """Return the last value in a column of the trace, or NaN if there is none or the run diverged or failed."""
     if run.status in ("diverged", "failed"):
         return math.nan
-    values = sketch(run).get(column)
+    values = sketch(run).get(column)  # the sketch is the trace, thinned to a few thousand rows at most
     return math.nan if values is None or len(values) == 0 else float(values[-1])
 
 

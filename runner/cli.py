@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             assumes that it has the process to itself.
     """
     if arguments is None:
-        may_fork.set(True)
+        may_fork.set(True)  # allows figures to be drawn in forked processes
         atexit.register(gc.freeze)  # skips the final garbage collection, which takes a third of a second
         gc.set_threshold(_GARBAGE_COLLECTION_THRESHOLD)
         arguments = sys.argv[1:]
@@ -149,7 +149,7 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
         options.overrides = [with_paths_quoted(override) for override in options.overrides]
-        composer.refuse_hidden(["config"])
+        composer.refuse_hidden(["config"])  # a user's config.yaml must not replace the packaged one
         with explaining_hydra_errors(composer, options.overrides):
             composer.show(options, parser)
         return _SUCCESS
