@@ -12,7 +12,7 @@ from optrun.runner.checks.sampling import Sampler
 from optrun.runner.measuring.reference import TRIVIAL_GAP, Evidence, bound_function, explain_missing_bound, upper_value
 
 _TOLERANCE = 1e-11  # the relative amount by which rounding may put the bound above F
-_MIN_SCALE = 1e-6  # if F* is nearly zero, errors are relative to this fraction of a typical value of F
+_MIN_SCALE = 1e-6  # errors are relative to max(|F*|, _MIN_SCALE · a typical value of |F|), as F* may be zero
 _POINTS_NEAR_MINIMISER = 8  # each is ten times closer than the one before
 
 
@@ -21,9 +21,10 @@ def check_lower_bound(sampler: Sampler, solve: Callable[[], Evidence]) -> Result
 
     Args:
         sampler: The source of points, which also holds the problem.
-        solve: A function that solves the problem, and returns its best primal point and its best point for the bound.
+        solve: A function that solves the problem, and returns the best x and the point that gave the best lower bound.
     """
     problem = sampler.problem
+    # `lower_bound` computes a bound from a primal point x, and `dual_bound` computes one from a dual point.
     if problem.lower_bound is None and problem.dual_bound is None:
         cause = why_not_certified(problem, problem.x0)
         return skipped(f"the problem has no lower bound, so F* will not be certified: {cause}")

@@ -8,7 +8,7 @@ from optrun.runner.checks.findings import list_checks
 from optrun.runner.checks.operators import terms_with_user_operators
 from optrun.runner.config.schema import ReferenceBudget
 
-_BUDGET = ReferenceBudget(tol=1e-6, max_seconds=3.0)  # for finding the minimiser at which a least_value is checked
+_BUDGET = ReferenceBudget(tol=1e-6, max_seconds=3.0)  # for finding x*, where a loss's claimed minimum is checked
 
 # These tables map each kind of check to the name that a message gives to the formula which it tests.
 _LOSS_FORMULAS = {
@@ -36,6 +36,9 @@ _LOWER_BOUND_CHECKS = (
 class Suspicion(Enum):
     """The symptom that prompts the checks. It decides which checks run, and whether their tolerance is loose."""
 
+    # Each value is (the kinds of check, is_loose). SLOW_RUN: a run reached its iteration limit. CERTIFICATE: the
+    # reference could not be computed, or is uncertified or inaccurate. BAD_RUN: a run diverged, failed, never
+    # improved on its starting point, or violated its guarantee.
     # Some checks run even without a symptom: with a wrong gradient or prox, a solver can solve a different problem
     # exactly, and the duality gap then looks perfect.
     NONE = _BASIC_CHECKS, True
@@ -50,7 +53,7 @@ class Suspicion(Enum):
 def fault_in_own_terms(problem: Problem, suspicion: Suspicion) -> str | None:
     """Describe the first check that one of the user's terms or operators fails, or return None if all checks pass.
 
-    Packaged terms are never blamed.
+    A loss or a regulariser that contains none of the user's classes is not checked.
     """
     loss_names, regulariser_names = _users_class_names(problem.loss), _users_class_names(problem.regulariser)
     if not (loss_names or regulariser_names or terms_with_user_operators(problem)):

@@ -82,6 +82,7 @@ def list_checks(problem: Problem, seed: int, budget: ReferenceBudget, *, loose: 
 
     With `loose`, the checks of formulas use a tolerance that an inexact formula meets and only a wrong one misses.
     """
+    # The checks use a copy of the problem, so that they leave its caches and its counts unchanged.
     sampler = Sampler(isolated(problem), np.random.default_rng(seed))
     budget = replace(budget, max_seconds=min(budget.max_seconds, _MAX_SOLVING_SECONDS))
     solve = cache(partial(solve_for_reference, sampler.problem, budget))

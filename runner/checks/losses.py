@@ -22,12 +22,12 @@ _CONJUGATE_TOLERANCE = 1e-9
 
 _DIFFERENCE_STEPS = 0.1 ** np.arange(2, 10)  # as fractions of the sampler's radius
 _DIRECTIONS_PER_POINT = 2
-_ROUNDING_ERROR = 1e3 * EPSILON  # of a function value, which limits the accuracy of a finite difference
+_ROUNDING_ERROR = 1e3 * EPSILON  # the relative error of a function value, which limits a finite difference's accuracy
 _LIPSCHITZ_POINTS = 3
 _LIPSCHITZ_STEP = 1e-4  # as a fraction of the sampler's radius
 _LIPSCHITZ_ITERATIONS = 40
 _STRONG_CONVEXITY_ITERATIONS = 300
-_SHIFT_FRACTION = 0.9  # below 1, so that I − 0.9·H/λ_max stays positive definite
+_SHIFT_FRACTION = 0.9  # below 1, so that I − 0.9·H/λ_max(H) is positive definite for the Hessian H
 
 Function = Callable[[Array], Array | float]
 
@@ -140,8 +140,8 @@ def check_strong_convexity(sampler: Sampler) -> Result:
 def check_loss_conjugate(sampler: Sampler, minimiser: Callable[[], Array]) -> Result:
     """Check the Fenchel–Young equality φ(z) + φ*(y) = yz at y = φ′(z), where φ is the loss of one sample.
 
-    A loss that gives no conjugate may give a `least_value` instead, which is then checked at the sampled points and at
-    `minimiser()`, the minimiser of the whole problem.
+    Here z is the sample's score. A loss that gives no conjugate may give `least_value`, a lower bound on f, instead.
+    That bound is then checked at the sampled points and at `minimiser()`, the minimiser of the whole problem.
     """
     f = sampler.problem.loss
     if not can.supports(f, can.HasSampleConjugates):
@@ -152,7 +152,7 @@ def check_loss_conjugate(sampler: Sampler, minimiser: Callable[[], Array]) -> Re
         claimed = f.least_value
         least = min(f.value(x) for x in (*sampler.points, minimiser()))
         return passed_if(least >= claimed, f"least_value = {claimed:g}; the least value of f seen is {least:.6g}")
-    low, high = f.slope_range(f.b)
+    low, high = f.slope_range(f.b)  # the interval on which φ* is finite, given the targets b
     errors = []
     for z in map(f.scores, sampler.points):
         y = np.clip(f.slopes(z, f.b), low, high)

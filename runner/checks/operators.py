@@ -20,6 +20,7 @@ _NORM_TOLERANCE = 1e-9
 
 def terms_with_user_operators(problem: Problem) -> list[CompositeTerm]:
     """Return the composite terms whose operator is the user's own code, rather than a matrix or a packaged operator."""
+    # `term.map` is the operator L, and its `trusts` names the user's operators within it.
     return [term for term in problem.form().composite_terms if term.map.trusts]
 
 

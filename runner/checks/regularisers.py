@@ -24,19 +24,20 @@ _ITERATIVE_PROX_TOLERANCE = 1e-5
 _HOMOGENEITY_TOLERANCE = 1e-12
 _CONJUGATE_TOLERANCE = 1e-8
 
-_RELATIVE_PROX_STEPS = (0.1, 1.0, 10.0)  # multiples of 1/L, the step that a solver would take
+_RELATIVE_PROX_STEPS = (0.1, 1.0, 10.0)  # multiples of 1/L, where L is an estimate of the curvature of f at x⁰
 _ABSOLUTE_PROX_STEPS = (0.3, 3.0)  # which differ from 1, and so expose a prox that ignores its step
 _SHORT_MOVE = 0.01  # a fraction of the way from the prox to a comparison point
 _MAX_COORDINATE_VECTORS = 200
-_DUAL_SCALINGS = (1.0, 1.01, 3.0)  # factors above 1 test the boundary of the conjugate's domain
+_DUAL_SCALINGS = (1.0, 1.01, 3.0)  # multiples of a subgradient u; those above 1 test the boundary of the domain of g*
 _INSIDE_DOMAIN = 1 + 1e-14  # dividing by this keeps a point on the boundary inside, despite rounding
-# Multiples of ‖v‖² that are added to the denominator of a relative error, in case its other summands vanish.
+# The denominator of a relative error includes _PROX_SIZE_FLOOR·‖v‖²/t or _CONJUGATE_SIZE_FLOOR·‖v‖², in case its other
+# summands vanish. Here v is the argument of the prox, and t is its step.
 _PROX_SIZE_FLOOR = 1e-6
 _CONJUGATE_SIZE_FLOOR = 1e-5
 
 
 def check_each_term(sampler: Sampler, check: Callable[[Sampler], Result]) -> Result:
-    """Apply a check to the regulariser or, if that is a sum of terms h(Lx), to each function h by itself.
+    """Apply a check to the regulariser or, if that is a sum g(x) + Σᵢ hᵢ(Lᵢx), to g and to each hᵢ by itself.
 
     Returns:
         The first failure if there is one, else the first pass, and else the reason why the first check was skipped.
@@ -140,7 +141,8 @@ def check_regulariser_conjugate(sampler: Sampler) -> Result:
     errors = [0.0]
     for (v, z), scaling in itertools.product(zip(arguments, proxes, strict=True), _DUAL_SCALINGS):
         u = v - z
-        # `excess` is the factor by which a point lies outside the domain of g*, so factor·u is inside that domain.
+        # `scaling_needed(w)` is a divisor that brings w into the domain of g*, so factor·u is inside that domain.
+        # The conjugate works in interval arithmetic, and `enclose` turns an array into intervals of zero width.
         factor = scaling / max(1.0, conjugate.scaling_needed(enclose(scaling * u.ravel())) * _INSIDE_DOMAIN)
         claimed = conjugate.value(enclose(factor * u.ravel()))
         lower_bound = max(dot(factor * u, point) - g.value(point) for point in proxes)

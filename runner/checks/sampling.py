@@ -12,14 +12,15 @@ from optrun.problems.problem import Problem
 
 _RANDOM_POINTS = 5
 _MAX_HALVINGS = 60  # of a step that leaves the domain of the loss
-_RELATIVE_NORMS = np.logspace(-3, 4, 8)  # of the vectors at which a regulariser is checked
+_RELATIVE_NORMS = np.logspace(-3, 4, 8)  # ‖v‖/radius for the vectors v at which a regulariser is checked
 _VECTORS_PER_NORM = 3
 
 
 class Sampler:
     """A source of random points around a problem's starting point x⁰.
 
-    If x⁰ is a symmetric matrix, so is every point, because the problem may be defined only for symmetric matrices.
+    If x⁰ is a symmetric matrix whose entries are not all equal, every point is symmetric too, because the problem may
+    be defined only for symmetric matrices.
 
     Attributes:
         radius: The typical distance of a point from x⁰. It is ‖x⁰‖, or 1 if x⁰ is zero.
