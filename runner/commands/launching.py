@@ -171,7 +171,7 @@ class SweepTask:
 
 
 def _status_detail(record: RunRecord) -> str:
-    """Return the cost of a run that ended normally, and otherwise the reason for its status."""
+    """Return the seed that a run was copied from, else the cost of a run that ended normally, else its message."""
     if record.copied_from:
         return f"as with seed {record.copied_from.seed}: the seed changes nothing, so it was not run again"
     costs = total_costs(record)

@@ -20,7 +20,8 @@ from optrun.runner.config.job import Job
 from optrun.runner.console import Console
 from optrun.solvers.core import Solver, unmet_need
 
-# Whether a solver fits does not depend on the size of a problem, so packaged problems are built with these keys.
+# Whether a solver fits does not depend on the size of a problem, so each packaged problem is built with those of
+# these keys that it accepts. `data=None` selects generated or bundled data.
 _TINY_INSTANCE = {"n": 40, "p": 16, "s": 3, "size": 8, "rank": 2, "data": None}
 _LINE_WIDTH = 100  # characters
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"

@@ -19,7 +19,7 @@ from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, find_runs
 from optrun.runner.storage.trace import read_columns
 
-# Only columns that every stored format has are compared.
+# Only columns that every version of the trace file has are compared. `nnz` is the number of non-zeros in x.
 _COUNTS = ("iteration", "n_func", "n_grad", "n_hess", "n_prox", "n_inner")
 _COMPARED_COLUMNS = ("objective", "step_size", "nnz", *_COUNTS)
 # Objective values within this relative tolerance are equal to rounding. It lets rounding errors add up over a run.
@@ -58,7 +58,7 @@ def rerun(stored: Path, out: Path | None, allow_code: bool, console: Console) ->
         files.refuse_to_overwrite(destination, option=None)
     instances = Instances(console)
     if len(old_runs) == 1 and old_runs[0].record.data:
-        instances.of(jobs[0])  # so that a missing data file is reported as bad input, and not as a different result
+        instances.of(jobs[0])  # builds the problem, so that a missing data file is bad input, not a different result
 
     verdicts = []
     with files.exclusive_access(folder):
@@ -130,7 +130,7 @@ def compare_runs(old: Run, new: Run) -> Verdict:
 
 
 def _data_changed(old: Run, new: Run) -> bool:
-    """Return whether both runs built their problem, and read different data to do so."""
+    """Return whether both runs built their problem, and the hashes of their data files differ."""
     if old.record.data is None or new.record.data is None:
         return False
     return old.record.data.source_fingerprint != new.record.data.source_fingerprint

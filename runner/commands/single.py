@@ -26,7 +26,7 @@ from optrun.solvers.core import unmet_need
 
 def run_single(plan: Plan, console: Console) -> Run:
     """Run the only job of a plan, and return the stored run."""
-    job, instances = plan.jobs["."], Instances(console)
+    job, instances = plan.jobs["."], Instances(console)  # a job is named by its folder within `plan.folder`
     _check_before_writing(plan, job, instances)
     with files.exclusive_access(plan.folder):
         prepare_folder(plan.folder, job.settings.overwrite)

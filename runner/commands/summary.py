@@ -53,6 +53,7 @@ def show_summary(run: Run, console: Console) -> None:
 def _summary_lines(record: RunRecord) -> dict[str, str | None]:
     """Return the text of each line of the summary, by its heading. A line that does not apply is None."""
     final = total_costs(record)
+    # The metrics are the columns that optrun does not itself reserve, count or derive for its stopping test.
     metrics = {
         name: f"{value:.4g}"
         for name, value in final.items()
@@ -93,14 +94,14 @@ def _describe_counts(record: RunRecord, final: Row) -> str:
 def _describe_suboptimality(record: RunRecord) -> str:
     """Return the last relative error in F, or the accuracy of F* if the error is smaller than that."""
     reference, error = record.reference, record.final_value("relative_suboptimality")
-    if reference is None or reference.error_column == STATIONARITY:
+    if reference is None or reference.error_column == STATIONARITY:  # a nonconvex problem has no known F*
         return "unknown, as no optimum is proved"
     if error is None:
         return "not finite"
     unit = "relative"
     if reference.scale_kind != "optimum":
         unit = f"relative to {reference.scale:.4g}, {SCALES[reference.scale_kind].words}, as F* is zero"
-    if error > reference.width or not reference.certified:
+    if error > reference.width or not reference.certified:  # the width is the relative duality gap
         return f"{error:.2e} ({unit})"
     return f"below {reference.width:.1e}, the accuracy to which F* is certified ({unit})"
 
@@ -128,7 +129,7 @@ def _describe_theory(theory: TheoryRecord) -> str:
 
 
 def _inequalities(theory: TheoryRecord) -> str:
-    """Return the bounds that the solver claimed. In the second, e⁺ is the distance from the next iterate to x*."""
+    """Return the bounds that the solver claimed. In the quadratic bound, e⁺ is ‖xᵏ⁺¹ − x*‖."""
     inequalities = []
     if theory.bound:
         left_side = "the best F − F*" if theory.on_best else "F − F*"
@@ -148,7 +149,7 @@ def show_warnings(run: Run, console: Console) -> None:
             f"{solver} gave other iterates from iteration {record.repeats.differ_at} when it was repeated, so it was "
             "not timed again. Does it keep state between runs, or draw random numbers without the parameter `seed`?"
         )
-    if NO_GAIN in record.message:
+    if NO_GAIN in record.message:  # the run never improved on its starting point
         console.warn(f"{solver} {record.message}. Its step size may be far too large or too small.")
     if record.moved_without_counts:
         console.warn(

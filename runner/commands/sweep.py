@@ -119,8 +119,8 @@ def _clear_folders(folder: Path, names: list[str], overwrite: bool) -> None:
 def _add_to_stored_sweep(folder: Path, planned: dict[str, Job], console: Console) -> tuple[dict[str, Job], list[str]]:
     """Merge planned jobs into the jobs of a stored sweep.
 
-    A planned job takes the place of a stored job with the same config, unless the user's code has changed since the
-    stored job ran. Any other planned job is added under a new name.
+    A planned job takes the place of a stored job with the same config, apart from `repeats`, unless the user's code has
+    changed since the stored job ran. Any other planned job is added under a new name.
 
     Returns:
         All jobs of the extended sweep, and the names that the planned jobs have in it.
@@ -198,7 +198,11 @@ def _report_sweep(task: SweepTask, launched: list[str], plot: Plot | None) -> li
 
 
 def _load_runs(task: SweepTask) -> dict[str, Run]:
-    """Return the run of each job that has started. A copy of another seed's run is renewed if that was timed again."""
+    """Return the run of each job that has started.
+
+    A job whose seed changes nothing holds a copy of the first seed's run. That copy is made afresh if the original has
+    since been timed again.
+    """
     runs = {name: load_run(task.folder / name) for name in task.jobs if (task.folder / name / files.RUN_FILE).exists()}
     for name, run in runs.items():
         original = runs.get(task.first_seed_job[name])
@@ -212,7 +216,7 @@ def _publish(task: SweepTask, runs: dict[str, Run], launched: list[str], plot: P
     plots = {run: plot or task.jobs[name].settings.plot for name, run in runs.items()}
 
     def needs_own_figures(name: str, run: Run) -> bool:
-        if len(runs) > plots[run].limit or task.jobs[name].objects:
+        if len(runs) > plots[run].limit or task.jobs[name].objects:  # `objects` are parts that were made in Python
             return False
         return name in launched or not files.figures_in(run.folder)
 
