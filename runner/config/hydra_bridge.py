@@ -215,6 +215,7 @@ class Composer:
         """Raise an InputError if a user's file would replace one of the named packaged configs, such as "solver/ista".
 
         Such a file would be reported under the packaged method's name, and would change every config that extends it.
+        Only a config whose header says `# reserved: true` is protected, and an unchanged copy of it is allowed.
         """
         for name in set(names):
             packaged = resources.files("optrun.conf") / f"{name}.yaml"
