@@ -82,7 +82,7 @@ def restoration(
         (16, 16)
     """
     truth, source = true_image(keys)
-    facts = choose_rho(weight, None)
+    facts = choose_rho(weight, None)  # None says that the problem has no ρ_max
     rng = np.random.default_rng(keys.seed)
     K = _measurement_operator(measurement, truth.shape, rng)
     exact = K.apply(truth)
@@ -107,7 +107,7 @@ def _measurement_operator(keys: MeasurementKeys, shape: Shape, rng: np.random.Ge
     if keys.operator == "mask":
         if not is_kept.any():
             raise InputError(f"problem.observed={keys.observed} leaves no pixel of this image. Raise it.")
-        return Selection(is_kept, products=1)
+        return Selection(is_kept, products=1)  # by default a selection does not count as a product
     # For a real image, the frequencies ω and −ω form one complex measurement, so both are kept or neither is.
     vertical, horizontal = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
     is_in_half_plane = (vertical > 0) | ((vertical == 0) & (horizontal > 0))
@@ -209,10 +209,10 @@ def basis_pursuit(keys: SampleKeys) -> Problem:
         samples = generators.generate(keys, generators.with_noise(NoiseKeys(noise=0.0)))
     else:
         samples = load_samples(keys, labels=False)
-    samples = prepare_samples(samples, keys, "never")
+    samples = prepare_samples(samples, keys, "never")  # the features are never centred, as there is no intercept
     if samples.b.ndim > 1:
         raise InputError("problem=basis_pursuit takes one target. Name a single column with problem.target.")
-    equations = Precomposed(Box(samples.b, samples.b), samples.A)
+    equations = Precomposed(Box(samples.b, samples.b), samples.A)  # the constraint b ≤ Ax ≤ b
     return Problem(
         Zero(),
         Sum(L1(1.0), equations),

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 else:
     LossName = Literal[tuple(packaged_losses())]  # config values are checked against this annotation
 
-_MAX_SIZE_FOR_EIGENVALUES = 3000  # the largest eigenvalue of a larger AAᵀ is estimated
+_MAX_SIZE_FOR_EIGENVALUES = 3000  # if both sides of A are longer, the largest eigenvalue of AᵀA is only estimated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +71,7 @@ def linear_model(keys: SampleKeys, g: PenaltyKeys, f: LossKeys, errors: NoiseKey
             "problem.loss must be a name, or a subclass of SampleLoss: the class itself, and not an instance of it."
         )
     samples = samples_for_loss(keys, _target_generator(loss_class, keys, f, errors), loss_class)
+    # If this is true, a squared ℓ₂ penalty is moved from g into the loss, so that methods for smooth problems apply.
     ridge_in_loss = loss_class.smooth and not loss_class.needs_positive_scores
     return build_linear_model(samples, keys, make_loss, g, ridge_in_loss=ridge_in_loss)
 
@@ -131,7 +132,7 @@ def ridge(keys: SampleKeys, errors: NoiseKeys, weight: RhoKeys) -> Problem:
 
 
 def _largest_gram_eigenvalue(A: Matrix) -> float:
-    """Return the largest eigenvalue of AᵀA."""
+    """Return the largest eigenvalue of AᵀA, or an upper estimate of it if A is large."""
     wide = A if A.shape[0] <= A.shape[1] else A.T
     if wide.shape[0] > _MAX_SIZE_FOR_EIGENVALUES:
         return squared_spectral_norm(wide)

@@ -30,9 +30,9 @@ RegulariserName = Literal[
 _WITHOUT_RHO = ("none", "box", "nonnegative", "simplex", "l1_ball", "l2_ball", "nuclear_ball")
 # The meaning of these constraints changes if the features are standardised.
 _BOUNDING = ("box", "tv_box", "simplex", "l1_ball", "l2_ball", "nuclear_ball")
-_ONE_DIMENSIONAL = ("tv", "tv_box", "tv_nonnegative", "fused_l1")
+_ONE_DIMENSIONAL = ("tv", "tv_box", "tv_nonnegative", "fused_l1")  # these need x to be a vector
 _IN_GROUPS = ("group_l1", "sparse_group_l1")
-_NORMS = ("l1", "weighted_l1", "group_l1", "sorted_l1", "nuclear", "nuclear_psd")
+_NORMS = ("l1", "weighted_l1", "group_l1", "sorted_l1", "nuclear", "nuclear_psd")  # their dual norms give ρ_max
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +94,8 @@ def penalty(
     unweighted = with_weight(1.0)
     rho_max = None if negative_gradient is None else _rho_max(keys, unweighted, negative_gradient)
     if name in _WITHOUT_RHO:
-        with keys_read():  # ρ has no effect here, so it must not count as used. Stored runs record it all the same.
+        # Stored runs record ρ although it has no effect. Reading it inside `keys_read` keeps it from counting as used.
+        with keys_read():
             return unweighted, choose_rho(keys, rho_max)
     facts = choose_rho(keys, rho_max)
     if facts["rho"] == 0 and constraint_of(unweighted) is None:
@@ -103,13 +104,13 @@ def penalty(
 
 
 def _rho_max(keys: PenaltyKeys, unweighted: Regulariser, negative_gradient: Array) -> float | None:
-    """Return the least ρ at which x = 0 is optimal, or None if there is no such ρ."""
+    """Return the least ρ at which x = 0 is optimal, or None if there is no such ρ or no formula for it here."""
     if keys.regulariser == "elastic_net":
         return float(np.abs(negative_gradient).max()) / keys.l1_ratio if keys.l1_ratio > 0 else None
     has_unpenalised_entry = isinstance(unweighted, L1 | GroupL1) and not np.all(unweighted.weights)
     if keys.regulariser not in _NORMS or has_unpenalised_entry:
         return None
-    return require(unweighted, HasGauge).gauge(negative_gradient)
+    return require(unweighted, HasGauge).gauge(negative_gradient)  # the dual norm of −∇f(0)
 
 
 def _constructors(keys: PenaltyKeys, names: Sequence[str], shape: Shape) -> dict[str, Callable[[float], Regulariser]]:
@@ -196,7 +197,10 @@ def _weights(weights: list[float] | None, default: Array) -> Array:
 
 
 def _rows(keys: PenaltyKeys, shape: Shape, *, square: bool) -> int:
-    """Return the number of rows of the matrix to which x is reshaped. By default that matrix is nearly square."""
+    """Return the number of rows of the matrix to which x is reshaped. By default that matrix is nearly square.
+
+    If x is already a matrix, it keeps its shape and the key `rows` is ignored.
+    """
     p = shape[0]
     if len(shape) > 1:
         return p

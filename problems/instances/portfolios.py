@@ -23,7 +23,7 @@ from optrun.problems.support.unused_keys import never_uses
 
 # An asset that doubles or halves in a typical period suggests that the table holds something else.
 _MAX_PLAUSIBLE_FACTOR = 2.0
-# A return of this size in a typical period suggests percentages, or growth factors.
+# A larger return in a typical period suggests that the table holds percentages, prices or growth factors.
 _MAX_PLAUSIBLE_RETURN = 0.25
 # Consecutive prices are strongly correlated, whereas consecutive growth factors are nearly independent.
 _AUTOCORRELATION_OF_PRICES = 0.5
@@ -70,7 +70,7 @@ def portfolio(keys: PortfolioKeys) -> Problem:
         factors, names, source = _read_growth_factors(keys)
         features = Features(names)
     n_periods, n_assets = factors.shape
-    loss = LogBarrier(by_columns(-factors), np.zeros(n_periods), mean=True)
+    loss = LogBarrier(by_columns(-factors), np.zeros(n_periods), mean=True)  # −(1/n) Σ log(0 − (−aᵢ)ᵀx)
     return Problem(loss, Simplex(), np.full(n_assets, 1 / n_assets), source=source, features=features)
 
 

@@ -12,7 +12,7 @@ from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.sums.form import has_prox
 from optrun.problems.terms import check_shape
 
-_MAX_RELATIVE_OBJECTIVE = 1e3  # a start is replaced if its objective exceeds this multiple of the loss at x = 0
+_MAX_RELATIVE_OBJECTIVE = 1e3  # a start is replaced if its objective exceeds this multiple of |f(0)|
 _SHRINKING_FACTORS = 0.1 ** np.arange(30)
 
 
@@ -49,9 +49,9 @@ def start_with_moderate_objective(f: SampleLoss, g: Regulariser, x: Array, has_i
 
 
 def _candidates(f: SampleLoss, g: Regulariser, x: Array, has_intercept: bool) -> Iterator[Array]:
-    """Yield x, and then feasible points that give less weight to the features with large values.
+    """Yield x, then feasible points with smaller coefficients for the features that have large values, then x again.
 
-    With an intercept, each of those is followed by a copy whose intercept makes the largest prediction aᵢᵀx zero.
+    With an intercept, each point after the first is followed by a copy whose intercept makes the largest score zero.
     """
     yield x
     feature_scales = np.maximum(1.0, np.ravel(dense(abs(f.A).max(axis=0))))

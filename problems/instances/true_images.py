@@ -51,7 +51,7 @@ def true_image(keys: ImageKeys, target: Name | None = None) -> tuple[Array, Sour
     data: Data = keys.data
     if is_built_in(data):
         size = keys.size
-        # Total variation has two differences for each pixel.
+        # A solver is taken to hold WORK_VECTORS arrays, and total variation has two differences for each pixel.
         require_memory(2 * WORK_VECTORS * size**2, f"A {size:,} × {size:,} image (problem.size)")
         if data != "photograph":
             return images.phantom(size), None

@@ -46,8 +46,9 @@ def choose_rho(keys: RhoKeys, rho_max: float | None) -> dict[str, float]:
 def negative_gradient_at_zero(f: SampleLoss, has_intercept: bool, *, minimise_max_norm: bool) -> Array | None:
     """Return −∇f at x = 0, with the best intercept if there is one. Its dual norm is ρ_max.
 
-    The result is None if f is infinite there, or has several subgradients. In the second case, `minimise_max_norm`
-    selects the subgradient with the least ℓ∞ norm instead, which gives ρ_max for an ℓ₁ penalty.
+    The result is None if f is not finite everywhere and has no intercept, or is piecewise linear with several targets.
+    It is also None if f has several subgradients at that point, unless `minimise_max_norm` is set. That flag selects
+    the subgradient with the least ℓ∞ norm, which gives ρ_max for an ℓ₁ penalty.
     """
     if not (has_intercept or is_finite_everywhere(f)):
         return None
@@ -56,6 +57,8 @@ def negative_gradient_at_zero(f: SampleLoss, has_intercept: bool, *, minimise_ma
         if f.b.ndim > 1:
             return None
         low, high, _ = np.broadcast_arrays(*f.slope_range(f.b), f.b)
+        # At x = 0 every score is the intercept, or 0 without one. A sample is at its kink if its target is that score,
+        # as it must be if its derivative is strictly between the two slopes.
         scores = f.b[(low < derivatives) & (derivatives < high)] if has_intercept else [0.0]
         at_kink = np.flatnonzero(np.isin(f.b, scores))
         n_determined = 1 if has_intercept else 0  # the derivatives sum to zero at the best intercept
@@ -68,7 +71,7 @@ def negative_gradient_at_zero(f: SampleLoss, has_intercept: bool, *, minimise_ma
 
 
 def _minimise_max_norm(A: Matrix, y: Array, free: Array, bounds: Array, *, keep_sum: bool) -> Array:
-    """Return the values of y[free], within their bounds, that minimise ‖Aᵀy‖∞. They may have to keep their sum."""
+    """Return the values of y[free], within their bounds, that minimise ‖Aᵀy‖∞. `keep_sum` fixes their sum."""
     free_columns = scipy.sparse.csr_array(A[free].T)
     fixed_part = A.T @ y - free_columns @ y[free]
     ones = np.ones((A.shape[1], 1))
