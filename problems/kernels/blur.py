@@ -12,10 +12,10 @@ from optrun.problems.kernels.compiled import kernel
 
 @kernel
 def convolve_row(image: Array, i: int, vertical: Array, horizontal: Array, padded: Array, out: Array) -> None:
-    """Write row i of the convolution to `out`. `padded` is scratch space for a row plus the horizontal weights."""
+    """Write row i of the convolution to `out`. `padded` is scratch space for width + n_weights − 1 numbers."""
     height, width = image.shape
     n_weights = horizontal.shape[1]
-    left = n_weights - 1 - n_weights // 2
+    left = n_weights - 1 - n_weights // 2  # the number of entries that wrap around to the left of the row
     line = padded[left : left + width]
     for j in range(width):
         out[j] = 0.0

@@ -23,7 +23,7 @@ def denoise(v: Array, weight: float) -> Array:
     lows, highs = np.empty(n), np.empty(n)
     first, last, previous_weight = n, n - 1, 0.0
     for i in range(n):
-        level = weight if i < n - 1 else 0.0  # the last entry is where the derivative is zero
+        level = weight if i < n - 1 else 0.0  # the last entry of z is the point at which the derivative is zero
         slope, offset = 1.0, -previous_weight - v[i]
         while first <= last and slope * breakpoints[first] + offset < -level:
             slope, offset, first = slope + slopes[first], offset + offsets[first], first + 1

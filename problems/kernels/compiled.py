@@ -1,4 +1,4 @@
-"""Compile kernels with Numba. A run imports and compiles only the kernels that it calls."""
+"""Compile kernels, which are numerical loops, with Numba. A run imports and compiles only those that it calls."""
 
 import functools
 import hashlib
@@ -35,7 +35,7 @@ def digest_of_sources(files: Iterable[Path]) -> str:
 
 @functools.cache
 def _kernels_digest(folder: Path) -> str:
-    """Return a hash of all the source files from which a kernel in this folder can be compiled."""
+    """Return a hash of the source files that a kernel can use: those in its folder, and those beside this module."""
     here = Path(__file__)
     return digest_of_sources([*sorted(folder.glob("*.py")), *sorted(here.parent.glob("*.py"))])
 

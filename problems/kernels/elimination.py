@@ -11,13 +11,13 @@ from optrun.problems.kernels.compiled import kernel
 from optrun.problems.kernels.vectors import add_multiple
 
 _DENSE = 6  # elimination stops once every variable has more than 1/6 of the remaining ones as neighbours
-_NEGLIGIBLE = 1e-100  # relative to the diagonal; smaller entries are dropped, because subnormal numbers are slow
-_BLOCK = 32
+_NEGLIGIBLE = 1e-100  # entries of the inverse up to this/pivot are dropped, because subnormal numbers are slow
+_BLOCK = 32  # the number of entries that `nonzeros` tests at once
 
 
 @kernel
 def eliminate(matrix: Array, M: Array, order: Array) -> int:
-    """Eliminate variables one at a time, always choosing one with the fewest neighbours.
+    """Eliminate variables one at a time, always choosing one with the fewest neighbours, until the rest is dense.
 
     Args:
         matrix: The matrix, of which only the upper triangle is read.
@@ -82,7 +82,10 @@ def nonzeros(row: Array, indices: Array) -> int:
 
 @kernel
 def complete_inverse(M: Array, order: Array, W: Array) -> None:
-    """Fill in the eliminated rows and columns of the inverse W, which holds the Schur complement's inverse."""
+    """Fill in the eliminated rows and columns of the inverse W, which holds the Schur complement's inverse.
+
+    M and `order` are as `eliminate` left them, with `order` cut to the number of eliminated variables.
+    """
     neighbours, row = np.empty(len(M), np.uint64), np.empty(len(M))
     for v in order[::-1]:
         size, inverse_pivot = nonzeros(M[v], neighbours), 1 / M[v, v]

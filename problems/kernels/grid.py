@@ -35,7 +35,10 @@ def difference_row(z: Array, i: int, down: Array, right: Array) -> None:
 
 @kernel
 def ascend_row(q: Array, z: Array, i: int, step: float, rho: float, isotropic: bool, down: Array, right: Array) -> None:
-    """Write row i of q + step·Dz, projected onto |q| ≤ ρ, to `down` and `right`."""
+    """Write row i of q + step·Dz, projected onto |q| ≤ ρ, to `down` and `right`.
+
+    If `isotropic` is set, |q| is the ℓ₂ norm of each pixel's two entries. Otherwise it is the size of each entry.
+    """
     difference_row(z, i, down, right)
     q_down, q_right = q[0, i], q[1, i]
     if isotropic:
@@ -67,8 +70,10 @@ def dual_steps(
 ) -> None:
     """Take steps of restarted FISTA on the dual of the prox at v with step size t, updating q and its extrapolation.
 
-    A step has two phases. The first sets z to v − t·Dᵀ(extrapolated), clipped to [lower, upper]. The second takes a
-    projected gradient step of size 1/(t‖D‖²), where ‖D‖² ≤ 8, and extrapolates. `team.py` explains `team`, `ages` and
+    The prox is that of ρ times the total variation, restricted to the box [lower, upper].
+
+    A step has two phases. The first sets z to v − t·Dᵀ(extrapolated), clipped to the box. The second takes a projected
+    gradient step of size 1/(8t), because ‖D‖² ≤ 8, and extrapolates. `team.py` explains `team`, `ages` and
     `restart_terms`. The last has one row for each step to take.
     """
     new, (n_steps, n_tasks) = np.empty((2, v.shape[1])), restart_terms.shape

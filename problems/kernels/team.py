@@ -42,7 +42,7 @@ def next_task(team: Team, n_phases: int, n_tasks: int) -> tuple[int, int]:
     """
     shared_state, n_tried, start_fraction = team
     if n_tried[0] > 0:
-        _add(shared_state, 0, 1)
+        _add(shared_state, 0, 1)  # entry 0 counts the finished tasks; adding 0 below reads it atomically
     while n_tried[0] < n_phases * n_tasks:
         phase, number = n_tried[0] // n_tasks, (n_tried[0] + int(start_fraction * n_tasks)) % n_tasks
         while n_tried[0] % n_tasks == 0 and _add(shared_state, 0, 0) < phase * n_tasks:
@@ -65,7 +65,8 @@ def momentum(ages: Array, restart_terms: Array, step: int) -> float:
     """Return FISTA's coefficient β = k/(k + 3) for this step, where k counts the steps since the last restart.
 
     `ages` holds k for each step. `restart_terms` holds, for each step and task, a part of the inner product
-    (y − x⁺)ᵀ(x⁺ − x). The momentum restarts if that product was positive in the previous step.
+    (y − x⁺)ᵀ(x⁺ − x), where x is the iterate, y its extrapolation and x⁺ the next iterate. The momentum restarts if
+    that product was positive in the previous step.
     """
     if step > 0:
         total = 0.0

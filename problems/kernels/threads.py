@@ -11,11 +11,11 @@ import numpy as np
 from optrun.problems.core import Array
 
 Team = tuple[Array, Array, float]
-"""What a thread needs to take tasks. The first array is shared, and holds the number of finished tasks followed by the
-last phase in which each task was taken. The second holds the number of tasks that this thread has tried to take. The
-number is the fraction of a phase's tasks at which this thread starts."""
+"""What a thread needs to take tasks. The first array is shared. Its entry 0 is the number of finished tasks, and its
+entry LINE·(1 + k) is the number of phases in which task k has been taken. Entry 0 of the second array is the number of
+tasks that this thread has tried to take. The float is the fraction of a phase's tasks at which this thread starts."""
 
-allowed_threads = ContextVar("allowed_threads", default=1)
+allowed_threads = ContextVar("allowed_threads", default=1)  # the runner raises this only for solver=auto
 TASKS = 16  # the largest number of tasks in a phase
 LINE = 8  # the number of 64-bit values in a processor cache line
 _MIN_WORK_PER_THREAD = 2e5  # in nanoseconds; starting a thread takes about half as long
@@ -23,7 +23,10 @@ _ALL_FINISHED = 2**60  # a count of tasks that no kernel reaches
 
 
 def run_in_threads(kernel: Callable[..., None], *arguments: Any, work: float) -> None:
-    """Call kernel(team, *arguments) on each thread. `work` is the estimated time on one thread, in nanoseconds."""
+    """Call kernel(team, *arguments) on as many threads as are allowed and worth starting.
+
+    `work` is the estimated time on one thread, in nanoseconds.
+    """
     count = max(1, min(allowed_threads.get(), TASKS, int(work / _MIN_WORK_PER_THREAD)))
     shared_state = np.zeros(LINE * (1 + TASKS), dtype=np.int64)
     if count > 1:
