@@ -32,7 +32,7 @@ class Logistic(SampleLoss):
     """
 
     classifies: ClassVar[bool] = True
-    greatest_curvature: ClassVar[float] = 0.25
+    greatest_curvature: ClassVar[float] = 0.25  # the maximum of φ″, where φ is the loss of one sample
 
     @remember_last
     def margins(self, x: Array) -> Array:
@@ -62,6 +62,7 @@ class Logistic(SampleLoss):
         return -self.b * fraction_in_other_class
 
     def recession_signs(self) -> Array:
+        """Return the labels, because a sample's loss keeps decreasing as its score tends to bᵢ·∞."""
         return self.b
 
     def slope_range(self, b: Array) -> SlopeRange:

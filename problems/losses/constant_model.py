@@ -6,7 +6,7 @@ from optrun.problems.capabilities import LinearModelParts, is_finite_everywhere
 from optrun.problems.core import Array
 
 _BISECTIONS = 110
-_SATURATING_SCORE = 40  # beyond this score, the logistic loss is constant in float64
+_SATURATING_SCORE = 40  # beyond ± this score, the derivative of the logistic loss is within rounding of its limit
 
 
 def derivatives_at_constant(loss: LinearModelParts, score: Array | float) -> Array:
@@ -16,7 +16,7 @@ def derivatives_at_constant(loss: LinearModelParts, score: Array | float) -> Arr
 
 
 def bracket_best_constant(loss: LinearModelParts) -> tuple[Array, Array]:
-    """Return for each target two close scores between which the sum of the derivatives changes sign, by bisection."""
+    """Return for each column of b two close scores between which the sum of the derivatives changes sign."""
     high = 2 * np.abs(loss.b).max(axis=0) + _SATURATING_SCORE
     low = -high if is_finite_everywhere(loss) else np.zeros_like(high)
     for _ in range(_BISECTIONS):

@@ -49,6 +49,7 @@ class PoissonLoss(SampleLoss):
         return np.exp(z)
 
     def recession_signs(self) -> Array:
+        """Return −1 where the count is 0, as that loss keeps decreasing as its score tends to −∞, and 0 elsewhere."""
         return np.where(self.b == 0, -1.0, 0.0)
 
     def slope_range(self, b: Array) -> SlopeRange:
@@ -92,14 +93,14 @@ class PhotonCounts(SampleLoss):
         return positive_root(v - t, t * b)
 
     def slope_range(self, b: Array) -> SlopeRange:
-        return -math.inf, 1 - 4 * EPSILON
+        return -math.inf, 1 - 4 * EPSILON  # at 1 itself, the logarithm in `conjugates` is infinite
 
     def conjugates(self, y: Numbers, b: Array) -> Numbers:
         """Return b log b − b − b log(1 − y). Adding 0·y makes the first term an interval whenever y is one."""
         return -scipy.special.entr(0 * y + b) - b * (1 + np.log1p(-y))
 
     def barrier_form(self) -> PiecewiseLinearQuadratic:
-        """Return the form with the constraint zᵢ ≥ 0 added where bᵢ = 0. The regulariser implies that constraint."""
+        """Return the loss for the interior-point method. It adds zᵢ ≥ 0 where bᵢ = 0, which the regulariser implies."""
         return PiecewiseLinearQuadratic(high=1.0, barrier_parameter=self.b.ravel())
 
     def self_concordance(self) -> float:

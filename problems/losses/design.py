@@ -104,6 +104,7 @@ class DesignVolume(Term):
         m = len(factor)
         G = scipy.linalg.solve_triangular(factor, np.eye(m), lower=True)
         # Upper bounds on the entries of |Gaᵢ|, and then on maxᵢ ‖Gaᵢ‖², with all rounding errors included.
+        # gamma(m) bounds the relative error of m operations, and TINY what one operation loses to underflow.
         sizes = np.abs(self.A @ G.T) + gamma(m) * (np.abs(self.A) @ np.abs(G.T)) + m * TINY
         greatest = float((sizes * sizes).sum(axis=1).max() * (1 + gamma(m)))
         return lower(2 * enclose(np.log(enclose(G.diagonal()))).sum() - m * np.log(enclose(greatest) / m))

@@ -73,16 +73,20 @@ class LeastSquares(SampleLoss):
         return self._with_quadratic_conjugate(dual_curvature=1.0)
 
     def strong_convexity(self) -> float:
-        """Return the least eigenvalue of the Hessian, or the least ridge weight if that is too costly or no larger."""
+        """Return a lower bound on the least eigenvalue of the Hessian.
+
+        The bound is just the least ridge weight if A is wide, large or an operator, or if `ridge` is a matrix.
+        """
         n, p = self.A.shape
         if n < p or p > _MOST_COLUMNS_FOR_EIGENVALUES or not self.has_row_access or np.ndim(self.ridge) > 1:
             return float(np.min(self.ridge))
         return smallest_eigenvalue(dense(self.A.T @ self.A) / self.divisor + self.ridge * np.eye(p))
 
     def prox(self, v: Array, t: float) -> Array:
-        """Return the z that solves (AᵀA/n + diag(ridge) + I/t) z = Aᵀb/n + v/t, where n is the divisor.
+        """Return the z that solves (AᵀA/n + diag(ridge) + I/t) z = Aᵀb/n + v/t.
 
-        One eigendecomposition, computed on the first call, serves every t.
+        Here n is the number of samples if `mean` is set, and otherwise 1. One eigendecomposition, computed on the first
+        call, serves every t.
         """
         ridge = np.broadcast_to(self.ridge, v.shape)
         if self.b.ndim == 1:
@@ -106,7 +110,7 @@ class LeastSquares(SampleLoss):
         return z
 
     def _ridge_regression(self, target: Array, shift: float) -> Array:
-        """Return the minimiser of ‖Az − target‖²/n + shift·‖z‖²."""
+        """Return the minimiser of ‖Az − target‖²/n + shift·‖z‖², with n as in `prox`."""
         count_products(2)  # one here, and one with which the caller formed the target
         values, vectors = self._gram_eigendecomposition
         if self.A.shape[0] < self.A.shape[1]:

@@ -60,16 +60,16 @@ class LogDet(Term):
         )
 
     def _known_dual_point(self) -> Array | None:
+        """Return None. `IndefiniteLogDet` returns a feasible dual point, for the lower bound on F*."""
         return None
 
     def self_concordance(self) -> float:
         return 2.0
 
     def prox(self, v: Array, t: float) -> Array:
-        """Return the Θ that solves Θ − tΘ⁻¹ = V − tS.
+        """Return the Θ that solves Θ − tΘ⁻¹ = V − tS, where V is the matrix `v`.
 
-        It has the eigenvectors of V − tS, and each eigenvalue λ of that matrix becomes the positive root of θ² − λθ −
-        t.
+        Θ has the eigenvectors of V − tS. Each eigenvalue λ of V − tS becomes the positive root of θ² − λθ − t.
         """
         return map_eigenvalues(lambda values: positive_root(values, t), v - t * self.S)
 

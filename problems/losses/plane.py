@@ -1,4 +1,4 @@
-"""Two smooth, non-quadratic losses in two variables, for figures that show the path of a method."""
+"""Two smooth, non-quadratic losses in two variables, for figures that show the iterates of a method."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -21,7 +21,7 @@ from optrun.problems.sums.specialised_bound import SpecialisedBound
 from optrun.problems.support.memo import remember_last
 from optrun.problems.terms import Term
 
-_PRIMAL_STEP_PER_COUNT = 0.4  # a primal-dual method's step, relative to the mean count
+_PRIMAL_STEP_PER_COUNT = 0.4  # `typical_curvature` is 1/(this·mean count), from which primal-dual methods choose steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Poisson(Term):
         return total - dot(self.counts, np.log(z)) if z.min() > 0 else math.inf
 
     def gradient(self, x: Array) -> Array:
-        # Every entry of Kᵀ1 is the sum of the blur's kernel, which is also ‖K‖.
+        # Every entry of Kᵀ1 is the sum of the point spread function, which is also ‖K‖.
         return self.blur.norm() - self.blur.T @ (self.counts / self._intensity(x)[1])
 
     def hessian(self, x: Array) -> MatrixFree:
@@ -66,11 +66,13 @@ class Poisson(Term):
         likelihood, *penalties = form.composite_terms
         conjugates = [dual_of(term.function, term.shape) for term in penalties]
         is_on_orthant = is_indicator(form.proximal_term) and constraint_of(form.proximal_term) == "orthant"
+        # The conjugate of a norm is zero on its dual ball, and has no equality constraints (`free`).
         are_norms = all(conjugate.value is zero and conjugate.free is None for conjugate in conjugates)
         if not (is_on_orthant and are_norms):
             return None
 
         def prove(point: Array) -> float:
+            """Return a lower bound on F* from a dual point: a block for the likelihood, then a yᵢ for each norm."""
             first_block, *ys = form.unpacked(point)
             adjoint_sum = enclose(np.zeros(likelihood.size))  # Σᵢ Lᵢᵀyᵢ, with each yᵢ moved into its dual ball
             for term, conjugate, y in zip(penalties, conjugates, ys, strict=True):
@@ -119,4 +121,5 @@ class _LossOfBlurredImage:
         return 1 / (_PRIMAL_STEP_PER_COUNT * (float(self.counts.mean()) or 1.0))
 
     def initial_dual_point(self) -> Array:
+        """Return the point nearest to zero in the conjugate's domain, which needs 1 at each pixel with no count."""
         return np.where(self.counts > 0, 0.0, 1.0)

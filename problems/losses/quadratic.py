@@ -130,10 +130,11 @@ class _Distance(ConditionalTerm):
         return [PiecewiseLinearQuadratic(self.Y.ravel(), dual_curvature=1.0), *(bounds or [])]
 
     def tilted_minimiser(self, c: Array) -> Array:
+        """Return the minimiser of this function plus cᵀx."""
         return self.project(self.Y - c)
 
     def dual_form(self, shape: Shape) -> Dual:
-        """Return the conjugate, the maximum of uᵀx − ½‖x − Y‖². The maximiser is Y + u, clipped to the box."""
+        """Return the conjugate, the maximum over x of uᵀx − ½‖x − Y‖². The maximiser is Y + u, clipped to the box."""
 
         def value(u: Numbers) -> float:
             Y = self.Y.ravel()

@@ -1,4 +1,4 @@
-"""The losses that `problem=linear_model` offers by name. A loss enters by its `@packaged_loss` decorator alone."""
+"""The losses that `problem=linear_model` offers by name. The decorator `@packaged_loss` registers each."""
 
 import functools
 import importlib
@@ -36,7 +36,7 @@ def packaged_loss(
         title: What figures call a model with this loss, such as "Huber regression".
         keys: For each further argument of the class, the field of `LossKeys` that supplies it.
         centres_features: Whether standardising may centre the features of a model without an intercept, provided that
-            its target is centred. This holds for losses of the sum of squared residuals.
+            its target is centred. Set it for a loss that depends only on the sum of squared residuals.
     """
 
     def register(loss_class: LossClass) -> LossClass:

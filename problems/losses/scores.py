@@ -27,12 +27,12 @@ from optrun.problems.proofs.intervals import Numbers, around, enclose, upper
 
 _ROWS_AT_ONCE = 2**15  # limits memory, because a formula on intervals makes about thirty temporary arrays
 
-# For the root search that computes the prox. The tolerances are relative to |z| + |v|.
+# These constants control the root search that computes the prox z at a point v.
 _MOST_STEPS = 200
-_ALWAYS_ACCEPTED_STEP = 1e-8
-_STEP_TOLERANCE = 16 * EPSILON
+_ALWAYS_ACCEPTED_STEP = 1e-8  # a Newton step within the bracket is taken if it is ≤ ½·(last step) + this·(|z| + |v|)
+_STEP_TOLERANCE = 16 * EPSILON  # the search stops once every step is ≤ this·(|z| + |v|)
 _HUGE_SCORE = 1e150  # replaces an infinite end of the bracket
-_WIDE_BRACKET_RATIO = 1e3
+_WIDE_BRACKET_RATIO = 1e3  # a bracket is wide if high − low > this·min(|low|, |high|) + 1
 
 
 class _CheckedLoss(LinearModelParts, Protocol):
@@ -41,7 +41,10 @@ class _CheckedLoss(LinearModelParts, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LossOfScores(ConditionalTerm):
-    """The function h(z) = (1/n) Σᵢ φ(zᵢ, bᵢ), where φ, b and the divisor n are those of the loss f."""
+    """The function h(z) = (1/n) Σᵢ φ(zᵢ, bᵢ), where φ and b are those of the loss f.
+
+    n is `f.divisor`, which is the number of samples if f is a mean, and 1 if it is a sum.
+    """
 
     f: _CheckedLoss
 
@@ -59,7 +62,7 @@ class LossOfScores(ConditionalTerm):
 
     @property
     def least_value(self) -> float | None:
-        """The least value of f, unless that includes a ridge, which h does not have."""
+        """The least value of f, or None if f declares none or includes a ridge, which h does not have."""
         if np.any(self.f.ridge_weights) or not supports(self.f, HasLeastValue):
             return None
         return self.f.least_value
@@ -135,6 +138,7 @@ def _bound_conjugate(f: HasSampleConjugates, y: Numbers, rows: slice) -> float:
     if is_packaged(defining_class(type(f), "conjugates")):
         return upper(enclose(f.conjugates(arguments, f.b[rows])).sum() / n)
     # A user's formula cannot take intervals. It is convex, so its maximum over an interval is at one of the ends.
+    # Its relative rounding error is assumed to be at most TRUSTED_ERROR.
     at_ends = np.maximum(f.conjugates(arguments.low, f.b), f.conjugates(arguments.high, f.b))
     return upper(around(at_ends, TRUSTED_ERROR * np.abs(at_ends)).sum() / n)
 

@@ -64,7 +64,7 @@ class LogSumExp(Term):
         def value(y: Numbers) -> float:
             return upper(-self.smoothing * scipy.special.entr(np.maximum(y, 0)).sum())
 
-        return Dual(value, low=0.0, free=ones, level=1.0)
+        return Dual(value, low=0.0, free=ones, level=1.0)  # the domain is y ≥ 0 and onesᵀy = 1
 
 
 def _log_sum_exp(z: Array) -> Array:
@@ -136,6 +136,7 @@ class Multinomial(SampleLoss):
         return float(scipy.special.entr(self.b.mean(axis=0)).sum()) * len(self.b) / self.divisor
 
     def recession_signs(self) -> Array:
+        """Return −1 for the other classes, whose scores lower the loss as they tend to −∞, and 0 for the own class."""
         return self.b - 1
 
     def sample_term(self, shape: Shape) -> CompositeTerm:
@@ -181,5 +182,6 @@ class _LossOfMargins:
             own = (1 - others) * np.log1p(-others)
             return upper((own.sum() - scipy.special.entr(np.maximum(y, 0) * n).sum()) / n)
 
+        # The domain has y ≥ 0, y = 0 at each sample's own class, and gauge(y) ≤ 1, which keeps each total below 1.
         high = np.where(self.f.b == 1, 0.0, np.inf).ravel()
         return Dual(value, gauge=lambda y: upper(totals(y).max()) * (1 + 4 * EPSILON), low=0.0, high=high)

@@ -36,6 +36,7 @@ class SquareRoot(SampleLoss):
 
     @property
     def has_row_access(self) -> bool:
+        """False, because the loss is not a sum over the rows of A."""
         return False
 
     def losses(self, z: Array, b: Array) -> Array:
@@ -46,6 +47,7 @@ class SquareRoot(SampleLoss):
         return self._of_scores.value(self.scores(x)) + 0.5 * dot(x, self.ridge_weights * x)
 
     def slopes(self, z: Array, b: Array) -> Array:
+        """Return n times the gradient in the scores z, because `SampleLoss.gradient` divides by n."""
         return self.divisor * _ResidualNorm(b, self.divisor).gradient(z)
 
     def hessian(self, x: Array) -> MatrixFree:
