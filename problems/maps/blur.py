@@ -12,7 +12,7 @@ from optrun.problems.core import EPSILON, Array, Shape
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.maps.transforms import FFT_ROUNDINGS
 
-_MAX_DIRECT_MULTIPLICATIONS = 300  # for each pixel
+_MAX_DIRECT_MULTIPLICATIONS = 300  # the FFT is used if the horizontal pass needs more multiplications for each pixel
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Blur(LinearMap):
         return self.mirrored.apply(y)
 
     def roundings(self, size: int) -> int:
-        """Allow for either a direct convolution or three Fourier transforms."""
+        """Return a count of rounding errors that covers both a direct convolution and three Fourier transforms."""
         return 2 * self.psf.size + 3 * FFT_ROUNDINGS * math.ceil(math.log2(size + 1))
 
     def norm(self) -> float:
@@ -73,7 +73,7 @@ class Blur(LinearMap):
 
 
 def _padded_to_fours(weights: Array) -> Array:
-    """Pad the rows with zeros to a multiple of four entries, as the kernel needs, without moving their centre."""
+    """Pad the rows with zeros to a multiple of four entries, as `kernels.blur` needs, without moving their centre."""
     length = weights.shape[1]
     padded = math.ceil(length / 4) * 4
     before = padded // 2 - length // 2

@@ -11,7 +11,7 @@ from optrun.problems.linalg import cholesky
 
 # Sparse elimination is used for a matrix with at least this many rows and at most this fraction of non-zeros.
 _MIN_SPARSE_SIZE, _MAX_DENSITY = 250, 0.05
-_SAMPLED_ROWS = 50  # for estimating that fraction
+_SAMPLED_ROWS = 50  # the fraction of non-zeros is estimated from about this many rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class SparseFactor:
     """This is the result of sparse Gaussian elimination, followed by a dense factorisation of what remains.
 
     Attributes:
-        rows: The row of each eliminated variable at the time of its elimination.
+        rows: A square array whose row v, for each eliminated variable v, is that row at the time of its elimination.
         pivots: The eliminated variables, in order.
         rest: The other variables.
         core: The factor of the Schur complement in those other variables.

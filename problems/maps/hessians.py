@@ -31,6 +31,7 @@ class Gram:
     """Whether A is the problem's data matrix, whose products are counted."""
 
     def count(self, products: float) -> None:
+        """Add this many products to the solver's costs, if A is the data matrix."""
         if self.is_of_data:
             count_products(products)
 
@@ -56,7 +57,7 @@ class Gram:
         A = self.matrix if isinstance(columns, slice) else self.matrix[:, columns]
         rows = slice(None) if self.weights.all() else np.flatnonzero(self.weights)
         A, weights = A[rows], self.weights[rows, None]
-        self.count(A.shape[1] * A.size / (self.matrix.size or 1))
+        self.count(A.shape[1] * A.size / (self.matrix.size or 1))  # the work in units of one product with all of A
         H = dense(A.T @ (A.multiply(weights) if scipy.sparse.issparse(A) else weights * A))
         H.flat[:: len(H) + 1] += np.broadcast_to(self.shift, self.matrix.shape[1])[columns]
         return H

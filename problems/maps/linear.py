@@ -17,7 +17,7 @@ from optrun.problems.meter import count_products
 from optrun.problems.proofs.intervals import TINY, Interval, around, enclose
 from optrun.problems.proofs.verified import gamma
 
-EntrySelector = Callable[[Array], Array]
+EntrySelector = Callable[[Array], Array]  # the type of `accurate` in `LinearMap.enclosed_adjoint`
 
 
 def length_above(v: Array) -> float:
@@ -29,7 +29,7 @@ def length_above(v: Array) -> float:
 
 
 class LinearMap:
-    """This is a linear operator. The meter counts `L @ x` and `L.T @ y`.
+    """This is a linear operator. Each `L @ x` and `L.T @ y` is counted in the solver's costs.
 
     A subclass defines `apply`, `adjoint` and `norm`, which are not counted. To be used in a certificate it also defines
     either `roundings` or `enclosed_adjoint`.
@@ -78,7 +78,10 @@ class LinearMap:
         return self.proved_norm()
 
     def roundings(self, size: int) -> int | None:
-        """Return a k such that the computed Lᵀy has an error of at most gamma(k)·‖L‖‖y‖, if y has `size` entries."""
+        """Return a k such that the computed Lᵀy has an error of at most gamma(k)·‖L‖‖y‖, if y has `size` entries.
+
+        gamma(k) bounds the relative error after k floating-point operations. None means that no such k is known.
+        """
         return None
 
     def bounded_adjoint(self, y: Array) -> tuple[Array, float]:

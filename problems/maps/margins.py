@@ -56,9 +56,8 @@ class Margins(LinearMap):
 
     def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         classes = self.is_own.shape[1]
-        error = (
-            gamma(classes) * self._norm_of_subtraction * float(np.linalg.norm(y))
-        )  # a bound on the norm of the error of those sums
+        # This bounds the norm of the rounding error of the sums over the classes in `_adjoint_of_subtraction`.
+        error = gamma(classes) * self._norm_of_subtraction * float(np.linalg.norm(y))
         return self.scores.enclosed_adjoint(self._adjoint_of_subtraction(y)) + around(
             0.0, error * self.scores.column_norms()
         )

@@ -16,7 +16,8 @@ from optrun.problems.proofs.intervals import Interval
 from optrun.problems.proofs.verified import Columns
 
 _TRUSTED_ROUNDINGS = 64  # the number of rounding errors that is assumed of a product by a user's operator
-_MAX_PROBED_ENTRIES = 3e7
+# Probing finds the columns of an operator from its products with unit vectors, in `columns_of`.
+_MAX_PROBED_ENTRIES = 3e7  # probing gives up if it expects more non-zeros than this
 _COLUMNS_FOR_ESTIMATE = 8  # the total number of entries is extrapolated once this many columns are known
 _PROBING_NOISE = 1e-15  # an entry below this fraction of its column's largest is taken for a rounding error
 
@@ -94,7 +95,7 @@ class MatrixMap(LinearMap):
 
     def proved_norm(self) -> float:
         """Return the Frobenius norm. For a sparse matrix return √(‖A‖₁‖A‖∞) if that is smaller."""
-        frobenius = length_above(self._columns.norms[1])
+        frobenius = length_above(self._columns.norms[1])  # norms[0] bounds each column's ℓ₁ norm, norms[1] its ℓ₂ norm
         if not scipy.sparse.issparse(self.A):
             return frobenius
         longest_row = float(abs(self.A).sum(axis=1).max())
@@ -167,9 +168,10 @@ class OperatorMap(LinearMap):
 
 
 def columns_of(L: LinearMap, shape: Shape, wanted: Array | None = None) -> Matrix | None:
-    """Return the wanted columns of the operator's matrix, or all of them. Return None if they have too many entries.
+    """Return the wanted columns of the operator's matrix, or all of them.
 
-    If the operator has no stored matrix, each column is found from a product with a unit vector.
+    If the operator has no stored matrix, each column is found from a product with a unit vector. The result is then
+    None if the columns have too many entries.
     """
     matrix = L.matrix(shape)
     if matrix is not None:

@@ -10,7 +10,9 @@ import scipy
 from optrun.problems.core import Array, Matrix, Shape
 from optrun.problems.maps.linear import LinearMap
 
-FFT_ROUNDINGS = 16  # times log₂ of the size. Higham, "Accuracy and stability…" (2002), section 24.1, proves 7
+# An FFT of n entries is allowed FFT_ROUNDINGS·log₂ n rounding errors. Higham, "Accuracy and stability…" (2002),
+# section 24.1, proves 7·log₂ n.
+FFT_ROUNDINGS = 16
 _WAVELET, _FILTER_LENGTH = "db4", 8
 
 
