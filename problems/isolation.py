@@ -1,7 +1,7 @@
 """Copy a problem, so that the solver, the recorder and the search for F* cannot affect each other.
 
-Terms cache results such as their last product Ax, and nobody may profit from another's cache. A copy has empty caches,
-and shares only read-only data with the original.
+Terms cache results such as their last product Ax, and a shared cache would make a solver's costs look too low. A copy
+has empty caches, and shares only read-only data with the original.
 """
 
 import copy
@@ -51,7 +51,10 @@ def _isolated_term(term: Any, meter: Meter) -> Any:
 
 
 def _deep_copy(term: object) -> object:
-    """Copy a user's term, which may keep state anywhere. Only its read-only arrays are shared."""
+    """Copy a user's term, which may keep state anywhere, sharing only its read-only arrays.
+
+    Attributes that are float16 or float32 scalars become Python floats.
+    """
     shared = {id(array): read_only(array) for array in arrays_in(term) if not array.flags.writeable}
     duplicate = copy.deepcopy(term, shared)
     for name, value in getattr(duplicate, "__dict__", {}).items():

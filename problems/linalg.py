@@ -12,13 +12,13 @@ from optrun.problems.core import EPSILON, Array, Matrix, Shape, norm
 from optrun.problems.meter import not_counted
 
 _LANCZOS_STEPS = 100
-_LANCZOS_RESIDUAL = 2e-3  # relative to the eigenvalue, at which the method stops
-_LANCZOS_MARGIN = 1.01
-_FIRST_TESTED_STEP, _STEPS_BETWEEN_TESTS = 9, 3
+_LANCZOS_RESIDUAL = 2e-3  # the method stops once ‖Mv − λv‖ ≤ this·λ, for its estimated eigenpair (λ, v) of M
+_LANCZOS_MARGIN = 1.01  # an inexact estimate is enlarged by at least this factor
+_FIRST_TESTED_STEP, _STEPS_BETWEEN_TESTS = 9, 3  # these say when Lanczos's method tests its residual
 _BREAKDOWN = 1e-13  # a smaller relative residual means that the Krylov subspace is invariant
-_ENTRIES_PER_BLOCK = 2**18
-_ENTRIES_IN_CACHE = 2**16
-_MIN_ENTRIES_FOR_SKIPPING = 200_000
+_ENTRIES_PER_BLOCK = 2**18  # the approximate size of a block of `column_blocks`
+_ENTRIES_IN_CACHE = 2**16  # `times` copies about this many entries of A at once, to stay in the processor cache
+_MIN_ENTRIES_FOR_SKIPPING = 200_000  # `times` skips the zeros of x only if A has more entries than this
 _SKIPPING_COST_RATIO = 6  # a selected column costs this many times as much as one in a full product
 
 skipping_zeros = ContextVar("skipping_zeros", default=False)
@@ -41,7 +41,7 @@ def largest_eigenvalue(apply: Callable[[Array], Array], shape: Shape) -> float:
     """Return an upper estimate of the largest eigenvalue of a positive semidefinite operator on arrays of this shape.
 
     Lanczos's method approaches that eigenvalue from below, but convergence theorems need a step size 1/L with L at
-    least as large. The residual and a margin are therefore added, unless the method has found the exact value.
+    least as large. Unless its estimate λ is exact, the result is therefore max(_LANCZOS_MARGIN·λ, λ + 2·residual).
     """
     size = int(np.prod(shape))
     basis = np.empty((min(size, _LANCZOS_STEPS), size)) if size <= _LANCZOS_STEPS else None
