@@ -1,4 +1,4 @@
-"""Recognise that a job ran out of memory, and keep a lack of memory while drawing from costing any result."""
+"""Recognise that a job ran out of memory, and only warn if memory runs out while stored results are being drawn."""
 
 import errno
 import shlex

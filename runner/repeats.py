@@ -23,9 +23,11 @@ from optrun.runner.storage.runs import Run, load_run, stored_arrays
 _REPEATABLE_STATUSES = ("converged", "max_iter", "max_seconds", "stalled")
 _OBJECTIVE_COLUMN = trace.COLUMNS.index("objective")
 _TIME_COLUMN = trace.COLUMNS.index("time")
-# A repeat must reach the first run's last iteration even on a busier machine, so it gets this many times the budget.
+# A repeat must reach the first run's last iteration even on a busier machine, so `stop.max_seconds` is multiplied
+# by this factor.
 _TIME_BUDGET_FACTOR = 20
-# Threads may add in another order, so the last bits of F need not repeat. The second is relative to the scale of F*.
+# Threads may add in another order, so the last bits of F need not repeat. Two values F and F′ agree if
+# |F − F′| ≤ _RELATIVE_TOLERANCE·|F′| + _ABSOLUTE_TOLERANCE·scale, where the scale is the divisor of relative errors.
 _RELATIVE_TOLERANCE = 1e-13
 _ABSOLUTE_TOLERANCE = 1e-15
 
@@ -33,7 +35,8 @@ _ABSOLUTE_TOLERANCE = 1e-15
 def needs_timing(run: Run, times: int) -> bool:
     """Return whether a run has been timed fewer than `times` times, and can be timed again.
 
-    A run is not timed again if it failed, if it is a copy of another seed's run, or if a repeat gave other iterates.
+    A run is not timed again if its status is not in _REPEATABLE_STATUSES, if it is a copy of another seed's run, or if
+    a repeat gave other values of F.
     """
     if run.status not in _REPEATABLE_STATUSES or run.record.copied_from:
         return False
@@ -94,6 +97,7 @@ def _store_times(run: Run, times: Array) -> RunRecord:
         run.record,
         repeats=Repeats(count=len(times)),
         final=(run.record.final or {}) | {name: values[-1] for name, values in columns.items()},
+        # `spent` holds the first run's total time, which the summary would show in place of the median in `final`.
         spent=run.record.spent if run.status == "max_seconds" else None,
     )
 

@@ -38,7 +38,10 @@ def store_solution(folder: Path, problem: Problem, recorder: Recorder) -> None:
 
 
 def _feature_arrays(features: Features, n_features: int) -> dict[str, Array]:
-    """Return the names of the features and of the targets, and the scales of the features, unless they are trivial."""
+    """Return the names of the features and of the targets, and the divisors that standardised the features.
+
+    Names that are only the indices 0, 1, … are left out, and so is a single divisor for all features.
+    """
     arrays = {}
     default_names = tuple(str(index) for index in range(n_features))
     if features.names != default_names:
@@ -53,7 +56,8 @@ def _feature_arrays(features: Features, n_features: int) -> dict[str, Array]:
 def _contour_arrays(problem: Problem, minimiser: Array, path: list[Array]) -> dict[str, Array]:
     """Return the iterates of a problem in two variables, and the objective on a grid around the minimiser.
 
-    The result is empty for any other problem, and if no minimiser is known.
+    `path` lists the first iterates of the run, which the recorder keeps only if x has two entries. The result is empty
+    for any other problem, and if no minimiser is known.
     """
     if not path or problem.x0.ndim != 1 or np.isnan(minimiser).any():
         return {}

@@ -58,6 +58,7 @@ def run_solver(
         writer = trace.TraceWriter(folder, recorder.columns)
         warm_up(job, solver, problem, reference)
         outcome = drive(solver, problem, stop, recorder)
+    # A change in the state of NumPy's or Python's global generator shows that the run drew random numbers.
     is_deterministic = not is_random and global_state() == random_state
 
     with interrupts.deferred():
@@ -89,7 +90,7 @@ def requested_metrics(job: Job) -> dict[str, Any]:
     """
     listed = job.build_metrics()
     for name, function in listed.items():
-        if function is None and name not in OPTIONAL:
+        if function is None and name not in OPTIONAL:  # OPTIONAL lists the packaged metrics that a job can ask for
             suggestion = did_you_mean(name, OPTIONAL, "metrics")
             raise InputError(f"There is no metric {name}. {suggestion} Name your own as module.function.")
         if name in trace.RESERVED:
@@ -102,7 +103,10 @@ def requested_metrics(job: Job) -> dict[str, Any]:
 
 
 def _theoretical_claims(solver: Any, instance: Instance) -> tuple[Guarantee | None, dict[str, float | None]]:
-    """Return the solver's error bound and its convergence rates. Both apply only to a convex problem."""
+    """Return the solver's error bound and its convergence rates. Both apply only to a convex problem.
+
+    The rates come from the solver's method `slopes`. Each is the exponent p of O(1/kᵖ), for one column of the trace.
+    """
     guarantee = None
     convergence_rates: dict[str, float | None] = {}
     if is_convex(instance.problem.loss):

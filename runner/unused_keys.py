@@ -60,12 +60,14 @@ def _unused_problem_keys(job: Job, instance: Instance) -> dict[str, str]:
 
 
 def _unused_solver_keys(job: Job, instance: Instance, folder: Path) -> dict[str, str]:
+    """Run the solver again for each key in `job.unset`, which maps the overridden solver keys to their defaults."""
     if not job.unset:
         return {}
     stored_rows = np.column_stack(list(trace.read_columns(folder, list(_COMPARED_COLUMNS)).values()))
     if len(stored_rows) <= 1:  # the solver took no step, so no key could have had an effect yet
         return {}
     solver = job.build_solver()
+    # A solver's optional method `remark` gives its own explanation of why a key had no effect.
     remark = solver.remark(isolated(instance.problem)) if hasattr(solver, "remark") else None
     reasons = {}
     for key, default in job.unset.items():
