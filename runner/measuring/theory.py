@@ -23,7 +23,7 @@ class TheoryCheck:
     """Compute the theoretical bounds for each iterate, and note the first iteration that violates a bound.
 
     Attributes:
-        columns: The names of any extra trace columns. They are needed if the theorem uses a non-Euclidean norm.
+        columns: The names of any extra trace columns. They hold eₖ and its bound, if eₖ is in a non-Euclidean norm.
         broken_at: The first iteration at which a bound was violated, or None.
     """
 
@@ -34,6 +34,7 @@ class TheoryCheck:
         self.columns = ["local_distance", "local_distance_bound"] if phase and phase.norm else []
         self._optimum = reference.evidence.x
         self._initial_distance = norm(x0 - self._optimum)
+        # The absolute uncertainty of F*: the rounding error of F, plus the duality gap (`width` is the relative gap).
         self._optimal_value_error = reference.rounding + reference.width * reference.scale
         self._best_suboptimality = math.inf
         self._previous_distance = math.inf

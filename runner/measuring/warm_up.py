@@ -20,7 +20,7 @@ from optrun.solvers.core import unmet_need
 
 _MAX_ITERATIONS = 30
 _MAX_SECONDS = 0.05
-# On larger data a few milliseconds do not matter, and a single iteration may take far longer than the limit above.
+# On larger data a few milliseconds do not matter, and a single iteration may take far longer than _MAX_SECONDS.
 _MAX_DATA_BYTES = 32e6
 
 # The pairs of a solver and a kind of problem that this process has warmed up.
@@ -30,8 +30,8 @@ _warmed_up: set[str] = set()
 def warm_up(job: Job, solver: object, problem: Problem, reference: Reference) -> None:
     """Run the first iterations of a solver on a copy of the problem, unless this process has done so already.
 
-    A user's solver may have side effects, so it is never run twice. Proximal gradient runs in its place, which makes
-    the first calls of the problem's oracles.
+    A user's solver may have side effects, so it is not run here. Proximal gradient runs in its place, if it applies,
+    and makes the first calls of the problem's oracles. A problem with large data gets no warm-up.
 
     Args:
         job: The job that is about to be timed.
@@ -40,6 +40,7 @@ def warm_up(job: Job, solver: object, problem: Problem, reference: Reference) ->
         reference: The problem's optimal value, which lets the warm-up stop where the timed run would.
     """
     term_classes = [type(term).__name__ for term in (problem.loss, problem.regulariser)]
+    # Problems that differ only in a real number, such as ρ, count as one kind and share a warm-up.
     problem_keys = {key: value for key, value in job.config["problem"].items() if not isinstance(value, float)}
     key = json.dumps([job.config["solver"], problem_keys, term_classes, job.settings.threads], sort_keys=True)
     if key in _warmed_up or size_in_bytes([problem.loss, problem.regulariser, problem.x0]) > _MAX_DATA_BYTES:

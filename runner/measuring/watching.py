@@ -53,7 +53,7 @@ def _nested_terms(terms: Iterable[object]) -> Iterator[object]:
 
 
 def _matrix_attributes(term: object) -> Iterator[str]:
-    """Yield the names of the term's attributes that hold a matrix whose products are not counted."""
+    """Yield the names of the term's attributes that hold a matrix. A `LinearMap` is left out: it counts products."""
     for name, value in getattr(term, "__dict__", {}).items():
         is_matrix = len(getattr(value, "shape", ())) == 2 and not isinstance(value, LinearMap)
         if is_matrix and (name in _OPERATOR_ATTRIBUTES or not is_packaged(type(term))):
@@ -88,7 +88,10 @@ def _reporting_property(
 
 
 def _is_uncounted_use(term: object, caller: FrameType) -> bool:
-    """Return whether the code that reads the term's matrix may use it for work that nobody counts."""
+    """Return whether the code that reads the term's matrix may use it for work that nobody counts.
+
+    That is any code outside optrun and outside the term's own methods, unless it reads only metadata such as `shape`.
+    """
     if caller.f_globals.get("__name__", "").startswith("optrun."):
         return False
     own_methods = tuple(f"{base.__qualname__}." for base in type(term).__mro__)
