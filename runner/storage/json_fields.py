@@ -45,7 +45,10 @@ def stored_as(key: str, **options: Any) -> Any:
 
 
 def omitted_if(default: object, *, key: str | None = None) -> Any:
-    """Declare a field that is left out of the JSON object while it has its default value."""
+    """Declare a field that is left out of the JSON object while it has its default value.
+
+    Any other value is stored under `key`, or under the field's own name if no key is given.
+    """
     return dataclasses.field(default=default, metadata={"key": key, "omit_default": True})
 
 
@@ -73,11 +76,11 @@ def to_json(record: Any) -> dict[str, Any]:
 def from_json(record_type: type[_Record], entries: dict[str, Any]) -> _Record:
     """Return the dataclass that a JSON object describes.
 
-    A missing entry gets the default of its field. An entry that fits no field goes to the field declared with
-    `other_entries`, or is ignored if there is no such field.
+    A missing entry gets the default of its field. If a field is declared with `other_entries`, it receives the entries
+    that have an unknown key or the wrong type. Otherwise an entry with an unknown key is ignored.
 
     Raises:
-        WrongEntry: If a required entry is missing, or an entry has the wrong type.
+        WrongEntry: If a required entry is missing, or an entry has the wrong type and no field uses `other_entries`.
     """
     typed_fields, name_for_others = _layout(cast(Hashable, record_type))
     arguments, remaining = {}, dict(entries)

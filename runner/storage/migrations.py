@@ -5,6 +5,7 @@ The conversion happens in memory, each time a file is read. The stored files are
 
 from typing import Any
 
+# _TABLE_KEYS are the config keys for reading a data file. _SAMPLE_KEYS adds those for the samples of a linear model.
 _TABLE_KEYS = {"columns": None, "drop": None, "missing": "refuse", "standardise": False, "sheet": None, "arrays": None}
 _SAMPLE_KEYS = _TABLE_KEYS | {
     "positive": None,
@@ -93,6 +94,7 @@ def _status_warning(content: dict[str, Any]) -> dict[str, Any] | None:
     if has_small_gap and abs(optimum) > _ROUNDING_LEVEL:
         return {"is_false": True, "words": f"FALSE VERDICT: {explanation}"}
 
+    # `_target_` is the import path of the problem's builder. `_object_` marks a problem that no config can build again.
     is_packaged = str(problem.get("_target_")).startswith("optrun.") and "_object_" not in problem
     if is_packaged and problem.get("data") is None and problem.get("x0") is None:
         return None  # with generated data, the default starting point is of a sensible size

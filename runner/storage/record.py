@@ -38,10 +38,12 @@ class ReferenceRecord:
     scale_kind: str
     """What `scale` is: "optimum" for |F*|, and otherwise a key of `figures.axes.SCALES`."""
     width: float
-    """The relative duality gap, (value − lower_bound) / scale. No smaller error can be proved."""
+    """The relative duality gap, (value − lower_bound) / scale, but at least the resolution of F that rounding allows.
+    Without a lower bound it is that resolution."""
     out_of_time: bool = False
     """Whether the search for F* used up `reference.max_seconds`."""
     cached: bool = False
+    """Whether the reference came from the cache or from an earlier job, and was not computed for this run."""
     error_column: str = omitted_if(DEFAULT_ERROR_COLUMN, key="error")
     """The column of the trace to which `stop.tol` applies."""
 
@@ -132,6 +134,7 @@ class WarmStartRecord:
     previous_job: str = stored_as("after")
     """The job whose solution was used as x⁰, by its folder within the sweep."""
     fingerprint: str
+    """A hash of the starting point."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,14 +189,14 @@ class RunRecord:
     data: DataRecord | None = None
     """None if the problem or the solver could not be built."""
     sampled: bool = False
-    """Whether each row of the trace comes from a separate run of a library solver."""
+    """Whether each row of the trace comes from a separate run of another library's solver."""
     config: dict[str, Any]
     """The composed config, with every default written out."""
     overrides: list[str]
     code_folders: list[str] = field(default_factory=list)
     """The folders in which the user's modules were looked for."""
     code: dict[str, str | None] = field(default_factory=dict)
-    """A hash of the source behind each of the user's own targets and metrics."""
+    """A hash of the source behind each piece of the user's code that the config names, such as a solver or a metric."""
     not_stored: list[str] = field(default_factory=list)
     """The parts of the job that were Python objects, which the config cannot build again."""
     environment: Environment

@@ -20,7 +20,7 @@ from optrun.runner import interrupts
 from optrun.runner.storage.arrow_arrays import numbers_from_arrow, numbers_to_arrow, strings_to_arrow
 from optrun.runner.storage.files import TRACE_FILE, TRACE_SEGMENTS, atomic_write, reporting_write_errors
 
-# The columns that every new trace starts with, in order. Metrics and a solver's extras follow them.
+# The columns that every new trace starts with, in order. Metrics and a solver's `Iterate.extras` follow them.
 COLUMNS = (
     "iteration",
     "objective",
@@ -48,12 +48,14 @@ METHOD = "method"
 # Those of COLUMNS whose last value is also stored in run.json.
 FINAL_COLUMNS = tuple(name for name in COLUMNS if name not in ("step_size", "bound", "distance_bound", "decrement"))
 
+# A trace that was stored in an older format (see `files.FORMAT_VERSION`) may lack n_product.
 _IN_EVERY_FORMAT = tuple(name for name in COLUMNS if name != "n_product")
 # These are stored as integers, unless a solver charges a fraction of a call.
 _INTEGER_COLUMNS = ("iteration", "n_func", "n_grad", "n_hess", "n_inner", "n_product", "nnz")
 SCHEMA = pa.schema([(name, pa.int64() if name in _INTEGER_COLUMNS else pa.float64()) for name in COLUMNS])
 
 # The names that a metric or a solver's extra may not have, because optrun's own tables and figures use them.
+# n_product is allowed: a user's value with that name replaces optrun's own count of products.
 RESERVED = frozenset(
     {
         *_IN_EVERY_FORMAT,
@@ -66,7 +68,7 @@ RESERVED = frozenset(
 
 _SEGMENT_ROWS = 50_000
 _FLUSH_SECONDS = 2.0
-# A count that is this close to an integer differs from that integer only by rounding errors.
+# A count c is rounded to the nearest integer m if |c − m| ≤ min(_COUNT_RELATIVE_TOLERANCE·m, _COUNT_LARGEST_TOLERANCE).
 _COUNT_RELATIVE_TOLERANCE = 1e-9
 _COUNT_LARGEST_TOLERANCE = 1e-6
 
@@ -209,7 +211,10 @@ def numerical_columns(folders: Iterable[Path]) -> list[str]:
 
 
 def read_batches(folder: Path, columns: Sequence[str] = COLUMNS) -> Iterator[pa.Table]:
-    """Yield these columns of a trace, in consecutive tables of at most 50,000 rows. A missing column is all null."""
+    """Yield these columns of a trace, in consecutive tables of at most 50,000 rows.
+
+    A missing column is all null, unless it is in _IN_EVERY_FORMAT. Then the file is damaged, and InputError is raised.
+    """
     n_rows = 0
     for segment, path in enumerate(_segment_files(folder)):
         if n_rows > segment * _SEGMENT_ROWS:
