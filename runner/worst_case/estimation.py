@@ -27,7 +27,7 @@ from optrun.runner.measuring import protocol
 from optrun.runner.worst_case.symbols import Convex, NonlinearOperation, SmoothConvex, Vector
 from optrun.solvers.core import Iterate, Solver, unmet_need
 
-# The accuracy of an SDP's value when Clarabel reports success.
+# When Clarabel reports success, an SDP's value v has an error of at most _RELATIVE_ACCURACY·v + _ABSOLUTE_ACCURACY.
 _ABSOLUTE_ACCURACY = 2e-6
 _RELATIVE_ACCURACY = 1e-4
 # A smaller worst case is too close to the absolute accuracy to be reported.
@@ -76,6 +76,8 @@ class Estimate(NamedTuple):
 
 def worst_case(solver: Solver, problem_class: ProblemClass, steps: int) -> tuple[Estimate, list[Iterate]]:
     """Return the worst case of a solver after a number of steps, and the solver's symbolic iterates x¹, …, xᵏ.
+
+    The worst case is NaN unless it is above both SMALLEST_KNOWN_VALUE and its own error.
 
     Raises:
         InputError: If the solver is random or adaptive, or does not apply to the problem class.

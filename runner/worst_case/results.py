@@ -1,4 +1,7 @@
-"""Hold the worst cases of a solver for k = 1, 2, … steps, and write them as a CSV file and as a figure."""
+"""Hold the worst cases of a solver for k = 1, 2, … steps, and write them as a CSV file and as a figure.
+
+L is the Lipschitz constant of ∇f, μ is the strong convexity constant of f, and R bounds the distance ‖x⁰ − x*‖.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +24,7 @@ from optrun.runner.worst_case.estimation import Estimate, ProblemClass
 from optrun.runner.worst_case.stated_bounds import StatedBound
 
 _SINGLE_PANEL_WIDTH = 0.65  # as a fraction of the default width of a figure, which is meant for three panels
-_FONT_SIZE_PER_LINE_WIDTH = 11  # the dashed line of the bound scales with the text
+_FONT_SIZE_PER_LINE_WIDTH = 11  # the width of the bound's dashed line is the font size divided by this number
 _MAX_X_TICKS, _MAX_Y_TICKS = 10, 8
 
 

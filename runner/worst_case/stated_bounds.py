@@ -1,8 +1,9 @@
 """Evaluate the bound on F(xᵏ) − F* that a solver states, for comparison with its worst case.
 
 A solver's method `guarantee` gives the bound for one concrete problem, whereas the worst case is over a whole class of
-problems. The bound is therefore evaluated on three one-dimensional problems of the class, all with L = R = 1. If the
-three values agree, the bound is taken to depend only on L, R and the strong convexity constant μ.
+problems. The bound is therefore evaluated on three one-dimensional problems of the class, all with L = R = 1, where L
+is the Lipschitz constant of ∇f and R = ‖x⁰ − x*‖. If the three values agree, the bound is taken to depend only on L, R
+and the strong convexity constant μ. If g = 0, a bound that is largest at the greatest curvature is accepted too.
 """
 
 import math
@@ -17,7 +18,7 @@ from optrun.problems.regularisers.separable import L1, Zero
 from optrun.runner.worst_case.estimation import ProblemClass
 from optrun.solvers.core import Iterate, Solver
 
-# The curvatures of the three test problems, in decreasing order, as fractions of the way from μ to L = 1.
+# The curvatures of the three test problems, in decreasing order, are μ + fraction·(L − μ) with L = 1.
 _CURVATURE_FRACTIONS = (1.0, 1 / 2, 1 / 8)
 
 
