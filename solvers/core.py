@@ -59,6 +59,7 @@ class Solver(Protocol):
     - `guarantee(problem, optimum)` returns the `Guarantee` of its convergence theorem, or None if that does not apply.
     - `slopes()` returns convergence rates whose constant is unknown, such as `{"suboptimality": 2}` for O(1/k²).
     - `diagnose(problem)` returns a sentence that explains why a run may have diverged, or None.
+    - `remark(problem)` returns the reason why one of the solver's settings had no effect, or None.
 
     Example:
         >>> isinstance(solvers.ProximalGradient(), solvers.Solver)
@@ -73,6 +74,7 @@ class FunctionSolver:
     """This wraps a function `solve(problem, record)`, which calls `record(x)` after each step, as a solver."""
 
     function: Callable[..., Any]
+    # These flags switch off the two default needs in `unmet_need`, so the function is given any problem.
     needs_convexity = False
     splits_sums = True
 

@@ -146,5 +146,5 @@ class SecantSearch:
 
 
 def exact_search(f: Loss) -> QuadraticSearch | SecantSearch:
-    """Return the cheapest exact line search that applies to the loss f. Use one for a whole run."""
+    """Return the cheapest exact line search that applies to the loss f. It keeps state, so make one for each run."""
     return QuadraticSearch(f) if is_quadratic(f) else SecantSearch(f)

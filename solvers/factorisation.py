@@ -76,7 +76,7 @@ class Alternating:
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f, update = require(problem.loss, IsFactorisation), _UPDATES[self.update]
-        M = f.product()
+        M = f.product()  # the data matrix, which the product WH approximates
         W, V = f.factors(problem.x0)  # V is Hᵀ
         weights_of_W, weights_of_V = f.factors(require(problem.regulariser, IsLinearOnOrthant).linear_weights())
         while True:
