@@ -11,7 +11,7 @@ from optrun.problems.core import EPSILON, Array
 
 
 class AwayVertex(NamedTuple):
-    """The active point v with the greatest ∇f(x)ᵀv, its place among the weights, and its weight."""
+    """The active point v with the greatest ∇f(x)ᵀv, its index in `ActiveSet.weights`, and its weight."""
 
     point: Array
     place: int
@@ -52,7 +52,7 @@ class ActiveSet:
         return self._point()
 
     def _lower(self, away: AwayVertex, amount: float) -> None:
-        """Give the away vertex its old weight less the amount. A drop step, which takes all, leaves exactly zero."""
+        """Set the away vertex's weight to `away.weight` − amount, or to zero if only a rounding error would remain."""
         remaining = away.weight - amount
         self.weights[away.place] = remaining if remaining > 4 * EPSILON * amount else 0.0
 

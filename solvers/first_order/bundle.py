@@ -25,7 +25,7 @@ from optrun.solvers.core import Iterate, Need
 from optrun.solvers.momentum import Acceleration
 from optrun.solvers.tools import one_if_zero, probe_distance
 
-_OVERFLOW_REDUCTION = 10  # t is divided by this if f overflows at the trial point
+_OVERFLOW_REDUCTION = 10  # the step size t is divided by this if f overflows at the trial point
 _LARGE_ERROR = 10  # t is halved after a null step whose new eᵢ is above this many times the predicted decrease
 _INNER_GAP = 0.05  # the subproblem is solved to a duality gap of this fraction of the predicted decrease
 _CHECK_PERIOD = 5  # the number of inner iterations between two computations of that gap
@@ -71,7 +71,7 @@ class ProximalBundle:
     The model f̂(z) = maxᵢ f(zᵢ) + vᵢᵀ(z − zᵢ) is made from subgradients vᵢ at earlier points zᵢ. It predicts the
     decrease δ = F(x) − f̂(z) − g(z). If F(x) − F(z) ≥ σδ, then x⁺ = z, which is called a serious step. Otherwise
     x⁺ = x, which is a null step. In both cases the cutting plane at z joins the model. t is doubled after a step that
-    achieves δ/2, and is halved after a null step that went much too far.
+    achieves δ/2, and is halved after a null step whose new plane lies more than 10δ below f at x.
 
     Args:
         size: The greatest number of cutting planes that are kept.
@@ -128,6 +128,7 @@ class ProximalBundle:
         """Return the minimiser z of the subproblem and the predicted decrease, and update the bundle's weights.
 
         The dual of the subproblem is over weights w on the simplex, one for each plane, and is solved by FISTA.
+        The predicted decrease uses the w-weighted mean of the planes, which equals their maximum at the exact solution.
         """
         g, V = problem.regulariser, bundle.subgradients
         centred = V - V.mean(axis=0)  # adding the same vector to every row does not change the curvature on the simplex

@@ -20,7 +20,8 @@ from optrun.problems.problem import Problem, is_linear_model
 from optrun.solvers import kernels
 from optrun.solvers.first_order.sample_steps import SampleSteps
 
-# These are the codes of the losses in `kernels/stochastic.py`. Importing their names would load Numba too early.
+# These are the codes of the losses in `kernels/stochastic.py`. Importing their names would load Numba, which is slow,
+# even if no kernel is run.
 _DERIVATIVE_FORMULAS = {
     Logistic: 0,
     LeastSquares: 1,
@@ -50,7 +51,8 @@ class CompiledSteps(SampleSteps):
         A = scipy.sparse.csr_array(f.A)
         self._csr_arrays = A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
 
-        # A coordinate's penalty is a row (l1, l2, lower, upper, ridge). Neighbours with equal rows use one copy.
+        # A coordinate's penalty is a row (l1, l2, lower, upper, ridge): g has l1·|x| + ½·l2·x² on lower ≤ x ≤ upper,
+        # and f has ½·ridge·x². Neighbours with equal rows use one copy.
         coordinate_form = require(problem.regulariser, Coordinatewise).coordinate_form(A.shape[1:])
         penalties = np.column_stack([*coordinate_form, np.broadcast_to(f.ridge_weights, A.shape[1])])
         differs_from_previous = np.append(True, (penalties[1:] != penalties[:-1]).any(axis=1))
@@ -69,6 +71,7 @@ class CompiledSteps(SampleSteps):
         step_coefficients = np.column_stack([t * l1, 1 - t * ridge, 1 / (1 + t * l2), lower, upper])
         sum_of_iterates = self.sum_of_iterates if self.average else np.empty(0)
         state = coordinates, step_coefficients, self.stored_derivatives, sum_of_iterates
+        # `f.divisor` is the number of samples if f is a mean over the samples, and 1 if it is a sum.
         loss = _DERIVATIVE_FORMULAS[type(f)], f.n_samples / f.divisor, self._samples
         # An average needs every iterate. If t·ridge ≥ 1, missed steps flip the sign of x and have no closed form.
         is_lazy = not self.average and t * ridge.max() < 1

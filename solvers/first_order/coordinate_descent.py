@@ -43,12 +43,12 @@ class CoordinateDescent:
         g = require(problem.regulariser, Coordinatewise).coordinate_form(x.shape)
         penalty = tuple(g._replace(l2=g.l2 + f.ridge_weights))  # the kernels treat the ridge of f as part of g
         columns = kernels.columns.pack(f.A)
-        sample_weights = np.full(f.n_samples, 1 / f.divisor)
+        sample_weights = np.full(f.n_samples, 1 / f.divisor)  # the divisor is n for a mean loss, and 1 for a sum
         squared_norms = kernels.columns.weighted_squares(columns, sample_weights, np.arange(x.size))
         scores = kernels.columns.combine(columns, x, f.n_samples)  # Ax, from the columns at which x is not zero
         problem.meter.charge(product=np.count_nonzero(x) / x.size)
 
-        # The kernels keep the residuals or the margins up to date, so that a coordinate costs only its own column.
+        # The kernels keep the residuals Ax − b or the margins bᵢaᵢᵀx up to date, so a coordinate costs only its column.
         if is_least_squares(problem):
             residuals = scores - f.b
             run_epoch = kernels.coordinate.least_squares_epoch

@@ -24,7 +24,9 @@ from optrun.solvers import kernels
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.structures import has_free_intercept, is_logistic
 
-_INTERCEPT_FRACTION = 0.1  # the column of ones is scaled to add this fraction to the mean squared norm of a row
+# The intercept's column of ones is multiplied by s, where s² = _INTERCEPT_FRACTION·meanᵢ ‖aᵢ‖² over the other columns,
+# after those have been scaled.
+_INTERCEPT_FRACTION = 0.1
 _ENTRIES_PER_BLOCK = 2**16  # a sparse matrix is scaled in blocks, which avoids another copy of it
 
 
@@ -79,7 +81,8 @@ class DualCoordinateAscent:
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         f = require(problem.loss, LinearModel)
         ridge, n = np.asarray(ridge_of(problem)), len(f.b)
-        # With x = scales∘u, the problem is Σ φ(aᵢᵀu) + ½‖u‖².
+        # With xⱼ = scalesⱼ·uⱼ and the columns of A scaled likewise, the problem is Σ φ(aᵢᵀu) + ½‖u‖² up to a factor.
+        # `f.divisor` is n if f is a mean over the samples, and 1 if it is a sum.
         scales = np.divide(1, np.sqrt(f.divisor * ridge), out=np.zeros_like(ridge), where=ridge > 0)
         has_intercept = ridge[-1] == 0
         if has_intercept:
@@ -88,6 +91,7 @@ class DualCoordinateAscent:
         squared_norms = squared_row_norms(f.A, scales)
         A = _scaled_rows(f.A, scales)
         count_products(2)
+        # The form gives φ*(y) = by + ½·dual_curvature·y² on low ≤ y ≤ high. For the logistic loss it is a placeholder.
         form = (
             PiecewiseLinearQuadratic(f.b)
             if is_logistic(problem)
@@ -96,6 +100,7 @@ class DualCoordinateAscent:
         samples = np.column_stack(np.broadcast_arrays(f.b, form.low, form.high, form.dual_curvature, squared_norms))
 
         rows, order, y, u = kernels.columns.pack(A.T), np.arange(n), np.zeros(n), np.zeros(len(scales))
+        # `state` is the kernel's record of shrinking, described in `kernels/dual.py`. At first no sample is skipped.
         state, seed = np.array([n, math.inf, 0.0, 0.0]), np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
         multiplier = 0.0
         while True:
@@ -104,7 +109,9 @@ class DualCoordinateAscent:
             count_products(2 * n_steps / n)
             yield Iterate(scales * u, dual=None if is_smooth(f) else y.copy())
 
-            if has_intercept:  # u[-1] is the old multiplier minus a multiple of Σᵢ yᵢ, which is the new multiplier
+            # The kernel keeps u[-1] = multiplier − s·Σᵢ yᵢ, where s = scales[-1]. The augmented Lagrangian method takes
+            # that value as the new multiplier, and u[-1] is shifted so that the equation still holds.
+            if has_intercept:
                 multiplier, u[-1] = u[-1], 2 * u[-1] - multiplier
 
 

@@ -1,7 +1,8 @@
 """Gradient descent and the heavy-ball method, for minimising a smooth function f.
 
 L is the Lipschitz constant of ∇f, μ is the strong convexity constant of f, and κ = L/μ is the condition number. In the
-bounds, R = ‖x⁰ − x*‖ and Δ₀ = f(x⁰) − f(x*). They are from Nesterov, "Introductory lectures on convex optimization".
+bounds, R = ‖x⁰ − x*‖ and Δ₀ = f(x⁰) − f(x*). The bounds are from Nesterov, "Introductory lectures on convex
+optimization".
 """
 
 import itertools
@@ -116,7 +117,10 @@ class GradientDescent:
         return 1 / one_if_zero(largest_eigenvalue(lambda v: H @ (v / root) / root, root.shape))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """Return the bound on f(xᵏ) − f(x*) for the optimal step, or for a fixed step below 2/L."""
+        """Return the bound on f(xᵏ) − f(x*) for the optimal step, or for a fixed step t below 2/L.
+
+        There is no bound with momentum or with scaling, or if L is unknown.
+        """
         f, radius = problem.loss, float(np.linalg.norm(problem.x0 - optimum))
         if self.momentum != 0 or self.scaling != "none" or not supports(f, HasLipschitz):
             return None

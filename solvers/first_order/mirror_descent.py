@@ -141,6 +141,7 @@ class MirrorDescent:
                 model = value + dot(gradient, trial.x - x) + cast(float, mirror.divergence(trial.x, x)) / t
                 if at_most(trial_value, model, x, gradient):
                     break
+            # If the two sides agree to rounding error, the test is no evidence that a longer step would pass.
             passed_by_rounding = at_most(model, trial_value, x, gradient)
             first_trial = t if passed_by_rounding else 2 * t
             x, theta = cast(MirrorPoint, trial)
@@ -165,7 +166,11 @@ class MirrorDescent:
             yield Iterate(x, t, slope=L)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """Return the bound on F − F*. In it D = D(x*, x⁰), L = L_f, and the sums are over the step sizes so far."""
+        """Return the bound on F − F*. In it D = D(x*, x⁰), L = L_f, and the sums are over the step sizes so far.
+
+        There is no bound if D is unknown or infinite. The diminishing step also needs a strongly convex ψ and a loss
+        that is finite everywhere.
+        """
         mirror = self._mirror_map(problem)
         divergence = mirror.divergence(optimum, problem.x0)
         if divergence is None or divergence == math.inf:

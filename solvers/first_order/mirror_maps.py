@@ -56,7 +56,10 @@ class MirrorMap(ABC):
         """Return the norm of a subgradient at x, in the dual of the norm that ψ is paired with."""
 
     def step_constant(self, subgradient: Array) -> float:
-        """Return the default c of the step size c/(L_f √k), given the subgradient at the starting point."""
+        """Return the default c of the step size c/(L_f √k), given the subgradient at the starting point.
+
+        L_f bounds the dual norms of the subgradients, and k is the iteration.
+        """
         return 1.0
 
     def divergence(self, x: Array, y: Array) -> float | None:
@@ -150,7 +153,8 @@ class FullMahalanobis(Euclidean):
 def _least_squares_on_simplex(R: Array, c: Array) -> Array:
     """Return the minimiser of ‖Rx − c‖ on the simplex.
 
-    There Rx − c = Bx, with B = R − c1ᵀ. The minimiser of ‖Bx‖² + (1ᵀx − 1)² over x ≥ 0 is a multiple of the solution.
+    On the simplex Rx − c = Bx, with B = R − c1ᵀ. The minimiser of ‖Bx‖² + (1ᵀx − 1)² over x ≥ 0 is a multiple of the
+    solution.
     """
     B = R - c[:, None]
     rows = np.vstack([np.ones(len(c)), B / np.abs(B).max()])
@@ -208,7 +212,7 @@ class Burg(MirrorMap):
         self.problem.meter.charge(prox=1)
         if not self.on_simplex:
             return MirrorPoint(-1 / theta, theta) if theta.max() < 0 else None
-        # x = 1/(offsets + ν), with the multiplier ν for which the entries add up to 1. It lies between 1 and x.size.
+        # x = 1/(offsets + ν), with the multiplier ν for which the entries add up to 1, and 1 ≤ ν ≤ x.size.
         offsets = theta.max() - theta
         nu = scipy.optimize.brentq(lambda nu: np.sum(1 / (offsets + nu)) - 1, 0.5, theta.size + 1)
         x = 1 / (offsets + nu)
