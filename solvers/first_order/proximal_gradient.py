@@ -57,7 +57,8 @@ class ProximalGradient:
             backtracking starts from one over the curvature of f at x⁰.
         step_factor: Without a `step_size`, the fixed t is this number divided by L.
         shrink: The factor by which backtracking multiplies a step size that fails.
-        growth: Backtracking first tries the last step size times this factor.
+        growth: Backtracking first tries the last step size times this factor, if the last step passed the test by more
+            than rounding error.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.ProximalGradient(momentum="nesterov"), quiet=True)
@@ -115,7 +116,11 @@ class ProximalGradient:
         return Backtracking(problem, first_step, self.shrink, self.growth)
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """Return the bound on F(xᵏ) − F* for these settings. Each needs an exact prox, and a fixed t needs t ≤ 1/L."""
+        """Return the bound on F(xᵏ) − F* for these settings, or None if no theorem covers them.
+
+        Every bound needs an exact prox, and a fixed t needs t ≤ 1/L. With momentum, t must not grow, there must be no
+        restarts, and f must be finite everywhere.
+        """
         f, step = problem.loss, self._step_rule(problem)
         if supports(problem.regulariser, IterativeProx):
             return None

@@ -1,12 +1,12 @@
 """The stochastic proximal gradient step that SGD, SVRG and SAGA have in common, written plainly.
 
 The loss is the mean of n functions fᵢ with ∇fᵢ(x) = sᵢ(x)·aᵢ + ridge∘x, where aᵢ is row i of the data matrix, sᵢ is the
-derivative of sample i's loss in its score aᵢᵀx, and ∘ is the entrywise product. With stored derivatives s̄ᵢ, a step on
-the batch B is
+derivative of sample i's loss in its score aᵢᵀx, and ∘ is the entrywise product. The array `ridge` holds the weights of
+the loss's own term ½ Σⱼ ridgeⱼxⱼ². With stored derivatives s̄ᵢ, a step of size t on the batch B is
 
     x⁺ = prox_{tg}(x − t·[(1/|B|) Σ_{i∈B} (sᵢ(x) − s̄ᵢ)aᵢ + (1/n) Σᵢ s̄ᵢaᵢ + ridge∘x]).
 
-This file is the definition. `compiled_steps.py` takes the same steps faster, with the same counts.
+This file is the definition. `compiled_steps.py` takes the same steps faster, and reports the same costs.
 """
 
 import numpy as np
@@ -57,7 +57,7 @@ class SampleSteps:
         """
         f, g = self.f, self.problem.regulariser
         for batch in np.split(rows, range(self.batch, len(rows), self.batch)):
-            derivatives = f.sample_slopes(self.x, batch)
+            derivatives = f.sample_slopes(self.x, batch)  # the sᵢ(x)
             changes = derivatives - self.stored_derivatives[batch]
             gradient_change = f.by_rows[batch].T @ changes
             count_products(len(batch) / f.n_samples)

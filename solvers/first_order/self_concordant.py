@@ -80,8 +80,8 @@ class SelfConcordantGradient:
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         """Return the bound that courses give for the averaged iterates, in which R = ‖x⁰ − x*‖.
 
-        It is not a theorem, and has been seen to fail from distant starting points. It is therefore returned only for
-        the range of starting points on which it has been tested.
+        It is not a theorem, and has been seen to fail from distant starting points. It is therefore returned only if
+        R ≤ 10‖x*‖, the range in which it has been tested. It also needs an exact prox and `greedy=False`.
         """
         if not self.average or self.greedy or not needs.EXACT_PROX.holds(problem):
             return None
@@ -101,7 +101,8 @@ class SelfConcordantGradient:
 
 def _analytic_step(g: Regulariser, x: Array, gradient: Array, hessian: Operator, first_L: float, m: float) -> _Step:
     """Return the step from x, after halving L from `first_L` until α ≤ 1."""
-    # An inexact prox guarantees only this fraction of the decrease L‖d‖² on which α is based.
+    # An iterative prox stops at a duality gap of relative_gap·‖d‖², so it guarantees only this fraction of the decrease
+    # L‖d‖² on which α is based.
     guaranteed_fraction = 1 - getattr(g, "relative_gap", 0.0)
     for L in trial_steps(first_L):
         z = prox_step(g, x, gradient, 1 / L)

@@ -25,7 +25,7 @@ class SpectralGradient:
 
     The first trial is t = ‖s‖²/sᵀy, where s is the last step and y is defined by `curvature`. The line search shrinks
     t until F(x⁺) ≤ F_max − σ‖x⁺ − x‖²/(2t), where F = f + g and F_max is the greatest of its recent values. So F may
-    rise for a few iterations.
+    rise for a few iterations. If sᵀy ≤ 0, the first trial is the last step size.
 
     Args:
         curvature: With `secant`, y is the change of ∇f over the last step, as in SpaRSA. With `hessian`, y = ∇²f(x)s,

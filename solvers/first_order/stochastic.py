@@ -48,7 +48,7 @@ class _Stochastic:
         step_factor: The factor in the default step. It has no effect if `step_size` is given.
         batch: The number of samples in a step.
         replacement: Whether samples are drawn with replacement. If not, each pass visits all samples in a random order.
-        records: The number of iterates that are recorded in each pass over the samples.
+        records: The number of iterates that are recorded in each pass over the samples, at most one for each step.
         seed: The seed of the random draws. The runner sets it from the run's seed.
     """
 
@@ -88,7 +88,7 @@ class _Stochastic:
 class SGD(_Stochastic):
     """Stochastic gradient descent takes x⁺ = prox_{tg}(x − t∇fᵢ(x)) for a random sample i of a linear model.
 
-    An iteration is one pass over the samples.
+    An iteration is one pass over the samples, unless `records` divides the pass.
 
     Args:
         step: How the step changes between passes. `constant` keeps t. `sqrt` uses t/√(e + 1) in pass e = 0, 1, ….
@@ -164,8 +164,8 @@ def _gradient_variance(f: Any, optimum: Array) -> float:
 class SVRG(_Stochastic):
     """SVRG takes x⁺ = prox_{tg}(x − t(∇fᵢ(x) − ∇fᵢ(x̃) + ∇f(x̃))) for a random sample i of a linear model.
 
-    The snapshot x̃ is set to the current x before each pass over the samples. An iteration is one pass, and costs two
-    epochs: one for ∇f(x̃) and one for the steps.
+    The snapshot x̃ is set to the current x before each pass over the samples. A pass costs two epochs: one for ∇f(x̃)
+    and one for the steps. An iteration is one pass, unless `records` divides the pass.
 
     Example:
         >>> result = runner.compare("linear_model n=40 p=5", solvers.SVRG(), quiet=True)
@@ -187,7 +187,7 @@ class SAGA(_Stochastic):
     """SAGA takes x⁺ = prox_{tg}(x − t(∇fᵢ(x) − vᵢ + (1/n) Σⱼ vⱼ)) for a random sample i of a linear model.
 
     vᵢ is ∇fᵢ from the last time that sample i was drawn, and is zero until then. An iteration is one pass over the
-    samples.
+    samples, unless `records` divides the pass.
 
     Example:
         >>> result = runner.compare("linear_model n=40 p=5", solvers.SAGA(), quiet=True)
