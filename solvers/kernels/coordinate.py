@@ -1,7 +1,8 @@
 """These kernels run one epoch of coordinate descent, which updates each coordinate once.
 
 The regulariser is g(x) = Σⱼ (l1ⱼ|xⱼ| + ½ l2ⱼxⱼ²) over lowerⱼ ≤ xⱼ ≤ upperⱼ, and `form` holds those four arrays.
-`columns` holds the data matrix A, which has n rows, and `mean_squares` holds ‖aⱼ‖²/n for each of its columns aⱼ.
+Its j-th summand is gⱼ. `columns` holds the data matrix A, which has n rows, and `mean_squares` holds ‖aⱼ‖²/n for each
+of its columns aⱼ. The targets or labels are b.
 """
 
 import numpy as np
@@ -43,8 +44,8 @@ def gram_epoch(
 ) -> None:
     """Update z in an epoch on gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + g(z), where d = z − x.
 
-    `diagonal` is the diagonal of Aᵀ diag(weights) A. The vector `weighted_scores` = diag(weights)·Ad is kept up to
-    date.
+    Only the listed `coordinates` are updated. `diagonal` is the diagonal of Aᵀ diag(weights) A. The vector
+    `weighted_scores` = diag(weights)·Ad is kept up to date.
     """
     for j in coordinates:
         values, rows = column(columns, j)

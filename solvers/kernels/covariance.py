@@ -2,6 +2,9 @@
 
 S is the sample covariance, ρ holds the weights of the penalty, and W is the current estimate of the covariance. Row j
 of B is the solution β of the lasso of column j: minimise ½βᵀWβ − S[j]ᵀβ + Σₖ ρⱼₖ|βₖ|, subject to βⱼ = 0.
+
+The *members* are the coordinates in a lasso's working set. A *squared move* is Σₖ Wₖₖ·(change of βₖ)². The variable
+`schur` is the relative Schur complement (Wⱼⱼ − βᵀWβ)/Wⱼⱼ.
 """
 
 import numpy as np
@@ -15,8 +18,8 @@ from optrun.solvers.kernels.quadratic import descend
 
 _MAX_WORKING_SETS = 20
 _MAX_EPOCHS = 500
-_MIN_SCHUR_FOR_RELAXATION = 0.05  # closer to singularity, over-relaxation could make W indefinite
-_SCHUR_ACCURACY = 1e-4  # the squared move of a lasso must be this small relative to the squared Schur complement
+_MIN_SCHUR_FOR_RELAXATION = 0.05  # at a smaller `schur`, over-relaxation could make W indefinite
+_SCHUR_ACCURACY = 1e-4  # a lasso is solved until its squared move is at most _SCHUR_ACCURACY·schur²·Wⱼⱼ
 
 
 @kernel
@@ -25,11 +28,12 @@ def update_columns(
 ) -> tuple[float, int]:
     """Update the columns of W from `start` to `stop`, and the same rows of B.
 
-    Each column moves to Wβ, or beyond it if `relaxation` exceeds 1. The columns are updated in sequence, because
-    solving several lassos in parallel needs more sweeps than it saves.
+    Each column moves to Wβ, apart from its diagonal entry, or beyond Wβ if `relaxation` exceeds 1. It stays as it is if
+    `schur` is not positive. The columns are updated in sequence, because solving several lassos in parallel needs more
+    sweeps than it saves.
 
     Returns:
-        The sum of the squared changes of W, scaled to a unit diagonal, and the number of coordinate updates.
+        The sum of (change of Wⱼₖ)²/(WⱼⱼWₖₖ) before over-relaxation, and the number of coordinate updates.
     """
     p, change, updates = len(S), 0.0, 0
     w, members, inverse_diagonal = np.empty(p), np.empty(p, np.uint64), np.empty(p)
@@ -63,7 +67,9 @@ def _solve_lasso(
     w: Array,
     members: Array,
 ) -> tuple[float, int]:
-    """Solve the lasso of column j on a growing working set, updating β and w = Wβ. `members` is scratch space.
+    """Solve the lasso of column j on a growing working set, updating β and w = Wβ.
+
+    `s` is S[j], `weights` is ρ[j], and `members` is scratch space.
 
     Returns:
         The Schur complement Wⱼⱼ − βᵀWβ as a fraction of Wⱼⱼ, and the number of coordinate updates.
@@ -123,7 +129,10 @@ def _solve_on_members(W: Array, s: Array, weights: Array, beta: Array, members: 
 
 @kernel
 def precision(W: Array, B: Array, theta: Array) -> None:
-    """Write the estimate Θ into an array of zeros: Θⱼⱼ = 1/(Wⱼⱼ − W[j]ᵀB[j]) and Θ[j] = −Θⱼⱼ·B[j], symmetrised."""
+    """Write the estimate Θ of the precision matrix into `theta`, an array of zeros.
+
+    The diagonal is Θⱼⱼ = 1/(Wⱼⱼ − W[j]ᵀB[j]). The rest of row j is −Θⱼⱼ·B[j], and the result is then symmetrised.
+    """
     support = np.empty(len(W), np.uint64)
     for j in range(len(W)):
         size, quadratic_form = nonzeros(B[j], support), 0.0

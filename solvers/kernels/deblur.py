@@ -36,12 +36,16 @@ def primal_dual_steps(
 ) -> None:
     """Take one step for each entry of `relaxations`, updating x and `dual`, which is v stacked on q.
 
-    `blur` and `adjoint` are the factors of K and Kᵀ, `steps` is (τ, σ₁, σ₂), and `x_bar` is scratch space. The first
-    phase of a step updates x and the second updates the dual. A relaxation of 1 leaves both feasible.
+    `blur` and `adjoint` give the point spread functions of K and Kᵀ as sums of outer products, each as a pair (vertical
+    factors, horizontal factors). `steps` is (τ, σ₁, σ₂), and `x_bar` is scratch space. With `isotropic`, |q| is the ℓ₂
+    norm of each pixel's two entries.
+
+    The threads of `team` share the rows, as `problems/kernels/team.py` describes. The first phase of a step updates x
+    and the second updates the dual. A relaxation of 1 leaves both feasible.
     """
     height, width = x.shape
     tau, sigma_v, sigma_q = steps
-    column_sum = np.sum(blur[0].sum(axis=1) * blur[1].sum(axis=1))
+    column_sum = np.sum(blur[0].sum(axis=1) * blur[1].sum(axis=1))  # every entry of Kᵀ1
     v, q = dual[0], dual[1:]
     line, rows = np.empty(width), np.empty((2, width))
     padded = np.empty(width + max(blur[1].shape[1], adjoint[1].shape[1]))

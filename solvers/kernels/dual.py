@@ -2,9 +2,11 @@
 
 Each step maximises the dual objective in one variable yᵢ, and keeps u = −Aᵀy. The loss is either logistic, or has the
 conjugate φ*(y) = by + ½·dual_curvature·y² on low ≤ y ≤ high. Row i of `samples` is (bᵢ, low, high, dual_curvature,
-‖aᵢ‖²).
+‖aᵢ‖²). `rows` holds the rows aᵢ of A, packed as the columns of Aᵀ.
 
 *Shrinking* leaves out samples whose yᵢ is firmly at a bound. The others are *active*, and come first in `order`.
+The *violation* of the KKT conditions is the largest |∂/∂yᵢ| of the dual objective in a sweep, among the yᵢ that no
+bound holds back. For the logistic loss no sample is left out, and the violation is reported as zero.
 """
 
 import math
@@ -19,7 +21,8 @@ from optrun.solvers.kernels.prefetching import AHEAD, prefetch, prefetch_column
 _MAX_NEWTON_STEPS = 40
 _NEWTON_TOLERANCE = 1e-4  # relative to the change of the margin
 _MAX_EXPONENT = 700.0  # exp overflows just above this
-# All samples become active again when the violation has fallen by this factor, or after this many epochs.
+# All samples become active again when the violation is at most _VIOLATION_REDUCTION times that of the last sweep over
+# all samples, or after _MAX_SHRUNK_EPOCHS epochs.
 _VIOLATION_REDUCTION, _MAX_SHRUNK_EPOCHS = 0.1, 10
 
 # The array `state` holds the number of active samples, the threshold for shrinking, the violation at which all samples
@@ -31,7 +34,7 @@ ACTIVE, THRESHOLD, GOAL, STEPS = range(4)
 def _logistic_update(z: float, b: float, y: float, squared_norm: float) -> float:
     """Return the new yᵢ for the logistic loss, which is φ′(s) at the root s of s = z − squared_norm·(φ′(s) − y).
 
-    The root is found by Newton's method on the margin b·s, safeguarded by bisection.
+    Here z = aᵢᵀu and y is the old yᵢ. The root is found by Newton's method on the margin b·s, safeguarded by bisection.
     """
     margin, centre = b * z, b * z + squared_norm * b * y
     low, high = centre, centre + squared_norm

@@ -1,7 +1,10 @@
 """These kernels run block coordinate descent on a quadratic function plus Σ_g weights_g·‖z_g‖₂.
 
 Group g is z[starts[g] : starts[g + 1]]. The array H holds either the whole Hessian or only its diagonal blocks. In both
-cases the block of a group is in that group's rows of H, and starts at a given column.
+cases the block of a group is in that group's rows of H, and starts at column starts[g] or at column 0, respectively.
+
+In `diagonal_blocks` and `gram_epoch`, `weights` instead holds the curvature of each sample's loss. There, group g
+consists of the coordinates members[starts[g] : starts[g + 1]].
 """
 
 import numpy as np
@@ -59,7 +62,7 @@ def descend(
     """Run epochs with the whole Hessian H, updating z and the gradient of the quadratic at z.
 
     The run ends after `max_epochs`, or once an epoch's squared move, Σ_g L_g‖change of z_g‖², is at most `tolerance`.
-    L_g is the bound on the group's block. The result is the last squared move and the number of epochs.
+    L_g is the group's bound from `lipschitz_constants`. The result is the last squared move and the number of epochs.
     """
     squared_move, epochs, lipschitz = 0.0, 0, lipschitz_constants(H, starts, starts)
     gradient_change, step, work = np.zeros(len(z), H.dtype), np.empty(1, H.dtype), np.empty((4, len(z)))
@@ -120,9 +123,10 @@ def gram_epoch(
     z: Array,
     weighted_scores: Array,
 ) -> None:
-    """Run one epoch on a `ColumnModel`, given the diagonal blocks H of its Hessian.
+    """Run one epoch on gradientᵀd + ½dᵀ(Aᵀ diag(weights) A + diag(shift))d + Σ_g penalties_g·‖z_g‖₂, where d = z − x.
 
-    `starts` divides `members` into groups. The point z and the vector diag(weights)·A(z − x) are updated in place.
+    `model` is the `ColumnModel` (columns of A, weights, shift, gradient, x), and H holds the diagonal blocks of its
+    Hessian. The point z and `weighted_scores` = diag(weights)·Ad are updated in place.
     """
     columns, weights, shift, gradient, x = model
     work = np.empty((4, H.shape[1]))

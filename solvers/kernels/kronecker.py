@@ -14,7 +14,7 @@ from optrun.problems.kernels.vectors import add_multiple, inner
 from optrun.solvers.kernels.coordinate import shrink
 
 _ROWS_PER_BLOCK = 8
-# `sparse_gradient_map` gives up if, by row i, it has computed more entries than this fraction of (i + grace rows)².
+# `sparse_gradient_map` gives up if rows 0 to i need more than _MAX_COMPUTED_FRACTION·(i + _GRACE_ROWS)² entries.
 _MAX_COMPUTED_FRACTION, _GRACE_ROWS = 0.1, 50
 
 
@@ -69,9 +69,9 @@ def times_difference(W: Array, Z: Array, theta: Array) -> Array:
 def sparse_gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z: Array, t: float, G: Array) -> bool:
     """Write the gradient mapping (Z − prox(Z − t∇q))/t of the model's smooth part q into G, an array of zeros.
 
-    Most entries need no computing. An entry is zero if Z is zero there and the Cauchy–Schwarz inequality shows that
-    |∇q| is at most the weight. The result is False, with G unfinished, if so many entries remain that a full matrix
-    product would be cheaper.
+    Here ∇q = gradient + WDW, and most of its entries need no computing. An entry of G is zero if Z is zero there and
+    the Cauchy–Schwarz inequality shows that |∇q| is at most the ℓ₁ weight. The result is False, with G unfinished, if
+    so many entries remain that a full matrix product would be cheaper.
     """
     p = len(W)
     norms, may_be_nonzero, candidates, n_computed = np.empty(p), np.empty(p), np.empty(p, np.uint64), 0
@@ -93,7 +93,7 @@ def sparse_gradient_map(W: Array, WD: Array, weights: Array, gradient: Array, Z:
 
 @kernel
 def dense_gradient_map(weights: Array, model_gradient: Array, Z: Array, t: float, G: Array) -> None:
-    """Write the same gradient mapping into G, given all of ∇q as `model_gradient`."""
+    """Write the gradient mapping (Z − prox(Z − t∇q))/t into G, given all of ∇q as `model_gradient`."""
     for i in range(len(Z)):
         for j in range(len(Z)):
             G[i, j] = (Z[i, j] - shrink(Z[i, j] - t * model_gradient[i, j], t * weights[i, j])) / t

@@ -1,4 +1,4 @@
-"""These kernels minimise ½‖x − Y‖² plus the anisotropic total variation of an image x, with the weight ρ.
+"""These kernels minimise ½‖x − Y‖² + ρ‖Dx‖₁, where D takes the differences of neighbouring pixels of an image x.
 
 They work on the dual variable q, whose layout `problems/kernels/grid.py` describes. A sweep solves exactly for the
 horizontal part q[1], one row at a time, and then for the vertical part q[0], one column at a time. The vertical part
@@ -61,7 +61,10 @@ def sweeps(
     ages: Array,
     restart_terms: Array,
 ) -> None:
-    """Take one sweep for each row of `restart_terms`. `team.py` explains that array, `team` and `ages`.
+    """Take one sweep for each row of `restart_terms`.
+
+    The threads of `team` share the work. `ages` holds, for each sweep, the number of sweeps since the momentum
+    restarted, and `restart_terms` receives each task's part of the restart test. See `problems/kernels/team.py`.
 
     `vertical` is q[0] transposed, and `extrapolated` is its extrapolation. `buffer` passes data between the two phases
     of a sweep. Before the row phase it holds Dᵀq for the extrapolated vertical part alone. After it, it holds Y − Dᵀq
@@ -85,7 +88,7 @@ def sweeps(
                     line[j + 1] = y[j + 1] + right[j + 1] - right[j]
         else:
             beta, restart_term, columns = momentum(ages, restart_terms, phase // 2), 0.0, band(width, number, n_tasks)
-            # A cache line's worth of columns is copied to `strip`, so that each column is contiguous.
+            # LINE columns, which fill one cache line, are copied to `strip`, so that each column is contiguous.
             for first in range(columns.start, columns.stop, LINE):
                 n_columns, at = min(LINE, width - first), np.uint64(first)
                 for i in range(height):

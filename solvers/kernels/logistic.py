@@ -1,4 +1,7 @@
-"""Evaluate the logistic loss log(1 + exp(−bz)) and its first two derivatives, with one exponential for each sample."""
+"""Evaluate the logistic loss log(1 + exp(−bz)) and its first two derivatives, with one exponential for each sample.
+
+Here z is a sample's score, b = ±1 is its label, and bz is its margin.
+"""
 
 import numpy as np
 

@@ -62,7 +62,7 @@ def descend(
 
 @kernel
 def gather(columns: Array, members: Array, rows: Array, scales: Array, out: Array) -> None:
-    """Write to `out` the given rows of the member columns of a dense matrix, times `scales`. The rows are sorted."""
+    """Set out[j, k] = scales[k]·A[rows[k], members[j]], where `columns` is the dense Aᵀ. `rows` must be sorted."""
     are_consecutive = rows[-1] - rows[0] < len(rows)
     for index in range(len(members)):
         source, target = columns[members[index], rows[0] :], out[index]
@@ -76,7 +76,7 @@ def gather(columns: Array, members: Array, rows: Array, scales: Array, out: Arra
 
 @kernel
 def sparse_rows(columns: PackedColumns, members: Array, n: int) -> tuple[Array, Array, Array]:
-    """Return the submatrix of the member columns of a sparse matrix with n rows, as its three CSR arrays."""
+    """Return the submatrix A[:, members] of a sparse matrix A with n rows, as its three CSR arrays."""
     starts = np.zeros(n + 2, dtype=np.uint64)
     for j in members:
         for i in column(columns, j)[1]:

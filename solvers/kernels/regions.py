@@ -1,8 +1,11 @@
 """Recover an image from the dual variable q of total-variation denoising, min ½‖x − Y‖² + ρ‖Dx‖₁.
 
+D takes a difference along each edge between neighbouring pixels, and q has an entry for each edge. For isotropic total
+variation, |q| means the ℓ₂ norm of the entries of the two edges that lead down and right from a pixel.
+
 The usual formula is x = Y − Dᵀq. At the optimum, two neighbouring pixels are equal if their edge has |q| < ρ. Near the
 optimum they differ slightly, and each such difference adds to the objective in proportion to its size. Averaging x over
-the regions that those edges connect removes the differences.
+the regions that the edges with |q| < ρ connect removes the differences.
 """
 
 import numpy as np

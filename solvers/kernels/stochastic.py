@@ -4,10 +4,11 @@
 
     x⁺ = clip(SCALE·shrink(KEEP·x − t·d, THRESHOLD), LOWER, UPPER),
 
-where KEEP applies the ridge term of the loss, and the other constants apply the prox of the regulariser.
+where `shrink` is soft-thresholding. KEEP = 1 − t·ridge applies the ridge term of the loss, which d leaves out.
+THRESHOLD = t·l1 and SCALE = 1/(1 + t·l2) apply the prox of the regulariser l1·|x| + ½·l2·x² on [LOWER, UPPER].
 
 If a sampled row is zero in some coordinate, d is there just the mean of the stored gradients, which does not change
-until a row uses that coordinate. Such steps are therefore postponed, and later applied together in closed form.
+until a row uses that coordinate. Its steps are therefore postponed, and later applied together in closed form.
 """
 
 import math
@@ -33,7 +34,10 @@ _CACHED_COORDINATES = 8000  # a table of this many rows stays in the processor's
 
 @kernel
 def _derivative_of(kind: int, z: float, b: float, low: float, high: float) -> float:
-    """Return the derivative in z = aᵢᵀx of the loss with this code. `low` and `high` bound that derivative."""
+    """Return the derivative in z = aᵢᵀx of the loss with the code `kind`, for the target b.
+
+    `low` and `high` are the limits of a clipped residual, or the two slopes of a piecewise linear loss.
+    """
     if kind == LOGISTIC:
         return -b / (1 + math.exp(min(b * z, _MAX_EXPONENT)))
     if kind == CLIPPED_RESIDUAL:
