@@ -3,6 +3,7 @@
 It applies to two forms of H. A `Gram` matrix Aᵀdiag(w)A + diag(shift) is the Hessian of a linear model or a BFGS
 matrix. A `Kronecker` product W ⊗ W is the Hessian of the graphical lasso. A sweep minimises the model exactly in each
 coordinate of the free set in turn. That set holds the coordinates that are non-zero or violate their KKT condition.
+The *residual* is the model's gradient mapping.
 """
 
 from abc import ABC, abstractmethod
@@ -21,7 +22,7 @@ from optrun.solvers.newton.inner_stops import Accuracy
 from optrun.solvers.newton.model import Model
 
 _MAX_BATCH_COST = 2e8  # multiplications in one call of a compiled loop, during which the time limit is not checked
-_SINGLE_PRECISION_LIMIT = 1e-4  # single precision is enough to reduce the gradient mapping by this factor
+_SINGLE_PRECISION_LIMIT = 1e-4  # single precision is used unless the residual must fall by more than this factor
 _FREE_SET_REDUCTION = 0.01  # the free set is chosen again once the gradient mapping has fallen by this factor
 _MIN_ROWS_TO_GROUP = 50  # in a smaller matrix, grouping the coordinates by row costs more than it saves
 _SWEEPS_BETWEEN_SOLVES = 10  # on a badly scaled problem, a direct solve follows this many sweeps
@@ -132,7 +133,7 @@ class _GramSweeper(_Sweeper):
 
     def update(self, coordinates: Array) -> float:
         z = self.z.ravel()
-        self.H.count(2 * len(coordinates) / z.size)
+        self.H.count(2 * len(coordinates) / z.size)  # in matrix products: an update reads its column twice
         before = z[coordinates]
         kernels.coordinate.gram_epoch(*self.kernel_arguments, coordinates, z, self.weighted_product)
         return norm(self.violation_per_change[coordinates] * (z[coordinates] - before)) ** 2
@@ -150,7 +151,7 @@ class _GramSweeper(_Sweeper):
 
     def speed_up(self, coordinates: Array) -> None:
         """Take a Newton step if the problem is badly scaled, as its columns are then often strongly correlated too."""
-        if np.ndim(self.model.scale) > 0:
+        if np.ndim(self.model.scale) > 0:  # only a badly scaled problem has a scale for each coordinate
             self._newton_step(coordinates)
             self.model.problem.meter.charge(inner=1)
 

@@ -34,8 +34,8 @@ class DualNewton:
 
     For the covariance S, the ℓ₁ weights ρ and the iterate Θ, restarted FISTA solves the dual of Newton's subproblem:
     min ½tr((ΘV)²) + tr((ΘSΘ − 2Θ)V) over |Vᵢⱼ| ≤ ρᵢⱼ. With W = Θ(S + V), the direction is d = Θ − WΘ and the Newton
-    decrement is λ = √tr((I − W)²). The step is Θ⁺ = Θ + αd. The iterates have no exact zeros, so the column `nnz`
-    counts the entries at which |Vᵢⱼ| = ρᵢⱼ.
+    decrement is λ = √tr((I − W)²). The step is Θ⁺ = Θ + αd. The iterates have no exact zeros, so the trace's column
+    `nnz` counts the entries at which |Vᵢⱼ| = ρᵢⱼ.
 
     Args:
         step: The rule for α, as for `NewtonType`: `analytic`, `damped`, `backtracking`, `enhanced` or `forward`.
@@ -67,6 +67,7 @@ class DualNewton:
             V, z, decrement = self._solve_dual(problem, theta, V)
             # At the subproblem's solution ∇f = −V − Θ⁻¹dΘ⁻¹, which gives ∇fᵀd without an inverse.
             derivative = -dot(V, z - theta) - decrement**2
+            # V stands in for ∇f, which `Line` uses only to estimate rounding errors.
             line = Line(problem, theta, z, V, derivative, decrement, known_values)
             alpha = STEP_RULES[self.step](line)
             theta, known_values = line.point(alpha), line.values_for_next_line(alpha)

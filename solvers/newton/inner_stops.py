@@ -29,7 +29,8 @@ class InnerStop:
 
     Args:
         name: `fixed` runs a set number of iterations. `exact` uses a tiny η. `adaptive` sets η to the relative error
-            with which the previous model predicted G(x).
+            with which the previous model predicted G(x), but at least 0.1·√(‖G(x)‖/‖G(x⁰)‖) and at most 0.1. It uses
+            η = 0.1 for the first model, and for a model in which only a block of coordinates may change.
         fixed_iterations: The number of iterations for `fixed`.
         max_iterations: The iteration limit for the other two rules.
     """
@@ -40,7 +41,7 @@ class InnerStop:
         self.last_norm = 0.0
 
     def accuracy(self, model: Model, residual: Array, relative_residual: float) -> Accuracy:
-        """Return the accuracy for minimising this model, given G(x) and the ratio ‖G(x)‖/‖G(x⁰)‖."""
+        """Return the accuracy for minimising this model, given `residual` = G(x) and the ratio ‖G(x)‖/‖G(x⁰)‖."""
         if self.name == "fixed":
             return Accuracy(0.0, self.fixed_iterations)
         eta = _EXACT_FORCING_TERM

@@ -14,7 +14,7 @@ from optrun.solvers.newton.quasi_newton import Inverse
 from optrun.solvers.tools import prox_step
 
 Scale = Array | float
-"""The typical size of each coordinate, or 1 for no scaling. The scaled variables are x/scale."""
+"""The scaled variables are x/scale. The scale is 1/√diag(H) for a badly scaled Hessian H, or 1 for no scaling."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Model:
     def curvature(self, z: Array) -> float:
         """Return dᵀHd, where z = x + d minimises the model."""
         d = z - self.x
-        if isinstance(self.metric, Inverse):  # H itself is not available, but Hd = −∇f(x)
+        if isinstance(self.metric, Inverse):  # only H⁻¹ is stored, but g = 0 and so Hd = −∇f(x)
             return -dot(self.gradient, d)
         return dot(d, self.metric @ d)
 

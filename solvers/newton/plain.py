@@ -39,7 +39,7 @@ class NewtonRaphson:
     """
 
     refresh: Count = 1
-    needs_convexity = False
+    needs_convexity = False  # packaged solvers refuse a non-convex loss unless they set this
 
     def needs(self) -> list[Need]:
         return [_EQUATIONS, needs.NO_REGULARISER]

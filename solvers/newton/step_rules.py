@@ -1,7 +1,8 @@
 """Rules for the step size α of a Newton-type method, along the direction d from x to the minimiser of its model.
 
 Apart from the full step and Armijo's rule, they are for a self-concordant loss f. Its self-concordance constant is 2m,
-and λ = √(dᵀ∇²f(x)d) is the Newton decrement. F = f + g is the objective.
+and λ = √(dᵀ∇²f(x)d) is the Newton decrement. F = f + g is the objective. Each rule receives a `Line`, which holds x, d
+and λ, and whose `value(α)` is F(x + αd).
 
 Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015).
 """

@@ -23,7 +23,8 @@ SubsolverName = Literal["auto", "cd", "fista"]
 def minimise(model: Model, accuracy: Accuracy, name: SubsolverName, rng: np.random.Generator) -> Array:
     """Return the minimiser of the model, found to the given accuracy by the named subsolver.
 
-    `auto` takes the first that applies of a direct formula, conjugate gradients, coordinate descent and FISTA.
+    `auto` takes the first that applies of a direct formula, conjugate gradients, coordinate descent and FISTA. The
+    first two apply only if all coordinates may change, and conjugate gradients also need g = 0.
     """
     g = model.problem.regulariser
     if name == "auto" and model.block is None:
@@ -84,7 +85,7 @@ def fista(model: Model, accuracy: Accuracy) -> Array:
 
 
 def _lipschitz_constant(model: Model) -> float:
-    """Return the greatest eigenvalue of H in the scaled variables, or 1/t if H = 0."""
+    """Return the greatest eigenvalue of H in the scaled variables, or 1/model.t if H = 0."""
     H = model.metric
     if isinstance(H, Kronecker):  # the eigenvalues of W ⊗ W are the products of those of W
         return largest_eigenvalue(H.factor.__matmul__, (len(H.factor),)) ** 2

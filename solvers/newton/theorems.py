@@ -1,7 +1,8 @@
 """Convergence theorems of the proximal Newton method, in the form in which the runner checks and draws them.
 
 For a self-concordant loss f, 2m is its self-concordance constant, λ is the Newton decrement, and ω(τ) = τ − log(1 + τ).
-The distance from an iterate to the minimiser x* is e, and Δ₀ = F(x⁰) − F*.
+The distance to the minimiser x* is e before a step and e⁺ after it, and Δ₀ = F(x⁰) − F*. A step whose subsolver takes
+all `max_inner` iterations is inexact, so it is not checked for quadratic convergence.
 
 Tran-Dinh, Kyrillidis and Cevher, "Composite self-concordant minimization" (2015).
 Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions" (2014).
