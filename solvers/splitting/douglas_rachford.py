@@ -31,7 +31,11 @@ def default_step(problem: Problem) -> float:
 
 
 def reported(problem: Problem, from_f: Array, from_g: Array) -> Array:
-    """Return the result of the prox of f or of g, whichever has a finite objective; or x⁰ if neither has."""
+    """Return a point with a finite objective to report, given the results of the prox of f and of the prox of g.
+
+    It is `from_g` if f is finite everywhere, and otherwise `from_f` if g has no constraint. If both terms can be
+    infinite, it is `from_g` when f is finite there, and x⁰ when it is not.
+    """
     if is_finite_everywhere(problem.loss):
         return from_g
     if not constraint_of(problem.regulariser):
@@ -86,8 +90,8 @@ class ADMM:
     Args:
         step_size: The initial step size t, which is the reciprocal of the penalty parameter. By default it is 10
             divided by the curvature of f at x⁰.
-        balance: Whether t is halved when the relative primal residual is five times the relative dual residual, and
-            doubled in the opposite case.
+        balance: Whether t is halved when the relative primal residual is over five times the relative dual residual,
+            and doubled in the opposite case. This applies only in the first 1000 iterations.
         average: Whether to report the running average of the iterates, and not the last one.
 
     Example:

@@ -3,6 +3,9 @@
 They need only the proxes of g and h, and products with L and Lᵀ. The dual variable is y, h* is the convex conjugate of
 h, and τ and σ are the primal and dual step sizes. Several terms hᵢ(Lᵢx) are stacked into one.
 
+`splits_sums = True` declares that a method takes the terms of a sum one at a time, so the whole regulariser need not
+have a prox. `expose_operators` moves an operator inside g, such as the differences in 1-D total variation, into L.
+
 Chambolle and Pock, "A first-order primal-dual algorithm for convex problems with applications to imaging" (2011).
 Condat, "A primal-dual splitting method for convex optimization" (2013), and Vũ (2013).
 Yan, "A new primal-dual algorithm for minimizing the sum of three functions with a linear operator" (2018).
@@ -36,11 +39,12 @@ class PrimalDual:
 
         x⁺ = prox_{τg}(x − τLᵀy),    y⁺ = prox_{σh*}(y + σL(2x⁺ − x)).
 
-    If g is μ-strongly convex, the method is accelerated. With θ = 1/√(1 + μτ), it extrapolates to x⁺ + θ(x⁺ − x) in
-    place of 2x⁺ − x, multiplies τ by θ and divides σ by θ.
+    If g is μ-strongly convex and has the capability `HasTiltedMinimiser`, the method is accelerated. With
+    θ = 1/√(1 + μτ), it extrapolates to x⁺ + θ(x⁺ − x) in place of 2x⁺ − x, multiplies τ by θ and divides σ by θ.
 
     Args:
-        balance: A factor that multiplies the default τ, and divides the default σ.
+        balance: A factor that multiplies the default τ, and divides the default σ. The default τ comes from
+            `natural_step`, or starts at 1/μ in the accelerated method.
 
     Example:
         >>> result = runner.compare("trend_filter n=10 rho=0.1", solvers.PrimalDual(), quiet=True)
@@ -70,7 +74,8 @@ def _plain(problem: Problem, split: Split, tau: float) -> Iterator[Iterate]:
         x = g.prox(x - tau * (L.T @ y), tau)
         previous, Lx = Lx, L @ x
         y = h.conjugate_prox(y + sigma * (2 * Lx - previous), sigma)
-        problem.meter.charge(grad=1, product=0)  # a product with L and one with Lᵀ count as a gradient
+        # A product with L and one with Lᵀ count as a gradient. The products themselves are already counted.
+        problem.meter.charge(grad=1, product=0)
         if is_finite_everywhere(problem.loss) or h.is_in_domain_of_loss(Lx):
             reported = x  # while x is outside the domain of the loss, the last point inside is reported
         yield Iterate(reported, tau, dual=h.dual_point(y))
@@ -107,7 +112,7 @@ class _WithGradient:
         return [needs.SMOOTH_LOSS, needs.LIPSCHITZ, needs.PROX_OF_EACH_PENALTY]
 
     def _steps(self, problem: Problem) -> tuple[float, float]:
-        """Return τ and β. By default τ is 1/β, or `natural_step` if β = 0."""
+        """Return τ and β. Without a `step_size`, τ is `step_factor` times 1/β, or times `natural_step` if β = 0."""
         beta = require(problem.loss, HasLipschitz).lipschitz()
         tau = self.step_size or self.step_factor * (1 / beta if beta else natural_step(problem, problem.form()))
         return tau, beta

@@ -77,7 +77,7 @@ class _Origin:
 
 
 class _InnerSolver:
-    """This solves the subproblems of one run by restarted FISTA. All of them have the same step size t."""
+    """This solves the subproblems of one run by restarted FISTA. All of them have the same outer step size t."""
 
     def __init__(self, problem: Problem, t: float, accuracy: float, max_iterations: int) -> None:
         self.problem, self.t, self.accuracy, self.max_iterations = problem, t, accuracy, max_iterations
@@ -97,8 +97,9 @@ class _InnerSolver:
     def minimise(self, smooth: Loss, g: Regulariser, x: Array, distance: Callable[[Array], float]) -> Array:
         """Return an approximate minimiser of smooth + g, starting from x.
 
-        The length of a FISTA step divided by its step size estimates the norm of the gradient mapping, and t times that
-        estimates the error in x. The solve ends when this error is at most accuracy·distance(x).
+        The distance between successive FISTA iterates, divided by FISTA's step size, estimates the norm of the gradient
+        mapping. Multiplied by t, it estimates the error in x. The solve ends once that error is at most
+        accuracy·distance(x).
         """
         subproblem = replace(self.problem, loss=smooth, regulariser=g, x0=x)
         iterates = ProximalGradient(momentum="nesterov", restart="gradient").iterate(subproblem)

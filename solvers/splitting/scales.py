@@ -13,10 +13,10 @@ from optrun.problems.sums.relaxation import nearest_inside
 
 
 def natural_step(problem: Problem, form: CompositeForm) -> float:
-    """Return the reciprocal of the typical curvature of the objective, whose composite form is given.
+    """Return the reciprocal of the typical curvature of the objective, given in the form g(x) + Σᵢ hᵢ(Lᵢx).
 
     Without any curvature, return a typical distance divided by the typical size of a subgradient. The distance is that
-    from the starting point to the constraints.
+    from the starting point x⁰ to the constraints. If that is zero it is ‖x⁰‖, or 1 if x⁰ = 0.
     """
     curvature = _typical_curvature(problem, form)
     if curvature > 0:
