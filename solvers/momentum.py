@@ -54,7 +54,8 @@ class Acceleration:
         restart: Whether to restart when (y − x⁺)ᵀ(x⁺ − x) > 0. As y − x⁺ is a multiple of the gradient mapping, this
             means that the momentum points uphill.
         domain: A loss that must be finite at y. Where it is not, y is put back to x and the rule starts again.
-        skip_first: Whether to skip the rule's first β, which is zero, except after a restart.
+        skip_first: Whether to skip the rule's first β, which is zero, at the start and after y has left the domain.
+            Other restarts never skip it.
     """
 
     def __init__(

@@ -43,8 +43,8 @@ class Peer:
     """This solver runs another library on the lasso, ℓ₁ logistic regression or the graphical lasso, and times it.
 
     Each point of the curve is a fresh run with a larger `max_iter`, from the library's own starting point. The curve is
-    marked as sampled, and has no counts. All penalised variables must have the same weight ρ. An intercept has either
-    no penalty or that same weight.
+    marked as sampled, and counts no oracle calls. All penalised variables must have the same weight ρ. An intercept has
+    either no penalty or that same weight.
 
     Args:
         library: `sklearn` or `liblinear`; or, with the extra `optrun[peers]`, `skglm` or `celer`. celer's logistic
@@ -103,7 +103,7 @@ class Peer:
     def _linear_model(self, problem: Problem) -> Fit:
         """Prepare the lasso or logistic regression. The libraries minimise (1/n) Σ lossᵢ + α‖x‖₁, or a multiple."""
         f, penalty = require(problem.loss, LinearModel), cast(_Penalty, _penalty_of(problem))
-        alpha = penalty.rho / (len(f.b) / f.divisor)
+        alpha = penalty.rho / (len(f.b) / f.divisor)  # the divisor is n if f is a mean, and 1 if it is a sum
         features = f.A[:, :-1] if penalty.free_intercept else f.A
         by_rows = is_logistic(problem) and self.library in ("sklearn", "liblinear")
         features, targets = _writable_copy(features, by_rows=by_rows), f.b.copy()
@@ -170,7 +170,10 @@ class _Penalty(NamedTuple):
 
 
 def _problem_type(problem: Problem) -> str | None:
-    """Return which of the three supported problems this is, whatever its ℓ₁ weights, or None."""
+    """Return which of the three supported problems this is, whatever its ℓ₁ weights, or None.
+
+    A graphical lasso is not supported if it has only one variable or an indefinite covariance.
+    """
     if is_graphical_lasso(problem):
         has_indefinite_covariance = type(problem.loss) is not LogDet
         return None if has_indefinite_covariance or len(problem.x0) == 1 else _GRAPHICAL_LASSO

@@ -36,6 +36,7 @@ from optrun.problems.terms import HasWrappedTerms
 
 def _has_loss(problem: Problem, loss_class: type) -> bool:
     """Return whether the problem is a linear model with one target, whose per-sample loss is that of this class."""
+    # `losses` is the method that computes each sample's loss, so a subclass that overrides it fails this test.
     return is_linear_model(problem) and defining_class(type(problem.loss), "losses") is loss_class
 
 
@@ -80,7 +81,7 @@ def has_free_intercept(problem: Problem) -> bool:
         l1, l2, lower, upper = (coefficients.reshape(shape)[-1] for coefficients in g.coordinate_form(shape))
         is_free = not (np.any(l1) or np.any(l2) or np.isfinite([lower, upper]).any())
     else:
-        is_free = isinstance(g, WithIntercept) and g.least == -np.inf
+        is_free = isinstance(g, WithIntercept) and g.least == -np.inf  # `least` is the intercept's lower bound
     last_column = f.A.data[f.A.indptr[-2] :] if scipy.sparse.issparse(f.A) else f.A[:, -1]
     return is_free and np.count_nonzero(last_column == 1) == len(f.b)
 

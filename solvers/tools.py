@@ -12,10 +12,10 @@ from optrun.problems.core import EPSILON, Array, Loss, Regulariser, dot, norm
 from optrun.problems.problem import Problem
 from optrun.solvers.line_search import trial_steps
 
-_PROBE_FRACTION = 1e-3  # the length of a finite-difference step, as a fraction of the problem's length scale
+_PROBE_FRACTION = 1e-3  # the length of a finite-difference step, as a fraction of the length scale, usually ‖x‖
 _GRADIENT_ROUNDING = 64 * EPSILON  # a relative change of the gradient below this is taken for rounding error
 _LONG_STEP = 10  # a step of more than this many length scales is checked before it is trusted
-_STEP_REDUCTION = 4  # the factor by which such a step is shortened when it fails to decrease f
+_STEP_REDUCTION = 4  # a step that long is divided by this number each time it fails to decrease f
 
 
 def prox_from(g: Regulariser, v: Array, t: float, x: Array) -> Array:
@@ -44,7 +44,8 @@ def guarded_curvature(f: Loss, x: Array, gradient: Array) -> float:
     """Return the estimate of `probe_curvature`, raised if the step size 1/curvature would be far too long.
 
     This is for methods without a line search, which cannot undo a bad first step. A loss such as log-sum-exp can be
-    almost linear at x and strongly curved further on. A very long step is therefore shortened until it decreases f.
+    almost linear at x and strongly curved further on. A very long step is therefore shortened until it decreases f
+    or is at most one length scale long.
     """
     curvature, length_scale = _curvature_and_length_scale(f, x, gradient)
     if norm(gradient) / curvature > _LONG_STEP * length_scale:
