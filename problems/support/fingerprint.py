@@ -153,7 +153,7 @@ def _compiled_code(name: str, member: Any) -> bytes:
         is_constant = isinstance(member, int | float | str) and not name.startswith("__")
         return repr((name, member)).encode() if is_constant else b""
     parts = [name.encode(), code.co_code, " ".join(code.co_names).encode()]
-    parts += [_compiled_code("", constant) for constant in code.co_consts]
+    parts += [_compiled_literal(constant) for constant in code.co_consts]
     # The constants and functions of the same notebook that the code refers to are part of its definition too.
     namespace = getattr(member, "__globals__", {})
     for global_name in code.co_names:
@@ -161,3 +161,12 @@ def _compiled_code(name: str, member: Any) -> bytes:
         if value is not member and getattr(value, "__globals__", namespace) is namespace:
             parts.append(_compiled_code(global_name, getattr(value, "__code__", value)))
     return b"".join(parts)
+
+
+def _compiled_literal(literal: object) -> bytes:
+    """Return bytes that identify a constant in compiled code. Python compiles [1, 2, 3] to a constant tuple."""
+    if isinstance(literal, frozenset):  # its order varies from process to process
+        return repr(sorted(map(repr, literal))).encode()
+    if isinstance(literal, tuple | bytes | complex):
+        return repr(literal).encode()
+    return _compiled_code("", literal)

@@ -128,3 +128,13 @@ def test_a_fingerprint_includes_the_other_files_that_a_term_uses(header, body, i
         for name in ("term", "helper"):
             sys.modules.pop(name, None)
     assert (fingerprints[0] != fingerprints[1]) == is_used
+
+
+@pytest.mark.parametrize(("first", "second"), [("[1, 2, 3]", "[1, 2, 4]"), ("((1, 2),)", "((1, 3),)"), ("1j", "2j")])
+def test_two_classes_from_a_notebook_differ_in_any_literal(first, second):
+    def from_a_cell(literal):
+        cell = {"__name__": "a_notebook", "np": np}
+        exec(f"class Mine:\n    def value(self, x):\n        return abs(np.array({literal}) * x).sum()", cell)
+        return fingerprint(cell["Mine"]())
+
+    assert from_a_cell(first) == from_a_cell(first) != from_a_cell(second)
