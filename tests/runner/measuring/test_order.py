@@ -24,3 +24,8 @@ K = np.arange(2001.0)
 )
 def test_the_observed_order(errors, words):
     assert observed_order(K[: len(errors)], errors, 1e-15).startswith(words)
+
+
+def test_an_error_of_exactly_zero_does_not_hide_the_order_when_there_is_no_floor():
+    errors = np.append(0.5 ** np.arange(40), 0.0)
+    assert observed_order(np.arange(41), errors, floor=0.0) == "linear, factor 0.5"
