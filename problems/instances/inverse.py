@@ -109,6 +109,7 @@ def _measurement_operator(keys: MeasurementKeys, shape: Shape, rng: np.random.Ge
             raise InputError(f"problem.observed={keys.observed} leaves no pixel of this image. Raise it.")
         return Selection(is_kept, products=1)  # by default a selection does not count as a product
     # For a real image, the frequencies ω and −ω form one complex measurement, so both are kept or neither is.
+    # In the Nyquist row of an even height the two are drawn separately, which stored problems depend on.
     vertical, horizontal = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
     is_in_half_plane = (vertical > 0) | ((vertical == 0) & (horizontal > 0))
     opposite_is_kept = np.roll(is_kept[::-1, ::-1], 1, axis=(0, 1))

@@ -192,7 +192,7 @@ def _by_rows(numbers: Array, shape: Shape) -> Array:
 
 def _weights(weights: list[float] | None, default: Array) -> Array:
     if weights is not None and len(weights) != len(default):
-        raise InputError(f"problem.weights has {len(weights)} entries, and x has {len(default)}.")
+        raise InputError(f"problem.weights has {len(weights)} entries, and needs {len(default)}.")
     return default if weights is None else np.array(weights, dtype=float)
 
 
