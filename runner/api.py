@@ -19,7 +19,7 @@ from optrun.runner.console import Console
 from optrun.runner.figures.against import require_swept
 from optrun.runner.figures.axes import require_columns
 from optrun.runner.measuring.metrics import METRICS
-from optrun.runner.report.doubts import doubtful_verdicts
+from optrun.runner.report.doubts import status_warnings
 from optrun.runner.solving import requested_metrics
 from optrun.runner.storage.runs import PathLike, Run, find_runs
 from optrun.runner.storage.runs import load_run as stored_run
@@ -97,7 +97,7 @@ def compare(
     plan = plan_comparison(problem, solvers, overrides, metrics, config_dir)
     runs = run_plan(plan, quiet)
     # The lost parts of a job are the Python objects that its stored config cannot build again.
-    if lost := sorted({part for job in plan.jobs.values() for part in job.lost_parts}):
+    if lost := sorted({part for job in plan.jobs.values() for part in job.unstorable_parts}):
         Console(silent=quiet).say(f"`optrun rerun` cannot repeat this: the folder does not hold {' and '.join(lost)}.")
     return Comparison(runs, plan.folder)
 
@@ -165,7 +165,7 @@ def load_run(folder: PathLike) -> Run:
 
 def _warn_about_statuses(runs: list[Run]) -> None:
     """Print a warning for each run that was stored in an old format and whose status may be wrong."""
-    for warning in doubtful_verdicts(runs):
+    for warning in status_warnings(runs):
         Console().warn(warning)
 
 

@@ -145,11 +145,11 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
 
     _defer_unused_numpy_modules()
     from optrun.runner.config.hydra_errors import explaining_hydra_errors
-    from optrun.runner.config.overrides import with_paths_quoted
+    from optrun.runner.config.overrides import to_hydra_override
 
     if options.hydra_help or options.shell_completion or options.info or options.cfg:
-        options.overrides = [with_paths_quoted(override) for override in options.overrides]
-        composer.refuse_hidden(["config"])  # a user's config.yaml must not replace the packaged one
+        options.overrides = [to_hydra_override(override) for override in options.overrides]
+        composer.refuse_shadowing_configs(["config"])  # a user's config.yaml must not replace the packaged one
         with explaining_hydra_errors(composer, options.overrides):
             composer.show(options, parser)
         return _SUCCESS

@@ -173,7 +173,7 @@ def _initial_record(job: Job, parallel: bool) -> RunRecord:
         config=job.config,
         overrides=job.overrides,
         code_folders=job.code_folders,
-        not_stored=job.lost_parts,
+        not_stored=job.unstorable_parts,
         environment=provenance.environment(job.settings.threads, parallel),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
     )

@@ -20,7 +20,7 @@ from optrun.problems.isolation import isolated
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.support.fingerprint import fingerprint
-from optrun.problems.support.memo import kept_data, setting, size_in_bytes
+from optrun.problems.support.memo import setting, shared_data_cache, size_in_bytes
 from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.arithmetic import arithmetic_for, thread_pools
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
@@ -244,7 +244,7 @@ class Instances:
         if not has_same_data:
             self._data = {}
         free_earlier_problems()
-        with setting(kept_data, self._data if has_same_data else None):
+        with setting(shared_data_cache, self._data if has_same_data else None):
             self.last = Instance(job, self.console, reference_start)
         note_problem_size(size_in_bytes(self.last.problem))
         return self.last

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from optrun.problems.core import Array, norm
-from optrun.problems.maps.linear import length_above
+from optrun.problems.maps.linear import norm_upper_bound
 from optrun.problems.proofs.intervals import enclose, lower
 from optrun.problems.sums.form import CompositeForm
 
@@ -31,7 +31,9 @@ def least_gain(form: CompositeForm, may_move: Sequence[bool]) -> float:
     gains, rest = [0.0], 1 / enclose(max(beside))
     for L in maps:
         if (image := L.apply(np.ones(shape))).any():
-            seen = L.enclosed_adjoint(image).sum() / (length_above(image) * np.sqrt(enclose(float(math.prod(shape)))))
+            seen = L.enclosed_adjoint(image).sum() / (
+                norm_upper_bound(image) * np.sqrt(enclose(float(math.prod(shape))))
+            )
             if lower(seen) > 0:
                 gains.append(lower(1 / (rest + (1 + L.proved_norm() * rest) / seen)))
     return max(gains)
@@ -50,7 +52,7 @@ def nearest_solution(
     def residual() -> tuple[Array, float]:
         products = [piece.map.bounded_adjoint(y.reshape(piece.shape)) for piece, y in zip(pieces, ys, strict=True)]
         total = sum((enclose(product) for product, _ in products), enclose(-w))
-        return total.middle, length_above(total.radius) + 1.001 * sum(error for _, error in products)
+        return total.middle, norm_upper_bound(total.radius) + 1.001 * sum(error for _, error in products)
 
     operator = scipy.sparse.linalg.LinearOperator((w.size, w.size), normal, dtype=float)
     left, error = residual()
@@ -61,4 +63,4 @@ def nearest_solution(
         for i, L, weight in moving:
             ys[i] = ys[i] - weight * L.apply(step.reshape(form.shape)).ravel()
         left, error = residual()
-    return ys, 1.001 * (length_above(left) + error)
+    return ys, 1.001 * (norm_upper_bound(left) + error)

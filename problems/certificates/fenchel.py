@@ -12,7 +12,7 @@ from optrun.problems.certificates.equations import Equations, Solution
 from optrun.problems.certificates.trusted import trusted, trusted_value
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import EPSILON, Array
-from optrun.problems.maps.linear import IDENTITY, length_above
+from optrun.problems.maps.linear import IDENTITY, norm_upper_bound
 from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
 from optrun.problems.sums.form import CompositeForm, needs_linearisation
@@ -130,7 +130,7 @@ class FenchelBound:
             if dual is None and piece.map is IDENTITY:
                 pull = trusted(y)
             elif dual is None:
-                pull = pull + around(0.0, TRUSTED_ERROR * length_above(y)) * piece.map.column_norms()
+                pull = pull + around(0.0, TRUSTED_ERROR * norm_upper_bound(y)) * piece.map.column_norms()
             elif np.any(reach):
                 pull = pull + around(0.0, solution.distance) * piece.map.column_norms()
             pulls.append(pull)

@@ -39,7 +39,7 @@ def definite_within(S: Array, weights: Array) -> tuple[Array | None, Array]:
     return None, Z / scales
 
 
-def least_weight(S: Array, pattern: Array, failed_rho: float) -> float:
+def least_sufficient_rho(S: Array, pattern: Array, failed_rho: float) -> float:
     """Return a ρ, slightly above the least, for which some positive definite W has |W − S| ≤ ρ·pattern.
 
     `pattern` is 1 for each penalised entry and 0 for the others. The search starts from `failed_rho`, which is known to

@@ -9,7 +9,7 @@ import scipy.linalg
 from optrun.problems.core import Array, Features, InputError
 from optrun.problems.data.covariances import Content, read_covariance, require_covariance_memory, sample_covariance
 from optrun.problems.data.keys import Name, TableKeys, override
-from optrun.problems.instances.definite import definite_within, least_weight
+from optrun.problems.instances.definite import definite_within, least_sufficient_rho
 from optrun.problems.instances.given_start import problem_with_keys
 from optrun.problems.instances.weights import RhoKeys, choose_rho
 from optrun.problems.linalg import cholesky
@@ -153,7 +153,7 @@ def _log_det_loss(S: Array, weights: Array, penalize_diagonal: bool) -> LogDet:
     if W is not None:
         return IndefiniteLogDet(S, W)
     is_penalised = np.ones_like(S) if penalize_diagonal else 1 - np.eye(len(S))
-    sufficient_rho = least_weight(S, is_penalised, float(weights.max()))
+    sufficient_rho = least_sufficient_rho(S, is_penalised, float(weights.max()))
     raise InputError(
         "S is indefinite, and no positive definite matrix was found within ρ of it in every entry. Without such a "
         f"matrix F has no minimiser. Raise problem.rho to about {sufficient_rho:.2g}."

@@ -20,7 +20,7 @@ from optrun.problems.proofs.verified import gamma
 EntrySelector = Callable[[Array], Array]  # the type of `accurate` in `LinearMap.enclosed_adjoint`
 
 
-def length_above(v: Array) -> float:
+def norm_upper_bound(v: Array) -> float:
     """Return an upper bound on ‖v‖₂ that allows for rounding, and does not overflow."""
     greatest = float(np.abs(v).max(initial=0))
     if greatest == 0:
@@ -88,12 +88,12 @@ class LinearMap:
         """Return Lᵀy flattened, and a bound on the norm of its rounding error."""
         if self.roundings(y.size) is None:
             product = self.enclosed_adjoint(y)
-            return product.middle, length_above(product.radius)
+            return product.middle, norm_upper_bound(product.radius)
         return self.adjoint(y).ravel(), self.error_of(y)
 
     def error_of(self, y: Array) -> float:
         """Return the bound that `roundings` gives on the norm of the error of a product with y."""
-        return float(gamma(self.roundings(y.size) or 0)) * self.proved_norm() * length_above(y) + TINY * y.size
+        return float(gamma(self.roundings(y.size) or 0)) * self.proved_norm() * norm_upper_bound(y) + TINY * y.size
 
     def enclosed_adjoint(self, y: Array, accurate: EntrySelector | None = None) -> Interval:
         """Return an interval that contains Lᵀy, flattened.

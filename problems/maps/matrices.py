@@ -11,7 +11,7 @@ import scipy.sparse
 
 from optrun.problems.core import Array, InputError, Matrix, Shape
 from optrun.problems.linalg import by_columns, largest_eigenvalue, squared_spectral_norm
-from optrun.problems.maps.linear import IDENTITY, EntrySelector, LinearMap, Multiple, length_above
+from optrun.problems.maps.linear import IDENTITY, EntrySelector, LinearMap, Multiple, norm_upper_bound
 from optrun.problems.proofs.intervals import Interval
 from optrun.problems.proofs.verified import Columns
 
@@ -95,7 +95,9 @@ class MatrixMap(LinearMap):
 
     def proved_norm(self) -> float:
         """Return the Frobenius norm. For a sparse matrix return √(‖A‖₁‖A‖∞) if that is smaller."""
-        frobenius = length_above(self._columns.norms[1])  # norms[0] bounds each column's ℓ₁ norm, norms[1] its ℓ₂ norm
+        frobenius = norm_upper_bound(
+            self._columns.norms[1]
+        )  # norms[0] bounds each column's ℓ₁ norm, norms[1] its ℓ₂ norm
         if not scipy.sparse.issparse(self.A):
             return frobenius
         longest_row = float(abs(self.A).sum(axis=1).max())

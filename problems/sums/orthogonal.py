@@ -21,7 +21,7 @@ from optrun.problems.capabilities import (
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.conic import Conic, conic_form_of, shifted_by
 from optrun.problems.core import Array, Function, Shape, norm
-from optrun.problems.maps.linear import IDENTITY, LinearMap, Multiple, Selection, length_above
+from optrun.problems.maps.linear import IDENTITY, LinearMap, Multiple, Selection, norm_upper_bound
 from optrun.problems.proofs.conjugates import (
     Dual,
     HasDisplayName,
@@ -147,7 +147,7 @@ class OrthogonalComposition(Wrapper):
 
         def value(u: Interval) -> float:
             w = self._inverse_adjoint(u, shape)
-            effect_of_error_in_y = self.error * length_above(abs(w).high) if self.error else 0.0
+            effect_of_error_in_y = self.error * norm_upper_bound(abs(w).high) if self.error else 0.0
             return upper(dual.value(w) - (w * y).sum() + effect_of_error_in_y)
 
         if not isinstance(self.Q, Multiple):
@@ -175,7 +175,7 @@ class OrthogonalComposition(Wrapper):
         if isinstance(self.Q, Multiple):
             return u if self.Q.factor == 1 else u / self.Q.factor
         centre = self.Q.apply(u.middle.reshape(shape)).ravel()
-        return around(centre, self.Q.error_of(u.middle) + length_above(u.radius))
+        return around(centre, self.Q.error_of(u.middle) + norm_upper_bound(u.radius))
 
 
 def shifted_function(term: CompositeTerm, y: Array) -> Function:
@@ -187,5 +187,5 @@ def shifted_function(term: CompositeTerm, y: Array) -> Function:
         error = 0.0  # Ly only copies entries of y, so it is exact
     else:
         n_roundings = y.size + (L.roundings(y.size) or 0)
-        error = float(gamma(n_roundings)) * L.proved_norm() * length_above(y)
+        error = float(gamma(n_roundings)) * L.proved_norm() * norm_upper_bound(y)
     return OrthogonalComposition(term.function, IDENTITY, L.apply(y), error)

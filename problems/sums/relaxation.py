@@ -24,7 +24,7 @@ from optrun.problems.sums.form import CompositeForm, is_constraint
 _VANISHING_STEP = 1e-200  # as its step tends to 0, a prox tends to the projection on the domain
 _GREATEST_SCALE_FACTOR = 1e3  # a bound beyond this times ‖L‖‖x‖ says nothing about the problem's scale
 _DUAL_SAFETY_FACTOR = 2.0  # allows for the difference between an approximate and an optimal dual point
-_RELATIVE_VIOLATION_OF_A_BOUND = 1e-2  # the most that `is_near_each_side` allows
+_RELATIVE_VIOLATION_OF_A_BOUND = 1e-2  # the most that `nearly_satisfies_each_bound` allows
 _NEGLIGIBLE_BOUND = 1e-12  # a bound is ignored if it is at most this times the largest entry of the projected Lx
 
 
@@ -76,7 +76,7 @@ class Relaxation:
         penalty = sum(norm(y) * distance for y, distance in zip(ys, distances, strict=False))
         return value + _DUAL_SAFETY_FACTOR * penalty
 
-    def is_near_each_side(self, x: Array) -> bool:
+    def nearly_satisfies_each_bound(self, x: Array) -> bool:
         """Return whether every entry of every box constraint is violated by at most 1% of its own bound.
 
         The norm of a residual can hide a large relative violation of a small bound. The multiplier of that bound is

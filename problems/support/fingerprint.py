@@ -19,7 +19,7 @@ import scipy.sparse
 from optrun.problems.core import Array, Shape
 from optrun.problems.meter import Meter
 from optrun.problems.support import hidden_state
-from optrun.problems.support.memo import arrays_in, kept_data, reused
+from optrun.problems.support.memo import arrays_in, reused, shared_data_cache
 
 # Using a linear operator changes these attributes, but not the operator. Each is hashed with its initial value.
 _USAGE_ATTRIBUTES = {
@@ -36,7 +36,7 @@ _USAGE_ATTRIBUTES = {
 def fingerprint(*objects: object) -> str:
     """Return the SHA-256 hash of arrays, numbers and objects made of them. A user's class is hashed with its source."""
     digest = hashlib.sha256()
-    cached_arrays = list(arrays_in(kept_data.get()))
+    cached_arrays = list(arrays_in(shared_data_cache.get()))
     for chunk in _chunks(objects, ancestors=()):
         if isinstance(chunk, str):
             digest.update(chunk.encode())

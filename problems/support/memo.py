@@ -16,7 +16,7 @@ from optrun.problems.support.unused_keys import keys_read, note_as_read
 
 Value = TypeVar("Value")
 
-kept_data: ContextVar[dict[Hashable, Any] | None] = ContextVar("kept_data", default=None)
+shared_data_cache: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared_data_cache", default=None)
 """The cache behind `reused`, or None if nothing is cached.
 
 The runner sets the same dictionary while it builds problems that differ only in the regularisation weight ρ.
@@ -40,7 +40,7 @@ def reused(name: Hashable, compute: Callable[[], Value]) -> Value:
         name: The key of the result in the cache.
         compute: A function whose result does not depend on the regularisation weight ρ, such as one that reads data.
     """
-    cache = kept_data.get()
+    cache = shared_data_cache.get()
     if cache is None:
         return compute()
     if name not in cache:

@@ -16,7 +16,7 @@ from optrun.problems.support.parameters import BelowOne, Count
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
-from optrun.runner.config.overrides import key_of, with_paths_quoted
+from optrun.runner.config.overrides import key_of, to_hydra_override
 from optrun.runner.config.planning import make_plan
 from optrun.runner.config.solver_files import expand_file_patterns
 from optrun.runner.console import Console
@@ -90,7 +90,7 @@ def _split_overrides(composer: Composer, overrides: Sequence[str]) -> tuple[_Com
                 "label, steps, g and mu."
             )
         with explaining_hydra_errors(composer, overrides):
-            (parsed,) = parse_overrides([expand_file_patterns(with_paths_quoted(override))])
+            (parsed,) = parse_overrides([expand_file_patterns(to_hydra_override(override))])
         if parsed.is_sweep_override():
             raise InputError(f"optrun worst-case takes one value for each key, but {override} has several.")
         if key in own_names:

@@ -211,7 +211,7 @@ class Composer:
             self._files_cache[key] = [str(default.config_path) for default in defaults]
         return self._files_cache[key]
 
-    def refuse_hidden(self, names: Iterable[str]) -> None:
+    def refuse_shadowing_configs(self, names: Iterable[str]) -> None:
         """Raise an InputError if a user's file would replace one of the named packaged configs, such as "solver/ista".
 
         Such a file would be reported under the packaged method's name, and would change every config that extends it.

@@ -168,7 +168,7 @@ class Job:
         return digests
 
     @property
-    def lost_parts(self) -> list[str]:
+    def unstorable_parts(self) -> list[str]:
         """Descriptions, such as "the solver", of the parts that exist only in the Python process that made the job."""
         parts = [f"the {key}" for key in ("problem", "solver") if "_object_" in self.config[key]]
         return parts + [f"the metric {entry[1:]}" for entry in self.settings.metrics if entry.startswith(".")]
@@ -179,10 +179,10 @@ class Job:
         A stored config may come from anyone, and importing a module executes it. A job that names code outside optrun
         therefore needs `allow_code`.
         """
-        if self.lost_parts:
+        if self.unstorable_parts:
             raise InputError(
-                f"{folder} cannot be run again, because its files do not hold {' and '.join(self.lost_parts)}, which "
-                "runner.compare was given from Python. Run that script or notebook again."
+                f"{folder} cannot be run again, because its files do not hold {' and '.join(self.unstorable_parts)}, "
+                "which runner.compare was given from Python. Run that script or notebook again."
             )
         if self.own_code and not allow_code:
             raise InputError(

@@ -53,7 +53,7 @@ def make_job(
     """
     config = _as_plain_dict(composed)
     if composer.additional_folders:  # the user's config files must not replace packaged ones of the same name
-        composer.refuse_hidden(composer.files_in(list(filter(composer.is_choice, overrides))))
+        composer.refuse_shadowing_configs(composer.files_in(list(filter(composer.is_choice, overrides))))
     code_folders = composer.code_folders()
     targets.add_code_folders(code_folders)
     for group in ("problem", "solver"):

@@ -39,7 +39,7 @@ def quote_for_hydra(text: str) -> str:
     return f"'{_BACKSLASHES_BEFORE_QUOTE_OR_END.sub(escape, text)}'"
 
 
-def with_paths_quoted(override: str) -> str:
+def to_hydra_override(override: str) -> str:
     """Return an override in Hydra's grammar, with its value quoted if that is a path or text that Hydra would misread.
 
     The prefix of the key may change too: `+experiment` loses its plus, and an entry of `plot.labels` or `plot.colors`

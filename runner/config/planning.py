@@ -19,7 +19,7 @@ from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job, is_subfolder_name
 from optrun.runner.config.job_configs import InsertObjects, make_job, unused_variable_warnings
-from optrun.runner.config.overrides import key_of, with_paths_quoted
+from optrun.runner.config.overrides import key_of, to_hydra_override
 from optrun.runner.config.solver_files import expand_file_patterns
 from optrun.runner.config.unknown_keys import GROUPS, chosen_option, explain_key_in_sweep
 from optrun.runner.config.warm_starts import prepare_warm_starts
@@ -89,10 +89,10 @@ def make_plan(
         InputError: If a key or a value of any job is invalid.
     """
     typed = list(overrides)
-    overrides = [expand_file_patterns(with_paths_quoted(override)) for override in typed]
+    overrides = [expand_file_patterns(to_hydra_override(override)) for override in typed]
     hydra_overrides, job_overrides = _partition(overrides, lambda key: key.startswith(("hydra.", "hydra/")))
     experiment_overrides, other_overrides = _partition(job_overrides, lambda key: key == "experiment")
-    composer.refuse_hidden(["config"])  # a user's config.yaml must not replace the packaged one by accident
+    composer.refuse_shadowing_configs(["config"])  # a user's config.yaml must not replace the packaged one by accident
 
     with explaining_hydra_errors(composer, overrides):
         # Each experiment has its own settings and sweeps, and so needs its own master config.
@@ -160,7 +160,7 @@ def _expand(
     experiment_params, other_params = _partition(params, lambda key: key == "experiment")
     points = []
     if experiment_params and not any(key_of(override) == "experiment" for override in job_overrides):
-        for choice in expand_sweeps(composer, [with_paths_quoted(param) for param in experiment_params]):
+        for choice in expand_sweeps(composer, [to_hydra_override(param) for param in experiment_params]):
             with_experiment = [*choice, *job_overrides]
             own_master = _compose_master(composer, with_experiment, hydra_overrides)
             points += _expand(composer, own_master, with_experiment, hydra_overrides)

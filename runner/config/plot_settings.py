@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import checked_arguments, did_you_mean
 from optrun.runner.config.hydra_bridge import parse_overrides
-from optrun.runner.config.overrides import with_paths_quoted
+from optrun.runner.config.overrides import to_hydra_override
 from optrun.runner.config.schema import Plot
 
 _MAX_MEGAPIXELS = 100
@@ -45,7 +45,7 @@ def parse_plot_overrides(overrides: Sequence[str]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for override in overrides:
         try:
-            (parsed,) = parse_overrides([with_paths_quoted(override)])
+            (parsed,) = parse_overrides([to_hydra_override(override)])
         except HydraException as error:
             raise InputError(f"Cannot read {override}: {str(error).splitlines()[0]}") from error
         if parsed.is_sweep_override():

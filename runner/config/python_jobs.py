@@ -12,7 +12,7 @@ from optrun.problems.support.checking import checked_values
 from optrun.problems.support.edited_inputs import find_edited_input
 from optrun.runner.config import objects
 from optrun.runner.config.hydra_bridge import Composer, parse_overrides
-from optrun.runner.config.overrides import key_of, with_paths_quoted
+from optrun.runner.config.overrides import key_of, to_hydra_override
 from optrun.runner.config.planning import Grid, Plan, make_plan
 
 Metrics = dict[str, Callable[..., Any] | None]
@@ -84,7 +84,7 @@ def _overrides_from_text(group: str, text: str) -> list[str]:
     overrides = [name if name.startswith(f"{group}=") else f"{group}={name}"]
     for word in words[1:]:
         is_full_key = "." in key_of(word) or key_of(word) in _TOP_LEVEL_KEYS
-        overrides.append(with_paths_quoted(word if is_full_key else f"{group}.{word}"))
+        overrides.append(to_hydra_override(word if is_full_key else f"{group}.{word}"))
     return overrides
 
 

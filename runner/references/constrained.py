@@ -36,7 +36,7 @@ class ConstrainedSearch(Search):
         problem, dual = self.problem, iterate.dual
         infeasibility = self.relaxation.at(iterate.x).infeasibility
         self.least_infeasibility = min(self.least_infeasibility, infeasibility)
-        if not (infeasibility <= FEASIBLE and self.relaxation.is_near_each_side(iterate.x)):
+        if not (infeasibility <= FEASIBLE and self.relaxation.nearly_satisfies_each_bound(iterate.x)):
             self._look_for_a_proof_of_infeasibility(dual)
             return
         use_dual = problem.dual_bound is not None and dual is not None

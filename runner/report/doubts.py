@@ -11,7 +11,7 @@ from optrun.runner.storage.trace import read_columns
 _MOST_NAMED = 4
 
 
-def doubtful_verdicts(runs: list[Run]) -> Iterator[str]:
+def status_warnings(runs: list[Run]) -> Iterator[str]:
     for run in runs:
         if doubt := run.record.status_warning:
             yield f"{run.folder}: {doubt.message}. `optrun rerun` determines its status again."

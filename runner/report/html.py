@@ -16,7 +16,7 @@ from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
 from optrun.runner.figures.text import as_plain
-from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
+from optrun.runner.report.doubts import identical_curves, status_warnings
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
 from optrun.runner.report.tables import format_cost, format_tolerance
 from optrun.runner.storage.files import atomic_write
@@ -63,7 +63,7 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     page = environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title,
         warnings=timing_caveats(runs),
-        doubts=[*doubtful_verdicts(runs), *identical_curves(groups)],
+        doubts=[*status_warnings(runs), *identical_curves(groups)],
         noise=noise_note(groups, by),
         groups=groups,
         charts=[_chart(group, xs, ys, buckets, replace(plot, bounds=True)) for group in groups],

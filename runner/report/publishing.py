@@ -28,7 +28,7 @@ from optrun.runner.figures.style import save, sized, without_latex
 from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.report import paper_table
-from optrun.runner.report.doubts import doubtful_verdicts, identical_curves
+from optrun.runner.report.doubts import identical_curves, status_warnings
 from optrun.runner.report.html import write_html
 from optrun.runner.report.profiles import draw_profiles
 from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
@@ -115,7 +115,7 @@ def publish_comparison(
             _show_ranking(group, ranked_cost(plot), console)
         if note := noise_note(groups, ranked_cost(plot)):
             console.say(f"\n{note}", "yellow")
-    for warning in (*doubtful_verdicts(runs), *identical_curves(groups)):
+    for warning in (*status_warnings(runs), *identical_curves(groups)):
         console.warn(warning)
     for caveat in timing_caveats(runs):
         console.say(f"\nCompare times with care: {caveat}.", "yellow")

@@ -33,8 +33,8 @@ from optrun.solvers.tuned import work
 _STEPS_PER_ITERATE = 25
 _SWEEPS_PER_ITERATE = 10
 # After k steps, denoising changes to sweeps if the fraction of edges with |qₑ| = ρ, where the image may jump, is below
-# _FEW_JUMPS·max(1, k/_PATIENT_STEPS).
-_FEW_JUMPS, _PATIENT_STEPS = 0.08, 150
+# _FEW_JUMPS·max(1, k/_STEPS_BEFORE_MORE_JUMPS).
+_FEW_JUMPS, _STEPS_BEFORE_MORE_JUMPS = 0.08, 150
 _SWEEP_NANOSECONDS, _PDHG_NANOSECONDS = 10, 7  # rough times for one pixel
 _RELAXATION = 1.9  # the factor by which a step of PDHG is lengthened
 _BALANCING_SPACING = 1.3  # the step sizes are balanced again when the number of steps has grown by this factor
@@ -64,7 +64,7 @@ def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
         problem.meter.charge(grad=n_steps - reported_steps)
         yield _denoised(problem, q.copy()) if is_grid else Iterate(g.primal_point(Y, 1.0, q), dual=q.copy())
         reported_steps = n_steps
-        jump_limit = _FEW_JUMPS * max(1, n_steps / _PATIENT_STEPS)
+        jump_limit = _FEW_JUMPS * max(1, n_steps / _STEPS_BEFORE_MORE_JUMPS)
         if is_grid and not g.isotropic and np.mean(np.abs(q) >= g.rho) < jump_limit:
             yield from _sweeping_iterates(problem, q)
 

@@ -24,7 +24,7 @@ from optrun.solvers.tuned.working_hessian import WorkingHessian
 
 # The next factor of the ℓ₁ weights w is this number times maxⱼ |∇ⱼf(x)|/wⱼ, kept between 1 and the current factor.
 _CONTINUATION_FACTOR = 0.2
-_MIN_JOINING = 25  # in one iteration, at most this many coordinates plus half the non-zeros join the working set
+_BASE_JOINING = 25  # in one iteration, at most this many coordinates plus half the non-zeros join the working set
 _INNER_ACCURACY, _INNER_ACCURACY_DURING_CONTINUATION = 1e-4, 2e-2
 # An iteration is slow unless it multiplies the continuation factor or the KKT violation by at most these numbers.
 _FACTOR_PROGRESS, _VIOLATION_PROGRESS = 0.9, 0.1
@@ -51,7 +51,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         factor = max(1.0, min(factor, _CONTINUATION_FACTOR * np.max(np.abs(gradient) * inverse_weights)))
         violations = np.abs(gradient) - factor * weights  # valid where x is zero
         wanted = x != 0
-        wanted[largest_violations(violations, ~wanted, _MIN_JOINING + int(wanted.sum()) // 2)] = True
+        wanted[largest_violations(violations, ~wanted, _BASE_JOINING + int(wanted.sum()) // 2)] = True
         if _is_whole_gram_cheaper(f.A, wanted, gram.max_size):
             factor = 1.0
             wanted |= gradient != 0

@@ -31,14 +31,14 @@ from optrun.solvers.tuned.scores import (
 from optrun.solvers.tuned.subproblems import minimise_by_columns, minimise_with_hessian, relaxation_for
 from optrun.solvers.tuned.working_hessian import CHEAP_HESSIAN, WorkingHessian, largest_working_set, updated_hessian
 
-_MIN_JOINING = 200  # if g is differentiable in k coordinates (the free ones), _MIN_JOINING + k/2 others may join
+_BASE_JOINING = 200  # if g is differentiable in k coordinates (the free ones), _BASE_JOINING + k/2 others may join
 # An iterate counts as far from the solution if the last step's predicted decrease exceeded _FAR_DECREASE·|F|, and as
 # near if it was below _NEAR_DECREASE·|F|. Far from the solution, a rough subproblem needs no Hessian.
 _FAR_DECREASE, _NEAR_DECREASE = 0.02, 1e-4
-# After _MAX_NEAR_ITERATIONS iterations near the solution, or _MAX_ITERATIONS in all, the problem is treated as
+# After _MAX_NEAR_ITERATIONS iterations near the solution, or _MAX_USUAL_ITERATIONS in all, the problem is treated as
 # ill-conditioned. Its subproblems are then solved in double precision and by Newton steps. With a group penalty,
-# _MAX_GROUP_ITERATIONS replaces _MAX_ITERATIONS, because block coordinate descent stalls sooner.
-_MAX_NEAR_ITERATIONS, _MAX_ITERATIONS, _MAX_GROUP_ITERATIONS = 6, 60, 12
+# _MAX_GROUP_ITERATIONS replaces _MAX_USUAL_ITERATIONS, because block coordinate descent stalls sooner.
+_MAX_NEAR_ITERATIONS, _MAX_USUAL_ITERATIONS, _MAX_GROUP_ITERATIONS = 6, 60, 12
 # These are relative accuracies of a subproblem's solution, as defined in `subproblems.py`. The basic accuracy a is the
 # square root of the last relative decrease, clipped to [_FINE_ACCURACY, _COARSE_ACCURACY].
 _COARSE_ACCURACY, _FINE_ACCURACY = 0.1, 1e-3
@@ -82,7 +82,7 @@ class _Subproblems:
         """
         g, A = self.g, self.A
         n_free = int(np.count_nonzero(g.is_free(x)))
-        wanted = g.working_set(x, gradient, _MIN_JOINING + n_free // 2)
+        wanted = g.working_set(x, gradient, _BASE_JOINING + n_free // 2)
         accuracy = min(_COARSE_ACCURACY, max(_FINE_ACCURACY, relative_decrease**0.5))
         if self.has_cheap_hessian:
             accuracy = _FINE_ACCURACY
@@ -128,7 +128,7 @@ def proximal_newton_iterates(problem: Problem) -> Iterator[Iterate]:
     relative_decrease, damping = 1.0, INITIAL_DAMPING
     is_smooth_problem = not (g.weights.any() or constraint_of(problem.regulariser))
     n_near = _MAX_NEAR_ITERATIONS if is_smooth_problem else 0  # a smooth problem gets exact Newton steps at once
-    max_iterations = _MAX_GROUP_ITERATIONS if isinstance(g, GroupPenalty) else _MAX_ITERATIONS
+    max_iterations = _MAX_GROUP_ITERATIONS if isinstance(g, GroupPenalty) else _MAX_USUAL_ITERATIONS
     for iteration in itertools.count():
         x = point.x
         gradient = transposed @ point.derivatives + l2 * x

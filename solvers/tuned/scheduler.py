@@ -21,9 +21,9 @@ _SLICE_GROWTH = 1.4  # each time slice multiplies a method's total cost by at le
 _SHORTEST_SLICE = 1e6  # keeps the cost of scheduling negligible
 _COST_OF_ESTIMATING = 4e6  # the typical cost of estimating the costs of all remaining candidates
 _TARGET_ERROR = 1e-7  # the relative error in x to which the remaining cost is extrapolated
-# A method's *trial*, in which it is not interrupted, lasts until it has spent _TRIAL_FRACTION times its estimated cost,
-# or _TRIAL_FRACTION_IF_LINEAR times if it converges linearly.
-_TRIAL_FRACTION, _TRIAL_FRACTION_IF_LINEAR = 1.5, 0.5
+# A method's *trial*, in which it is not interrupted, lasts until it has spent _TRIAL_MULTIPLE times its estimated cost,
+# or _TRIAL_MULTIPLE_IF_LINEAR times if it converges linearly.
+_TRIAL_MULTIPLE, _TRIAL_MULTIPLE_IF_LINEAR = 1.5, 0.5
 _MAX_REMAINING_RATIO = 2.0  # the remaining cost is estimated as at most this multiple of the cost so far
 _SLICES_FOR_RATE = 3  # the convergence rate is measured over this many of the latest slices
 _PASSES_PER_ITERATE = 5  # elementwise operations on x, for the scheduler's own bookkeeping
@@ -99,8 +99,8 @@ class _Run:
         candidate, spent = self.candidate, self.account.spent
         if self.iterates is None:
             return candidate.cost
-        trial_fraction = _TRIAL_FRACTION_IF_LINEAR if candidate.converges_linearly else _TRIAL_FRACTION
-        if spent < candidate.cost * trial_fraction:
+        trial_multiple = _TRIAL_MULTIPLE_IF_LINEAR if candidate.converges_linearly else _TRIAL_MULTIPLE
+        if spent < candidate.cost * trial_multiple:
             return 0.0
         upper_limit = spent * _MAX_REMAINING_RATIO
         rate = self._convergence_rate()
