@@ -16,7 +16,7 @@ _IMPORT_FUNCTIONS = ("import_module", "__import__")
 
 def is_users_file(file: str) -> bool:
     """Return whether a file belongs to neither optrun, the standard library nor an installed package."""
-    if not file or file.startswith(("<", *_STANDARD_LIBRARY)):
+    if not file or file.startswith(("<", *_STANDARD_LIBRARY)):  # "<" begins a name such as <stdin>
         return False
     path = Path(file)
     if "site-packages" in path.parts or "dist-packages" in path.parts:
@@ -56,7 +56,21 @@ def with_dependencies(files: Iterable[str], extra_folders: Sequence[str] = ()) -
         if is_users_file(file):
             for name in imported_modules(read_source(file)):
                 pending += files_of_module(name, extra_folders)
+            pending += _files_of_relative_imports(file)
     return found
+
+
+def _files_of_relative_imports(file: str) -> list[str]:
+    """Return all files of the outermost package that the file names in an import such as `from .. import helper`."""
+    try:
+        tree = ast.parse(read_source(file))
+    except (SyntaxError, ValueError):
+        return []
+    most_dots = max((node.level for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)), default=0)
+    folders = Path(file).absolute().parents
+    if not 0 < most_dots < len(folders):
+        return []
+    return [str(path) for path in folders[most_dots - 1].rglob("*.py")]
 
 
 def files_of_module(name: str, extra_folders: Sequence[str] = ()) -> list[str]:
