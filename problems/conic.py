@@ -25,14 +25,15 @@ class PiecewiseLinearQuadratic:
     The interval [0, 0] gives zero.
 
     The last two attributes extend the class beyond piecewise linear-quadratic functions, to the logistic and Poisson
-    losses and the logarithmic barrier, up to a constant. Each adds one summand inside the maximum for each finite end
-    of [low, high], in which s is the distance from y to that end.
+    losses and the logarithmic barrier, up to a constant. They add −(s·log(s/u) − s) and
+    barrier_parameter·log s inside the maximum: once with s = y − low, and once with s = high − y, if that end is
+    finite.
 
     Attributes:
         centre: A number, or one for each entry of z. The same holds for `low`, `high` and `dual_curvature`.
         matrix: If given, z is this matrix times the flattened argument of the term. Otherwise z is that argument.
-        entropy_unit: If this number u is not zero, s·log(s/u) − s is subtracted inside the maximum.
-        barrier_parameter: This number or vector times log s is added inside the maximum.
+        entropy_unit: The number u of the entropy summand. Zero leaves that summand out.
+        barrier_parameter: The weight of log s, as a number or a vector.
     """
 
     centre: Array | float = 0.0
@@ -83,7 +84,7 @@ class HasBarrierForm(Protocol):
     """The conjugate of the loss φ of a linear model has an entropy term or a logarithmic barrier."""
 
     def barrier_form(self) -> PiecewiseLinearQuadratic:
-        """Return Σᵢ φ(zᵢ, bᵢ) as a function of the scores z, up to a constant."""
+        """Return Σᵢ φ(zᵢ, bᵢ) as a function of z = Ax, up to a constant."""
 
 
 def conic_form_of(term: Function, shape: Shape) -> list[Conic] | None:

@@ -13,16 +13,16 @@ from optrun.problems.meter import not_counted
 
 _LANCZOS_STEPS = 100
 _LANCZOS_RESIDUAL = 2e-3  # the method stops once ‖Mv − λv‖ ≤ this·λ, for its estimated eigenpair (λ, v) of M
-_LANCZOS_MARGIN = 1.01  # an inexact estimate is enlarged by at least this factor
+_LANCZOS_MARGIN = 1.01  # unless the Krylov subspace is invariant, the estimate grows by at least this factor
 _FIRST_TESTED_STEP, _STEPS_BETWEEN_TESTS = 9, 3  # these say when Lanczos's method tests its residual
 _BREAKDOWN = 1e-13  # a smaller relative residual means that the Krylov subspace is invariant
 _ENTRIES_PER_BLOCK = 2**18  # the approximate size of a block of `column_blocks`
 _ENTRIES_IN_CACHE = 2**16  # `times` copies about this many entries of A at once, to stay in the processor cache
 _MIN_ENTRIES_FOR_SKIPPING = 200_000  # `times` skips the zeros of x only if A has more entries than this
-_SKIPPING_COST_RATIO = 6  # a selected column costs this many times as much as one in a full product
+_SKIPPING_COST_RATIO = 6  # a column that is copied out of A costs this many times as much as one in a full product
 
 skipping_zeros = ContextVar("skipping_zeros", default=False)
-"""Whether products skip the zeros of x. Only solver=auto does, so that other solvers are timed as they are defined."""
+"""Whether products skip the zeros of x. Only solver=auto does, so the others are timed in their textbook form."""
 
 
 def times(A: Matrix, x: Array) -> Array:

@@ -28,7 +28,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CHUNK, _HEAD = 2**20, 4096  # the bytes that are read at a time, and the first bytes that are kept to find the encoding
-# Real data compress by a factor of 5 to 50. To protect the memory, a file is refused if it expands to more than
+# Real data rarely compress by more than 50. To protect the memory, a file is refused if it expands to more than
 # max(_ALWAYS_ALLOWED_BYTES, _LARGEST_EXPANSION × its compressed size) bytes.
 _LARGEST_EXPANSION = 200
 _ALWAYS_ALLOWED_BYTES = 10**8
@@ -67,7 +67,7 @@ def _chunks(path: Path) -> Iterator[bytes]:
     size = 0
     with _opened(path) as (file, stream):
         if stream is file:
-            require_memory(path.stat().st_size / 4, f"Reading {path}")
+            require_memory(path.stat().st_size / 4, f"Reading {path}")  # twice the file, in floats of 8 bytes
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             if stream is not file:
@@ -83,7 +83,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 class Text:
-    """This is a text file in any common encoding. Its lines are read on demand, unless it is a pipe."""
+    """This is a text file in UTF-8, -16, -32 or Windows-1252. Its lines are read on demand, unless it is a pipe."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

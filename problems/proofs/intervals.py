@@ -1,8 +1,8 @@
 """Interval arithmetic on arrays: each result contains the value that exact arithmetic would have given.
 
 An `Interval` accepts NumPy's operators and the functions in `_RULES`, so a formula reads as it would for floats.
-Two things are assumed: that + − × ÷ and √ follow IEEE 754, and that log, exp and powers are correct to eight units in
-the last place.
+Two things are assumed: that + − × ÷ and √ follow IEEE 754, and that the other functions in `_RULES`, such as
+logarithms and powers, are correct to eight units in the last place.
 """
 
 from collections.abc import Callable
@@ -90,9 +90,9 @@ def accurate_sum(
     count: Array | int,
     broadcast: Callable[[Array], Array] = np.asarray,
 ) -> Interval:
-    """Return an interval around one or several sums, whose width is a few units in the last place.
+    """Return an interval around one or several sums, a few units in the last place wide unless terms nearly cancel.
 
-    Each term is split into a multiple of a large power of two and a small remainder. The multiples add up exactly in
+    Adding and subtracting a large power of two rounds each term to a coarse grid. The rounded terms add up exactly in
     any order, and the rounding error of adding the remainders is negligible. See Rump, Ogita and Oishi, "Accurate
     floating-point summation" (2008).
 
@@ -109,7 +109,10 @@ def accurate_sum(
 
 
 def _widened(low: Array, high: Array, relative: float = EPSILON, absolute: Array | float = 0.0) -> Interval:
-    """Widen an interval to cover a rounding error. Zero stays exact, so that a point on a boundary stays feasible."""
+    """Widen an interval to cover a rounding error.
+
+    With no `absolute` error, an end at zero stays at zero. A dual variable y = 0 then still provably satisfies y ≥ 0.
+    """
     return Interval(low - (relative * np.abs(low) + absolute), high + (relative * np.abs(high) + absolute))
 
 

@@ -23,7 +23,7 @@ class Wrapper(ConditionalTerm):
     """A wrapper has a capability if its class implements it and every wrapped term has it too.
 
     A subclass therefore writes each method as if the wrapped terms had the capability. For example, `Scaled` defines
-    `lipschitz`, and solvers see that method only when the scaled term has a Lipschitz constant.
+    `lipschitz`, and solvers see that method only when the term that it wraps has a Lipschitz constant.
     """
 
     unconditional_capabilities: ClassVar[tuple[type, ...]] = (

@@ -39,7 +39,7 @@ def preserve_global_generators() -> Iterator[None]:
 def may_be_random(solver: object, problem: Problem) -> bool:
     """Return whether the solver's iterates on this problem may depend on the seed.
 
-    A packaged solver answers through its method `uses_seed`, and without one is random if it has an attribute `seed`.
+    For a packaged solver this is `solver.uses_seed(problem)`, or if it lacks that method, whether it has a `seed`.
     A user's solver counts as random if its source or its parameters contain a word such as "rand" or "seed", or if its
     source cannot be read. Callers should also compare `global_state()` before and after the run, to detect draws that
     a library makes.

@@ -29,8 +29,8 @@ def update_columns(
     """Update the columns of W from `start` to `stop`, and the same rows of B.
 
     Each column moves to Wβ, apart from its diagonal entry, or beyond Wβ if `relaxation` exceeds 1. It stays as it is if
-    `schur` is not positive. The columns are updated in sequence, because solving several lassos in parallel needs more
-    sweeps than it saves.
+    `schur` is not positive. The columns are updated in sequence, because solving several lassos in parallel needs so
+    many more passes over the columns that it takes longer.
 
     Returns:
         The sum of (change of Wⱼₖ)²/(WⱼⱼWₖₖ) before over-relaxation, and the number of coordinate updates.
@@ -85,9 +85,10 @@ def _solve_lasso(
                 add_multiple(w, beta[k], W[k])
                 members[kept] = k
                 kept += 1
-        # A coordinate that violates the KKT conditions is updated at once, so that few correlated ones have to join.
+        # A coordinate that violates the KKT conditions is updated at once. Those that are correlated with it then often
+        # stop violating them, and stay out of the working set.
         size, squared_move = kept, 0.0
-        w[j], violators = s[j], 0
+        w[j], violators = s[j], 0  # entry j is not a variable of this lasso, and so must not count as a violator
         for k in range(p):  # this loop is vectorised, and usually shows that the slower loop below is not needed
             violators += 1 if (abs(s[k] - w[k]) > weights[k]) & (beta[k] == 0) else 0
         for k in range(p if violators > 0 else 0):
@@ -121,6 +122,7 @@ def _solve_on_members(W: Array, s: Array, weights: Array, beta: Array, members: 
             H[a, b] = W[k, members[b]]
             total += H[a, b] * beta[members[b]]
         gradient[a] = total
+    # None stands for no bounds, and 1.0 for no over-relaxation.
     epochs = descend(H, l1, None, z, gradient, tolerance, _MAX_EPOCHS, 1.0)[1]
     for a in range(size):
         beta[members[a]] = z[a]

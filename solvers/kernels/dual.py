@@ -4,9 +4,10 @@ Each step maximises the dual objective in one variable yᵢ, and keeps u = −A�
 conjugate φ*(y) = by + ½·dual_curvature·y² on low ≤ y ≤ high. Row i of `samples` is (bᵢ, low, high, dual_curvature,
 ‖aᵢ‖²). `rows` holds the rows aᵢ of A, packed as the columns of Aᵀ.
 
-*Shrinking* leaves out samples whose yᵢ is firmly at a bound. The others are *active*, and come first in `order`.
-The *violation* of the KKT conditions is the largest |∂/∂yᵢ| of the dual objective in a sweep, among the yᵢ that no
-bound holds back. For the logistic loss no sample is left out, and the violation is reported as zero.
+*Shrinking* leaves out samples whose yᵢ is at a bound, with a derivative that points out of the feasible interval by
+more than a threshold. The others are *active*, and come first in `order`. The *violation* of the KKT conditions is the
+largest entry of the dual objective's projected gradient, in absolute value, during one pass over the active samples.
+For the logistic loss no sample is left out, and the violation is reported as zero.
 """
 
 import math
@@ -26,7 +27,7 @@ _MAX_EXPONENT = 700.0  # exp overflows just above this
 _VIOLATION_REDUCTION, _MAX_SHRUNK_EPOCHS = 0.1, 10
 
 # The array `state` holds the number of active samples, the threshold for shrinking, the violation at which all samples
-# return, and the number of steps since they last did.
+# become active again, and the number of steps since they last did.
 ACTIVE, THRESHOLD, GOAL, STEPS = range(4)
 
 
@@ -37,7 +38,7 @@ def _logistic_update(z: float, b: float, y: float, squared_norm: float) -> float
     Here z = aᵢᵀu and y is the old yᵢ. The root is found by Newton's method on the margin b·s, safeguarded by bisection.
     """
     margin, centre = b * z, b * z + squared_norm * b * y
-    low, high = centre, centre + squared_norm
+    low, high = centre, centre + squared_norm  # the root lies between these, because 0 < probability < 1
     for _ in range(_MAX_NEWTON_STEPS):
         probability = 1 / (1 + math.exp(min(margin, _MAX_EXPONENT)))
         residual = margin - centre - squared_norm * probability

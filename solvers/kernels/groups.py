@@ -3,7 +3,8 @@
 Group g is z[starts[g] : starts[g + 1]]. The array H holds either the whole Hessian or only its diagonal blocks. In both
 cases the block of a group is in that group's rows of H, and starts at column starts[g] or at column 0, respectively.
 
-In `diagonal_blocks` and `gram_epoch`, `weights` instead holds the curvature of each sample's loss. There, group g
+In `diagonal_blocks` and `gram_epoch`, the Hessian is Aᵀdiag(weights)A + diag(shift), and is never formed whole.
+So `weights` instead holds the curvature of each sample's loss, and group g
 consists of the coordinates members[starts[g] : starts[g + 1]].
 """
 
@@ -80,7 +81,7 @@ def descend(
                 if move != 0:
                     squared_move += lipschitz[g] * move**2
                     step[0], z[first + j] = move, work[2, j]
-                    factor = step[0]  # in the precision of H
+                    factor = step[0]  # storing it in `step` has converted it to the precision of H
                     for k in range(len(z)):
                         gradient_change[k] += factor * H[first + j, k]
         if squared_move <= tolerance:

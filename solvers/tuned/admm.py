@@ -1,4 +1,4 @@
-"""This module runs ADMM on least squares as a method of solver=auto, and estimates its cost.
+"""This module runs ADMM on least squares for solver=auto, and estimates its cost.
 
 The prox of ½‖Ax − b‖² is computed from one eigendecomposition of AᵀA or AAᵀ, whichever is smaller. After that set-up,
 correlated columns slow ADMM down far less than they slow a gradient method. Costs are in the units of `work.py`.
@@ -24,7 +24,7 @@ def applies_to(problem: Problem) -> bool:
     if not structures.is_least_squares(problem):
         return False
     A = require(problem.loss, LinearModel).A
-    return work.fits_in_memory(3 * min(A.shape) ** 2, A.size)
+    return work.fits_in_memory(3 * min(A.shape) ** 2, data_entries=A.size)  # three arrays like the Gram matrix
 
 
 def estimated_cost(problem: Problem) -> float:

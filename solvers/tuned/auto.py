@@ -24,7 +24,7 @@ class Auto:
     """Solve a problem by the fastest methods that optrun has for it. This solver also computes the references.
 
     It starts with a method whose iterations are cheap, and switches to one that factorises a matrix when the operation
-    counts predict that this will finish sooner. Each iterate names the method that made it. It has no parameters.
+    counts predict that this will finish sooner. Each iterate names the method that made it. There are no parameters.
 
     Example:
         >>> result = runner.compare("lasso n=40 p=20", solvers.Auto(), quiet=True)

@@ -1,9 +1,9 @@
 """Equilibration (diagonal preconditioning): rescaling the variables so that all columns of the data have equal norms.
 
 The problem min f(x) + g(x) is solved in the variable u, where x = d∘u entry by entry. The ideal scale dⱼ is
-proportional to 1/√hⱼ, where hⱼ estimates entry j of the Hessian's diagonal. The scales that are used are as near to
-the ideal ones as leaves u ↦ g(d∘u) with an exact prox. For a group norm, for example, each group has one scale.
-If the ideal scales are unknown or nearly equal, the problem is solved as it is.
+proportional to 1/√hⱼ, where hⱼ estimates entry j of the Hessian's diagonal. The scales that are used are as close
+as possible to the ideal ones, provided that u ↦ g(d∘u) keeps an exact prox. With a group norm, each group has one
+scale. If the ideal scales are unknown or nearly equal, the problem is solved as it is.
 """
 
 from collections.abc import Iterator
@@ -36,13 +36,15 @@ def with_scaled_variables(algorithm: Algorithm, problem: Problem) -> Iterator[It
         return
     g, scales = rescale(problem.regulariser, ideal_scales)
     f = _ScaledLoss(problem.loss, scales)
-    scaled = Problem(f, counted_regulariser(g, problem.meter), problem.x0 / scales, None, meter=problem.meter)
+    scaled = Problem(
+        f, counted_regulariser(g, problem.meter), problem.x0 / scales, lower_bound=None, meter=problem.meter
+    )
     for iterate in algorithm(scaled):
         yield replace(iterate, x=scales * iterate.x)
 
 
 def with_scaled_matrix(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
-    """Run a method that factorises the data on a copy with scaled columns, and yield its iterates as x.
+    """Scale the columns of a copy of the data, run a method that factorises that copy, and yield its iterates as x.
 
     The scores Ax do not change, so neither do the dual points.
     """
@@ -116,6 +118,7 @@ def _data_curvatures(problem: Problem) -> Array:
     """
     shape = problem.x0.shape
     diagonal = np.zeros(shape)
+    # If the loss is zero, as in basis pursuit, the data are in the regulariser's operators.
     for term in composite_terms_of(problem.loss, shape) or problem.form().composite_terms:
         operator = getattr(term.map, "scores", term.map)  # the operator of a multinomial model wraps its data matrix
         if not isinstance(operator, MatrixMap):

@@ -24,7 +24,8 @@ from optrun.solvers.tuned import work
 # _SPECTRAL_CONTRACTION times the distance that the previous block moved it.
 _SPECTRAL_BLOCK, _SPECTRAL_CONTRACTION = 6, 0.2
 _STEP_GROWTH, _FAST_STEP_GROWTH = 1.1, 1.5  # factors by which FISTA's step size t grows in one step
-# The next two are limits on t·‖Δ∇f‖²/(ΔyᵀΔ∇f), where Δ is the change between the last two extrapolated points y.
+# The next two are limits on t times the local estimate ‖Δ∇f‖²/(ΔyᵀΔ∇f) of L, where Δ is the change between the last
+# two extrapolated points y.
 _FAST_GROWTH_BELOW = 0.1  # fast growth lets t follow the falling curvature of a logistic loss on separable data
 _LINE_SEARCH_ABOVE = 1.5
 _MIN_RELATIVE_MOVE = 1e3 * EPSILON  # a shorter move gives no reliable estimate of the curvature
@@ -73,8 +74,9 @@ def _spectral_then_accelerated(problem: Problem) -> Iterator[Iterate]:
 def accelerated_iterates(problem: Problem, t: float = 0.0) -> Iterator[Iterate]:
     """Yield the iterates of restarted FISTA with a growing step size, which starts at t, or at an estimate if t = 0.
 
-    A line search costs two values of f. It is skipped while the change of the gradient shows the step size to be safe,
-    provided that f is finite everywhere. The momentum coefficient is βₖ = k/(k + 3).
+    A line search costs two values of f. As a heuristic, it is skipped while t times the local estimate of L stays
+    below `_LINE_SEARCH_ABOVE`, provided that f is finite everywhere. The momentum coefficient is βₖ = k/(k + 3). It
+    restarts when the momentum points uphill, or when y leaves the domain of f.
     """
     f, g = problem.loss, problem.regulariser
     search = Backtracking(problem, t)

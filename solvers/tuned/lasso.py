@@ -26,11 +26,13 @@ from optrun.solvers.tuned.working_hessian import WorkingHessian
 _CONTINUATION_FACTOR = 0.2
 _BASE_JOINING = 25  # in one iteration, at most this many coordinates plus half the non-zeros join the working set
 _INNER_ACCURACY, _INNER_ACCURACY_DURING_CONTINUATION = 1e-4, 2e-2
-# An iteration is slow unless it multiplies the continuation factor or the KKT violation by at most these numbers.
+# An iteration is slow if the continuation factor stays above _FACTOR_PROGRESS times its last value, and the KKT
+# violation above _VIOLATION_PROGRESS times its last value.
 _FACTOR_PROGRESS, _VIOLATION_PROGRESS = 0.9, 0.1
 _NEGLIGIBLE_VIOLATION = 1e-11  # relative to the least weight
 _MAX_SLOW_ITERATIONS = 6  # after these, the subproblems are solved in double precision and by Newton steps
-# The working set is all p columns if n ≥ _TALL_RATIO·p and p ≤ _FEW_COLUMNS + _COLUMNS_PER_MEMBER·(its size).
+# The whole Gram matrix is formed if it fits, n ≥ _TALL_RATIO·p, and p ≤ _FEW_COLUMNS + _COLUMNS_PER_MEMBER·m, where m
+# is the size of the working set.
 _TALL_RATIO, _FEW_COLUMNS, _COLUMNS_PER_MEMBER = 5, 300, 4
 
 
@@ -55,7 +57,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         if _is_whole_gram_cheaper(f.A, wanted, gram.max_size):
             factor = 1.0
             wanted |= gradient != 0
-        # This measures progress only. Non-zero entries are compared with the final weights, at the factor 1.
+        # This only measures progress. Where xⱼ ≠ 0 it uses the final weight wⱼ, and not factor·wⱼ.
         kkt_violation = np.max(np.abs(np.where(x != 0, gradient + weights * np.sign(x), violations.clip(0))))
         has_lowered_factor = factor <= _FACTOR_PROGRESS * last_factor
         if not has_lowered_factor and kkt_violation > max(_VIOLATION_PROGRESS * last_violation, negligible_violation):
@@ -64,7 +66,7 @@ def lasso_iterates(problem: Problem) -> Iterator[Iterate]:
         accuracy = _INNER_ACCURACY if factor == 1 else _INNER_ACCURACY_DURING_CONTINUATION
 
         if wanted.sum() > gram.max_size:
-            model = ColumnModel(columns, np.ones(f.n_samples), np.zeros(x.size), gradient, x)
+            model = ColumnModel(columns, np.ones(f.n_samples), np.zeros(x.size), gradient, x)  # AᵀA, with no shift
             # Sweeps over the columns cost more than those on a Gram matrix, so less accuracy is asked of them.
             x = minimise_by_columns(problem, model, unbounded_l1(l1), wanted, accuracy**0.5)
         elif wanted.any():

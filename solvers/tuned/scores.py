@@ -1,6 +1,7 @@
 """Evaluate the smooth loss of a linear model from its scores z = Ax.
 
-The loss is f(x) = Σᵢ φ(zᵢ, bᵢ), times 1/n for a mean, without any ridge term. A method that keeps z up to date can
+The loss is f(x) = Σᵢ φ(zᵢ, bᵢ), times 1/n for a mean, without any ridge term. `f.divisor` is n for a mean, and 1 for a
+sum. An intercept is the last entry of x, and A then ends with a column of ones. A method that keeps z up to date can
 search along a direction d with the single product Ad.
 """
 
@@ -53,7 +54,7 @@ def scores_of(problem: Problem, columns: PackedColumns, x: Array) -> Array:
 
 def charge_gradient(problem: Problem, hess: int = 0) -> None:
     """Count an iteration whose gradient took a single product with Aᵀ, because the scores were known."""
-    problem.meter.charge(grad=1, hess=hess, product=0)
+    problem.meter.charge(grad=1, hess=hess, product=0)  # by default a gradient would count as two products
     count_products(1)
     problem.meter.charge(work=work.of_vector_operations(_PASSES_PER_ITERATION, problem.x0.size))
 
@@ -85,7 +86,7 @@ def damped_curvatures(f: LinearModel, point: Point, damping: float) -> Array:
 
 
 def next_damping(damping: float, relative_decrease: float, step_size: float) -> float:
-    """Return a damping that follows the relative decrease of F after a full step, and rises after a shortened step."""
+    """Return 2·relative_decrease after a full step, and else damping/step_size², but at most `INITIAL_DAMPING`."""
     proposed = 2 * relative_decrease if step_size == 1 else damping / step_size**2
     return min(INITIAL_DAMPING, proposed)
 
@@ -108,7 +109,7 @@ def armijo_step(
         end: The end of the full step.
         score_change: The scores of `end` minus those of `point`.
         predicted_decrease: The decrease of F that the method's model predicts for the full step.
-        gradient: The gradient at `point`, which sets the allowance for rounding errors.
+        gradient: The gradient at `point`, from which the rounding error in Armijo's test is estimated.
     """
     start_value = point.loss + penalty(point.x)
     for alpha in line_search.backtrack(failure=line_search.ARMIJO_FAILURE):

@@ -3,7 +3,7 @@
 `auto` schedules its methods by these estimates and never by the clock, so that a rerun makes the same choices. The
 unit is a nanosecond on a typical machine. Only ratios matter, and those only to within a factor of two or three.
 A method reports its work with `meter.charge(work=…)`; the meter adds the work of operator products by itself.
-In the constants of these methods, a *pass* is one elementwise operation on an array (see `of_vector_operations`).
+In the other files of this folder, a *pass* is one elementwise operation on an array (see `of_vector_operations`).
 """
 
 import math
@@ -25,8 +25,8 @@ VECTOR_ENTRY = 1.0  # for each entry of a vector, in an elementwise operation
 _DENSE_ENTRY = 0.25  # for each entry of a dense matrix, in a matrix-vector product
 _SPARSE_ENTRY = 1.2  # for each stored entry of a sparse matrix, in a matrix-vector product
 _OPERATOR_ENTRY = 10.0  # for each entry of x, in a product with a matrix-free operator
-_DENSE_MULTIPLICATION = 0.05  # in a dense matrix-matrix product or factorisation
-_SPARSE_MULTIPLICATION = 1.5  # in a sparse matrix-matrix product
+_DENSE_MULTIPLICATION = 0.05  # for each scalar multiplication in a dense matrix-matrix product or factorisation
+_SPARSE_MULTIPLICATION = 1.5  # for each scalar multiplication in a sparse matrix-matrix product
 _NONSEPARABLE_PROX_ENTRY = 40.0  # for each entry of x, in a prox that sorts or factorises
 
 # Typical numbers of NumPy operations.
@@ -68,7 +68,7 @@ def of_costliest_product(problem: Problem) -> float:
     """Return the work of a product with the costliest operator of the loss, or of the problem if the loss has none."""
     size = problem.x0.size
     terms = composite_terms_of(problem.loss, problem.x0.shape)
-    if not any(term.map.products for term in terms):  # `products` is 0 for an operator that only moves entries
+    if not any(term.map.products for term in terms):  # `products` is 0 for an identity or a selection of entries
         terms = list(problem.form().composite_terms)
     return max([of_vector_operations(1, size), *(of_operator_product(term.map, size) for term in terms)])
 
@@ -99,12 +99,13 @@ def of_gram_matrix(A: Matrix) -> float:
 
 def of_cholesky(size: int, band: int | None = None) -> float:
     """Return the work of a Cholesky factorisation with `size` rows: dense, or banded with the bandwidth `band`."""
+    # These exceed the exact counts, size³/6 and size·band²/2, since a factorisation is slower than a matrix product.
     multiplications = size**3 / 4 if band is None else 4 * size * band**2
     return _DENSE_MULTIPLICATION * multiplications + VECTOR_ENTRY * size * (band or size)
 
 
 def fits_in_memory(entries: float, data_entries: int) -> bool:
-    """Return whether a method may store `entries` numbers: no more than the data have, or a 3000 × 3000 matrix."""
+    """Return whether a method may store `entries` numbers: at most the larger of `data_entries` and 3000²."""
     return entries <= max(data_entries, _ENTRIES_THAT_ALWAYS_FIT)
 
 
@@ -114,10 +115,11 @@ class Account:
     Args:
         meter: The meter of the problem that the method solves.
         work_per_product: The work of one operator product in this method.
-        fraction: The fraction of the columns on which the method works. Its counts are scaled by this.
+        fraction: The fraction of the columns on which the method works. Its oracle calls and products are scaled by
+            this.
 
     Attributes:
-        spent: The method's work so far, including that of any methods that it runs in turn.
+        spent: The method's work so far, including that of any methods that it calls.
     """
 
     def __init__(self, meter: Meter, work_per_product: float, fraction: float = 1.0) -> None:

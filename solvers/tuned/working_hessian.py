@@ -20,10 +20,10 @@ _ALWAYS_AFFORDABLE_SIZE = 3000  # a Hessian with this many rows is assumed to fi
 # Coordinate descent is faster on the Hessian than on the columns of A only while the Hessian has at most
 # max(_ALWAYS_WORTHWHILE_SIZE, _SIZE_PER_COLUMN_ENTRY · stored entries per column of A) rows.
 _ALWAYS_WORTHWHILE_SIZE, _SIZE_PER_COLUMN_ENTRY = 1000, 20
-_ENTRIES_PER_BLOCK = 2**19  # so that a scaled copy of a block of rows stays in the processor's cache
+_ENTRIES_PER_BLOCK = 2**19  # so that a scaled copy of a block of samples stays in the processor's cache
 _MIN_ROWS_PER_BLOCK = 1024
 _MAX_COPIED_ENTRIES = 2**20  # if a sparse A has more non-zeros than this, no CSR copy of its columns is cached
-_CAPACITY_GROWTH = 3
+_CAPACITY_GROWTH = 3  # the factor by which storage is over-allocated when it has to grow
 _RECOMPUTE_FRACTION = 0.7  # if more of the weights have changed, the whole Hessian is computed again
 _SINGLE_PRECISION_RANGE = 1e-25, 1e25  # for a diagonal entry
 # A weight w counts as changed if |w − its stored value| > tolerance·(w + _WEIGHT_FLOOR · the mean weight).
@@ -118,7 +118,7 @@ class WorkingHessian:
         out_of_range = self.members[~((diagonal > least) & (diagonal < greatest))]
         if len(out_of_range) == 0:
             return True
-        # A diagonal entry outside the range is correct if it is exactly zero in double precision too.
+        # A diagonal entry outside the range is acceptable if its column is zero at every sample of non-zero weight.
         return not (abs(self.A[:, out_of_range]).T @ (self.weights != 0)).any()
 
 
@@ -130,7 +130,7 @@ def updated_hessian(
     Args:
         last: The Hessian of the previous iteration, if there is one.
         A: The data matrix.
-        wanted: A mask of the columns that the caller will add.
+        wanted: A mask of all the columns that the caller needs.
         weights: The new weights.
         tolerance: A weight is left as it is if its relative error is below this number.
         precise: Whether a new Hessian is in double precision.
@@ -146,7 +146,7 @@ def updated_hessian(
 
 
 class _DenseProducts:
-    """This computes rows of the Hessian of a dense A. It scales a block of rows at a time, in one reused buffer."""
+    """This computes rows of the Hessian of a dense A. It scales a block of samples at a time, in one reused buffer."""
 
     def __init__(self, A: Array, dtype: type) -> None:
         self.columns, self.dtype = A.T, dtype
@@ -155,10 +155,10 @@ class _DenseProducts:
         self.members = members
 
     def rows_from(self, first: int, weights: Array) -> Array:
-        """Return the rows from `first` onwards.
+        """Return the rows of the Hessian from `first` onwards.
 
-        A product BBᵀ costs half as much as a general product, so B is scaled by √|weights|, and the rows of positive
-        and of negative weight are handled separately.
+        A product BBᵀ costs half as much as a general one, so B = Aᵀdiag(√|weights|) is used. Samples of positive and
+        of negative weight are handled separately; `weights` can be negative when it is a change of the weights.
         """
         size, n = len(self.members), self.columns.shape[1]
         block_size = max(_MIN_ROWS_PER_BLOCK, _ENTRIES_PER_BLOCK // size)
