@@ -3,7 +3,7 @@
 experiment:
   about: "Momentum turns κ into √κ"
   lesson: >-
-    Here κ is about 1,000, and both momenta use μ. The heavy ball takes fewer steps on a quadratic, but FISTA's
+    Here κ is about 1,000, and both methods use μ. The heavy ball takes fewer steps on a quadratic, but FISTA's
     bound holds for every strongly convex f.
   sweeps:
     - >-
