@@ -17,6 +17,6 @@ def test_the_run_that_compiles_is_identical_to_its_rerun(monkeypatch):
 def test_only_what_is_needed_is_compiled_and_that_is_said_once(monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "compiled")
     first, second = (start(*SMALL, "plot.enabled=false", f"seed={seed}").communicate()[0] for seed in (0, 1))
-    assert first.count("compiling") == 1 and "compiling" not in second
+    assert first.count("compiling numerical routines") == 1 and "compiling" not in second
     compiled = {path.name.split(".")[0] for path in Path("compiled").rglob("*.nbi")}
     assert "quadratic" in compiled and not compiled & {"logistic", "groups", "covariance", "grid", "stochastic"}
