@@ -62,15 +62,26 @@ def with_dependencies(files: Iterable[str], extra_folders: Sequence[str] = ()) -
 
 def _files_of_relative_imports(file: str) -> list[str]:
     """Return all files of the outermost package that the file names in an import such as `from .. import helper`."""
-    try:
-        tree = ast.parse(read_source(file))
-    except (SyntaxError, ValueError):
-        return []
-    most_dots = max((node.level for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)), default=0)
+    most_dots = _most_leading_dots(read_source(file))
     folders = Path(file).absolute().parents
     if not 0 < most_dots < len(folders):
         return []
     return [str(path) for path in folders[most_dots - 1].rglob("*.py")]
+
+
+@functools.lru_cache(maxsize=256)
+def _most_leading_dots(source: bytes) -> int:
+    """Return the greatest number of leading dots in any relative import of the source code, or 0 if it has none."""
+    imports = (node for node in ast.walk(_parse(source)) if isinstance(node, ast.ImportFrom))
+    return max((node.level for node in imports), default=0)
+
+
+def _parse(source: bytes) -> ast.Module:
+    """Return the syntax tree of source code. Code that does not parse gives an empty module, which imports nothing."""
+    try:
+        return ast.parse(source)
+    except (SyntaxError, ValueError):
+        return ast.Module(body=[], type_ignores=[])
 
 
 def files_of_module(name: str, extra_folders: Sequence[str] = ()) -> list[str]:
@@ -99,10 +110,7 @@ def _files_of_spec(spec: ModuleSpec | None) -> list[str]:
 @functools.lru_cache(maxsize=256)
 def imported_modules(source: bytes, *, only_in_functions: bool = False) -> frozenset[str]:
     """Return the names of the modules that Python source code imports by their absolute names."""
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):
-        return frozenset()
+    tree = _parse(source)
     scopes = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)] if only_in_functions else [tree]
     return frozenset(name for scope in scopes for node in ast.walk(scope) for name in _modules_imported_by(node))
 
