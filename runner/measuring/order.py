@@ -57,10 +57,10 @@ def _measurable_curve(iterations: Array, errors: Array, floor: float) -> tuple[A
     """Return the iterations k ≥ 1 and the logarithm of the best error so far, until that error reaches the floor."""
     best = np.minimum.accumulate(np.nan_to_num(errors[1:], nan=np.inf))
     count_above = int(np.count_nonzero(best > floor))
-    if floor == 0:  # an error of zero has no logarithm
-        best = best[:count_above]
-    k = iterations[1 : len(best) + 1][: count_above + 1].astype(float)
-    log_errors = np.log(np.maximum(best[: count_above + 1], floor))
+    # The first error at or below the floor is kept too, unless the floor is zero, which has no logarithm.
+    count_kept = count_above + 1 if floor > 0 else count_above
+    k = iterations[1 : count_kept + 1].astype(float)
+    log_errors = np.log(np.maximum(best[:count_kept], floor))
     # The step that crosses the floor is cut off there, so its true decrease is greater than it appears. Keep that step
     # only if it still falls as far as the step before, because it is then evidence of superlinear convergence.
     crosses_floor = 2 <= count_above < len(log_errors)
