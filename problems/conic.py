@@ -45,10 +45,6 @@ class PiecewiseLinearQuadratic:
     barrier_parameter: Array | float = 0.0
 
 
-ENTRYWISE_FIELDS = ("centre", "low", "high", "dual_curvature", "barrier_parameter")
-"""The fields of `PiecewiseLinearQuadratic` that may hold one number for each entry of z."""
-
-
 @dataclass(frozen=True, eq=False)
 class GroupNorms:
     """The function Σ_G weights_G·‖z_G − centre_G‖₂, a sum over groups G of the entries of a vector z.
