@@ -8,6 +8,6 @@ from support import SMALL, run
 def test_threads_that_do_not_reach_accelerate_are_not_claimed(monkeypatch):
     monkeypatch.setattr(provenance, "_numpy_blas_name", lambda: "accelerate")
     monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
-    heeded, unheeded = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
-    assert (heeded.info["environment"]["threads"], unheeded.info["environment"]["threads"]) == (1, None)
-    assert not timing_caveats([heeded]) and "not under control" in timing_caveats([unheeded])[0]
+    controlled, uncontrolled = run(*SMALL, "solver=auto"), run(*SMALL, "solver=auto", "threads=2")
+    assert (controlled.info["environment"]["threads"], uncontrolled.info["environment"]["threads"]) == (1, None)
+    assert not timing_caveats([controlled]) and "not under control" in timing_caveats([uncontrolled])[0]

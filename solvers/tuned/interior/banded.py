@@ -28,7 +28,7 @@ _WORK_PER_SOLVED_ENTRY = 8.0  # of a triangular solve with a narrow band, for ea
 
 
 class BandedKKT:
-    """Reorder the whole KKT matrix into a band, and factorise it by LU. This suits trend filtering.
+    """Reorder the whole KKT matrix into a band, and factorise it by LU. Trend filtering gives such a band.
 
     Unlike the normal equations, it does not square the condition number of L.
     """
