@@ -1,5 +1,6 @@
 import logging
 import os
+import shutil
 import sys
 from collections import Counter
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from optrun.problems.data.collection import DATA_SETS
+from support import ROOT
 
 QUICK_CASES_APART = 6
 DATA_FOLDERS = [Path(folder).resolve() for folder in os.environ.get("OPTRUN_DATA", "").split(os.pathsep) if folder]
@@ -65,3 +67,8 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("OPTRUN_TESTS_MAY_NOT_SKIP"):
         report.outcome, report.longrepr = "failed", f"skipped where nothing may: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture
+def examples():
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)

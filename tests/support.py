@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from optrun import runner
@@ -85,3 +86,20 @@ def solve(solver, problem, reference=None, **stop):
     outcome = drive(solver, problem, Stop(**stop), recorder)
     rows[0] += (None,) * (len(recorder.columns) - len(rows[0]))  # the start has no extras
     return Result(*outcome[:2], pd.DataFrame(rows, columns=recorder.columns, dtype=float), recorder)
+
+
+def spoil(old, new):
+    source = Path("robust.py").read_text()
+    assert old in source
+    Path("robust.py").write_text(source.replace(old, new))
+
+
+def line_of(name, text):
+    lines = Path(f"{name}_module.py").read_text().splitlines()
+    return f"{name}_module.py, line {1 + next(number for number, line in enumerate(lines) if text in line)}"
+
+
+def sparse_definite(rng, size, neighbours):
+    links = rng.standard_normal((size, size)) * (rng.random((size, size)) < neighbours / size / 2)
+    links = links + links.T
+    return links + (0.1 - np.linalg.eigvalsh(links)[0]) * np.eye(size)

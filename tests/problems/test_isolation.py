@@ -1,22 +1,16 @@
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from optrun import problems
 from optrun.problems.isolation import isolated
-from support import ROOT, SMALL, own_solver, run, sweep, write
+from support import ROOT, SMALL, line_of, own_solver, run, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")
 
 
 FISTA = 'yield from ProximalGradient("nesterov").iterate(problem)'
-
-
-def line_of(name, text):
-    lines = Path(f"{name}_module.py").read_text().splitlines()
-    return f"{name}_module.py, line {1 + next(number for number, line in enumerate(lines) if text in line)}"
 
 
 @pytest.mark.parametrize(

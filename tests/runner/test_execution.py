@@ -1,23 +1,10 @@
-import shutil
 import sys
-from pathlib import Path
 
 import pytest
 
 from optrun import runner
 from optrun.runner.figures.captions import certificate
-from support import ROOT, command, own_solver, run
-
-
-@pytest.fixture
-def examples():
-    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-
-
-def spoil(old, new):
-    source = Path("robust.py").read_text()
-    assert old in source
-    Path("robust.py").write_text(source.replace(old, new))
+from support import command, own_solver, run, spoil
 
 
 def test_a_problem_without_a_bound_runs_and_is_marked(capsys, examples):

@@ -1,23 +1,10 @@
 import numpy as np
 import pytest
-import scipy.special
 
 from optrun.problems import L1, Problem, Zero
 from optrun.solvers import AdaptiveGradient, DouglasRachford
 from support import solve
-
-
-class SoftMaximum:
-    """Straight to within e⁻¹⁵ at the origin."""
-
-    def __init__(self):
-        self.A, self.b = np.vstack([np.eye(3), -np.eye(3)]), np.array([1.5, 0, 0, 0, 0, 0])
-
-    def value(self, x):
-        return 0.1 * scipy.special.logsumexp((self.A @ x + self.b) / 0.1)
-
-    def gradient(self, x):
-        return self.A.T @ scipy.special.softmax((self.A @ x + self.b) / 0.1)
+from users_code import SoftMaximum
 
 
 class Distance:

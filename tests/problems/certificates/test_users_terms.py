@@ -6,10 +6,11 @@ import pytest
 import scipy.sparse
 
 from optrun import problems
-from optrun.problems import L1, Box, LeastSquares, Problem, SampleLoss, Zero
+from optrun.problems import L1, Box, LeastSquares, Problem, Zero
 from optrun.runner.checks.findings import check_problem
 from optrun.runner.config.schema import ReferenceBudget
 from support import reference_of
+from users_code import LogCosh, Norm, Plain
 
 RNG = np.random.default_rng(0)
 
@@ -21,20 +22,6 @@ def optimum(loss, g):
     reference = reference_of(Problem(loss, g, X0))
     assert reference.certified and reference.width <= 1e-10, reference.why_uncertified
     return pytest.approx(reference.value, rel=1e-10)
-
-
-class Plain:
-    """2‖x‖₁, and nothing more."""
-
-    def value(self, x):
-        return 2 * np.abs(x).sum()
-
-    def prox(self, v, t):
-        return np.sign(v) * np.maximum(np.abs(v) - 2 * t, 0)
-
-
-class Norm(Plain):
-    is_norm = True
 
 
 class WithConjugate(Plain):
@@ -57,25 +44,6 @@ class WithFloor(BlackBox):
 class Curved(BlackBox):
     def strong_convexity(self):
         return 0.99 * np.linalg.svd(A)[1][-1] ** 2
-
-
-class LogCosh(SampleLoss):
-    greatest_curvature = 1.0
-
-    def losses(self, z, b):
-        return np.logaddexp(z - b, b - z) - np.log(2)
-
-    def slopes(self, z, b):
-        return np.tanh(z - b)
-
-    def curvatures(self, z, b):
-        return 1 - np.tanh(z - b) ** 2
-
-    def slope_range(self, b):
-        return -1, 1
-
-    def conjugates(self, y, b):
-        return y * b + ((1 + y) * np.log1p(y) + (1 - y) * np.log1p(-y)) / 2
 
 
 @pytest.mark.parametrize(

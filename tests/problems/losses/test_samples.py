@@ -3,49 +3,16 @@ import pytest
 
 from catalogue import solver_of
 from optrun import problems
-from optrun.problems import SampleLoss
 from optrun.runner.checks.findings import check_problem
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.solvers.core import unmet_need
 from support import reference_of, solve
+from users_code import LogCosh, Norm
 
 RNG = np.random.default_rng(0)
 
 
 A, B, X0 = RNG.standard_normal((30, 8)), RNG.standard_normal(30), np.zeros(8)
-
-
-class Plain:
-    """2‖x‖₁, and nothing more."""
-
-    def value(self, x):
-        return 2 * np.abs(x).sum()
-
-    def prox(self, v, t):
-        return np.sign(v) * np.maximum(np.abs(v) - 2 * t, 0)
-
-
-class Norm(Plain):
-    is_norm = True
-
-
-class LogCosh(SampleLoss):
-    greatest_curvature = 1.0
-
-    def losses(self, z, b):
-        return np.logaddexp(z - b, b - z) - np.log(2)
-
-    def slopes(self, z, b):
-        return np.tanh(z - b)
-
-    def curvatures(self, z, b):
-        return 1 - np.tanh(z - b) ** 2
-
-    def slope_range(self, b):
-        return -1, 1
-
-    def conjugates(self, y, b):
-        return y * b + ((1 + y) * np.log1p(y) + (1 - y) * np.log1p(-y)) / 2
 
 
 def test_a_new_loss_is_one_class_and_gets_all_that_ours_get():

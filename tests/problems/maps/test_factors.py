@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 
 from optrun.problems.maps.factors import SparseFactor, factorise
-
-
-def sparse_definite(rng, size, neighbours):
-    links = rng.standard_normal((size, size)) * (rng.random((size, size)) < neighbours / size / 2)
-    links = links + links.T
-    return links + (0.1 - np.linalg.eigvalsh(links)[0]) * np.eye(size)
+from support import sparse_definite
 
 
 @pytest.mark.parametrize("neighbours", [0, 0.7, 3, 10])

@@ -10,12 +10,7 @@ from optrun import runner
 from optrun.problems import L1, LeastSquares, Precomposed, Problem, Sum
 from optrun.solvers.core import FunctionSolver
 from support import ROOT, command, solve
-
-
-def fused_lasso():
-    rng = np.random.default_rng(0)
-    g = Sum(L1(0.1), Precomposed(L1(0.5), np.diff(np.eye(10), axis=0)))
-    return Problem(LeastSquares(rng.standard_normal((30, 10)), rng.standard_normal(30)), g, np.zeros(10))
+from users_code import fused_lasso
 
 
 @pytest.mark.parametrize("name", ["fista", "pdhg", "condat_vu", "pd3o", "linearised_admm"])

@@ -1,29 +1,10 @@
 """`check` passes correct formulas, and finds wrong ones."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from optrun import runner
 from optrun.problems import L1, Problem
-
-A, B = np.random.default_rng(0).standard_normal((30, 8)), np.random.default_rng(1).standard_normal(30)
-
-
-@dataclass
-class Squares:
-    gradient_factor: float = 1.0
-    curvature_factor: float = 1.0
-    least_value = 0.0
-
-    def value(self, x):
-        return np.sum((A @ x - B) ** 2) / 2
-
-    def gradient(self, x):
-        return self.gradient_factor * A.T @ (A @ x - B)
-
-    def lipschitz(self):
-        return self.curvature_factor * np.linalg.norm(A, 2) ** 2
+from users_code import Squares
 
 
 def test_check_prints_its_table_and_is_false_if_a_test_fails():

@@ -2,15 +2,10 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import LinearOperator
 
-from optrun.problems import L1, LeastSquares, Precomposed, Problem, Sum
+from optrun.problems import L1, Precomposed, Problem, Sum
 from optrun.runner.checks.findings import check_problem
 from optrun.runner.config.schema import ReferenceBudget
-
-
-def fused_lasso():
-    rng = np.random.default_rng(0)
-    g = Sum(L1(0.1), Precomposed(L1(0.5), np.diff(np.eye(10), axis=0)))
-    return Problem(LeastSquares(rng.standard_normal((30, 10)), rng.standard_normal(30)), g, np.zeros(10))
+from users_code import fused_lasso
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,6 @@
-import shutil
-from pathlib import Path
-
 import pytest
 
-from support import ROOT, command
-
-
-@pytest.fixture
-def examples():
-    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-
-
-def spoil(old, new):
-    source = Path("robust.py").read_text()
-    assert old in source
-    Path("robust.py").write_text(source.replace(old, new))
-
+from support import command, spoil
 
 BAD_PROX = "type('G', (), {'value': lambda _, x: L1(rho).value(x), 'prox': lambda _, v, t: L1(rho).prox(v, 1.0)})()"
 

@@ -1,6 +1,6 @@
 """The clock and the counters. A fake clock that moves only when told makes these exact, on any machine."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -13,6 +13,7 @@ from optrun.runner.measuring import stopwatch
 from optrun.runner.measuring.recorder import Recorder
 from optrun.solvers import Iterate, NewtonType, ProximalGradient
 from support import reference_of, solve, write
+from users_code import Scripted
 
 
 @pytest.fixture
@@ -20,14 +21,6 @@ def clock(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(stopwatch, "perf_counter", lambda: now[0])
     return now
-
-
-@dataclass(frozen=True)
-class Scripted:
-    script: object
-
-    def iterate(self, problem):
-        return self.script(problem)
 
 
 def ticking_problem(clock):

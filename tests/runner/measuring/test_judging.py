@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-import scipy.special
 
 from catalogue import solver_of
 from optrun import problems
@@ -12,6 +11,7 @@ from optrun.problems import L1, Box, LeastSquares, LogSumExp, Precomposed, Probl
 from optrun.runner.measuring.reference import Evidence, from_evidence
 from optrun.solvers import GradientDescent, Iterate, NewtonType, NoProgress, ProximalGradient
 from support import SMALL, command, reference_of, solve, write
+from users_code import Scripted, SoftMaximum
 
 
 def test_a_run_does_not_converge_when_the_proof_from_a_dual_point_fails():
@@ -93,19 +93,6 @@ def test_pdhg_is_not_diverged_at_any_budget_when_it_circles_the_saddle_point():
     assert len(budgets) > 10 and statuses(solver_of("pdhg"), problem, budgets[::10].tolist()) == {"max_iter"}
 
 
-class SoftMaximum:
-    """Straight to within e⁻¹⁵ at the origin."""
-
-    def __init__(self):
-        self.A, self.b = np.vstack([np.eye(3), -np.eye(3)]), np.array([1.5, 0, 0, 0, 0, 0])
-
-    def value(self, x):
-        return 0.1 * scipy.special.logsumexp((self.A @ x + self.b) / 0.1)
-
-    def gradient(self, x):
-        return self.A.T @ scipy.special.softmax((self.A @ x + self.b) / 0.1)
-
-
 def test_a_run_that_never_gains_is_no_mere_spent_budget(capsys):
     problem = Problem(SoftMaximum(), Zero(), np.zeros(3))
     assert solve(GradientDescent(step_size=1e6), problem, max_iter=300).status == "diverged"
@@ -119,14 +106,6 @@ def test_a_poor_reference_stops_no_solver_and_its_bound_can_still_prove_converge
     true = reference_of(problem)
     result = solve(NewtonType(), problem, replace(true, value=1.5 * true.value))
     assert result.status == "converged" and result.trace.objective.iloc[-1] == pytest.approx(true.value, rel=1e-9)
-
-
-@dataclass(frozen=True)
-class Scripted:
-    script: object
-
-    def iterate(self, problem):
-        return self.script(problem)
 
 
 def test_an_objective_below_the_lower_bound_stops_the_run():

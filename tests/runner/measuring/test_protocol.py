@@ -1,16 +1,9 @@
 """A mistake in the way that a solver delivers its iterates is explained, with the solver's own line."""
 
-from pathlib import Path
-
 import pytest
 
 from optrun import problems, runner
-from support import own_solver, run
-
-
-def line_of(name, text):
-    lines = Path(f"{name}_module.py").read_text().splitlines()
-    return f"{name}_module.py, line {1 + next(number for number, line in enumerate(lines) if text in line)}"
+from support import line_of, own_solver, run
 
 
 @pytest.mark.parametrize(

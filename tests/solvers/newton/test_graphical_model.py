@@ -8,12 +8,7 @@ from optrun.problems.isolation import isolated
 from optrun.solvers import NewtonType, kernels
 from optrun.solvers.newton.graphical_model import GraphicalModel
 from optrun.solvers.newton.model import Model
-
-
-def sparse_definite(rng, size, neighbours):
-    links = rng.standard_normal((size, size)) * (rng.random((size, size)) < neighbours / size / 2)
-    links = links + links.T
-    return links + (0.1 - np.linalg.eigvalsh(links)[0]) * np.eye(size)
+from support import sparse_definite
 
 
 @pytest.mark.parametrize(("size", "neighbours"), [(12, 8), (150, 1), (150, 60)])
