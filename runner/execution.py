@@ -18,7 +18,8 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.solver_files import undo_side_effects
 from optrun.runner.console import Console
 from optrun.runner.garbage import collect_garbage_afterwards
-from optrun.runner.instance import Instance, Instances
+from optrun.runner.instance import Instance
+from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.deadline import OutOfTime, deadline
 from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import NO_GAIN, Outcome

@@ -1,15 +1,10 @@
-"""An instance is a built problem together with its fingerprint and its reference, the optimal value F*.
-
-Building the problem and computing F* are expensive, so consecutive jobs with the same problem share one instance.
-"""
+"""An instance is a built problem together with its fingerprint and its reference, the optimal value F*."""
 
 import copy
 import math
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -20,14 +15,12 @@ from optrun.problems.isolation import isolated
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.problem import Problem, finite_objective
 from optrun.problems.support.fingerprint import fingerprint
-from optrun.problems.support.memo import setting, shared_data_cache, size_in_bytes
 from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.arithmetic import arithmetic_for, thread_pools
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
-from optrun.runner.garbage import free_earlier_problems, note_problem_size
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
 from optrun.runner.measuring.reference import Evidence, NoOptimum, Reference, accuracy_warning, nonconvex_reference
 from optrun.runner.references.cache import obtain_reference
@@ -215,44 +208,6 @@ class Instance:
             cached=was_cached,
             error_column=error_column,
         )
-
-
-class Instances:
-    """This cache holds the most recent instance only, because a large one may fill most of the memory.
-
-    Args:
-        console: Where the instances print their notes.
-        on_a_path: Whether the jobs follow a regularisation path. The computation of each F* then starts from the
-            minimiser of the previous problem.
-    """
-
-    def __init__(self, console: Console, *, on_a_path: bool = False) -> None:
-        self.console, self.on_a_path = console, on_a_path
-        self.last: Instance | None = None
-        self._data_key: str | None = None
-        self._data: dict[Hashable, Any] = {}  # results that do not depend on ρ, for the jobs with this `_data_key`
-
-    def of(self, job: Job) -> Instance:
-        """Return the instance for a job, and build it unless the previous job had the same problem."""
-        if self.last is not None and self.last.key == job.problem_key:
-            return self.last
-        reference_start = self.last.optimum if self.last and self.on_a_path else None
-        was_modified = self.last is not None and self.last.modified_by is not None
-        # Caching the data may double the memory, so it starts only with the second problem that uses the same data.
-        has_same_data = job.data_key is not None and job.data_key == self._data_key and not was_modified
-        self.last, self._data_key = None, job.data_key
-        if not has_same_data:
-            self._data = {}
-        free_earlier_problems()
-        with setting(shared_data_cache, self._data if has_same_data else None):
-            self.last = Instance(job, self.console, reference_start)
-        note_problem_size(size_in_bytes(self.last.problem))
-        return self.last
-
-    def clear(self) -> None:
-        """Free the instance and the cached data."""
-        self.last, self._data = None, {}
-        free_earlier_problems()
 
 
 def _check_at_start(problem: Problem, problem_name: str) -> None:

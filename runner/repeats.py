@@ -11,7 +11,8 @@ from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.job import Job
 from optrun.runner.config.solver_files import undo_side_effects
 from optrun.runner.garbage import collect_garbage_afterwards
-from optrun.runner.instance import Instance, Instances
+from optrun.runner.instance import Instance
+from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.warm_up import warm_up

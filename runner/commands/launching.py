@@ -20,7 +20,7 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.warm_starts import previous_jobs
 from optrun.runner.console import Console
 from optrun.runner.execution import execute, record_lost_job
-from optrun.runner.instance import Instances
+from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import Outcome
 from optrun.runner.out_of_memory import is_out_of_memory

@@ -13,7 +13,7 @@ from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Stop
 from optrun.runner.console import Console
 from optrun.runner.execution import execute
-from optrun.runner.instance import Instances
+from optrun.runner.instance_cache import Instances
 from optrun.runner.starts import warm_start_of
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, find_runs

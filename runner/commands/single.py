@@ -11,7 +11,7 @@ from optrun.runner.config.planning import Plan
 from optrun.runner.console import Console
 from optrun.runner.execution import execute
 from optrun.runner.figures.forking import draw_all
-from optrun.runner.instance import Instances
+from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
 from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing, time_again

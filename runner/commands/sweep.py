@@ -22,7 +22,7 @@ from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
 from optrun.runner.execution import copy_result
-from optrun.runner.instance import Instances
+from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
 from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
 from optrun.runner.repeats import needs_timing
