@@ -146,7 +146,8 @@ def bound_from_dual(problem: Problem) -> Callable[[Array], float] | None:
 def why_not_certified(problem: Problem, x: Array) -> str | None:
     """Return the reason why no lower bound on F* can be proved from x, or None if no reason is known."""
     if isinstance(problem.lower_bound, Certificate):
-        return problem.lower_bound.obstacle(x)
+        failure = problem.lower_bound.attempt(x).failure
+        return None if failure is None else str(failure)
     if problem.lower_bound or problem.dual_bound:
         return None
     try:

@@ -1,11 +1,10 @@
 """The one place where a loss and a regulariser become a certificate."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +26,14 @@ from optrun.problems.sums.specialised_bound import HasSpecialisedBound
 from optrun.problems.terms import HasWrappedTerms
 
 
+class Attempt(NamedTuple):
+    """The result of one attempt to prove a lower bound on F*."""
+
+    bound: float
+    """A number that is at most F*. After a failure it is a trivial bound, such as 0 or −∞."""
+    failure: Unprovable | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """Maps a point to a number that is at most F*."""
@@ -43,26 +50,22 @@ class Certificate:
     def _floor(self) -> float:
         return self.floor()
 
-    def _proof(self, point: Array) -> float:
-        if not np.isfinite(point := np.asarray(point, dtype=float)).all():
-            raise Unprovable("the point is not finite")
-        return self.prove(point)
+    def attempt(self, point: Array) -> Attempt:
+        """Return the lower bound that the point proves, and the reason if the proof failed."""
+        point = np.asarray(point, dtype=float)
+        bound, failure = -math.inf, None
+        with np.errstate(all="ignore"):
+            try:
+                if not np.isfinite(point).all():
+                    raise Unprovable("the point is not finite")
+                bound = self.prove(point)
+            except Unprovable as error:
+                failure = error.with_traceback(None)  # a traceback would keep the proof's arrays alive
+            finite_bounds = [each for each in (bound, self._floor) if math.isfinite(each)]
+        return Attempt(max(finite_bounds, default=-math.inf), failure)
 
     def __call__(self, point: Array) -> float:
-        with np.errstate(all="ignore"):
-            bounds = [-math.inf, self._floor]
-            with contextlib.suppress(Unprovable):
-                bounds.append(self._proof(point))
-        return max(bound for bound in bounds if bound < math.inf)  # which leaves out NaN too
-
-    def obstacle(self, point: Array) -> str | None:
-        """Why this point proves nothing beyond the floor."""
-        try:
-            with np.errstate(all="ignore"):
-                self._proof(point)
-        except Unprovable as cause:
-            return str(cause)
-        return None
+        return self.attempt(point).bound
 
 
 def certificates(f: Any, g: Any, shape: Shape) -> tuple[Certificate | None, Certificate | None]:

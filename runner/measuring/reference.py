@@ -230,7 +230,8 @@ def explain_missing_bound(problem: Problem, evidence: Evidence) -> str:
     cause = why_not_certified(problem, evidence.x)
     dual_bound = bound_from_dual(problem)
     if cause is None and evidence.bound_point_is_dual and isinstance(dual_bound, Certificate):
-        cause = dual_bound.obstacle(evidence.bound_point)
+        failure = dual_bound.attempt(evidence.bound_point).failure
+        cause = None if failure is None else str(failure)
     return cause or "the lower bound was −∞ at every point that the search tried"
 
 
