@@ -71,11 +71,11 @@ class Factorised:
             except Unprovable as cause:
                 self.last = key, cause
         if isinstance(self.last[1], Unprovable):
-            raise Unprovable(*self.last[1].args)
+            raise self.last[1].with_traceback(None)
         return self.last[1]
 
     def _new_orthogonaliser(self, directions: Matrix, targets: Array, weights: Array) -> Orthogonaliser:
-        used = np.unique(directions.indices)
+        used, x_directions = np.unique(directions.indices), directions
         A, directions = self._stacked_columns(used), directions[used]
         if self.has_own_equations:  # each becomes one more column
             own = [(_own_directions(dual, piece.size), dual.level) for piece, dual in self.pairs]
@@ -83,7 +83,7 @@ class Factorised:
             A = join_columns(scipy.sparse.csc_array(A), more)
             directions = scipy.sparse.block_diag([directions, scipy.sparse.eye_array(more.shape[1])], format="csc")
             targets = np.concatenate([targets, *(np.full(columns.shape[1], level) for columns, level in own)])
-        return Orthogonaliser(A, directions, targets, weights, used)
+        return Orthogonaliser(A, directions, targets, weights, used, x_directions)
 
     def _stacked_columns(self, used: Array) -> Matrix:
         if self.columns is None or not np.array_equal(self.columns[0], used):

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from optrun.problems.certificates.dependence import DependentColumns
 from optrun.problems.core import EPSILON, Array, Matrix, norm
 from optrun.problems.linalg import dense
 from optrun.problems.proofs.conjugates import Unprovable
@@ -31,7 +32,10 @@ class Orthogonaliser:
     `targets` is c, and `used` has the numbers by which a message names the columns of A.
     """
 
-    def __init__(self, A: Matrix, directions: Matrix, targets: Array, weights: Array, used: Array) -> None:
+    def __init__(
+        self, A: Matrix, directions: Matrix, targets: Array, weights: Array, used: Array, x_directions: Matrix
+    ) -> None:
+        self.x_directions = x_directions
         self.A, self.N, self.targets, self.weights, self.used = A, directions, targets, weights, used
         self.columns = Columns(A)
         self.rows = (weights > 0) & (np.asarray((self.A != 0).sum(axis=1)).ravel() > 0)
@@ -101,12 +105,7 @@ class Orthogonaliser:
             raise self._dependent(np.unique(self.N.indices))
 
     def _dependent(self, involved: Array) -> Unprovable:
-        names = ", ".join(map(str, self.used[involved[involved < len(self.used)][:8]])) + ", …" * (len(involved) > 8)
-        return Unprovable(
-            f"columns {names} (counting from 0) have no penalty and are dependent to within rounding, so F may fall "
-            "further along a direction that float64 cannot resolve. Centre and scale them (problem.standardise=true), "
-            "drop one, or set ρ above 0"
-        )
+        return DependentColumns(self.used[involved[involved < len(self.used)]], self.x_directions)
 
     def apply(self, y: Array, low: Array, high: Array) -> tuple[Array, float]:
         """A y within the limits, nearly a solution, and 2‖Xᵀr‖."""
