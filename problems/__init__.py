@@ -28,10 +28,12 @@ from optrun.problems.losses.divergence import KullbackLeibler
 from optrun.problems.losses.least_squares import HuberLoss, LeastSquares
 from optrun.problems.losses.piecewise_linear import AbsoluteDeviation, Hinge, Quantile
 from optrun.problems.losses.quadratic import SquaredDistance
+from optrun.problems.losses.quadratic_form import Linear, Quadratic
 from optrun.problems.losses.samples import SampleLoss
 from optrun.problems.losses.soft_maxima import LogSumExp, Multinomial
 from optrun.problems.losses.square_root import SquareRoot
 from optrun.problems.problem import Problem
+from optrun.problems.regularisers.affine_set import AffineSet
 from optrun.problems.regularisers.chain_variation import ChainVariation
 from optrun.problems.regularisers.differentiable import Huber, Power
 from optrun.problems.regularisers.norms import GroupL1, SortedL1
@@ -48,6 +50,7 @@ from optrun.problems.support.docstrings import complete_docstrings as _complete_
 __all__ = [
     "L1",
     "AbsoluteDeviation",
+    "AffineSet",
     "Box",
     "ChainVariation",
     "Conjugate",
@@ -62,6 +65,7 @@ __all__ = [
     "L1Ball",
     "L2Ball",
     "LeastSquares",
+    "Linear",
     "LogSumExp",
     "Logistic",
     "Loss",
@@ -72,6 +76,7 @@ __all__ = [
     "Power",
     "Precomposed",
     "Problem",
+    "Quadratic",
     "Quantile",
     "Regulariser",
     "SampleLoss",

@@ -38,7 +38,8 @@ from optrun.problems.conic import Conic, conic_form_of, scaled_by
 from optrun.problems.core import Array, Function, InputError, Shape
 from optrun.problems.maps.hessians import Gram, MatrixFree, as_dense
 from optrun.problems.proofs.conjugates import Dual, HasDualForm, dual_of, scaled_box
-from optrun.problems.proofs.intervals import enclose, upper
+from optrun.problems.proofs.intervals import enclose, lower, upper
+from optrun.problems.proofs.minorants import AffineMinorant, HasAffineMinorant
 from optrun.problems.sums.form import needs_linearisation
 from optrun.problems.sums.rescaling import rescale
 from optrun.problems.sums.wrapper import Wrapper
@@ -187,6 +188,11 @@ class Scaled(Wrapper, Term):
             low=low,
             high=high,
         )
+
+    def affine_minorant(self, z: Array, subgradient: Array) -> AffineMinorant:
+        minorant = require(self.g, HasAffineMinorant).affine_minorant(z, subgradient / self.factor)
+        factor = enclose(self.factor)
+        return AffineMinorant(lower(factor * minorant.intercept), factor * minorant.gradient, minorant.trusts)
 
     def _product_from_below(self, numbers: Array) -> Array:
         """Return factor·numbers, rounded down so that a lower bound that is derived from them stays valid."""
