@@ -1,0 +1,104 @@
+"""Calls to the interior-point methods of the libraries PIQP and Clarabel, for a program in standard form.
+
+PIQP solves quadratic programs. Its proximal regularisation keeps the multipliers moderate when constraints are
+redundant. Clarabel also accepts second-order cones, and gives a direction that shows infeasibility or unboundedness.
+Both are imported only when they are called.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from optrun.problems.core import Matrix
+from optrun.problems.meter import Meter
+from optrun.solvers.programs.standard_form import Pair, StandardForm
+
+_TOLERANCE = 1e-11  # for the residuals and the duality gap, both absolute and relative
+_MAX_ITERATIONS = 250
+
+
+class Status(Enum):
+    """What a library says about a program. `UNFINISHED` means that it stopped short of its tolerance."""
+
+    SOLVED = auto()
+    UNFINISHED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+
+
+class Answer(NamedTuple):
+    """A library's last pair. Its y is a direction if the status is `INFEASIBLE`, and its w is if it is `UNBOUNDED`."""
+
+    status: Status
+    pair: Pair
+
+
+def solve_with_piqp(program: StandardForm, meter: Meter) -> Answer:
+    """Return PIQP's answer for a program without second-order cones. Its status is `SOLVED` or `UNFINISHED`."""
+    import piqp
+
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.num_threads = 1
+    settings.eps_abs = settings.eps_rel = _TOLERANCE
+    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE
+    solver.setup(
+        P=_canonical(program.P),
+        c=program.q,
+        A=_canonical(program.A[program.equations]),
+        b=program.b[program.equations],
+        G=_canonical(program.A[program.inequalities]),
+        h_l=np.full(program.n_inequalities, -np.inf),
+        h_u=program.b[program.inequalities],
+    )
+    max_iterations = _MAX_ITERATIONS
+    seconds_before = meter.seconds_left()
+    if math.isfinite(seconds_before):
+        # PIQP has no time limit, so a trial of one iteration measures how many fit. It starts afresh on each call.
+        settings.max_iter = 1
+        solver.solve()
+        seconds_left = meter.seconds_left()
+        seconds_per_iteration = (seconds_before - seconds_left) / 2  # the starting point takes a factorisation too
+        if seconds_per_iteration * _MAX_ITERATIONS > seconds_left:
+            max_iterations = int(seconds_left / seconds_per_iteration) if seconds_left > 0 else 0
+    settings.max_iter = max(max_iterations, 1)
+    is_solved = solver.solve() == piqp.Status.PIQP_SOLVED
+    result = solver.result
+    pair = Pair(np.array(result.x), np.concatenate([result.y, result.z_u]))
+    return Answer(Status.SOLVED if is_solved else Status.UNFINISHED, pair)
+
+
+def solve_with_clarabel(program: StandardForm, meter: Meter) -> Answer:
+    """Return Clarabel's answer for any program in standard form."""
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.max_iter = _MAX_ITERATIONS
+    settings.time_limit = max(meter.seconds_left(), 0.0)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    cones = [clarabel.ZeroConeT(program.n_equations), clarabel.NonnegativeConeT(program.n_inequalities)]
+    cones += [clarabel.SecondOrderConeT(size) for size in program.cone_sizes]
+    upper_triangle = _canonical(scipy.sparse.triu(program.P))
+    A = _canonical(program.A)
+    solution = clarabel.DefaultSolver(upper_triangle, program.q, A, program.b, cones, settings).solve()
+    statuses = {
+        "Solved": Status.SOLVED,
+        "PrimalInfeasible": Status.INFEASIBLE,
+        "AlmostPrimalInfeasible": Status.INFEASIBLE,
+        "DualInfeasible": Status.UNBOUNDED,
+        "AlmostDualInfeasible": Status.UNBOUNDED,
+    }
+    status = statuses.get(str(solution.status), Status.UNFINISHED)
+    return Answer(status, Pair(np.array(solution.x), np.array(solution.z)))
+
+
+def _canonical(matrix: Matrix) -> scipy.sparse.csc_matrix:
+    """Return a CSC copy with sorted indices and no duplicates. PIQP misreads a P whose indices are unsorted."""
+    copy = scipy.sparse.csc_matrix(matrix, dtype=float, copy=True)
+    copy.sum_duplicates()
+    return copy
