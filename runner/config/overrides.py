@@ -29,6 +29,16 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def values_in(override: str) -> list[str]:
+    """Return the comma-separated values of an override, without their quotes."""
+    try:
+        (parsed,) = parse_overrides([override])
+    except HydraException:  # Hydra rejects an unquoted path with accents or brackets, which optrun accepts.
+        return override.partition("=")[2].split(",")
+    choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
+    return [str(getattr(choice, "text", choice)) for choice in choices]  # Hydra wraps a quoted value in an object.
+
+
 def quote_for_hydra(text: str) -> str:
     """Return text as one quoted string in Hydra's grammar, in which a backslash is special only before a quote."""
 

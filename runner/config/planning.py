@@ -15,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import UnknownKeyError
+from optrun.runner.config.data_files import expand_data_patterns, has_data_pattern
 from optrun.runner.config.hydra_bridge import Composer, expand_sweeps
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job, is_subfolder_name
@@ -89,7 +90,8 @@ def make_plan(
         InputError: If a key or a value of any job is invalid.
     """
     typed = list(overrides)
-    overrides = [expand_file_patterns(to_hydra_override(override)) for override in typed]
+    data_patterns = [override for override in typed if has_data_pattern(to_hydra_override(override))]
+    overrides = [_expand_patterns(to_hydra_override(override)) for override in typed]
     hydra_overrides, job_overrides = _partition(overrides, lambda key: key.startswith(("hydra.", "hydra/")))
     experiment_overrides, other_overrides = _partition(job_overrides, lambda key: key == "experiment")
     composer.refuse_shadowing_configs(["config"])  # a user's config.yaml must not replace the packaged one by accident
@@ -100,6 +102,8 @@ def make_plan(
         masters = [_compose_master(composer, experiment, hydra_overrides) for experiment in experiments]
         master = masters[0]
         if not (multirun or _experiment_sweeps(master) or master.hydra.mode == RunMode.MULTIRUN):
+            if data_patterns:
+                raise InputError(f"{data_patterns[0]} is a pattern of files. Add -m to run one job for each file.")
             return _plan_single_run(composer, job_overrides, hydra_overrides)
         if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
             raise InputError(
@@ -118,6 +122,11 @@ def make_plan(
     with explaining_hydra_errors(composer, overrides):
         folder = _set_output_folder(master, hydra_overrides, "sweep")
     return Plan(composer, master, folder, prepare_warm_starts(jobs), warnings)
+
+
+def _expand_patterns(override: str) -> str:
+    """Return the override with any pattern of solver files or of data files replaced by a sweep over the files."""
+    return expand_data_patterns(expand_file_patterns(override))
 
 
 def _partition(overrides: Sequence[str], condition: Callable[[str], bool]) -> tuple[list[str], list[str]]:
@@ -167,7 +176,7 @@ def _expand(
         return points
     for sweep in _experiment_sweeps(master) or [""]:
         overrides = [*shlex.split(sweep), *other_params, *job_overrides]
-        points += expand_sweeps(composer, [expand_file_patterns(override) for override in overrides])
+        points += expand_sweeps(composer, [_expand_patterns(override) for override in overrides])
     return points
 
 

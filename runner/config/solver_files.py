@@ -15,13 +15,12 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from hydra.errors import HydraException
 
 from optrun.problems.core import InputError
 from optrun.problems.support.source_files import file_digest, is_users_file, with_dependencies
 from optrun.runner.config import user_code
-from optrun.runner.config.hydra_bridge import parse_overrides, solver_file_in
-from optrun.runner.config.overrides import key_of, quote_for_hydra
+from optrun.runner.config.hydra_bridge import solver_file_in
+from optrun.runner.config.overrides import key_of, quote_for_hydra, values_in
 
 
 def expand_file_patterns(override: str) -> str:
@@ -29,7 +28,7 @@ def expand_file_patterns(override: str) -> str:
     if not (override.startswith("solver=") and ".py" in override):
         return override
     choices = []
-    for choice in _choices_in(override):
+    for choice in values_in(override):
         if not choice.endswith(".py"):
             choices.append(choice)
         elif Path(choice).is_file():
@@ -39,16 +38,6 @@ def expand_file_patterns(override: str) -> str:
         else:
             raise InputError(f"solver={choice} matches no file. A relative path starts from {Path.cwd()}.")
     return f"solver={','.join(choices)}"
-
-
-def _choices_in(override: str) -> list[str]:
-    """Return the comma-separated values of an override, without their quotes."""
-    try:
-        (parsed,) = parse_overrides([override])
-    except HydraException:  # Hydra rejects an unquoted path with accents or brackets, which optrun accepts.
-        return override.partition("=")[2].split(",")
-    choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
-    return [str(getattr(choice, "text", choice)) for choice in choices]  # Hydra wraps a quoted value in an object.
 
 
 def solver_file_config(overrides: Sequence[str], config_names: Callable[[], list[str]]) -> dict[str, str] | None:
