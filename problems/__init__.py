@@ -21,6 +21,7 @@ from optrun.problems.instances.imaging import poisson_deblur, tv_denoise
 from optrun.problems.instances.inverse import basis_pursuit, restoration, trend_filter
 from optrun.problems.instances.linear import lasso, least_squares, linear_model, logistic, ridge, simplex
 from optrun.problems.instances.portfolios import portfolio
+from optrun.problems.instances.programs import quadratic_program
 from optrun.problems.losses.classification import Logistic, SquaredHinge
 from optrun.problems.losses.counts import PoissonLoss
 from optrun.problems.losses.design import DesignVolume
@@ -108,6 +109,7 @@ __all__ = [
     "poisson_deblur",
     "portfolio",
     "quadratic_2d",
+    "quadratic_program",
     "read_samples",
     "restoration",
     "ridge",

@@ -14,7 +14,7 @@ from optrun.problems.capabilities import ConditionalTerm
 from optrun.problems.core import Array, InputError, Matrix, Shape, dot, norm
 from optrun.problems.linalg import by_columns, dense, largest_eigenvalue
 from optrun.problems.maps.hessians import MatrixFree
-from optrun.problems.maps.linear import LinearMap
+from optrun.problems.maps.linear import LinearMap, Multiple
 from optrun.problems.maps.matrices import as_map, is_matrix
 from optrun.problems.proofs.conjugates import Dual, HasDualForm
 from optrun.problems.proofs.intervals import Interval, enclose, lower, upper
@@ -153,6 +153,8 @@ class Quadratic(ConditionalTerm, Term):
 
     @cached_property
     def _map(self) -> LinearMap:
+        if is_matrix(self.P) and abs(self.P).max() == 0:
+            return Multiple(0.0)  # a linear program is not charged for products with P
         if is_matrix(self.P):
             return as_map(self.P, self.P.shape[:1])
         product = as_map(self.P, self.P.shape[:1]).apply  # a symmetric operator need not define its adjoint
@@ -164,7 +166,7 @@ class Quadratic(ConditionalTerm, Term):
 
     @remember_last
     def _product(self, x: Array) -> Array:
-        return self._map @ x
+        return self._map @ x.ravel()
 
     @cached_property
     def _greatest_eigenvalue(self) -> float:

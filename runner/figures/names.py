@@ -17,6 +17,7 @@ _PROBLEMS = {
     "tv_denoise": "TV denoising",
     "trend_filter": "Trend filtering",
     "basis_pursuit": "Basis pursuit",
+    "quadratic_program": "Quadratic program",
     "matrix_completion": "Matrix completion",
     "log_sum_exp": "Log-sum-exp",
     "portfolio": "Log-optimal portfolio",
