@@ -26,7 +26,13 @@ COURSE = {
     "Proximal Newton": ["lasso", "w2a", "large_logistic", "blocks", "inner_stops", "projection path"],
     "Self-concordant methods": ["sc_steps", "dual_newton", "sc_gradient", "photon_counts", "poisson main solution"],
     "Constraints and kinks": ["frank_wolfe", "design", "constrained", "geometry", "bundle"],
-    "Splitting and total variation": ["splitting", "tv_denoise solution", "fused_lasso", "basis_pursuit"],
+    "Splitting and total variation": [
+        "splitting",
+        "tv_denoise solution",
+        "fused_lasso",
+        "basis_pursuit",
+        "quadratic_program",
+    ],
     "Finite sums, and a problem that is not convex": ["variance", "noise_floor", "nmf main solution"],
 }
 KINDS = {name: kinds or ["main"] for part in COURSE.values() for name, *kinds in map(str.split, part)}

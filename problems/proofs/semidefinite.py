@@ -82,12 +82,10 @@ def _dominance_margins(P: Matrix) -> Array:
     if (margins < -2 * errors).any():
         return margins
     # The Laplacian of a graph has margins of exactly zero. `fsum` rounds only its result, and so keeps the sign.
-    for j in np.flatnonzero(margins < 0):
-        if scipy.sparse.issparse(P):
-            column = magnitudes.data[magnitudes.indptr[j] : magnitudes.indptr[j + 1]]
-        else:
-            column = magnitudes[:, j]
-        margins[j] = math.fsum([2 * diagonal[j], *(-column)]) * (1 - 2 * EPSILON)
+    is_sparse = scipy.sparse.issparse(P)
+    for j in np.flatnonzero(margins < 0).tolist():
+        column = magnitudes.data[P.indptr[j] : P.indptr[j + 1]] if is_sparse else magnitudes[:, j]
+        margins[j] = -math.fsum([-2 * diagonal[j], *column.tolist()]) * (1 - 2 * EPSILON)
     return margins
 
 

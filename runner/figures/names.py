@@ -119,7 +119,8 @@ _PHRASES: dict[str, Callable[[Any, Mapping[str, Any]], str]] = {
     "method": lambda value, _: value,
     "standardise": lambda value, _: "standardised" if value else "not standardised",
     "intercept": lambda value, _: "with intercept" if value else "no intercept",
-    "condition": lambda value, _: f"cond(AᵀA) = {number(value)}",
+    "condition": lambda value, node: f"cond({'P' if 'linear' in node else 'AᵀA'}) = {number(value)}",
+    "linear": lambda value, _: "P = 0" if value else "P ≠ 0",
 }
 
 

@@ -162,7 +162,18 @@ def worst_function(problem, keys):
     return minimum((x[0] ** 2 + cp.sum_squares(cp.diff(x)) + x[-1] ** 2) / 8 - x[0] / 4 + 1 / 8)
 
 
+def quadratic_program(problem, keys):
+    x = cp.Variable(keys["n"])
+    constraints = [cp.abs(x) <= 1]
+    if keys["m"] > 0:
+        rows = problem.regulariser.terms[1]
+        is_equation = np.isfinite(rows.h.lower)
+        constraints += [rows.L @ x <= rows.h.upper, rows.L[is_equation] @ x >= rows.h.lower[is_equation]]
+    return minimum(cp.quad_form(x, problem.loss.P.toarray()) / 2 + problem.loss.q @ x, constraints)
+
+
 FORMULAS = {
+    "quadratic_program": quadratic_program,
     "analytic_centre": analytic_centre,
     "worst_function": worst_function,
     **dict.fromkeys(
