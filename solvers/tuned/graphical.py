@@ -22,6 +22,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.proofs.graphical import feasible_covariance
 from optrun.solvers import kernels
 from optrun.solvers.core import Iterate
+from optrun.solvers.tuned import work
 from optrun.solvers.tuned.penalties import largest_violations, unbounded_l1
 from optrun.solvers.tuned.subproblems import minimise_with_hessian
 
@@ -35,6 +36,9 @@ _RELAXATION, _RELAXATION_LIMIT = 1.4, 0.02
 _LASSO_TOLERANCE, _MIN_LASSO_TOLERANCE = 1e-4, 1e-32
 # Slow progress indicates a nearly singular W. The lassos are then solved by Newton steps on a growing working set.
 _ITERATES_BEFORE_NEWTON = 30
+# Rough times in nanoseconds, for one coordinate update of a lasso and for one entry of W in a sweep.
+_WORK_PER_UPDATE, _WORK_PER_ENTRY = 10.0, 5.0
+_PASSES_PER_WORKING_SET = 25  # elementwise operations on a column of W
 # For one lasso: the most working sets, the most entries that join each, and the relative accuracy of each solve.
 _MAX_WORKING_SETS, _WORKING_SET_GROWTH, _NEWTON_ACCURACY = 20, 20, 1e-6
 
@@ -86,6 +90,7 @@ class _Block:
             )
             self.squared_change += squared_change
             self.problem.meter.charge(prox=n_updates / self.problem.x0.size)
+            self.problem.meter.charge(work=_WORK_PER_UPDATE * n_updates + _WORK_PER_ENTRY * (stop - start) * size)
 
     def sweep_with_newton_steps(self) -> None:
         """Update every column, solving its lasso by Newton steps. This is slow, but copes with a nearly singular W."""
@@ -101,6 +106,7 @@ class _Block:
         W, s, rho = self.W, self.S[j], self.rho[j]
         column = beta @ W
         for _ in range(_MAX_WORKING_SETS):
+            self.problem.meter.charge(work=work.of_vector_operations(_PASSES_PER_WORKING_SET, len(W)))
             is_outside = (beta == 0) & (np.arange(len(W)) != j)
             joining = largest_violations(np.abs(column - s) - rho, is_outside, _WORKING_SET_GROWTH)
             members = np.union1d(np.flatnonzero(beta), joining)
@@ -125,6 +131,7 @@ class _Block:
         The sparse estimate from B can be indefinite in the first sweeps. The dense matrix W⁻¹ is then used instead.
         If that is not positive definite either, the block restarts and the estimate is diagonal.
         """
+        self.problem.meter.charge(work=work.of_cholesky(len(self.W)))
         estimate = np.zeros(self.W.shape)
         kernels.covariance.precision(self.W, self.B, estimate)
         if factorise(estimate) is not None:

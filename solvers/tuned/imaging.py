@@ -36,6 +36,8 @@ _SWEEPS_PER_ITERATE = 10
 # _FEW_JUMPS·max(1, k/_STEPS_BEFORE_MORE_JUMPS).
 _FEW_JUMPS, _STEPS_BEFORE_MORE_JUMPS = 0.08, 150
 _SWEEP_NANOSECONDS, _PDHG_NANOSECONDS = 10, 7  # rough times for one pixel
+_PASSES_PER_DENOISED_IMAGE = 30  # elementwise operations on the image, to form and compare two candidates
+_PASSES_PER_PRODUCT_ON_GRAPH = 15  # elementwise operations in half a dual step on a graph, which is not compiled
 _RELAXATION = 1.9  # the factor by which a step of PDHG is lengthened
 _BALANCING_SPACING = 1.3  # the step sizes are balanced again when the number of steps has grown by this factor
 _MAX_BALANCING_RATIO = 10  # one balancing changes a dual step size by at most the square root of this factor
@@ -58,7 +60,11 @@ def denoising_iterates(problem: Problem) -> Iterator[Iterate]:
     Y, g = _denoising_data(problem)
     is_grid = isinstance(g.differences, Grid)
     reported_steps = 0
-    for q, n_steps in g.dual_iterates(Y, 1.0):
+    dual_iterates = g.dual_iterates(Y, 1.0)
+    work_per_product = work.of_vector_operations(1 if is_grid else _PASSES_PER_PRODUCT_ON_GRAPH, Y.size)
+    while True:
+        with problem.meter.activated(work_per_product=work_per_product):
+            q, n_steps = next(dual_iterates)
         if n_steps - reported_steps < _STEPS_PER_ITERATE:
             continue
         problem.meter.charge(grad=n_steps - reported_steps)
@@ -86,6 +92,7 @@ def _sweeping_iterates(problem: Problem, q: Array) -> Iterator[Iterate]:
             kernels.lines.sweeps, *state, age=age, steps=_SWEEPS_PER_ITERATE, work=_SWEEP_NANOSECONDS * Y.size
         )
         problem.meter.charge(prox=2 * _SWEEPS_PER_ITERATE, inner=_SWEEPS_PER_ITERATE)
+        problem.meter.charge(work=_SWEEPS_PER_ITERATE * _SWEEP_NANOSECONDS * Y.size)
         yield _denoised(problem, q.copy())
 
 
@@ -96,7 +103,10 @@ def _denoised(problem: Problem, q: Array) -> Iterate:
     kernels.regions.primal_points(Y, q, float(g.rho), g.isotropic, *candidates)
     if g.constraint:
         candidates = [g.box.project(candidate) for candidate in candidates]
-    return Iterate(min(candidates, key=problem.objective), dual=q)
+    problem.meter.charge(work=work.of_vector_operations(_PASSES_PER_DENOISED_IMAGE, Y.size))
+    with problem.meter.activated(work_per_product=0.0):  # the line above includes the products
+        best = min(candidates, key=problem.objective)
+    return Iterate(best, dual=q)
 
 
 def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
@@ -125,8 +135,9 @@ def deblurring_iterates(problem: Problem) -> Iterator[Iterate]:
         step_sizes = (float(1 / dual_weights.sum()), *(dual_weights / norms**2).tolist())
         arguments = *data, step_sizes, relaxations, x, dual, scratch
         steps = _STEPS_PER_ITERATE
-        run_in_threads(kernels.deblur.primal_dual_steps, *arguments, work=_PDHG_NANOSECONDS * steps * x.size)
-        problem.meter.charge(grad=steps, prox=2 * steps, inner=steps, product=4 * steps)
+        work_of_steps = _PDHG_NANOSECONDS * steps * x.size
+        run_in_threads(kernels.deblur.primal_dual_steps, *arguments, work=work_of_steps)
+        problem.meter.charge(grad=steps, prox=2 * steps, inner=steps, product=4 * steps, work=work_of_steps)
         if f.background > 0 or math.isfinite(f.value(x)):
             reported_x = x.copy()
         yield Iterate(reported_x, step_sizes[0], dual=dual.copy())

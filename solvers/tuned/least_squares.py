@@ -20,9 +20,11 @@ from optrun.problems.support.limits import LARGEST_DIRECT_SOLVE
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.line_search import armijo, line_to
 from optrun.solvers.newton.newton_type import NewtonType
+from optrun.solvers.tuned import work
 
 _STEPS_BEFORE_DIRECT_SOLVE = 12
 _DAMPING = 1e-9  # Newton-CG adds a multiple of I to the Hessian, at first this times the curvature of f at x⁰
+_GRAMS_PER_SVD = 20  # the cost of an SVD of A, as a multiple of the cost of forming the smaller of AᵀA and AAᵀ
 _MIN_RELATIVE_SINGULAR_VALUE = 1e-14  # smaller singular values are treated as zero
 
 
@@ -42,6 +44,7 @@ def least_squares_iterates(problem: Problem) -> Iterator[Iterate]:
     while True:
         gradient, hessian = f.gradient(x), cast(Gram, f.hessian(x))  # the Hessian is Aᵀ diag(hessian.weights) A
         d = _newton_direction(np.sqrt(hessian.weights)[:, None] * dense(A), gradient)
+        problem.meter.charge(work=_GRAMS_PER_SVD * work.of_gram_matrix(np.broadcast_to(0.0, sorted(A.shape)[::-1])))
         line = line_to(problem, x, x + d, gradient, -dot(gradient, d), {})
         alpha = armijo(line)
         x = line.point(alpha)
