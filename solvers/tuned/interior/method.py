@@ -40,6 +40,7 @@ from optrun.problems.core import Array, Matrix
 from optrun.problems.problem import Problem, finite_objective
 from optrun.solvers.core import Iterate, NoProgress
 from optrun.solvers.tuned import work
+from optrun.solvers.tuned.interior.exact_differences import points_with_exact_differences
 from optrun.solvers.tuned.interior.program import Program
 from optrun.solvers.tuned.interior.starting_point import initialise
 from optrun.solvers.tuned.interior.systems import KKTSystem, Weights
@@ -115,7 +116,19 @@ def interior_iterates(system: KKTSystem, problem: Problem) -> Iterator[Iterate]:
         short_steps = short_steps + 1 if step_size < _SHORT_STEP else 0
         if not relative_gap > _MIN_RELATIVE_GAP or short_steps >= _MAX_SHORT_STEPS:
             break
+    yield from _with_exact_differences(problem, program, x)
     raise NoProgress("the interior-point method cannot reduce its duality gap any further")
+
+
+def _with_exact_differences(problem: Problem, program: Program, x: Array) -> Iterator[Iterate]:
+    """Yield a last iterate if rounding x so that its differences are exact lowers the objective."""
+    if program.form.constraints or not np.isfinite(x).all():
+        return
+    for rounded in points_with_exact_differences(program, x):
+        point = rounded.reshape(problem.x0.shape)
+        if problem.objective(point) < problem.objective(_point_to_report(problem, program, x, program.gap())):
+            yield Iterate(point, dual=program.dual_point())
+            return
 
 
 class _NewtonEquations:
