@@ -12,6 +12,7 @@ import numpy as np
 
 from optrun.problems.capabilities import (
     HasLipschitz,
+    IsFactorisation,
     LinearModel,
     is_finite_everywhere,
     require,
@@ -41,6 +42,7 @@ from optrun.solvers.tuned.equilibration import with_scaled_matrix, with_scaled_v
 from optrun.solvers.tuned.interior import method as interior_point
 from optrun.solvers.tuned.lasso import lasso_iterates
 from optrun.solvers.tuned.least_squares import least_squares_iterates
+from optrun.solvers.tuned.multipliers import method as multipliers
 from optrun.solvers.tuned.proximal_newton import proximal_newton_iterates
 from optrun.solvers.tuned.selection import Method, Tier
 from optrun.solvers.tuned.traits import Traits
@@ -50,6 +52,7 @@ _FIRST_ORDER_PRODUCTS = 50  # the number of products with the data matrix that a
 _INITIAL_PHASE_FRACTION = 0.3  # of `_first_order_cost`: the cost assigned to "initial coordinate descent"
 _WORKING_SET_PASSES = 2500  # elementwise operations on x, in a typical eight outer iterations with their sweeps
 _RANDOM_ACCESS_PASSES = 60  # over the samples: the extra cost of visiting them in random order for one epoch
+_PASSES_PER_HALS_COLUMN = 12  # elementwise operations, to update one column of each factor
 _SEPARABLE_SAMPLES_PER_VARIABLE = 3  # with fewer samples than this, two classes are often linearly separable
 
 
@@ -72,6 +75,13 @@ def _dual_ascent_iterates(problem: Problem) -> Iterator[Iterate]:
     f = require(problem.loss, LinearModel)
     epoch_cost = work.of_vector_operations(_RANDOM_ACCESS_PASSES, len(f.b)) + work.of_costliest_product(problem)
     return work.charged_per_iterate(epoch_cost, DualCoordinateAscent().iterate(problem))
+
+
+def _hals_iterates(problem: Problem) -> Iterator[Iterate]:
+    rank = problem.x0.shape[1]
+    products = (1 + rank) * work.of_matrix_product(require(problem.loss, IsFactorisation).product())
+    updates = work.of_vector_operations(_PASSES_PER_HALS_COLUMN * rank, len(problem.x0))
+    return work.charged_per_iterate(products + updates, Alternating("hals").iterate(problem))
 
 
 def _is_lasso(traits: Traits) -> bool:
@@ -172,7 +182,7 @@ METHODS = (
         Tier.SPECIALIST,
         applies=lambda traits: not traits.is_convex and not unmet_need(Alternating(), traits.problem),
         cost=_never_interrupted,
-        iterates=Alternating("hals").iterate,
+        iterates=_hals_iterates,
     ),
     Method(
         "Newton–Raphson",
@@ -301,6 +311,13 @@ METHODS = (
         cost=lambda traits: halpern.estimated_cost(traits.problem),
         iterates=partial(with_scaled_matrix, halpern.halpern_iterates),
         converges_linearly=True,
+    ),
+    Method(
+        "proximal method of multipliers",
+        Tier.EXPENSIVE,
+        applies=lambda traits: not traits.is_separable_model and multipliers.applies_to(traits.problem),
+        cost=lambda traits: multipliers.estimated_cost(traits.problem),
+        iterates=multipliers.multiplier_iterates,
     ),
     Method(
         "proximal bundle",

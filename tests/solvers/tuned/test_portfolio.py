@@ -20,6 +20,7 @@ RNG = np.random.default_rng(0)
 A = RNG.standard_normal((30, 3))
 B = A @ RNG.standard_normal(3) + 0.1 * RNG.standard_normal(30)
 HALPERN = "restarted Halpern Douglas–Rachford"
+MULTIPLIERS = "proximal method of multipliers"
 NEWTON = "working-set proximal Newton"
 SPECTRAL = "spectral gradient with FISTA"
 
@@ -71,7 +72,12 @@ METHODS_BY_PROBLEM = {
         "interior point",
         HALPERN,
     ],
-    "linear_model loss=hinge regulariser=squared_l2 n=40 p=8": ["dual coordinate ascent", "interior point", HALPERN],
+    "linear_model loss=hinge regulariser=squared_l2 n=40 p=8": [
+        "dual coordinate ascent",
+        "interior point",
+        MULTIPLIERS,
+        HALPERN,
+    ],
     "linear_model loss=logistic regulariser=squared_l2 n=60 p=8": [
         "nonlinear conjugate gradients",
         NEWTON,
@@ -85,10 +91,10 @@ METHODS_BY_PROBLEM = {
         "interior point",
         HALPERN,
     ],
-    "log_sum_exp n=40 p=5": ["L-BFGS", HALPERN],
-    "least_squares n=30 p=9 regulariser=sorted_l1": [SPECTRAL, "ADMM", "augmented Lagrangian", HALPERN],
-    "restoration size=8 blur=0.4 rho=0.05": ["inexact FISTA", "interior point", HALPERN],
-    "basis_pursuit n=8 p=20 s=2": ["interior point", HALPERN],
+    "log_sum_exp n=40 p=5": ["L-BFGS", MULTIPLIERS, HALPERN],
+    "least_squares n=30 p=9 regulariser=sorted_l1": [SPECTRAL, "ADMM", "augmented Lagrangian", MULTIPLIERS, HALPERN],
+    "restoration size=8 blur=0.4 rho=0.05": ["inexact FISTA", "interior point", MULTIPLIERS, HALPERN],
+    "basis_pursuit n=8 p=20 s=2": ["interior point", MULTIPLIERS, HALPERN],
     "LargestResidual": ["proximal bundle"],
 }
 # A loss that has only subgradients gets no narrow certificate, so the bundle method has a test of its own.
