@@ -52,7 +52,7 @@ class Relaxation:
 
     def at(self, x: Array) -> Relaxed:
         """Return the relaxed objective and the relative infeasibility of x."""
-        value, distances = self._value_and_distances(x)
+        value, distances = self.value_and_distances(x)
         norm_of_x = norm(x if self.optimum is None else self.optimum)
         relative_distances = [
             distance / _constraint_scale(term, norm_of_x)
@@ -63,7 +63,7 @@ class Relaxation:
 
     def value(self, x: Array) -> float:
         """Return the relaxed objective at x."""
-        return self._value_and_distances(x)[0]
+        return self.value_and_distances(x)[0]
 
     def estimate_from_above(self, x: Array, dual: Array | None) -> float:
         """Return an estimate of F* from above, which is not a proof.
@@ -71,7 +71,7 @@ class Relaxation:
         By sensitivity analysis, F* ≤ (relaxed objective at x) + Σᵢ ‖yᵢ*‖·(distance of Lᵢx from its set). The optimal
         dual variables yᵢ* are unknown, so twice the given dual point takes their place.
         """
-        value, distances = self._value_and_distances(x)
+        value, distances = self.value_and_distances(x)
         ys = [] if dual is None else self.form.unpacked(dual)
         penalty = sum(norm(y) * distance for y, distance in zip(ys, distances, strict=False))
         return value + _DUAL_SAFETY_FACTOR * penalty
@@ -92,7 +92,7 @@ class Relaxation:
                     return False
         return True
 
-    def _value_and_distances(self, x: Array) -> tuple[float, list[float]]:
+    def value_and_distances(self, x: Array) -> tuple[float, list[float]]:
         """Return the relaxed objective, and for each term the distance of Lᵢx from its domain."""
         value, distances = 0.0, []
         for term, term_is_constraint in zip(self.terms, self.is_constraint, strict=True):

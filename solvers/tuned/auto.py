@@ -1,12 +1,13 @@
 """solver=auto, which runs a portfolio of methods under one scheduler.
 
 `portfolio.py` is the table of methods, `selection.py` picks those that apply to a problem, and `scheduler.py` divides
-the work among them. This module adds the two transformations of the problem that serve every method: centring the
-columns of the data, and restricting the problem to a working set of columns.
+the work among them. This module adds the transformations of the problem that serve every method: centring the
+columns of the data, replacing dependent equations, and restricting the problem to a working set of columns.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 from optrun.problems.problem import Problem
 from optrun.solvers import structures
@@ -14,6 +15,8 @@ from optrun.solvers.core import Iterate, Solver
 from optrun.solvers.tuned import portfolio
 from optrun.solvers.tuned.adaptive_working_set import benefits_from_working_set, with_working_set
 from optrun.solvers.tuned.centring import needs_centring, with_centred_columns
+from optrun.solvers.tuned.equations import with_independent_equations
+from optrun.solvers.tuned.incumbent import without_setbacks
 from optrun.solvers.tuned.scheduler import Algorithm, schedule
 from optrun.solvers.tuned.selection import candidates, expensive_candidates
 from optrun.solvers.tuned.traits import Traits
@@ -34,12 +37,12 @@ class Auto:
     splits_sums = True  # it handles each term of a sum separately, so the sum needs no prox
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        return _centred_if_needed(_on_working_set_if_needed, problem)
+        return _transformed(_on_working_set_if_needed, problem)
 
 
 @dataclass(frozen=True)
 class SingleMethod:
-    """A solver that runs one method of the portfolio without the scheduler. The method must apply to the problem.
+    """A solver that runs one method of the portfolio and no other. The method must apply to the problem.
 
     Args:
         name: The name of the method in `portfolio.METHODS`.
@@ -48,12 +51,11 @@ class SingleMethod:
     name: str
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        return _centred_if_needed(self._iterates, problem)
+        return _transformed(self._iterates, problem)
 
     def _iterates(self, problem: Problem) -> Iterator[Iterate]:
         method = next(method for method in portfolio.METHODS if method.name == self.name)
-        for iterate in method.candidate(Traits(problem)).iterates(problem):
-            yield replace(iterate, method=self.name)
+        return schedule(problem, iter([method.candidate(Traits(problem))]))
 
 
 def expensive_solvers(problem: Problem, max_cost: float) -> list[Solver]:
@@ -76,6 +78,17 @@ def expensive_solvers(problem: Problem, max_cost: float) -> list[Solver]:
 def has_threaded_kernels(problem: Problem) -> bool:
     """Return whether `Auto` solves this problem with compiled kernels that use threads, rather than with BLAS."""
     return structures.is_denoising(problem) or structures.is_deblurring(problem)
+
+
+def _transformed(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
+    """Run the algorithm with the transformations and the safeguard that the problem needs."""
+    if not problem.form().constraints:
+        return _centred_if_needed(algorithm, problem)
+    return with_independent_equations(partial(_safeguarded, algorithm), problem)
+
+
+def _safeguarded(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
+    return without_setbacks(problem.form(), _centred_if_needed(algorithm, problem))
 
 
 def _centred_if_needed(algorithm: Algorithm, problem: Problem) -> Iterator[Iterate]:
