@@ -7,7 +7,7 @@ Both are imported only when they are called.
 
 import math
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,7 +16,14 @@ from optrun.problems.core import Matrix
 from optrun.problems.meter import Meter
 from optrun.solvers.programs.standard_form import Pair, StandardForm
 
-_TOLERANCE = 1e-11  # for the residuals and the duality gap, both absolute and relative
+if TYPE_CHECKING:
+    import clarabel
+
+# These tolerances are for the residuals and the duality gap, both absolute and relative.
+_PIQP_TOLERANCE = 1e-11  # with a smaller one, PIQP often moves away from the solution again
+_CLARABEL_TOLERANCE = 1e-13  # Clarabel stops by itself when it makes no more progress
+_PIQP_INFEASIBILITY_TOLERANCE = 1e-14  # with its default, PIQP takes some feasible programs for infeasible
+_SECONDS_PER_OPERATION = 4e-10
 _MAX_ITERATIONS = 250
 
 
@@ -43,8 +50,9 @@ def solve_with_piqp(program: StandardForm, meter: Meter) -> Answer:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.num_threads = 1
-    settings.eps_abs = settings.eps_rel = _TOLERANCE
-    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE
+    settings.eps_abs = settings.eps_rel = _PIQP_TOLERANCE
+    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _PIQP_TOLERANCE
+    settings.eps_primal_inf = settings.eps_dual_inf = _PIQP_INFEASIBILITY_TOLERANCE
     solver.setup(
         P=_canonical(program.P),
         c=program.q,
@@ -73,19 +81,7 @@ def solve_with_piqp(program: StandardForm, meter: Meter) -> Answer:
 
 def solve_with_clarabel(program: StandardForm, meter: Meter) -> Answer:
     """Return Clarabel's answer for any program in standard form."""
-    import clarabel
-
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.max_iter = _MAX_ITERATIONS
-    settings.time_limit = max(meter.seconds_left(), 0.0)
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
-    cones = [clarabel.ZeroConeT(program.n_equations), clarabel.NonnegativeConeT(program.n_inequalities)]
-    cones += [clarabel.SecondOrderConeT(size) for size in program.cone_sizes]
-    upper_triangle = _canonical(scipy.sparse.triu(program.P))
-    A = _canonical(program.A)
-    solution = clarabel.DefaultSolver(upper_triangle, program.q, A, program.b, cones, settings).solve()
+    solution = _set_up_clarabel(program, meter.seconds_left()).solve()
     statuses = {
         "Solved": Status.SOLVED,
         "PrimalInfeasible": Status.INFEASIBLE,
@@ -95,6 +91,33 @@ def solve_with_clarabel(program: StandardForm, meter: Meter) -> Answer:
     }
     status = statuses.get(str(solution.status), Status.UNFINISHED)
     return Answer(status, Pair(np.array(solution.x), np.array(solution.z)))
+
+
+def factorisation_seconds(program: StandardForm) -> float:
+    """Return a rough estimate of the time that PIQP or QDLDL takes to factorise the KKT matrix [[P, Aᵀ], [A, 0]].
+
+    The estimate uses no clock. It follows from the number of non-zeros in the factor, which Clarabel finds by a
+    symbolic analysis. A factor with k non-zeros takes at most about k^1.5 operations, and so many if it is dense.
+    """
+    n_nonzeros = _set_up_clarabel(program, math.inf).get_info().linsolver.nnzL
+    return _SECONDS_PER_OPERATION * n_nonzeros**1.5
+
+
+def _set_up_clarabel(program: StandardForm, seconds: float) -> "clarabel.DefaultSolver":
+    """Return a Clarabel solver that holds the program and has this time limit."""
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.max_iter = _MAX_ITERATIONS
+    settings.time_limit = max(seconds, 0.0)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _CLARABEL_TOLERANCE
+    settings.tol_infeas_abs = settings.tol_infeas_rel = _CLARABEL_TOLERANCE
+    cones = [clarabel.ZeroConeT(program.n_equations), clarabel.NonnegativeConeT(program.n_inequalities)]
+    cones += [clarabel.SecondOrderConeT(size) for size in program.cone_sizes]
+    upper_triangle = _canonical(scipy.sparse.triu(program.P))
+    return clarabel.DefaultSolver(upper_triangle, program.q, _canonical(program.A), program.b, cones, settings)
 
 
 def _canonical(matrix: Matrix) -> scipy.sparse.csc_matrix:

@@ -1,102 +1,134 @@
-"""Active-set refinement, which takes a nearly optimal pair of a quadratic program to the accuracy of rounding.
+"""Two ways to take a nearly optimal primal-dual pair of a quadratic program to the accuracy of rounding.
 
-The program is min ½wᵀPw + qᵀw subject to equations and inequalities with the matrix A and the right-hand side b (see
-`standard_form.py`). The equations, and the inequalities whose multiplier exceeds their slack, are guessed to be active.
-With Aₐ and bₐ for the active rows, a solution and its multipliers yₐ satisfy the KKT system
+The program is min ½wᵀPw + qᵀw subject to Aw + s = b, where the slack s is zero for equations and non-negative for
+inequalities (see `standard_form.py`). It should be equilibrated. Its multipliers are y.
 
-    Pw + Aₐᵀyₐ = −q,    Aₐw = bₐ.
+*Active-set refinement* guesses that the equations, and the inequalities whose multiplier exceeds their slack, hold with
+equality. With Aₐ and bₐ for these active rows, it solves the KKT system Pw + Aₐᵀyₐ = −q, Aₐw = bₐ. That system is
+singular if the program is degenerate, so it is solved by iterative refinement from the given pair, with the regularised
+matrix [[P + δI, Aₐᵀ], [Aₐ, −δI]]. This converges to the solution nearest to the pair, whose multipliers and slacks tend
+to keep their signs. If the guess is right, the result is exact, even in directions in which the objective is flat.
 
-This system is singular if the program is degenerate. It is therefore solved by iterative refinement from the given
-pair, with a factorisation of the regularised matrix [[P + δI, Aₐᵀ], [Aₐ, −δI]]. That is the proximal point method, and
-it converges to the solution nearest to the pair, whose multipliers and slacks tend to keep their signs. Then violated
-inequalities join the active set, those with negative multipliers leave it, and the system is solved again.
+*Newton refinement* needs no guess. It takes Newton steps on Pw + q + Aᵀy = 0, Aw + s = b and sᵢyᵢ = μ for the
+inequalities, while μ falls to zero. It converges more slowly, but from less accurate pairs.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from optrun.problems.core import EPSILON, Array, norm
-from optrun.problems.meter import Meter
+from optrun.problems.core import EPSILON, Array, Matrix, norm
 from optrun.solvers.programs.standard_form import Pair, StandardForm
 
-_REGULARISATION = 1e-10  # δ, for a matrix whose rows and columns have greatest entries near 1
-_MAX_ACTIVE_SETS = 8
-_MAX_CORRECTIONS = 20  # steps of iterative refinement for one active set
-_MIN_REDUCTION = 0.9  # iterative refinement ends when a step does not shrink the residual by this factor
-_EQUILIBRATION_PASSES = 8
+_REGULARISATION = 1e-7  # δ, for a matrix whose entries are near 1
+_MAX_ACTIVE_SETS = 6
+_MAX_CORRECTIONS = 10  # steps of iterative refinement for one active set
+_MIN_REDUCTION = 0.5  # iterative refinement ends when a step does not shrink the residual by this factor
+_MAX_PIVOTING_CORRECTIONS = 5  # steps of iterative refinement that make up for the lack of pivoting
+_NEWTON_STEPS = 12
+_CENTRING = 0.05  # a Newton step aims at this fraction of the present mean of the sᵢyᵢ
+_MIN_CENTRALITY = 0.1  # at the start, each sᵢyᵢ is raised to at least this fraction of their mean
+_FRACTION_TO_BOUNDARY = 0.995  # how much of the way to zero a slack or a multiplier may go in one step
+_TINY = 1e-30  # replaces zero where a positive number is needed
 
 
-def refine(program: StandardForm, pair: Pair, meter: Meter) -> Iterator[Pair]:
-    """Yield one pair for each guess at the active set, at the cost of one factorisation each.
+def refine_active_set(program: StandardForm, start: Pair) -> Iterator[Pair]:
+    """Yield a pair for each of a few guesses at the active set, at the cost of one factorisation each.
 
-    The program must have no second-order cones. A later pair may be worse than an earlier one.
+    After each guess, violated inequalities join the set and those with negative multipliers leave it. A later pair
+    may be worse than an earlier one.
     """
-    scaled, column_scales, row_scales = _equilibrate(program)
-    start = Pair(pair.w / column_scales, pair.y / row_scales)
-    is_equation = np.arange(len(scaled.b)) < scaled.n_equations
-    is_active = is_equation | (start.y > scaled.b - scaled.A @ start.w)
+    is_equation = np.arange(len(program.b)) < program.n_equations
+    is_active = is_equation | (start.y > program.b - program.A @ start.w)
     for _ in range(_MAX_ACTIVE_SETS):
-        if not meter.seconds_left() > 0:
-            return
-        try:
-            w, y = _solve_kkt_system(scaled, is_active, start)
-        except (RuntimeError, MemoryError):  # the factorisation failed
-            return
-        yield Pair(column_scales * w, row_scales * y)
-        rounding_error = EPSILON * (abs(scaled.A) @ np.abs(w) + np.abs(scaled.b))
-        is_violated = scaled.A @ w - scaled.b > rounding_error
+        w, y = _solve_kkt_system(program, is_active, start)
+        yield Pair(w, y)
+        rounding_error = EPSILON * (abs(program.A) @ np.abs(w) + np.abs(program.b))
+        is_violated = program.A @ w - program.b > rounding_error
         next_active = is_equation | np.where(is_active, y >= 0, is_violated)
         if np.array_equal(next_active, is_active):
             return
         is_active = next_active
 
 
-def _equilibrate(program: StandardForm) -> tuple[StandardForm, Array, Array]:
-    """Return the program after Ruiz's equilibration of [[P, Aᵀ], [A, 0]], and the scales of its columns and rows.
+def refine_by_newton(program: StandardForm, start: Pair) -> Iterator[Pair]:
+    """Yield the end of each full Newton step, at the cost of one factorisation each.
 
-    The scales are powers of two, so that scaling causes no rounding error.
+    The iteration itself goes only as far along each step as keeps the slacks and multipliers positive.
     """
-    size = len(program.q)
-    entries = scipy.sparse.block_array([[program.P, program.A.T], [program.A, None]], format="coo")
-    scales = np.ones(entries.shape[0])
-    for _ in range(_EQUILIBRATION_PASSES):
-        greatest = np.zeros_like(scales)
-        np.maximum.at(greatest, entries.row, np.abs(entries.data) * scales[entries.row] * scales[entries.col])
-        scales /= np.sqrt(np.where(greatest > 0, greatest, 1.0))
-    scales = np.exp2(np.round(np.log2(scales)))
-    column_scales, row_scales = scales[:size], scales[size:]
-    columns, rows = scipy.sparse.diags_array(column_scales), scipy.sparse.diags_array(row_scales)
-    scaled = replace(
-        program,
-        P=(columns @ program.P @ columns).tocsc(),
-        q=column_scales * program.q,
-        A=(rows @ program.A @ columns).tocsr(),
-        b=row_scales * program.b,
-    )
-    return scaled, column_scales, row_scales
+    if not program.n_inequalities:
+        return
+    rows = program.inequalities
+    w, y = start.w, start.y.copy()
+    slack, y[rows] = _move_into_interior((program.b - program.A @ w)[rows], y[rows])
+    for _ in range(_NEWTON_STEPS):
+        target = _CENTRING * np.mean(slack * y[rows])
+        diagonal = np.zeros_like(y)
+        diagonal[rows] = slack / y[rows]
+        primal_residual = program.b - program.A @ w
+        primal_residual[rows] -= target / y[rows]
+        dual_residual = program.P @ w + program.q + program.A.T @ y
+        solve = _factorise(program.P, program.A, diagonal)
+        w_step, y_step = np.split(solve(np.concatenate([-dual_residual, primal_residual])), [len(w)])
+        slack_step = (target - slack * y_step[rows]) / y[rows] - slack
+        yield Pair(w + w_step, y + y_step)
+
+        fastest_decrease = max(np.max(-slack_step / slack), np.max(-y_step[rows] / y[rows]))
+        step_size = _FRACTION_TO_BOUNDARY / max(fastest_decrease, _FRACTION_TO_BOUNDARY)
+        w, y, slack = w + step_size * w_step, y + step_size * y_step, slack + step_size * slack_step
+
+
+def _move_into_interior(slack: Array, y: Array) -> tuple[Array, Array]:
+    """Return positive slacks and multipliers near the given ones, none of whose products is far below their mean."""
+    mean_product = max(float(np.mean(np.abs(slack * y))), _TINY)
+    least_product = _MIN_CENTRALITY * mean_product
+    y = np.maximum(y, _TINY)
+    slack = np.maximum(slack, np.minimum(least_product / y, math.sqrt(mean_product)))
+    return slack, np.maximum(y, least_product / slack)
 
 
 def _solve_kkt_system(program: StandardForm, is_active: Array, start: Pair) -> Pair:
     """Return a solution near `start` of the KKT system of the active rows. The other rows get zero multipliers."""
-    size = len(program.q)
-    active_rows = program.A[is_active]
-    matrix = scipy.sparse.block_array([[program.P, active_rows.T], [active_rows, None]], format="csc")
-    signs = np.concatenate([np.ones(size), -np.ones(active_rows.shape[0])])
-    factor = scipy.sparse.linalg.splu((matrix + scipy.sparse.diags_array(_REGULARISATION * signs)).tocsc())
-    right_side = np.concatenate([-program.q, program.b[is_active]])
-    solution = np.concatenate([start.w, start.y[is_active]])
+    A, b = program.A[is_active], program.b[is_active]
+    solve = _factorise(program.P, A, np.zeros_like(b))
+    w, active_y = start.w, start.y[is_active]
     previous_norm = math.inf
     for _ in range(_MAX_CORRECTIONS):
-        residual = right_side - matrix @ solution
+        residual = np.concatenate([-program.q - program.P @ w - A.T @ active_y, b - A @ w])
         if not norm(residual) < _MIN_REDUCTION * previous_norm:
             break
         previous_norm = norm(residual)
-        solution = solution + factor.solve(residual)
+        w_step, y_step = np.split(solve(residual), [len(w)])
+        w, active_y = w + w_step, active_y + y_step
     y = np.zeros_like(start.y)
-    y[is_active] = solution[size:]
-    return Pair(solution[:size], y)
+    y[is_active] = active_y
+    return Pair(w, y)
+
+
+def _factorise(P: Matrix, A: Matrix, diagonal: Array) -> Callable[[Array], Array]:
+    """Return a function that solves systems with the matrix [[P + δI, Aᵀ], [A, −diag(diagonal) − δI]].
+
+    The matrix is quasi-definite, so it has a sparse LDLᵀ factorisation without pivoting. QDLDL computes one, and raises
+    RuntimeError if rounding makes a pivot zero.
+    """
+    import qdldl
+
+    shifts = np.concatenate([np.full(P.shape[0], _REGULARISATION), -diagonal - _REGULARISATION])
+    matrix = (scipy.sparse.block_array([[P, A.T], [A, None]]) + scipy.sparse.diags_array(shifts)).tocsc()
+    factors = qdldl.Solver(matrix)
+
+    def solve(right_side: Array) -> Array:
+        solution = factors.solve(right_side)
+        residual = right_side - matrix @ solution
+        for _ in range(_MAX_PIVOTING_CORRECTIONS):
+            corrected = solution + factors.solve(residual)
+            corrected_residual = right_side - matrix @ corrected
+            if not norm(corrected_residual) < norm(residual):
+                break
+            solution, residual = corrected, corrected_residual
+        return solution
+
+    return solve

@@ -66,6 +66,9 @@ class StandardForm:
         """A mask of the rows that are not bounds on a single variable."""
         return np.diff(self.A.indptr) > 1
 
+    def objective(self, w: Array) -> float:
+        return float(w @ (self.P @ w / 2 + self.q))
+
     def with_valid_signs(self, pair: Pair) -> Pair:
         """Return the pair with each negative multiplier of an inequality replaced by zero."""
         y = pair.y.copy()
