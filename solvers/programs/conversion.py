@@ -7,7 +7,7 @@ auxiliary variables that these functions need.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -24,7 +24,7 @@ from optrun.problems.sums.form import CompositeForm, needs_linearisation
 from optrun.problems.sums.scaled import Scaled
 from optrun.solvers.programs.standard_form import Pair, StandardForm
 
-Sparse = scipy.sparse.csr_array
+Sparse: TypeAlias = scipy.sparse.csr_array
 
 _MAX_PROBED_SIZE = 1100  # up to this size of x, an operator is turned into a matrix by applying it to unit vectors
 _MAX_ENTRIES = 3_000_000  # the most non-zeros that the matrices of a program may have together
@@ -148,7 +148,8 @@ def _without_factor(function: Function) -> tuple[Function, float]:
     """Return the function inside any `Scaled` wrappers, and the product of their factors."""
     factor = 1.0
     while isinstance(function, Scaled):
-        function, factor = function.g, factor * function.factor
+        factor *= function.factor
+        function = function.g
     return function, factor
 
 

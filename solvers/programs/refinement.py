@@ -38,13 +38,15 @@ _TINY = 1e-30  # replaces zero where a positive number is needed
 def refine_active_set(program: StandardForm, start: Pair) -> Iterator[Pair]:
     """Yield a pair for each of a few guesses at the active set, at the cost of one factorisation each.
 
-    After each guess, violated inequalities join the set and those with negative multipliers leave it. A later pair
-    may be worse than an earlier one.
+    After each guess, violated inequalities join the set and those with negative multipliers leave it. The next
+    solve starts from the last pair, because starting afresh makes the guesses cycle on weakly active constraints. A
+    later pair may be worse than an earlier one.
     """
     is_equation = np.arange(len(program.b)) < program.n_equations
     is_active = is_equation | (start.y > program.b - program.A @ start.w)
+    w, y = start
     for _ in range(_MAX_ACTIVE_SETS):
-        w, y = _solve_kkt_system(program, is_active, start)
+        w, y = _solve_kkt_system(program, is_active, Pair(w, y))
         yield Pair(w, y)
         rounding_error = EPSILON * (abs(program.A) @ np.abs(w) + np.abs(program.b))
         is_violated = program.A @ w - program.b > rounding_error
