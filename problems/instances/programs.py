@@ -68,7 +68,8 @@ def quadratic_program(keys: ProgramKeys) -> Problem:
         return _problem_of(_generate(keys), None)
     program = read_program(keys.data)
     content = fingerprint(program.P, program.q, program.r, program.A, program.lower, program.upper)
-    source = Source(name_of(keys.data), content, tuple(program.notes), tuple(program.warnings))
+    notes = (f"A is {program.A.shape[0]:,} × {program.A.shape[1]:,}, including any bounds on x", *program.notes)
+    source = Source(name_of(keys.data), content, notes, tuple(program.warnings))
     try:
         return _problem_of(program, source)
     except InputError as error:

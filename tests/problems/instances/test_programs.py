@@ -9,6 +9,7 @@ import scipy.sparse
 from optrun import problems, runner
 from optrun.problems import InputError, quadratic_program
 from optrun.problems.linalg import dense
+from support import reference_of
 
 # Problem 21 of Hock and Schittkowski, whose optimal value is −99.96 at (2, 0).
 HS21 = {
@@ -95,3 +96,71 @@ def test_proximal_gradient_solves_equations_as_the_optimality_conditions_do():
     for run in runner.compare(problem, ["ista", "fista", "admm", "auto"], "plot.enabled=false", quiet=True).runs:
         assert run.status == "converged"
         assert run.solution["x"] == pytest.approx(solution, abs=1e-3)
+
+
+def test_the_three_terms_pass_the_checks_of_a_problem():
+    rng = np.random.default_rng(0)
+    B, A, c = rng.standard_normal((8, 5)), rng.standard_normal((2, 5)), rng.standard_normal(5)
+    quadratic, linear, equations = problems.Quadratic(B.T @ B, c), problems.Linear(c), problems.AffineSet(A, 0)
+    pairs = [
+        (quadratic, equations),
+        (quadratic, linear),
+        (linear, quadratic),
+        (linear, problems.Box(-1, 1)),
+        (problems.Sum(problems.Scaled(quadratic, 0.3), linear), problems.Scaled(equations, 2)),
+        (problems.Precomposed(quadratic, B[:5], c), problems.L1(0.1)),
+    ]
+    for loss, regulariser in pairs:
+        result = runner.check(problems.Problem(loss, regulariser, np.zeros(5)))
+        assert result, result
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"q": [1, 1], "A": [[1, 1], [2, 2]], "l": [1, -np.inf], "u": [np.inf, 1]}, "is infeasible"),
+        ({"P": np.eye(2), "A": [[1, 1], [1, -1], [1, 0]], "l": [1, 1, -5], "u": [1, 1, 0]}, "is infeasible"),
+        ({"q": [-1, 0], "A": [[1, -1]], "u": [1]}, "unbounded"),
+        ({"P": np.diag([1, 0]), "q": [0, 1]}, "unbounded"),
+    ],
+)
+def test_a_program_without_a_solution_is_refused(data, message):
+    np.savez("program.npz", **data)
+    run = runner.run("problem=quadratic_program", "problem.data=program.npz", "solver=pdhg", "plot.enabled=false")
+    assert run.status == "failed"
+    assert message in run.record.message
+
+
+# These optimal values of programs of Maros and Mészáros (1999) were computed with Clarabel, and the last two with PIQP.
+KNOWN_OPTIMA = {
+    "HS21": -99.96,
+    "HS35": 0.11111111111,
+    "HS51": 0.0,
+    "HS76": -4.6818181818,
+    "HS118": 664.82045,
+    "GENHS28": 0.92717369377,
+    "LOTSCHD": 2398.4158914,
+    "QAFIRO": -1.5907817939,
+    "QADLITTL": 480318.85854,
+    "CVXQP1_S": 11590.718119,
+    "DUAL1": 0.035012965733,
+    "DUALC1": 6155.2508295,
+    "PRIMAL1": -0.035012965733,
+    "PRIMALC2": -3551.3076927,
+    "QPCBLEND": -0.0078425430742,
+    "QSHARE2B": 11703.691722,
+    "QSCAGR7": 26865948.589,
+    "QSCSD1": 8.6666666743,
+    "QFORPLAN": 7456631460.8,
+    "QGFRDXPN": 1.0079058487e11,
+    "CVXQP3_S": 11943.432202,
+    "QISRAEL": 25347837.789,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", KNOWN_OPTIMA)
+def test_the_reference_has_the_known_optimum(real_data, name):
+    reference = reference_of(quadratic_program(data=real_data(f"maros_meszaros/{name}.mat")), 1e-9)
+    assert reference.value == pytest.approx(KNOWN_OPTIMA[name], rel=3e-9, abs=1e-11)
+    assert reference.width <= 1e-8

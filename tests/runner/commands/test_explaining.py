@@ -20,7 +20,7 @@ TABLES = [{"data": "table.csv"}, {"data": "signs.csv"}]
 
 # For each key: the settings of other keys under which it might matter, and values to compare under each setting.
 TRIALS = {
-    "data": ([{}], [None, "table.csv", "signs.csv", "signal.npy", "photograph"]),
+    "data": ([{}], [None, "table.csv", "signs.csv", "signal.npy", "photograph", "program.npz"]),
     "header": ([{"data": "numbered.csv"}], [True, False]),
     "decimal": ([{"data": "thousands.csv"}], ["point", "comma"]),
     "columns": (TABLES, [None, ["a", "b"]]),
@@ -40,7 +40,7 @@ TRIALS = {
     "rho_ratio": ([{}], [None, 0.5]),
     "test_fraction": ([{}], [0.0, 0.25]),
     "correlation": ([{}], [0.0, 0.5]),
-    "condition": ([{}], [None, 10]),
+    "condition": ([{}], [None, 10, 20]),
     "density": ([{}], [1.0, 0.7]),
     "loss": ([{}], ["least_squares", "huber", "l1"]),
     "loss_width": ([{"loss": "huber"}], [1.0, 2.0]),
@@ -71,6 +71,7 @@ def files():
     table = table.assign(code=rng.permutation([1, 2, 3] * 8), y=rng.permutation([1, 2] * 12))
     table.to_csv("table.csv", index=False)
     np.save("signal.npy", table.a)
+    np.savez("program.npz", P=np.eye(2))
     np.save("symmetric.npy", np.eye(3) + 0.2)
     signs = {name: rng.permutation([-1, 1] * 12) for name in ("y", "z")}
     pd.DataFrame({"a": table.a - 1.5, **signs}).to_csv("two_labels.csv", index=False)
