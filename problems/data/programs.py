@@ -105,7 +105,7 @@ def _program_of(
         return np.broadcast_to(values, size).copy()
 
     def matrix(name: str, default: Matrix) -> Matrix:
-        values = given.get(name, default)
+        values: Matrix = given.get(name, default)
         values = values.reshape(1, -1) if values.ndim < 2 else values
         if values.ndim != 2 or values.shape[1] != n:
             raise InputError(f"{origin}: {name} has the shape {values.shape}, and needs {n:,} columns.")

@@ -89,7 +89,7 @@ def _problem_of(program: Program, source: Source | None) -> Problem:
     is_bounded = np.isfinite(program.lower) | np.isfinite(program.upper)
     general = np.flatnonzero(is_bounded & ~is_bound & (np.diff(rows.indptr) > 0))
     constraints: list[Regulariser] = []
-    if np.isfinite([box.lower, box.upper]).any():
+    if np.isfinite(box.lower).any() or np.isfinite(box.upper).any():
         constraints.append(box)
     if len(general) > 0:
         A = rows[general] if scipy.sparse.issparse(program.A) else program.A[general]
