@@ -1,1 +1,1 @@
-"""Lower bounds on the exact F* of the stored float64 data. Each is a dual objective with all rounding paid for."""
+"""Prove lower bounds on the optimal value F* of the stored float64 data, allowing for every rounding error."""

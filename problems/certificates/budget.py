@@ -55,7 +55,7 @@ def require_affordable(step: str, seconds: float, n_bytes: float = 0.0) -> None:
         seconds: Its estimated time.
         n_bytes: Its estimated memory.
     """
-    if n_bytes > _MEMORY_FRACTION * memory_limit():
+    if n_bytes > 0 and n_bytes > _MEMORY_FRACTION * memory_limit():  # finding the limit reads files
         raise TooExpensive(f"{step} would need about {n_bytes / 1e9:,.1f} GB of memory", math.inf)
     budget = _budget.get()
     if budget is None:

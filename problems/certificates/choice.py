@@ -1,10 +1,14 @@
-"""The one place where a loss and a regulariser become a certificate."""
+"""Choose how to prove a lower bound on the minimum F* of f + g, for a loss f and a regulariser g.
+
+The loss may supply a bound for its own kind of problem. Otherwise the Fenchel bound is used, which needs the conjugates
+of the terms. Where those are not known, a strongly convex loss still gives a bound.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +23,9 @@ from optrun.problems.capabilities import (
 )
 from optrun.problems.certificates.fenchel import FenchelBound
 from optrun.problems.certificates.trusted import strongly_convex_bound
-from optrun.problems.core import Array, Shape
+from optrun.problems.core import Array, Loss, Regulariser, Shape
 from optrun.problems.proofs.conjugates import Unprovable
-from optrun.problems.sums.form import form_of, has_gradient
+from optrun.problems.sums.form import form_of, has_gradient, needs_linearisation
 from optrun.problems.sums.specialised_bound import HasSpecialisedBound
 from optrun.problems.terms import HasWrappedTerms
 
@@ -36,15 +40,16 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Maps a point to a number that is at most F*."""
+    """This is a function from a point to a number that is proved to be at most F*."""
 
     prove: Callable[[Array], float]
+    """Returns the bound for a point, or raises Unprovable."""
     floor: Callable[[], float] = lambda: -math.inf
-    """A bound that needs no point, such as 0 for a sum of squares."""
+    """Returns a bound that needs no point, such as 0 for a sum of squares."""
     trusts: tuple[str, ...] = ()
-    """The user's classes on whose formulas it rests."""
+    """What the proof assumes to be correct, such as the formulas of a user's classes."""
     from_dual: "Certificate | None" = None
-    """The same bound from a solver's dual point, which on badly scaled data is often the sharper."""
+    """The same bound from a solver's dual point, which is often tighter on badly scaled data."""
 
     @cached_property
     def _floor(self) -> float:
@@ -68,45 +73,73 @@ class Certificate:
         return self.attempt(point).bound
 
 
-def certificates(f: Any, g: Any, shape: Shape) -> tuple[Certificate | None, Certificate | None]:
-    """The bound from x and the bound from a solver's dual point. Raises Unprovable if the terms allow neither."""
+def certificates(f: Loss, g: Regulariser, shape: Shape) -> tuple[Certificate | None, Certificate | None]:
+    """Return the certificates for minimising f + g over an x of this shape.
+
+    Returns:
+        The certificate that takes x, and the one that takes a solver's dual point. The first is None if x does not
+        determine the dual variables, and the second is None if it does.
+
+    Raises:
+        Unprovable: If the terms allow no certificate.
+    """
     if not (is_convex(f) and is_convex(g)):
         raise Unprovable("the problem is not convex")
     form = form_of([f, g], shape)
-    own = tuple(name for term in (f, g) for name in users_classes(term))
-    if supports(f, HasSpecialisedBound) and (sharper := f.specialised_bound(g, form)):
-        certificate = Certificate(sharper.prove, trusts=own)
-        return (None, certificate) if sharper.takes_dual else (certificate, None)
-
-    both = () if supports(f, HasAccurateFormulas) else (type(f).__name__, type(g).__name__)
+    specialised = f.specialised_bound(g, form) if supports(f, HasSpecialisedBound) else None
+    if specialised is not None:
+        certificate = Certificate(specialised.prove, trusts=(*users_classes(f), *users_classes(g)))
+        return (None, certificate) if specialised.takes_dual else (certificate, None)
     try:
         bound = FenchelBound(form)
-    except Unprovable as missing:
+    except Unprovable as failure:
         if not supports(f, HasStrongConvexity) or supports(g, IterativeProx):
             raise
-        return Certificate(partial(strongly_convex_bound, f, g, str(missing)), trusts=own or both), None
+        prove = partial(strongly_convex_bound, f, g, Unprovable(str(failure)))
+        return Certificate(prove, trusts=(*users_classes(f), *users_classes(g)) or _inexact_classes(f, g)), None
+    return _fenchel_certificates(bound, f, g)
 
-    trusts = tuple(dict.fromkeys(own + bound.trusts)) or (() if all(bound.duals) else both)
-    functions = [piece.function for piece in form.composite_terms]
-    has_slopes = all(supports(function, HasGradient) for function in functions)
-    needs_dual = any(dual and not has_gradient(function) for function, dual in zip(functions, bound.duals, strict=True))
-    from_dual = Certificate(bound.from_dual, bound.floor, trusts) if needs_dual or all(bound.duals) else None
-    prove: Callable[[Array], float] = bound.from_point
-    if users_classes(g) and supports(f, HasStrongConvexity) and not supports(g, IterativeProx):
-        prove = partial(_fenchel_or_by_strong_convexity, bound, f, g)
-    from_point = Certificate(prove, bound.floor, trusts, from_dual) if has_slopes else None
+
+def _fenchel_certificates(
+    bound: FenchelBound, f: Loss, g: Regulariser
+) -> tuple[Certificate | None, Certificate | None]:
+    """Return the result of `certificates` for a problem that has a Fenchel bound."""
+    trusts = tuple(dict.fromkeys([*users_classes(f), *users_classes(g), *bound.trusts]))
+    if not trusts and bound.tangent_functions:
+        trusts = _inexact_classes(f, g)
+    functions = [term.function for term in bound.form.composite_terms]
+    needs_dual = any(not has_gradient(h) and not needs_linearisation(h) for h in functions)
+
+    from_dual = None
+    if needs_dual or not bound.tangent_functions:
+        from_dual = Certificate(bound.from_dual, bound.floor, trusts)
+    from_point = None
+    if all(supports(h, HasGradient) for h in functions):
+        prove: Callable[[Array], float] = bound.from_point
+        if users_classes(g) and supports(f, HasStrongConvexity) and not supports(g, IterativeProx):
+            prove = partial(_fenchel_or_strongly_convex_bound, bound, f, g)
+        from_point = Certificate(prove, bound.floor, trusts, from_dual)
     return from_point, from_dual if needs_dual else None
 
 
-def _fenchel_or_by_strong_convexity(bound: FenchelBound, f: Any, g: Any, x: Array) -> float:
-    """A user's conjugate does not say which directions it leaves free, and may then prove nothing."""
+def _inexact_classes(f: Loss, g: Regulariser) -> tuple[str, ...]:
+    """Return the class names of f and g, unless the rounding errors of f are known to be within the assumed size."""
+    return () if supports(f, HasAccurateFormulas) else (type(f).__name__, type(g).__name__)
+
+
+def _fenchel_or_strongly_convex_bound(bound: FenchelBound, f: HasStrongConvexity, g: Regulariser, x: Array) -> float:
+    """Return the Fenchel bound at x, or the bound from strong convexity if that fails.
+
+    The conjugate of a user's g does not describe the equations of its domain, so the Fenchel bound can fail at every x.
+    """
     try:
         return bound.from_point(x)
-    except Unprovable as cause:
-        return strongly_convex_bound(f, g, str(cause), x)
+    except Unprovable as failure:
+        return strongly_convex_bound(f, g, failure, x)
 
 
-def users_classes(term: Any) -> list[str]:
+def users_classes(term: object) -> list[str]:
+    """Return the names of the classes in the term, or in the terms that it wraps, that optrun does not define."""
     if not is_packaged(type(term)):
         return [type(term).__name__]
     parts = term.wrapped_terms if supports(term, HasWrappedTerms) else ()

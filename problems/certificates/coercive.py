@@ -1,66 +1,124 @@
-"""Solving Σ Lᵢᵀyᵢ = w where the maps are too large to factorise, or are known only by their products.
+"""Solve Σᵢ Lᵢᵀyᵢ = w by conjugate gradients, for operators that are too large to factorise or have no stored matrix.
 
-If the stacked map K has ‖Kx‖ ≥ σ‖x‖, then an exact solution lies within ‖Kᵀy − w‖/σ of any y.
+Let K be the matrix that stacks the Lᵢ. If ‖Kx‖ ≥ σ‖x‖ for every x, then an exact solution of Kᵀy = w lies within
+‖Kᵀy − w‖/σ of any y. Such a σ is known if some Lᵢ is a multiple of the identity, or takes finite differences.
 """
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse.linalg
 
-from optrun.problems.core import Array, norm
-from optrun.problems.maps.linear import norm_upper_bound
-from optrun.problems.proofs.intervals import enclose, lower
-from optrun.problems.sums.form import CompositeForm
+from optrun.problems.capabilities import capability, supports
+from optrun.problems.certificates.budget import TooExpensive, require_affordable
+from optrun.problems.certificates.columns import product_seconds
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import Array, Shape, norm
+from optrun.problems.maps.linear import LinearMap, norm_upper_bound
+from optrun.problems.proofs.intervals import Interval, enclose, lower
 
-_ROUNDS = 3
-_MOST_STEPS = 3000
-_GAIN_OF_A_ROUND = 1e-7
+_MAX_REFINEMENTS = 3
+_MAX_STEPS = 3000  # of conjugate gradients, in each refinement
+_RELATIVE_TOLERANCE = 1e-7  # the factor by which each refinement aims to reduce the residual
+_MARGIN = 1.001  # covers the rounding errors of adding up error bounds
 
 
-def least_gain(form: CompositeForm, may_move: Sequence[bool]) -> float:
-    """A proved σ for the stack of the pieces whose yᵢ may move; or 0."""
-    maps, shape = [piece.map for piece, moves in zip(form.composite_terms, may_move, strict=True) if moves], form.shape
-    if whole := [L.least_gain(shape) for L in maps if hasattr(L, "least_gain")]:
-        return max(whole)
-    beside = [L.least_nonzero_singular_value(shape) for L in maps if hasattr(L, "least_nonzero_singular_value")]
-    if not beside:
+@capability(depends_on=(), internal=True)
+class IsInjective(Protocol):
+    def least_singular_value(self, shape: Shape) -> float:
+        """Return a σ such that ‖Lx‖ ≥ σ‖x‖ for every x of this shape."""
+
+
+@capability(depends_on=(), internal=True)
+class TakesDifferences(Protocol):
+    def least_nonzero_singular_value(self, shape: Shape) -> float:
+        """Return a σ such that ‖Lx‖ ≥ σ‖x‖ for every x whose entries sum to zero. L maps constants to zero."""
+
+
+def least_singular_value(maps: Sequence[LinearMap], shape: Shape) -> float:
+    """Return a proved lower bound σ on the least singular value of the stacked operators K. It may be 0.
+
+    Suppose that one operator takes differences, and has the least non-zero singular value δ. Split x into a constant
+    vector c and a vector v with mean zero. Then ‖v‖ ≤ ‖Kx‖/δ. If another operator L has ‖Lc‖ ≥ s‖c‖, then
+    s‖c‖ ≤ ‖Kx‖ + ‖L‖‖v‖. Together these give 1/σ = 1/δ + (1 + ‖L‖/δ)/s.
+    """
+    direct_bounds = [L.least_singular_value(shape) for L in maps if supports(L, IsInjective)]
+    if direct_bounds:
+        return max(direct_bounds)
+    deltas = [L.least_nonzero_singular_value(shape) for L in maps if supports(L, TakesDifferences)]
+    if not deltas:
         return 0.0
-    # Differences hold all of x but its mean to ‖Kx‖/σ. Another map, which sees the constants, then holds the mean.
-    gains, rest = [0.0], 1 / enclose(max(beside))
+    inverse_delta = 1 / enclose(max(deltas))
+    norm_of_ones = np.sqrt(enclose(float(math.prod(shape))))
+    best = 0.0
     for L in maps:
-        if (image := L.apply(np.ones(shape))).any():
-            seen = L.enclosed_adjoint(image).sum() / (
-                norm_upper_bound(image) * np.sqrt(enclose(float(math.prod(shape))))
-            )
-            if lower(seen) > 0:
-                gains.append(lower(1 / (rest + (1 + L.proved_norm() * rest) / seen)))
-    return max(gains)
+        image = L.apply(np.ones(shape))
+        if not image.any():
+            continue
+        s = L.enclosed_adjoint(image).sum() / (norm_upper_bound(image) * norm_of_ones)  # by Cauchy–Schwarz
+        if lower(s) > 0:
+            best = max(best, lower(1 / (inverse_delta + (1 + L.proved_norm() * inverse_delta) / s)))
+    return best
 
 
 def nearest_solution(
-    form: CompositeForm, ys: Sequence[Array], may_move: Sequence[bool], w: Array
+    terms: Sequence[CompositeTerm], shape: Shape, ys: Sequence[Array], is_adjustable: Sequence[bool], w: Interval
 ) -> tuple[list[Array], float]:
-    """The yᵢ after the least correction that conjugate gradients find, and a bound on ‖Kᵀy − w‖."""
-    pieces, ys = form.composite_terms, list(ys)
-    moving = [(i, piece.map, piece.map.norm() ** -2) for i, piece in enumerate(pieces) if may_move[i]]
+    """Return the yᵢ after a least-squares correction, and an upper bound on ‖Σᵢ Lᵢᵀyᵢ − w‖ over the interval w.
 
-    def normal(x: Array) -> Array:
-        return np.sum([weight * L.adjoint(L.apply(x.reshape(form.shape))).ravel() for _, L, weight in moving], axis=0)
-
-    def residual() -> tuple[Array, float]:
-        products = [piece.map.bounded_adjoint(y.reshape(piece.shape)) for piece, y in zip(pieces, ys, strict=True)]
-        total = sum((enclose(product) for product, _ in products), enclose(-w))
-        return total.middle, norm_upper_bound(total.radius) + 1.001 * sum(error for _, error in products)
-
-    operator = scipy.sparse.linalg.LinearOperator((w.size, w.size), normal, dtype=float)
-    left, error = residual()
-    for _ in range(_ROUNDS):
-        if norm(left) <= error:
+    Args:
+        terms: The terms hᵢ(Lᵢx).
+        shape: The shape of x.
+        ys: A flattened dual variable for each term.
+        is_adjustable: For each term, whether its dual variable may be changed.
+        w: The right side, flattened.
+    """
+    ys = list(ys)
+    weights = {i: term.map.norm() ** -2 for i, term in enumerate(terms) if is_adjustable[i]}
+    normal_matrix = _normal_matrix([terms[i] for i in weights], list(weights.values()), shape)
+    residual, error = _residual(terms, ys, w)
+    for _ in range(_MAX_REFINEMENTS):
+        if norm(residual) <= error:
             break
-        step, _ = scipy.sparse.linalg.cg(operator, left, rtol=_GAIN_OF_A_ROUND, atol=error / 2, maxiter=_MOST_STEPS)
-        for i, L, weight in moving:
-            ys[i] = ys[i] - weight * L.apply(step.reshape(form.shape)).ravel()
-        left, error = residual()
-    return ys, 1.001 * (norm_upper_bound(left) + error)
+        step, _ = scipy.sparse.linalg.cg(
+            normal_matrix, residual, rtol=_RELATIVE_TOLERANCE, atol=error / 2, maxiter=_MAX_STEPS
+        )
+        for i, weight in weights.items():
+            ys[i] = ys[i] - weight * terms[i].map.apply(step.reshape(shape)).ravel()
+        residual, error = _residual(terms, ys, w)
+    return ys, _MARGIN * (norm_upper_bound(residual) + error)
+
+
+def _residual(terms: Sequence[CompositeTerm], ys: Sequence[Array], w: Interval) -> tuple[Array, float]:
+    """Return Σᵢ Lᵢᵀyᵢ − w in floating point, and a bound on the norm of its error."""
+    total, product_errors = -w, 0.0
+    for term, y in zip(terms, ys, strict=True):
+        product, error = term.map.bounded_adjoint(y.reshape(term.shape))
+        total = total + product
+        product_errors += error
+    return total.middle, norm_upper_bound(total.radius) + _MARGIN * product_errors
+
+
+def _normal_matrix(
+    terms: Sequence[CompositeTerm], weights: Sequence[float], shape: Shape
+) -> scipy.sparse.linalg.LinearOperator:
+    """Return Σᵢ weightᵢ·LᵢᵀLᵢ as an operator.
+
+    The number of steps of conjugate gradients is not known in advance, so each product is charged to the proof's budget
+    just before it is made.
+    """
+    seconds = 2 * sum(product_seconds(term, shape) for term in terms)
+
+    def multiply(x: Array) -> Array:
+        try:
+            require_affordable("a step of conjugate gradients", seconds)
+        except TooExpensive as refusal:
+            message = "correcting the dual point by conjugate gradients did not finish in the time allowed"
+            raise TooExpensive(message, 2 * refusal.seconds) from None  # a retry should get twice the time
+        images = [term.map.adjoint(term.map.apply(x.reshape(shape))).ravel() for term in terms]
+        return np.sum([weight * image for weight, image in zip(weights, images, strict=True)], axis=0)
+
+    size = math.prod(shape)
+    return scipy.sparse.linalg.LinearOperator((size, size), multiply, dtype=float)

@@ -95,17 +95,23 @@ def nearly_dependent_columns(form: CompositeForm, failure: DependentColumns) -> 
 def dependent_equations(form: CompositeForm) -> str | None:
     """Return a clause for a message if the equality constraints Lx = b have nearly but not exactly dependent rows.
 
-    The result is None otherwise, and also if the matrix is too large to examine in about a second.
+    The rows of L are examined first. Those of [L b] come second, because more equations than unknowns can be
+    inconsistent through the rounding of b alone. The result is None if neither are nearly dependent, or if the matrix
+    is too large to examine in about a second.
     """
-    terms = [term for term in form.expose_operators().composite_terms if _equation_rows(term).any()]
+    terms = [term for term in form.expose_operators().composite_terms if np.isfinite(_right_sides(term)).any()]
     if not terms:
         return None
-    rows = np.flatnonzero(np.concatenate([_equation_rows(term) for term in terms]))
+    right_sides = np.concatenate([_right_sides(term) for term in terms])
+    rows = np.flatnonzero(np.isfinite(right_sides))
     size = int(np.prod(form.shape))
     try:
         with proof_budget(_MAX_SECONDS):
             L = stacked_columns(terms, form.shape, np.arange(size))[rows]
             found = _near_dependence(L, scipy.sparse.eye_array(size, format="csc"), _EQUATION_TOLERANCE)
+            if found is None:
+                augmented = scipy.sparse.hstack([scipy.sparse.csc_array(L), right_sides[rows, None]], format="csc")
+                found = _near_dependence(augmented, scipy.sparse.eye_array(size + 1, format="csc"), _EQUATION_TOLERANCE)
     except TooExpensive:
         return None
     if found is None:
@@ -117,12 +123,12 @@ def dependent_equations(form: CompositeForm) -> str | None:
     )
 
 
-def _equation_rows(term: CompositeTerm) -> Array:
-    """Return a mask of the entries of Lx that the term h(Lx) fixes at one value."""
+def _right_sides(term: CompositeTerm) -> Array:
+    """Return the values at which the term h(Lx) fixes entries of Lx, and NaN for the other entries."""
     if not supports(term.function, Coordinatewise):
-        return np.zeros(term.size, dtype=bool)
+        return np.full(term.size, np.nan)
     form = term.function.coordinate_form(term.shape)
-    return form.lower == form.upper
+    return np.where(form.lower == form.upper, form.lower, np.nan)
 
 
 def _near_dependence(A: Matrix, N: Matrix, tolerance: float) -> _NearDependence | None:

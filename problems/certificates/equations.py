@@ -1,7 +1,9 @@
-"""The equations that a dual point must meet exactly, such as Aᵀy = 0 on the columns without a penalty.
+"""Correct a dual point so that it satisfies the equations in the domains of the conjugates.
 
-They come from the domain of the anchor's conjugate, in which u = −Σ Lᵢᵀyᵢ must lie. No vector of floats meets them.
-So a y is found that nearly does, and an exact solution is proved to lie near it.
+For the problem g(x) + Σᵢ hᵢ(Lᵢx), the vector u = −Σᵢ Lᵢᵀyᵢ must lie in the domain of the conjugate g*. For example,
+uⱼ = 0 if g does not depend on xⱼ, and uⱼ ≤ 0 if g only requires xⱼ ≥ 0. An inequality that is active or violated is
+treated as an equation. In general no floats yᵢ satisfy such equations exactly. So this module finds yᵢ that nearly do,
+and proves that an exact solution lies close to them.
 """
 
 import math
@@ -11,114 +13,160 @@ from functools import cached_property
 
 import numpy as np
 
-from optrun.problems.certificates.coercive import least_gain, nearest_solution
-from optrun.problems.certificates.factorised import NEEDS_CONJUGATES, Factorised
-from optrun.problems.certificates.orthogonal import along
+from optrun.problems.certificates.coercive import least_singular_value, nearest_solution
+from optrun.problems.certificates.dual_problem import DualProblem
+from optrun.problems.certificates.factorised import FactorisedSolver, components_along
 from optrun.problems.core import Array, norm
-from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
+from optrun.problems.proofs.conjugates import Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import Interval, enclose, upper
-from optrun.problems.sums.form import CompositeForm
 
-_BINDING = 1e-9  # the cosine between y and the image of a direction, within which an inequality is made an equation
-_FEW = 300  # equations, which a factorisation solves more sharply than iteration does
+_ACTIVE_TOLERANCE = 1e-9  # an inequality on uⱼ is active within this times ‖y‖ times the norm of column j of L
+_FEW_EQUATIONS = 300  # up to this many are always solved by a factorisation, which is more accurate than iteration
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An exact solution differs from `ys` by at most `reaches` in each entry, and by `distance` in norm."""
+    """This holds corrected dual variables, and bounds on their distance from an exact solution of the equations.
 
-    ys: Sequence[Array]
-    reaches: Sequence[Array | float]
+    Attributes:
+        ys: The flattened dual variables.
+        radii: For each dual variable, a bound on the distance in each entry.
+        distance: A bound on the Euclidean distance of all the variables together.
+        prescribed: The values that the equations give to entries of u, and NaN for the other entries.
+        active_rays: A mask of the inequalities dᵀu ≤ 0, for d in `Dual.rays`, that were solved as equations.
+    """
+
+    ys: list[Array]
+    radii: Sequence[Array | float]
     distance: float
-    pinned: Array
-    """The entries of u that were prescribed, and NaN elsewhere."""
-    is_binding: Array
-    """Which of the anchor's rays were made equations."""
+    prescribed: Array
+    active_rays: Array
+
+    def with_prescribed_entries(self, u: Interval) -> Interval:
+        """Return an interval around u in which the prescribed entries have their exact values."""
+        is_free = np.isnan(self.prescribed)
+        return Interval(np.where(is_free, u.low, self.prescribed), np.where(is_free, u.high, self.prescribed))
 
 
 class Equations:
-    """`duals` has None for a piece whose slope is given, and may not move."""
+    """This holds the conditions on the dual point of one problem that scaling the point cannot satisfy.
 
-    def __init__(self, form: CompositeForm, anchor: Dual, duals: Sequence[Dual | None], can_shrink: bool) -> None:
-        self.form, self.anchor, self.duals = form, anchor, duals
-        self.factorised = Factorised(form, duals)
-        size = math.prod(form.shape)
+    Attributes:
+        low: The lower bounds on u, without those that scaling u towards zero can satisfy.
+        high: The upper bounds on u, likewise.
+        free: A sparse matrix of directions d for which dᵀu is prescribed.
+        rays: A sparse matrix of directions d for which dᵀu ≤ 0.
+        has_conditions: Whether there is any condition at all.
+    """
+
+    def __init__(self, dual: DualProblem, *, can_scale: bool) -> None:
+        self.terms, self.conjugates, self.shape = dual.variable_terms, dual.conjugates, dual.shape
+        self.factorised = FactorisedSolver(self.terms, self.conjugates, self.shape)
+        domain, size = dual.g_conjugate, math.prod(dual.shape)
         no_columns = unit_columns(np.zeros(size))
-        self.free, self.rays = join_columns(no_columns, anchor.free), join_columns(no_columns, anchor.rays)
-        # Shrinking y takes care of the sides of the anchor's box that are beyond zero. These are the others.
-        self.low = np.broadcast_to(np.where(can_shrink & np.less(anchor.low, 0), -np.inf, anchor.low), size)
-        self.high = np.broadcast_to(np.where(can_shrink & np.greater(anchor.high, 0), np.inf, anchor.high), size)
-        self.has_side = np.isfinite(self.low) | np.isfinite(self.high)
-        self.has_directions = bool(self.free.nnz or self.rays.nnz or self.factorised.has_own_equations)
-        self.may_apply = self.has_directions or bool(self.has_side.any())
+        self.free = join_columns(no_columns, domain.free)
+        self.level = domain.level
+        self.rays = join_columns(no_columns, domain.rays)
+        self.low = np.broadcast_to(np.where(can_scale & np.less(domain.low, 0), -np.inf, domain.low), size)
+        self.high = np.broadcast_to(np.where(can_scale & np.greater(domain.high, 0), np.inf, domain.high), size)
+        self._is_bounded = np.isfinite(self.low) | np.isfinite(self.high)
+        self._has_directions = bool(self.free.nnz or self.rays.nnz or self.factorised.has_term_equations)
+        self.has_conditions = self._has_directions or bool(self._is_bounded.any())
 
-    def solved(self, ys: Sequence[Array]) -> Solution:
-        pinned, is_binding = self._binding(ys)
-        count = np.count_nonzero(~np.isnan(pinned)) + self.free.shape[1] + np.count_nonzero(is_binding)
-        if not (ys and (count or self.factorised.has_own_equations)):
-            return Solution(ys, [0.0] * len(ys), 0.0, np.full_like(pinned, np.nan), np.zeros_like(is_binding))
-        can_factorise = all(piece.map.has_exact_entries for piece in self.form.composite_terms)
-        if (count > _FEW or not can_factorise) and self._least_gain:
-            return self._by_iteration(ys, pinned)
+    def solve(self, ys: list[Array], offset: Interval | None) -> Solution:
+        """Return dual variables near `ys` that satisfy the equations, or raise Unprovable.
+
+        Args:
+            ys: The flattened dual variables that may be adjusted.
+            offset: An interval around the sum of Lᵢᵀyᵢ over the terms whose dual variables are fixed, if there are any.
+        """
+        unchanged = Solution(
+            ys, [0.0] * len(ys), 0.0, np.full(len(self.low), np.nan), np.zeros(self.rays.shape[1], bool)
+        )
+        if not ys:
+            if self.level or (self.free.nnz and offset is not None):
+                raise Unprovable("a term is linear along some direction of x, and no other term has a known conjugate")
+            return unchanged
+        if not self.has_conditions:
+            return unchanged
+        prescribed, active_rays = self._active_conditions(ys, offset)
+        n_equations = np.count_nonzero(~np.isnan(prescribed)) + self.free.shape[1] + np.count_nonzero(active_rays)
+        if n_equations == 0 and not self.factorised.has_term_equations:
+            return unchanged
+        can_factorise = all(term.map.has_exact_entries for term in self.terms)
+        if (n_equations > _FEW_EQUATIONS or not can_factorise) and self._least_singular_value > 0:
+            return self._solve_by_iteration(ys, offset, prescribed)
         if not can_factorise:
-            raise Unprovable("F may not grow in every direction of x. Add a Box around x, or a small ElasticNet")
-        return self._by_factorisation(ys, pinned, is_binding)
+            raise Unprovable(
+                "F could not be shown to grow in every direction of x, because the entries of an operator are not "
+                "known exactly"
+            )
+        return self._solve_by_factorisation(ys, offset, prescribed, active_rays)
 
-    def settled(self, u: Interval, solution: Solution) -> Interval:
-        """u with its prescribed entries made exact. The conditions that were not made equations must hold anyway."""
-        if not self.may_apply:
-            return u
-        if self.anchor.level and not solution.ys:
-            raise Unprovable("log-sum-exp of x itself can be certified only together with another term")
-        is_open = np.isnan(solution.pinned)
-        u = Interval(np.where(is_open, u.low, solution.pinned), np.where(is_open, u.high, solution.pinned))
-        is_in_box = (self.low <= u.low).all() and (u.high <= self.high).all()
-        is_in_cone = solution.is_binding.all() or (along(self.rays[:, ~solution.is_binding], u).high <= 0).all()
-        if not (is_in_box and is_in_cone):
-            raise Unprovable("no dual point was found that meets the sign conditions of the constraint")
-        return u
+    def inequalities_hold(self, u: Interval, solution: Solution) -> bool:
+        """Return whether all of an interval around u satisfies the conditions that were not solved as equations."""
+        if not self.has_conditions:
+            return True
+        if not ((self.low <= u.low).all() and (u.high <= self.high).all()):
+            return False
+        if solution.active_rays.all():
+            return True
+        return bool((components_along(self.rays[:, ~solution.active_rays], u).high <= 0).all())
 
-    def _binding(self, ys: Sequence[Array]) -> tuple[Array, Array]:
-        """The entries of u to prescribe, and the rays to make equations: those at or beyond their limit."""
-        pinned = np.where(self.low == self.high, self.low, np.nan)
-        has_inequalities = self.rays.nnz or (self.has_side & np.isnan(pinned)).any()
-        if not (has_inequalities and ys):
-            return pinned, np.zeros(self.rays.shape[1], dtype=bool)
-        u, slack = self._estimate(ys), np.zeros(len(pinned))
-        for piece, y in zip(self.form.composite_terms, ys, strict=True):
-            slack += _BINDING * norm(y) * piece.map.column_norms()
-        pinned = np.select([u >= self.high - slack, u <= self.low + slack], [self.high, self.low], pinned)
-        return pinned, self.rays.T @ u >= -(abs(self.rays).T @ slack)
+    def _active_conditions(self, ys: Sequence[Array], offset: Interval | None) -> tuple[Array, Array]:
+        """Return `Solution.prescribed` and `Solution.active_rays`: the equations, and the active inequalities."""
+        prescribed = np.where(self.low == self.high, self.low, np.nan)
+        has_inequalities = self.rays.nnz or (self._is_bounded & np.isnan(prescribed)).any()
+        if not has_inequalities:
+            return prescribed, np.zeros(self.rays.shape[1], dtype=bool)
+        u = self._estimate_u(ys, offset)
+        tolerance = np.zeros(len(u))
+        for term, y in zip(self.terms, ys, strict=True):
+            tolerance += _ACTIVE_TOLERANCE * norm(y) * term.map.column_norms()
+        is_at_bound = [u >= self.high - tolerance, u <= self.low + tolerance]
+        prescribed = np.select(is_at_bound, [self.high, self.low], prescribed)
+        return prescribed, self.rays.T @ u >= -(abs(self.rays).T @ tolerance)
 
-    def _estimate(self, ys: Sequence[Array]) -> Array:
-        """Of u."""
-        pairs = zip(self.form.composite_terms, ys, strict=True)
-        return -np.sum([piece.map.adjoint(y.reshape(piece.shape)).ravel() for piece, y in pairs], axis=0)
-
-    @cached_property
-    def _may_move_freely(self) -> list[bool]:
-        """For each piece, whether its y may move either way in every entry."""
-        return [bool(dual and np.max(dual.low) < 0 < np.min(dual.high)) for dual in self.duals]
+    def _estimate_u(self, ys: Sequence[Array], offset: Interval | None) -> Array:
+        """Return u in floating point."""
+        products = [term.map.adjoint(y.reshape(term.shape)).ravel() for term, y in zip(self.terms, ys, strict=True)]
+        if offset is not None:
+            products.append(offset.middle)
+        return -np.sum(products, axis=0)
 
     @cached_property
-    def _least_gain(self) -> float:
-        return 0.0 if self.has_directions else least_gain(self.form, self._may_move_freely)
+    def _is_adjustable(self) -> list[bool]:
+        """For each term, whether every entry of its dual variable may have either sign."""
+        return [bool(np.max(conjugate.low) < 0 < np.min(conjugate.high)) for conjugate in self.conjugates]
 
-    def _by_iteration(self, ys: Sequence[Array], pinned: Array) -> Solution:
-        """All of u is prescribed: the entries that are free to be anything, as they are."""
-        if not all(self.duals):
-            raise Unprovable(NEEDS_CONJUGATES)
-        u = np.where(np.isnan(pinned), self._estimate(ys), pinned)
-        ys, residual = nearest_solution(self.form, ys, self._may_move_freely, -u)
-        distance = upper(enclose(residual) / self._least_gain)
-        reaches = [distance if moves else 0.0 for moves in self._may_move_freely]
-        return Solution(ys, reaches, distance, u, np.zeros(0, dtype=bool))
+    @cached_property
+    def _least_singular_value(self) -> float:
+        """A lower bound for the stacked operators of the adjustable terms, or 0 if iteration cannot be used."""
+        if self._has_directions:
+            return 0.0
+        maps = [term.map for term, is_adjustable in zip(self.terms, self._is_adjustable, strict=True) if is_adjustable]
+        return least_singular_value(maps, self.shape)
 
-    def _by_factorisation(self, ys: Sequence[Array], pinned: Array, is_binding: Array) -> Solution:
-        is_pinned = ~np.isnan(pinned)
-        directions = join_columns(unit_columns(is_pinned), self.free)
-        if is_binding.any():
-            directions = join_columns(directions, self.rays[:, is_binding])
-        levels = [pinned[is_pinned], np.full(self.free.shape[1], self.anchor.level), np.zeros(is_binding.sum())]
-        ys, reaches, distance = self.factorised.solve(ys, directions, -np.concatenate(levels))
-        return Solution(ys, reaches, distance, pinned, is_binding)
+    def _solve_by_iteration(self, ys: list[Array], offset: Interval | None, prescribed: Array) -> Solution:
+        """Solve by conjugate gradients. All of u is prescribed: entries without an equation keep their values."""
+        u = np.where(np.isnan(prescribed), self._estimate_u(ys, offset), prescribed)
+        target = enclose(-u) if offset is None else -u - offset
+        ys, residual_norm = nearest_solution(self.terms, self.shape, ys, self._is_adjustable, target)
+        distance = upper(enclose(residual_norm) / self._least_singular_value)
+        radii = [distance if is_adjustable else 0.0 for is_adjustable in self._is_adjustable]
+        return Solution(ys, radii, distance, u, np.zeros(0, dtype=bool))
+
+    def _solve_by_factorisation(
+        self, ys: list[Array], offset: Interval | None, prescribed: Array, active_rays: Array
+    ) -> Solution:
+        """Write each equation as dᵀu = level for a direction d, and solve them all with a factorisation."""
+        is_prescribed = ~np.isnan(prescribed)
+        directions = join_columns(unit_columns(is_prescribed), self.free)
+        if active_rays.any():
+            directions = join_columns(directions, self.rays[:, active_rays])
+        levels = [prescribed[is_prescribed], np.full(self.free.shape[1], self.level), np.zeros(active_rays.sum())]
+        targets = enclose(-np.concatenate(levels))
+        if offset is not None:
+            targets = targets - components_along(directions, offset)
+        ys, radii, distance = self.factorised.solve(ys, directions, targets)
+        return Solution(ys, radii, distance, prescribed, active_rays)

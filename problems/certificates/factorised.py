@@ -1,101 +1,195 @@
-"""Solving Nᵀ Σ Lᵢᵀyᵢ = c for a few directions N, by stacking the maps' columns into one matrix for `Orthogonaliser`."""
+"""Solve the equations NᵀΣᵢ Lᵢᵀyᵢ = c for the dual variables yᵢ, by factorising the columns that they involve.
 
+The columns of the sparse matrix N are directions in the space of x. With A for the stacked operators Lᵢ and y for the
+stacked yᵢ, the equations are Bᵀy = c with B = AN. Each entry of y has a weight, which is small if the entry is near one
+of its bounds. For W = diag(weights) and the residual r = Bᵀy − c, the point
+
+    y − W²B(BᵀW²B)⁻¹r
+
+is an exact solution. A verified factorisation of WB gives a distance d such that this point differs from y by at most
+weightᵢ·d in entry i. The correction is first applied a few times in floating point, to make r small.
+"""
+
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
-from optrun.problems.certificates.orthogonal import Orthogonaliser
-from optrun.problems.core import Array, Matrix
-from optrun.problems.maps.matrices import columns_of
+from optrun.problems.certificates.banded import BandedCholesky, banded_cholesky
+from optrun.problems.certificates.budget import TooExpensive
+from optrun.problems.certificates.columns import WeightedColumns, is_in_null_space, stacked_columns
+from optrun.problems.certificates.orthogonal import VerifiedQR, qr_seconds
+from optrun.problems.composite_terms import CompositeTerm
+from optrun.problems.core import Array, Matrix, Shape
 from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
-from optrun.problems.proofs.intervals import around, enclose
-from optrun.problems.sums.form import CompositeForm, end_to_end
+from optrun.problems.proofs.intervals import Interval, around, enclose
+from optrun.problems.proofs.verified import Columns, gamma
+from optrun.problems.sums.form import end_to_end
 
-NEEDS_CONJUGATES = "a loss without a conjugate needs one other term that grows in every direction of x"
-_NEGLIGIBLE = 2.0**-70  # of the greatest slope
-_MOST_OF_THE_ROOM = 0.99  # between an entry and the side of its box, that a correction may use
+_NEGLIGIBLE = 2.0**-70  # an entry of y this close to a bound, relative to the largest entry, is held at zero
+_FRACTION_TO_BOUNDARY = 0.99  # a correction covers at most this much of the distance from an entry to its bound
+_MAX_CORRECTIONS = 8
+_CHEAP_QR_SECONDS = 0.5  # if the dense factorisation is estimated to take less, the sparse one is not tried
 
 
-class Factorised:
-    """It remembers its columns and its last factorisation, as one search asks for many bounds."""
+class FactorisedSolver:
+    """This solves the equations of one problem. It keeps its last factorisation, because a search asks for many bounds.
 
-    def __init__(self, form: CompositeForm, duals: Sequence[Dual | None]) -> None:
-        self.form, self.duals = form, duals
-        self.pairs = [(piece, dual or Dual()) for piece, dual in zip(form.composite_terms, duals, strict=True)]
-        self.has_own_equations = any(_own_directions(dual, 1).shape[1] for _, dual in self.pairs)
-        """Whether a piece's conjugate has equations too, as a soft maximum has Σyᵢ = 1."""
-        self.columns: tuple[Array, Matrix] | None = None
-        self.last: tuple[bytes, Orthogonaliser | Unprovable] | None = None
+    Attributes:
+        has_term_equations: Whether the domain of some hᵢ* has equations of its own, such as Σⱼ yⱼ = 1 for log-sum-exp.
+            These are solved together with the others.
+    """
+
+    def __init__(self, terms: Sequence[CompositeTerm], conjugates: Sequence[Dual], shape: Shape) -> None:
+        self.terms, self.conjugates, self.shape = terms, conjugates, shape
+        self.has_term_equations = any(_term_directions(conjugate, 1).shape[1] for conjugate in conjugates)
+        self._last_columns: tuple[Array, Columns] | None = None
+        self._last_factorisation: tuple[bytes, VerifiedQR | BandedCholesky | Unprovable] | None = None
+
+    def solve(self, ys: list[Array], directions: Matrix, targets: Interval) -> tuple[list[Array], list[Array], float]:
+        """Return the corrected yᵢ, and bounds on their distance from an exact solution in each entry and in norm.
+
+        Args:
+            ys: The flattened dual variables.
+            directions: The matrix N.
+            targets: An interval around the right side c.
+        """
+        y = end_to_end(ys)
+        is_homogeneous = not (self.has_term_equations or targets.low.any() or targets.high.any())
+        if is_homogeneous and self._is_exact_solution(y, directions):
+            return ys, [np.zeros_like(part) for part in ys], 0.0
+
+        weights = self._weights(ys)
+        y = np.where(weights > 0, y, 0.0)
+        columns = self._columns(np.unique(directions.indices))
+        system, targets = self._system(columns.A, directions, targets, weights)
+        factorisation = self._factorisation(system, (targets.low != 0) | (targets.high != 0))
+        if isinstance(factorisation, VerifiedQR) and factorisation.has_only_zero_solution:
+            y[system.rows] = 0.0
+            distance = 0.0
+        else:
+            y, distance = self._corrected(y, targets, system, factorisation, columns)
+
+        radii = (enclose(weights) * distance).high
+        exact, (low, high) = around(y, radii), self._bounds
+        has_wrong_sign = ((exact.low < low) & (low >= 0)) | ((exact.high > high) & (high <= 0))  # scaling cannot help
+        if (has_wrong_sign & (radii > 0)).any() or not np.isfinite(radii).all():
+            raise Unprovable("no dual point was found that satisfies both the equations and the bounds of the dual")
+        ends = np.cumsum([len(part) for part in ys])[:-1]
+        return np.split(y, ends), np.split(radii, ends), distance
+
+    def _is_exact_solution(self, y: Array, directions: Matrix) -> bool:
+        """Return True if y is zero, or is a vector of integers that is exactly orthogonal to the columns involved."""
+        if not y.any():
+            return True
+        if not np.array_equal(y, np.round(y)):
+            return False
+        return is_in_null_space(self._columns(np.unique(directions.indices)).A.T, y)
 
     @cached_property
-    def _box(self) -> tuple[Array, Array]:
-        """The sides for all the yᵢ, end to end."""
-        low = end_to_end([np.broadcast_to(dual.low, piece.size) for piece, dual in self.pairs])
-        high = end_to_end([np.broadcast_to(dual.high, piece.size) for piece, dual in self.pairs])
+    def _bounds(self) -> tuple[Array, Array]:
+        """The lower and upper bounds on the stacked dual variables."""
+        pairs = list(zip(self.terms, self.conjugates, strict=True))
+        low = end_to_end([np.broadcast_to(conjugate.low, term.size) for term, conjugate in pairs])
+        high = end_to_end([np.broadcast_to(conjugate.high, term.size) for term, conjugate in pairs])
         return low, high
 
-    def solve(self, ys: Sequence[Array], directions: Matrix, targets: Array) -> tuple[list[Array], list[Array], float]:
-        """The corrected yᵢ; and how far an exact solution is from them, entry by entry and in norm."""
-        if not (any(y.any() for y in ys) or targets.any() or self.has_own_equations):
-            return list(ys), [np.zeros_like(y) for y in ys], 0.0
-        (y, weights), (low, high) = self._weighted(ys), self._box
-        solver = self._orthogonaliser(directions, targets, weights)
-        if not (all(self.duals) or solver.has_full_rank):
-            raise Unprovable(NEEDS_CONJUGATES)
-        y, distance = solver.apply(y, y + _MOST_OF_THE_ROOM * (low - y), y + _MOST_OF_THE_ROOM * (high - y))
-        reach = (enclose(weights) * distance).high
-        exact = around(y, reach)
-        has_wrong_sign = ((exact.low < low) & (low >= 0)) | ((exact.high > high) & (high <= 0))  # past all shrinking
-        if (has_wrong_sign & (reach > 0)).any() or not np.isfinite(reach).all():
-            raise Unprovable("no dual point was found that is orthogonal to the columns without a penalty")
-        cuts = np.cumsum([len(part) for part in ys])[:-1]
-        return np.split(y, cuts), np.split(reach, cuts), distance
+    def _weights(self, ys: Sequence[Array]) -> Array:
+        """Return a weight in [0, 1] for each entry of y: the square root of its relative distance from its bounds."""
+        y, (low, high) = end_to_end(ys), self._bounds
+        greatest_in_term = np.repeat([np.abs(part).max() for part in ys], [len(part) for part in ys])
+        distances = np.minimum(np.minimum(y - low, high - y), greatest_in_term) / (np.abs(y).max() or 1.0)
+        return np.where(distances < _NEGLIGIBLE, 0.0, np.sqrt(distances))
 
-    def _weighted(self, ys: Sequence[Array]) -> tuple[Array, Array]:
-        """y end to end, and how freely each entry moves: by the room that it has, as it would in a Newton step."""
-        y, (low, high) = end_to_end(ys), self._box
-        sizes = [np.abs(part).max() if dual else 0.0 for part, dual in zip(ys, self.duals, strict=True)]
-        most_room = np.repeat(sizes, [len(part) for part in ys])
-        room = np.minimum(np.minimum(y - low, high - y), most_room) / (np.abs(y).max() or 1.0)
-        is_still = room < _NEGLIGIBLE
-        is_zeroed = is_still & (most_room > 0)  # and then has no part in any equation
-        return np.where(is_zeroed, 0.0, y), np.where(is_still, 0.0, np.sqrt(room))
+    def _columns(self, used: Array) -> Columns:
+        """Return the used columns of the stacked operators, and one more for each equation of a term's own."""
+        if self._last_columns is None or not np.array_equal(self._last_columns[0], used):
+            A = stacked_columns(self.terms, self.shape, used)
+            if self.has_term_equations:
+                more = scipy.sparse.block_diag(self._directions_by_term, format="csc")
+                A = join_columns(scipy.sparse.csc_array(A), more)
+            self._last_columns = used, Columns(A)
+        return self._last_columns[1]
 
-    def _orthogonaliser(self, directions: Matrix, targets: Array, weights: Array) -> Orthogonaliser:
-        key = b"".join(part.tobytes() for part in (weights, targets, directions.indices, directions.indptr))
-        if self.last is None or self.last[0] != key:
+    @cached_property
+    def _directions_by_term(self) -> list[Matrix]:
+        pairs = zip(self.terms, self.conjugates, strict=True)
+        return [_term_directions(conjugate, term.size) for term, conjugate in pairs]
+
+    def _system(
+        self, A: Matrix, directions: Matrix, targets: Interval, weights: Array
+    ) -> tuple[WeightedColumns, Interval]:
+        """Return the matrix WB and the right side c, both extended by the terms' own equations."""
+        N = directions[np.unique(directions.indices)]
+        if self.has_term_equations:
+            counts = [columns.shape[1] for columns in self._directions_by_term]
+            levels = np.repeat([conjugate.level for conjugate in self.conjugates], counts)
+            N = scipy.sparse.block_diag([N, scipy.sparse.eye_array(len(levels))], format="csc")
+            targets = Interval(np.concatenate([targets.low, levels]), np.concatenate([targets.high, levels]))
+        return WeightedColumns(A, N, weights, directions), targets
+
+    def _factorisation(self, system: WeightedColumns, has_target: Array) -> VerifiedQR | BandedCholesky:
+        """Return a factorisation of WB. The last result is reused, even a failure, unless it was a lack of budget."""
+        directions = system.directions
+        parts = system.weights, has_target, directions.indices, directions.indptr, directions.data
+        key = b"".join(part.tobytes() for part in parts)
+        if self._last_factorisation is None or self._last_factorisation[0] != key:
+            self._last_factorisation = None  # frees its memory before the next is made
             try:
-                self.last = key, self._new_orthogonaliser(directions, targets, weights)
-            except Unprovable as cause:
-                self.last = key, cause
-        if isinstance(self.last[1], Unprovable):
-            raise self.last[1].with_traceback(None)
-        return self.last[1]
+                self._last_factorisation = key, _factorise(system, has_target)
+            except TooExpensive:
+                raise
+            except Unprovable as failure:
+                self._last_factorisation = key, failure
+        result = self._last_factorisation[1]
+        if isinstance(result, Unprovable):
+            raise result.with_traceback(None)
+        return result
 
-    def _new_orthogonaliser(self, directions: Matrix, targets: Array, weights: Array) -> Orthogonaliser:
-        used, x_directions = np.unique(directions.indices), directions
-        A, directions = self._stacked_columns(used), directions[used]
-        if self.has_own_equations:  # each becomes one more column
-            own = [(_own_directions(dual, piece.size), dual.level) for piece, dual in self.pairs]
-            more = scipy.sparse.block_diag([columns for columns, _ in own], format="csc")
-            A = join_columns(scipy.sparse.csc_array(A), more)
-            directions = scipy.sparse.block_diag([directions, scipy.sparse.eye_array(more.shape[1])], format="csc")
-            targets = np.concatenate([targets, *(np.full(columns.shape[1], level) for columns, level in own)])
-        return Orthogonaliser(A, directions, targets, weights, used, x_directions)
+    def _corrected(
+        self,
+        y: Array,
+        targets: Interval,
+        system: WeightedColumns,
+        factorisation: VerifiedQR | BandedCholesky,
+        columns: Columns,
+    ) -> tuple[Array, float]:
+        """Correct y for as long as that halves the distance d, and return the best y with its d."""
+        low, high = (y + _FRACTION_TO_BOUNDARY * (bound - y) for bound in self._bounds)
+        best_y, best_distance = y, math.inf
+        for _ in range(_MAX_CORRECTIONS):
+            residual = components_along(system.N, columns.times(y)) - targets
+            coefficients, distance = factorisation.solve(residual)
+            if not distance < best_distance / 2:
+                break
+            best_y, best_distance = y, distance
+            y = np.clip(y - system.weights**2 * (system.A @ (system.N @ coefficients)), low, high)
+        return best_y, best_distance
 
-    def _stacked_columns(self, used: Array) -> Matrix:
-        if self.columns is None or not np.array_equal(self.columns[0], used):
-            blocks = [columns_of(piece.map, self.form.shape, used) for piece in self.form.composite_terms]
-            if any(block is None for block in blocks):
-                raise Unprovable(f"{len(used):,} unpenalised columns are too many to factorise. Set ρ above 0")
-            sparse = map(scipy.sparse.csc_array, blocks)
-            self.columns = used, blocks[0] if len(blocks) == 1 else scipy.sparse.vstack(list(sparse), format="csc")
-        return self.columns[1]
+
+def _factorise(system: WeightedColumns, has_target: Array) -> VerifiedQR | BandedCholesky:
+    """Return a sparse factorisation of WB if that is much cheaper and succeeds, and otherwise a dense one."""
+    dense_seconds = qr_seconds(system)
+    if dense_seconds > _CHEAP_QR_SECONDS:
+        banded = banded_cholesky(system, max_seconds=dense_seconds / 2)
+        if banded is not None:
+            return banded
+    return VerifiedQR(system, has_target)
 
 
-def _own_directions(dual: Dual, size: int) -> Matrix:
-    """Those along which a piece's own y is prescribed. A ray is taken as binding, which is safe if not sharp."""
-    given = [directions for directions in (dual.free, dual.rays) if directions is not None]
+def components_along(directions: Matrix, u: Interval) -> Interval:
+    """Return an interval around Nᵀu, where N is a CSC matrix of directions whose non-zeros are ±1."""
+    if (np.diff(directions.indptr) == 1).all():  # each component is ± one entry of u, with no rounding error
+        low, high = u.low[directions.indices], u.high[directions.indices]
+        is_positive = directions.data > 0
+        return Interval(np.where(is_positive, low, -high), np.where(is_positive, high, -low))
+    radius = abs(directions).T @ u.radius * (1 + gamma(len(u.low)))
+    return Columns(directions).times(u.middle) + around(0.0, radius)
+
+
+def _term_directions(conjugate: Dual, size: int) -> Matrix:
+    """Return as columns the d for which dᵀyᵢ is prescribed. An inequality dᵀyᵢ ≤ 0 is satisfied as an equation."""
+    given = [directions for directions in (conjugate.free, conjugate.rays) if directions is not None]
     return scipy.sparse.hstack(given, format="csc") if given else unit_columns(np.zeros(size))

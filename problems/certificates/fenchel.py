@@ -1,154 +1,156 @@
-"""The one bound for every form: F* ≥ −Σ hᵢ*(yᵢ) − g*(−Σ Lᵢᵀyᵢ), for any yᵢ in the domains of these conjugates."""
+"""Prove a lower bound on the minimum F* of g(x) + Σᵢ hᵢ(Lᵢx) by weak duality.
+
+For any dual variables yᵢ, and with * denoting the convex conjugate,
+
+    F* ≥ −Σᵢ hᵢ*(yᵢ) − g*(u),    where u = −Σᵢ Lᵢᵀyᵢ.
+
+The bound is finite only if each yᵢ is in the domain of hᵢ*, and u in that of g*. The yᵢ start as gradients of the hᵢ,
+or come from a solver. They are first corrected to satisfy the equations of those domains, and then scaled towards zero
+to satisfy the inequalities. Both steps work on intervals that are proved to contain an exactly feasible point.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from optrun.problems.capabilities import HasGradient, HasLeastValue, require, supports
+from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.equations import Equations, Solution
-from optrun.problems.certificates.trusted import trusted, trusted_value
-from optrun.problems.composite_terms import CompositeTerm
-from optrun.problems.core import EPSILON, Array
-from optrun.problems.maps.linear import IDENTITY, norm_upper_bound
-from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, dual_of, name_of
+from optrun.problems.core import EPSILON, Array, Function
+from optrun.problems.proofs.conjugates import Unprovable, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
+from optrun.problems.proofs.minorants import AffineMinorant, HasAffineMinorant
 from optrun.problems.sums.form import CompositeForm, needs_linearisation
 
-_INSIDE = 1 - 2.0**-46  # a dual point keeps this far from the sides of its box, to leave room for a correction
-_NEGLIGIBLE = 2.0**-70  # of the greatest slope
-_SMALL = 10**5  # entries of a map whose products may all be taken to the last bit
-_FAR_AWAY = 1e30
-_OR_SAMPLES = "or derive it from SampleLoss and give it conjugates(y, b)"
-
-
-@dataclass(frozen=True, eq=False)
-class _Tangent:
-    """h(w) ≥ h(z) + yᵀ(w − z). Where y must shrink, this is mixed with a floor under h."""
-
-    function: Any
-    z: Array
-    slope: Array
-
-    def conjugate(self, share: float) -> Numbers:
-        at_zero = trusted_value(self.function, self.z) - (trusted(self.slope) * self.z.ravel()).sum()
-        if share == 1:
-            return -at_zero
-        if not supports(self.function, HasLeastValue):
-            return math.inf
-        return -(share * at_zero + (1 - enclose(share)) * self.function.least_value)
+_MAX_CORRECTIONS = 3  # a correction can violate further inequalities, which the next one turns into equations
+_SMALL_OPERATOR = 10**5  # with at most this many entries, every entry of Lᵀy is computed to the last bit
+_NEAR_GREATEST = 0.99  # an entry of u above this fraction of the greatest may decide the scaling factor
+_FAR_AWAY = 1e30  # the size of the points u that test whether the domain of g* is bounded
+_WELL_INSIDE = 0.5  # a dual point whose gauge is below this needs no scaling, even with rounding errors
 
 
 class FenchelBound:
-    """y starts as the slopes of the pieces. It is corrected until it meets the equations of the conjugates' domains,
-    and then shrunk until it meets their inequalities. Both steps are taken on intervals that hold an exact such y."""
+    """This computes the bound for one problem. The constructor raises Unprovable if the terms do not allow it.
+
+    Attributes:
+        trusts: What the bound assumes to be correct, apart from the values and gradients of `tangent_functions`.
+        tangent_functions: The functions hᵢ that are known only by their values and gradients.
+        can_scale: Whether scaling the dual point towards zero keeps the bound finite.
+    """
 
     def __init__(self, form: CompositeForm) -> None:
-        self.form, self.anchor = form, dual_of(form.proximal_term, form.shape)
-        self.duals = [
-            None if needs_linearisation(piece.function) else dual_of(piece.function, piece.shape)
-            for piece in form.composite_terms
-        ]
-        known = [self.anchor, *(dual for dual in self.duals if dual)]
-        self.can_shrink = all(dual.contains_zero for dual in known)
-        self.trusts = tuple(name for dual in known for name in dual.trusts)
-        self.trusts += tuple(name for piece in form.composite_terms for name in piece.map.trusts)
-        self.equations = Equations(form, self.anchor, self.duals, self.can_shrink)
-        for piece, dual in zip(form.composite_terms, self.duals, strict=True):
-            if dual is None:
-                self._require_enough_for_tangents(piece)
+        self.form = form
+        self.dual = DualProblem(form)
+        self.trusts = self.dual.trusts
+        fixed_functions = [term.function for term in self.dual.fixed_terms]
+        self.tangent_functions = [h for h in fixed_functions if not supports(h, HasAffineMinorant)]
+        self._conjugates = [self.dual.g_conjugate, *self.dual.conjugates]
+        contains_zero = all(conjugate.contains_zero for conjugate in self._conjugates)
+        has_least_values = all(supports(h, HasLeastValue) for h in fixed_functions if supports(h, HasAffineMinorant))
+        self.can_scale = contains_zero and has_least_values
+        self.equations = Equations(self.dual, can_scale=self.can_scale)
+        for h in self.tangent_functions:
+            self._require_usable_tangent(h)
 
-    def _require_enough_for_tangents(self, piece: CompositeTerm) -> None:
-        name, far = name_of(piece.function), np.linspace(_FAR_AWAY, 2 * _FAR_AWAY, math.prod(self.form.shape))
-        if self.equations.may_apply and not any(self.duals):
-            raise Unprovable(f"g leaves a direction of x unpenalised, so give {name} strong_convexity(), {_OR_SAMPLES}")
-        may_shrink = any(self.duals) or max(self.anchor.scaling_needed(enclose(side)) for side in (far, -far)) > 1
-        if may_shrink and not supports(piece.function, HasLeastValue):
+    def _require_usable_tangent(self, h: Function) -> None:
+        """Raise Unprovable if the gradient of h would have to be corrected or scaled, and cannot be."""
+        if self.equations.has_conditions and not self.dual.variable_terms:
             raise Unprovable(
-                f"give {name} `least_value = 0` or any other number that it never falls below, or strong_convexity(), "
-                + _OR_SAMPLES
+                f"{name_of(h)} has neither a known conjugate nor a positive strong_convexity(), and no other term "
+                "grows in every direction of x"
+            )
+        far = np.linspace(_FAR_AWAY, 2 * _FAR_AWAY, math.prod(self.form.shape))
+        has_bounded_domain = any(self.dual.g_conjugate.scaling_needed(enclose(u)) > 1 for u in (far, -far))
+        if (self.dual.variable_terms or has_bounded_domain) and not supports(h, HasLeastValue):
+            raise Unprovable(
+                f"{name_of(h)} has no known conjugate, no positive strong_convexity() and no `least_value` (a number "
+                "that it never falls below)"
             )
 
     def floor(self) -> float:
-        """The bound at y = 0: the sum of the least values of the terms."""
-        if not (self.can_shrink and all(self.duals)):
+        """Return the bound at y = 0, which is the sum of the least values of the terms, or −∞ if it is not known."""
+        if not self.can_scale or self.dual.fixed_terms:
             return -math.inf
-        sizes = [math.prod(self.form.shape), *(piece.size for piece in self.form.composite_terms)]
-        duals: list[Any] = [self.anchor, *self.duals]
-        least = [dual.value(enclose(np.zeros(size))) for dual, size in zip(duals, sizes, strict=True)]
-        return lower(-enclose(np.array(least)).sum())
+        sizes = [math.prod(self.form.shape), *(term.size for term in self.dual.variable_terms)]
+        pairs = zip(self._conjugates, sizes, strict=True)
+        values = [conjugate.value(enclose(np.zeros(size))) for conjugate, size in pairs]
+        return lower(-enclose(np.array(values)).sum())
 
     def from_point(self, x: Array) -> float:
-        """For a form whose pieces all have gradients."""
+        """Return the bound for the dual variables yᵢ = ∇hᵢ(Lᵢx). Every hᵢ must have a gradient."""
         x = x.reshape(self.form.shape)
-        images = [piece.map.apply(x) for piece in self.form.composite_terms]
-        triples = zip(self.form.composite_terms, self.duals, images, strict=True)
-        return self._bound(
-            [require(piece.function, HasGradient).gradient(z) if dual else z for piece, dual, z in triples], x
-        )
+        blocks = []
+        for term in self.form.composite_terms:
+            z = term.map.apply(x)
+            blocks.append(z if needs_linearisation(term.function) else require(term.function, HasGradient).gradient(z))
+        return self.from_blocks(blocks, x)
 
     def from_dual(self, point: Array) -> float:
-        return self._bound(self.form.unpacked(point), None)
+        """Return the bound for a solver's dual point, in the format of `Iterate.dual`."""
+        return self.from_blocks(self.form.unpacked(point))
 
-    def _bound(self, parts: Sequence[Array], x: Array | None) -> float:
-        ys, tangents = [], []
-        for piece, dual, part in zip(self.form.composite_terms, self.duals, parts, strict=True):
-            ys.append(
-                _within(dual, part.ravel()) if dual else np.ravel(require(piece.function, HasGradient).gradient(part))
-            )
-            tangents.append(None if dual else _Tangent(piece.function, part, ys[-1]))
-        if not all(np.isfinite(y).all() for y in ys):
-            raise Unprovable("the derivatives of the loss are not finite")
+    def from_blocks(self, blocks: Sequence[Array], x: Array | None = None) -> float:
+        """Return the bound for a dual point that is given term by term, as in `DualProblem.starting_point`."""
+        ys, minorants = self.dual.starting_point(blocks, x)
+        offset = self.dual.fixed_adjoint_sum(minorants) if minorants else None
+        for _ in range(_MAX_CORRECTIONS):
+            solution = self.equations.solve(ys, offset)
+            if self.can_scale and not minorants and not any(y.any() for y in solution.ys):
+                return self.floor()
+            u = solution.with_prescribed_entries(-self._adjoint_sum(solution, offset, x))
+            if self.equations.inequalities_hold(u, solution):
+                return self._dual_objective(solution, u, minorants)
+            ys = solution.ys
+        raise Unprovable("no dual point was found that has the signs that the constraints require")
 
-        solution = self.equations.solved(ys)
-        if self.can_shrink and all(self.duals) and not any(y.any() for y in solution.ys):
-            return self.floor()
-        u = self.equations.settled(-self._pull(solution, x), solution)
-        enclosed = [around(y, reach) for y, reach in zip(solution.ys, solution.reaches, strict=True)]
-        share = self._share([(self.anchor, u), *zip(self.duals, enclosed, strict=True)])
+    def _adjoint_sum(self, solution: Solution, offset: Interval | None, x: Array | None) -> Numbers:
+        """Return an interval around Σᵢ Lᵢᵀyᵢ for the exact solution y. `offset` is the part from the fixed terms."""
 
-        total = enclose(self.anchor.value(share * u))
-        for dual, tangent, y in zip(self.duals, tangents, enclosed, strict=True):
-            total = total + (dual.value(share * y) if dual else tangent.conjugate(share))  # type: ignore[union-attr]
+        def needs_accuracy(u: Array) -> Array:
+            # An error in uⱼ changes the bound by |xⱼ| times as much, or through the scaling factor.
+            return (np.ravel(np.asarray(x)) != 0) | (abs(u) > _NEAR_GREATEST * abs(u).max())
+
+        products = [] if offset is None else [offset]
+        has_one_term = len(solution.ys) == 1 and offset is None
+        for term, y, radius in zip(self.dual.variable_terms, solution.ys, solution.radii, strict=True):
+            is_large = has_one_term and x is not None and term.size * x.size > _SMALL_OPERATOR
+            product = term.map.enclosed_adjoint(y.reshape(term.shape), needs_accuracy if is_large else None)
+            if np.any(radius):
+                product = product + around(0.0, solution.distance) * term.map.column_norms()
+            products.append(product)
+        return sum(products[1:], products[0]) if products else enclose(np.zeros(math.prod(self.form.shape)))
+
+    def _dual_objective(self, solution: Solution, u: Interval, minorants: Sequence[AffineMinorant]) -> float:
+        """Return a lower bound on −Σᵢ hᵢ*(s·yᵢ) − g*(s·u), where s is the scaling factor."""
+        points = [u, *(around(y, radius) for y, radius in zip(solution.ys, solution.radii, strict=True))]
+        factor = self._scaling_factor(points)
+        values = [conjugate.value(factor * point) for conjugate, point in zip(self._conjugates, points, strict=True)]
+        total = sum(values[1:], enclose(values[0]))
+        for term, minorant in zip(self.dual.fixed_terms, minorants, strict=True):
+            total = total - _scaled_intercept(term.function, minorant, factor)
         return lower(-total)
 
-    def _pull(self, solution: Solution, x: Array | None) -> Numbers:
-        """Σ Lᵢᵀyᵢ, for the exact y."""
-
-        def matters(u: Array) -> Array:
-            """An error in uⱼ costs |xⱼ| times as much, or else matters only where uⱼ is at the edge of the domain."""
-            return (np.ravel(x) != 0) | (abs(u) > 0.99 * abs(u).max())  # type: ignore[arg-type]
-
-        pulls = []
-        for piece, dual, y, reach in zip(
-            self.form.composite_terms, self.duals, solution.ys, solution.reaches, strict=True
-        ):
-            is_large = x is not None and len(solution.ys) == 1 and piece.size * x.size > _SMALL
-            pull = piece.map.enclosed_adjoint(y.reshape(piece.shape), matters if is_large else None)
-            if dual is None and piece.map is IDENTITY:
-                pull = trusted(y)
-            elif dual is None:
-                pull = pull + around(0.0, TRUSTED_ERROR * norm_upper_bound(y)) * piece.map.column_norms()
-            elif np.any(reach):
-                pull = pull + around(0.0, solution.distance) * piece.map.column_norms()
-            pulls.append(pull)
-        return sum(pulls[1:], pulls[0]) if pulls else enclose(np.zeros(math.prod(self.form.shape)))
-
-    def _share(self, points: list[tuple[Dual | None, Interval]]) -> float:
-        """The share of the dual point that lies within all the domains."""
-        excess = float(np.max([dual.scaling_needed(point) for dual, point in points if dual]))
-        if not excess < math.inf:
+    def _scaling_factor(self, points: Sequence[Interval]) -> float:
+        """Return a factor in (0, 1] that brings u and each yᵢ into the domain of its conjugate."""
+        pairs = zip(self._conjugates, points, strict=True)
+        gauge = float(np.max([conjugate.scaling_needed(point) for conjugate, point in pairs]))
+        if not gauge < math.inf:
+            raise Unprovable("the conjugate of a term is infinite at every multiple of the dual point that was tried")
+        if gauge > 1 and not self.can_scale:
             raise Unprovable(
-                "the conjugate of g is infinite at every dual point that was tried, as when ρ is zero, or a "
-                "regulariser of yours leaves some entry of x free"
+                "the dual point is infeasible, and cannot be scaled down because a term, such as a linear function or "
+                "log-sum-exp, has no lower bound"
             )
-        if excess > 1 and not self.can_shrink:
-            raise Unprovable("the dual variables of log-sum-exp must sum to 1, so they cannot be scaled to be feasible")
-        return min(1.0, lower(1 / around(excess, EPSILON * excess))) if excess > 0.5 and self.can_shrink else 1.0
+        if gauge > _WELL_INSIDE and self.can_scale:
+            return min(1.0, lower(1 / around(gauge, EPSILON * gauge)))
+        return 1.0
 
 
-def _within(dual: Dual, y: Array) -> Array:
-    y = np.clip(y, np.multiply(_INSIDE, dual.low), np.multiply(_INSIDE, dual.high))
-    return np.where(np.abs(y) < _NEGLIGIBLE * np.abs(y).max(initial=0), 0.0, y)
+def _scaled_intercept(h: Function, minorant: AffineMinorant, factor: float) -> Numbers:
+    """Return the intercept of factor·minorant + (1 − factor)·(the least value of h), which also lies below h."""
+    if factor == 1:
+        return minorant.intercept
+    if not supports(h, HasLeastValue):
+        return -math.inf
+    return factor * enclose(minorant.intercept) + (1 - enclose(factor)) * h.least_value

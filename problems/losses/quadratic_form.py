@@ -117,6 +117,9 @@ class Quadratic(ConditionalTerm, Term):
             trusts = (*trusts, "the positive semidefiniteness of P")
         return AffineMinorant(intercept, product + self._q, trusts)
 
+    def quadratic_coefficients(self) -> tuple[Matrix, Array, float]:
+        return self.P, self._q, self.r
+
     def dual_form(self, shape: Shape) -> Dual:
         """Return a bound on the conjugate h* of this function h, for a P that is proved positive definite.
 

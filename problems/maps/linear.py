@@ -151,7 +151,7 @@ class Multiple(LinearMap):
     def matrix(self, shape: Shape) -> Matrix:
         return self.factor * scipy.sparse.eye_array(math.prod(shape), format="csc")
 
-    def least_gain(self, shape: Shape) -> float:
+    def least_singular_value(self, shape: Shape) -> float:
         """Return a lower bound on the least singular value."""
         return abs(self.factor) * (1 - EPSILON)
 

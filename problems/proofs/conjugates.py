@@ -144,7 +144,7 @@ def dual_of(g: Function, shape: Shape) -> Dual:
         return Dual(_extend_to_intervals(g.conjugate, shape), _extend_to_intervals(gauge, shape), trusts=trusts)
     if supports(g, IsNorm):
         return Dual(gauge=_extend_to_intervals(partial(dual_norm, g), shape), trusts=trusts)
-    raise Unprovable(f"give {name_of(g)} `is_norm = True` if it is a norm, or else a method conjugate(u)")
+    raise Unprovable(f"{name_of(g)} has no known conjugate: it has neither `is_norm = True` nor a method conjugate(u)")
 
 
 def name_of(term: object) -> str:

@@ -46,6 +46,14 @@ class HasAffineMinorant(Function, Protocol):
         """
 
 
+@capability(internal=True)
+class IsQuadratic(HasAffineMinorant, Protocol):
+    """The term is ½xᵀPx + qᵀx + r, so a proof can move the point at which its minorant is tight."""
+
+    def quadratic_coefficients(self) -> tuple[Matrix, Array, float]:
+        """Return the symmetric P, the flattened q, and r."""
+
+
 def minorant_from_conjugate(dual: Dual, guess: Interval) -> AffineMinorant:
     """Return the minorant −h*(y) + yᵀw, for a y in the domain of h* that is near the guess.
 

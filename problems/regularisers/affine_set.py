@@ -125,11 +125,15 @@ class AffineSet(Set):
 
     def affine_minorant(self, z: Array, subgradient: Array) -> AffineMinorant:
         """Return w ↦ λᵀ(Aw − b), which is zero on the set. λ is the least-squares solution of Aᵀλ = subgradient."""
-        multipliers = self._row_scales * self._pseudoinverse.adjoint(subgradient.ravel())
-        residual = subgradient.ravel() - self._map.adjoint(multipliers)
-        multipliers += self._row_scales * self._pseudoinverse.adjoint(residual)
+        multipliers = self.multipliers(subgradient)
         intercept = lower(-(enclose(multipliers) * self._b).sum())
         return AffineMinorant(intercept, self._map.enclosed_adjoint(multipliers))
+
+    def multipliers(self, subgradient: Array) -> Array:
+        """Return the least-squares solution λ of Aᵀλ = subgradient."""
+        multipliers = self._row_scales * self._pseudoinverse.adjoint(subgradient.ravel())
+        residual = subgradient.ravel() - self._map.adjoint(multipliers)
+        return multipliers + self._row_scales * self._pseudoinverse.adjoint(residual)
 
     def _require_solution(self) -> None:
         x = self._least_norm_solution

@@ -10,6 +10,7 @@ import numpy as np
 
 from optrun.problems.conic import Conic, PiecewiseLinearQuadratic
 from optrun.problems.core import EPSILON, Array, InputError, Shape
+from optrun.problems.proofs.conjugates import Dual
 from optrun.problems.proofs.intervals import Numbers, enclose, upper
 from optrun.problems.support.parameters import require_nonnegative
 from optrun.problems.terms import Term
@@ -73,6 +74,10 @@ class Power(Term):
     def subgradient(self, x: Array) -> Array:
         return self.rho * self.power * np.sign(x) * np.abs(x) ** (self.power - 1)
 
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate. For ρ = 0 it is finite only at u = 0."""
+        return Dual(self.conjugate, self.gauge) if self.rho > 0 else Dual(low=0.0, high=0.0)
+
     def gauge(self, u: Numbers) -> float:
         return 0.0  # for ρ > 0, the conjugate is finite everywhere
 
@@ -119,6 +124,10 @@ class Huber(Term):
         if self.rho == 0:
             return []
         return [PiecewiseLinearQuadratic(low=-self.rho, high=self.rho, dual_curvature=self.delta / self.rho)]
+
+    def dual_form(self, shape: Shape) -> Dual:
+        """Return the conjugate. For ρ = 0 it is finite only at u = 0."""
+        return Dual(self.conjugate, self.gauge) if self.rho > 0 else Dual(low=0.0, high=0.0)
 
     def gauge(self, u: Numbers) -> float:
         return upper(abs(u).max() / self.rho)

@@ -64,3 +64,11 @@ def test_only_rounded_combinations_of_equations_are_reported():
     assert clause(A.T) is None
     assert clause(np.vstack([A.T, 2 * A.T])) is None
     assert "all but 6 of their singular values" in clause(np.vstack([A.T, A.T[0] + A.T[1]]).astype(np.float32))
+
+
+def test_more_equations_than_unknowns_are_reported_if_rounding_makes_them_inconsistent():
+    def clause(b):
+        return dependent_equations(Problem(Precomposed(Box(b, b), INTEGERS), L1(1.0), np.zeros(3)).form())
+
+    assert clause(INTEGERS @ [1, 2, 3]) is None
+    assert "all but 3 of their singular values" in clause((INTEGERS @ [1, 2, 3] / 7).round(2))

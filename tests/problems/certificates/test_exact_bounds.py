@@ -131,7 +131,7 @@ def test_a_problem_with_other_terms_does_not_keep_the_old_bound():
         def value(self, x):
             return super().value(x) / 2
 
-    assert "give Halved `is_norm" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).why_uncertified
+    assert "Halved has no known conjugate" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).why_uncertified
 
 
 def encloses(interval, values):

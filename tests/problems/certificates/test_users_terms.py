@@ -72,8 +72,8 @@ def test_a_ridge_beside_any_regulariser():
 @pytest.mark.parametrize(
     ("loss", "g", "words"),
     [
-        (LeastSquares(A[:5], B[:5]), Plain(), "give Plain `is_norm = True`.*conjugate"),
-        (BlackBox(), L1(2.0), "give BlackBox `least_value = 0`"),
+        (LeastSquares(A[:5], B[:5]), Plain(), "Plain has no known conjugate.*`is_norm = True`.*conjugate"),
+        (BlackBox(), L1(2.0), "BlackBox has .* no `least_value`"),
         (BlackBox(), Zero(), "strong_convexity"),
         (problems.Logistic(A, B > 0), L1(0.1), r"labels −1 and \+1"),
     ],

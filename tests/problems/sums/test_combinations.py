@@ -299,12 +299,12 @@ def test_a_map_and_its_enclosed_adjoint_against_its_matrix(L):
 
 @pytest.mark.parametrize("shape", [(3, 9), (6, 6), (1, 7)])
 def test_the_least_singular_value_that_a_bound_relies_on(shape):
-    from optrun.problems.certificates.coercive import least_gain
+    from optrun.problems.certificates.coercive import least_singular_value
 
     rows = np.eye(np.prod(shape))[::5]
     form = Problem(LeastSquares(rows, np.ones(len(rows))), TotalVariation(1.0), np.zeros(shape)).form()
     true = np.linalg.svd(np.vstack([rows, Grid().matrix(shape).toarray()]), compute_uv=False)[-1]
-    assert true / 20 < least_gain(form, [True, True]) <= true
+    assert true / 20 < least_singular_value([term.map for term in form.composite_terms], shape) <= true
 
 
 def test_a_number_as_the_map_keeps_its_older_keywords():
