@@ -35,8 +35,9 @@ class _Measured(NamedTuple):
     distances: Array
     dual_norms: Array
 
-    def is_finite(self) -> bool:
-        return bool(np.isfinite([self.value, *self.distances, *self.dual_norms]).all())
+    def has_overflowed(self) -> bool:
+        """Return whether x or the dual point is not finite. The value alone is +∞ outside the domain of the loss."""
+        return not (np.isfinite(self.iterate.x).all() and np.isfinite([*self.distances, *self.dual_norms]).all())
 
     def is_worse_than(self, other: "_Measured") -> bool:
         weights = _WEIGHT_FACTOR * np.maximum(self.dual_norms, other.dual_norms)
@@ -53,7 +54,7 @@ def without_setbacks(form: CompositeForm, iterates: Iterator[Iterate]) -> Iterat
     incumbent: _Measured | None = None
     for iterate in iterates:
         measured = _measure(relaxation, iterate)
-        if incumbent is not None and not measured.is_finite():
+        if incumbent is not None and measured.has_overflowed():
             yield replace(incumbent.iterate)
             raise NoProgress("the iterates have overflowed")
         if incumbent is None or not measured.is_worse_than(incumbent):

@@ -31,6 +31,22 @@ def test_a_better_or_slightly_worse_iterate_is_reported(x):
     assert last.x.tolist() == x
 
 
+def test_an_iterate_outside_the_domain_of_the_loss_does_not_end_the_run():
+    class Barrier:
+        finite_everywhere = False
+
+        def value(self, x):
+            return -np.log(x[1]) if x[1] > 0 else np.inf
+
+        def gradient(self, x):
+            return np.array([0, -1 / x[1]])
+
+    form = Problem(Barrier(), Precomposed(Box(2.0, 2.0), np.array([[1.0, 2.0]])), np.ones(2)).form()
+    points = [[0.0, 1.0], [4.0, -1.0], [-2.0, 2.0]]
+    iterates = without_setbacks(form, (Iterate(np.array(x)) for x in points))
+    assert [iterate.x.tolist() for iterate in iterates] == [points[0], points[0], points[2]]
+
+
 def test_an_overflow_ends_the_run_at_the_best_iterate():
     iterates = reported([np.nan, 0.0], 0.0, "first")
     assert next(iterates).x is next(iterates).x
