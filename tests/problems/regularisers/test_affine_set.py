@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from optrun.problems import AffineSet, InputError
+from optrun.problems import AffineSet, InputError, Problem, Quadratic
 
 
 def dependent_equations(n_rows, n_columns):
@@ -51,3 +51,18 @@ def test_the_minorant_is_not_positive_at_an_exact_solution(seed):
     corner = np.where(w > 0, minorant.gradient.low, minorant.gradient.high)
     least = Fraction(minorant.intercept) + sum(Fraction(y) * int(entry) for y, entry in zip(corner, w, strict=True))
     assert -1e-12 < least <= 0
+
+
+@pytest.mark.parametrize("difference", [0.7, 1e-6, 1e-10])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bound_on_a_strongly_convex_problem_is_below_the_exact_optimum(seed, difference):
+    """The equations fix the first two entries of x, and are nearly dependent if `difference` is small."""
+    rng = np.random.default_rng(seed)
+    A = np.array([[1.0, 1.0, 0.0], [1.0, 1.0 + difference, 0.0]])
+    b, q = A @ rng.standard_normal(3), rng.standard_normal(3)
+    second = (Fraction(b[1]) - Fraction(b[0])) / (Fraction(A[1, 1]) - 1)
+    minimiser = [Fraction(b[0]) - second, second, -Fraction(q[2])]
+    optimum = sum(x * x / 2 + Fraction(c) * x for x, c in zip(minimiser, q, strict=True))
+    equations = AffineSet(A, b)
+    problem = Problem(Quadratic(np.eye(3), q), equations, equations.project(np.zeros(3)))
+    assert 0 <= optimum - Fraction(problem.lower_bound(equations.project(-q))) < 1e-12 / difference
