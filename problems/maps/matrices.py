@@ -181,6 +181,8 @@ def columns_of(L: LinearMap, shape: Shape, wanted: Array | None = None) -> Matri
         return matrix if wanted is None or len(wanted) == matrix.shape[1] else matrix[:, wanted]
     size = math.prod(shape)
     indices = range(size) if wanted is None else wanted
+    if len(indices) == 0:
+        return scipy.sparse.csc_array((L.apply(np.zeros(shape)).size, 0))
     has_rounding_errors = bool(L.trusts) or not L.has_exact_entries
     entries, rows, n_entries = [], [], 0
     for n_done, index in enumerate(indices, start=1):
