@@ -72,7 +72,10 @@ def problem_with_keys(**defaults: object) -> Callable[[Callable[..., Problem]], 
             if "x0" in parameters and isinstance(x0, list):
                 return function(*key_groups, x0=x0, **keys)
             seed = next((vars(group)["seed"] for group in key_groups if "seed" in vars(group)), seed)
-            return with_start(function(*key_groups, **keys), x0, seed)
+            problem = function(*key_groups, **keys)
+            if "x0" not in parameters:
+                vars(problem)["_default_start"] = problem.x0  # the search for F* starts there for every `x0`
+            return with_start(problem, x0, seed)
 
         # Config checking and `optrun help` read the signature, the annotations and the docstring.
         signature = [parameter for name, parameter in parameters.items() if name != "x0"]
@@ -95,30 +98,33 @@ def with_start(problem: Problem, x0: GivenStart, seed: int = 0) -> Problem:
         return problem
     if isinstance(x0, str) and x0 == "random":
         return replace(problem, x0=_random_start(problem, np.random.default_rng([seed, _START_STREAM])))
-    if isinstance(x0, str | os.PathLike):
-        path = Path(x0).expanduser()
-        _require_same_variables(problem, path)
-        numbers = read_start(path)
-    else:
-        numbers = _numbers(x0)
-    x = _in_shape_of_x(problem, numbers)
+    x = given_point(problem, x0, "problem.x0")
     if reason := why_outside(problem, x):
         raise InputError(f"problem.x0 cannot be the start: {reason}.")
     return replace(problem, x0=symmetric_part(x) if _is_symmetric(problem) else x)
 
 
-def _require_same_variables(problem: Problem, folder: Path) -> None:
+def given_point(problem: Problem, given: GivenStart, key: str) -> Array:
+    """Return the point that a number, a list, a file or a run folder describes. Messages name the config key `key`."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        _require_same_variables(problem, path, key)
+        return _in_shape_of_x(problem, read_start(path, key), key)
+    return _in_shape_of_x(problem, _numbers(given, key), key)
+
+
+def _require_same_variables(problem: Problem, folder: Path, key: str) -> None:
     """Raise InputError if the folder holds a run whose features are in another order or in other units."""
     if not (problem.features and (folder / "run.json").is_file()):
         return
     stored = arrays.read_npz(folder / "pictures.npz") if (folder / "pictures.npz").is_file() else {}
     names, own = list(stored.get("names", ())), list(problem.features.names)
     if names != own and sorted(names) == sorted(own):
-        raise InputError(f"problem.x0={folder} has the same features in another order: {', '.join(names)}.")
+        raise InputError(f"{key}={folder} has the same features in another order: {', '.join(names)}.")
     # Only a standardised problem has an array of scales, with one for each feature.
     if ("scales" in stored) != bool(np.ndim(problem.features.scales)):
         raise InputError(
-            f"problem.x0={folder} is in other units, because only one of the two runs has problem.standardise=true."
+            f"{key}={folder} is in other units, because only one of the two runs has problem.standardise=true."
         )
 
 
@@ -179,21 +185,29 @@ def _random_start(problem: Problem, rng: np.random.Generator) -> Array:
     return moved_inside(problem, x)
 
 
-def _numbers(given: object) -> Array:
+def _forms_of(key: str) -> str:
+    return (
+        "a number, a list, random, a file or a run folder"
+        if key == "problem.x0"
+        else "a number, a list, a file or a run folder"
+    )
+
+
+def _numbers(given: object, key: str) -> Array:
     try:
         return np.array(dense(given), dtype=float)
     except (TypeError, ValueError):
-        raise InputError("problem.x0 must be a number, a list of numbers, random, a file or a run folder.") from None
+        raise InputError(f"{key} must be {_forms_of(key)}.") from None
 
 
-def _in_shape_of_x(problem: Problem, x: Array) -> Array:
+def _in_shape_of_x(problem: Problem, x: Array, key: str) -> Array:
     """Give the numbers the shape of the problem's variable.
 
     A single number fills all entries, or the diagonal of a symmetric matrix. A missing intercept keeps its default.
     """
     usual = problem.x0
     if not np.isfinite(x).all():
-        raise InputError("problem.x0 holds a value that is not a finite number.")
+        raise InputError(f"{key} holds a value that is not a finite number.")
     if x.ndim == 0:
         return x * np.eye(len(usual)) if _is_symmetric(problem) else np.full(usual.shape, x)
     if _fits(x, usual):
@@ -202,7 +216,7 @@ def _in_shape_of_x(problem: Problem, x: Array) -> Array:
         return np.concatenate([x.reshape(usual[:-1].shape), usual[-1:]])
     given, wanted = (" × ".join(f"{size:,}" for size in each.shape) for each in (x, usual))
     last = ", of which the last is the intercept and may be left out" if problem.has_intercept else ""
-    raise InputError(f"problem.x0 has {given} entries, and x has {wanted}{last}.")
+    raise InputError(f"{key} has {given} entries, and x has {wanted}{last}.")
 
 
 def _fits(x: Array, usual: Array) -> bool:
@@ -210,32 +224,34 @@ def _fits(x: Array, usual: Array) -> bool:
     return x.shape == usual.shape or x.size == usual.size == max(x.shape)
 
 
-def read_start(path: Path) -> Array:
+def read_start(path: Path, key: str = "problem.x0") -> Array:
     """Return the solution that a run folder stores, or all the numbers in a file."""
     if path.is_dir():
         if not (path / "solution.npz").is_file():
             hint = "It is a sweep: name one of its jobs." if (path / "sweep.json").exists() else ""
-            raise InputError(f"problem.x0={path} holds no solution.npz, so it is not a finished run. {hint}".strip())
+            raise InputError(f"{key}={path} holds no solution.npz, so it is not a finished run. {hint}".strip())
         path = path / "solution.npz"
     if not path.is_file():
-        raise InputError(f"problem.x0={path} is not a number, a list, random, a file or a run folder.")
+        raise InputError(f"{key}={path} is not {_forms_of(key)}.")
     if path.name == "coefficients.csv":
         raise InputError(
             f"{path} is in the units of the data, which differ from those of x if the data are standardised. Give its "
-            "run folder as problem.x0."
+            f"run folder as {key}."
         )
     notes: list[str] = []
     if plain_suffix(path) == ".npz" and "x" in (stored := arrays.read_npz(path)):
-        return _numbers(np.concatenate([stored["x"], [stored["intercept"]]]) if "intercept" in stored else stored["x"])
+        return _numbers(
+            np.concatenate([stored["x"], [stored["intercept"]]]) if "intercept" in stored else stored["x"], key
+        )
     if plain_suffix(path) in arrays.SINGLE_ARRAY:
-        return _numbers(arrays.read_single_array(path, notes))
+        return _numbers(arrays.read_single_array(path, notes), key)
     if plain_suffix(path) in arrays.NAMED_ARRAYS:
         if len(names := list(arrays.stored_arrays(path))) > 1 and "x" not in names:
-            raise InputError(f"{path} holds {', '.join(names)}. For problem.x0, one of several must be called x.")
+            raise InputError(f"{path} holds {', '.join(names)}. For {key}, one of several must be called x.")
         # The built-in `all` serves as a test of shapes with one parameter, which makes one array required.
-        return _numbers(arrays.read_named_arrays(path, ["x"], ["x"] if "x" in names else names, all, notes)["x"])
+        return _numbers(arrays.read_named_arrays(path, ["x"], ["x"] if "x" in names else names, all, notes)["x"], key)
     table = open_table(path, TableKeys(), notes)
     columns = with_decimal_marks([table.column(j) for j in range(len(table.names))], TableKeys(), notes, notes)
     if any(column.missing.any() for column in columns):
-        raise InputError(f"problem.x0={path} has a missing value.")
+        raise InputError(f"{key}={path} has a missing value.")
     return np.column_stack([column.to_numbers(notes) for column in columns])
