@@ -89,7 +89,7 @@ class Experiment:
         with methods_except() as self.used_by_reference:
             self.reference = nonconvex_reference(self.problem) or self._search(TIME_LIMIT)
         self.reference_seconds = perf_counter() - began
-        if self.reference.width > self.tol or not self.reference.can_confirm_convergence:
+        if self.reference.width > self.tol:
             raise Unsolved(f"{self.name}: no certificate of {self.tol:g} within {TIME_LIMIT} s")
         with methods_except() as self.used_by_run:
             self.full_run = timing.timed_run("auto", self.problem, self.reference, self.tol, TIME_LIMIT)
@@ -132,7 +132,7 @@ class Experiment:
         widest = WIDENING * max(self.reference_tol, self.reference.width)
         if reference.certified and reference.width <= widest:
             return "kept"
-        return "out of time" if math.isfinite(reference.evidence.time_limit_reached) else "lost"
+        return "out of time" if reference.out_of_time else "lost"
 
     def _run(self, disabled, limit):
         with methods_except(disabled):

@@ -38,7 +38,7 @@ def nonsmooth_row(loss, regulariser, seed):
     problem = nonsmooth_problem(loss, regulariser, seed)
     reference = timing.reference_for(problem, NONSMOOTH_TOL / 10, seconds=60)
     seconds = timing.seconds_of("auto", problem, reference, NONSMOOTH_TOL)
-    product = timeit.timeit(lambda: problem.loss.A @ reference.evidence.x, number=PRODUCTS_TIMED) / PRODUCTS_TIMED
+    product = timeit.timeit(lambda: problem.loss.A @ reference.x, number=PRODUCTS_TIMED) / PRODUCTS_TIMED
     return f"| {loss} | {regulariser} | {reference.width:.0e} | {seconds / product:,.0f} |"
 
 

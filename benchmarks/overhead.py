@@ -13,14 +13,13 @@ from time import perf_counter
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from timing import reference_for
 
 from optrun import problems, runner
-from optrun.runner.config.schema import ReferenceBudget, Stop
+from optrun.runner.config.schema import Stop
 from optrun.runner.console import Console
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import from_evidence
-from optrun.runner.references.search import solve_for_reference
 from optrun.runner.storage.trace import TraceWriter
 from optrun.solvers import Iterate, ProximalGradient
 
@@ -47,7 +46,7 @@ def bare_fista(A, b, step, iterations):
 def against_bare_loop(folder):
     """Both use one copy of A, since where a matrix lies in memory changes its speed by more than the margin."""
     problem, with_constant, without = problems.lasso(), [], []
-    loss, reference = problem.loss, from_evidence(problem, solve_for_reference(problem, ReferenceBudget()))
+    loss, reference = problem.loss, reference_for(problem)
     for _ in range(25):
         writer = TraceWriter(Path(folder))
         drive(ProximalGradient("nesterov"), problem, Stop(), Recorder(problem, reference, None, writer.append))
@@ -65,9 +64,9 @@ def against_bare_loop(folder):
 def recorder_cost(folder):
     """Everything that is done for a row of the default lasso, with F itself replaced by a constant."""
     problem, rows = problems.lasso(), 20_000
-    reference = from_evidence(problem, solve_for_reference(problem, ReferenceBudget()))
-    writer, iterate = TraceWriter(Path(folder)), Iterate(reference.evidence.x, 1e-4)
-    guarantee = ProximalGradient("nesterov").guarantee(problem, reference.evidence.x)
+    reference = reference_for(problem)
+    writer, iterate = TraceWriter(Path(folder)), Iterate(reference.x, 1e-4)
+    guarantee = ProximalGradient("nesterov").guarantee(problem, reference.x)
     with Console(silent=True).progress("fista", Stop()) as show:
         recorder = Recorder(
             problem, reference, guarantee, lambda row: (writer.append(row), show(row[0], row[3], row[5]))

@@ -15,11 +15,11 @@ from optrun.problems.problem import relaxation_of
 from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.planning import make_plan
-from optrun.runner.config.schema import ReferenceBudget, Stop
+from optrun.runner.config.schema import Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import from_evidence
-from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.finding import checked_reference, find_reference
+from optrun.runner.references.goal import Goal
 
 HOPELESS = 4  # times the best peer so far: a setting that has failed at this cost cannot win
 CHECK_SPACING = 5  # iterations
@@ -34,8 +34,7 @@ def named(solver):
 
 def reference_for(problem, tol=1e-12, seconds=300):
     with arithmetic_for(1, named("auto"), problem):
-        evidence = solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds))
-        return from_evidence(isolated(problem), evidence)
+        return checked_reference(find_reference(isolated(problem), Goal(target=tol, max_seconds=seconds)), 0.0)
 
 
 class TimedRun(NamedTuple):
@@ -62,7 +61,7 @@ def seconds_of(solver, problem, reference, tol, limit=60, threads=1):
 
 def accuracy_test(problem, reference, tol):
     """The test that optrun's own runs must pass, for a peer's answer."""
-    relaxation = relaxation_of(problem, reference.evidence.x)
+    relaxation = relaxation_of(problem, reference.x)
 
     def is_accurate(x):
         x = np.ascontiguousarray(x).reshape(problem.x0.shape)

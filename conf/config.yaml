@@ -26,6 +26,7 @@ stop:
 reference:
   tol: 1.0e-12
   max_seconds: 300
+  x_star: null
 
 plot:
   enabled: true

@@ -11,14 +11,14 @@ import numpy as np
 
 from optrun.problems.capabilities import HasHessian, LinearModel, is_packaged, supports
 from optrun.problems.certificates.choice import Certificate, certificates
-from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Source
+from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Shape, Source
 from optrun.problems.maps.hessians import as_dense
 from optrun.problems.meter import Meter
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import CompositeForm, form_of
 from optrun.problems.sums.relaxation import Relaxation
 from optrun.problems.sums.split import Split, split_of
-from optrun.problems.terms import check_shape, real_array
+from optrun.problems.terms import check_shape, real_array, require_finite
 
 
 class _Automatic:
@@ -40,7 +40,8 @@ class Problem:
         regulariser: The function g, which is a `Regulariser`. Use `Zero()` for none.
         x0: The starting point, an array of any shape at which F is finite. It is converted to float64.
         lower_bound: A function from any x to a number that is at most F*, and equal to F* at a minimiser. By default it
-            is derived from the loss and the regulariser. It is None if they do not provide enough for that.
+            is derived from the loss and the regulariser. It is None if they do not provide enough for that, and F* then
+            gets a local bound.
         dual_bound: A function from a solver's `Iterate.dual` to a number that is at most F*. It is needed where a
             nonsmooth function or a constraint is composed with a linear operator, because x then does not determine
             the dual point. By default it is derived whenever `lower_bound` is, so few users give one.
@@ -56,6 +57,8 @@ class Problem:
             `coefficients.csv`.
         test_loss: The same loss on held-out samples, for the metric `test_error`.
         title: The name of the problem in figures and tables. Text between `$` signs is typeset as mathematics.
+        x_star: A point that you believe to be a minimiser, with the shape of x0. The search for F* starts there. It is
+            verified and never trusted: if a better point is found, optrun warns and uses that.
 
     Example:
         >>> f = problems.LeastSquares(np.eye(2), np.array([3.0, 4.0]))
@@ -76,9 +79,13 @@ class Problem:
     features: Features | None = None
     test_loss: Loss | None = None
     title: str | None = None
+    x_star: Array | None = None
+    _default_start: Array | None = field(default=None, repr=False)  # a packaged problem's x0 before `x0=` replaced it
 
     def __post_init__(self) -> None:
         vars(self)["x0"] = _checked_start(self.x0)
+        if self.x_star is not None:
+            vars(self)["x_star"] = _checked_minimiser(self.x_star, self.x0.shape)
         vars(self)["pictures"] = {
             name: np.asarray(real_array(picture, f"The picture {name!r}")) for name, picture in self.pictures.items()
         }
@@ -136,6 +143,17 @@ def _checked_start(x0: Array) -> Array:
     return start
 
 
+def _checked_minimiser(x_star: Array, shape: Shape) -> Array:
+    """Return `x_star` as an array of the shape of x. One number stands for all entries."""
+    point = np.asarray(real_array(x_star, "The x_star of Problem"), dtype=float)
+    if point.ndim == 0:
+        point = np.full(shape, point)
+    if point.shape != shape:
+        raise InputError(f"The x_star of Problem has the shape {point.shape}, and x0 has the shape {shape}.")
+    require_finite(point, "The x_star of Problem")
+    return point
+
+
 def bound_from_dual(problem: Problem) -> Callable[[Array], float] | None:
     """Return the function from a solver's dual point to a lower bound on F*, or None if the problem has none."""
     if problem.dual_bound is not None:
@@ -143,13 +161,8 @@ def bound_from_dual(problem: Problem) -> Callable[[Array], float] | None:
     return problem.lower_bound.from_dual if isinstance(problem.lower_bound, Certificate) else None
 
 
-def why_not_certified(problem: Problem, x: Array) -> str | None:
-    """Return the reason why no lower bound on F* can be proved from x, or None if no reason is known."""
-    if isinstance(problem.lower_bound, Certificate):
-        failure = problem.lower_bound.attempt(x).failure
-        return None if failure is None else str(failure)
-    if problem.lower_bound or problem.dual_bound:
-        return None
+def why_no_global_bound(problem: Problem) -> str:
+    """Return the reason why the problem has neither a `lower_bound` nor a `dual_bound`."""
     try:
         certificates(problem.loss, problem.regulariser, problem.x0.shape)
     except Unprovable as cause:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -19,6 +20,7 @@ from optrun.runner.config.schema import Stop
 
 _SECONDS_BETWEEN_BAR_UPDATES = 0.1
 _SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_STATUS_LINES, _SECONDS_BETWEEN_POLLS = 3.0, 0.25
 _TABLE_WIDTH_IN_LOGS = 400  # characters, so that rows are not wrapped
 # In a notebook, rich would otherwise turn each line into a separate block of HTML.
 _terminal = partial(RichConsole, force_jupyter=False)
@@ -72,17 +74,43 @@ class Console:
         message = "compiling numerical routines; they are cached for later runs, and compiling is not timed"
         return setting(on_compiling, lambda: self.say_once(message))
 
-    def throttled_printer(self) -> Callable[[str], None]:
-        """Return a function that prints a line at most once every few seconds, and discards the lines in between."""
-        due = monotonic() + _SECONDS_BETWEEN_LINES
+    @contextmanager
+    def status_lines(self, first: str) -> Iterator[Callable[[Callable[[], str]], None]]:
+        """Print the latest status and the elapsed time every few seconds, also while one long computation runs.
 
-        def say(text: str) -> None:
-            nonlocal due
-            if monotonic() >= due:
-                self.say(text, "dim")
-                due = monotonic() + _SECONDS_BETWEEN_LINES
+        Args:
+            first: The status until it is first updated.
 
-        return say
+        Yields:
+            A function that updates the status. It takes a function for the text, which is seldom called.
+        """
+        started = last_printed = last_updated = monotonic()
+        status, has_finished, lock = first, threading.Event(), threading.Lock()
+
+        def print_if_due() -> None:
+            nonlocal last_printed
+            with lock:
+                if monotonic() - last_printed >= _SECONDS_BETWEEN_STATUS_LINES:
+                    last_printed = monotonic()
+                    self.say(f"{status}, {last_printed - started:.0f} s", "dim")
+
+        def update(describe: Callable[[], str]) -> None:
+            nonlocal status, last_updated
+            if monotonic() - last_updated >= min(_SECONDS_BETWEEN_BAR_UPDATES, _SECONDS_BETWEEN_STATUS_LINES):
+                status, last_updated = describe(), monotonic()
+                print_if_due()
+
+        def keep_printing() -> None:
+            while not has_finished.wait(_SECONDS_BETWEEN_POLLS):
+                print_if_due()
+
+        thread = threading.Thread(target=keep_printing, daemon=True)
+        thread.start()
+        try:
+            yield update
+        finally:
+            has_finished.set()
+            thread.join()
 
     def warn(self, text: str) -> None:
         """Print a warning to standard error, even if the console is silent. Each warning is printed only once."""

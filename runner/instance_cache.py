@@ -28,6 +28,7 @@ class Instances:
     def of(self, job: Job) -> Instance:
         """Return the instance for a job, and build it unless the previous job had the same problem."""
         if self.last is not None and self.last.key == job.problem_key:
+            self.last.set_goal(job)
             return self.last
         reference_start = self.last.optimum if self.last and self.on_a_path else None
         was_modified = self.last is not None and self.last.modified_by is not None

@@ -28,7 +28,7 @@ def store_solution(folder: Path, problem: Problem, recorder: Recorder) -> None:
         x, intercept = recorder.x, None
         files.write_arrays(folder / files.SOLUTION_FILE, {"x": x})
 
-    pictures = {**problem.pictures, **_contour_arrays(problem, recorder.reference.evidence.x, recorder.path)}
+    pictures = {**problem.pictures, **_contour_arrays(problem, recorder.reference.x, recorder.path)}
     if features := problem.features:
         if x.ndim == 1 or features.targets:
             write_coefficients(folder / files.COEFFICIENTS_FILE, x, intercept, features)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from optrun.problems.capabilities import is_convex
 from optrun.problems.core import InputError
@@ -15,13 +15,14 @@ from optrun.runner.console import Console
 from optrun.runner.instance import Instance
 from optrun.runner.measuring.closeness import closeness
 from optrun.runner.measuring.driver import drive
-from optrun.runner.measuring.judging import Outcome
+from optrun.runner.measuring.judging import Outcome, Status
 from optrun.runner.measuring.metrics import OPTIONAL, prepare_metrics
 from optrun.runner.measuring.order import observed_order
 from optrun.runner.measuring.randomness import global_state, may_be_random
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.reference import NoOptimum
 from optrun.runner.measuring.warm_up import warm_up
+from optrun.runner.remeasuring import remeasured
 from optrun.runner.solution_files import store_solution
 from optrun.runner.storage import trace
 from optrun.runner.storage.record import DEFAULT_ERROR_COLUMN, RunRecord, TheoryRecord
@@ -54,7 +55,8 @@ def run_solver(
             show(row[_ITERATION], row[_DEFAULT_ERROR] if error is None else error, row[_TIME])
 
         guarantee, convergence_rates = _theoretical_claims(solver, instance)
-        recorder = Recorder(problem, reference, guarantee, write_row, prepare_metrics(requested_metrics(job), problem))
+        metrics, improver = prepare_metrics(requested_metrics(job), problem), instance.new_improver(reference)
+        recorder = Recorder(problem, reference, guarantee, write_row, metrics, improver.observe if improver else None)
         writer = trace.TraceWriter(folder, recorder.columns)
         warm_up(job, solver, problem, reference)
         outcome = drive(solver, problem, stop, recorder)
@@ -77,8 +79,13 @@ def run_solver(
         )
         if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
             columns = trace.read_columns(folder, ["iteration", error_column])
-            order = observed_order(columns["iteration"], columns[error_column], reference.width)
+            order = observed_order(columns["iteration"], columns[error_column], reference.floor)
             record = replace(record, order=order, closeness=closeness(problem, recorder.x, reference))
+    if improver and outcome.status != "interrupted" and improver.finish() is not reference:
+        improved = instance.accept_improvement(improver.reference)
+        with interrupts.deferred():
+            record = remeasured(folder, replace(record, status=outcome.status, message=outcome.message), improved)
+        outcome = outcome._replace(status=cast(Status, record.status), message=record.message)
     return outcome, record
 
 
@@ -111,7 +118,7 @@ def _theoretical_claims(solver: Any, instance: Instance) -> tuple[Guarantee | No
     convergence_rates: dict[str, float | None] = {}
     if is_convex(instance.problem.loss):
         if hasattr(solver, "guarantee"):
-            guarantee = solver.guarantee(isolated(instance.problem), instance.reference.evidence.x.copy())
+            guarantee = solver.guarantee(isolated(instance.problem), instance.reference.x.copy())
         if hasattr(solver, "slopes"):
             convergence_rates = solver.slopes() or {}
     return guarantee, convergence_rates

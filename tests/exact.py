@@ -9,6 +9,7 @@ from matrices import matrix_of
 
 from optrun.problems.linalg import dense
 from optrun.problems.problem import bound_from_dual
+from support import incumbent_of
 
 ctx.prec = 300
 balls = np.vectorize(lambda value: arb(float(value)), otypes=[object])
@@ -196,10 +197,10 @@ def least_squares_optimum(A, b, ridge=0.0):
 
 def assert_bounds_hold(problem, reference, rng):
     """Against F at the reference's point: from the bound's own point, from its last bits changed, and from far away."""
-    evidence, ceiling = reference.evidence, objective(problem, reference.evidence.x)
-    bound = bound_from_dual(problem) if evidence.bound_point_is_dual else problem.lower_bound
+    proof, ceiling = incumbent_of(reference).global_proof, objective(problem, reference.x)
+    bound, point = (problem.lower_bound, proof.x) if proof.dual is None else (bound_from_dual(problem), proof.dual)
     assert float(ceiling.rad()) <= 1e-20 * abs(float(ceiling)) + 1e-50
     for size in (0, 1e-16, 1e-15, 1e-12, 1e-6, 1):
-        noise = size * rng.standard_normal(evidence.bound_point.shape)
+        noise = size * rng.standard_normal(point.shape)
         noise = noise + noise.T if type(problem.loss).__name__ == "LogDet" else noise
-        assert bound(evidence.bound_point * (1 + noise)) <= ceiling.upper(), size
+        assert bound(point * (1 + noise)) <= ceiling.upper(), size

@@ -5,6 +5,7 @@ import sys
 import textwrap
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from optrun import runner
 from optrun.problems.capabilities import is_convex
 from optrun.problems.isolation import isolated
 from optrun.runner.cli import main
-from optrun.runner.config.schema import ReferenceBudget, Stop
+from optrun.runner.config.schema import Stop
 from optrun.runner.measuring.driver import drive
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import from_evidence, nonconvex_reference
-from optrun.runner.references.search import solve_for_reference
+from optrun.runner.measuring.reference import nonconvex_reference
+from optrun.runner.references.finding import checked_reference, find_reference
+from optrun.runner.references.goal import Goal
 
 ROOT = Path(__file__).parent.parent
 SMALL = ("problem.n=30", "problem.p=50")
@@ -60,10 +62,21 @@ def own_solver(name, body, preamble=""):
     write(f"conf/solver/{name}.yaml", f"_target_: {name}_module.Mine\n")
 
 
-def reference_of(problem, tol=1e-12, seconds=120):
-    return nonconvex_reference(problem) or from_evidence(
-        isolated(problem), solve_for_reference(isolated(problem), ReferenceBudget(tol, seconds))
-    )
+_incumbents = WeakKeyDictionary()
+
+
+def reference_of(problem, tol=1e-12, seconds=120, stop_tol=0.0):
+    if placeholder := nonconvex_reference(problem):
+        return placeholder
+    incumbent = find_reference(isolated(problem), Goal(target=tol, tolerance=stop_tol, max_seconds=seconds))
+    reference = checked_reference(incumbent, stop_tol)
+    _incumbents[reference] = incumbent
+    return reference
+
+
+def incumbent_of(reference):
+    """Return the points and proofs behind a result of `reference_of`."""
+    return _incumbents[reference]
 
 
 class Result(NamedTuple):
@@ -77,7 +90,7 @@ def solve(solver, problem, reference=None, **stop):
     """Drive a solver with no config and no files."""
     reference = reference or reference_of(problem)
     guarantee = (
-        solver.guarantee(isolated(problem), reference.evidence.x)
+        solver.guarantee(isolated(problem), reference.x)
         if hasattr(solver, "guarantee") and is_convex(problem.loss)
         else None
     )

@@ -15,7 +15,8 @@ from optrun.runner.checks.results import Result, Verdict, failed
 from optrun.runner.checks.sampling import Sampler
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.config.targets import describe_exception
-from optrun.runner.references.search import solve_for_reference
+from optrun.runner.references.finding import find_reference
+from optrun.runner.references.goal import Goal
 
 _MAX_SOLVING_SECONDS = 20.0  # for the checks that need a minimiser
 
@@ -85,7 +86,7 @@ def list_checks(problem: Problem, seed: int, budget: ReferenceBudget, *, loose: 
     # The checks use a copy of the problem, so that they leave its caches and its counts unchanged.
     sampler = Sampler(isolated(problem), np.random.default_rng(seed))
     budget = replace(budget, max_seconds=min(budget.max_seconds, _MAX_SOLVING_SECONDS))
-    solve = cache(partial(solve_for_reference, sampler.problem, budget))
+    solve = cache(partial(find_reference, sampler.problem, Goal(target=budget.tol, max_seconds=budget.max_seconds)))
     check_each_term = partial(regularisers.check_each_term, sampler)
     term_checks: dict[str, Callable[[], Result]] = {
         "gradient": partial(losses.check_gradient, sampler, loose),

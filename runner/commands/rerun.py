@@ -27,6 +27,7 @@ _OBJECTIVE_TOLERANCE = 1e-10
 # A run that was cut short is repeated for the same number of iterations, with this many times its time budget.
 _TIME_BUDGET_FACTOR = 10
 _SHOWN_HASH_LENGTH = 12
+_SAME_REFERENCE = 1e-12  # values of F* that differ by less than this, relatively, end a run at the same iteration
 
 
 class Verdict(NamedTuple):
@@ -103,6 +104,9 @@ def _job_for(run: Run) -> Job:
     if isinstance(config["problem"].get("x0"), str) and stored_start.is_file():
         # The file from which the starting point was read may have changed since, so the stored copy is used.
         config["problem"] = config["problem"] | {"x0": str(stored_start.absolute())}
+    x_star = config.get("reference", {}).get("x_star")
+    if isinstance(x_star, str) and not Path(x_star).expanduser().exists():  # it only helps the search for F*
+        config["reference"] = config["reference"] | {"x_star": None}
     return Job(config, run.record.overrides, [*run.record.code_folders, str(Path.cwd())])
 
 
@@ -118,7 +122,8 @@ def compare_runs(old: Run, new: Run) -> Verdict:
     if objective_difference:
         return Verdict("different", objective_difference)
 
-    may_end_elsewhere = (_was_cut_short(old) or _was_cut_short(new)) and new.status != "failed"
+    has_other_limit = _was_cut_short(old) or _was_cut_short(new) or _references_differ(old, new)
+    may_end_elsewhere = has_other_limit and new.status != "failed" and (old.status != "failed" or _was_cut_short(old))
     if not may_end_elsewhere and (old.status != new.status or not traces.are_equally_long):
         endings = f"it ended as {old.status} and now ends as {new.status} ({new.record.message})"
         return Verdict("different", f"from iteration {traces.n_rows}, {endings}")
@@ -127,6 +132,17 @@ def compare_runs(old: Run, new: Run) -> Verdict:
     if may_end_elsewhere:
         return Verdict("identical", f"over the {max(traces.n_rows - 1, 0)} iterations that both ran")
     return Verdict("identical")
+
+
+def _references_differ(old: Run, new: Run) -> bool:
+    """Return whether the runs had other references for one problem, and so reach `stop.tol` at other iterations."""
+    before, after = old.record.reference, new.record.reference
+    if before is None or after is None or old.record.data is None or new.record.data is None:
+        return False
+    if old.record.data.fingerprint != new.record.data.fingerprint:
+        return False
+    has_other_value = abs(before.value - after.value) > _SAME_REFERENCE * after.scale
+    return has_other_value or before.kind != after.kind or before.improved or after.improved
 
 
 def _data_changed(old: Run, new: Run) -> bool:

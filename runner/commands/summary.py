@@ -101,9 +101,12 @@ def _describe_suboptimality(record: RunRecord) -> str:
     unit = "relative"
     if reference.scale_kind != "optimum":
         unit = f"relative to {reference.scale:.4g}, {SCALES[reference.scale_kind].words}, as F* is zero"
-    if error > reference.width or not reference.certified:  # the width is the relative duality gap
+    if reference.kind == "none":
+        return f"{error:.2e} ({unit}), from the best value found"
+    if error > reference.floor:
         return f"{error:.2e} ({unit})"
-    return f"below {reference.width:.1e}, the accuracy to which F* is certified ({unit})"
+    certified = "certified" if reference.certified else "locally certified"
+    return f"below {reference.floor:.1e}, the accuracy to which F* is {certified} ({unit})"
 
 
 def _describe_distance(record: RunRecord) -> str | None:

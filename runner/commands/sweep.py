@@ -25,6 +25,7 @@ from optrun.runner.execution import copy_result
 from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
 from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
+from optrun.runner.remeasuring import share_best_references
 from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
 from optrun.runner.solving import requested_metrics
@@ -182,6 +183,12 @@ def _report_sweep(task: SweepTask, launched: list[str], plot: Plot | None) -> li
     """
     folder, console = task.folder, task.console
     runs_by_name = _load_runs(task)
+    if remeasured_folders := share_best_references(runs_by_name.values()):
+        runs_by_name = _load_runs(task)
+        launched = [*launched, *(name for name, run in runs_by_name.items() if run.folder in remeasured_folders)]
+        console.say(
+            f"{len(remeasured_folders)} of the runs were measured again, against their problem's best reference."
+        )
     runs = list(runs_by_name.values())
     with warn_if_drawing_runs_out_of_memory(folder, console.warn):
         _publish(task, runs_by_name, launched, plot)

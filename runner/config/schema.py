@@ -4,7 +4,7 @@
 """
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 
@@ -37,17 +37,22 @@ class Stop:
 class ReferenceBudget:
     """These keys control the computation of the reference, the optimal value F* against which every run is measured.
 
-    The reference comes with a certificate, which is a proved lower bound on F*.
+    The reference comes with a proved lower bound, which holds for every x or else in a large box around the best point.
 
     Args:
-        tol: The computation stops when the relative duality gap, the distance from the best objective value to the
-            lower bound, is at most this number. Some problems set a larger default.
-        max_seconds: The time limit for the computation, in seconds. If it is reached, the run uses the best reference
-            found so far, and optrun prints its larger duality gap.
+        tol: The search stops when the relative duality gap, the distance from the best objective value to the lower
+            bound, is at most this number. It stops sooner if the gap is below a tenth of `stop.tol` and further
+            accuracy would be expensive. Some problems set a larger default.
+        max_seconds: The time limit for the search, in seconds. If it is reached, the run uses the best reference found
+            so far, and optrun prints its larger duality gap.
+        x_star: A point that you believe to be a minimiser: one number for all entries, a list, a file or a run folder.
+            The search starts there. It is verified and never trusted: if a better point is found, optrun warns and
+            uses that.
     """
 
     tol: Positive = 1e-12
     max_seconds: Positive = 300.0
+    x_star: float | list[Any] | str | None = None
 
 
 @dataclass(frozen=True)

@@ -82,12 +82,13 @@ def certificate(runs: list[Run]) -> str:
     references = [reference_of(run) for run in runs]
     if any(reference.error_column == STATIONARITY for reference in references):
         return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient mapping"
-    if not all(reference.certified for reference in references):
+    if any(reference.kind == "none" for reference in references):
         return "F* is NOT CERTIFIED: it is the best value found"
-    width = max(reference.width for reference in references)
+    width = max(reference.floor for reference in references)
     unit = 10.0 ** math.floor(math.log10(width) + 1e-9)
     rounded_up = math.ceil(width / unit - 1e-6) * unit
-    return f"F* is certified to {number(rounded_up, 1)} (relative){on_trust(runs)}"
+    certified = "certified" if all(reference.certified for reference in references) else "locally certified"
+    return f"F* is {certified} to {number(rounded_up, 1)} (relative){on_trust(runs)}"
 
 
 def on_trust(runs: list[Run]) -> str:
@@ -107,6 +108,8 @@ def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> l
         notes.append(certificate(runs) + ", shaded" * is_shaded)
     if "distance" in columns and not any(panel.bounds for panel in panels if panel.y == "distance"):
         notes.append("x* is the reference's minimiser; there may be others")
+    if "distance" in columns and is_shaded and not columns & {*ERRORS, COMBINED}:
+        notes.append("shaded: the estimated error of x*")
     if counts := sorted({len(each.runs) for each in series} - {1}):
         notes.append(f"median and range of {' or '.join(map(str, counts))} runs")
     if "time" in columns and (counts := sorted({run.record.repeats.count for run in runs} - {1})):

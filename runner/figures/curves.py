@@ -111,10 +111,15 @@ def reference_of(run: Run) -> ReferenceRecord:
 
 
 def floor_of(run: Run, y: str) -> float:
-    """Nothing is proved below this. The certificate says nothing of other columns."""
+    """Return the level below which the error of the reference hides that of the run, or 0 for other columns."""
     reference = reference_of(run)
-    width = reference.width
-    return {ERRORS[0]: width, COMBINED: width, ERRORS[1]: width * reference.scale}.get(y, 0.0)
+    floors = {
+        "relative_suboptimality": reference.floor,
+        COMBINED: reference.floor,
+        "suboptimality": reference.floor * reference.scale,
+        "distance": reference.minimiser_error or 0.0,
+    }
+    return floors.get(y, 0.0)
 
 
 def pays_in(run: Run, cost: str) -> bool:

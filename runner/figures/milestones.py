@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import COUNTS, TIMINGS, read_columns
 
@@ -24,7 +25,9 @@ def costs_to(run: Run, tolerance: float) -> dict[str, float]:
         errors = read_columns(run.folder, [run.record.error_column])[run.record.error_column]
         reference, warning = run.record.reference, run.record.status_warning
         is_void = run.status == "failed" or (warning and warning.is_false)
-        width = reference.width if reference and not is_void else np.inf
+        # A nonconvex problem is measured by its gradient mapping, which needs no bound on F*.
+        is_measurable = reference and (reference.width is not None or reference.error_column == STATIONARITY)
+        width = reference.floor if reference and is_measurable and not is_void else np.inf
         wanted = {tolerance, *TOLERANCES.values(), run.record.tolerance}
         rows = {tol: int(np.argmax(errors <= tol)) for tol in wanted if width <= tol and (errors <= tol).any()}
         distinct = np.unique(np.array(list(rows.values()), dtype=int))

@@ -18,7 +18,7 @@ _NEGLIGIBLE_EFFECT = 1e-3  # a coefficient is ignored if its effect on the fit i
 
 def closeness(problem: Problem, x: Array, reference: Reference) -> Closeness | None:
     """Return how close x is to x*, or None if x* is zero or x is not finite."""
-    optimum = reference.evidence.x
+    optimum = reference.x
     has_nonzero_optimum = norm(optimum) > _ZERO_THRESHOLD * norm(problem.x0)
     if not (has_nonzero_optimum and np.isfinite(x).all()):
         return None

@@ -45,7 +45,8 @@ class CountingMeter(Meter):
 def counted(problem: Problem, meter: Meter) -> Problem:
     """Return the solver's private copy of the problem, whose oracles report to the meter.
 
-    The copy has no lower bounds, true signal or held-out samples, so the solver cannot learn the solution from it.
+    The copy has no lower bounds, minimiser, true signal or held-out samples, so the solver cannot learn the solution
+    from it.
     """
     # The solver sees `visible`, whose arrays are read-only. Its oracle calls are counted and passed on to `computing`.
     visible = isolated(problem, meter)
@@ -57,7 +58,7 @@ def counted(problem: Problem, meter: Meter) -> Problem:
 
     # The gradient of each term h(Lx) of the loss takes one product with the operator L and one with Lᵀ.
     meter.products_per_gradient = 2 * sum(term.map.products for term in composite_terms_of(loss, problem.x0.shape))
-    return dataclasses.replace(visible, lower_bound=None, dual_bound=None, pictures={}, test_loss=None)
+    return dataclasses.replace(visible, lower_bound=None, dual_bound=None, pictures={}, test_loss=None, x_star=None)
 
 
 def _protect_arrays(term: object) -> None:

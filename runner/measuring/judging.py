@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from optrun.runner.config.schema import Stop
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.reference import NoOptimum
+from optrun.runner.measuring.reference import NoOptimum, is_within_tolerance
 
 Status = Literal["converged", "max_iter", "max_seconds", "stalled", "diverged", "failed", "interrupted", "skipped"]
 
@@ -62,6 +62,10 @@ class _ErrorHistory:
         self.last, self.best = error, min(self.best, error)
         self.length += 1
 
+    def shift(self, gain: float) -> None:
+        """Add to all errors so far, because the value from which they are measured has fallen by `gain`."""
+        self.initial, self.last, self.best = self.initial + gain, self.last + gain, self.best + gain
+
     @property
     def has_never_improved(self) -> bool:
         """Return whether no iterate is better than the start, and the last `_PATIENCE` gave no new best error."""
@@ -90,13 +94,14 @@ class Judge:
 
     def check_iterate(self, iteration: int, value: float) -> Outcome | None:
         """Return the outcome if the run ends at the iterate that was just recorded, whose objective is `value`."""
+        self._follow_reference()
         reference = self.reference
         self.errors.append(value - reference.value)
-        if value < reference.lower_bound - reference.rounding:
+        if value < reference.global_bound - reference.rounding:
             return Outcome(
                 "failed",
                 f"BUG: F = {value:.17g} at iteration {iteration} is below the proved lower bound "
-                f"{reference.lower_bound:.17g}. The objective or the bound is wrong, so do not use any curve of this "
+                f"{reference.global_bound:.17g}. The objective or the bound is wrong, so do not use any curve of this "
                 "problem. `optrun check` tests both",
             )
         if value == math.inf:
@@ -106,6 +111,12 @@ class Judge:
         if self.errors.last > _BLOW_UP_FACTOR * max(self.errors.initial, reference.scale):
             return Outcome("diverged", f"F grew from {reference.start_value:.4g} to {value:.4g}")
         return self._check_tolerance(iteration, value) or self._check_iteration_limit(iteration)
+
+    def _follow_reference(self) -> None:
+        """Take over the recorder's reference, which changes when the run finds a better point."""
+        if self.recorder.reference is not self.reference:
+            self.errors.shift(self.reference.value - self.recorder.reference.value)
+            self.reference = self.recorder.reference
 
     def end_of_budget(self, status: Status, budget: str) -> Outcome:
         """Return the outcome of a run that has used up a budget. `budget` names the budget in the message."""
@@ -155,42 +166,24 @@ class Judge:
         reference, tol = self.reference, self.stop.tol
         if not tol:
             return None
-        if self._is_within_tolerance(value):
-            beats_reference = self.errors.last < -max(reference.rounding, tol * reference.scale)
-            if beats_reference and not reference.certified:
-                return Outcome(
-                    "failed",
-                    f"F = {value:.15g} at iteration {iteration} is below the reference value {reference.value:.15g}, "
-                    "which is not certified. That value is therefore not F*, so do not use any curve of this problem",
-                )
-            if reference.can_confirm_convergence:
-                reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
-                caveat = "" if reference.certified else ", against a reference that is not certified"
-                return Outcome("converged", reached + caveat)
+        if is_within_tolerance(value, reference, tol):
+            reached = f"reached {tol:g}" if iteration else "the starting point is within the tolerance"
+            caveat = "" if reference.certified else ", against a locally certified reference"
+            return Outcome("converged", reached + caveat)
         has_stopped_improving = self.errors.unimproved_count > _PATIENCE
         if has_stopped_improving and self.errors.best <= reference.rounding and self._is_at_accuracy_limit:
             return Outcome("stalled", f"F has stopped falling, {self._describe_accuracy_limit()}")
         return None
 
-    def _is_within_tolerance(self, value: float) -> bool:
-        """Return whether an objective value is within the relative tolerance `stop.tol` of F*."""
-        reference, tol = self.reference, self.stop.tol
-        if reference.width <= tol:  # `width` is the relative duality gap, and `resolution` its least meaningful value
-            return value - reference.value <= tol * reference.scale
-        # The duality gap exceeds the tolerance, so the reference value may be far above F*. Compare with the lower
-        # bound instead, and do not let a reference value that is too large inflate the scale.
-        scale = reference.scale if reference.is_zero else min(reference.scale, abs(value))
-        return tol >= reference.resolution and value - reference.lower_bound <= tol * scale
-
     @property
     def _is_at_accuracy_limit(self) -> bool:
         """Return whether the last error is no greater than rounding and the reference's duality gap can explain."""
         reference = self.reference
-        return self.errors.last <= _ROUNDING_MARGIN * reference.rounding + reference.width * reference.scale
+        return self.errors.last <= _ROUNDING_MARGIN * reference.rounding + reference.floor * reference.scale
 
     def _describe_accuracy_limit(self) -> str:
         """Return the end of the message for a stalled run, which says how accurately F* is known."""
-        if not self.reference.certified:
+        if self.reference.kind == "none":
             return "at the best value found, which is not certified to be F*"
         relative_gap, tol = self.reference.width, self.stop.tol
         description = f"where F* is known to a relative accuracy of {relative_gap:.1e}"
@@ -206,9 +199,10 @@ class _ConstrainedJudge(Judge):
     """
 
     def check_iterate(self, iteration: int, value: float) -> Outcome | None:
+        self._follow_reference()
         reference, measured = self.reference, self.recorder.measured
         is_feasible = not measured[INFEASIBILITY]
-        contradicts_bound = is_feasible and value < reference.lower_bound - reference.rounding
+        contradicts_bound = is_feasible and value < reference.global_bound - reference.rounding
         if contradicts_bound or not math.isfinite(value):
             return super().check_iterate(iteration, value)
         error = (measured[COMBINED] or 0.0) * reference.scale

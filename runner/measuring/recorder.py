@@ -32,6 +32,8 @@ class Recorder:
         guarantee: The solver's theoretical bound, if there is one. Each iterate is checked against it.
         write: The function that receives each row, as a tuple of numbers in the order of `columns`.
         metrics: More quantities to compute from each iterate, by column name.
+        improve: A function of an iterate's number, the iterate and its F, which returns the reference to use from then
+            on. Distances and theorems keep to the first reference, and the caller must measure the earlier rows again.
     """
 
     def __init__(
@@ -41,11 +43,13 @@ class Recorder:
         guarantee: Guarantee | None,
         write: Callable[[tuple], None],
         metrics: Mapping[str, Measure] | None = None,
+        improve: Callable[[int, Iterate, float], Reference] | None = None,
     ) -> None:
         self.problem = isolated(problem)
-        self.reference = reference
+        self.reference = self._first_reference = reference
+        self._improve = improve
         self.theory = TheoryCheck(guarantee, reference, problem.x0)
-        self.relaxation = relaxation_of(self.problem, reference.evidence.x)
+        self.relaxation = relaxation_of(self.problem, reference.x)
         """If the problem constrains some Lx, this evaluates F without those constraints, and their violation."""
         self._write = write
         self._metrics = dict(metrics or {})
@@ -89,19 +93,20 @@ class Recorder:
             F at the iterate. Constraints on some Lx are left out of F, and are measured as infeasibility.
         """
         x = np.array(iterate.x, dtype=float)  # a copy, because the solver may change its own array in place
-        value, suboptimality = self._evaluate(iterate, x)
+        value, suboptimality = self._evaluate(iteration, iterate, x)
         extras = iterate.extras or {}
         self._register_names(extras, iterate.method)
         *calls, n_products = counts
         n_inner = calls[-1]
-        bound, distance_bound, *local_bounds = self.theory.row(iteration, iterate, x, suboptimality, n_inner)
+        gain = self._first_reference.value - self.reference.value
+        bound, distance_bound, *local_bounds = self.theory.row(iteration, iterate, x, suboptimality - gain, n_inner)
         self._write(
             (
                 iteration,
                 value,
                 suboptimality,
                 suboptimality / self.reference.scale,
-                norm(x - self.reference.evidence.x),
+                norm(x - self._first_reference.x),
                 seconds,
                 *calls,
                 iterate.step_size,
@@ -118,14 +123,15 @@ class Recorder:
         self._remember(iterate, x)
         return value
 
-    def _evaluate(self, iterate: Iterate, x: Array) -> tuple[float, float]:
+    def _evaluate(self, iteration: int, iterate: Iterate, x: Array) -> tuple[float, float]:
         """Return F(x) and the suboptimality, and update `measured`. With constraints on Lx that is |F(x) − F*|."""
+        value, infeasibility = self.relaxation.at(x) if self.relaxation else (self.problem.objective(x), 0.0)
+        if self._improve is not None and value < self._first_reference.value:
+            self.reference = self._improve(iteration, replace(iterate, x=x), value)
         if self.relaxation is None:
-            value = self.problem.objective(x)
             self.measured = self._metric_values(iterate, x, value)
             return value, value - self.reference.value
 
-        value, infeasibility = self.relaxation.at(x)
         suboptimality = abs(value - self.reference.value)  # F can be below F* at an infeasible point
         combined_error = float(np.maximum(suboptimality / self.reference.scale, infeasibility))
         self.measured = self._metric_values(iterate, x, value)

@@ -32,10 +32,10 @@ class TheoryCheck:
         self.broken_at: int | None = None
         phase = self.guarantee.quadratic
         self.columns = ["local_distance", "local_distance_bound"] if phase and phase.norm else []
-        self._optimum = reference.evidence.x
+        self._optimum = reference.x
         self._initial_distance = norm(x0 - self._optimum)
-        # The absolute uncertainty of F*: the rounding error of F, plus the duality gap (`width` is the relative gap).
-        self._optimal_value_error = reference.rounding + reference.width * reference.scale
+        # The absolute uncertainty of F*: the rounding error of F, plus the duality gap (`floor` is the relative gap).
+        self._optimal_value_error = reference.rounding + reference.floor * reference.scale
         self._best_suboptimality = math.inf
         self._previous_distance = math.inf
         self._previous_inner = 0.0

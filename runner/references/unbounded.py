@@ -5,6 +5,8 @@ therefore a candidate for d, which is accepted only if F(x⁰ + td) is still fal
 t = 10¹⁰⁰. An entry of Lᵢd that cancels to rounding error is taken to be zero, so this is evidence and not a proof.
 """
 
+import contextlib
+import itertools
 import math
 
 import numpy as np
@@ -16,7 +18,14 @@ from optrun.problems.isolation import isolated
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.problem import Problem
 from optrun.problems.sums.relaxation import Relaxation, nearest_inside
+from optrun.runner.measuring.counting import CountingMeter
+from optrun.runner.measuring.deadline import OutOfTime
 from optrun.runner.measuring.reference import FEASIBLE
+from optrun.runner.measuring.stopwatch import Stopwatch
+from optrun.solvers import Auto, NoProgress
+
+OVERFLOW_ERRORS = (ZeroDivisionError, OverflowError, np.linalg.LinAlgError)
+"""The exceptions with which a solver may end when its iterates run off."""
 
 _FIRST_TESTED_ITERATION = 32  # by then most bounded problems have a lower bound, and need no test
 _STEP_LENGTHS = (1e60, 1e70, 1e80, 1e90, 1e100)
@@ -26,6 +35,8 @@ _CANCELLATION = 1e-13  # an entry of Ld this small, relative to its summands, is
 _CLEANING_THRESHOLDS = (1e-6, 1e-2)  # relative sizes below which an entry of d or Ld is probably meant to be zero
 _RANDOM_PRODUCTS = 4
 _LSQR_ITERATIONS = 100
+# The limits of the test that follows a search which ran out of time.
+_TEST_ITERATIONS, _TEST_MAX_VARIABLES, _TEST_SECONDS = 512, 1000, 0.5
 
 
 class UnboundednessDetector:
@@ -68,6 +79,13 @@ class UnboundednessDetector:
         if self._has_direction:
             raise self._error()
 
+    def test_direction(self, direction: Array) -> None:
+        """Raise InputError if a direction that a library proposes is a direction of recession."""
+        if self.is_active and np.isfinite(direction).all():
+            self._test(direction)
+        if self._has_direction:
+            raise self._error()
+
     def _test(self, displacement: Array) -> None:
         if self._has_direction or not displacement.any():
             return
@@ -84,6 +102,26 @@ class UnboundednessDetector:
             f"constraint blocks, and F is still falling at a distance of {_STEP_LENGTHS[-1]:.0e} in that direction. "
             "Add a term that bounds x, such as a Box or an ElasticNet."
         )
+
+
+def check_for_unboundedness(problem: Problem) -> None:
+    """Raise InputError if a fixed number of iterations gives evidence that a small problem is unbounded below.
+
+    Without this test, the diagnosis would depend on how far the search had come when its time ran out.
+    """
+    detector = UnboundednessDetector(problem)
+    if not detector.is_active or problem.x0.size > _TEST_MAX_VARIABLES:
+        return
+    stopwatch = Stopwatch()
+    own_problem = isolated(problem, CountingMeter(stopwatch, _TEST_SECONDS))
+    with stopwatch.exclude_overheads():
+        stopwatch.resume()
+        with contextlib.suppress(OutOfTime, NoProgress, *OVERFLOW_ERRORS):
+            iterates = itertools.islice(Auto().iterate(own_problem), _TEST_ITERATIONS)
+            for iteration, iterate in enumerate(iterates, start=1):
+                detector.observe(iteration, iterate.x)
+                own_problem.meter.check_time()
+        detector.finish()
 
 
 def _has_constant_lower_bound(problem: Problem) -> bool:

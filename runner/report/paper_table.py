@@ -84,8 +84,10 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     for group in groups:
         tolerance = tolerance_for(group.runs)
         series = [each for each in group.series if any(run.status != "skipped" for run in each.runs)]
-        is_certified = all(run.record.reference.certified for run in group.runs if run.record.reference)
-        caveat = on_trust(group.runs) if is_certified else ", not certified"
+        kinds = {run.record.reference.kind for run in group.runs if run.record.reference}
+        caveat = ", not certified" if "none" in kinds else on_trust(group.runs)
+        if "local" in kinds and "none" not in kinds:
+            caveat = f", locally certified{caveat}"
         title = latex(f"{group.display}, to {number(tolerance)}{caveat}")
         lines += [r"\midrule", rf"\multicolumn{{{len(headings) + 1}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}} \\"]
         for each in series:

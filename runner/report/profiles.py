@@ -53,7 +53,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
     runs = [run for instance in instances for alike in instance.values() for run in alike if has_curve(run)]
     if len(instances) < _FEWEST_INSTANCES or len(looks) < 2 or not runs:
         return
-    asked = max(max(run.record.tolerance, reference_of(run).width) for run in runs)
+    asked = max(max(run.record.tolerance, reference_of(run).floor) for run in runs)
     tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
     costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[: 1 if plot.preset else None]
     entries = [(label, look.keywords()) for label, look in looks.items()]

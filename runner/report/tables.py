@@ -81,6 +81,8 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
         "certified",
         pa.array([run.record.reference and run.record.reference.certified for run in runs], pa.bool_()),
     )
+    kinds = [run.record.reference and run.record.reference.kind for run in runs]
+    table = table.append_column("reference_kind", pa.array(kinds, pa.string()))
     doubts = [run.record.status_warning and run.record.status_warning.message for run in runs]
     if any(doubts):
         table = table.append_column("doubt", pa.array(doubts, pa.string()))

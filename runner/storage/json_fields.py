@@ -1,8 +1,8 @@
 """Convert nested dataclasses to JSON objects and back, checking each entry against the type of its field.
 
-A field may have the type `str`, `bool`, `int`, `float` or `Any`, or be a dataclass, a list, a tuple, a dictionary or a
-union of these. By default it is stored under its own name. The functions `stored_as`, `omitted_if` and `other_entries`
-declare the exceptions.
+A field may have the type `str`, `bool`, `int`, `float` or `Any`, or be a literal, a dataclass, a list, a tuple, a
+dictionary or a union of these. By default it is stored under its own name. The functions `stored_as`, `omitted_if` and
+`other_entries` declare the exceptions.
 """
 
 import dataclasses
@@ -127,6 +127,8 @@ def _convert(value: Any, expected: Any) -> Any:
     if isinstance(value, _ACCEPTED_TYPES.get(expected, ())):
         return value
     container, arguments = typing.get_origin(expected), typing.get_args(expected)
+    if container is typing.Literal and value in arguments:
+        return value
     if container is types.UnionType:
         return _convert_union(value, arguments)
     if container in (list, tuple) and isinstance(value, list):

@@ -38,6 +38,7 @@ _ADDED_PROBLEM_KEYS: dict[int, dict[str, dict[str, Any]]] = {
 # _ROUNDING_LEVEL. Below that level, F* and its lower bound may both be rounding errors.
 _SMALL_GAP = 1e-3
 _ROUNDING_LEVEL = 1e-10
+_USUAL_RESOLUTION = 1e-14  # the relative resolution of F, where a format did not record it
 
 
 def migrate_config(config: dict[str, Any], version: int) -> dict[str, Any]:
@@ -51,6 +52,8 @@ def migrate_config(config: dict[str, Any], version: int) -> dict[str, Any]:
         if version < added_in:
             for key, value in keys_by_problem.get(target.removeprefix("optrun.problems."), {}).items():
                 problem.setdefault(key, value)
+    if isinstance(config.get("reference"), dict):
+        config = config | {"reference": config["reference"] | {"x_star": config["reference"].get("x_star")}}
     if version >= 3:
         return config | {"problem": problem}
 
@@ -69,6 +72,12 @@ def migrate_run(content: dict[str, Any]) -> dict[str, Any]:
     if version < 4:
         content["methods"] = []  # they were not recorded
     reference = content.get("reference")
+    if reference and "kind" not in reference:
+        # Earlier formats had no local bounds. Without a bound, their `width` was the resolution of F.
+        is_certified = reference["certified"]
+        resolution = min(reference["width"], _USUAL_RESOLUTION) if is_certified else reference["width"]
+        added = {"kind": "global" if is_certified else "none", "resolution": resolution}
+        content["reference"] = reference = reference | added
     if version < 3 and reference:
         is_scaled_by_start = reference.get("value") is not None and reference.get("scale") != abs(reference["value"])
         content["reference"] = reference | {"scale_kind": "start" if is_scaled_by_start else "optimum"}

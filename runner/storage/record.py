@@ -6,7 +6,7 @@ stored format lacks it, or if it is known only once the run has ended.
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from optrun.problems.core import InputError, Source
 from optrun.runner.storage import files
@@ -15,6 +15,8 @@ from optrun.runner.storage.migrations import migrate_run
 
 # One row of the trace, by column name. A value that is unknown or not finite is None.
 Row = dict[str, float | None]
+
+ReferenceKind = Literal["global", "local", "none"]
 
 DEFAULT_ERROR_COLUMN = "relative_suboptimality"
 _CONFIG_SECTIONS = ("problem", "solver", "stop", "plot")
@@ -26,26 +28,43 @@ class ReferenceRecord:
 
     value: float
     """The best objective value found, which is used as F*. It is NaN for a non-convex problem without a bound."""
+    kind: ReferenceKind
+    """Whether `lower_bound` holds for every x, holds in a box around x*, or does not exist."""
     lower_bound: float | None = None
     certified: bool
-    """Whether `lower_bound` ≤ F* is proved."""
-    why_uncertified: str | None = stored_as("obstacle", default=None)
-    """Why there is no lower bound."""
+    """Whether `kind` is "global"."""
+    global_lower_bound: float | None = omitted_if(None)
+    """A weaker bound that holds for every x, if the kind is not "global" and there is one."""
+    box_factor: float | None = omitted_if(None)
+    """For a local bound, the greatest K such that no point within K times the size of x* is better by `stop.tol`."""
+    why_not_global: str | None = stored_as("obstacle", default=None)
     trusts: tuple[str, ...] = ()
     """The names of the user's code on which the lower bound depends."""
     scale: float
     """The divisor of relative errors: |F*|, or a size taken from the data if F* is zero."""
     scale_kind: str
     """What `scale` is: "optimum" for |F*|, and otherwise a key of `figures.axes.SCALES`."""
-    width: float
-    """The relative duality gap, (value − lower_bound) / scale, but at least the resolution of F that rounding allows.
-    Without a lower bound it is that resolution."""
+    width: float | None
+    """The relative duality gap, (value − lower_bound) / scale, but at least `resolution`; None without a bound."""
+    resolution: float
+    """The smallest relative error in F that rounding allows to be measured."""
+    minimiser_error: float | None = None
+    """An estimate of the error of the x* from which the trace's distances were measured."""
+    fingerprint: str | None = None
+    """A hash of the problem without its starting point. Runs with the same hash can share a reference."""
+    improved: bool = omitted_if(False)
+    """Whether `value` comes from a run that found a better point than the search."""
     out_of_time: bool = False
     """Whether the search for F* used up `reference.max_seconds`."""
     cached: bool = False
     """Whether the reference came from the cache or from an earlier job, and was not computed for this run."""
     error_column: str = omitted_if(DEFAULT_ERROR_COLUMN, key="error")
     """The column of the trace to which `stop.tol` applies."""
+
+    @property
+    def floor(self) -> float:
+        """The smallest relative suboptimality that is drawn: the gap, or without a bound the resolution of F."""
+        return self.resolution if self.width is None else self.width
 
 
 @dataclass(frozen=True, kw_only=True)

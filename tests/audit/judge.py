@@ -111,7 +111,7 @@ def judge(seed, seconds=2.0) -> Finding:
             return Finding(seed, "failed", faults=(f"the reference raised {error!r}",), words=words)
         result = solve(solver_of(drawn.solver), problem, reference, tol=drawn.tol, max_iter=300, max_seconds=seconds)
         theirs = exact_value(problem, modelling.minimiser(problem))
-        ceiling = min(theirs, *(exact_value(problem, x) for x in (reference.evidence.x, result.recorder.x)))
+        ceiling = min(theirs, *(exact_value(problem, x) for x in (reference.x, result.recorder.x)))
         faults = tuple(faults_of(drawn, reference, result, ceiling))
     certificate = "none" if not reference.certified else "narrow" if reference.width <= 1e-9 else "wide"
     return Finding(seed, result.status, certificate, theirs < math.inf, faults, words)

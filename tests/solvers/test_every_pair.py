@@ -43,7 +43,7 @@ def test_projected_newton_stops_at_the_projection_of_the_free_minimiser():
     problem, reference = instance_of("quadratic_2d lower=[-6,1]")
     result = solve(solver_of("projected_newton"), problem, reference, max_iter=20)
     assert result.status == "max_iter" and result.recorder.x == pytest.approx([0, 1], abs=1e-9)
-    assert reference.evidence.x == pytest.approx([-0.5, 1], abs=1e-6)
+    assert reference.x == pytest.approx([-0.5, 1], abs=1e-6)
     assert result.trace.suboptimality.iloc[-1] == pytest.approx(0.25)
 
 

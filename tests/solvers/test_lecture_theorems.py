@@ -17,7 +17,7 @@ EXACT = {"inner_stop": "exact", "damping": 0.0}
 def test_damped_newton_falls_by_omega_and_then_squares_its_distance(seed):
     problem = problems.analytic_centre(seed=seed, n=30, p=5, nearest=0.01)
     reference = reference_of(problem)
-    assert reference.width < 1e-11 and np.linalg.norm(problem.loss.gradient(reference.evidence.x)) < 1e-9
+    assert reference.width < 1e-11 and np.linalg.norm(problem.loss.gradient(reference.x)) < 1e-9
     result = solve(solvers.NewtonType(step="damped", **EXACT), problem, reference, tol=1e-10)
     trace, decrements = result.trace, result.trace.decrement[1:]
     np.testing.assert_allclose(trace.step_size[1:], 1 / (1 + decrements), rtol=1e-5)
@@ -61,7 +61,7 @@ def test_no_method_beats_the_lower_bound_and_conjugate_gradients_attain_it():
     )
     best = [np.linalg.lstsq(A[:, :j], b)[1][0] / 2 - reference.value for j in range(1, k + 1)]
     np.testing.assert_allclose(bound[1 : k + 1], best, rtol=1e-10)
-    assert np.linalg.norm(A, 2) <= 1 and bound[k] >= 3 * np.sum(reference.evidence.x**2) / (32 * (k + 1) ** 2)
+    assert np.linalg.norm(A, 2) <= 1 and bound[k] >= 3 * np.sum(reference.x**2) / (32 * (k + 1) ** 2)
     for solver in (solvers.ProximalGradient("nesterov"), solvers.POGM(), solvers.NewtonType("inverse_bfgs")):
         assert (solve(solver, problem, reference, max_iter=k).trace.suboptimality >= bound[: k + 1] - 1e-14).all()
 

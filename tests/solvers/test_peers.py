@@ -71,7 +71,7 @@ def linear_model(loss, A, weights, *, mean=True, has_intercept=True):
 def assert_finds_the_minimiser(library, problem):
     assert unmet_need(Peer(library), problem) is None
     x = Peer(library).prepared(problem)(2000, 1e-9)
-    assert x == pytest.approx(reference_of(problem).evidence.x, abs=1e-4)
+    assert x == pytest.approx(reference_of(problem).x, abs=1e-4)
 
 
 @pytest.mark.parametrize(("library", "loss"), LASSO_LIBRARIES + LOGISTIC_LIBRARIES)

@@ -46,11 +46,11 @@ def test_least_squares_against_its_rational_optimum(design, ridge, seed):
     _, A, b = samples(design, seed)
     problem, optimum = build("ridge", {"rho": ridge}, A=A, b=b), exact.least_squares_optimum(A, b, ridge)
     reference = reference_of(problem)
-    assert Fraction(problem.lower_bound(reference.evidence.x)) <= optimum
+    assert Fraction(problem.lower_bound(reference.x)) <= optimum
     if design in ("tame", "badly scaled", "uncentred", "singular"):
         assert reference.certified and reference.width < 1e-9
     elif design == "singular to rounding" and not ridge:
-        assert not reference.certified and "dependent to within rounding" in reference.why_uncertified
+        assert not reference.certified and "dependent to within rounding" in reference.why_not_global
 
 
 def test_a_polynomial_in_years_is_not_certified_and_the_cause_is_given(capsys):
@@ -131,7 +131,7 @@ def test_a_problem_with_other_terms_does_not_keep_the_old_bound():
         def value(self, x):
             return super().value(x) / 2
 
-    assert "Halved has no known conjugate" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).why_uncertified
+    assert "Halved has no known conjugate" in reference_of(Problem(weaker.loss, Halved(1.0), weaker.x0)).why_not_global
 
 
 def encloses(interval, values):
@@ -189,7 +189,7 @@ def test_a_point_that_is_not_finite_or_not_float64_gives_no_false_bound():
     dual[0], dual[1, 5, 5] = 3, np.nan
     assert poisson.dual_bound(dual) <= poisson.objective(poisson.x0)
     plane = problems.logistic_2d()
-    x = reference_of(plane).evidence.x
+    x = reference_of(plane).x
     assert plane.lower_bound(x.astype(np.float32)) <= exact.objective(plane, x).upper()
 
 

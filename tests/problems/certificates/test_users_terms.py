@@ -20,7 +20,7 @@ A, B, X0 = RNG.standard_normal((30, 8)), RNG.standard_normal(30), np.zeros(8)
 
 def optimum(loss, g):
     reference = reference_of(Problem(loss, g, X0))
-    assert reference.certified and reference.width <= 1e-10, reference.why_uncertified
+    assert reference.certified and reference.width <= 1e-10, reference.why_not_global
     return pytest.approx(reference.value, rel=1e-10)
 
 
@@ -81,7 +81,7 @@ def test_a_ridge_beside_any_regulariser():
 def test_without_a_certificate_it_says_what_to_add(loss, g, words):
     reference = reference_of(Problem(loss, g, X0))
     assert not reference.certified
-    assert re.search(words, reference.why_uncertified)
+    assert re.search(words, reference.why_not_global)
 
 
 @dataclass

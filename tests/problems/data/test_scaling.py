@@ -11,7 +11,7 @@ A, B = RNG.standard_normal((12, 6)), RNG.standard_normal(12)
 
 
 def coefficients(problem):
-    x, features = reference_of(problem).evidence.x, problem.features
+    x, features = reference_of(problem).x, problem.features
     slopes = x[: len(features.names)] / features.scales
     return slopes, (x[-1] if problem.has_intercept else 0) - np.sum(slopes * features.centres)
 

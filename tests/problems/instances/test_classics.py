@@ -36,7 +36,7 @@ def test_the_square_root_lasso_of_the_prostate_data(real_data):
 
 def test_the_best_design_for_a_parabola_is_both_ends_and_the_middle():
     points = np.linspace(-1, 1, 21)
-    x = reference_of(problems.d_optimal(data=np.column_stack([points, points**2]), intercept=True)).evidence.x
+    x = reference_of(problems.d_optimal(data=np.column_stack([points, points**2]), intercept=True)).x
     assert x[[0, 10, 20]] == pytest.approx([1 / 3] * 3, abs=1e-5)
 
 

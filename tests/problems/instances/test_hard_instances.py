@@ -132,7 +132,7 @@ def test_logistic_without_a_minimiser_is_explained():
 
 def test_the_two_by_two_graphical_lasso():
     problem = build("graphical_lasso", {"rho": 0.1, "penalize_diagonal": False}, S=[[6, 2], [2, 1]])
-    assert np.linalg.inv(reference_of(problem).evidence.x) == pytest.approx(np.array([[6, 1.9], [1.9, 1]]))
+    assert np.linalg.inv(reference_of(problem).x) == pytest.approx(np.array([[6, 1.9], [1.9, 1]]))
     assert optimum(problem, ("auto", "prox_newton", "sc_newton_dual", "admm")) == pytest.approx(2 + np.log(6 - 1.9**2))
 
 

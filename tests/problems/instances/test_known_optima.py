@@ -5,7 +5,7 @@ import pytest
 from sklearn.covariance import graphical_lasso
 
 from optrun import problems
-from support import reference_of
+from support import incumbent_of, reference_of
 
 KNOWN = [
     ("logistic", {"data": "w2a", "rho": 1e-3}, 0.107665402234, 1e-12, None),
@@ -27,7 +27,7 @@ def test_the_certificate_encloses_the_known_optimum(real_data, kind, keys, optim
     reference = reference_of(problem)
     assert reference.width <= 1e-11
     assert reference.value == pytest.approx(optimum, abs=last_digit)
-    x = reference.evidence.x
+    x = reference.x
     assert support in (None, np.count_nonzero(x) - problem.has_intercept)
 
     rng = np.random.default_rng(0)
@@ -83,7 +83,7 @@ def test_the_poisson_certificate_encloses_the_known_optimum(real_data):
     problem = problems.poisson_deblur(data=str(real_data("poisson_32.npz")), background=0.1, rho=0.05)
     reference, optimum = reference_of(problem, 1e-8), -45939.056701
     assert reference.width <= 1e-8 and reference.lower_bound <= optimum + 1e-6 and optimum - 1e-6 <= reference.value
-    dual, rng = reference.evidence.bound_point, np.random.default_rng(0)
+    dual, rng = incumbent_of(reference).global_proof.dual, np.random.default_rng(0)
     for size in np.logspace(-9, 1, 11):
         assert problem.dual_bound(dual + size * rng.standard_normal(dual.shape)) <= optimum + 1e-6
 
@@ -91,4 +91,4 @@ def test_the_poisson_certificate_encloses_the_known_optimum(real_data):
 def test_an_unpenalised_diagonal_matches_scikit_learn():
     problem = problems.graphical_lasso(n=60, p=15, rho=0.3, graph="random", penalize_diagonal=False)
     theirs = graphical_lasso(problem.loss.S, 0.3, tol=1e-12, enet_tol=1e-12, max_iter=1000)[1]
-    assert reference_of(problem).evidence.x == pytest.approx(theirs, abs=1e-8)
+    assert reference_of(problem).x == pytest.approx(theirs, abs=1e-8)

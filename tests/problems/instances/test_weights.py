@@ -16,8 +16,7 @@ A, B, X0 = RNG.standard_normal((30, 8)), RNG.standard_normal(30), np.zeros(8)
 def test_rho_max_is_where_the_coefficients_vanish(loss, regulariser):
     keys = {"n": 41, "p": 6, "s": 6, "loss": loss, "regulariser": regulariser}
     sizes = [
-        np.abs(reference_of(problems.linear_model(rho_ratio=ratio, **keys)).evidence.x[:-1]).max()
-        for ratio in (0.99, 1.01)
+        np.abs(reference_of(problems.linear_model(rho_ratio=ratio, **keys)).x[:-1]).max() for ratio in (0.99, 1.01)
     ]
     assert sizes[0] > 1e-6 and sizes[1] < 1e-12
 
@@ -25,7 +24,7 @@ def test_rho_max_is_where_the_coefficients_vanish(loss, regulariser):
 def test_rho_max_where_many_samples_sit_at_the_kink():
     def size(ratio):
         problem = problems.linear_model(data=(A, A[:, 0] > 0.5), loss="hinge", rho_ratio=ratio)
-        return np.abs(reference_of(problem).evidence.x[:-1]).max()
+        return np.abs(reference_of(problem).x[:-1]).max()
 
     assert size(0.99) > 1e-6 > size(1.01)
     with pytest.raises(InputError, match="no ρ_max"):

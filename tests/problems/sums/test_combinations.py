@@ -190,7 +190,7 @@ def test_a_loss_known_by_its_gradients_is_certified_beside_a_sum():
     plain = drawn("fused lasso")
     reference = reference_of(Problem(OwnLoss(plain.loss.A, plain.loss.b), plain.regulariser, plain.x0), 1e-10)
     assert reference.certified and reference.width <= 1e-8 and reference.trusts == ("OwnLoss",)
-    assert reference.lower_bound <= exact.objective(plain, reference.evidence.x).upper()
+    assert reference.lower_bound <= exact.objective(plain, reference.x).upper()
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_the_right_value_at_an_infeasible_point_is_not_convergence():
 
     def shuffled(problem, record):
         while True:
-            record(np.roll(reference.evidence.x, 1))
+            record(np.roll(reference.x, 1))
 
     result = solve(FunctionSolver(shuffled), problem, reference, max_iter=5, tol=1e-6)
     assert result.status == "max_iter" and result.trace.relative_suboptimality.iloc[-1] < 1e-8

@@ -8,7 +8,7 @@ import pytest
 from catalogue import solver_of
 from optrun import problems
 from optrun.problems import L1, Box, LeastSquares, LogSumExp, Precomposed, Problem, Sum, Zero, lasso
-from optrun.runner.measuring.reference import Evidence, from_evidence
+from optrun.runner.references.incumbent import Incumbent
 from optrun.solvers import GradientDescent, Iterate, NewtonType, NoProgress, ProximalGradient
 from support import SMALL, command, reference_of, solve, write
 from users_code import Scripted, SoftMaximum
@@ -20,26 +20,27 @@ def test_a_run_does_not_converge_when_the_proof_from_a_dual_point_fails():
     equation = Precomposed(Box(1.0, 1.0), np.array([[1.0, -1, 0]]))
     problem = Problem(Precomposed(LogSumExp(1.0), scores, np.array([0, 0, -100.0])), equation, np.zeros(3))
     nearly_stationary = np.array([0.5, -0.5, 0])
-    reference = from_evidence(problem, Evidence(nearly_stationary, problem.x0))
-    result = solve(solver_of("auto"), problem, reference, tol=1e-6, max_iter=200)
+    incumbent = Incumbent(problem, nearly_stationary)
+    incumbent.prove_locally(nearly_stationary, np.array([0.5, 0.5, 0, 0]))
+    reference = incumbent.reference(1e-6)
+    result = solve(Replay([nearly_stationary] * 3), problem, reference, tol=1e-6)
+    assert reference.kind == "none"
     assert result.trace.combined_error.min() < 1e-6 and result.status != "converged"
 
 
 @pytest.mark.parametrize("useless_value", [-np.inf, np.nan])
 @pytest.mark.parametrize("name", ["lower_bound", "dual_bound"])
-def test_a_run_does_not_converge_when_the_users_bound_proves_nothing(name, useless_value):
+def test_the_local_bound_replaces_a_users_bound_that_proves_nothing(name, useless_value):
     bounds = {"lower_bound": None, name: lambda point: useless_value}
     problem = replace(problems.lasso(n=20, p=10), **bounds)
-    assert solve(solver_of("fista"), problem, tol=1e-6).status == "stalled"
+    result = solve(solver_of("fista"), problem, tol=1e-6)
+    assert result.status == "converged" and "locally certified" in result.message
 
 
-def test_without_any_bound_a_run_converges_only_if_the_reference_search_finished():
-    problem = replace(problems.lasso(n=20, p=10), lower_bound=None)
-    finished = reference_of(problem)
-    unfinished = from_evidence(problem, replace(finished.evidence, time_limit_reached=1.0))
-    result = solve(solver_of("fista"), problem, finished, tol=1e-6)
-    assert result.status == "converged" and "not certified" in result.message
-    assert solve(solver_of("fista"), problem, unfinished, tol=1e-6).status == "stalled"
+def test_without_any_bound_no_run_converges():
+    problem = problems.lasso(n=20, p=10)
+    unproved = replace(reference_of(problem), kind="none")
+    assert solve(solver_of("fista"), problem, unproved, tol=1e-6).status == "stalled"
 
 
 @dataclass
@@ -56,10 +57,10 @@ class Replay:
 def test_a_reference_that_is_far_too_high_sets_no_scale_for_convergence():
     problem = problems.lasso(n=20, p=10)
     true = reference_of(problem)
-    useless = replace(true, value=1e12 * true.value, lower_bound=true.value / 2)
+    useless = replace(true, value=1e12 * true.value, global_bound=true.value / 2)
     assert solve(Replay([problem.x0]), problem, useless, tol=1e-6, max_iter=1).status == "max_iter"
     tight_bound = replace(useless, lower_bound=true.lower_bound)
-    assert solve(Replay([true.evidence.x]), problem, tight_bound, tol=1e-6).status == "converged"
+    assert solve(Replay([true.x]), problem, tight_bound, tol=1e-6).status == "converged"
 
 
 def statuses(solver, problem, budgets):
@@ -126,4 +127,4 @@ def test_giving_up_is_a_failure_unless_rounding_explains_it():
 
         return solve(Scripted(script), problem, reference, tol=0).status
 
-    assert (giving_up_at(problem.x0), giving_up_at(reference.evidence.x)) == ("failed", "stalled")
+    assert (giving_up_at(problem.x0), giving_up_at(reference.x)) == ("failed", "stalled")

@@ -81,7 +81,7 @@ def test_the_analytic_dual_newton_factorises_and_inverts_nothing(monkeypatch):
         with pytest.raises(AssertionError, match="factorisation"):
             next(DualNewton("backtracking").iterate(isolated(problem)))
     assert problem.objective(last.x) == pytest.approx(reference.value, rel=1e-10)
-    assert last.nnz == np.count_nonzero(reference.evidence.x)
+    assert last.nnz == np.count_nonzero(reference.x)
 
 
 @pytest.mark.parametrize(

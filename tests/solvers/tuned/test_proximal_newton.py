@@ -40,7 +40,7 @@ def test_auto_gets_to_a_proved_optimum_on_awkward_designs(model, design):
     problem = problems.linear_model(data=(A, b), **keys)
     reference = reference_of(problem)
     assert reference.certified and reference.width <= 1e-10
-    elsewhere = replace(problem, x0=reference.evidence.x * rng.uniform(-1, 2, problem.x0.size))
+    elsewhere = replace(problem, x0=reference.x * rng.uniform(-1, 2, problem.x0.size))
     for start in (problem, elsewhere):
         assert solve(Auto(), start, reference, tol=1e-9, max_iter=150).status == "converged"
 
@@ -57,7 +57,7 @@ def test_auto_gets_to_a_proved_optimum_on_awkward_designs(model, design):
 def test_auto_keeps_many_more_entries_than_there_are_samples(keys):
     problem = problems.linear_model(n=60, p=1000, correlation=0.5, rho_ratio=0.02, **keys)
     reference = reference_of(problem)
-    assert reference.certified and reference.width <= 1e-10 and np.count_nonzero(reference.evidence.x) > 250
+    assert reference.certified and reference.width <= 1e-10 and np.count_nonzero(reference.x) > 250
     assert solve(Auto(), problem, reference, tol=1e-9, max_iter=25).status == "converged"
 
 

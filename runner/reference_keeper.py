@@ -1,0 +1,192 @@
+"""Keep the reference of one problem for the jobs that share it: load it or search for it, print it, and improve it."""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+from time import perf_counter
+
+import numpy as np
+
+from optrun.problems.core import Array, InputError, norm
+from optrun.problems.isolation import isolated
+from optrun.problems.problem import Problem
+from optrun.problems.support.fingerprint import fingerprint
+from optrun.runner.arithmetic import arithmetic_for
+from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
+from optrun.runner.config.targets import describe_exception
+from optrun.runner.console import Console
+from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
+from optrun.runner.measuring.reference import NoOptimum, Reference, nonconvex_reference
+from optrun.runner.references import cache, messages
+from optrun.runner.references.finding import checked_reference, find_reference, standard_start
+from optrun.runner.references.goal import Goal
+from optrun.runner.references.improving import Improver
+from optrun.runner.references.incumbent import Incumbent
+from optrun.runner.storage.record import DEFAULT_ERROR_COLUMN, ReferenceRecord
+from optrun.solvers import Auto
+
+
+class ReferenceKeeper:
+    """This provides the reference of a problem, and computes it only when it is first needed.
+
+    Args:
+        problem: The problem.
+        problem_fingerprint: The hash of its loss, its regulariser and its starting point.
+        console: Where the reference, its warnings and the progress of the search are printed.
+        threads: The number of threads for the search.
+        hint: The minimiser of a similar problem, from which the search starts.
+    """
+
+    def __init__(
+        self, problem: Problem, problem_fingerprint: str, console: Console, *, threads: int, hint: Array | None
+    ) -> None:
+        self._problem, self._problem_fingerprint, self._console = problem, problem_fingerprint, console
+        self._threads, self._hint = threads, hint
+        self._incumbent: Incumbent | None = None
+        self._reference: Reference | None = None
+        self._goal: Goal | None = None  # the goal for which `_reference` was obtained
+        self._was_cached = self._was_improved = False
+        self._error: InputError | None = None
+        self._faults: dict[Suspicion, str | None] = {}
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A hash of the problem in which the standard start takes the place of x⁰."""
+        problem = self._problem
+        start = standard_start(isolated(problem))
+        if start is None:
+            start = np.zeros(problem.x0.shape)
+        if np.array_equal(start, problem.x0):
+            return self._problem_fingerprint  # so that large data are not hashed again
+        return fingerprint(problem.loss, problem.regulariser, start)
+
+    @property
+    def _cache_key(self) -> str:
+        x_star = self._problem.x_star  # which decides the x* of a problem with several minimisers
+        return self._fingerprint if x_star is None else fingerprint(self._fingerprint, x_star)
+
+    @property
+    def known_minimiser(self) -> Array | None:
+        """The minimiser, if the reference has already been computed and has a bound. Otherwise None."""
+        return self._reference.x if self._reference and self._reference.kind != "none" else None
+
+    def fault(self, suspicion: Suspicion) -> str | None:
+        """Return a description of an error in the user's own terms, or None. `suspicion` selects the checks to run."""
+        if suspicion not in self._faults:
+            self._faults[suspicion] = fault_in_own_terms(self._problem, suspicion)
+        return self._faults[suspicion]
+
+    def reference(self, goal: Goal) -> Reference:
+        """Return a reference that meets the goal as far as possible, and print it if it is new."""
+        if self._reference is not None and goal == self._goal:
+            return self._reference
+        self._reference = nonconvex_reference(isolated(self._problem))
+        if self._reference is None:
+            self._reference = self._obtain(goal)
+        else:
+            self._console.say_once(
+                "reference: NO PROVED OPTIMUM, as the problem is not convex. stop.tol is for the gradient mapping"
+            )
+        self._goal = goal
+        return self._reference
+
+    def _obtain(self, goal: Goal) -> Reference:
+        if self._error:  # The other jobs on this problem need not wait for the same failure.
+            raise self._error
+        started = perf_counter()
+        try:
+            with arithmetic_for(self._threads, Auto(), self._problem), np.errstate(all="ignore"):
+                if self._incumbent is None or not cache.is_enough(self._incumbent, goal):
+                    problem = isolated(self._problem)
+                    find = partial(self._find, problem, goal)
+                    self._incumbent, self._was_cached = cache.obtain(problem, self._cache_key, goal, find)
+                reference = checked_reference(self._incumbent, goal.tolerance)
+        except MemoryError as error:  # This failure is not remembered, because the next job may have enough memory.
+            raise InputError(f"{describe_exception(error)} while computing the reference F*") from error
+        except Exception as error:
+            reason = self.fault(Suspicion.CERTIFICATE) or describe_exception(error)
+            self._error = InputError(f"the problem has no reference F*, so no solver ran: {reason}")
+            raise self._error from error
+        origin = "from the cache" if self._was_cached else f"computed in {perf_counter() - started:.2f} s"
+        return self._checked_and_printed(reference, self._incumbent, goal, origin)
+
+    def _find(self, problem: Problem, goal: Goal, known: Incumbent | None) -> Incumbent:
+        """Search for the reference while printing the progress."""
+        self._console.detail(
+            "reference: computing F* and its certificate" if known is None else "reference: continuing from the cache"
+        )
+        with self._console.status_lines("  reference: starting") as update:
+
+            def show(iterations: int, incumbent: Incumbent) -> None:
+                update(partial(_describe_progress, iterations, incumbent, goal))
+
+            return find_reference(problem, goal, known=known, hint=self._hint, show=show)
+
+    def _checked_and_printed(self, reference: Reference, incumbent: Incumbent, goal: Goal, origin: str) -> Reference:
+        """Print the reference with its warnings, and return it, without its bound if a user's term fails a check."""
+        is_doubtful = not reference.certified or messages.accuracy_warning(reference, incumbent, goal)
+        fault = self.fault(Suspicion.CERTIFICATE if is_doubtful else Suspicion.NONE)
+        if fault:
+            reference = replace(reference, kind="none", global_bound=-math.inf, why_not_global=fault, trusts=())
+        self._console.say_once(messages.summarise(reference), f" ({origin})")
+        if reference.kind == "local":
+            self._console.say_once(messages.explain_local_bound(reference, goal.tolerance))
+        for warn in (messages.accuracy_warning, messages.x_star_warning):
+            if warning := warn(reference, incumbent, goal):
+                self._console.warn(warning)
+        return reference
+
+    def new_improver(self, goal: Goal, reference: Reference) -> Improver | None:
+        """Return the object that improves the reference from a run's iterates, or None if the problem has no F*."""
+        if self._incumbent is None or any(self._faults.values()):
+            return None
+        return Improver(self._incumbent, goal, reference)
+
+    def accept_improvement(self, improved: Reference, goal: Goal) -> ReferenceRecord:
+        """Use and cache the reference that a run has improved, and return what that run's run.json should say of it."""
+        assert self._incumbent is not None and self._reference is not None
+        earlier = self._reference
+        cache.store(self._cache_key, self._incumbent)
+        gain = (earlier.value - improved.value) / improved.scale
+        origin = f"improved by {gain:.1e}, as this run found a better point"
+        self._reference = self._checked_and_printed(improved, self._incumbent, goal, origin)
+        self._was_cached, self._was_improved = False, True
+        # The run's distances were measured from the earlier point.
+        return replace(self.describe(goal), minimiser_error=norm(improved.x - earlier.x) + improved.minimiser_error)
+
+    def describe(self, goal: Goal) -> ReferenceRecord:
+        """Return what run.json says about the reference. Every job after the first reports the reference as cached."""
+        reference = self.reference(goal)
+        error_column = DEFAULT_ERROR_COLUMN  # the column of the trace to which `stop.tol` applies
+        if isinstance(reference, NoOptimum):
+            error_column = STATIONARITY
+        elif self._problem.form().constraints:
+            error_column = COMBINED
+        was_cached, self._was_cached = self._was_cached, True
+        has_weaker_bound = not reference.certified and math.isfinite(reference.global_bound)
+        return ReferenceRecord(
+            value=reference.value,
+            kind=reference.kind,
+            lower_bound=reference.lower_bound,
+            certified=reference.certified,
+            global_lower_bound=reference.global_bound if has_weaker_bound else None,
+            box_factor=reference.box_factor(goal.tolerance or reference.width),
+            why_not_global=reference.why_not_global,
+            trusts=reference.trusts,
+            scale=reference.scale,
+            scale_kind=reference.scale_kind,
+            width=None if reference.kind == "none" else reference.width,
+            resolution=reference.resolution,
+            minimiser_error=reference.minimiser_error,
+            fingerprint=self._fingerprint,
+            improved=self._was_improved,
+            out_of_time=reference.out_of_time,
+            cached=was_cached,
+            error_column=error_column,
+        )
+
+
+def _describe_progress(iterations: int, incumbent: Incumbent, goal: Goal) -> str:
+    reference = incumbent.reference(goal.tolerance)
+    accuracy = "no bound yet" if reference.kind == "none" else messages.describe_accuracy(reference)
+    return f"  reference: iteration {iterations:,}, F = {reference.value:.13g}, {accuracy}"

@@ -1,0 +1,80 @@
+"""Improve the reference from the iterates of a run that finds a better point than the search did."""
+
+import math
+
+import numpy as np
+
+from optrun.problems.core import Array
+from optrun.runner.measuring.reference import Reference
+from optrun.runner.references.goal import Goal
+from optrun.runner.references.incumbent import Incumbent
+from optrun.runner.references.proving import Proving
+from optrun.solvers import Iterate
+
+_NEGLIGIBLE_FRACTION = 0.01  # of `stop.tol`: a smaller gain would change no curve visibly
+_PROOF_SPACING = 0.05  # bounds are proved again after this fraction more iterations
+
+
+class Improver:
+    """This watches the iterates of one run, and offers them to the incumbent from the first that beats it.
+
+    Args:
+        incumbent: The best points so far, which are updated.
+        goal: The accuracy that the run needs. Its time limit applies to each proof.
+        reference: The reference at the start of the run.
+    """
+
+    def __init__(self, incumbent: Incumbent, goal: Goal, reference: Reference) -> None:
+        self.incumbent, self.goal, self.reference = incumbent, goal, reference
+        negligible = max(goal.target, _NEGLIGIBLE_FRACTION * goal.tolerance)
+        self._value_to_beat = reference.value - max(reference.rounding, negligible * reference.scale)
+        self._proving: Proving | None = None  # made when an iterate first beats the reference
+        self._unproved: Iterate | None = None
+        self._next_proof = 0.0
+
+    def observe(self, iteration: int, iterate: Iterate, value: float) -> Reference:
+        """Return the reference after this iterate, at which F, without any constraints on Lx, is `value`."""
+        reference = self.reference
+        contradicts_bound = value < reference.global_bound - reference.rounding  # which the judge reports as a bug
+        if (
+            contradicts_bound
+            or not -math.inf < value < self._value_to_beat
+            or not self.incumbent.is_feasible(iterate.x)
+        ):
+            return reference
+        self.incumbent.offer(iterate.x)
+        self._unproved = Iterate(iterate.x, dual=self._dual_for(iterate))
+        if iteration >= self._next_proof:
+            self._next_proof = (1 + _PROOF_SPACING) * iteration
+            self._prove(is_last=False)
+        return self._updated()
+
+    def finish(self) -> Reference:
+        """Prove bounds from the last iterate that beat the original reference, and return the final reference."""
+        if self._proving is None:
+            return self.reference
+        with np.errstate(all="ignore"):
+            self._prove(is_last=True)
+            self._proving.conclude()
+            return self._updated()
+
+    def _dual_for(self, iterate: Iterate) -> Array | None:
+        """Return the iterate's dual point if it has the layout of the problem's own, and otherwise the best known."""
+        size = sum(term.size for term in self.incumbent.problem.form().composite_terms)
+        if iterate.dual is not None and np.size(iterate.dual) == size:
+            return np.array(iterate.dual, dtype=float)
+        proof = self.incumbent.local_proof or self.incumbent.global_proof
+        return proof.dual if proof and self.incumbent.relaxation is not None else None
+
+    def _prove(self, *, is_last: bool) -> None:
+        if self._proving is None:
+            self._proving = Proving(self.incumbent, self.goal, lambda: self.goal.max_seconds)
+        if self._unproved is not None:
+            self.incumbent.measure_noise()
+            self._proving.prove(self._unproved, solver_work=0.0, is_last=is_last)
+
+    def _updated(self) -> Reference:
+        latest = self.incumbent.reference(self.goal.tolerance)
+        if self.incumbent.relaxation is None or latest.value < self._value_to_beat:
+            self.reference = latest
+        return self.reference
