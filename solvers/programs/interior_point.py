@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _PIQP_TOLERANCE = 1e-11  # with a smaller one, PIQP often moves away from the solution again
 _CLARABEL_TOLERANCE = 1e-13  # Clarabel stops by itself when it makes no more progress
 _PIQP_INFEASIBILITY_TOLERANCE = 1e-14  # with its default, PIQP takes some feasible programs for infeasible
-_SECONDS_PER_OPERATION = 4e-10
+_SECONDS_PER_OPERATION = 6e-10
 _MAX_ITERATIONS = 250
 
 
@@ -97,10 +97,12 @@ def factorisation_seconds(program: StandardForm) -> float:
     """Return a rough estimate of the time that PIQP or QDLDL takes to factorise the KKT matrix [[P, Aᵀ], [A, 0]].
 
     The estimate uses no clock. It follows from the number of non-zeros in the factor, which Clarabel finds by a
-    symbolic analysis. A factor with k non-zeros takes at most about k^1.5 operations, and so many if it is dense.
+    symbolic analysis. A factor with n columns and k non-zeros takes about k²/n operations if these are spread evenly,
+    and k^1.5 if they form one dense block. The estimate is the geometric mean of the two.
     """
     n_nonzeros = _set_up_clarabel(program, math.inf).get_info().linsolver.nnzL
-    return _SECONDS_PER_OPERATION * n_nonzeros**1.5
+    n_columns = len(program.q) + len(program.b)
+    return _SECONDS_PER_OPERATION * math.sqrt(n_nonzeros**2 / n_columns * n_nonzeros**1.5)
 
 
 def _set_up_clarabel(program: StandardForm, seconds: float) -> "clarabel.DefaultSolver":
