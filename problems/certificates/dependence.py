@@ -15,6 +15,7 @@ import scipy.sparse
 from optrun.problems.capabilities import Coordinatewise, supports
 from optrun.problems.certificates.budget import TooExpensive, proof_budget, require_affordable
 from optrun.problems.certificates.columns import stacked_columns
+from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.exact_rank import rank_exceeds
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import Array, Matrix
@@ -68,7 +69,7 @@ def nearly_dependent_columns(form: CompositeForm, failure: DependentColumns) -> 
     All rows of all terms with an operator are examined. The result is None if the columns are well conditioned or
     exactly dependent. If the matrix is too large to examine in about a second, the clause says so.
     """
-    terms = [term for term in form.composite_terms if term.map is not IDENTITY]
+    terms = _terms_with_operators(form)
     used = np.unique(failure.directions.indices)
     if not terms or len(used) == 0:
         return None
@@ -90,6 +91,12 @@ def nearly_dependent_columns(form: CompositeForm, failure: DependentColumns) -> 
         f"{_named(columns)} dependent to within rounding but not exactly, so F may fall further along a direction that "
         "float64 cannot resolve. Centre and scale these columns, drop one of them, or penalise their coefficients"
     )
+
+
+def _terms_with_operators(form: CompositeForm) -> list[CompositeTerm]:
+    """Return the terms that have an operator, counting the matrix of a quadratic function or an affine set as one."""
+    dual = DualProblem(form)
+    return [term for term in (*dual.variable_terms, *dual.fixed_terms) if term.map is not IDENTITY]
 
 
 def dependent_equations(form: CompositeForm) -> str | None:

@@ -61,7 +61,7 @@ class Equations:
 
     def __init__(self, dual: DualProblem, *, can_scale: bool) -> None:
         self.terms, self.conjugates, self.shape = dual.variable_terms, dual.conjugates, dual.shape
-        self.factorised = FactorisedSolver(self.terms, self.conjugates, self.shape)
+        self.factorised = FactorisedSolver(dual)
         domain, size = dual.g_conjugate, math.prod(dual.shape)
         no_columns = unit_columns(np.zeros(size))
         self.free = join_columns(no_columns, domain.free)

@@ -20,9 +20,9 @@ import scipy.sparse
 from optrun.problems.certificates.banded import BandedCholesky, banded_cholesky
 from optrun.problems.certificates.budget import TooExpensive
 from optrun.problems.certificates.columns import WeightedColumns, is_in_null_space, stacked_columns
+from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.orthogonal import VerifiedQR, qr_seconds
-from optrun.problems.composite_terms import CompositeTerm
-from optrun.problems.core import Array, Matrix, Shape
+from optrun.problems.core import Array, Matrix
 from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import Interval, around, enclose
 from optrun.problems.proofs.verified import Columns, gamma
@@ -42,9 +42,10 @@ class FactorisedSolver:
             These are solved together with the others.
     """
 
-    def __init__(self, terms: Sequence[CompositeTerm], conjugates: Sequence[Dual], shape: Shape) -> None:
-        self.terms, self.conjugates, self.shape = terms, conjugates, shape
-        self.has_term_equations = any(_term_directions(conjugate, 1).shape[1] for conjugate in conjugates)
+    def __init__(self, dual: DualProblem) -> None:
+        self.terms, self.conjugates, self.shape = dual.variable_terms, dual.conjugates, dual.shape
+        self._has_fixed_terms = bool(dual.fixed_terms)
+        self.has_term_equations = any(_term_directions(conjugate, 1).shape[1] for conjugate in self.conjugates)
         self._last_columns: tuple[Array, Columns] | None = None
         self._last_factorisation: tuple[bytes, VerifiedQR | BandedCholesky | Unprovable] | None = None
 
@@ -99,8 +100,12 @@ class FactorisedSolver:
     def _weights(self, ys: Sequence[Array]) -> Array:
         """Return a weight in [0, 1] for each entry of y: the square root of its relative distance from its bounds."""
         y, (low, high) = end_to_end(ys), self._bounds
-        greatest_in_term = np.repeat([np.abs(part).max() for part in ys], [len(part) for part in ys])
-        distances = np.minimum(np.minimum(y - low, high - y), greatest_in_term) / (np.abs(y).max() or 1.0)
+        greatest = np.abs(y).max() or 1.0
+        if self._has_fixed_terms:  # even a dual variable that is zero may be needed to cancel their errors
+            limits = np.full(len(y), greatest)
+        else:
+            limits = np.repeat([np.abs(part).max() for part in ys], [len(part) for part in ys])
+        distances = np.minimum(np.minimum(y - low, high - y), limits) / greatest
         return np.where(distances < _NEGLIGIBLE, 0.0, np.sqrt(distances))
 
     def _columns(self, used: Array) -> Columns:

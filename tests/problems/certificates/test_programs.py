@@ -100,3 +100,10 @@ def test_opposite_constraints_are_infeasible_only_if_they_are_exactly_parallel()
     assert proves_infeasible(inequalities(np.array([a, -2 * a, other]), b, Zero()), direction)
     tilted = np.r_[np.nextafter(a[0], 9), a[1:]]
     assert not proves_infeasible(inequalities(np.array([a, -2 * tilted, other]), b, Zero()), direction)
+
+
+def test_a_multiplier_that_is_zero_can_still_be_corrected():
+    f, x = Quadratic(np.diag([2.0, 0.0]), [-2.0, 0.0]), np.array([1.0, 2.0])
+    problem = Problem(f, Precomposed(Box(3.0, 3.0), np.ones((1, 2))), x)
+    point = problem.form().packed([np.zeros(1), x])
+    assert_tight_and_valid(bound_from_dual(problem), point, -1.0, np.random.default_rng(0))
