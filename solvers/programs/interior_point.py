@@ -18,6 +18,7 @@ from optrun.solvers.programs.standard_form import Pair, StandardForm
 
 if TYPE_CHECKING:
     import clarabel
+    import piqp
 
 # These tolerances are for the residuals and the duality gap, both absolute and relative.
 _PIQP_TOLERANCE = 1e-11  # with a smaller one, PIQP often moves away from the solution again
@@ -71,9 +72,16 @@ def solve_with_piqp(program: StandardForm, meter: Meter) -> Answer:
         seconds_left = meter.seconds_left()
         seconds_per_iteration = (seconds_before - seconds_left) / 2  # the starting point takes a factorisation too
         if seconds_per_iteration * _MAX_ITERATIONS > seconds_left:
-            max_iterations = int(seconds_left / seconds_per_iteration) if seconds_left > 0 else 0
-    settings.max_iter = max(max_iterations, 1)
-    is_solved = solver.solve() == piqp.Status.PIQP_SOLVED
+            if seconds_left < 2 * seconds_per_iteration:
+                return _answer_of_piqp(solver, is_solved=False)
+            max_iterations = int(seconds_left / seconds_per_iteration) - 1
+    settings.max_iter = max_iterations
+    status = solver.solve()
+    return _answer_of_piqp(solver, is_solved=status == piqp.Status.PIQP_SOLVED)
+
+
+def _answer_of_piqp(solver: "piqp.SparseSolver", *, is_solved: bool) -> Answer:
+    """Return a copy of the pair at which a PIQP solver has stopped."""
     result = solver.result
     pair = Pair(np.array(result.x), np.concatenate([result.y, result.z_u]))
     return Answer(Status.SOLVED if is_solved else Status.UNFINISHED, pair)
