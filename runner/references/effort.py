@@ -15,7 +15,7 @@ WORK_PER_SECOND = 1e9
 NEAR_ROUNDING = 1e-10  # a relative gap this small that stops shrinking is as small as it will get
 
 # A proof in interval arithmetic costs about this many products with each operator, and passes over each vector.
-_PRODUCTS_PER_PROOF, _PASSES_PER_PROOF = 30, 200
+_PRODUCTS_PER_PROOF, _PASSES_PER_PROOF = 20, 100
 _CLEAR_GAIN = 0.9  # a gap or an infeasibility has clearly improved when it has been multiplied by this
 # A solver is left after this many iterations without progress: a fixed number, plus a multiple of those that it needed
 # for its last progress, but no more than the limit.

@@ -18,7 +18,9 @@ from optrun.solvers import Iterate
 
 _CHEAP_SECONDS = 0.05  # an estimated time that a proof may always take
 _SECONDS_AFTER_THE_LIMIT = 0.3  # an estimated time that the last proofs may take when the time is already up
-_GLOBAL_GAIN = 0.5  # the local proof is skipped while each global proof multiplies the gap by less than this
+# The local proof is skipped as long as the global gap is multiplied by _GLOBAL_GAIN before the solvers' work is
+# multiplied by _PATIENCE_MULTIPLE.
+_GLOBAL_GAIN, _PATIENCE_MULTIPLE = 0.5, 3.0
 _RETRY_GAIN = 1e-2  # an expensive proof that failed is tried again when the local gap has been multiplied by this
 
 
@@ -36,6 +38,7 @@ class Proving:
         self.work_per_proof = work_of_proof(incumbent.problem)
         self.work = 0.0
         self._factorising_seconds = 0.0
+        self._gap_at_gain, self._work_at_gain = math.inf, 0.0
         self._cause: Unprovable | None = None  # of the latest failure of a global proof that was not put off
         self._local_gap_at_failure: float | None = None  # when an expensive global proof last failed
 
@@ -68,7 +71,9 @@ class Proving:
             self._prove_globally(iterate, max(_CHEAP_SECONDS, earned_seconds))
         if self.is_sufficient("global"):
             return
-        is_improving = incumbent.of_kind("global").width < _GLOBAL_GAIN * earlier.width
+        if incumbent.of_kind("global").width < _GLOBAL_GAIN * self._gap_at_gain:
+            self._gap_at_gain, self._work_at_gain = incumbent.of_kind("global").width, solver_work
+        is_improving = solver_work <= _PATIENCE_MULTIPLE * self._work_at_gain and math.isfinite(self._gap_at_gain)
         if is_improving and incumbent.global_failure is None and not is_last:
             return
         self._prove_locally(iterate, is_last=is_last)
