@@ -183,7 +183,8 @@ class _Search:
                 last_iteration = min(last_iteration, self._last_iteration(iteration))
                 self.show(self.iterations, incumbent)
         except InfeasibilityClaim as claim:
-            self.infeasibility.test(claim.direction)
+            if not self.has_feasible_point:  # rounded data can be infeasible by less than the tolerance
+                self.infeasibility.test(claim.direction)
             self.is_claimed_infeasible = not self.has_feasible_point
         except UnboundednessClaim as claim:
             unboundedness.test_direction(claim.direction)
