@@ -59,7 +59,7 @@ def test_a_reference_that_is_far_too_high_sets_no_scale_for_convergence():
     true = reference_of(problem)
     useless = replace(true, value=1e12 * true.value, global_bound=true.value / 2)
     assert solve(Replay([problem.x0]), problem, useless, tol=1e-6, max_iter=1).status == "max_iter"
-    tight_bound = replace(useless, lower_bound=true.lower_bound)
+    tight_bound = replace(useless, global_bound=true.lower_bound)
     assert solve(Replay([true.x]), problem, tight_bound, tol=1e-6).status == "converged"
 
 
@@ -112,7 +112,7 @@ def test_a_poor_reference_stops_no_solver_and_its_bound_can_still_prove_converge
 def test_an_objective_below_the_lower_bound_stops_the_run():
     problem = lasso(n=10, p=20)
     true = reference_of(problem)
-    result = solve(ProximalGradient(), problem, replace(true, value=2 * true.value, lower_bound=2 * true.value), tol=0)
+    result = solve(ProximalGradient(), problem, replace(true, value=2 * true.value, global_bound=2 * true.value), tol=0)
     assert result.status == "failed" and "below the proved lower bound" in result.message
 
 
