@@ -17,4 +17,4 @@ def test_a_bound_that_proves_nothing_is_skipped_with_the_reason():
     problem = Problem(Squares(), L1(1.0), np.zeros(8), lower_bound=lambda x: -np.inf)
     finding = runner.check(problem).findings[-1]
     assert (finding.name, finding.verdict) == ("lower bound", "skipped")
-    assert finding.evidence.startswith("F* will not be certified: the lower bound was −∞")
+    assert finding.evidence.startswith("F* will not be certified globally: no point that was found gave a finite")

@@ -14,5 +14,7 @@ def test_a_long_reference_shows_its_progress_and_its_width(capsys, monkeypatch):
     assert "reference: iteration" not in command(capsys, *SMALL, "plot.enabled=false")[1]
     monkeypatch.setattr("optrun.runner.console._SECONDS_BETWEEN_LINES", 0)
     printed = command(capsys, *SMALL, "seed=1", "plot.enabled=false")[1]
-    widths = [float(width) for width in re.findall(r"reference: iteration \d+, F = \S+, certified to ([\d.e+-]+)", printed)]
+    widths = [
+        float(width) for width in re.findall(r"reference: iteration \d+, F = \S+, certified to ([\d.e+-]+)", printed)
+    ]
     assert len(widths) > 1 and min(widths) < 1e-11
