@@ -47,7 +47,7 @@ _CONFIRMING_ITERATIONS = 2  # these expose a user's bound that is too high, and 
 _NOISE_MULTIPLE = 100  # a value of F below this multiple of its rounding error is zero
 _ROUNDING_MARGIN = 10  # a gap within this factor of the resolution of F is no reason to try another solver
 # After the gap has become sufficient, the work may grow by this fraction, or to _SMALL_WORK if that is more.
-_EXTRA_WORK_FRACTION = 0.3
+_EXTRA_WORK_FRACTION = 0.1
 _SMALL_WORK = 0.25 * WORK_PER_SECOND
 _FREE_PROOF_WORK = 0.05 * WORK_PER_SECOND  # beyond this, the proofs may cost only a fraction of what the solvers do
 _PROOF_WORK_FRACTION = 0.5
@@ -86,6 +86,8 @@ class _Search:
         self.is_claimed_infeasible = False
         self.is_stepping = False
         self.iterations = 0
+        self.work_of_last_step = 0.0
+        self.proved_last: Iterate | None = None  # if its proof gave a sufficient gap, and so need not be repeated
         self.work_limit = math.inf  # finite once the gap is sufficient
 
     @property
@@ -203,12 +205,13 @@ class _Search:
             raise KeyboardInterrupt
         if self.iterations:
             self.meter.check_time()
-        self.is_stepping = True
+        self.is_stepping, earlier_work = True, self.meter.work
         try:
             iterate = next(iterates)
         finally:
             self.is_stepping = False
         self.iterations += 1
+        self.work_of_last_step = self.meter.work - earlier_work
         return iterate
 
     def _offer(self, iterate: Iterate) -> bool:
@@ -227,6 +230,7 @@ class _Search:
         if self.incumbent.is_feasible(iterate.x):
             self.has_feasible_point = True
             self.proving.prove(iterate, self.meter.work, is_last=is_last)
+            self.proved_last = iterate if self.proving.is_sufficient(self.kind_sought) else None
         elif not self.has_feasible_point:
             self.infeasibility.observe(iterate.dual, self.incumbent.infeasibility)
 
@@ -234,7 +238,7 @@ class _Search:
         """Use the last iterate of a solver, unless the gap is on target without it."""
         with contextlib.suppress(*OVERFLOW_ERRORS):
             self._offer(iterate)
-            if self.incumbent.relaxation is not None or not self._is_on_target():
+            if iterate is not self.proved_last and (self.incumbent.relaxation is not None or not self._is_on_target()):
                 self._prove(iterate, is_last=True)
 
     def _is_still(self) -> bool:
@@ -265,7 +269,7 @@ class _Search:
 
     def _should_leave(self, iteration: int, progress: Progress) -> bool:
         """Return whether the current solver has done all that is worth its cost."""
-        if self.work > self.work_limit:
+        if self.work + self.work_of_last_step > self.work_limit:
             return True
         idle_iterations = iteration - progress.iteration
         if self._is_narrow(self.kind_sought) and iteration > 0:
