@@ -64,7 +64,7 @@ def remeasured(folder: Path, record: RunRecord, reference: ReferenceRecord) -> R
 
     # A theorem's bound was computed from the earlier x*, and is withdrawn if that was not optimal to the tolerance.
     gain = (record.reference.value - reference.value) / reference.scale
-    if gain > max(record.tolerance, record.reference.floor):
+    if gain > max(record.tolerance, reference.floor):
         columns |= {name: np.full(len(errors), np.nan) for name in ("bound", "distance_bound")}
         record = replace(record, theory=None, closeness=None)
     trace.set_columns(folder, columns)

@@ -26,7 +26,7 @@ class Improver:
 
     def __init__(self, incumbent: Incumbent, goal: Goal, reference: Reference) -> None:
         self.incumbent, self.goal, self.reference = incumbent, goal, reference
-        negligible = max(goal.target, _NEGLIGIBLE_FRACTION * goal.tolerance)
+        negligible = _NEGLIGIBLE_FRACTION * goal.tolerance if goal.tolerance else goal.target
         self._value_to_beat = reference.value - max(reference.rounding, negligible * reference.scale)
         self._proving: Proving | None = None  # made when an iterate first beats the reference
         self._unproved: Iterate | None = None
