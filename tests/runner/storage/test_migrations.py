@@ -20,6 +20,7 @@ def test_every_format_opens_reports_and_reruns(capsys, version, stored):
     if stored == "run":
         result = runner.load_run(folder)
         assert result.status == "converged" and result.solution["x"].shape == (8,) and "intercept" in result.solution
+        assert result.record.reference.kind == "global"
         old = pd.read_parquet(folder / "trace.parquet")
         pd.testing.assert_frame_equal(traces[old.columns], old, check_dtype=False)
     else:
