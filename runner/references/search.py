@@ -50,7 +50,7 @@ _ROUNDING_MARGIN = 10  # a gap within this factor of the resolution of F is no r
 _EXTRA_WORK_FRACTION = 0.1
 _SMALL_WORK = 0.25 * WORK_PER_SECOND
 _FREE_PROOF_WORK = 0.05 * WORK_PER_SECOND  # beyond this, the proofs may cost only a fraction of what the solvers do
-_PROOF_WORK_FRACTION = 0.5
+_PROOF_WORK_FRACTION = 0.25
 _LEAST_ITERATIONS_FOR_GLOBAL = 30  # with a sufficient local bound, a solver gets these to improve the global one
 
 

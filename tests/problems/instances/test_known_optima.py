@@ -69,7 +69,7 @@ def test_linear_models_on_unedited_files(real_data, keys, optimum, last_digit):
 @pytest.mark.mostly_slow
 def test_multinomial_digits(regulariser, rho, optimum):
     reference = reference_of(
-        problems.linear_model(data="digits", loss="multinomial", regulariser=regulariser, rho=rho), 1e-10
+        problems.linear_model(data="digits", loss="multinomial", regulariser=regulariser, rho=rho), 1e-11
     )
     assert reference.width <= 1e-10 and reference.value == pytest.approx(optimum, abs=2e-12)
 
