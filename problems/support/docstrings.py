@@ -102,13 +102,14 @@ def docstring_of(documented: object, *fallbacks: object) -> Docstring:
 
 
 def parameters_of(documented: object) -> dict[str, inspect.Parameter]:
-    """Return the parameters of a class or function by name. A module, a protocol or an exception has none."""
+    """Return the public parameters of a class or function by name. A module, a protocol or an exception has none."""
     if not callable(documented) or getattr(documented, "_is_protocol", False):
         return {}
     try:
-        return dict(inspect.signature(documented).parameters)
+        parameters = inspect.signature(documented).parameters
     except ValueError:  # classes that are built into Python, such as exceptions, have no signature
         return {}
+    return {name: parameter for name, parameter in parameters.items() if not name.startswith("_")}
 
 
 def complete_docstrings(public_objects: Iterable[object]) -> None:
