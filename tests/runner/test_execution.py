@@ -7,13 +7,13 @@ from optrun.runner.figures.captions import certificate
 from support import command, own_solver, run, spoil
 
 
-def test_a_problem_without_a_bound_runs_and_is_marked(capsys, examples):
+def test_a_problem_without_a_global_bound_runs_and_is_marked(capsys, examples):
     spoil(", lower_bound=lower_bound", "")
     status, printed = command(capsys, "problem=robust", "hydra.run.dir=r", "plot.enabled=false")
     result = runner.load_run("r")
-    assert status == 0 and "NOT CERTIFIED" in printed
-    assert (result.info["reference"]["certified"], result.info["reference"]["lower_bound"]) == (False, None)
-    assert "NOT CERTIFIED" in certificate([result])
+    assert status == 0 and "locally certified" in printed
+    assert (result.info["reference"]["certified"], result.info["reference"]["kind"]) == (False, "local")
+    assert "locally certified" in certificate([result])
 
 
 def test_editing_a_loss_gives_a_new_reference(examples):

@@ -32,7 +32,7 @@ def run_out_of_memory(monkeypatch, target, *, at_call):
     [
         ("optrun.runner.provenance.environment", 1),
         ("optrun.runner.config.job.Job.build_problem", 1),
-        ("optrun.runner.instance.obtain_reference", 1),
+        ("optrun.runner.reference_keeper.find_reference", 1),
         ("optrun.solvers.ProximalGradient.iterate", None),
         ("optrun.runner.storage.trace.TraceWriter.append", 3),
         ("optrun.runner.storage.files.write_arrays", 1),

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from optrun import runner
 from optrun.problems import lasso
+from optrun.runner.figures.curves import floor_of
 from support import SMALL, command, reference_of, run, sweep
 
 POOR = "reference.max_seconds=1e-9"  # the search gets one iteration
@@ -31,6 +32,8 @@ def test_a_run_that_beats_the_reference_improves_it_for_itself_and_for_the_next_
     better = run(*SMALL, POOR, "solver=fista_restart")
     assert better.status == "converged" and better.info["reference"]["improved"]
     assert_measured_against([better], optimum())
+
+    assert floor_of(better, "distance") >= better.trace.distance.iloc[-1] * (1 - 1e-6) > 0.1
 
     later = run(*SMALL, POOR, "stop.max_iter=0").info["reference"]
     assert later["cached"] and later["value"] == pytest.approx(better.info["reference"]["value"], rel=1e-14)

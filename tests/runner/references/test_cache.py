@@ -31,7 +31,7 @@ def wrong_point(path):
 
 def wrong_value(path):
     stored = dict(np.load(path))
-    np.savez(path, **stored | {"value": stored["value"] * 0.99})
+    np.savez(path, **stored | {"claims": stored["claims"] * 0.99})
 
 
 def pickled(path):

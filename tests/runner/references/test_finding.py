@@ -9,7 +9,7 @@ import pytest
 
 from optrun import runner
 from optrun.problems import Box, LeastSquares, Problem, Zero, lasso
-from support import SMALL, command, own_solver, reference_of, run
+from support import SMALL, command, own_solver, reference_of, run, sweep
 
 QUIET = ("plot.enabled=false", "stop.max_iter=1")
 NOT_A_MINIMISER = "x_star is not a minimiser"
@@ -43,6 +43,15 @@ def test_a_finer_goal_continues_from_the_cache(capsys):
     printed = command(capsys, *keys, "plot.enabled=false")[1]
     assert "continuing from the cache" in printed
     assert run(*keys).info["reference"]["width"] <= 1e-9
+
+
+def test_a_finer_tolerance_later_in_a_sweep_continues_the_search(monkeypatch):
+    for name in ("_SMALL_WORK", "_EXTRA_WORK_FRACTION"):  # so that the search stops as soon as the gap is sufficient
+        monkeypatch.setattr(f"optrun.runner.references.search.{name}", 0.0)
+    runs = sweep("problem=matrix_completion", "problem.size=12", "stop.max_iter=0", "stop.tol=1e-2,1e-9")
+    coarse, fine = (each.info["reference"] for each in runs)
+    assert fine["width"] <= 1e-10 and not fine["cached"]
+    assert coarse["value"] == pytest.approx(fine["value"], rel=1e-12)
 
 
 @pytest.mark.parametrize("form", ["list", "file", "folder"])
