@@ -171,9 +171,14 @@ class Judge:
             caveat = "" if reference.certified else ", against a locally certified reference"
             return Outcome("converged", reached + caveat)
         has_stopped_improving = self.errors.unimproved_count > _PATIENCE
-        if has_stopped_improving and self.errors.best <= reference.rounding and self._is_at_accuracy_limit:
+        if has_stopped_improving and self.errors.best <= self._least_error and self._is_at_accuracy_limit:
             return Outcome("stalled", f"F has stopped falling, {self._describe_accuracy_limit()}")
         return None
+
+    @property
+    def _least_error(self) -> float:
+        """Return the error that even an exact minimiser may show."""
+        return self.reference.rounding
 
     @property
     def _is_at_accuracy_limit(self) -> bool:
@@ -213,6 +218,11 @@ class _ConstrainedJudge(Judge):
         if outcome and outcome.status == "diverged":
             return Outcome("diverged", f"F is {value:.4g} and the infeasibility is {measured[INFEASIBILITY]:.1e}")
         return outcome
+
+    @property
+    def _least_error(self) -> float:
+        """Return the error that even an exact minimiser may show, since the reference value is only an estimate."""
+        return self.reference.rounding + self.reference.floor * self.reference.scale
 
 
 class _StationarityJudge(Judge):
