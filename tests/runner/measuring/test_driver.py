@@ -45,7 +45,7 @@ def ticking_problem(clock):
 def test_a_slow_recorder_changes_neither_time_nor_a_count(clock, monkeypatch):
     problem = ticking_problem(clock)
     reference, record = reference_of(lasso(n=2, p=2)), Recorder.record
-    reference = replace(reference, value=0.0, lower_bound=-np.inf)
+    reference = replace(reference, value=0.0, kind="none", global_bound=-np.inf)
     quick = solve(ProximalGradient(), problem, reference, max_iter=5).trace
 
     def slow(self, *arguments):
@@ -120,7 +120,7 @@ def test_the_time_budget_holds_inside_an_iteration(clock):
         yield Iterate(problem.x0)
 
     problem = ticking_problem(clock)
-    reference = replace(reference_of(lasso(n=2, p=2)), value=0.0, lower_bound=-np.inf)
+    reference = replace(reference_of(lasso(n=2, p=2)), value=0.0, kind="none", global_bound=-np.inf)
     result = solve(Scripted(script), problem, reference, max_seconds=5)
     assert (result.status, len(result.trace)) == ("max_seconds", 2) and clock[0] < 20
 
