@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from optrun.problems.capabilities import HasGradient, HasProx, capability, is_smooth
+from optrun.problems.capabilities import HasGradient, HasProx, TakesSymmetricMatrices, capability, is_smooth, supports
 from optrun.problems.core import EPSILON, Array, Function, Matrix, norm
 from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
@@ -102,6 +102,8 @@ def minorant_from_gradient(h: HasGradient, z: Array) -> AffineMinorant:
     Near a minimiser a gradient is the small difference of large numbers, so its error is not relative to its own size.
     The changes in h and ∇h when the last bits of z change are therefore added to their assumed errors.
     """
+    if supports(h, TakesSymmetricMatrices) and h.takes_symmetric_matrices:  # its formulas may read only one triangle
+        z = (z + z.T) / 2
     value, gradient = float(h.value(z)), np.array(h.gradient(z), dtype=float).ravel()
     value_error, gradient_error = TRUSTED_ERROR * abs(value), TRUSTED_ERROR * np.abs(gradient)
     if is_smooth(h):  # a subgradient may jump, however little z changes
@@ -118,7 +120,8 @@ def minorant_from_prox(h: HasProx, z: Array, subgradient: Array) -> AffineMinora
     v = z + t * subgradient
     p = np.array(h.prox(v.copy(), t), dtype=float)
     value = float(h.value(p))
-    uncertain_p: Numbers = around(p.ravel(), TRUSTED_ERROR * np.abs(p.ravel()))
+    # A small entry of p may be the difference of two numbers of the size of v, as in soft thresholding.
+    uncertain_p: Numbers = around(p.ravel(), TRUSTED_ERROR * np.maximum(np.abs(p), np.abs(v)).ravel())
     return _tangent(around(value, TRUSTED_ERROR * abs(value)), (v.ravel() - uncertain_p) / t, p, name_of(h))
 
 
