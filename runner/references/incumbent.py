@@ -214,7 +214,8 @@ class Incumbent:
     def _local_reference(self, proof: LocalProof) -> Reference:
         reference = self._unbounded_reference(*self._upper_end(proof))
         with np.errstate(all="ignore"):
-            bound = proof.minorant.on_box(reference.x, self.prover.boxes.radii(reference.x, reference.scale))
+            radii = self.prover.boxes.radii(reference.x, reference.scale, proof.minorant.residual.middle)
+            bound = proof.minorant.on_box(reference.x, radii)
         if self.relaxation is not None:
             reference = replace(reference, value=max(reference.value, 2 * bound.value - reference.value))
         elif bound.value > reference.value + reference.rounding:
