@@ -1,10 +1,13 @@
 """A quick slice of `make audit`, and proof that its judge can fail."""
 
+from dataclasses import replace
+
 import pytest
 
 from audit.judge import judge
-from audit.sums import judge_sum
+from audit.sums import judge_program, judge_sum
 from optrun.problems.certificates.choice import Certificate
+from optrun.problems.certificates.local import LocalProver
 from optrun.runner.measuring.reference import Reference
 from optrun.runner.references.unbounded import UnboundednessDetector
 
@@ -44,3 +47,22 @@ def test_the_judge_of_sums_catches_convergence_to_an_unproved_reference(monkeypa
     monkeypatch.setattr(Reference, "can_confirm_convergence", True)
     monkeypatch.setattr(UnboundednessDetector, "_test", lambda *_: None)
     assert any("converged" in fault for fault in judge_sum(seed, seconds=0.3).faults)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.mostly_slow
+def test_a_sum_with_a_quadratic_or_linear_loss_has_no_fault(seed):
+    finding = judge_program(seed, seconds=0.5)
+    assert not finding.faults, finding.words
+
+
+@pytest.mark.parametrize("judge_of_seed", [judge, judge_sum, judge_program])
+def test_the_judges_catch_a_minorant_that_is_slightly_too_high(monkeypatch, judge_of_seed):
+    honest = LocalProver.minorant
+
+    def too_high(*arguments):
+        minorant = honest(*arguments)
+        return replace(minorant, intercept=minorant.intercept + 1e-11 * abs(minorant.intercept))
+
+    monkeypatch.setattr(LocalProver, "minorant", too_high)
+    assert any("the minorant is" in fault for seed in range(8) for fault in judge_of_seed(seed, seconds=0.2).faults)

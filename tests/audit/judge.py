@@ -2,6 +2,7 @@
 
 The judge takes three points: CVXPY's, the reference's and the run's last. It makes each exactly feasible, and works
 out F there in 300-bit arithmetic. The least of those is a ceiling that F* cannot be above, whoever found it.
+A local bound is proved on every draw, and is held to the same three values.
 """
 
 import math
@@ -11,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 
-import exact
-from audit import modelling
+from audit import local, modelling
 from audit.draws import draw
 from catalogue import solver_of
 from optrun.problems import InputError, Problem, Zero
@@ -28,18 +28,27 @@ class Finding(NamedTuple):
     seed: int
     status: str
     """That of the run, or "refused"."""
-    certificate: str = ""
+    kind: str = "none"
+    gap: float = math.inf
     has_second_opinion: bool = False
+    is_solvable: bool = False
+    """Whether CVXPY found a minimiser."""
+    has_local_bound: bool = False
+    """Whether a local bound was proved, and compared with F in exact arithmetic."""
     faults: tuple[str, ...] = ()
     words: str = ""
 
 
 def exact_value(problem, x):
     """From above; ∞ where F is not finite."""
-    if x is None or not np.isfinite(x).all():
-        return math.inf
-    value = exact.objective(problem, x)
-    return float(value.upper()) if value.is_finite() else math.inf
+    return local.least_value(local.evaluate(problem, [x]))
+
+
+def faults_of_status(reference, result):
+    if result.status == "failed" and GIVING_UP not in result.message:
+        yield f"failed: {result.message}"
+    if result.status == "converged" and reference.kind == "none":
+        yield "converged against a reference that has no bound"
 
 
 def scale_of_data(problem):
@@ -60,9 +69,9 @@ def scale_of_data(problem):
     return next((size for size in sizes if 0 < size < math.inf), 1.0)
 
 
-def faults_of(drawn, reference, result, ceiling):
+def faults_of(drawn, reference, result, last, ceiling):
     problem, status = drawn.problem, result.status
-    last, data_scale = exact_value(problem, result.recorder.x), scale_of_data(problem)
+    data_scale = scale_of_data(problem)
     if problem.form().constraints:  # basis pursuit, whose iterates are judged as they are
         equations, x = problem.regulariser.terms[1], result.recorder.x
         last, missing = float(np.abs(x).sum()), np.linalg.norm(equations.L @ x - equations.h.lower)
@@ -74,14 +83,15 @@ def faults_of(drawn, reference, result, ceiling):
     scale = max(data_scale, abs(ceiling)) if is_zero else abs(ceiling)
     # The width may reach the tolerance, and F is computed in floating point.
     allowed = 2.02 * drawn.tol * scale + 4 * reference.noise
-    if reference.lower_bound > math.nextafter(ceiling, math.inf):
-        yield f"the lower bound {reference.lower_bound!r} is above F = {ceiling!r} at a feasible point"
-    if reference.certified and reference.scale > 1.01 * scale and reference.width < 1e-3:
+    global_bound = min(reference.global_bound, reference.value)
+    if global_bound > math.nextafter(ceiling, math.inf):
+        yield f"the lower bound {global_bound!r} is above F = {ceiling!r} at a feasible point"
+    if reference.scale > 1.01 * scale and reference.width < 1e-3:
         yield f"errors are relative to {reference.scale:.3g}, where the scale is {scale:.3g}"
     if status == "converged" and last - ceiling > allowed:
         yield f"converged at F = {last!r}, and F* ≤ {ceiling!r}"
     limit = 2 * reference.width * reference.scale + 200 * reference.rounding
-    if status == "stalled" and reference.certified and last - ceiling > limit:  # else it claims nothing of F*
+    if status == "stalled" and last - ceiling > limit:  # without a bound, the limit is infinite
         yield f"stalled at F = {last!r}, and F* ≤ {ceiling!r}"
     if (
         status == "diverged"
@@ -90,8 +100,7 @@ def faults_of(drawn, reference, result, ceiling):
         and math.isfinite(result.trace.objective.iloc[-1])
     ):
         yield f"diverged at F = {last!r}, which is below the start"
-    if status == "failed" and GIVING_UP not in result.message and "is not certified" not in result.message:
-        yield f"failed: {result.message}"
+    yield from faults_of_status(reference, result)
     if result.recorder.theory.broken_at:
         yield f"a theorem was reported broken at iteration {result.recorder.theory.broken_at}"
 
@@ -110,8 +119,20 @@ def judge(seed, seconds=2.0) -> Finding:
         except Exception as error:
             return Finding(seed, "failed", faults=(f"the reference raised {error!r}",), words=words)
         result = solve(solver_of(drawn.solver), problem, reference, tol=drawn.tol, max_iter=300, max_seconds=seconds)
-        theirs = exact_value(problem, modelling.minimiser(problem))
-        ceiling = min(theirs, *(exact_value(problem, x) for x in (reference.x, result.recorder.x)))
-        faults = tuple(faults_of(drawn, reference, result, ceiling))
-    certificate = "none" if not reference.certified else "narrow" if reference.width <= 1e-9 else "wide"
-    return Finding(seed, result.status, certificate, theirs < math.inf, faults, words)
+        theirs = local.evaluate(problem, [modelling.minimiser(problem)])
+        at_last = local.evaluate(problem, [result.recorder.x])
+        evaluations = [*theirs, *at_last, *local.evaluate(problem, [reference.x])]
+        faults = list(faults_of(drawn, reference, result, local.least_value(at_last), local.least_value(evaluations)))
+        claims = local.claims_of(reference)
+        faults += [fault for claim in claims for fault in claim.faults(evaluations)]
+    return Finding(
+        seed,
+        result.status,
+        reference.kind,
+        reference.width,
+        has_second_opinion=bool(theirs),
+        is_solvable=bool(theirs),
+        has_local_bound=bool(claims and evaluations),
+        faults=tuple(faults),
+        words=words,
+    )
