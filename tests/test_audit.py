@@ -6,10 +6,10 @@ import pytest
 
 from audit.judge import judge
 from audit.sums import judge_program, judge_sum
-from optrun.problems.certificates.choice import Certificate
-from optrun.problems.certificates.local import LocalProver
+from optrun.problems.certificates.local import LocalBound, LocalProver
 from optrun.runner.measuring.reference import Reference
-from optrun.runner.references.unbounded import UnboundednessDetector
+from optrun.runner.references.incumbent import Incumbent
+from optrun.runner.references.proofs import Prover
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -29,9 +29,13 @@ def test_the_judge_catches_a_scale_that_grows_with_the_start(monkeypatch):
 
 
 def test_the_judge_catches_a_lower_bound_that_is_slightly_too_high(monkeypatch):
-    honest = Certificate.__call__
-    monkeypatch.setattr(Certificate, "__call__", lambda *given: (bound := honest(*given)) + 1e-12 * abs(bound))
-    monkeypatch.setattr("optrun.runner.measuring.reference.min", max, raising=False)  # which would hide it
+    honest = Prover.prove_globally
+
+    def too_high(*arguments):
+        proof = honest(*arguments)
+        return proof and replace(proof, bound=proof.bound + 1e-12 * abs(proof.bound))
+
+    monkeypatch.setattr(Prover, "prove_globally", too_high)
     assert "the lower bound" in faults(range(6))
 
 
@@ -42,10 +46,14 @@ def test_a_sum_of_terms_has_no_fault(seed):
     assert not finding.faults, finding.words
 
 
-@pytest.mark.parametrize("seed", [17, 79], ids=["unbounded", "failed proof"])
+@pytest.mark.parametrize("seed", [17, 79])
 def test_the_judge_of_sums_catches_convergence_to_an_unproved_reference(monkeypatch, seed):
-    monkeypatch.setattr(Reference, "can_confirm_convergence", True)
-    monkeypatch.setattr(UnboundednessDetector, "_test", lambda *_: None)
+    def start_as_minimiser(problem, seconds):
+        reference = Incumbent(problem, problem.x0).reference(0.0)
+        return replace(reference, kind="local", local_bound=LocalBound(reference.value, 0.0))
+
+    monkeypatch.setattr("audit.sums.reference_of", start_as_minimiser)
+    monkeypatch.setattr("audit.local.claims_of", lambda reference: [])
     assert any("converged" in fault for fault in judge_sum(seed, seconds=0.3).faults)
 
 

@@ -83,9 +83,8 @@ def faults_of(drawn, reference, result, last, ceiling):
     scale = max(data_scale, abs(ceiling)) if is_zero else abs(ceiling)
     # The width may reach the tolerance, and F is computed in floating point.
     allowed = 2.02 * drawn.tol * scale + 4 * reference.noise
-    global_bound = min(reference.global_bound, reference.value)
-    if global_bound > math.nextafter(ceiling, math.inf):
-        yield f"the lower bound {global_bound!r} is above F = {ceiling!r} at a feasible point"
+    if reference.global_bound > math.nextafter(ceiling, math.inf):
+        yield f"the lower bound {reference.global_bound!r} is above F = {ceiling!r} at a feasible point"
     if reference.scale > 1.01 * scale and reference.width < 1e-3:
         yield f"errors are relative to {reference.scale:.3g}, where the scale is {scale:.3g}"
     if status == "converged" and last - ceiling > allowed:
