@@ -46,7 +46,7 @@ def test_a_sum_of_terms_has_no_fault(seed):
     assert not finding.faults, finding.words
 
 
-@pytest.mark.parametrize("seed", [17, 79])
+@pytest.mark.parametrize("seed", [17, 0])
 def test_the_judge_of_sums_catches_convergence_to_an_unproved_reference(monkeypatch, seed):
     def start_as_minimiser(problem, seconds):
         reference = Incumbent(problem, problem.x0).reference(0.0)
