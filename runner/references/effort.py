@@ -38,16 +38,18 @@ class Progress:
         iteration: The solver's iteration at the last progress of any kind.
         global_iteration: Its iteration at the last progress of the global bound, or at its first one.
         global_work: The work of the search at that time.
+        last_update: Its iteration at the latest comparison. Nothing is known of the progress since then.
     """
 
     def __init__(self, work_so_far: float) -> None:
-        self.iteration = self.global_iteration = 0
+        self.iteration = self.global_iteration = self.last_update = 0
         self.global_work = work_so_far
         self._gaps = {"global": math.inf, "local": math.inf}
         self._value = self._infeasibility = math.inf
 
     def update(self, incumbent: Incumbent, iteration: int, work_so_far: float) -> bool:
         """Compare the incumbent with its state at the last progress, and return whether it is clearly better."""
+        self.last_update = iteration
         has_global_gain = self._has_narrower_gap(incumbent, "global")
         has_local_gain = self._has_narrower_gap(incumbent, "local")
         has_better_point = self._has_better_point(incumbent)
@@ -79,8 +81,8 @@ class Progress:
             self._value, self._infeasibility = incumbent.value, incumbent.infeasibility
         return is_better
 
-    def has_stalled(self, iteration: int, *, has_feasible_point: bool) -> bool:
+    def has_stalled(self, *, has_feasible_point: bool) -> bool:
         """Return whether the solver has gone so long without progress that none is expected."""
-        if not has_feasible_point and iteration < _PATIENCE_WHILE_INFEASIBLE:
+        if not has_feasible_point and self.last_update < _PATIENCE_WHILE_INFEASIBLE:
             return False
-        return iteration - self.iteration > min(_MAX_PATIENCE, _PATIENCE + _PATIENCE_MULTIPLE * self.iteration)
+        return self.last_update - self.iteration > min(_MAX_PATIENCE, _PATIENCE + _PATIENCE_MULTIPLE * self.iteration)

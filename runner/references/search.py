@@ -279,7 +279,7 @@ class _Search:
             idle_work = self.work - progress.global_work
             if idle_work > max(progress.global_work, _SMALL_WORK):
                 return True
-        return progress.has_stalled(iteration, has_feasible_point=self.has_feasible_point)
+        return progress.has_stalled(has_feasible_point=self.has_feasible_point)
 
 
 def _may_be_tiny(reference: Reference) -> bool:
