@@ -54,6 +54,7 @@ plot:
   grid: false
   select: null
   rank: null
+  latest: false
   against: null
   cumulative: null
   file: null

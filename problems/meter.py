@@ -28,14 +28,12 @@ class Meter:
         product: Products of a linear operator, or of its adjoint, with one x.
         work: The estimated running time in nanoseconds, by which `solver=auto` schedules. It is not in the trace.
         products_per_gradient: The products that are implied when a gradient is charged.
-        has_charged_work: Whether a gradient, a Hessian or a product has been reported through `charge`.
     """
 
     def __init__(self) -> None:
         self.func = self.grad = self.hess = self.prox = self.inner = self.product = 0.0
         self.work = 0.0
         self.products_per_gradient = 0.0
-        self.has_charged_work = False
         self._fraction = 1.0
         self._work_per_product = 0.0
 
@@ -73,8 +71,6 @@ class Meter:
         self.product += fraction * product
         self.inner += inner
         self.work += work
-        if product > 0 or grad > 0 or hess > 0:
-            self.has_charged_work = True
         self.check_time()
 
     def add_call(self, count: OracleCount, calls: float = 1) -> None:

@@ -5,6 +5,8 @@ A claim is an inequality between two sides, in one of two quantities:
     iteration to 1e-6: [fista] < 0.5 [ista]       a cost, up to the first iterate with an error of at most 1e-6
     last test_error: [fista] < 0.1                the last value in a column of the trace
 
+A cost is one of optrun's, or a running total that a solver records, such as `rounds`.
+
 Each side is a number, a selector in square brackets, or a number times a selector. A selector lists some overrides of
 one job, without the prefixes `solver=`, `solver.`, `problem=` and `problem.`, as in `[ista step_factor=2]`. If that job
 was run with several seeds, the median over the seeds is used.
@@ -17,16 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from optrun.problems.core import InputError
-from optrun.runner.figures.axes import COST_NAMES
 from optrun.runner.figures.curves import sketch
-from optrun.runner.figures.milestones import costs_to, last_value
+from optrun.runner.figures.milestones import cost_to, is_undercounted, last_value
+from optrun.runner.figures.recorded_costs import is_cost, records_cost, totals_at, why_not_a_cost
 from optrun.runner.figures.text import number
 from optrun.runner.storage.runs import Run
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e-?\d+)?"
 _SELECTOR = r"\[ *[^\] ][^\]]*\]"
 _SIDE = rf"(?:{_NUMBER} )?{_SELECTOR}|{_NUMBER}"
-_QUANTITY = rf"last (?P<column>\w+)|(?P<cost>{'|'.join(COST_NAMES)}) to (?P<tolerance>{_NUMBER})"
+_QUANTITY = rf"last (?P<column>\w+)|(?P<cost>\w+) to (?P<tolerance>{_NUMBER})"
 _CLAIM = re.compile(rf"(?:{_QUANTITY}): (?P<left>{_SIDE}) < (?P<right>{_SIDE})")
 _OVERRIDE_PREFIX = re.compile(r"^\+?(solver|problem)[.=]")
 _SHOWN_DIGITS = 4
@@ -96,9 +98,15 @@ def _measure(claim: Claim, run: Run, *, is_left: bool) -> float:
     """
     if claim.tolerance is None:
         return _last_entry(run, claim.column)
-    cost = costs_to(run, claim.tolerance)[claim.column]
+    if not is_cost([run], claim.column):
+        raise InputError(f"for {run.record.solver}, {why_not_a_cost([run], claim.column)}")
+    if is_left and is_undercounted([run], claim.column):
+        raise InputError(f"the counts of {run.record.solver} are incomplete")
+    cost = cost_to(run, claim.tolerance, claim.column)
     if math.isfinite(cost) or is_left or run.status == "diverged":
         return cost
+    if records_cost(run, claim.column) and run.status != "failed":
+        return float(totals_at(run, claim.column, sketch(run)["iteration"])[-1])
     return last_value([run], "n_grad" if claim.column == "epoch" else claim.column)
 
 

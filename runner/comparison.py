@@ -81,6 +81,10 @@ class Comparison:
         import pandas as pd
 
         plot = self._settings(keys)
+        # A mistake in these keys is an error. One in the stored settings has a warning, and still gives a table.
+        given = {key: getattr(plot, key) for key in ("x", "y", "rank", "select") if key in keys}
+        publishing.require_drawable(self.runs, Plot(**given))
+        plot = publishing.usable_settings(self.runs, plot, self._console)
         groups = publishing.presented_groups(self.runs, plot, self._console)
         if save is not None:
             write = paper_table.write_tex if Path(save).suffix == ".tex" else paper_table.write_csv

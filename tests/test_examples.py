@@ -1,3 +1,4 @@
+import runpy
 import shutil
 import subprocess
 import sys
@@ -40,6 +41,15 @@ def test_the_examples_run_from_an_installed_wheel(tmp_path, monkeypatch):
     result = runner.load_run("r")
     assert result.status == "converged" and result.info["reference"]["width"] < 1e-11
     assert result.trace.n_grad.equals(result.trace.iteration) and Path("r/convergence.png").exists()
+    subprocess.run([sys.executable, "federated.py"], check=True, capture_output=True)
+    assert Path("federated.png").exists()
+
+
+def test_the_federated_method_takes_fewer_rounds_and_more_gradients():
+    local, baseline = runpy.run_path(str(ROOT / "examples/federated.py"))["result"].table().itertuples()
+    assert local.status == baseline.status == "converged"
+    assert local.rounds == 2 * local.iteration < baseline.rounds / 2 and local.n_grad > baseline.n_grad
+    assert "Method & Rounds & Grad." in Path("federated.tex").read_text() and Path("federated.png").exists()
 
 
 def test_check_passes_the_example(capsys, examples):

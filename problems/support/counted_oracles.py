@@ -18,15 +18,15 @@ Result = TypeVar("Result")
 AnyTerm = TypeVar("AnyTerm")
 
 # The count to which each method adds. `prox_near` is an inexact prox, and `vertex` minimises a linear function.
-_LOSS_ORACLES: Mapping[str, OracleCount] = {
+LOSS_ORACLES: Mapping[str, OracleCount] = {
     "value": "func",
     "gradient": "grad",
     "hessian": "hess",
     "prox": "prox",
     "prox_near": "prox",
 }
-_REGULARISER_ORACLES: Mapping[str, OracleCount] = dict.fromkeys(("prox", "prox_near", "project", "vertex"), "prox")
-_SAMPLE_ORACLES = ("sample_gradient", "sample_slopes")  # these differentiate a finite sum over some of its samples
+REGULARISER_ORACLES: Mapping[str, OracleCount] = dict.fromkeys(("prox", "prox_near", "project", "vertex"), "prox")
+SAMPLE_ORACLES = ("sample_gradient", "sample_slopes")  # these differentiate a finite sum over some of its samples
 
 
 def counted_oracle(
@@ -51,9 +51,9 @@ def counted_loss(loss: AnyTerm, meter: Meter, wrapper: AnyTerm | None = None) ->
         meter: The meter that receives the counts.
         wrapper: The copy to modify and return. By default a shallow copy is made.
     """
-    wrapper = _with_counted_oracles(loss, _LOSS_ORACLES, meter, wrapper)
+    wrapper = _with_counted_oracles(loss, LOSS_ORACLES, meter, wrapper)
     n_samples = getattr(loss, "n_samples", None)
-    for name in _SAMPLE_ORACLES:
+    for name in SAMPLE_ORACLES:
         if n_samples is not None and hasattr(loss, name):
             vars(wrapper)[name] = _counted_sample_oracle(getattr(loss, name), meter, n_samples)
     return wrapper
@@ -64,7 +64,7 @@ def counted_regulariser(regulariser: AnyTerm, meter: Meter, wrapper: AnyTerm | N
 
     The arguments are those of `counted_loss`.
     """
-    return _with_counted_oracles(regulariser, _REGULARISER_ORACLES, meter, wrapper)
+    return _with_counted_oracles(regulariser, REGULARISER_ORACLES, meter, wrapper)
 
 
 def _with_counted_oracles(

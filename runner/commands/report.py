@@ -19,7 +19,7 @@ from optrun.runner.storage.runs import Run, find_runs
 from optrun.runner.storage.sweeps import prepare_folder
 
 # If the user overrides one of these keys of `plot`, the columns and keys that it needs must exist in the runs.
-_KEYS_THAT_NEED_COLUMNS = {"x", "y", "against", "file"}
+_KEYS_THAT_NEED_COLUMNS = {"x", "y", "rank", "select", "against", "file"}
 
 
 def new_output_folder(command: str) -> Path:

@@ -160,11 +160,12 @@ def show_warnings(run: Run, console: Console) -> None:
             "oracle calls. Call the methods of problem.loss and problem.regulariser, or report the work with "
             "problem.meter.charge(grad=…)."
         )
-    elif record.uncounted_matrices:
+    if record.uncounted_matrices:
         console.warn(
             f"{solver} uses {record.uncounted_matrices} directly, and optrun cannot count that work, so its counts are "
-            "marked as incomplete. Call the methods of the terms or the operator L of problem.split(), or report the "
-            "work with problem.meter.charge(grad=…)."
+            "marked as incomplete. In each iteration that does such work, call problem.meter.charge(grad=…) with the "
+            "number of full gradients that it equals, which may be 0. For other work, use prox=, func=, hess= or "
+            "product=."
         )
     if record.theory and record.theory.broken_at:
         console.warn(

@@ -8,9 +8,6 @@ from typing import Any, Literal
 
 from optrun.problems.support.parameters import Count, Natural, NonNegative, Positive
 
-# The measures by which the work of two solvers can be compared.
-Cost = Literal["iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_inner", "n_product", "epoch"]
-
 
 @dataclass(frozen=True)
 class Stop:
@@ -65,6 +62,7 @@ class Plot:
     Args:
         enabled: Whether figures are drawn. With `false`, a sweep still writes its tables and its report.
         x: The quantities on the horizontal axis, with one panel for each. Each is a column of the trace, or `epoch`.
+            A running total that your solver records, such as `rounds`, starts from zero and is a cost in the tables.
             The default is iterations, time, and the number of prox or gradient calls.
         y: The column of the trace on the vertical axis, or a list of columns. If it names one of optrun's `metrics`,
             that metric is recorded automatically.
@@ -99,10 +97,11 @@ class Plot:
         grid: With `true` or `[rows,columns]`, all problems of a sweep are also drawn as the panels of one figure,
             `grid.png`. `Comparison.plot` always draws them in one figure.
         select: If a solver's keys were swept, show only the setting that reaches `stop.tol` at the lowest cost. The
-            value names the cost: `iteration`, `time`, `epoch`, `n_func`, `n_grad`, `n_hess`, `n_prox`, `n_inner` or
-            `n_product`.
+            value names the cost: `iteration`, `time`, `epoch`, `n_func`, `n_grad`, `n_hess`, `n_prox`, `n_inner`,
+            `n_product`, or a running total that your solver records, such as `rounds`.
         rank: The cost by which tables rank the solvers. The choices are those of `plot.select`. The default is the
             value of `plot.select` if that is set, and otherwise `time`.
+        latest: Whether figures and tables show only the latest version of a solver whose code was edited between runs.
         against: A swept key to put on the horizontal axis, such as `problem.rho`. The figure then shows the cost of
             reaching `stop.tol`, or the final value of `plot.y` if that is set, for each value of the key.
         cumulative: Whether the figure for `plot.against` shows the running total of the cost along the swept key. By
@@ -133,8 +132,9 @@ class Plot:
     colors: dict[str, str] | list[str] | None = None
     order: list[str] | None = None
     grid: bool | list[Count] = False
-    select: Cost | None = None
-    rank: Cost | None = None
+    select: str | None = None
+    rank: str | None = None
+    latest: bool = False
     against: str | None = None
     cumulative: bool | None = None
     file: str | None = None

@@ -16,9 +16,10 @@ from optrun.runner.figures.curves import ERRORS, floor_of, has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.likeness import is_warm, partition, value_of
 from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import is_undercounted, last_value, median_cost, tolerance_for
+from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
 from optrun.runner.figures.style import new_figure, sized, styled
-from optrun.runner.figures.text import as_label, literal, number
+from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.storage.runs import Run, stored_arrays
 
 _KEY_NAMES = {"problem.rho": "ρ", "problem.rho_ratio": "ρ/ρₘₐₓ", "solver.step_factor": "step × L"}
@@ -71,7 +72,8 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     if not series:
         return None
     runs, sizes = [run for each in series for run in each.runs], sized(plot)
-    costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[
+    all_costs = [*COST_NAMES, *recorded_costs(runs, plot)]
+    costs = [name for name in plot.x or () if name in all_costs] or default_costs(runs)[
         : 1 if plot.preset or ax else None
     ]
     ys, tolerance = costs if plot.ys == [ERRORS[0]] else plot.ys, tolerance_for(runs)
@@ -88,17 +90,22 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     entries: list[captions.Entry] = []
     notes = [captions.certificate(runs)]
     notes += [f"costs to reach a {runs[0].record.error_column.replace('_', ' ')} of {number(tolerance)}"] * any(
-        y in COST_NAMES for y in ys
+        y in all_costs for y in ys
     )
+    notes += omission_notes(series, [y for y in ys if y in all_costs])
     adds_up = is_cumulative(runs, plot)
 
     def draw(grid: Sequence[Any]) -> None:
         for axes, y in zip(grid, ys, strict=True):
-            ylim, is_total = plot.ylim if y == ys[0] else None, adds_up and y in COST_NAMES
+            ylim, is_total = plot.ylim if y == ys[0] else None, adds_up and y in all_costs
             if y == "coefficients":
                 entries.extend(_draw_paths(axes, series, key, places, notes))
             else:
-                entries.extend(_draw_values(axes, series, key, places, y, tolerance, notes, is_total))
+                entries.extend(
+                    _draw_values(
+                        axes, series, key, places, y, tolerance, notes, is_total=is_total, is_y_cost=y in all_costs
+                    )
+                )
             _set_y(axes, ylim)
             label = "coefficient" if y == "coefficients" else axis_label(y, plot)
             axes.set_ylabel(f"cumulative {label}" if is_total and y not in (plot.labels or {}) else label)
@@ -141,12 +148,14 @@ def _draw_values(
     y: str,
     tolerance: float,
     notes: list[str],
+    *,
     is_total: bool,
+    is_y_cost: bool,
 ) -> list[captions.Entry]:
     from matplotlib.transforms import offset_copy
 
     def measured(runs: list[Run]) -> float:
-        if y in COST_NAMES:
+        if is_y_cost:
             return median_cost(runs, tolerance, y) if all(pays_in(run, y) for run in runs) else np.nan
         return float(np.maximum(last_value(runs, y), floor_of(runs[0], y))) if y in ERRORS else last_value(runs, y)
 
@@ -167,6 +176,8 @@ def _draw_values(
             notes.append("×: not reached")
         if max(map(len, points.values())) > 1:
             notes.append("medians over seeds")
+        if is_undercounted(each.runs, y):
+            notes.append(f"the counts of {as_plain(each.display)} are incomplete")
         drawn.append(values[np.isfinite(values)])
     # Every total starts small, so it is the ends of the curves that say whether a log axis is needed.
     telling = [values[-1:] for values in drawn] if is_total else drawn

@@ -10,7 +10,8 @@ from optrun.problems.core import Array, InputError
 from optrun.problems.support.checking import did_you_mean
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.text import as_label, literal, number, superscript
-from optrun.runner.measuring.metrics import METRICS, OPTIONAL
+from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, METRICS, OPTIONAL
+from optrun.runner.storage.trace import RESERVED
 
 Limits = list[float | None] | None
 
@@ -41,12 +42,26 @@ COST_NAMES = {
 }
 
 
+def is_users_column(name: str) -> bool:
+    """Return whether a column of this name can come only from a user's solver or metric."""
+    return name not in (*RESERVED, *COST_NAMES, *METRICS, INFEASIBILITY, COMBINED)
+
+
+def cost_name(cost: str) -> str:
+    """Return the words for one of optrun's costs, or for a cost that a solver records, without a unit."""
+    return COST_NAMES.get(cost, cost.replace("_", " ")).removesuffix(" (s)")
+
+
 def require_columns(plot: Plot, known: Iterable[str]) -> None:
     known = [*dict.fromkeys([*known, "epoch", *["coefficients"] * bool(plot.against)])]
     for key, name in (*(("x", name) for name in plot.x or ()), *(("y", name) for name in plot.ys)):
         if name not in known:
             hint = f"Run again with metrics=[{name}]." if name in OPTIONAL else did_you_mean(name, known, "columns")
             raise InputError(f"plot.{key}: these runs have no column {name}. {hint}")
+    costs = [*COST_NAMES, *filter(is_users_column, known)]
+    for key, cost in (("rank", plot.rank), ("select", plot.select)):
+        if cost is not None and cost not in costs:
+            raise InputError(f"plot.{key}: these runs have no cost called {cost}. {did_you_mean(cost, costs, 'costs')}")
 
 
 def axis_label(column: str, plot: Plot) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import COST_NAMES
+from optrun.runner.figures.axes import cost_name
 from optrun.runner.figures.curves import ERRORS, Panel, reference_of, shows_best
 from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.recorded_costs import omission_notes
 from optrun.runner.figures.style import sized
 from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.figures.theory import order_of
@@ -117,8 +118,9 @@ def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> l
     if any(run.record.sampled for run in runs):
         notes.append("sampled: each point is a separate run")
     if plot.select and (counts := sorted({each.tried for each in series} - {1})):
-        cost = COST_NAMES[plot.select].removesuffix(" (s)")
+        cost = cost_name(plot.select)
         notes.append(f"tuned: the best of {' or '.join(map(str, counts))} settings by {cost}")
+    notes += omission_notes(series, dict.fromkeys(panel.x for panel in panels))
     bounded = [(each, panel.y) for panel in panels for each in panel.bounds if _is_ours(each)]
     statements = " ".join(_shown_statement(each, y, _has_one_curve(panels)) for each, y in bounded)
     if symbols := [words for symbol, words in _SYMBOLS.items() if re.search(f"{symbol}(?!ⱼ)", statements)]:

@@ -12,7 +12,6 @@ from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import (
-    COST_NAMES,
     SCALES,
     axis_label,
     is_logarithmic,
@@ -33,6 +32,7 @@ from optrun.runner.figures.curves import (
     shows_best,
 )
 from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.recorded_costs import is_cost
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
@@ -189,10 +189,10 @@ def _y_label(panels: list[Panel], plot: Plot) -> str:
 def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
     is_log_x = plot.xscale == "log"
     for position, (each, curve) in enumerate(panel.curves.items()):
-        if is_log_x and panel.x not in _COUNTED:
+        if is_log_x and not _is_counted(panel):
             curve = curve.only(np.flatnonzero(curve.x > 0))
         x, y = (
-            np.log(curve.x + (panel.x in _COUNTED)) if is_log_x else curve.x,
+            np.log(curve.x + _is_counted(panel)) if is_log_x else curve.x,
             np.log(curve.y) if is_log and curve.y.min(initial=1) > 0 else curve.y,
         )
         marks = None if each.runs[0].record.sampled else _marks(x, y, position / len(panel.curves))
@@ -205,7 +205,9 @@ def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
         axes.plot(panel.span_bound.x, panel.span_bound.y, **captions.SPAN_BOUND[1])
 
 
-_COUNTED = COST_NAMES.keys() - {"time"}
+def _is_counted(panel: Panel) -> bool:
+    """Return whether the horizontal axis shows a count, which is any cost other than time."""
+    return panel.x != "time" and is_cost(panel.group.runs, panel.x)
 
 
 def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
@@ -220,7 +222,7 @@ def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
 def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
     values = np.concatenate([[], *((curve.outline() or curve)[0] for curve in panel.sound)])
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-    if plot.xscale == "log" and high > 0 and panel.x in _COUNTED:
+    if plot.xscale == "log" and high > 0 and _is_counted(panel):
         axes.set_xscale("symlog", linthresh=1, linscale=0.6)  # linear up to 1, so that the start at 0 shows
         high = (panel.xlim or [0, 0])[1] or high
         decades = 10 ** np.arange(0, np.log10(max(high, 1)) + 0.17, 1 + (np.log10(high) > 1.3 * room))
@@ -236,7 +238,7 @@ def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
     else:
         margin = 0.04 * (high - low) or 0.5
         axes.set_xlim(*limited((low - margin, high + margin), panel.xlim, "xlim"))
-        linear_ticks(axes.xaxis, room, whole=panel.x in _COUNTED and high >= 2)
+        linear_ticks(axes.xaxis, room, whole=_is_counted(panel) and high >= 2)
     absent = len(panel.group.series) - len(panel.curves)
     axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} not shown: zero or not recorded)" if absent else ""))
 

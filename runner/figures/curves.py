@@ -9,6 +9,7 @@ import numpy as np
 from optrun.problems.core import Array
 from optrun.runner.figures.axes import COST_NAMES, Limits
 from optrun.runner.figures.grouping import Group, Series
+from optrun.runner.figures.recorded_costs import is_cost, records_cost, totals_at
 from optrun.runner.measuring.metrics import COMBINED, METRICS
 from optrun.runner.storage.record import ReferenceRecord
 from optrun.runner.storage.runs import Run
@@ -124,6 +125,8 @@ def floor_of(run: Run, y: str) -> float:
 
 def pays_in(run: Run, cost: str) -> bool:
     """Whether this cost is known and measures the run. A splitting method takes two gradients, to guess its step."""
+    if cost not in COST_NAMES:
+        return records_cost(run, cost)
     total, iterations = sketch(run)[cost][-1], sketch(run)["iteration"][-1]
     return not iterations or (
         total > 0 and not (cost in ("n_grad", "epoch") and total == sketch(run)[cost][1] <= 2 < iterations)
@@ -139,9 +142,10 @@ def shows_best(runs: list[Run], y: str, wanted: bool | None) -> bool:
 
 def curve_of(runs: list[Run], x: str, y: str, floor: float, best: bool) -> Curve | None:
     """One run's curve, or the median of several with their range. None if a column is unknown, or a cost never paid."""
-    if not all(x in sketch(run) and y in sketch(run) and (x not in COST_NAMES or pays_in(run, x)) for run in runs):
+    is_x_cost = is_cost(runs, x)
+    if not all(x in sketch(run) and y in sketch(run) and (not is_x_cost or pays_in(run, x)) for run in runs):
         return None
-    if len(runs) > 1 and x not in COST_NAMES:  # it need not rise, so each is merged along the iterations
+    if len(runs) > 1 and not is_x_cost:  # it need not rise, so each is merged along the iterations
         along, across = curve_of(runs, "iteration", y, floor, best), curve_of(runs, "iteration", x, 0.0, False)
         return along and across and Curve(np.interp(along.x, across.x, across.y), along.y)
     curves = [_own_curve(run, x, y, floor, best) for run in runs]
@@ -172,6 +176,8 @@ def _must_be_positive(y: str) -> bool:
 def _own_curve(run: Run, x: str, y: str, floor: float, best: bool) -> Curve:
     columns = sketch(run)
     values = np.fmin.accumulate(columns[y]) if best else columns[y]
+    if records_cost(run, x):
+        columns = columns | {x: totals_at(run, x, columns["iteration"])}
     rows = np.arange(len(values))
     if y in (*ERRORS, COMBINED):  # It ends where it meets the floor for good, as a line along that looks like a stall.
         above = np.flatnonzero(values > floor)

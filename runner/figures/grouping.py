@@ -9,14 +9,15 @@ from typing import Any
 
 from optrun.runner.config.headers import solver_header
 from optrun.runner.figures.likeness import (
-    code_note,
     code_of,
     instances_of,
     is_warm,
     keys_of,
+    library_note,
     overridden,
     partition,
     varying,
+    version_numbers,
 )
 from optrun.runner.figures.looks import Look, assign_looks
 from optrun.runner.figures.names import problem_in_words, settings_in_words
@@ -37,13 +38,21 @@ class Series:
     runs: list[Run]
     name: str
     detail: str
-    version: str
-    """Those three make its display name: the solver, its settings, and what tells its code from that of another."""
+    """The solver's settings, which follow `name` in the display name."""
+    version_number: int | None
+    """The number of this version of the solver's code, or None if there is no other version to tell it from."""
+    libraries: str
+    """The versions of optrun and of other libraries, if they differ among the solver's curves."""
     copies: list[Run] = field(default_factory=list)
     """Runs at seeds that changed nothing. They are no further evidence."""
     look: Look = _NO_LOOK
     tried: int = 1
     """The number of settings from which it was selected."""
+
+    @property
+    def version(self) -> str:
+        """The end of the display name, such as " (version 3)", which tells this code from other code of the solver."""
+        return _version_note(self.version_number, self.libraries)
 
     @property
     def display(self) -> str:
@@ -76,6 +85,39 @@ class Group:
         return [run for series in self.series for run in series.runs]
 
 
+def _version_note(number: int | None, libraries: str) -> str:
+    parts = [f"version {number}"] if number else []
+    if libraries:
+        parts.append(libraries)
+    return f" ({', '.join(parts)})" if parts else ""
+
+
+def latest_versions(groups: list[Group]) -> list[Group]:
+    """Keep, on each problem, only the latest version of each solver that was run on that problem.
+
+    The display names lose their version numbers, unless different versions remain on different problems.
+    """
+    kept = []
+    remaining: dict[tuple[str, str | None], set[int]] = {}
+    for group in groups:
+        latest: dict[tuple[str, str | None], int] = {}
+        for each in group.series:
+            solver = _solver_and_label(each.runs[0])
+            latest[solver] = max(latest.get(solver, 0), each.version_number or 0)
+        for solver, number in latest.items():
+            remaining.setdefault(solver, set()).add(number)
+        series = [
+            each for each in group.series if each.version_number in (None, latest[_solver_and_label(each.runs[0])])
+        ]
+        kept.append(replace(group, series=series))
+
+    def without_needless_number(series: Series) -> Series:
+        is_only_version = len(remaining[_solver_and_label(series.runs[0])]) == 1
+        return replace(series, version_number=None) if is_only_version else series
+
+    return [replace(group, series=list(map(without_needless_number, group.series))) for group in kept]
+
+
 def group_runs(runs: list[Run], along: str | None = None) -> list[Group]:
     """With `along`, the runs at all values of that key share a curve, as those of several seeds do."""
     instances = instances_of(runs, along)
@@ -95,13 +137,14 @@ def group_runs(runs: list[Run], along: str | None = None) -> list[Group]:
 
     swept = varying(runs) - {along}
     by_solver = {name: varying(alike) - {along} for name, alike in partition(runs, _solver_and_label).items()}
+    numbers = version_numbers(runs)
     groups = []
     for number, members in enumerate(instances):
         own = parts[number] + [f"#{parts[: number + 1].count(parts[number])}"] * (parts.count(parts[number]) > 1)
         name = members[0].record.problem_label
         is_unique = sum(each[0].record.problem_label == name for each in instances) == 1
         rest = [part for part in own if not all(part in other for other in parts)] * (not is_unique)
-        curves = _curves(members, swept, by_solver, along)
+        curves = _curves(members, swept, by_solver, along, numbers)
         groups.append(Group(titles[number], slugs[number], curves, own, name and ", ".join([as_label(name), *rest])))
     return with_looks(groups)
 
@@ -156,7 +199,9 @@ def _solver_and_label(run: Run) -> tuple[str, str | None]:
     return run.record.solver, run.record.label
 
 
-def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]], along: str | None) -> list[Series]:
+def _curves(
+    members: list[Run], swept: set[str], by_solver: dict[Any, set[str]], along: str | None, numbers: dict[Run, int]
+) -> list[Series]:
     def setting(run: Run) -> str:
         keys = {key: value for key, value in keys_of(run).items() if key != along}
         config = run.record.config
@@ -189,11 +234,13 @@ def _curves(members: list[Run], swept: set[str], by_solver: dict[Any, set[str]],
             if run.record.has_packaged_solver
             else None
         )
-        version = code_note(coded[run], versions[family])
-        label = ", ".join(filter(None, (family[1] or family[0], _details(run, keys)))) + version
+        number, libraries = numbers.get(coded[run]), library_note(coded[run], versions[family])
+        label = ", ".join(filter(None, (family[1] or family[0], _details(run, keys)))) + _version_note(
+            number, libraries
+        )
         copies = [each for each in runs if each.record.copied_from and along != "seed"]
         originals = [each for each in runs if each not in copies] or [copies.pop(0)]
-        return Series(label, originals, name or literal(family[0]), ", ".join(words), version, copies)
+        return Series(label, originals, name or literal(family[0]), ", ".join(words), number, libraries, copies)
 
     brief, full = ([series(runs, brief=is_brief) for runs in curves] for is_brief in (True, False))
     totals = Counter(each.label for each in brief)

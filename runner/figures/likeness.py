@@ -49,13 +49,29 @@ def code_of(run: Run, section: str) -> dict[str, str]:
     return code
 
 
-def code_note(run: Run, rivals: list[Run]) -> str:
-    """The parts of the solver's code that differ among runs of the same config."""
+def version_numbers(runs: list[Run]) -> dict[Run, int]:
+    """Number the versions of each edited solver from 1, in the order in which they were first run.
+
+    A run has no entry if its solver has a single version here, or if it never started and so has no record of its code.
+    """
+    started = sorted((run for run in runs if run.record.data), key=lambda run: run.record.started or "")
+    numbers = {}
+    for same_solver in partition(started, lambda run: (run.record.solver, run.record.label)).values():
+        versions = partition(same_solver, lambda run: code_of(run, "solver")["code"])
+        if len(versions) > 1:
+            for number, same_code in enumerate(versions.values(), start=1):
+                numbers |= dict.fromkeys(same_code, number)
+    return numbers
+
+
+def library_note(run: Run, rivals: list[Run]) -> str:
+    """Return the versions of optrun and of the solver's library, where they differ among these runs of one solver."""
     own = code_of(run, "solver")
-    parts = [part for part in own if any(code_of(rival, "solver")[part] != own[part] for rival in rivals)]
+    libraries = [part for part in own if part != "code"]
+    parts = [part for part in libraries if any(code_of(rival, "solver")[part] != own[part] for rival in rivals)]
     if "optrun" in parts and len({code_of(rival, "solver")["optrun"] for rival in rivals}) == len(rivals):
         parts = [part for part in parts if part != "optrun's code"]
-    return f" ({', '.join(f'{part} {own[part]}' for part in parts)})" if parts else ""
+    return ", ".join(f"{part} {own[part]}" for part in parts)
 
 
 def overridden(run: Run) -> set[str]:

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from optrun.runner.figures.recorded_costs import records_cost, totals_at
 from optrun.runner.measuring.metrics import STATIONARITY
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import COUNTS, TIMINGS, read_columns
@@ -39,13 +40,30 @@ def costs_to(run: Run, tolerance: float) -> dict[str, float]:
     return known[tolerance]
 
 
+def cost_to(run: Run, tolerance: float, cost: str) -> float:
+    """Return one entry of `costs_to`, or likewise a cost that the solver records. It is NaN if the run lacks it."""
+    costs = costs_to(run, tolerance)
+    if cost in costs:
+        return costs[cost]
+    if not records_cost(run, cost):
+        return math.nan
+    if math.isinf(costs["iteration"]):
+        return math.inf
+    return float(totals_at(run, cost, np.array([costs["iteration"]]))[0])
+
+
+def is_undercounted(runs: list[Run], cost: str) -> bool:
+    """Return whether the cost is a count of optrun's that misses some work of these runs, so that it cannot win."""
+    return cost in (*COUNTS, "epoch") and any(run.record.uncounted_matrices for run in runs)
+
+
 def milestones(run: Run) -> dict[str, dict[str, float]]:
     return {name: costs_to(run, tolerance) for name, tolerance in TOLERANCES.items()}
 
 
 def median_cost(runs: list[Run], tolerance: float, cost: str) -> float:
     """Over seeds; ∞ unless more than half of them got there."""
-    return float(np.median([costs_to(run, tolerance)[cost] for run in runs]))
+    return float(np.median([cost_to(run, tolerance, cost) for run in runs]))
 
 
 def time_range(runs: list[Run], tolerance: float) -> tuple[float, float]:

@@ -8,9 +8,9 @@ from typing import Any
 
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures.curves import has_curve, pays_in
-from optrun.runner.figures.grouping import Group, Series, with_looks
+from optrun.runner.figures.grouping import Group, Series, latest_versions, with_looks
 from optrun.runner.figures.likeness import keys_of, varying
-from optrun.runner.figures.milestones import last_value, median_cost, tolerance_for
+from optrun.runner.figures.milestones import is_undercounted, last_value, median_cost, tolerance_for
 from optrun.runner.figures.style import colour_cycle
 from optrun.runner.figures.text import as_label, as_plain, is_drawable, number
 
@@ -39,6 +39,8 @@ def presented(groups: list[Group], plot: Plot, warn: Warn, columns: Iterable[str
             things, key=lambda each: min([len(order), *(order.index(name) for name in aliases(each) if name in order)])
         )
 
+    if plot.latest:
+        groups = latest_versions(groups)
     groups = [
         replace(group, series=_selected(group, plot.select, warn) if plot.select else group.series) for group in groups
     ]
@@ -97,8 +99,11 @@ def _selected(group: Group, cost: str, warn: Warn) -> list[Series]:
 
     chosen = []
     for family in families.values():
-        chosen.append(best := replace(min(family, key=price), tried=len(family)))
+        fully_counted = [each for each in family if not is_undercounted(each.runs, cost)]
+        chosen.append(best := replace(min(fully_counted or family, key=price), tried=len(family)))
         where = f"{as_plain(best.name)} on {as_plain(group.display)}"
+        if len(family) > 1 and not fully_counted:
+            warn(f"The counts of {where} are incomplete, so the setting with the least {cost} may not be the best.")
         if len(family) > 1 and math.isinf(price(best)[0]):
             warn(f"No setting of {where} reaches {tolerance:g} with a recorded {cost}. The lowest final error is kept.")
         for key in sorted(varying(run for each in family for run in each.runs)):

@@ -24,7 +24,7 @@ from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
 from optrun.runner.measuring.stopwatch import Stopwatch
-from optrun.runner.measuring.watching import watch_matrix_reads
+from optrun.runner.measuring.watching import UncountedWork
 from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.storage.files import StorageError
 from optrun.runner.storage.trace import COUNTS
@@ -59,8 +59,9 @@ def drive(solver: Any, problem: Problem, stop: Stop, recorder: Recorder) -> Outc
         cause = solver.diagnose(isolated(problem))
         if cause:
             outcome = outcome._replace(message=f"{outcome.message}: {cause}")
-    if driver.matrices_read and not driver.meter.has_charged_work:
-        outcome = outcome._replace(counts_miss=" and ".join(sorted(driver.matrices_read)))
+    uncounted_names = driver.uncounted_work.names()
+    if uncounted_names:
+        outcome = outcome._replace(counts_miss=" and ".join(uncounted_names))
     return outcome
 
 
@@ -90,7 +91,7 @@ class _Driver:
         outcome: How the run ended, or None while it goes on.
         error: An exception that arose in checking or measuring an iterate.
         solver_ignored_stop: Whether the solver caught `_StopSolver` and went on.
-        matrices_read: The names of the matrices that a user's solver took from the problem, such as "LeastSquares.A".
+        uncounted_work: The record of what a user's solver does with the terms, other than call their counted oracles.
     """
 
     def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
@@ -103,7 +104,7 @@ class _Driver:
         self.outcome: Outcome | None = None
         self.error: Exception | None = None
         self.solver_ignored_stop = False
-        self.matrices_read: set[str] = set()
+        self.uncounted_work = UncountedWork()
 
     def run(self, solver: object) -> Outcome | None:
         """Run the solver, and return the outcome, or None if a signal interrupted the run."""
@@ -147,9 +148,9 @@ class _Driver:
             self.outcome = self.judge.solver_returned(self.iteration)
 
     def _run_on_the_clock(self, solver: object, problem: Problem) -> None:
-        watched_terms = [] if is_packaged_solver(solver) else [problem.loss, problem.regulariser]
+        watching = contextlib.nullcontext() if is_packaged_solver(solver) else self.uncounted_work.watch(problem)
         with (
-            watch_matrix_reads(watched_terms, self.matrices_read.add),
+            watching,
             self.meter.activated(),
             contextlib.suppress(_StopSolver),
         ):
@@ -166,6 +167,7 @@ class _Driver:
         if self.outcome or self.error:
             self.solver_ignored_stop = True
             raise _StopSolver
+        self.uncounted_work.end_iteration()
         try:
             protocol.check_iterate(iterate, locate, self.problem.x0, self.recorder.metric_names)
             self.outcome = self._record(iterate)

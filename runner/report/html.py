@@ -14,10 +14,11 @@ from optrun.runner.figures.captions import bound_label, caveats, footnotes, timi
 from optrun.runner.figures.convergence import drawable, panel_of
 from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept_rows, shows_best
 from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
+from optrun.runner.figures.milestones import TOLERANCES, is_undercounted, tolerance_for
+from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
 from optrun.runner.figures.text import as_plain
 from optrun.runner.report.doubts import identical_curves, status_warnings
-from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
+from optrun.runner.report.ranking import cost_of, noise_note, ranked_cost, ranking, short_name
 from optrun.runner.report.tables import format_cost, format_tolerance
 from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.trace import TIMINGS
@@ -51,19 +52,21 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     )
     environment.filters |= {"pretty": lambda value: json.dumps(value, indent=2, ensure_ascii=False), "plain": as_plain}
     runs, by = [run for group in groups for run in group.runs], ranked_cost(plot)
+    own_costs = recorded_costs(runs, plot)
+    omissions = omission_notes([each for group in groups for each in group.series], own_costs)
     held, is_against = columns_of(runs), plot.against is not None
     ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, *BOUNDS.values())]
     first = [name for name in plot.ys if name in held and not is_against]
     ys = list(
         dict.fromkeys([*first, *(run.record.error_column for run in runs if run.status != "skipped"), ERRORS[0], *ys])
     )
-    xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by]))
+    xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by, *own_costs]))
     buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
     finest = {group: tolerance_for(group.runs) for group in groups}
     page = environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title,
         warnings=timing_caveats(runs),
-        doubts=[*status_warnings(runs), *identical_curves(groups)],
+        doubts=[*status_warnings(runs), *identical_curves(groups), *(f"{note}." for note in omissions)],
         noise=noise_note(groups, by),
         groups=groups,
         charts=[_chart(group, xs, ys, buckets, replace(plot, bounds=True)) for group in groups],
@@ -72,11 +75,14 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
         },
         tolerances=sorted({*TOLERANCES.values(), *finest.values()}, reverse=True),
         finest=finest,
-        costs={cost: SHORT_NAMES[cost] for cost in (*_COSTS, by)},
+        costs={cost: short_name(cost) for cost in (*_COSTS, by, *own_costs)},
         by=by,
         ranks={group: ranking(group, by) for group in groups},
         plot=plot,
-        helpers={each.__name__: each for each in (caveats, cost_of, format_cost, format_tolerance, math.isfinite)},
+        helpers={
+            each.__name__: each
+            for each in (caveats, cost_of, format_cost, format_tolerance, is_undercounted, math.isfinite)
+        },
         plotly=get_plotlyjs(),
         script=(files / "report.js").read_text("utf-8"),
         style=(files / "report.css").read_text("utf-8"),

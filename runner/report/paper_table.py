@@ -11,7 +11,8 @@ from optrun.runner.figures.axes import COST_NAMES, axis_label
 from optrun.runner.figures.captions import caveats, has_incomplete_counts, on_trust
 from optrun.runner.figures.curves import ERRORS, columns_of
 from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.milestones import last_value, time_range, tolerance_for
+from optrun.runner.figures.milestones import is_undercounted, last_value, time_range, tolerance_for
+from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
 from optrun.runner.figures.text import as_plain, number
 from optrun.runner.report.latex import fallback_definitions, latex
 from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
@@ -33,16 +34,17 @@ _HEADINGS = {
 
 def rows(groups: list[Group], plot: Plot) -> list[dict[str, Any]]:
     """A cost is missing where the tolerance was not reached, or the method does not pay in it."""
+    own_costs = recorded_costs([run for group in groups for run in group.runs], plot)
     metrics = [
         name
         for name in columns_of([run for group in groups for run in group.runs])
-        if name not in (*RESERVED, *COST_NAMES)
+        if name not in (*RESERVED, *COST_NAMES, *own_costs)
     ]
     table, is_any_incomplete = [], any(has_incomplete_counts(group.runs) for group in groups)
     for group in groups:
         tolerance, statuses = tolerance_for(group.runs), {rank.series: rank.status for rank in ranking(group)}
         for each in group.series:
-            numbers = {cost: cost_of(each, tolerance, cost) for cost in _COSTS}
+            numbers = {cost: cost_of(each, tolerance, cost) for cost in (*_COSTS, *own_costs)}
             numbers |= dict(zip(("time_min", "time_max"), time_range(each.runs, tolerance), strict=True))
             numbers |= {name: last_value(each.runs, name) for name in (ERRORS[0], *metrics)}
             numbers["n_product"] = cost_of(each, tolerance, "n_product")
@@ -68,9 +70,11 @@ def write_csv(groups: list[Group], plot: Plot, path: Path) -> None:
 
 def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
     """The costs that are plotted and ranked by, or else iterations, gradients and time; and any plotted metric."""
-    asked = [name for name in (*(plot.x or ()), *plot.ys, plot.rank, plot.select) if name in COST_NAMES]
+    own_costs = recorded_costs([run for group in groups for run in group.runs], plot)
+    named = (*(plot.x or ()), *plot.ys, plot.rank, plot.select)
+    asked = [name for name in named if name and name in (*COST_NAMES, *own_costs)]
     costs = list(dict.fromkeys([*(asked or ("iteration", "n_grad")), ranked_cost(plot), "time"]))
-    metrics = [name for name in plot.ys if name not in (*RESERVED, *COST_NAMES)]
+    metrics = [name for name in plot.ys if name not in (*RESERVED, *COST_NAMES, *own_costs)]
     headings = [
         _HEADINGS.get(name) or latex(axis_label(name, plot)[:1].upper() + axis_label(name, plot)[1:])
         for name in (*costs, *metrics)
@@ -94,6 +98,8 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
             cells = [_cost_cell(each, series, tolerance, cost) for cost in costs]
             cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
             lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
+    notes = omission_notes([each for group in groups for each in group.series], own_costs)
+    lines += [f"% {latex(note)}." for note in notes]
     lines[1:1] = fallback_definitions("\n".join(lines[1:]))
     with atomic_write(path) as file:
         file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
@@ -102,12 +108,15 @@ def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
 def _cost_cell(series: Series, rivals: list[Series], tolerance: float, cost: str) -> str:
     if not math.isfinite(value := cost_of(series, tolerance, cost)):
         return "--" if math.isinf(value) else "n/a"
+    text = f"{value:,.0f}" if cost != "time" and value.is_integer() else _three_digits(value)
+    if is_undercounted(series.runs, cost):
+        return text
+    fully_counted = [each for each in rivals if not is_undercounted(each.runs, cost)]
     best = min(
-        (each for each in rivals if math.isfinite(cost_of(each, tolerance, cost))),
+        (each for each in fully_counted if math.isfinite(cost_of(each, tolerance, cost))),
         key=lambda each: cost_of(each, tolerance, cost),
     )
     is_best = value == cost_of(best, tolerance, cost) or (cost == "time" and within_noise(series, best, tolerance))
-    text = f"{value:,.0f}" if cost != "time" and value.is_integer() else _three_digits(value)
     return rf"\textbf{{{text}}}" if is_best else text
 
 

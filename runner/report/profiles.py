@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.figures.axes import COST_NAMES
+from optrun.runner.figures.axes import COST_NAMES, cost_name
 from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
 from optrun.runner.figures.convergence import default_costs
 from optrun.runner.figures.curves import has_curve, pays_in, reference_of
 from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.likeness import content_of
-from optrun.runner.figures.milestones import TOLERANCES, median_cost
+from optrun.runner.figures.milestones import TOLERANCES, is_undercounted, median_cost
+from optrun.runner.figures.recorded_costs import is_cost, omission_notes, records_cost
 from optrun.runner.figures.style import figure_file
-from optrun.runner.figures.text import number
+from optrun.runner.figures.text import as_plain, literal, number
 from optrun.runner.storage.runs import Run
 
 _FEWEST_INSTANCES = 4
@@ -33,7 +34,7 @@ def ratios_to_best(costs: Array) -> Array:
 def _cost(runs: list[Run], tolerance: str, cost: str) -> float:
     return (
         median_cost(runs, TOLERANCES[tolerance], cost)
-        if all(has_curve(run) and pays_in(run, cost) for run in runs)
+        if all(has_curve(run) and pays_in(run, cost) for run in runs) and not is_undercounted(runs, cost)
         else np.nan
     )
 
@@ -55,8 +56,9 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
         return
     asked = max(max(run.record.tolerance, reference_of(run).floor) for run in runs)
     tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
-    costs = [name for name in plot.x or () if name in COST_NAMES] or default_costs(runs)[: 1 if plot.preset else None]
+    costs = [name for name in plot.x or () if is_cost(runs, name)] or default_costs(runs)[: 1 if plot.preset else None]
     entries = [(label, look.keywords()) for label, look in looks.items()]
+    omissions = omission_notes([each for group in groups for each in group.series], costs)
 
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
         panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
@@ -64,17 +66,24 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
             table = [[_cost(instance[label], tolerance, cost) for label in looks] for instance in instances]
             ratios = ratios_to_best(np.array(table))
             end = 2 * ratios[np.isfinite(ratios)].max(initial=2.0)
-            for look, own in zip(looks.values(), ratios.T, strict=True):
+            for (label, look), own in zip(looks.items(), ratios.T, strict=True):
+                own_runs = [run for instance in instances for run in instance[label]]
+                if is_undercounted(own_runs, cost):
+                    omissions.append(f"{as_plain(label)} is not ranked by counts, because its counts are incomplete")
+                    continue
+                if cost not in COST_NAMES and not any(records_cost(run, cost) for run in own_runs):
+                    continue
                 factors = np.unique([1.0, *own[np.isfinite(own)], end])
                 shares = np.mean(own[:, None] <= factors, axis=0)
                 axes.step(factors, shares, where="post", markevery=max(1, len(factors) // 5), **look.keywords())
             axes.set_xscale("log", base=2)
             axes.xaxis.set_major_formatter("{x:g}")
             axes.locator_params(axis="x", numticks=6)
-            axes.set(xlabel=f"{COST_NAMES[cost].removesuffix(' (s)')} / best", ylim=(-0.03, 1.03))
+            axes.set(xlabel=f"{literal(cost_name(cost))} / best", ylim=(-0.03, 1.03))
         panels[0].set_ylabel("share of instances")
         notes = [
             f"{len(instances)} instances, to a relative suboptimality of {number(TOLERANCES[tolerance])}",
+            *dict.fromkeys(omissions),
             *timing_caveats(runs),
         ]
         add_heading(figure, "Performance profiles", notes, plot)

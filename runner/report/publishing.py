@@ -14,7 +14,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.figures.against import against_figure, costs_along, is_cumulative, key_in_words, require_swept
 from optrun.runner.figures.answers import draw_answers
-from optrun.runner.figures.axes import require_columns
+from optrun.runner.figures.axes import is_users_column, require_columns
 from optrun.runner.figures.captions import caveats, timing_caveats, titles
 from optrun.runner.figures.convergence import convergence_figure
 from optrun.runner.figures.forking import Drawing, draw_all
@@ -24,6 +24,7 @@ from optrun.runner.figures.matrices import draw_strip
 from optrun.runner.figures.milestones import TOLERANCES, tolerance_for
 from optrun.runner.figures.paths import draw_paths
 from optrun.runner.figures.presentation import presented
+from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs, require_costs, why_not_a_cost
 from optrun.runner.figures.style import save, sized, without_latex
 from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.measuring.metrics import STATIONARITY
@@ -31,7 +32,7 @@ from optrun.runner.report import paper_table
 from optrun.runner.report.doubts import identical_curves, status_warnings
 from optrun.runner.report.html import write_html
 from optrun.runner.report.profiles import draw_profiles
-from optrun.runner.report.ranking import SHORT_NAMES, cost_of, noise_note, ranked_cost, ranking
+from optrun.runner.report.ranking import cost_of, noise_note, ranked_cost, ranking, short_name
 from optrun.runner.report.tables import format_cost, format_tolerance, write_tables
 from optrun.runner.storage.files import reporting_write_errors
 from optrun.runner.storage.runs import Run
@@ -44,13 +45,27 @@ def _stored_columns(runs: list[Run]) -> list[str]:
 
 def require_drawable(runs: list[Run], plot: Plot) -> None:
     require_columns(plot, _stored_columns(runs))
+    require_costs(runs, plot)
     if plot.against:
         require_swept(plot.against, [flattened(run.record.config) for run in runs])
 
 
 def presented_groups(runs: list[Run], plot: Plot, console: Console, along: str | None = None) -> list[Group]:
     columns = [*_stored_columns(runs), "epoch"] if plot.labels else []
-    return presented(group_runs(runs, along), plot, console.warn, columns)
+    groups = presented(group_runs(runs, along), plot, console.warn, columns)
+    _warn_about_recorded_costs(groups, plot, console)
+    return groups
+
+
+def _warn_about_recorded_costs(groups: list[Group], plot: Plot, console: Console) -> None:
+    """Name each user's column in `plot.x` that is not a cost, and each curve that lacks a column that is one."""
+    runs = [run for group in groups for run in group.runs]
+    for name in filter(is_users_column, plot.x or ()):
+        reason = why_not_a_cost(runs, name)
+        if reason:
+            console.warn(f"plot.x: {reason} Tables, profiles and plot.against do not compare solvers by it.")
+    for note in omission_notes([each for group in groups for each in group.series], recorded_costs(runs, plot)):
+        console.warn(f"{note}.")
 
 
 def one_figure(runs: list[Run], plot: Plot, ax: Any, console: Console) -> Any:
@@ -67,8 +82,14 @@ def one_figure(runs: list[Run], plot: Plot, ax: Any, console: Console) -> Any:
     return figure
 
 
-def _usable(runs: list[Run], plot: Plot, console: Console) -> Plot:
+def usable_settings(runs: list[Run], plot: Plot, console: Console) -> Plot:
     """A mistake in what to draw shows only now if it is about a solver's extras, and must not cost the rest."""
+    for key, only_this_key in (("rank", Plot(rank=plot.rank)), ("select", Plot(select=plot.select))):
+        try:
+            require_drawable(runs, only_this_key)
+        except InputError as error:
+            console.warn(f"{error} plot.{key} is ignored; `optrun report` can apply another without solving again.")
+            plot = replace(plot, rank=None) if key == "rank" else replace(plot, select=None)
     try:
         require_drawable(runs, plot)
     except InputError as error:
@@ -89,7 +110,7 @@ def _drawings_of(group: Group, folder: Path, prefix: str, plot: Plot, *, everyth
 
 def drawings_of_run(run: Run, plot: Plot, console: Console, *, everything: bool = True) -> Iterator[Drawing]:
     if plot.enabled and not plot.against:
-        plot = _usable([run], replace(plot, select=None), console)
+        plot = usable_settings([run], replace(plot, select=None, rank=None), console)
         yield from _drawings_of(presented_groups([run], plot, console)[0], run.folder, "", plot, everything=everything)
 
 
@@ -103,16 +124,16 @@ def publish_comparison(
 ) -> None:
     """The tables come first and the figures last, so that the numbers survive whatever happens to the drawing."""
     write_tables(runs, folder)
-    plot = _usable(runs, plot_of(runs[0]), console)
+    plot = usable_settings(runs, plot_of(runs[0]), console)
     groups = presented_groups(runs, plot, console)
     paper_table.write_csv(groups, plot, folder / "table.csv")
     paper_table.write_tex(groups, plot, folder / "table.tex")
     if plot.against and is_cumulative(runs, plot):
         for group in presented_groups(runs, plot, console, plot.against):
-            _show_totals(group, plot.against, console)
+            _show_totals(group, plot.against, recorded_costs(runs, plot), console)
     else:
         for group in groups[: max(plot.limit, 20)]:
-            _show_ranking(group, ranked_cost(plot), console)
+            _show_ranking(group, ranked_cost(plot), recorded_costs(runs, plot), console)
         if note := noise_note(groups, ranked_cost(plot)):
             console.say(f"\n{note}", "yellow")
     for warning in (*status_warnings(runs), *identical_curves(groups)):
@@ -162,20 +183,21 @@ def _drawings_against(groups: list[Group], figures: Path, plot: Plot) -> Iterato
         yield partial(draw_strip, images, titles([group], plot)[0], figures / f"{group.slug}-solution", sized(plot))
 
 
-def _show_totals(group: Group, key: str, console: Console) -> None:
-    costs, tolerance = ("iteration", "time", "n_prox"), tolerance_for(group.runs)
+def _show_totals(group: Group, key: str, own_costs: list[str], console: Console) -> None:
+    costs, tolerance = ("iteration", "time", "n_prox", *own_costs), tolerance_for(group.runs)
     rows = [
         [each.label, *(format_cost(cost, costs_along(each, key, cost, tolerance).sum()) for cost in costs)]
         for each in group.series
     ]
     title = f"{group.title}: the cost to reach {format_tolerance(tolerance)}, summed over {key}"
-    console.table(title, ["solver", *(SHORT_NAMES[cost] for cost in costs)], rows)
+    console.table(title, ["solver", *(short_name(cost) for cost in costs)], rows)
     if all(map(is_warm, group.runs)):
         console.say("To see cold starts beside these, sweep warm_start=false,true.", "dim")
 
 
-def _show_ranking(group: Group, by: str, console: Console) -> None:
+def _show_ranking(group: Group, by: str, own_costs: list[str], console: Console) -> None:
     costs, rows = ["iteration", "time", by if by not in ("iteration", "time") else "n_prox"], []
+    costs = list(dict.fromkeys([*costs, *own_costs]))
     finest = tolerance_for(group.runs)
     tolerances = [*(tol for tol in TOLERANCES.values() if tol > finest), finest][-3:]
     for rank in ranking(group, by):
@@ -189,4 +211,4 @@ def _show_ranking(group: Group, by: str, console: Console) -> None:
         rows.append(["≈ " * rank.ties_above + label, rank.status, *cells])
     header = ["solver", "status", *(f"to {format_tolerance(tolerance)}" for tolerance in tolerances)]
     title = as_plain(as_label(group.title))
-    console.table(f"{title}: {' / '.join(SHORT_NAMES[cost] for cost in costs)}", header, rows, text_columns=2)
+    console.table(f"{title}: {' / '.join(short_name(cost) for cost in costs)}", header, rows, text_columns=2)

@@ -6,17 +6,19 @@ from collections import Counter
 from typing import NamedTuple
 
 from optrun.runner.config.schema import Plot
+from optrun.runner.figures.axes import cost_name
 from optrun.runner.figures.curves import has_curve, pays_in
 from optrun.runner.figures.grouping import Group, Series
 from optrun.runner.figures.milestones import (
     TOLERANCES,
+    is_undercounted,
     last_value,
     median_cost,
     time_range,
     tolerance_for,
 )
 
-SHORT_NAMES = {
+_SHORT_NAMES = {
     "iteration": "iterations",
     "time": "time",
     "n_prox": "prox calls",
@@ -35,6 +37,11 @@ class Rank(NamedTuple):
     status: str
     ties_above: bool = False
     """Whether its time is within the noise of that of the row above."""
+
+
+def short_name(cost: str) -> str:
+    """Return the heading of a cost in the terminal and in the report."""
+    return _SHORT_NAMES.get(cost) or cost_name(cost)
 
 
 def cost_of(series: Series, tolerance: float, cost: str) -> float:
@@ -57,7 +64,10 @@ def within_noise(a: Series, b: Series, tolerance: float) -> bool:
 
 
 def ranking(group: Group, cost: str = "time") -> list[Rank]:
-    """By the cost to the tolerance that was asked for, then to the coarser ones, then by the last error."""
+    """By the cost to the tolerance that was asked for, then to the coarser ones, then by the last error.
+
+    In a ranking by a count, the curves whose counts are incomplete follow the others.
+    """
     finest = tolerance_for(group.runs)
     tolerances = [finest, *(tol for tol in sorted(TOLERANCES.values()) if tol > finest)]
 
@@ -68,6 +78,7 @@ def ranking(group: Group, cost: str = "time") -> list[Rank]:
         ]
         return [
             all(run.status == "failed" for run in series.runs),
+            is_undercounted(series.runs, cost),
             *(math.inf if math.isnan(key) else key for key in keys),
         ]
 

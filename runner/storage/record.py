@@ -195,7 +195,7 @@ class RunRecord:
     spent: Row | None = None
     """The time and the counts at the very end, including those of an iteration that was cut short."""
     uncounted_matrices: str | None = stored_as("counts_miss", default=None)
-    """The names of the matrices that the solver used directly, so that its counts are incomplete."""
+    """The methods and matrices of terms that the solver used without a count or a charge, joined by "and"."""
     out_of_memory: bool = False
     lost: bool = omitted_if(False)
     """Whether the job ended without being able to store its own status, as when its process was killed."""

@@ -107,4 +107,4 @@ def test_two_versions_of_a_solver_stay_apart_and_the_edit_is_run(edited):
     assert new.trace.step_size[1] == old[0].trace.step_size[1] / 2
     (group,) = group_runs([*old, new])
     assert [len(each.runs) for each in group.series] == [2, 1]
-    assert all(each.label.startswith("mine (code ") for each in group.series)
+    assert [each.label for each in group.series] == ["mine (version 1)", "mine (version 2)"]
