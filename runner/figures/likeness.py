@@ -55,7 +55,7 @@ def version_numbers(runs: list[Run]) -> dict[Run, int]:
     A run has no entry if its solver has a single version here, or if it never started and so has no record of its code.
     """
     started = sorted((run for run in runs if run.record.data), key=lambda run: run.record.started or "")
-    numbers = {}
+    numbers: dict[Run, int] = {}
     for same_solver in partition(started, lambda run: (run.record.solver, run.record.label)).values():
         versions = partition(same_solver, lambda run: code_of(run, "solver")["code"])
         if len(versions) > 1:

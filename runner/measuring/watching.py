@@ -178,7 +178,7 @@ def _is_method(term: object, name: str) -> bool:
     definition = inspect.getattr_static(type(term), name, None)
     if inspect.isdatadescriptor(definition) or not hasattr(definition, "__get__"):
         return False
-    return isinstance(definition.__get__(term, type(term)), MethodType)  # type: ignore[union-attr]
+    return isinstance(definition.__get__(term, type(term)), MethodType)
 
 
 def _restore_attribute(term_class: type, name: str, original: object) -> None:

@@ -98,3 +98,22 @@ def test_profiles_compare_a_recorded_cost(capsys, monkeypatch):
     chatty, sparing = figure.axes[0].lines
     assert chatty.get_xdata()[1] == pytest.approx(7 / 3) and chatty.get_ydata()[0] == 0 and sparing.get_ydata()[0] == 1
     assert "rounds / best" in words_in(figure) and LEFT_OUT in words_in(figure)
+
+
+def test_incomplete_counts_win_no_profile_claim_or_selection(capsys, monkeypatch):
+    # With factor=1 this solver takes the fewest steps, but reads the loss's matrix without a charge.
+    source = SOLVER.format(rounds=1).replace("    while", "    if factor == 1:\n        f.A @ x\n    while")
+    write("raw.py", source)
+    write("conf/solver/raw.yaml", "_target_: raw.solve\nfactor: 1.0\n")
+    result, printed = run_sweep(capsys, "solver=raw", "solver.factor=1,0.5", "seed=0,1,2,3", "plot.rank=n_grad")
+    ranking = printed.partition("iterations / time / gradients")[2]
+    assert ranking.index("factor=0.5") < ranking.index("factor=1")
+    assert result.table(select="n_grad").solver.tolist() == ["raw, factor=0.5"]
+    assert check_claim("iteration to 1e-6: [factor=1] < [factor=0.5]", result.runs).holds
+    holds, description = check_claim("n_grad to 1e-6: [factor=1] < [factor=0.5]", result.runs)
+    assert not holds and "counts of raw are incomplete" in description
+    saved = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: saved.append(figure))
+    assert command(capsys, "report", "s", "plot.x=[n_grad]", "plot.limit=0", "plot.pdf=false")[0] == 0
+    (complete,) = saved[0].axes[0].lines
+    assert complete.get_ydata()[0] == 1 and "its counts are incomplete" in words_in(saved[0])
