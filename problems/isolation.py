@@ -1,7 +1,8 @@
 """Copy a problem, so that the solver, the recorder and the search for F* cannot affect each other.
 
 Terms cache results such as their last product Ax, and a shared cache would make a solver's costs look too low. A copy
-has empty caches, and shares only read-only data with the original.
+has empty caches, and shares only read-only data with the original. Its terms take and return NumPy arrays, even if the
+user wrote them in JAX or PyTorch.
 """
 
 import copy
@@ -13,6 +14,7 @@ import numpy as np
 from optrun.problems.capabilities import is_packaged
 from optrun.problems.meter import Meter
 from optrun.problems.problem import Problem
+from optrun.problems.support.array_libraries import converting_copy, copies_of_library_objects, original_of
 from optrun.problems.support.memo import arrays_in, read_only
 
 
@@ -35,7 +37,7 @@ def isolated(problem: Problem, meter: Meter | None = None) -> Problem:
 def _isolated_term(term: Any, meter: Meter) -> Any:
     """Return a copy of a term, or of another dataclass of the problem, with empty caches."""
     if not is_packaged(type(term)):
-        return _deep_copy(term)
+        return converting_copy(_deep_copy(original_of(term)), copied_from=term)
 
     def copy_of_field(value: object) -> object:
         if isinstance(value, Meter):
@@ -56,7 +58,7 @@ def _deep_copy(term: object) -> object:
     Attributes that are float16 or float32 scalars become Python floats.
     """
     shared = {id(array): read_only(array) for array in arrays_in(term) if not array.flags.writeable}
-    duplicate = copy.deepcopy(term, shared)
+    duplicate = copy.deepcopy(term, shared | copies_of_library_objects(term))
     for name, value in getattr(duplicate, "__dict__", {}).items():
         if isinstance(value, np.float16 | np.float32):  # a product with a Python float would have this low precision
             vars(duplicate)[name] = float(value)

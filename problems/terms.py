@@ -18,6 +18,7 @@ import scipy.sparse
 from optrun.problems.capabilities import capability, is_packaged, supports
 from optrun.problems.core import Array, Function, InputError, Matrix, Shape
 from optrun.problems.maps.matrices import as_matrix_or_operator, is_matrix
+from optrun.problems.support.array_libraries import to_numpy
 from optrun.problems.support.edited_inputs import note_conversion
 from optrun.problems.support.memo import read_only
 
@@ -152,6 +153,7 @@ def require_finite(array: Matrix, description: str, *, allow_infinity: bool = Fa
 
 
 def _as_float64(value: object, description: str) -> Array:
+    value = to_numpy(value)
     _require_real_and_unmasked(value, description)
     try:
         array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)  # type: ignore[attr-defined]

@@ -14,6 +14,7 @@ from optrun.problems.linalg import by_columns, largest_eigenvalue, squared_spect
 from optrun.problems.maps.linear import IDENTITY, EntrySelector, LinearMap, Multiple, norm_upper_bound
 from optrun.problems.proofs.intervals import Interval
 from optrun.problems.proofs.verified import Columns
+from optrun.problems.support.array_libraries import ArrayBoundary, is_array_library_loaded, to_numpy
 
 _TRUSTED_ROUNDINGS = 64  # the number of rounding errors that is assumed of a product by a user's operator
 # Probing finds the columns of an operator from its products with unit vectors, in `columns_of`.
@@ -28,6 +29,7 @@ def is_matrix(given: object) -> bool:
 
 def as_matrix_or_operator(given: Any) -> Any:
     """Return a matrix as a dense or CSC array of float64, copying only if necessary. Return an operator unchanged."""
+    given = to_numpy(given)
     if scipy.sparse.issparse(given):
         is_ready = given.format == "csc" and given.dtype == float and given.has_canonical_format
         return given if is_ready else by_columns(given.tocsc(copy=True))
@@ -150,11 +152,16 @@ class OperatorMap(LinearMap):
         except NotImplementedError:
             raise InputError("An operator needs its adjoint too: give it rmatvec.") from None
 
+    @cached_property
+    def _boundary(self) -> ArrayBoundary:
+        return ArrayBoundary()
+
     def _times(self, product: Callable[[Array], Any], v: Array) -> Array:
         """Apply the user's function to a copy of v, which the function may overwrite or return."""
         if v.ndim == 2:
             return np.column_stack([self._times(product, column) for column in v.T])
-        if np.iscomplexobj(result := product(v.copy())):
+        result = self._boundary.call("product", product, v.copy()) if is_array_library_loaded() else product(v.copy())
+        if np.iscomplexobj(result):
             raise InputError("An operator gave complex numbers. Stack their real and imaginary parts into one vector.")
         return np.array(result, dtype=float).ravel()
 

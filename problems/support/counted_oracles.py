@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from optrun.problems.core import Array, InputError
 from optrun.problems.meter import Meter, OracleCount
+from optrun.problems.support.array_libraries import with_numpy_arguments
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -55,7 +56,7 @@ def counted_loss(loss: AnyTerm, meter: Meter, wrapper: AnyTerm | None = None) ->
     n_samples = getattr(loss, "n_samples", None)
     for name in SAMPLE_ORACLES:
         if n_samples is not None and hasattr(loss, name):
-            vars(wrapper)[name] = _counted_sample_oracle(getattr(loss, name), meter, n_samples)
+            vars(wrapper)[name] = _counted_sample_oracle(with_numpy_arguments(getattr(loss, name)), meter, n_samples)
     return wrapper
 
 
@@ -82,7 +83,7 @@ def _with_counted_oracles(
     vars(wrapper)["uncounted"] = term
     for name, count in oracles.items():
         if hasattr(term, name):
-            vars(wrapper)[name] = counted_oracle(getattr(term, name), meter, count)
+            vars(wrapper)[name] = counted_oracle(with_numpy_arguments(getattr(term, name)), meter, count)
     return wrapper
 
 

@@ -19,6 +19,7 @@ import scipy.sparse
 from optrun.problems.core import Array, Shape
 from optrun.problems.meter import Meter
 from optrun.problems.support import hidden_state
+from optrun.problems.support.array_libraries import is_library_array, numpy_copy, original_of
 from optrun.problems.support.memo import arrays_in, reused, shared_data_cache
 
 # Using a linear operator changes these attributes, but not the operator. Each is hashed with its initial value.
@@ -62,6 +63,7 @@ def _chunks(value: Any, ancestors: Shape) -> Iterator[str | Array]:
         value: Any object.
         ancestors: The ids of the objects that contain the value, so that a cycle of references ends.
     """
+    value = numpy_copy(value) if is_library_array(value) else original_of(value)
     if id(value) in ancestors or isinstance(value, Meter):
         return
     parts: Iterable[object] = ()

@@ -16,6 +16,7 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
+from optrun.problems.support.array_libraries import is_library_function
 from optrun.problems.support.source_files import (
     file_digest,
     files_of_module,
@@ -90,7 +91,13 @@ def closure_of(function: FunctionType) -> dict[str, object]:
 def _functions_in(member: object) -> list[FunctionType]:
     """Return the functions behind a member of a class, which may be a method, a property or a decorated method."""
     wrapped = [getattr(member, name, None) for name in ("fget", "func", "__func__", "__wrapped__")]
-    return [candidate for candidate in (member, *wrapped) if inspect.isfunction(candidate)]
+    candidates = [_without_library_wrappers(candidate) for candidate in (member, *wrapped)]
+    return [candidate for candidate in candidates if inspect.isfunction(candidate)]
+
+
+def _without_library_wrappers(value: Any) -> object:
+    """Return the function f inside a value such as `jax.jit(jax.grad(f))`, or else the value itself."""
+    return inspect.unwrap(value) if is_library_function(value) else value
 
 
 def _is_generated_by_dataclass(function: FunctionType) -> bool:
@@ -124,6 +131,10 @@ def _global_state(function: FunctionType, visited: set[FunctionType]) -> Iterato
 
 def _state_of_global(reader: FunctionType, name: str, value: Any, visited: set[FunctionType]) -> list[object]:
     """Return the state that one global name contributes to the function that reads it."""
+    if is_library_function(value):
+        inner = _without_library_wrappers(value)
+        is_part_of_library = inspect.isfunction(inner) and not _is_users(inner)
+        return [] if is_part_of_library else [(name, value)]
     if not (inspect.isfunction(value) or inspect.isclass(value) or inspect.ismodule(value) or inspect.isbuiltin(value)):
         return [] if _is_literal_in_source(reader, name, value) else [(name, value)]
     if not _is_users(value):

@@ -6,6 +6,7 @@ from optrun.problems.certificates.choice import users_classes
 from optrun.problems.problem import Problem
 from optrun.runner.checks.findings import list_checks
 from optrun.runner.checks.operators import terms_with_user_operators
+from optrun.runner.checks.precision import single_precision_fault
 from optrun.runner.config.schema import ReferenceBudget
 
 _BUDGET = ReferenceBudget(tol=1e-6, max_seconds=3.0)  # for finding x*, where a loss's claimed minimum is checked
@@ -58,6 +59,9 @@ def fault_in_own_terms(problem: Problem, suspicion: Suspicion) -> str | None:
     loss_names, regulariser_names = _users_class_names(problem.loss), _users_class_names(problem.regulariser)
     if not (loss_names or regulariser_names or terms_with_user_operators(problem)):
         return None
+    precision_fault = single_precision_fault(problem)
+    if precision_fault:
+        return precision_fault
     for check in list_checks(problem, seed=0, budget=_BUDGET, loose=suspicion.is_loose):
         is_packaged_loss = check.kind in _LOSS_FORMULAS and not loss_names
         is_packaged_regulariser = check.kind in _REGULARISER_FORMULAS and not regulariser_names

@@ -11,6 +11,7 @@ from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem
 from optrun.runner.checks import losses, operators, regularisers
 from optrun.runner.checks.bound import check_lower_bound
+from optrun.runner.checks.precision import single_precision_fault
 from optrun.runner.checks.results import Result, Verdict, failed
 from optrun.runner.checks.sampling import Sampler
 from optrun.runner.config.schema import ReferenceBudget
@@ -74,7 +75,13 @@ class Check(NamedTuple):
 
 
 def check_problem(problem: Problem, seed: int, budget: ReferenceBudget) -> list[Finding]:
-    """Run every check on the problem. `seed` chooses the random points, and `budget` limits the search for x*."""
+    """Run every check on the problem. `seed` chooses the random points, and `budget` limits the search for x*.
+
+    A problem that computes in single precision gets that finding alone, as rounding would fail its correct formulas.
+    """
+    fault = single_precision_fault(problem)
+    if fault:
+        return [Finding("precision", "FAILED", fault)]
     return [check.run() for check in list_checks(problem, seed, budget)]
 
 

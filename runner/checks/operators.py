@@ -9,12 +9,14 @@ import numpy as np
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import dot, norm
 from optrun.problems.problem import Problem
-from optrun.runner.checks.results import LOOSE_TOLERANCE, Result, passed_if
+from optrun.runner.checks.results import Result, passed_if
 from optrun.runner.checks.sampling import Sampler
 
 _TRIALS = 4
 _POWER_ITERATIONS = 200
-_TOLERANCE = 1e-13  # a relative error, which an operator that computes in float32 exceeds
+_TOLERANCE = 1e-13  # a relative error
+# With random vectors of n entries, an adjoint that is 1% off shows a relative error of only about 0.005/√n.
+_LOOSE_TOLERANCE = 1e-8
 _NORM_TOLERANCE = 1e-9
 
 
@@ -32,7 +34,7 @@ def check_linearity(sampler: Sampler, term: CompositeTerm, loose: bool) -> Resul
         size = norm(apply(u)) + 3 * norm(apply(v))
         errors.append(norm(apply(u - 3 * v) - apply(u) + 3 * apply(v)) / (size or 1.0))
     worst = float(np.max(errors))
-    tolerance = LOOSE_TOLERANCE if loose else _TOLERANCE
+    tolerance = _LOOSE_TOLERANCE if loose else _TOLERANCE
     return passed_if(worst <= tolerance, f"L(u − 3v) differs from Lu − 3Lv by {worst:.1e}")
 
 
@@ -45,7 +47,7 @@ def check_adjoint(sampler: Sampler, term: CompositeTerm, loose: bool) -> Result:
         size = norm(product) * norm(y) + norm(x) * norm(adjoint_product)
         errors.append(abs(dot(product, y) - dot(x, adjoint_product)) / (size or 1.0))
     worst = float(np.max(errors))
-    tolerance = LOOSE_TOLERANCE if loose else _TOLERANCE
+    tolerance = _LOOSE_TOLERANCE if loose else _TOLERANCE
     return passed_if(worst <= tolerance, f"yᵀ(Lx) differs from (Lᵀy)ᵀx by {worst:.1e}")
 
 

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 
+from optrun.problems.support.array_libraries import is_array_library_loaded
+
 _MOST_PROCESSES = 4
 
 Drawing = Callable[[], object]
@@ -41,6 +43,8 @@ def draw_all(wanted: Iterable[Drawing]) -> None:
 def _safe_processes() -> int:
     has_drawn = "matplotlib.figure" in sys.modules  # forks would share their places in its open font files
     if sys.platform != "linux" or has_drawn or threading.active_count() > 1 or not may_fork.get():
+        return 1
+    if is_array_library_loaded():  # JAX and PyTorch start threads that Python does not see, and a fork could deadlock
         return 1
     importlib.import_module("matplotlib.font_manager")  # so that one process builds the list of fonts
     return min(len(os.sched_getaffinity(0)), _MOST_PROCESSES)

@@ -17,6 +17,7 @@ import numpy as np
 
 from optrun.problems.core import Array, InputError
 from optrun.problems.problem import Problem
+from optrun.problems.support.array_libraries import is_array_library_loaded, to_numpy
 from optrun.runner.storage.trace import RESERVED
 from optrun.solvers import Iterate, NoProgress
 
@@ -58,7 +59,7 @@ def _run_generator(iterate: Callable[[Problem], object], solver_name: str, probl
             except StopIteration as end:
                 hint = "" if end.value is None else ": it used `return` for a value. Use `yield` for every iterate"
                 raise NoProgress(f"the solver yielded no more iterates{hint}") from None
-            receive(current, locate)
+            receive(_in_numpy(current), locate)
     finally:
         if hasattr(iterates, "close"):
             iterates.close()
@@ -81,11 +82,12 @@ def _run_with_callback(solve: Callable[..., object], definition: Callable, probl
             raise InputError(
                 f"record takes x alone{_locate_frame(caller)}. Give anything else by keyword: record(x, beta=beta)"
             )
+        x = to_numpy(x)
         if shape != flat_shape and np.shape(x) == flat_shape:  # Libraries such as SciPy work on flattened variables.
             x = np.reshape(x, shape)
         fields = {name: keywords.pop(name) for name in _ITERATE_FIELDS & keywords.keys()}
         fields["extras"] = {**fields.get("extras", {}), **keywords}
-        receive(Iterate(x, **fields), lambda: _locate_frame(caller))
+        receive(_in_numpy(Iterate(x, **fields)), lambda: _locate_frame(caller))
 
     returned = solve(problem, record)
     if has_recorded:
@@ -94,6 +96,19 @@ def _run_with_callback(solve: Callable[..., object], definition: Callable, probl
     if inspect.isgenerator(returned):
         raise InputError(f"the solver{place} is a generator, and never ran. Call record(x) in place of `yield x`")
     raise InputError(f"the solver{place} returned without calling record(x), as it must after each step")
+
+
+def _in_numpy(iterate: Iterate) -> Iterate:
+    """Return the iterate with any JAX arrays and PyTorch tensors converted.
+
+    This is done on the solver's clock. JAX computes in the background, and the conversion waits for its result.
+    """
+    if not (is_array_library_loaded() and isinstance(iterate, Iterate)):
+        return iterate
+    fields = {name: to_numpy(getattr(iterate, name)) for name in _ITERATE_FIELDS}
+    if isinstance(iterate.extras, dict):
+        fields["extras"] = {name: to_numpy(value) for name, value in iterate.extras.items()}
+    return Iterate(**fields)
 
 
 def check_iterate(iterate: object, locate: Locator, x0: Array, metric_names: Collection[str]) -> None:

@@ -1,5 +1,6 @@
 """The stopwatch of a run measures the time spent in the solver, without imports and compilation."""
 
+import functools
 import gc
 import sys
 import threading
@@ -10,6 +11,13 @@ from time import perf_counter
 import numpy as np
 
 _UNREACHABLE_THRESHOLD = 2**31 - 1  # a threshold for garbage collection that is too high ever to be reached
+_JAX_COMPILATION_EVENTS = (
+    "/jax/core/compile/jaxpr_trace_duration",
+    "/jax/core/compile/jaxpr_to_mlir_module_duration",
+    "/jax/core/compile/backend_compile_duration",
+)
+# The stopwatches that JAX's compilation pauses, each with the identifier of the thread that it times.
+_paused_by_jax: list[tuple[int, "Stopwatch"]] = []
 
 # Linux's C library, glibc, returns a large freed array to the system, which is slow, until a larger one has been freed.
 # Allocating and freeing 32 MB here makes a solver's speed independent of the arrays that earlier jobs used.
@@ -52,20 +60,24 @@ class Stopwatch:
 
     @contextmanager
     def exclude_overheads(self) -> Iterator[None]:
-        """Keep imports, Numba's start-up and compilation, and full garbage collections off the clock in this block."""
+        """Keep imports, compilation by Numba and JAX, and full garbage collections off the clock in this block."""
         with ExitStack() as stack:
-            numba_is_handled = False
+            # Each key is a module and an attribute that it has once it is ready for use.
+            unhandled = {
+                ("numba", "njit"): _pause_while_numba_compiles,
+                ("jax.monitoring", "register_scalar_listener"): _pause_while_jax_compiles,
+            }
 
-            def handle_numba_once_imported() -> None:
-                # Importing Numba here would add half a second to every run that does not use it.
-                nonlocal numba_is_handled
-                if not numba_is_handled and hasattr(sys.modules.get("numba"), "njit"):
-                    numba_is_handled = True
-                    stack.enter_context(_pause_while_numba_compiles(self))
+            def handle_imported_compilers() -> None:
+                # Importing a compiler here would add half a second to every run that does not use it.
+                for module, attribute in list(unhandled):
+                    if (module, attribute) in unhandled and hasattr(sys.modules.get(module), attribute):
+                        pause_while_compiling = unhandled.pop((module, attribute))
+                        stack.enter_context(pause_while_compiling(self))
 
             stack.enter_context(_postpone_full_collections())
-            stack.enter_context(_pause_during_imports(self, after_import=handle_numba_once_imported))
-            handle_numba_once_imported()
+            stack.enter_context(_pause_during_imports(self, after_import=handle_imported_compilers))
+            handle_imported_compilers()
             yield
 
 
@@ -126,3 +138,30 @@ def _pause_while_numba_compiles(stopwatch: Stopwatch) -> Iterator[None]:
 
     with event.install_listener("numba:compiler_lock", PausingListener()):
         yield
+
+
+@contextmanager
+def _pause_while_jax_compiles(stopwatch: Stopwatch) -> Iterator[None]:
+    """Pause the stopwatch while JAX traces a function in this thread, translates it for XLA, or compiles it."""
+    _listen_to_jax()
+    entry = threading.get_ident(), stopwatch
+    _paused_by_jax.append(entry)
+    try:
+        yield
+    finally:
+        _paused_by_jax.remove(entry)
+
+
+@functools.cache
+def _listen_to_jax() -> None:
+    """Register, once for the process, the functions that JAX calls at the start and the end of each compilation."""
+
+    def notify(action: Callable[[Stopwatch], None], event: str, *_: object, **__: object) -> None:
+        if event in _JAX_COMPILATION_EVENTS:
+            for thread, stopwatch in _paused_by_jax:
+                if thread == threading.get_ident():
+                    action(stopwatch)
+
+    monitoring = sys.modules["jax.monitoring"]
+    monitoring.register_scalar_listener(functools.partial(notify, Stopwatch.pause))  # the scalar is the starting time
+    monitoring.register_event_duration_secs_listener(functools.partial(notify, Stopwatch.resume))

@@ -14,7 +14,7 @@ from users_code import fused_lasso
         (np.cumsum, lambda y: np.cumsum(y[::-1])[::-1], set()),
         (np.cumsum, np.cumsum, {"adjoint"}),
         (lambda x: x + 1, lambda y: y, {"linearity"}),
-        (lambda x: x.astype(np.float32), lambda y: y, {"linearity", "adjoint"}),
+        (lambda x: x.astype(np.float32), lambda y: y, {"precision"}),
     ],
 )
 def test_check_finds_what_is_wrong_with_an_operator(forward, back, failing):
