@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from optrun.problems.capabilities import HasConstantModel, supports
+from optrun.problems.capabilities import HasConstantModel, HasVertex, require, supports
 from optrun.problems.core import Array
 from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.regularisers.vertex_sets import has_only_vertices, nearest_point
 from optrun.problems.sums.form import has_prox
 
 BaselineKind = Literal["constant", "origin", "ones", "unit"]
@@ -44,9 +45,14 @@ def _candidates(problem: Problem) -> Iterator[Baseline]:
 
 
 def feasible_near(problem: Problem, entry: float) -> Array:
-    """Return the array that is filled with `entry`, or its prox if the regulariser is infinite there and has one."""
+    """Return the array that is filled with `entry`, or its prox if the regulariser is infinite there and has one.
+
+    For a set that has only `vertex`, the result is a convex combination of vertices near that array.
+    """
     g = problem.regulariser
     point = np.full(problem.x0.shape, entry)
+    if has_only_vertices(g):
+        return nearest_point(require(g, HasVertex), point).point
     if math.isfinite(g.value(point)) or not has_prox(g):
         return point
     return g.prox(point, 1.0)

@@ -63,13 +63,18 @@ class Loss(Protocol):
 
 @runtime_checkable
 class Regulariser(Protocol):
-    """A regulariser is the convex function g: any object with the methods `value(x)` and `prox(v, t)`.
+    """A regulariser is the function g: any object with the methods `value(x)` and `prox(v, t)`.
 
-    `prox(v, t)` returns the minimiser of g(z) + ‖z − v‖²/(2t). These members are optional:
+    `prox(v, t)` returns the minimiser of g(z) + ‖z − v‖²/(2t). g is assumed to be convex. These members are optional:
 
     - `is_norm = True` declares that g is a norm. Any other g can define `conjugate(u)`, which returns the convex
       conjugate g*(u) and may return +∞. A certificate needs one of the two, unless the loss is strongly convex.
     - `subgradient(x)` returns a subgradient, for the subgradient method and mirror descent.
+    - `convex = False` declares that g is not convex, so that no lower bound on the optimal value is attempted.
+    - `vertex(direction)` declares that g is the indicator of a bounded convex set, and returns a point s of the set
+      that minimises directionᵀs. It admits `frank_wolfe` and gives a certificate. Such a set needs no `prox`, and then
+      no `value` either, which is 0 in the set and +∞ outside. x0 must be in the set.
+    - `diameter(size)` returns the diameter of that set for an x with `size` entries, for the bound of `frank_wolfe`.
 
     Example:
         >>> isinstance(problems.L1(0.5), problems.Regulariser)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optrun.problems.capabilities import HasHessian, LinearModel, is_packaged, supports
+from optrun.problems.capabilities import HasHessian, LinearModel, is_convex, is_packaged, supports
 from optrun.problems.certificates.choice import Certificate, certificates
 from optrun.problems.core import Array, Features, InputError, Loss, Regulariser, Shape, Source
 from optrun.problems.maps.hessians import as_dense
@@ -18,6 +18,7 @@ from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import CompositeForm, form_of
 from optrun.problems.sums.relaxation import Relaxation
 from optrun.problems.sums.split import Split, split_of
+from optrun.problems.sums.users_terms import with_default_value, with_numpy_interface
 from optrun.problems.terms import check_shape, real_array, require_finite
 
 
@@ -83,6 +84,8 @@ class Problem:
     _default_start: Array | None = field(default=None, repr=False)  # a packaged problem's x0 before `x0=` replaced it
 
     def __post_init__(self) -> None:
+        vars(self)["loss"] = with_numpy_interface(self.loss)
+        vars(self)["regulariser"] = with_numpy_interface(with_default_value(self.regulariser))
         vars(self)["x0"] = _checked_start(self.x0)
         if self.x_star is not None:
             vars(self)["x_star"] = _checked_minimiser(self.x_star, self.x0.shape)
@@ -173,6 +176,11 @@ def why_no_global_bound(problem: Problem) -> str:
 def regulariser_form(problem: Problem) -> CompositeForm:
     """Return the composite form of the regulariser. It has no composite terms if the regulariser has an exact prox."""
     return form_of([problem.regulariser], problem.x0.shape)
+
+
+def is_convex_problem(problem: Problem) -> bool:
+    """Return False if the loss or the regulariser declares that it is not convex."""
+    return is_convex(problem.loss) and is_convex(problem.regulariser)
 
 
 def is_finite_sum(problem: Problem) -> bool:

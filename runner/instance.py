@@ -16,6 +16,7 @@ from optrun.problems.support.fingerprint import fingerprint
 from optrun.problems.support.shared_keys import recipe_of
 from optrun.runner.arithmetic import thread_pools
 from optrun.runner.checks.causes import Suspicion
+from optrun.runner.checks.sets import require_start_in_set
 from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
@@ -165,6 +166,7 @@ def _check_at_start(problem: Problem, problem_name: str) -> None:
         raise InputError(f"Evaluating F at the starting point failed: {describe_exception(error)}") from error
     if not math.isfinite(start_value):
         raise InputError(f"F is {start_value} at the starting point of problem={problem_name}. It must be finite.")
+    require_start_in_set(isolated(problem))
 
 
 def _check_output_shapes(problem: Problem) -> None:

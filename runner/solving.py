@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from optrun.problems.capabilities import is_convex
 from optrun.problems.core import InputError
 from optrun.problems.isolation import isolated
+from optrun.problems.problem import is_convex_problem
 from optrun.problems.support.checking import did_you_mean
 from optrun.runner import interrupts
 from optrun.runner.arithmetic import arithmetic_for
@@ -116,7 +116,7 @@ def _theoretical_claims(solver: Any, instance: Instance) -> tuple[Guarantee | No
     """
     guarantee = None
     convergence_rates: dict[str, float | None] = {}
-    if is_convex(instance.problem.loss):
+    if is_convex_problem(instance.problem):
         if hasattr(solver, "guarantee"):
             guarantee = solver.guarantee(isolated(instance.problem), instance.reference.x.copy())
         if hasattr(solver, "slopes"):

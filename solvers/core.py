@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from optrun.problems.capabilities import is_convex, is_packaged
+from optrun.problems.capabilities import is_packaged
 from optrun.problems.core import Array
-from optrun.problems.problem import Problem
+from optrun.problems.problem import Problem, is_convex_problem
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.sums.form import has_prox
 from optrun.problems.sums.inner_prox import missing_projection
 
@@ -74,9 +75,10 @@ class FunctionSolver:
     """This wraps a function `solve(problem, record)`, which calls `record(x)` after each step, as a solver."""
 
     function: Callable[..., Any]
-    # These flags switch off the two default needs in `unmet_need`, so the function is given any problem.
+    # These flags switch off the default needs in `unmet_need`, so the function is given any problem.
     needs_convexity = False
     splits_sums = True
+    uses_vertices = True
 
     def solve(self, problem: Problem, record: Callable[..., None]) -> Any:
         return self.function(problem, record)
@@ -155,13 +157,20 @@ class NoProgress(Exception):
 def unmet_need(solver: Solver, problem: Problem) -> str | None:
     """Return the words of the solver's first need that the problem does not meet, or None if it meets them all.
 
-    optrun's own solvers have two needs by default. They need a convex loss, unless they set `needs_convexity = False`.
-    They need the prox of the whole regulariser, unless they take its terms one at a time and set `splits_sums = True`.
+    optrun's own solvers have two needs by default. They need a convex problem, unless they set
+    `needs_convexity = False`. They need the prox of the whole regulariser, unless they take its terms one at a time and
+    set `splits_sums = True`, or can use the `vertex` of a set instead and set `uses_vertices = True`.
     """
     is_built_in = is_packaged(type(solver))
-    if is_built_in and getattr(solver, "needs_convexity", True) and not is_convex(problem.loss):
+    if is_built_in and getattr(solver, "needs_convexity", True) and not is_convex_problem(problem):
         return "a convex problem"
-    if is_built_in and not getattr(solver, "splits_sums", False):
+    if is_built_in and has_only_vertices(problem.regulariser):
+        if not getattr(solver, "uses_vertices", False):
+            return (
+                f"the prox of the regulariser, but {type(problem.regulariser).__name__} has only a vertex. Use "
+                "solver=frank_wolfe or solver=auto, or give the set prox(v, t), its projection"
+            )
+    elif is_built_in and not getattr(solver, "splits_sums", False):
         if problem.form().constraints:
             return missing_projection(problem.form())
         if not has_prox(problem.regulariser):

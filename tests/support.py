@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from optrun import runner
-from optrun.problems.capabilities import is_convex
 from optrun.problems.isolation import isolated
+from optrun.problems.problem import is_convex_problem
 from optrun.runner.cli import main
 from optrun.runner.config.schema import Stop
 from optrun.runner.measuring.driver import drive
@@ -91,7 +91,7 @@ def solve(solver, problem, reference=None, **stop):
     reference = reference or reference_of(problem)
     guarantee = (
         solver.guarantee(isolated(problem), reference.x)
-        if hasattr(solver, "guarantee") and is_convex(problem.loss)
+        if hasattr(solver, "guarantee") and is_convex_problem(problem)
         else None
     )
     rows = []

@@ -40,6 +40,7 @@ from optrun.problems.capabilities.proximal import (
     HasSlowProx,
     HasSubgradient,
     HasTiltedMinimiser,
+    HasVertex,
     IsIndicator,
     IsLinearOnOrthant,
     IsNorm,

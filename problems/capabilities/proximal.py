@@ -181,11 +181,16 @@ class Constrained(HasProjection, Protocol):
 
 
 @capability()
-class BoundedSet(Regulariser, Protocol):
-    """The term is the indicator of a set that has a linear minimisation oracle."""
+class HasVertex(Function, Protocol):
+    """The term is the indicator of a convex set that has a linear minimisation oracle."""
 
     def vertex(self, direction: Array) -> Array:
         """Return a point s of the set that minimises directionᵀs."""
+
+
+@capability()
+class BoundedSet(HasVertex, Protocol):
+    """The set also knows its diameter, which is infinite if the set is not bounded after all."""
 
     def diameter(self, size: int) -> float:
         """Return the Euclidean diameter of the set, for an x with `size` entries."""

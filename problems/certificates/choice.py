@@ -1,7 +1,7 @@
 """Choose how to prove a lower bound on the minimum F* of f + g, for a loss f and a regulariser g.
 
 The loss may supply a bound for its own kind of problem. Otherwise the Fenchel bound is used, which needs the conjugates
-of the terms. Where those are not known, a strongly convex loss still gives a bound.
+of the terms. Where those are not known, the vertices of a user's set or a strongly convex loss still give a bound.
 """
 
 import math
@@ -16,15 +16,19 @@ from optrun.problems.capabilities import (
     HasAccurateFormulas,
     HasGradient,
     HasStrongConvexity,
+    HasVertex,
     IterativeProx,
     is_convex,
     is_packaged,
+    require,
     supports,
 )
 from optrun.problems.certificates.fenchel import FenchelBound
+from optrun.problems.certificates.frank_wolfe_gap import frank_wolfe_bound
 from optrun.problems.certificates.trusted import strongly_convex_bound
 from optrun.problems.core import Array, Loss, Regulariser, Shape
-from optrun.problems.proofs.conjugates import Unprovable
+from optrun.problems.proofs.conjugates import Unprovable, has_conjugate
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.sums.form import form_of, has_gradient, needs_linearisation
 from optrun.problems.sums.specialised_bound import HasSpecialisedBound
 from optrun.problems.terms import HasWrappedTerms
@@ -86,6 +90,10 @@ def certificates(f: Loss, g: Regulariser, shape: Shape) -> tuple[Certificate | N
     if not (is_convex(f) and is_convex(g)):
         raise Unprovable("the problem is not convex")
     form = form_of([f, g], shape)
+    if has_only_vertices(g) or (users_classes(g) and supports(g, HasVertex) and not has_conjugate(g)):
+        operators = [name for term in form.composite_terms for name in term.map.trusts]
+        prove = partial(frank_wolfe_bound, f, require(g, HasVertex))
+        return Certificate(prove, trusts=(*users_classes(f), *users_classes(g), *operators)), None
     specialised = f.specialised_bound(g, form) if supports(f, HasSpecialisedBound) else None
     if specialised is not None:
         certificate = Certificate(specialised.prove, trusts=(*users_classes(f), *users_classes(g)))

@@ -31,6 +31,7 @@ from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.meter import Meter
 from optrun.problems.proofs.conjugates import Dual, Unprovable, dual_of
 from optrun.problems.regularisers.separable import Zero
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.sums.form import CompositeForm, form_of, has_gradient, has_prox, merged_composite_terms
 from optrun.problems.sums.inner_prox import InnerProx, missing_projection
 from optrun.problems.sums.rescaling import rescale
@@ -131,6 +132,15 @@ class Combination(Wrapper, Term):
         return inner_methods[v.shape].solve(v, t, reference_point, self.relative_gap)
 
 
+def refuse_set_without_prox(term: object) -> None:
+    """Raise InputError if a term that is to be combined with others is a set that has only `vertex`."""
+    if has_only_vertices(term):
+        raise InputError(
+            f"{type(term).__name__} has a vertex and no prox, so it cannot be part of a Sum or a Precomposed. Make it "
+            "the whole regulariser, or give it prox(v, t), the projection on the set."
+        )
+
+
 def gradient_or_subgradient(term: Function, x: Array) -> Array:
     """Return the gradient of a loss or a subgradient of a regulariser."""
     if supports(term, HasGradient):
@@ -160,6 +170,8 @@ class Sum(Combination):
 
     def __init__(self, *parts: Function, terms: tuple[Function, ...] = (), meter: Meter | None = None) -> None:
         vars(self).update(terms=(*parts, *terms), meter=meter or Meter())
+        for term in self.terms:
+            refuse_set_without_prox(term)
         if not (self.terms and all(hasattr(term, "value") for term in self.terms)):
             raise InputError("Sum takes one or more terms, each as an argument of its own: Sum(L1(0.1), Box(0, 1)).")
 

@@ -1,7 +1,8 @@
 """The composite form F(x) = g(x) + Σᵢ hᵢ(Lᵢx), into which every problem is put.
 
 The *proximal term* g is a function of x that has a prox. Each *composite term* hᵢ(Lᵢx) has a linear operator Lᵢ, which
-may be the identity. Certificates and primal-dual methods are written once, for this form.
+may be the identity. Certificates and primal-dual methods are written once, for this form. A regulariser that is a set
+with `vertex` and no prox is also g, and the solvers that need the prox of g refuse it.
 """
 
 import itertools
@@ -9,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import cast
 
 import numpy as np
 
@@ -30,6 +32,7 @@ from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.proofs.conjugates import has_conjugate
 from optrun.problems.proofs.intervals import enclose
 from optrun.problems.regularisers.separable import Separable, Zero
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 
 _FAR_AWAY = 1e12  # the entries of the points at which a user's term is tested for being a constraint
 
@@ -90,8 +93,11 @@ def form_of(terms: Sequence[Function], shape: Shape) -> CompositeForm:
     merged = merged_composite_terms(terms, shape)
     with_operator = [term for term in merged if term.map is not IDENTITY]
     functions_of_x = [term.function for term in merged if term.map is IDENTITY]
-    index = _choose_proximal_term(functions_of_x, terms[-1], shape)
-    g = Zero() if index is None else require(functions_of_x.pop(index), HasProx)
+    if has_only_vertices(terms[-1]):
+        g = cast(Regulariser, functions_of_x.pop())
+    else:
+        index = _choose_proximal_term(functions_of_x, terms[-1], shape)
+        g = Zero() if index is None else require(functions_of_x.pop(index), HasProx)
     others = [CompositeTerm(function, IDENTITY, shape) for function in functions_of_x]
     return CompositeForm(shape, g, (*with_operator, *others))
 

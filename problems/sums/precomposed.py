@@ -11,7 +11,7 @@ from optrun.problems.maps.hessians import MatrixFree
 from optrun.problems.maps.linear import IDENTITY, LinearMap, composed
 from optrun.problems.maps.matrices import as_map
 from optrun.problems.meter import Meter, count_products
-from optrun.problems.sums.combinations import Combination, gradient_or_subgradient
+from optrun.problems.sums.combinations import Combination, gradient_or_subgradient, refuse_set_without_prox
 from optrun.problems.sums.orthogonal import (
     OrthogonalComposition,
     is_orthogonal,
@@ -59,6 +59,7 @@ class Precomposed(Combination):
         self.__post_init__()
 
     def check_parameters(self) -> None:
+        refuse_set_without_prox(self.h)
         if not hasattr(self.h, "value") or self.L is None:
             raise InputError("Precomposed takes a term and then its operator, as in Precomposed(L1(0.5), D).")
         if isinstance(self.L, LinearMap):

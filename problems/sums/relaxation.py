@@ -12,6 +12,7 @@ from optrun.problems.capabilities import (
     HasDataScale,
     HasProjection,
     HasProx,
+    HasVertex,
     constraint_of,
     require,
     supports,
@@ -19,6 +20,7 @@ from optrun.problems.capabilities import (
 from optrun.problems.composite_terms import CompositeTerm
 from optrun.problems.core import Array, Function, norm
 from optrun.problems.maps.linear import IDENTITY
+from optrun.problems.regularisers.vertex_sets import has_only_vertices, nearest_point
 from optrun.problems.sums.form import CompositeForm, is_constraint
 
 _VANISHING_STEP = 1e-200  # as its step tends to 0, a prox tends to the projection on the domain
@@ -107,6 +109,8 @@ def nearest_inside(function: Function, v: Array) -> Array:
     """Return the point of the function's domain that is nearest to v."""
     if constraint_of(function):
         return require(function, HasProjection).project(v)
+    if has_only_vertices(function):
+        return v if function.value(v) == 0 else nearest_point(require(function, HasVertex), v).point
     return require(function, HasProx).prox(v, _VANISHING_STEP)
 
 

@@ -25,6 +25,7 @@ from optrun.problems.capabilities import (
     HasSmoothHessian,
     HasStrongConvexity,
     HasSubgradient,
+    HasVertex,
     Operator,
     SelfConcordant,
     constraint_of,
@@ -157,7 +158,7 @@ class Scaled(Wrapper, Term):
         return require(self.g, HasProjection).project(v)
 
     def vertex(self, direction: Array) -> Array:
-        return require(self.g, BoundedSet).vertex(direction)
+        return require(self.g, HasVertex).vertex(direction)
 
     def diameter(self, size: int) -> float:
         return require(self.g, BoundedSet).diameter(size)

@@ -21,9 +21,9 @@ _LOSS_FORMULAS = {
     "prox of f": "prox",
     "conjugate of f": "conjugate or least_value",
 }
-_REGULARISER_FORMULAS = {"prox of g": "prox", "norm": "is_norm", "conjugate of g": "conjugate"}
+_REGULARISER_FORMULAS = {"prox of g": "prox", "norm": "is_norm", "conjugate of g": "conjugate", "vertex": "vertex"}
 
-_BASIC_CHECKS = ("gradient", "convexity", "prox of g", "linearity of the operator", "adjoint of the operator")
+_BASIC_CHECKS = ("gradient", "convexity", "prox of g", "vertex", "linearity of the operator", "adjoint of the operator")
 _LOWER_BOUND_CHECKS = (
     "Hessian",
     "strong convexity",

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optrun.problems.capabilities import HasVertex, supports
+from optrun.problems.certificates.choice import users_classes
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem
 from optrun.runner.checks import losses, operators, regularisers
@@ -14,6 +16,7 @@ from optrun.runner.checks.bound import check_lower_bound
 from optrun.runner.checks.precision import single_precision_fault
 from optrun.runner.checks.results import Result, Verdict, failed
 from optrun.runner.checks.sampling import Sampler
+from optrun.runner.checks.sets import check_vertex
 from optrun.runner.config.schema import ReferenceBudget
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.references.finding import find_reference
@@ -107,6 +110,8 @@ def list_checks(problem: Problem, seed: int, budget: ReferenceBudget, *, loose: 
         "conjugate of g": partial(check_each_term, regularisers.check_regulariser_conjugate),
         "conjugate of f": partial(losses.check_loss_conjugate, sampler, lambda: solve().x),
     }
+    if users_classes(problem.regulariser) and supports(problem.regulariser, HasVertex):
+        term_checks["vertex"] = partial(check_vertex, sampler, loose)
     return [
         *(Check(kind, kind, function) for kind, function in term_checks.items()),
         *_operator_checks(sampler, loose),

@@ -13,6 +13,7 @@ from optrun.problems.problem import Problem, regulariser_form
 from optrun.problems.proofs.conjugates import Unprovable, dual_of
 from optrun.problems.proofs.intervals import enclose
 from optrun.problems.regularisers.separable import Zero
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.terms import HasWrappedTerms
 from optrun.runner.checks.results import LOOSE_TOLERANCE, Result, failed, passed_if, skipped
 from optrun.runner.checks.sampling import Sampler
@@ -26,6 +27,8 @@ _CONJUGATE_TOLERANCE = 1e-8
 
 _RELATIVE_PROX_STEPS = (0.1, 1.0, 10.0)  # multiples of 1/L, where L is an estimate of the curvature of f at x⁰
 _ABSOLUTE_PROX_STEPS = (0.3, 3.0)  # which differ from 1, and so expose a prox that ignores its step
+# The formula for a nonconvex prox, such as that of MCP or SCAD, usually holds only for short steps.
+_NONCONVEX_PROX_STEPS = (0.1, 0.4)  # multiples of min(1/L, 1)
 _SHORT_MOVE = 0.01  # a fraction of the way from the prox to a comparison point
 _MAX_COORDINATE_VECTORS = 200
 _DUAL_SCALINGS = (1.0, 1.01, 3.0)  # multiples of a subgradient u; those above 1 test the boundary of the domain of g*
@@ -60,6 +63,8 @@ def check_each_term(sampler: Sampler, check: Callable[[Sampler], Result]) -> Res
 
 
 def check_regulariser_prox(sampler: Sampler, loose: bool) -> Result:
+    if has_only_vertices(sampler.problem.regulariser):
+        return skipped("the set has a vertex and no prox")
     return _check_prox(sampler, sampler.problem.regulariser, loose)
 
 
@@ -75,6 +80,8 @@ def _check_prox(sampler: Sampler, term: Regulariser, loose: bool) -> Result:
     f, x0 = sampler.problem.loss, sampler.problem.x0
     usual_step = 1 / probe_curvature(f, x0, f.gradient(x0))
     steps = [*(factor * usual_step for factor in _RELATIVE_PROX_STEPS), *_ABSOLUTE_PROX_STEPS]
+    if not can.is_convex(term):
+        steps = [factor * min(usual_step, 1.0) for factor in _NONCONVEX_PROX_STEPS]
     distances = (0.1 * sampler.radius, sampler.radius * math.sqrt(x0.size))
     worst = 0.0
     for t, distance in itertools.product(steps, distances):
@@ -97,14 +104,16 @@ def _check_prox(sampler: Sampler, term: Regulariser, loose: bool) -> Result:
 def _subgradient_violation(term: Regulariser, v: Array, t: float, z: Array, x0: Array) -> float:
     """Return the greatest relative violation of term(u) ≥ term(z) + (v − z)ᵀ(u − z)/t over some comparison points u.
 
-    The inequality holds for every u if and only if z is the prox of the term at v with step t.
+    The inequality holds for every u if and only if z is the prox of the term at v with step t. For a term that is
+    not convex, the same is true once ‖u − z‖²/(2t) is added to the left side.
     """
     distant = [x0, v, term.prox(v, t / 2), term.prox(v, 2 * t), 0.9 * z, 1.1 * z]
     nearby = [z + _SHORT_MOVE * (u - z) for u in distant]
     value, worst = term.value(z), 0.0
     for u in distant + nearby:
         size = abs(value) + (norm(v - z) * (norm(u) + norm(z) + norm(v)) + _PROX_SIZE_FLOOR * dot(v, v)) / t
-        worst = max(worst, (value + dot(v - z, u - z) / t - term.value(u)) / (size or 1))
+        allowance = 0.0 if can.is_convex(term) else dot(u - z, u - z) / (2 * t)
+        worst = max(worst, (value + dot(v - z, u - z) / t - term.value(u) - allowance) / (size or 1))
     return worst
 
 
@@ -132,6 +141,8 @@ def check_regulariser_conjugate(sampler: Sampler) -> Result:
     are given by z = prox(v) and u = v − z for any v.
     """
     g = sampler.problem.regulariser
+    if has_only_vertices(g) or not can.is_convex(g):
+        return skipped("no bound uses the conjugate of this regulariser")
     try:
         conjugate = dual_of(g, sampler.problem.x0.shape)
     except Unprovable:

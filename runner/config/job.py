@@ -16,6 +16,7 @@ import numpy as np
 from optrun.problems.core import InputError, Loss, Regulariser
 from optrun.problems.instances.given_start import with_start
 from optrun.problems.problem import Problem
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.support.checking import checked_arguments
 from optrun.runner.config import targets, user_code
 from optrun.runner.config.schema import Settings
@@ -204,8 +205,11 @@ def _check_problem(problem: object, name: str) -> Problem:
         raise InputError(f"problem={name} gave a {type(problem).__name__}, not an optrun.problems.Problem.")
     if not isinstance(problem.loss, Loss):
         raise InputError(f"The loss of problem={name} needs the methods value(x) and gradient(x).")
-    if not isinstance(problem.regulariser, Regulariser):
-        raise InputError(f"The regulariser of problem={name} needs the methods value(x) and prox(v, t).")
+    if not (isinstance(problem.regulariser, Regulariser) or has_only_vertices(problem.regulariser)):
+        raise InputError(
+            f"The regulariser of problem={name} needs the methods value(x) and prox(v, t). "
+            "A set may have vertex(direction) instead."
+        )
     return problem
 
 

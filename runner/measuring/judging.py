@@ -104,6 +104,8 @@ class Judge:
                 f"{reference.global_bound:.17g}. The objective or the bound is wrong, so do not use any curve of this "
                 "problem. `optrun check` tests both",
             )
+        if self.recorder.violation:
+            return Outcome("diverged", f"iterate {iteration} {self.recorder.violation}")
         if value == math.inf:
             return Outcome("diverged", f"iterate {iteration} has left the domain of F, or F has overflowed")
         if not math.isfinite(value):
@@ -233,6 +235,8 @@ class _StationarityJudge(Judge):
 
     def check_iterate(self, iteration: int, value: float) -> Outcome | None:
         error, tol = self.recorder.measured[STATIONARITY], self.stop.tol
+        if self.recorder.violation:
+            return Outcome("diverged", f"iterate {iteration} {self.recorder.violation}")
         if error is None or not error < _BLOW_UP_FACTOR:
             return Outcome("diverged", f"iterate {iteration} has F = {value:.4g}")
         self.errors.last = error

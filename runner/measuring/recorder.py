@@ -12,6 +12,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.isolation import isolated
 from optrun.problems.problem import Problem, relaxation_of
+from optrun.runner.measuring.feasibility import FeasibilityMeasure
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, STATIONARITY, Measure, prepare_metrics
 from optrun.runner.measuring.reference import NoOptimum, Reference
 from optrun.runner.measuring.theory import TheoryCheck
@@ -51,6 +52,9 @@ class Recorder:
         self.theory = TheoryCheck(guarantee, reference, problem.x0)
         self.relaxation = relaxation_of(self.problem, reference.x)
         """If the problem constrains some Lx, this evaluates F without those constraints, and their violation."""
+        self._feasibility = FeasibilityMeasure(self.problem)
+        self.violation: str | None = None
+        """If the last iterate is too far outside the regulariser's set, words that say by how much."""
         self._write = write
         self._metrics = dict(metrics or {})
         if isinstance(reference, NoOptimum):  # the problem is not convex, so the gradient mapping stops the run
@@ -90,10 +94,16 @@ class Recorder:
             counts: The solver's counts so far, in the order of `trace.COUNTS`.
 
         Returns:
-            F at the iterate. Constraints on some Lx are left out of F, and are measured as infeasibility.
+            F at the iterate. Constraints on some Lx are left out of F, and are measured as infeasibility. An
+            iterate that is just outside the regulariser's set is measured at its projection.
         """
         x = np.array(iterate.x, dtype=float)  # a copy, because the solver may change its own array in place
-        value, suboptimality = self._evaluate(iteration, iterate, x)
+        if self.relaxation is None:
+            x, value, self.violation = self._feasibility.at(x, self.reference)
+            infeasibility = 0.0
+        else:
+            value, infeasibility = self.relaxation.at(x)
+        suboptimality = self._evaluate(iteration, iterate, x, value, infeasibility)
         extras = iterate.extras or {}
         self._register_names(extras, iterate.method)
         *calls, n_products = counts
@@ -123,20 +133,19 @@ class Recorder:
         self._remember(iterate, x)
         return value
 
-    def _evaluate(self, iteration: int, iterate: Iterate, x: Array) -> tuple[float, float]:
-        """Return F(x) and the suboptimality, and update `measured`. With constraints on Lx that is |F(x) − F*|."""
-        value, infeasibility = self.relaxation.at(x) if self.relaxation else (self.problem.objective(x), 0.0)
+    def _evaluate(self, iteration: int, iterate: Iterate, x: Array, value: float, infeasibility: float) -> float:
+        """Return the suboptimality of x, and update `measured`. With constraints on Lx that is |F(x) − F*|."""
         if self._improve is not None and value < self._first_reference.value:
             self.reference = self._improve(iteration, replace(iterate, x=x), value)
         if self.relaxation is None:
             self.measured = self._metric_values(iterate, x, value)
-            return value, value - self.reference.value
+            return value - self.reference.value
 
         suboptimality = abs(value - self.reference.value)  # F can be below F* at an infeasible point
         combined_error = float(np.maximum(suboptimality / self.reference.scale, infeasibility))
         self.measured = self._metric_values(iterate, x, value)
         self.measured |= {INFEASIBILITY: infeasibility, COMBINED: combined_error}
-        return value, suboptimality
+        return suboptimality
 
     def _metric_values(self, iterate: Iterate, x: Array, objective: float) -> dict[str, float | None]:
         """Return the value of each metric. At a point where F is not finite, all values are None."""

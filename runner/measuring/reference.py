@@ -17,10 +17,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 from optrun.problems.baseline import Baseline, baseline_of
-from optrun.problems.capabilities import is_convex
 from optrun.problems.certificates.local import LocalBound
 from optrun.problems.core import EPSILON, Array
-from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.problem import Problem, finite_objective, is_convex_problem
 from optrun.runner.storage.record import ReferenceKind, ReferenceRecord
 
 FEASIBLE = 1e-7  # a point whose relative infeasibility is at most this counts as feasible
@@ -153,7 +152,7 @@ def lazy_baseline(problem: Problem) -> Callable[[], Baseline]:
 
 def nonconvex_reference(problem: Problem) -> NoOptimum | None:
     """Return a placeholder reference if the problem is nonconvex and has no lower bound, and otherwise None."""
-    if is_convex(problem.loss) or problem.lower_bound:
+    if is_convex_problem(problem) or problem.lower_bound:
         return None
     return NoOptimum(
         x=problem.x0 * math.nan,

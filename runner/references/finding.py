@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from optrun.problems.baseline import feasible_near
-from optrun.problems.capabilities import is_convex
+from optrun.problems.capabilities import HasVertex, require
 from optrun.problems.certificates.choice import Certificate
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.instances.given_start import moved_inside
-from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.problem import Problem, finite_objective, is_convex_problem
+from optrun.problems.regularisers.vertex_sets import has_only_vertices, nearest_point
 from optrun.runner.measuring.reference import Reference
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.incumbent import Incumbent
@@ -25,9 +26,10 @@ def standard_start(problem: Problem) -> Array | None:
     """Return the point from which the search starts, whatever x⁰ is. Return None if F may be finite only near x⁰.
 
     It is a packaged problem's default start, or else the first of 0, 1 and the identity matrix that F allows. A
-    nonconvex problem has no such point, because its solution does depend on the start.
+    nonconvex problem has no such point, because its solution does depend on the start. A set that has only `vertex`
+    may be unable to tell its points from others, so the search on it starts from x⁰ too.
     """
-    if not is_convex(problem.loss):
+    if not is_convex_problem(problem) or has_only_vertices(problem.regulariser):
         return problem.x0
     shape = problem.x0.shape
     if problem._default_start is not None and problem._default_start.shape == shape:
@@ -105,6 +107,8 @@ def _first_point(problem: Problem, candidate: Array | None) -> Array:
         start = _drawn_towards_origin(problem, problem.x0)
     if candidate is None or candidate.shape != start.shape:
         return start
+    if has_only_vertices(problem.regulariser):
+        candidate = nearest_point(require(problem.regulariser, HasVertex), candidate).point
     candidate = moved_inside(problem, candidate)
     with np.errstate(all="ignore"):
         return start if problem.objective(start) < problem.objective(candidate) < math.inf else candidate
@@ -139,6 +143,8 @@ def _tie_of(reference: Reference, incumbent: Incumbent) -> float:
 def excess_of(x: Array, incumbent: Incumbent, reference: Reference) -> float:
     """Return the relative suboptimality of a point, or its relative infeasibility if that is greater."""
     if incumbent.relaxation is None:
-        return (incumbent.problem.objective(x) - reference.value) / reference.scale
+        excess = (incumbent.problem.objective(x) - reference.value) / reference.scale
+        # On a set that has only `vertex`, a lower F may be the only sign that x is outside.
+        return abs(excess) if has_only_vertices(incumbent.problem.regulariser) else excess
     value, infeasibility = incumbent.relaxation.at(x)
     return max(abs(value - reference.value) / reference.scale, infeasibility)

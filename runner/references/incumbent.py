@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from optrun.problems.capabilities import is_convex
 from optrun.problems.certificates.budget import TooExpensive
 from optrun.problems.core import EPSILON, Array, norm
-from optrun.problems.problem import Problem, finite_objective, relaxation_of
+from optrun.problems.problem import Problem, finite_objective, is_convex_problem, relaxation_of
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.runner.measuring.reference import FEASIBLE, Reference, lazy_baseline, measured_noise
 from optrun.runner.references.goal import Ending
@@ -106,7 +105,7 @@ class Incumbent:
 
     def prove_locally(self, x: Array, dual: Array | None, *, by_cutting_planes: bool = False) -> None:
         """Try for a local bound from the pair, and keep the bound if it is better."""
-        if not is_convex(self.problem.loss):
+        if not is_convex_problem(self.problem):
             return
         try:
             if by_cutting_planes:

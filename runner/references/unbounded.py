@@ -17,6 +17,7 @@ from optrun.problems.core import Array, InputError, norm
 from optrun.problems.isolation import isolated
 from optrun.problems.maps.linear import LinearMap
 from optrun.problems.problem import Problem
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.problems.sums.relaxation import Relaxation, nearest_inside
 from optrun.runner.measuring.counting import CountingMeter
 from optrun.runner.measuring.deadline import OutOfTime
@@ -47,7 +48,7 @@ class UnboundednessDetector:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.is_active = not _has_constant_lower_bound(problem)
+        self.is_active = not (_has_constant_lower_bound(problem) or has_only_vertices(problem.regulariser))
         self._problem = isolated(problem) if self.is_active else problem
         self._relaxation = Relaxation(self._problem.form())
         self._has_direction = False

@@ -15,6 +15,7 @@ from typing import Literal
 from optrun.problems.capabilities import (
     BoundedSet,
     HasLipschitz,
+    HasVertex,
     constraint_of,
     is_finite_everywhere,
     require,
@@ -31,11 +32,14 @@ from optrun.solvers.line_search import trial_steps
 
 def _has_bounded_set(problem: Problem) -> bool:
     g = problem.regulariser
-    return supports(g, BoundedSet) and g.diameter(problem.x0.size) < math.inf
+    if supports(g, BoundedSet):
+        return g.diameter(problem.x0.size) < math.inf
+    return supports(g, HasVertex)
 
 
 _BOUNDED = Need(
-    "a bounded set as the regulariser (the simplex, a finite box, or an ℓ₁, ℓ₂ or nuclear ball), and no intercept",
+    "a bounded set as the regulariser (the simplex, a finite box, an ℓ₁, ℓ₂ or nuclear ball, or a set of yours with "
+    "a method vertex), and no intercept",
     _has_bounded_set,
 )
 
@@ -44,8 +48,9 @@ _BOUNDED = Need(
 class FrankWolfe:
     """The Frank–Wolfe method finds the point s of a bounded set with the least ∇f(x)ᵀs, and takes x⁺ = x + γ(s − x).
 
-    The set is the simplex, a box, or an ℓ₁, ℓ₂ or nuclear ball. Finding s counts as a prox call. If f is not
-    finite everywhere, the diminishing γ is at most ½, and is halved until x⁺ is in the domain of f.
+    The set is the simplex, a box, an ℓ₁, ℓ₂ or nuclear ball, or any object whose method `vertex(direction)` finds s.
+    Finding s counts as a prox call. If f is not finite everywhere, the diminishing γ is at most ½, and is halved until
+    x⁺ is in the domain of f.
 
     On a least-squares loss the exact step has a closed form, and an iteration takes one gradient. On other losses it is
     found by the secant method, and an iteration takes about three.
@@ -63,6 +68,7 @@ class FrankWolfe:
 
     step: Literal["diminishing", "exact"] = "diminishing"
     variant: Literal["plain", "away", "pairwise"] = "plain"
+    uses_vertices = True  # so the set needs no prox
 
     def needs(self) -> list[Need]:
         return [needs.SMOOTH_LOSS, _BOUNDED]
@@ -73,7 +79,7 @@ class FrankWolfe:
         return self._with_exact_steps(problem) if self.step == "exact" else self._with_diminishing_steps(problem)
 
     def _with_diminishing_steps(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, HasVertex), problem.x0
         for k in itertools.count():
             direction = g.vertex(f.gradient(x)) - x
             step = _step_within_domain(f, x, direction, 2 / (k + 2))
@@ -81,7 +87,7 @@ class FrankWolfe:
             yield Iterate(x, step)
 
     def _with_exact_steps(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, HasVertex), problem.x0
         search, gradient = exact_search(f), f.gradient(x)
         while True:
             direction = g.vertex(gradient) - x
@@ -90,7 +96,7 @@ class FrankWolfe:
             yield Iterate(x, step)
 
     def _with_active_set(self, problem: Problem) -> Iterator[Iterate]:
-        f, g, x = problem.loss, require(problem.regulariser, BoundedSet), problem.x0
+        f, g, x = problem.loss, require(problem.regulariser, HasVertex), problem.x0
         active = SimplexActiveSet(x) if constraint_of(g) == "simplex" else ActiveSet(x)
         search, gradient = exact_search(f), f.gradient(x)
         while True:
@@ -109,9 +115,10 @@ class FrankWolfe:
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
         """Return Jaggi's bound for the plain method, in which L is the Lipschitz constant of ∇f."""
-        if self.variant != "plain" or not supports(problem.loss, HasLipschitz):
+        f, g = problem.loss, problem.regulariser
+        if self.variant != "plain" or not supports(f, HasLipschitz) or not supports(g, BoundedSet):
             return None
-        curvature = problem.loss.lipschitz() * require(problem.regulariser, BoundedSet).diameter(optimum.size) ** 2
+        curvature = f.lipschitz() * g.diameter(optimum.size) ** 2
         return Guarantee("2L·diam²/(k + 2)", lambda k, _: 2 * curvature / (k + 2))
 
 

@@ -35,8 +35,11 @@ class Auto:
 
     needs_convexity = False
     splits_sums = True  # it handles each term of a sum separately, so the sum needs no prox
+    uses_vertices = True
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        if Traits(problem).has_only_vertices:  # no transformation applies to such a set
+            return _run_portfolio(problem)
         return _transformed(_on_working_set_if_needed, problem)
 
 
@@ -65,11 +68,11 @@ def expensive_solvers(problem: Problem, max_cost: float) -> list[Solver]:
     data on which coordinate and gradient methods are slow.
 
     Args:
-        problem: The problem to solve. The list is empty if it is not convex.
+        problem: The problem to solve. The list is empty if it is not convex, or if its set has no prox.
         max_cost: The greatest estimated cost to accept, in nanoseconds as `work.py` estimates them.
     """
     traits = Traits(problem)
-    if not traits.is_convex:
+    if not traits.is_convex or traits.has_only_vertices:
         return []
     applicable = expensive_candidates(portfolio.METHODS, traits)
     return [SingleMethod(candidate.name) for candidate in applicable if candidate.cost <= max_cost]

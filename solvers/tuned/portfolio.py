@@ -39,6 +39,7 @@ from optrun.solvers.tuned import (
     work,
 )
 from optrun.solvers.tuned.equilibration import with_scaled_matrix, with_scaled_variables
+from optrun.solvers.tuned.fully_corrective import fully_corrective_iterates
 from optrun.solvers.tuned.interior import method as interior_point
 from optrun.solvers.tuned.lasso import lasso_iterates
 from optrun.solvers.tuned.least_squares import least_squares_iterates
@@ -156,6 +157,13 @@ def _bundle_applies(traits: Traits) -> bool:
 
 
 METHODS = (
+    Method(
+        "fully corrective Frank–Wolfe",
+        Tier.SPECIALIST,
+        applies=lambda traits: traits.has_only_vertices,
+        cost=_never_interrupted,
+        iterates=fully_corrective_iterates,
+    ),
     Method(
         "dual FISTA",
         Tier.SPECIALIST,

@@ -10,14 +10,14 @@ from optrun.problems.capabilities import (
     HasCurvatures,
     LinearModel,
     constraint_of,
-    is_convex,
     is_packaged,
     is_smooth,
     is_zero,
     require,
     supports,
 )
-from optrun.problems.problem import Problem, is_finite_sum, is_linear_model, regulariser_form
+from optrun.problems.problem import Problem, is_convex_problem, is_finite_sum, is_linear_model, regulariser_form
+from optrun.problems.regularisers.vertex_sets import has_only_vertices
 from optrun.solvers import structures
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.interior.choice import cheapest_kkt_system
@@ -45,7 +45,7 @@ class Traits:
 
     @cached_property
     def is_convex(self) -> bool:
-        return is_convex(self.problem.loss)
+        return is_convex_problem(self.problem)
 
     @cached_property
     def is_smooth(self) -> bool:
@@ -61,6 +61,11 @@ class Traits:
     def has_exact_prox(self) -> bool:
         """Whether the prox of g needs no inner iterations, and no term is a constraint on some Lx."""
         return not (regulariser_form(self.problem).composite_terms or self.problem.form().constraints)
+
+    @cached_property
+    def has_only_vertices(self) -> bool:
+        """Whether g is a set with a linear minimisation oracle and no prox."""
+        return has_only_vertices(self.problem.regulariser)
 
     @cached_property
     def is_least_squares(self) -> bool:

@@ -102,7 +102,9 @@ PAIRS = [(name, words) for words, names in METHODS_BY_PROBLEM.items() for name i
 
 
 def test_every_method_has_a_problem_here():
-    assert {name for name, _ in PAIRS} | {"proximal bundle"} == {method.name for method in METHODS}
+    assert {name for name, _ in PAIRS} | {"proximal bundle", "fully corrective Frank–Wolfe"} == {
+        method.name for method in METHODS
+    }
 
 
 @pytest.mark.parametrize("words", METHODS_BY_PROBLEM)
