@@ -1,3 +1,4 @@
+import re
 import runpy
 import shutil
 import subprocess
@@ -43,6 +44,16 @@ def test_the_examples_run_from_an_installed_wheel(tmp_path, monkeypatch):
     assert result.trace.n_grad.equals(result.trace.iteration) and Path("r/convergence.png").exists()
     subprocess.run([sys.executable, "federated.py"], check=True, capture_output=True)
     assert Path("federated.png").exists()
+    for script, term in (("autodiff.py", "Logistic"), ("own_set.py", "DoublyStochastic")):
+        printed = subprocess.check_output([sys.executable, script], stderr=subprocess.STDOUT, encoding="utf-8")
+        assert re.search(rf", certified to \S+e-1\d, if {term} can be trusted", " ".join(printed.split()))
+        assert printed.count(": converged") == 2 and "warning" not in printed.lower()
+
+
+@pytest.mark.parametrize("name", ["autodiff", "own_set"])
+def test_the_manual_shows_the_example_that_is_tested(name):
+    _, code = (ROOT / f"examples/{name}.py").read_text("utf-8").split("\n\n", 1)
+    assert code in (ROOT / "docs/oracles.md").read_text("utf-8")
 
 
 def test_the_federated_method_takes_fewer_rounds_and_more_gradients():
