@@ -12,6 +12,7 @@ from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
 from optrun.runner.comparison import Comparison
 from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.planning import Plan, make_plan
 from optrun.runner.config.python_jobs import plan_comparison
@@ -24,6 +25,8 @@ from optrun.runner.solving import requested_metrics
 from optrun.runner.storage.runs import PathLike, Run, find_runs
 from optrun.runner.storage.runs import load_run as stored_run
 from optrun.runner.storage.trace import COLUMNS, TIMINGS
+from optrun.runner.workers.heartbeat import in_worker
+from optrun.runner.workers.queries import ask_worker
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -220,6 +223,14 @@ def run_plan(plan: Plan, quiet: bool) -> list[Run]:
     return runs
 
 
+def _metric_names(job: Job) -> list[str]:
+    """Return the columns of a job's metrics. A user's metric is imported only in a worker process."""
+    own_metrics = [entry for entry in job.settings.metrics if entry in job.own_code]
+    if own_metrics and not job.has_python_objects and not in_worker():
+        return ask_worker(" and ".join(own_metrics), _metric_names, job)
+    return list(requested_metrics(job))
+
+
 def _check_columns(plan: Plan) -> None:
     """Raise InputError if the plot settings name a column that no run will have, or an unswept `plot.against`.
 
@@ -227,7 +238,7 @@ def _check_columns(plan: Plan) -> None:
     """
     jobs = list(plan.jobs.values())
     jobs_by_metrics = {str(job.config["metrics"]): job for job in jobs}
-    metrics = {name for job in jobs_by_metrics.values() for name in requested_metrics(job)}
+    metrics = {name for job in jobs_by_metrics.values() for name in _metric_names(job)}
     distinct_plots = {repr(job.settings.plot): job.settings.plot for job in jobs}.values()
     has_own_solver = any(
         job.config["solver"].get("_target_", "").rpartition(".")[0] != "optrun.solvers" for job in jobs

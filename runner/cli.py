@@ -8,7 +8,6 @@ import argparse
 import atexit
 import contextlib
 import gc
-import importlib.util
 import os
 import signal
 import sys
@@ -21,6 +20,7 @@ from typing import TYPE_CHECKING
 from optrun.runner import interrupts
 from optrun.runner.arguments import COMMANDS, COMMANDS_WITH_CONFIG_KEYS, parser_for
 from optrun.runner.figures.forking import may_fork
+from optrun.runner.imports import defer_unused_numpy_modules
 
 if TYPE_CHECKING:
     from optrun.runner.config.hydra_bridge import Composer
@@ -143,7 +143,7 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
     if options.resolve and not options.cfg:
         parser.error("--resolve works only together with --cfg, as in `optrun --cfg job --resolve`.")
 
-    _defer_unused_numpy_modules()
+    defer_unused_numpy_modules()
     from optrun.runner.config.hydra_errors import explaining_hydra_errors
     from optrun.runner.config.overrides import to_hydra_override
 
@@ -159,25 +159,6 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
 
     plan = make_plan(composer, options.overrides, multirun=options.multirun)
     return _exit_status([run.status for run in run_plan(plan, quiet=False)])
-
-
-def _defer_unused_numpy_modules() -> None:
-    """Make numpy.f2py and numpy.testing load on first use, which saves a fifth of a second.
-
-    optrun uses neither, but importing SciPy reads every attribute of NumPy, and that would load both.
-    """
-    import numpy
-
-    for name in ("f2py", "testing"):
-        if f"numpy.{name}" in sys.modules:
-            continue
-        spec = importlib.util.find_spec(f"numpy.{name}")
-        if spec and spec.loader:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            module = importlib.util.module_from_spec(spec)
-            sys.modules[spec.name] = module
-            setattr(numpy, name, module)
-            spec.loader.exec_module(module)
 
 
 def _print_completions(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:

@@ -4,6 +4,7 @@ Any error in the problem or the solver ends as a status in run.json, and the tra
 failure to write the files is raised to the caller.
 """
 
+import contextlib
 import gc
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -15,12 +16,12 @@ from optrun.problems.isolation import isolated
 from optrun.runner import interrupts, provenance
 from optrun.runner.checks.causes import Suspicion
 from optrun.runner.config.job import Job
-from optrun.runner.config.solver_files import undo_side_effects
+from optrun.runner.config.targets import external_targets
 from optrun.runner.console import Console
 from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance
 from optrun.runner.instance_cache import Instances
-from optrun.runner.measuring.deadline import OutOfTime, deadline
+from optrun.runner.measuring import hang_limits
 from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import NO_GAIN, Outcome
 from optrun.runner.solving import run_solver
@@ -29,56 +30,66 @@ from optrun.runner.storage import files, trace
 from optrun.runner.storage.record import CopiedFrom, RunRecord, write_record
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.unused_keys import find_unused_keys
+from optrun.runner.workers.heartbeat import Step, in_worker
 from optrun.solvers.core import unmet_need
 
 # run.json holds this outcome until the run ends, and therefore also after kill -9.
 _UNFINISHED = Outcome("interrupted", "still running, or killed before it could finish")
-_STOPPED_BY_SIGNAL = Outcome("interrupted", "stopped by a signal")
-# A solver's file gets at least this long to load, however small stop.max_seconds is, because imports can be slow.
-_MIN_LOADING_SECONDS = 10.0
+STOPPED_BY_SIGNAL = Outcome("interrupted", "stopped by a signal")
 # These statuses do not depend on the clock or on an accident, so a deterministic run has the same one for every seed.
 _REPRODUCIBLE_STATUSES = ("converged", "max_iter", "stalled", "diverged")
 _COPIED_FILES = (files.TRACE_FILE, files.SOLUTION_FILE, files.PICTURES_FILE, files.COEFFICIENTS_FILE, files.START_FILE)
 
 
+def begin_run(job: Job, folder: Path, parallel: bool) -> RunRecord:
+    """Replace any result in a folder by the record of an unfinished run, and return that record."""
+    record = _initial_record(job, parallel)
+    files.remove_results(folder)
+    write_record(folder, record)
+    return record
+
+
+def is_unfinished(record: RunRecord) -> bool:
+    """Return whether a run has not stored its outcome."""
+    return (record.status, record.message) == (_UNFINISHED.status, _UNFINISHED.message)
+
+
 @collect_garbage_afterwards()
 def execute(
     job: Job,
-    folder: Path,
     instances: Instances,
-    console: Console,
     *,
-    parallel: bool = False,
+    folder: Path,
+    record: RunRecord,
     other_seed: Run | None = None,
     warm_start: WarmStart | None = None,
+    journal: Path | None = None,
 ) -> Run:
-    """Run a job, replacing any result in its folder.
+    """Run a job in this process.
 
     Args:
         job: The job.
+        instances: The source of the job's problem and reference. Its console receives progress and warnings.
         folder: The run folder.
-        instances: The source of the job's problem and reference, which consecutive jobs can reuse.
-        console: The destination of progress and warnings.
-        parallel: Whether other jobs may run at the same time. This is recorded, because it affects the times.
+        record: The result of `begin_run`.
         other_seed: A finished run of the same job with another seed. If the seed affects neither the problem nor the
             solver, and that run has one of the `_REPRODUCIBLE_STATUSES`, it is copied and the solver is not run.
         warm_start: A starting point to use in place of the problem's own.
+        journal: A file to which each row of the trace is copied at once, in case this process dies.
 
     Returns:
         The stored run.
     """
-    execution = _Execution(job, folder, console, _initial_record(job, parallel))
-    files.remove_results(folder)
-    execution.save(_UNFINISHED)
-    with interrupts.caught(), console.announcing_compilation(), undo_side_effects(job.solver_file):
+    execution = _Execution(job, folder, instances.console, record, journal)
+    with interrupts.caught(), instances.console.announcing_compilation():
         try:
             result = execution.run(instances, other_seed, warm_start)
         except KeyboardInterrupt:
-            result = _STOPPED_BY_SIGNAL
+            result = STOPPED_BY_SIGNAL
         except files.StorageError:
             raise
         except (Exception, SystemExit) as error:
-            result = _STOPPED_BY_SIGNAL if interrupts.received() else failure(error)
+            result = STOPPED_BY_SIGNAL if interrupts.received() else failure(error)
         if isinstance(result, Run):
             return result
         if result.out_of_memory:
@@ -92,7 +103,8 @@ def execute(
 class _Execution:
     """The steps of one job. Each step adds to `record`, so that a failure keeps what was known before it."""
 
-    def __init__(self, job: Job, folder: Path, console: Console, record: RunRecord) -> None:
+    def __init__(self, job: Job, folder: Path, console: Console, record: RunRecord, journal: Path | None) -> None:
+        self.journal = journal
         self.job = job
         self.folder = folder
         self.console = console
@@ -100,12 +112,12 @@ class _Execution:
 
     def save(self, outcome: Outcome) -> None:
         """Write run.json, with this outcome as its status."""
-        write_record(self.folder, _with_outcome(self.record, outcome))
+        write_record(self.folder, with_outcome(self.record, outcome))
 
     def run(self, instances: Instances, other_seed: Run | None, warm_start: WarmStart | None) -> Outcome | Run:
         """Build the problem and the solver, and return how the solver's run ended, or a copy of `other_seed`."""
         instance = instances.of(self.job)
-        solver = _build_solver(self.job)
+        solver = load_solver_of(self.job, instance)
         self.record = replace(self.record, data=instance.describe_data(), code=dict(self.job.code_fingerprints()))
         if warm_start:
             warm_start = adapt_warm_start(warm_start, instance.problem, self.console)
@@ -129,7 +141,7 @@ class _Execution:
         with_start = instance.started_at(warm_start.x) if warm_start else instance
         if warm_start or job.starts_from_a_file:
             store_start(self.folder, with_start.problem.x0)
-        outcome, self.record = run_solver(job, solver, with_start, self.folder, self.console, self.record)
+        outcome, self.record = run_solver(job, solver, with_start, self.folder, self.console, self.record, self.journal)
 
         if job.own_code or job.objects:  # the user's code may have changed the problem's data
             instance.require_unchanged(job.solver_name)
@@ -159,9 +171,9 @@ def record_lost_job(job: Job, folder: Path, outcome: Outcome) -> None:
     """
     has_record = (folder / files.RUN_FILE).exists()
     record = load_run(folder).record if has_record else _initial_record(job, parallel=True)
-    if record.status == "interrupted" and record.message != _UNFINISHED.message:
+    if record.status == "interrupted" and not is_unfinished(record):
         return  # the job received a signal, as at a cluster's time limit, and did store its own outcome
-    write_record(folder, replace(_with_outcome(record, outcome), lost=True))
+    write_record(folder, replace(with_outcome(record, outcome), lost=True))
 
 
 def _initial_record(job: Job, parallel: bool) -> RunRecord:
@@ -180,7 +192,8 @@ def _initial_record(job: Job, parallel: bool) -> RunRecord:
     )
 
 
-def _with_outcome(record: RunRecord, outcome: Outcome) -> RunRecord:
+def with_outcome(record: RunRecord, outcome: Outcome) -> RunRecord:
+    """Return the record with the status and the total costs of an outcome."""
     return replace(
         record,
         status=outcome.status,
@@ -191,19 +204,18 @@ def _with_outcome(record: RunRecord, outcome: Outcome) -> RunRecord:
     )
 
 
-def _build_solver(job: Job) -> Any:
-    """Return the job's solver. A solver's file is loaded under a time limit, since it may loop or wait for input."""
-    if not job.solver_file:
-        return job.build_solver()
-    seconds = max(job.settings.stop.max_seconds, _MIN_LOADING_SECONDS)
-    try:
-        with deadline(seconds, lambda: True):
-            return job.build_solver()
-    except OutOfTime:
-        raise InputError(
-            f"{Path(job.solver_file).name} was still being imported after {seconds:g} s. "
-            'Move code that should not run on import under `if __name__ == "__main__":`'
-        ) from None
+def load_solver_of(job: Job, instance: Instance) -> Any:
+    """Return the job's solver. In a worker, the user's solver is imported only once the reference is known.
+
+    The reference is shared with later jobs, and so must not depend on anything that the solver's module changes.
+    """
+    if in_worker() and any(external_targets(job.config["solver"])):
+        with contextlib.suppress(InputError):  # raised again when the reference is needed, unless the job is skipped
+            instance.reference  # noqa: B018  (reading this property computes the reference)
+        hang_limits.begin(Step.IMPORTING)
+    solver = job.build_solver()
+    hang_limits.begin(Step.PREPARING)
+    return solver
 
 
 def _reason_to_check_terms(outcome: Outcome, record: RunRecord) -> Suspicion | None:

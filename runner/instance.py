@@ -2,7 +2,11 @@
 
 import copy
 import math
-from dataclasses import replace
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
@@ -21,13 +25,33 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.reference import NoOptimum, Reference
-from optrun.runner.reference_keeper import ReferenceKeeper
+from optrun.runner.problem_transfer import sample_values, store_problem
+from optrun.runner.reference_keeper import ReferenceKeeper, SavedReference
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.improving import Improver
 from optrun.runner.storage.record import DataRecord, ReferenceRecord
 
 # Two evaluations of F at one point agree to this relative tolerance unless the problem's data have changed.
 _OBJECTIVE_TOLERANCE = 1e-12
+# A problem that takes longer than this to build is sent to a worker. Any other is built there again.
+_SLOW_BUILD_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class SavedInstance:
+    """What one process knows about a problem, in a form that can be sent to another process.
+
+    Attributes:
+        samples: A hash of the terms' values at a fixed point. It identifies a user's problem whose fingerprint
+            differs between processes, because a part of it cannot be hashed.
+        problem_file: A file from which the problem can be loaded faster than it is built, or None.
+    """
+
+    fingerprint: str
+    samples: str | None
+    unread_keys: dict[str, bool]
+    reference: SavedReference | None
+    problem_file: Path | None = None
 
 
 class Instance:
@@ -37,17 +61,53 @@ class Instance:
         job: The job whose problem is built.
         console: Where notes, warnings and the progress of the reference are printed.
         reference_start: The minimiser of a similar problem, from which the computation of F* starts.
+        saved: What another process knows about the same problem.
 
     Attributes:
         problem: The problem. Only `isolated` copies are evaluated, so it never holds a cache that a solver could use.
         fingerprint: A hash of the loss, the regulariser and the starting point.
         unread_keys: The problem's config keys that were never read, each with whether it differs from its default.
         modified_by: The name of a solver that changed the problem's data, or None.
+        publish: In a worker, the function that passes each new reference on to the runner.
     """
 
-    def __init__(self, job: Job, console: Console, reference_start: Array | None = None) -> None:
+    def __init__(
+        self, job: Job, console: Console, reference_start: Array | None = None, saved: SavedInstance | None = None
+    ) -> None:
         self.key = job.problem_key
         self.set_goal(job)
+        self.publish: Callable[[SavedInstance], None] | None = None
+        self._is_packaged = job.data_key is not None
+        self._samples: str | None = None
+        self.modified_by: str | None = None
+        self._start_value: float | None = None  # F(x⁰), if a warm start has replaced x⁰
+        started = perf_counter()
+        if saved and saved.problem_file:
+            with saved.problem_file.open("rb") as file:
+                self.problem: Problem = isolated(pickle.load(file))
+            self.fingerprint, self.unread_keys = saved.fingerprint, saved.unread_keys
+        else:
+            self._build(job, console)
+        self._build_seconds = perf_counter() - started
+        if saved and saved.fingerprint != self.fingerprint:
+            if saved.samples is not None and saved.samples == self._sample_values():
+                self.fingerprint = saved.fingerprint
+            else:
+                console.warn(
+                    f"problem={job.problem_name} differs each time that it is built, so its runs cannot be compared. "
+                    "If it draws random numbers, give its function a parameter `seed`, and draw them from that."
+                )
+        self._keeper = ReferenceKeeper(
+            self.problem, self.fingerprint, console, threads=job.settings.threads, hint=reference_start
+        )
+        if saved:
+            self.restore(saved)
+        if source := self.problem.source:
+            console.say_once(f"data: {source.name}: {'; '.join(source.notes)}")
+            for warning in source.warnings:
+                console.warn(warning)
+
+    def _build(self, job: Job, console: Console) -> None:
         # One thread makes the data identical for any value of `threads`, and so the fingerprint and the reference too.
         with thread_pools().limit(limits=1), np.errstate(all="ignore"), console.announcing_compilation():
             built = job.build_problem()
@@ -58,20 +118,36 @@ class Instance:
         self.fingerprint = fingerprint(self.problem.loss, self.problem.regulariser, self.problem.x0)
         recipe = recipe_of(built)
         self.unread_keys = recipe.unread if recipe else {}
-        self.modified_by: str | None = None
-        self._start_value: float | None = None  # F(x⁰), if a warm start has replaced x⁰
-        self._keeper = ReferenceKeeper(
-            self.problem, self.fingerprint, console, threads=job.settings.threads, hint=reference_start
-        )
-        if source := self.problem.source:
-            console.say_once(f"data: {source.name}: {'; '.join(source.notes)}")
-            for warning in source.warnings:
-                console.warn(warning)
+
+    def save(self, *, is_trusted: bool = True) -> SavedInstance:
+        """Return what another process needs to use this reference. Unless `is_trusted`, it proves the bounds again."""
+        reference = self._keeper.save(is_trusted=is_trusted)
+        return SavedInstance(self.fingerprint, self._sample_values(), self.unread_keys, reference)
+
+    def restore(self, saved: SavedInstance) -> None:
+        """Take over the reference that another process found, if that process had the same problem."""
+        if saved.reference and saved.fingerprint == self.fingerprint:
+            self._keeper.restore(saved.reference)
+
+    def store_problem_if_slow(self, path: Path) -> None:
+        """Write a packaged problem to a file if it was slow to build, so that a worker need not build it again."""
+        if self._is_packaged and self._build_seconds > _SLOW_BUILD_SECONDS:
+            store_problem(self.problem, path)
+
+    def _sample_values(self) -> str | None:
+        if self._samples is None and not self._is_packaged:
+            self._samples = sample_values(self.problem)
+        return self._samples
 
     @property
     def reference(self) -> Reference:
         """The optimal value F* with its lower bound. The first access computes or loads it, and prints it."""
-        reference = self._keeper.reference(self.goal)
+        is_new = not self._keeper.has_reference_for(self.goal)
+        try:
+            reference = self._keeper.reference(self.goal)
+        finally:
+            if is_new and self.publish:
+                self.publish(self.save())
         return reference if self._start_value is None else replace(reference, start_value=self._start_value)
 
     def set_goal(self, job: Job) -> None:
@@ -85,7 +161,10 @@ class Instance:
 
     def accept_improvement(self, improved: Reference) -> ReferenceRecord:
         """Use and cache the reference that a run has improved, and return what that run's run.json should say of it."""
-        return self._keeper.accept_improvement(improved, self.goal)
+        record = self._keeper.accept_improvement(improved, self.goal)
+        if self.publish:
+            self.publish(self.save(is_trusted=False))
+        return record
 
     def fault(self, suspicion: Suspicion) -> str | None:
         """Return a description of an error in the user's own terms, or None. `suspicion` selects the checks to run."""

@@ -16,6 +16,7 @@ class _State:
 
     received: int | None = None
     all_received: ClassVar[set[int]] = set()
+    stop_signals: tuple[int, ...] = _SIGNALS
     catching = False
     deferring = False
 
@@ -26,6 +27,22 @@ _state = _State()
 def received() -> int | None:
     """Return the last signal that arrived, even if compiled code or a callback has swallowed its exception."""
     return _state.received
+
+
+def all_received() -> list[int]:
+    """Return every signal that has arrived."""
+    return sorted(_state.all_received)
+
+
+def note(number: int) -> None:
+    """Record a signal that a worker process received, unless it merely answers one that this process passed on."""
+    _state.received = _state.received or number
+    _state.all_received.add(number)
+
+
+def stop_signals() -> tuple[int, ...]:
+    """Return the signals that end a run within the current `caught` block."""
+    return _state.stop_signals
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
@@ -40,13 +57,16 @@ def _handler_name(number: int) -> str:
 
 
 @contextmanager
-def caught() -> Iterator[None]:
+def caught(signals: tuple[int, ...] = ()) -> Iterator[None]:
     """Make SIGINT (Ctrl-C) and SIGTERM raise KeyboardInterrupt within the block, if it runs in the main thread.
 
     On a Slurm cluster, the submitit launcher gets a further signal before a job is pre-empted or reaches its time
     limit. That signal raises KeyboardInterrupt too. submitit's own handler, which requeues the job, is called when the
     block ends and the files have been written. If submitit ignores SIGTERM, this does too, because Slurm sends SIGTERM
     first and a job that exits then is never requeued.
+
+    Args:
+        signals: The signals to catch in place of these. A worker process catches the `stop_signals` of the runner.
     """
     if _state.catching or threading.current_thread() is not threading.main_thread():
         yield
@@ -57,8 +77,9 @@ def caught() -> Iterator[None]:
     requeue_signals = [
         number for number in signal.valid_signals() if _handler_name(number).startswith("checkpoint_and")
     ]
-    stop_signals = [number for number in _SIGNALS if _handler_name(number) != "bypass"]
-    previous = {number: signal.signal(number, _handle) for number in {*stop_signals, *requeue_signals}}
+    not_ignored = [number for number in _SIGNALS if _handler_name(number) != "bypass"]
+    _state.stop_signals = signals or tuple({*not_ignored, *requeue_signals})
+    previous = {number: signal.signal(number, _handle) for number in _state.stop_signals}
     # An exception inside a __del__ method cannot propagate, and Python would print its traceback.
     previous_hook = sys.unraisablehook
     sys.unraisablehook = lambda failure: None if failure.exc_type is KeyboardInterrupt else previous_hook(failure)

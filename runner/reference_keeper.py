@@ -1,9 +1,10 @@
 """Keep the reference of one problem for the jobs that share it: load it or search for it, print it, and improve it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from time import perf_counter
+from typing import NoReturn
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
-from optrun.runner.measuring.reference import NoOptimum, Reference, nonconvex_reference
+from optrun.runner.measuring.reference import NoOptimum, Reference, lazy_baseline, nonconvex_reference
 from optrun.runner.references import cache, messages
 from optrun.runner.references.finding import checked_reference, find_reference, standard_start
 from optrun.runner.references.goal import Goal
@@ -24,6 +25,34 @@ from optrun.runner.references.improving import Improver
 from optrun.runner.references.incumbent import Incumbent
 from optrun.runner.storage.record import DEFAULT_ERROR_COLUMN, ReferenceRecord
 from optrun.solvers import Auto
+
+
+@dataclass(frozen=True)
+class SavedReference:
+    """What a keeper knows, in a form that can be sent to another process with the same problem.
+
+    Attributes:
+        fingerprint: The hash of the problem without its starting point.
+        points: The best points, from which the bounds can be proved again. None if the search failed.
+        reference: The reference, without its `baseline`, which refers to the problem. None if a user's solver has run
+            in the process that improved it, so that it must be proved again from `points`.
+        minimiser: The result of `known_minimiser`.
+        error: The reason why the problem has no reference.
+    """
+
+    fingerprint: str
+    points: dict[str, Array] | None
+    reference: Reference | None
+    goal: Goal | None
+    minimiser: Array | None
+    faults: dict[Suspicion, str | None]
+    error: str | None
+    was_cached: bool
+    was_improved: bool
+
+
+def _unknown_baseline() -> NoReturn:
+    raise AssertionError("a saved reference gets its baseline from `ReferenceKeeper.restore`")
 
 
 class ReferenceKeeper:
@@ -43,6 +72,8 @@ class ReferenceKeeper:
         self._problem, self._problem_fingerprint, self._console = problem, problem_fingerprint, console
         self._threads, self._hint = threads, hint
         self._incumbent: Incumbent | None = None
+        self._saved_points: dict[str, Array] | None = None  # stands for `_incumbent` until that is needed
+        self._saved_minimiser: Array | None = None
         self._reference: Reference | None = None
         self._goal: Goal | None = None  # the goal for which `_reference` was obtained
         self._was_cached = self._was_improved = False
@@ -68,7 +99,51 @@ class ReferenceKeeper:
     @property
     def known_minimiser(self) -> Array | None:
         """The minimiser, if the reference has already been computed and has a bound. Otherwise None."""
-        return self._reference.x if self._reference and self._reference.kind != "none" else None
+        if self._reference is None:
+            return self._saved_minimiser
+        return self._reference.x if self._reference.kind != "none" else None
+
+    def has_reference_for(self, goal: Goal) -> bool:
+        """Return whether `reference(goal)` has nothing to compute."""
+        return self._reference is not None and goal == self._goal
+
+    def save(self, *, is_trusted: bool) -> SavedReference | None:
+        """Return what is known of the reference, or None if nothing is. Unless `is_trusted`, only points are saved."""
+        points = self._saved_points if self._incumbent is None else cache.to_arrays(self._incumbent)
+        if points is None and self._error is None:
+            return None
+        reference = self._reference if is_trusted else None
+        return SavedReference(
+            fingerprint=self._fingerprint,
+            points=points,
+            reference=replace(reference, baseline=_unknown_baseline) if reference else None,
+            goal=self._goal,
+            minimiser=self.known_minimiser,
+            faults=dict(self._faults) if is_trusted else {},
+            error=str(self._error) if self._error else None,
+            was_cached=self._was_cached,
+            was_improved=self._was_improved,
+        )
+
+    def restore(self, saved: SavedReference) -> None:
+        """Take over what another process knows of the reference, without proving anything again."""
+        self._fingerprint, self._goal, self._faults = saved.fingerprint, saved.goal, dict(saved.faults)
+        self._incumbent, self._saved_points, self._saved_minimiser = None, saved.points, saved.minimiser
+        self._reference = replace(saved.reference, baseline=lazy_baseline(self._problem)) if saved.reference else None
+        self._error = InputError(saved.error) if saved.error else None
+        self._was_cached, self._was_improved = saved.was_cached, saved.was_improved
+
+    @property
+    def _has_points(self) -> bool:
+        return self._incumbent is not None or self._saved_points is not None
+
+    def _get_incumbent(self, goal: Goal) -> Incumbent:
+        """Return the best points and their proofs. Points from another process are proved again on first use."""
+        if self._incumbent is None:
+            assert self._saved_points is not None
+            with np.errstate(all="ignore"):
+                self._incumbent = cache.from_arrays(self._saved_points, isolated(self._problem), goal)
+        return self._incumbent
 
     def fault(self, suspicion: Suspicion) -> str | None:
         """Return a description of an error in the user's own terms, or None. `suspicion` selects the checks to run."""
@@ -96,11 +171,11 @@ class ReferenceKeeper:
         started = perf_counter()
         try:
             with arithmetic_for(self._threads, Auto(), self._problem), np.errstate(all="ignore"):
-                if self._incumbent is None or not cache.is_enough(self._incumbent, goal):
+                if not self._has_points or not cache.is_enough(self._get_incumbent(goal), goal):
                     problem = isolated(self._problem)
                     find = partial(self._find, problem, goal)
                     self._incumbent, self._was_cached = cache.obtain(problem, self._cache_key, goal, find)
-                reference = checked_reference(self._incumbent, goal.tolerance)
+                reference = checked_reference(self._get_incumbent(goal), goal.tolerance)
         except MemoryError as error:  # This failure is not remembered, because the next job may have enough memory.
             raise InputError(f"{describe_exception(error)} while computing the reference F*") from error
         except Exception as error:
@@ -108,7 +183,7 @@ class ReferenceKeeper:
             self._error = InputError(f"the problem has no reference F*, so no solver ran: {reason}")
             raise self._error from error
         origin = "from the cache" if self._was_cached else f"computed in {perf_counter() - started:.2f} s"
-        return self._checked_and_printed(reference, self._incumbent, goal, origin)
+        return self._checked_and_printed(reference, self._get_incumbent(goal), goal, origin)
 
     def _find(self, problem: Problem, goal: Goal, known: Incumbent | None) -> Incumbent:
         """Search for the reference while printing the progress."""
@@ -138,9 +213,9 @@ class ReferenceKeeper:
 
     def new_improver(self, goal: Goal, reference: Reference) -> Improver | None:
         """Return the object that improves the reference from a run's iterates, or None if the problem has no F*."""
-        if self._incumbent is None or any(self._faults.values()):
+        if not self._has_points or any(self._faults.values()):
             return None
-        return Improver(self._incumbent, goal, reference)
+        return Improver(partial(self._get_incumbent, goal), goal, reference)
 
     def accept_improvement(self, improved: Reference, goal: Goal) -> ReferenceRecord:
         """Use and cache the reference that a run has improved, and return what that run's run.json should say of it."""

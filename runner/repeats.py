@@ -9,7 +9,7 @@ from optrun.problems.core import Array
 from optrun.runner import interrupts
 from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.job import Job
-from optrun.runner.config.solver_files import undo_side_effects
+from optrun.runner.execution import load_solver_of
 from optrun.runner.garbage import collect_garbage_afterwards
 from optrun.runner.instance import Instance
 from optrun.runner.instance_cache import Instances
@@ -26,7 +26,7 @@ _OBJECTIVE_COLUMN = trace.COLUMNS.index("objective")
 _TIME_COLUMN = trace.COLUMNS.index("time")
 # A repeat must reach the first run's last iteration even on a busier machine, so `stop.max_seconds` is multiplied
 # by this factor.
-_TIME_BUDGET_FACTOR = 20
+TIME_BUDGET_FACTOR = 20
 # Threads may add in another order, so the last bits of F need not repeat. Two values F and F′ agree if
 # |F − F′| ≤ _RELATIVE_TOLERANCE·|F′| + _ABSOLUTE_TOLERANCE·scale, where the scale is the divisor of relative errors.
 _RELATIVE_TOLERANCE = 1e-13
@@ -46,7 +46,7 @@ def needs_timing(run: Run, times: int) -> bool:
 
 
 @collect_garbage_afterwards()
-def time_again(job: Job, folder: Path, instances: Instances) -> Run:
+def time_again(job: Job, instances: Instances, folder: Path) -> Run:
     """Repeat the run that is stored in a folder, update its times, and return it.
 
     If the repeat gives other values of F, its times are discarded, and run.json records the first such iteration.
@@ -73,14 +73,13 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
 def _repeat(job: Job, instance: Instance, iterations: int) -> tuple[Array, Array]:
     """Run the job's solver for this many iterations, and return F and the elapsed seconds at each iterate."""
     problem, reference, stop = instance.problem, instance.reference, job.settings.stop
-    stop = replace(stop, tol=0.0, max_iter=iterations, max_seconds=_TIME_BUDGET_FACTOR * stop.max_seconds)
+    stop = replace(stop, tol=0.0, max_iter=iterations, max_seconds=TIME_BUDGET_FACTOR * stop.max_seconds)
     rows: list[tuple[float, float]] = []
     recorder = Recorder(problem, reference, None, lambda row: rows.append((row[_OBJECTIVE_COLUMN], row[_TIME_COLUMN])))
-    with undo_side_effects(job.solver_file):
-        solver = job.build_solver()
-        with arithmetic_for(job.settings.threads, solver, problem):
-            warm_up(job, solver, problem, reference)
-            outcome = drive(solver, problem, stop, recorder)
+    solver = load_solver_of(job, instance)
+    with arithmetic_for(job.settings.threads, solver, problem):
+        warm_up(job, solver, problem, reference)
+        outcome = drive(solver, problem, stop, recorder)
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
     if outcome.out_of_memory:

@@ -1,5 +1,6 @@
 """Run a solver on a problem whose reference is known, write the trace and the solution, and summarise the trace."""
 
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -25,6 +26,7 @@ from optrun.runner.measuring.warm_up import warm_up
 from optrun.runner.remeasuring import remeasured
 from optrun.runner.solution_files import store_solution
 from optrun.runner.storage import trace
+from optrun.runner.storage.journal import Journal
 from optrun.runner.storage.record import DEFAULT_ERROR_COLUMN, RunRecord, TheoryRecord
 from optrun.solvers import Guarantee
 
@@ -35,9 +37,17 @@ _TIME = trace.COLUMNS.index("time")
 
 
 def run_solver(
-    job: Job, solver: Any, instance: Instance, folder: Path, console: Console, record: RunRecord
+    job: Job,
+    solver: Any,
+    instance: Instance,
+    folder: Path,
+    console: Console,
+    record: RunRecord,
+    journal: Path | None = None,
 ) -> tuple[Outcome, RunRecord]:
     """Run the solver until a stopping rule applies, and write the trace and the solution into the run folder.
+
+    Each row of the trace is also written to the file `journal` at once, if that is given.
 
     Returns:
         How the run ended, and `record` with the measurements of the run added.
@@ -47,10 +57,16 @@ def run_solver(
     is_random = may_be_random(solver, problem)
     random_state = global_state()
 
-    with arithmetic_for(job.settings.threads, solver, problem), console.progress(job.solver_name, stop) as show:
+    with (
+        arithmetic_for(job.settings.threads, solver, problem),
+        console.progress(job.solver_name, stop) as show,
+        closing(Journal(journal)) if journal else nullcontext() as copy,
+    ):
 
         def write_row(row: tuple) -> None:
             writer.append(row, recorder.method)
+            if copy:
+                copy.append(recorder.columns, row, recorder.method)
             error = recorder.measured.get(error_column)
             show(row[_ITERATION], row[_DEFAULT_ERROR] if error is None else error, row[_TIME])
 

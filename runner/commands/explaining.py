@@ -3,6 +3,7 @@
 import difflib
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from optrun.problems.core import InputError
@@ -15,7 +16,9 @@ from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.keys import SECTIONS, Key, keys_of_node, keys_of_section
 from optrun.runner.config.overrides import key_of
+from optrun.runner.config.solver_files import describe_solver_file, files_matching
 from optrun.runner.console import Console
+from optrun.runner.workers.queries import ask_worker
 
 _GROUPS = ("problem", "solver")
 _COMMON_SECTIONS = ("", "stop", "reference")  # "" is the top level of the config
@@ -36,14 +39,18 @@ class _Choice(NamedTuple):
 def explain(composer: Composer, words: Sequence[str], console: Console) -> None:
     """Print the help for the words that follow `optrun help`.
 
-    A word is a problem, a solver, a section of the config such as `plot`, or a single key. If there are keys among the
-    words, the problems and solvers only say whose keys are meant. Without any words, the common keys are shown.
+    A word is a problem, a solver or its file, a section of the config such as `plot`, or a single key. If there are
+    keys, the problems and solvers only say whose keys are meant. Without any words, the common keys are shown.
     """
     targets.add_code_folders(composer.code_folders())
     if not words:
         _print_keys([key for section in _COMMON_SECTIONS for key in keys_of_section(section)], console)
         console.say("For the other keys: optrun help plot, optrun help problem=NAME, optrun help solver=NAME")
         return
+    solver_files = [file for word in words for file in _solver_files_named_by(word)]
+    for file in solver_files:
+        _print_solver_file(file, console)
+    words = [word for word in map(_without_solver_files, words) if word]
     choices = [choice for word in words for choice in _choices_named_by(composer, word)]
     key_names = [key_of(word) for word in words if not _choices_named_by(composer, word)]
     if not key_names:
@@ -51,6 +58,42 @@ def explain(composer: Composer, words: Sequence[str], console: Console) -> None:
             _print_choice(composer, choice, console)
     for name in key_names:
         _print_keys(keys_of_section(name) if name in SECTIONS else _find_keys(composer, name, choices), console)
+
+
+def _solver_files_named_by(word: str) -> list[str]:
+    """Return the files that a word such as `mine.py` or `solver=fista,class/*.py` names."""
+    if "=" in word and not word.startswith("solver="):
+        return []
+    files = []
+    for pattern in word.removeprefix("solver=").split(","):
+        if pattern.endswith(".py"):
+            files += files_matching(pattern)
+    return files
+
+
+def _without_solver_files(word: str) -> str:
+    """Return the word without the solver files that it names, or "" if it names nothing else."""
+    if not _solver_files_named_by(word):
+        return word
+    names = [name for name in word.removeprefix("solver=").split(",") if not name.endswith(".py")]
+    return f"solver={','.join(names)}" if names else ""
+
+
+def _print_solver_file(file: str, console: Console) -> None:
+    """Print which solver a file defines, and its docstring. The file is executed in a worker process."""
+    signature, docstring = ask_worker(file, _describe_solver_file, file)
+    console.say(f"solver={file}: {signature}", "bold")
+    console.say(f"\n{docstring or 'Neither the solver nor its file has a docstring.'}\n")
+    console.say("A solver's file takes no keys. To set its arguments, write a YAML file for it in conf/solver/.\n")
+
+
+def _describe_solver_file(file: str) -> tuple[str, str]:
+    try:
+        return describe_solver_file(str(Path(file).absolute()))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Loading {file} failed: {targets.describe_exception(error)}") from None
 
 
 def _choices_named_by(composer: Composer, word: str) -> list[_Choice]:

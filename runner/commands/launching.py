@@ -19,18 +19,20 @@ from optrun.runner.config.hydra_bridge import Composer, job_number
 from optrun.runner.config.job import Job
 from optrun.runner.config.warm_starts import previous_jobs
 from optrun.runner.console import Console
-from optrun.runner.execution import execute, record_lost_job
+from optrun.runner.dispatch import RepeatFailed, run_job, time_again
+from optrun.runner.execution import record_lost_job
 from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import Outcome
 from optrun.runner.out_of_memory import is_out_of_memory
-from optrun.runner.repeats import needs_timing, time_again
+from optrun.runner.repeats import needs_timing
 from optrun.runner.report.tables import format_cost
 from optrun.runner.starts import choose_warm_start
 from optrun.runner.storage import files
 from optrun.runner.storage.record import RunRecord
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import read_sweep
+from optrun.runner.workers.client import stop_idle_worker
 
 _UNLIMITED_BATCH_SIZE = -1  # Hydra's value for hydra.sweeper.max_batch_size, besides null
 
@@ -62,6 +64,7 @@ class SweepTask:
         round: The number of the current round, starting from 1.
         parallel: Whether the launcher runs several jobs at the same time.
         storage_errors: The errors that have occurred in writing files. After one, no further job starts.
+        is_copy: Whether this task was pickled by a launcher that uses other processes.
     """
 
     folder: Path
@@ -72,6 +75,7 @@ class SweepTask:
     round: int = 1
     parallel: bool = False
     storage_errors: list[files.StorageError] = field(default_factory=list)
+    is_copy: bool = False
 
     def __post_init__(self) -> None:
         self.common_overrides = set.intersection(*(set(job.overrides) for job in self.jobs.values()))
@@ -86,7 +90,7 @@ class SweepTask:
     def __getstate__(self) -> dict[str, Any]:
         """Pickle only the jobs that hold Python objects. A worker reads any other job from sweep.json."""
         jobs = {name: job for name, job in self.jobs.items() if job.objects}
-        return vars(self) | {"instances": Instances(self.console), "jobs": jobs}
+        return vars(self) | {"instances": Instances(self.console), "jobs": jobs, "is_copy": True}
 
     def earlier_jobs(self, name: str) -> Iterator[str]:
         """Yield the jobs that precede this job on its path of warm starts, nearest first."""
@@ -113,6 +117,9 @@ class SweepTask:
                 if not self.is_pending(name):
                     return
                 run = self._run(name, job) if self.round == 1 else time_again(job, self.folder / name, self.instances)
+        except RepeatFailed as error:
+            self.console.warn(str(error))
+            return
         except files.StorageError as error:
             self.storage_errors.append(error)
             raise
@@ -121,6 +128,9 @@ class SweepTask:
                 raise
             self._handle_out_of_memory(name, job, error)
             return
+        finally:
+            if self.is_copy:  # the launcher's process may idle for long, and gets a new copy for its next job
+                stop_idle_worker()
         if run.status == "interrupted" or interrupts.received():
             raise KeyboardInterrupt
 
@@ -129,11 +139,10 @@ class SweepTask:
         first_seed_job = self.first_seed_job[name]
         other_seed = None if first_seed_job == name else load_finished_run(self.folder / first_seed_job)
         earlier_runs = ((earlier, load_finished_run(self.folder / earlier)) for earlier in self.earlier_jobs(name))
-        run = execute(
+        run = run_job(
             job,
             self.folder / name,
             self.instances,
-            self.console,
             parallel=self.parallel,
             other_seed=other_seed,
             warm_start=choose_warm_start(earlier_runs),

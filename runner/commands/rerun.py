@@ -12,12 +12,13 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Stop
 from optrun.runner.console import Console
-from optrun.runner.execution import execute
+from optrun.runner.dispatch import check_job, run_job
 from optrun.runner.instance_cache import Instances
 from optrun.runner.starts import warm_start_of
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, find_runs
 from optrun.runner.storage.trace import read_columns
+from optrun.runner.workers.client import stopping_workers
 
 # Only columns that every version of the trace file has are compared. `nnz` is the number of non-zeros in x.
 _COUNTS = ("iteration", "n_func", "n_grad", "n_hess", "n_prox", "n_inner")
@@ -37,6 +38,7 @@ class Verdict(NamedTuple):
     detail: str = ""
 
 
+@stopping_workers()
 def rerun(stored: Path, out: Path | None, allow_code: bool, console: Console) -> bool:
     """Run every run in or below a folder again, and print how each new result compares with the stored one.
 
@@ -59,18 +61,22 @@ def rerun(stored: Path, out: Path | None, allow_code: bool, console: Console) ->
         files.refuse_to_overwrite(destination, option=None)
     instances = Instances(console)
     if len(old_runs) == 1 and old_runs[0].record.data:
-        instances.of(jobs[0])  # builds the problem, so that a missing data file is bad input, not a different result
+        check_job(_build_problem, jobs[0], instances)  # a missing data file is bad input, not a different result
 
     verdicts = []
     with files.exclusive_access(folder):
         for old, job, run_folder in zip(old_runs, jobs, run_folders, strict=True):
-            new = execute(job, run_folder, instances, console, warm_start=warm_start_of(old))
+            new = run_job(job, run_folder, instances, warm_start=warm_start_of(old))
             if new.status == "interrupted":
                 raise KeyboardInterrupt
             verdicts.append(compare_runs(old, new))
             _show_verdict(verdicts[-1], old, new, console)
     console.say(f"files: {folder}")
     return all(verdict.agreement != "different" for verdict in verdicts)
+
+
+def _build_problem(job: Job, instances: Instances) -> None:
+    instances.of(job)
 
 
 def _show_verdict(verdict: Verdict, old: Run, new: Run, console: Console) -> None:

@@ -21,6 +21,7 @@ from optrun.runner.config.overrides import key_of
 from optrun.runner.config.planning import Plan
 from optrun.runner.config.schema import Experiment, Plot
 from optrun.runner.console import Console
+from optrun.runner.dispatch import check_job, needs_worker
 from optrun.runner.execution import copy_result
 from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
@@ -33,8 +34,11 @@ from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
 from optrun.runner.storage.sweeps import prepare_folder, read_sweep, write_sweep
 from optrun.runner.unused_keys import unused_key_warnings
+from optrun.runner.workers.client import stopping_workers
+from optrun.runner.workers.queries import ask_worker
 
 
+@stopping_workers()
 def run_sweep(plan: Plan, console: Console) -> list[Run]:
     """Run the jobs of a plan, as a new sweep or as an addition to a stored one, and return all runs of the sweep."""
     folder = plan.folder
@@ -60,6 +64,7 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
         return _report_sweep(task, names, plot=settings.plot if is_extension else None)
 
 
+@stopping_workers()
 def resume_sweep(folder: Path, overrides: Sequence[str], allow_code: bool, console: Console) -> list[Run]:
     """Run the unfinished jobs of a stored sweep, and return all runs of the sweep.
 
@@ -106,7 +111,12 @@ def _check_data(jobs: list[Job], instances: Instances) -> None:
         if is_named(data):
             locate(data, [])
     if len({job.problem_key for job in jobs}) == 1:
-        prepare_metrics(requested_metrics(jobs[0]), instances.of(jobs[0]).problem)  # raises if a metric does not apply
+        check_job(_check_metrics, jobs[0], instances)
+
+
+def _check_metrics(job: Job, instances: Instances) -> None:
+    """Build a job's problem, and raise InputError if one of the job's metrics does not apply to it."""
+    prepare_metrics(requested_metrics(job), instances.of(job).problem)
 
 
 def _clear_folders(folder: Path, names: list[str], overwrite: bool) -> None:
@@ -158,7 +168,12 @@ def _add_to_stored_sweep(folder: Path, planned: dict[str, Job], console: Console
 def _ran_other_code(job_folder: Path, job: Job) -> bool:
     """Return whether the folder holds a finished run that was made with an earlier version of the user's code."""
     run = load_finished_run(job_folder)
-    return run is not None and run.record.code != job.code_fingerprints()
+    if run is None:
+        return False
+    imports_modules = any(entry != job.solver_file for entry in job.own_code)  # a solver's file is only read
+    if imports_modules and needs_worker(job):
+        return run.record.code != ask_worker(" and ".join(job.own_code), Job.code_fingerprints, job)
+    return run.record.code != job.code_fingerprints()
 
 
 def _launch_jobs(

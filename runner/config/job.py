@@ -21,6 +21,7 @@ from optrun.problems.support.checking import checked_arguments
 from optrun.runner.config import targets, user_code
 from optrun.runner.config.schema import Settings
 from optrun.runner.config.solver_files import load_solver, solver_file_digest
+from optrun.runner.workers.queries import ask_worker
 from optrun.solvers.core import FunctionSolver
 
 # These keys decide how results are stored and shown, and have no effect on the results themselves.
@@ -67,6 +68,11 @@ class Job:
     def solver_file(self) -> str | None:
         """The absolute path of the file in `solver=FILE.py`, or None for any other solver."""
         return self.config["solver"].get("_file_")
+
+    @property
+    def has_python_objects(self) -> bool:
+        """Whether the problem, the solver or a metric was given as a Python object, and not by its name."""
+        return "problem" in self.objects or "solver" in self.objects or any(self.objects.get("metrics", {}).values())
 
     @property
     def problem_key(self) -> str:
@@ -221,7 +227,8 @@ def is_start_file(problem_config: Mapping[str, Any]) -> bool:
     if not any(targets.external_targets({"_target_": problem_config["_target_"]})):  # a packaged problem
         return True
     # If a user's function has its own parameter x0, then text may mean anything to it.
-    return "x0" not in targets.without_unsupported_x0(problem_config)
+    target = str(problem_config["_target_"])
+    return "x0" not in ask_worker(target, targets.without_unsupported_x0, problem_config)
 
 
 def is_subfolder_name(name: str) -> bool:

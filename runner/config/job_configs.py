@@ -4,12 +4,14 @@ The job's config is a plain dictionary in which every default is written out and
 stored with the results, so that the job can be run again from any folder, even after a default has changed.
 """
 
+import copy
 import dataclasses
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
@@ -27,12 +29,17 @@ from optrun.runner.config.overrides import flattened, key_of
 from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
 from optrun.runner.config.schema import Settings
 from optrun.runner.config.solver_files import solver_file_config
+from optrun.runner.workers.queries import ask_worker
+
+T = TypeVar("T")
 
 # A function of this type takes a job's config, which it may change, and the job's overrides. It returns `Job.objects`,
 # a dict of the "problem", the "solver" and the "metrics" that were made in Python.
 InsertObjects = Callable[[dict[str, Any], list[str]], dict[str, Any]]
 
 _STANDARD_KEYS = {"hydra", "problem", "solver", *(field.name for field in dataclasses.fields(Settings))}
+# The results of `_ask_once`. Each command has its own composer, and so sees any edit of the user's code.
+_answers: WeakKeyDictionary[Composer, dict[tuple[str, str], Any]] = WeakKeyDictionary()
 
 
 def make_job(
@@ -57,7 +64,7 @@ def make_job(
     code_folders = composer.code_folders()
     targets.add_code_folders(code_folders)
     for group in ("problem", "solver"):
-        config[group] = _checked_node(config.get(group), group, composed.hydra.runtime.choices.get(group))
+        config[group] = _checked_node(composer, config.get(group), group, composed.hydra.runtime.choices.get(group))
     config["solver"] = solver_file_config(overrides, partial(composer.options, "solver")) or config["solver"]
     objects = insert_objects(config, overrides) if insert_objects else {}
     _make_input_paths_absolute(config["problem"])
@@ -68,10 +75,34 @@ def make_job(
     job = Job(config | dataclasses.asdict(draft.settings), overrides, code_folders if draft.own_code else [], objects)
     if job.solver_file:
         return job  # the file first runs inside its job, so that a broken file does not stop the other jobs
-    job.build_solver()  # its constructor checks which values may be combined
+    # The solver's constructor checks which values may be combined.
+    if "solver" not in objects and any(targets.external_targets(config["solver"])):
+        _ask_once(composer, config["solver"], _try_building_solver, Job(job.config, code_folders=code_folders))
+    else:
+        job.build_solver()
     if "solver" in objects:
         return job
     return dataclasses.replace(job, unset=_overridden_solver_defaults(composer, config["solver"], overrides))
+
+
+def _try_building_solver(job: Job) -> None:
+    job.build_solver()
+
+
+def _with_defaults(composer: Composer, node: dict[str, Any], group: str) -> dict[str, Any]:
+    """Return `targets.with_defaults(node, group)`, without importing a user's module into this process."""
+    if "_target_" not in node or not any(targets.external_targets(node)):
+        return targets.with_defaults(node, group)
+    return _ask_once(composer, node, targets.with_defaults, node, group)
+
+
+def _ask_once(composer: Composer, node: dict[str, Any], function: Callable[..., T], *arguments: object) -> T:
+    """Return `function(*arguments)` from a worker process, which is asked once for all jobs with the same node."""
+    answers = _answers.setdefault(composer, {})
+    question = function.__name__, repr(node)
+    if question not in answers:
+        answers[question] = ask_worker(str(node["_target_"]), function, *arguments)
+    return copy.deepcopy(answers[question])
 
 
 def _as_plain_dict(composed: DictConfig) -> dict[str, Any]:
@@ -88,12 +119,12 @@ def _as_plain_dict(composed: DictConfig) -> dict[str, Any]:
     return config
 
 
-def _checked_node(node: object, group: str, option: str | None) -> dict[str, Any]:
+def _checked_node(composer: Composer, node: object, group: str, option: str | None) -> dict[str, Any]:
     """Return the config of the problem or the solver that was chosen as `group=option`, with its name and defaults."""
     if not isinstance(node, dict):
         raise InputError(f"The config has no {group}. Choose one with {group}=NAME; `optrun list` shows the names.")
     try:
-        return {"name": option or group, **targets.with_defaults(node, group)}
+        return {"name": option or group, **_with_defaults(composer, node, group)}
     except UnknownKeyError as error:
         if not option:
             raise

@@ -18,8 +18,8 @@ class Stop:
             continues until it reaches a limit. Some problems set a larger default.
         max_iter: The maximum number of iterations.
         max_seconds: The maximum time that the solver may use, in seconds. A solver that is stuck in a Python loop is
-            interrupted half a second later, provided that optrun runs in the main thread. A single call to compiled
-            code cannot be interrupted.
+            interrupted half a second later. A solver in a worker process that is stuck in compiled code is killed
+            three seconds later.
         max_epochs: The maximum number of gradient evaluations, where the gradients of n single samples count as one
             for a data set of n samples. A run that reaches this limit has the status `max_iter`.
     """

@@ -1,23 +1,20 @@
 """This module handles `solver=FILE.py`, which runs a solver from a Python file that has no YAML config.
 
-The file is first executed inside its own job. A broken file therefore fails that job alone, and the sweep goes on.
+The file is executed only in the worker process of its own job. A broken file therefore fails that job alone.
 """
 
-import contextlib
 import functools
 import glob
 import hashlib
 import importlib.util
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
 
-import numpy as np
-
 from optrun.problems.core import InputError
-from optrun.problems.support.source_files import file_digest, is_users_file, with_dependencies
+from optrun.problems.support.source_files import file_digest, with_dependencies
 from optrun.runner.config import user_code
 from optrun.runner.config.hydra_bridge import solver_file_in
 from optrun.runner.config.overrides import key_of, quote_for_hydra, values_in
@@ -29,15 +26,21 @@ def expand_file_patterns(override: str) -> str:
         return override
     choices = []
     for choice in values_in(override):
-        if not choice.endswith(".py"):
-            choices.append(choice)
-        elif Path(choice).is_file():
-            choices.append(quote_for_hydra(choice))
-        elif matches := sorted(glob.glob(str(Path(choice).expanduser()))):  # noqa: PTH207
-            choices += map(quote_for_hydra, matches)
+        if choice.endswith(".py"):
+            choices += map(quote_for_hydra, files_matching(choice))
         else:
-            raise InputError(f"solver={choice} matches no file. A relative path starts from {Path.cwd()}.")
+            choices.append(choice)
     return f"solver={','.join(choices)}"
+
+
+def files_matching(pattern: str) -> list[str]:
+    """Return the solver files that a path or a pattern names, and raise InputError if there is none."""
+    if Path(pattern).is_file():
+        return [pattern]
+    matches = sorted(glob.glob(str(Path(pattern).expanduser())))  # noqa: PTH207
+    if not matches:
+        raise InputError(f"solver={pattern} matches no file. A relative path starts from {Path.cwd()}.")
+    return matches
 
 
 def solver_file_config(overrides: Sequence[str], config_names: Callable[[], list[str]]) -> dict[str, str] | None:
@@ -73,43 +76,6 @@ def _files_behind(file: str) -> set[str]:
     return with_dependencies([file], extra_folders=[str(Path(file).parent)])
 
 
-@contextlib.contextmanager
-def undo_side_effects(solver_file: str | None) -> Iterator[None]:
-    """Undo, after the block, the changes that a solver's file makes to the settings of the process.
-
-    Such a file is often a whole script. It may change matplotlib's style, NumPy's handling of floating-point errors,
-    the working folder or the import path. For a job without a solver file, this does nothing.
-    """
-    if solver_file is None:
-        yield
-        return
-    import matplotlib
-
-    with matplotlib.rc_context(), contextlib.chdir(Path.cwd()), np.errstate(), _restore_import_path():
-        yield
-
-
-@contextlib.contextmanager
-def _restore_import_path() -> Iterator[None]:
-    """Restore `sys.path` after the block, and unload the user's modules from the folders that the block added.
-
-    The next solver file may lie in another folder, and import a different module of the same name.
-    """
-    path_before, modules_before = list(sys.path), set(sys.modules)
-    try:
-        yield
-    finally:
-        added_folders = [Path(folder).resolve() for folder in sys.path if folder not in path_before]
-        sys.path[:] = path_before
-        for name in set(sys.modules) - modules_before:
-            module = sys.modules[name]
-            # A package without an __init__.py has no file, only folders.
-            locations = [user_code.file_of(module), *getattr(module, "__dict__", {}).get("__path__", ())]
-            paths = [Path(location).resolve() for location in locations if is_users_file(location)]
-            if any(path.is_relative_to(folder) for path in paths for folder in added_folders):
-                del sys.modules[name]
-
-
 def load_solver(file: str, seed: int) -> object:
     """Execute a file and return its solver, which receives the seed if it has a parameter named `seed`.
 
@@ -129,6 +95,14 @@ def load_solver(file: str, seed: int) -> object:
             "and a solver class no arguments. Give any other argument a default value"
         ) from None
     return definition(**keywords) if inspect.isclass(definition) else functools.partial(definition, **keywords)
+
+
+def describe_solver_file(file: str) -> tuple[str, str]:
+    """Execute a file, and return the signature of its solver and the docstring of that solver or else of the file."""
+    module = _execute(Path(file))
+    definition = _find_solver(module, Path(file).name)
+    docstring = definition.__doc__ or module.__doc__ or ""
+    return f"{definition.__name__}{inspect.signature(definition)}", inspect.cleandoc(docstring)
 
 
 def _find_solver(module: ModuleType, file_name: str) -> Callable[..., object]:
@@ -157,7 +131,7 @@ def _execute(path: Path) -> ModuleType:
     """Execute a file as a new module. The module is named after the whole path, as two files may have one name."""
     if not path.is_file():
         raise InputError(f"the solver's file {path} does not exist")
-    user_code.unload_edited_modules(_files_behind(str(path)))
+    user_code.discard_bytecode(_files_behind(str(path)))
     name = f"solver_file_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec

@@ -61,10 +61,20 @@ def unload_edited_modules(files: Collection[str]) -> None:
                 _unload(name)
     for file in edited:
         del _versions[file]
-        # Python checks cached bytecode against the file's size and its time in whole seconds, and can miss an edit.
-        with contextlib.suppress(OSError):
-            Path(importlib.util.cache_from_source(file)).unlink()
+    discard_bytecode(file for file in files if file not in _versions)
     _note_loaded_versions(files)
+
+
+def discard_bytecode(files: Iterable[str]) -> None:
+    """Delete the cached bytecode of those of the user's files that have been saved since it was written.
+
+    Python checks bytecode against the file's size and its time in whole seconds, and so can miss a quick edit.
+    """
+    for file in filter(is_users_file, files):
+        with contextlib.suppress(OSError):
+            bytecode = Path(importlib.util.cache_from_source(file))
+            if Path(file).stat().st_mtime_ns >= bytecode.stat().st_mtime_ns:
+                bytecode.unlink()
 
 
 def _unload(name: str) -> None:

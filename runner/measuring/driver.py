@@ -21,9 +21,9 @@ from optrun.runner.config.targets import describe_exception
 from optrun.runner.measuring import protocol
 from optrun.runner.measuring.counting import CountingMeter, counted
 from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
+from optrun.runner.measuring.hang_limits import new_stopwatch
 from optrun.runner.measuring.judging import Outcome, judge_for
 from optrun.runner.measuring.recorder import Recorder
-from optrun.runner.measuring.stopwatch import Stopwatch
 from optrun.runner.measuring.watching import UncountedWork
 from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.storage.files import StorageError
@@ -96,7 +96,7 @@ class _Driver:
 
     def __init__(self, problem: Problem, stop: Stop, recorder: Recorder) -> None:
         self.problem, self.stop, self.recorder = problem, stop, recorder
-        self.stopwatch = Stopwatch()
+        self.stopwatch = new_stopwatch(stop.max_seconds)
         self.judge = judge_for(stop, recorder)
         self.meter = CountingMeter(self.stopwatch, stop.max_seconds)
         self.iteration = 0

@@ -66,6 +66,12 @@ def is_enough(incumbent: Incumbent, goal: Goal) -> bool:
 
 def store(key: str, incumbent: Incumbent) -> None:
     """Write the incumbent into the cache, if the cache can be written."""
+    with contextlib.suppress(StorageError):
+        write_arrays(_path_of(key), to_arrays(incumbent))
+
+
+def to_arrays(incumbent: Incumbent) -> dict[str, Array]:
+    """Return the points from which `from_arrays` builds the incumbent again."""
     arrays: dict[str, object] = {
         "x": incumbent.x,
         "moves": incumbent.moves,
@@ -85,8 +91,7 @@ def store(key: str, incumbent: Incumbent) -> None:
         arrays["uses_cutting_planes"] = local_proof.uses_cutting_planes
     if incumbent.given_minimiser is not None:
         arrays |= {"given_minimiser": incumbent.given_minimiser[0], "given_error": incumbent.given_minimiser[1]}
-    with contextlib.suppress(StorageError):
-        write_arrays(_path_of(key), {name: array for name, array in arrays.items() if array is not None})
+    return {name: np.asarray(array) for name, array in arrays.items() if array is not None}
 
 
 def _path_of(key: str) -> Path:
@@ -110,7 +115,7 @@ def _read(path: Path, problem: Problem, goal: Goal) -> Incumbent | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays, np.errstate(all="ignore"):
             stored = dict(arrays)
-            incumbent = _verified(stored, problem, goal)
+            incumbent = from_arrays(stored, problem, goal)
             tolerance = _CLAIM_TOLERANCE * incumbent.of_kind("global").rounding
             claims = zip(stored["claims"], _claims(incumbent), strict=True)
             is_true = all(math.isclose(claim, fact, rel_tol=0, abs_tol=tolerance) for claim, fact in claims)
@@ -119,7 +124,7 @@ def _read(path: Path, problem: Problem, goal: Goal) -> Incumbent | None:
     return incumbent if is_true else None
 
 
-def _verified(stored: Mapping[str, Array], problem: Problem, goal: Goal) -> Incumbent:
+def from_arrays(stored: Mapping[str, Array], problem: Problem, goal: Goal) -> Incumbent:
     """Build an incumbent by evaluating F and the bounds at the stored points."""
     incumbent = Incumbent(problem, stored["x"])
     incumbent.finish()

@@ -1,14 +1,17 @@
 """Improve the reference from the iterates of a run that finds a better point than the search did."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from optrun.problems.core import Array
+from optrun.runner.measuring import hang_limits
 from optrun.runner.measuring.reference import Reference
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.incumbent import Incumbent
 from optrun.runner.references.proving import Proving
+from optrun.runner.workers.heartbeat import Step
 from optrun.solvers import Iterate
 
 _NEGLIGIBLE_FRACTION = 0.01  # of `stop.tol`: a smaller gain would change no curve visibly
@@ -19,18 +22,23 @@ class Improver:
     """This watches the iterates of one run, and offers them to the incumbent from the first that beats it.
 
     Args:
-        incumbent: The best points so far, which are updated.
+        get_incumbent: Returns the best points so far, which are updated. It is called only if a run beats them.
         goal: The accuracy that the run needs. Its time limit applies to each proof.
         reference: The reference at the start of the run.
     """
 
-    def __init__(self, incumbent: Incumbent, goal: Goal, reference: Reference) -> None:
-        self.incumbent, self.goal, self.reference = incumbent, goal, reference
+    def __init__(self, get_incumbent: Callable[[], Incumbent], goal: Goal, reference: Reference) -> None:
+        self._get_incumbent, self.goal, self.reference = get_incumbent, goal, reference
         negligible = _NEGLIGIBLE_FRACTION * goal.tolerance if goal.tolerance else goal.target
         self._value_to_beat = reference.value - max(reference.rounding, negligible * reference.scale)
         self._proving: Proving | None = None  # made when an iterate first beats the reference
         self._unproved: Iterate | None = None
         self._next_proof = 0.0
+
+    @property
+    def incumbent(self) -> Incumbent:
+        hang_limits.begin(Step.PREPARING)  # a proof may take much longer than measuring an iterate
+        return self._get_incumbent()
 
     def observe(self, iteration: int, iterate: Iterate, value: float) -> Reference:
         """Return the reference after this iterate, at which F, without any constraints on Lx, is `value`."""

@@ -7,6 +7,8 @@ import pytest
 
 from optrun import runner
 from optrun.problems import InputError
+from optrun.runner.measuring import hang_limits
+from optrun.runner.workers.heartbeat import Step
 from support import SMALL, command, run, sweep, write
 
 ISTA = """
@@ -32,7 +34,7 @@ BROKEN = {
 
 
 def test_one_broken_file_costs_no_other(monkeypatch):
-    monkeypatch.setattr("optrun.runner.execution._MIN_LOADING_SECONDS", 0.1)
+    monkeypatch.setitem(hang_limits._MIN_SECONDS, Step.IMPORTING, 0.1)
     for name, (source, _) in BROKEN.items():
         write(f"class/{name}.py", source)
     write("class/zoë's work.py", SOUND)
