@@ -1,6 +1,7 @@
 """Send a built problem to another process, and recognise a problem that another process has built for itself."""
 
 import contextlib
+import pickle
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,26 @@ from optrun.runner.storage.files import atomic_write
 
 
 class _LayoutPreservingPickler(cloudpickle.Pickler):
-    """This refuses a strided matrix, which would arrive contiguous, so that its products would round differently."""
+    """This keeps the strides of an array. Pickle would make it contiguous, and its products could round differently."""
 
     def reducer_override(self, value: object) -> Any:
-        if isinstance(value, np.ndarray) and not (value.flags.c_contiguous or value.flags.f_contiguous):
-            raise ValueError("an array is not contiguous")
-        return super().reducer_override(value)
+        if not isinstance(value, np.ndarray) or _is_contiguous(value):
+            return super().reducer_override(value)
+        base = value.base
+        if not (isinstance(base, np.ndarray) and _is_contiguous(base)):
+            raise pickle.PicklingError("an array is not a view of a contiguous array")
+        return _view_of, (base, value.shape, value.dtype, value.ctypes.data - base.ctypes.data, value.strides)
+
+
+def _is_contiguous(array: np.ndarray) -> bool:
+    return array.flags.c_contiguous or array.flags.f_contiguous
+
+
+def _view_of(
+    base: np.ndarray, shape: tuple[int, ...], dtype: np.dtype, offset: int, strides: tuple[int, ...]
+) -> np.ndarray:
+    """Return a view into the memory of a contiguous array. The offset and the strides are in bytes."""
+    return np.ndarray(shape, dtype, base.ravel(order="K"), offset, strides)
 
 
 def store_problem(problem: Problem, path: Path) -> None:

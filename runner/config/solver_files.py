@@ -24,7 +24,7 @@ def expand_file_patterns(override: str) -> str:
     """Return an override with each pattern, as in `solver=students/*.py`, replaced by the files that match it."""
     if not (override.startswith("solver=") and ".py" in override):
         return override
-    choices = []
+    choices: list[str] = []
     for choice in values_in(override):
         if choice.endswith(".py"):
             choices += map(quote_for_hydra, files_matching(choice))

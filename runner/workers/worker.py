@@ -110,7 +110,14 @@ def _call(request: Request) -> Result:
     return Result(value, None, interrupts.all_received())
 
 
-def _send_warning(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: Any) -> None:
+def _send_warning(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: object = None,
+    line: object = None,
+) -> None:
     """Pass one of Python's warnings to the runner, which prints it once however many workers raise it."""
     send(WARNING, f"{category.__name__}: {message} ({Path(filename).name}, line {lineno})")
 
