@@ -167,7 +167,7 @@ class _WorkerCall:
         Args:
             function: The function.
             keep: Whether to keep the worker even if the job has a solver of the user's.
-            is_run: Whether the function stores a run, after which the reference counts as cached.
+            is_run: Whether the function stores a new run. That needs the reference, which then counts as cached.
         """
         job, instances = self._job, self._instances
         has_own_solver = any(external_targets(job.config["solver"]))
@@ -177,7 +177,7 @@ class _WorkerCall:
         with worker_for(key, keep=keep) as worker, printing_to(instances.console) as handle:
             for name in (_JOURNAL_FILE, _INSTANCE_FILE, _PROBLEM_FILE):
                 (self.folder / name).unlink(missing_ok=True)
-            self._share_problem()
+            self._share_problem(with_reference=is_run)
             saved = instances.saved_for(job)
             task = _Task(function, job, self.folder, self._limits, saved, start)
             try:
@@ -188,12 +188,16 @@ class _WorkerCall:
                 if saved:
                     instances.adopt(job, saved, was_used=is_run)
 
-    def _share_problem(self) -> None:
-        """Build the problem here unless that needs the user's modules, and store it if it was slow to build."""
+    def _share_problem(self, *, with_reference: bool) -> None:
+        """Build the problem and its reference here, unless that needs the user's modules. Store a slow problem."""
         if "problem" not in self._job.objects and any(external_targets(self._job.config["problem"])):
             return
-        with contextlib.suppress(Exception):  # the worker then builds the problem itself, and reports any error
-            self._instances.of(self._job).store_problem_if_slow(self.folder / _PROBLEM_FILE)
+        # After an error the worker does the remaining work itself, and reports any error as the job's outcome.
+        with contextlib.suppress(Exception), self._instances.console.announcing_compilation():
+            instance = self._instances.of(self._job)
+            if with_reference:
+                instance.reference  # noqa: B018  (reading this property computes the reference)
+            instance.store_problem_if_slow(self.folder / _PROBLEM_FILE)
 
 
 # A worker's own problems and references, which last from one call to the next.

@@ -1,5 +1,3 @@
-import sys
-
 import pytest
 
 from optrun import runner
@@ -19,7 +17,6 @@ def test_a_problem_without_a_global_bound_runs_and_is_marked(capsys, examples):
 def test_editing_a_loss_gives_a_new_reference(examples):
     first = run("problem=robust", "stop.max_iter=1")
     spoil("slope / 2))", "slope / 2)) + 1")
-    del sys.modules["robust"]
     second = run("problem=robust", "stop.max_iter=1").info["reference"]
     assert not second["cached"] and second["value"] == pytest.approx(first.info["reference"]["value"] + 1)
 
