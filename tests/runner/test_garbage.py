@@ -62,6 +62,7 @@ def cyclic_problem(seed):
 @pytest.mark.parametrize("as_sweep", [True, False])
 def test_a_large_problem_is_freed_before_the_next_is_built(monkeypatch, as_sweep):
     monkeypatch.setattr(garbage, "_MAX_UNCOLLECTED_BYTES", 1000)
+    monkeypatch.setattr("optrun.runner.dispatch.needs_worker", lambda job: False)  # to count this process's objects
     monkeypatch.setattr("builtins.cyclic_problem", cyclic_problem, raising=False)
     write("own.py", "def make(seed):\n    return cyclic_problem(seed)")
     write("conf/problem/own.yaml", "_target_: own.make")
