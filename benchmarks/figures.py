@@ -16,8 +16,8 @@ from PIL import Image
 import course
 from course import PUBLISHED, ROOT
 from optrun import runner
-from optrun.runner.claims import check_claim
 from optrun.runner.cli import main as optrun
+from optrun.runner.results.claims import check_claim
 
 HEAVY = ["inner_stops", "large_logistic"]
 STANDARD = [name for name in course.KINDS if name not in HEAVY]

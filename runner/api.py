@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.checks.findings import CheckResult
-from optrun.runner.claims import parse_claim
 from optrun.runner.commands.check import check_job, only_job
 from optrun.runner.commands.single import run_single
 from optrun.runner.commands.sweep import run_sweep
@@ -17,10 +16,11 @@ from optrun.runner.config.overrides import flattened
 from optrun.runner.config.planning import Plan, make_plan
 from optrun.runner.config.python_jobs import plan_comparison
 from optrun.runner.console import Console
-from optrun.runner.figures.against import require_swept
-from optrun.runner.figures.axes import require_columns
 from optrun.runner.measuring.metrics import METRICS
-from optrun.runner.report.doubts import status_warnings
+from optrun.runner.results.claims import parse_claim
+from optrun.runner.results.columns import require_columns
+from optrun.runner.results.identity import require_swept
+from optrun.runner.results.warnings import status_warnings
 from optrun.runner.solving import requested_metrics
 from optrun.runner.storage.runs import PathLike, Run, find_runs
 from optrun.runner.storage.runs import load_run as stored_run
@@ -169,7 +169,7 @@ def load_run(folder: PathLike) -> Run:
 def _warn_about_statuses(runs: list[Run]) -> None:
     """Print a warning for each run that was stored in an old format and whose status may be wrong."""
     for warning in status_warnings(runs):
-        Console().warn(warning)
+        Console().warn(warning.plain)
 
 
 def load_traces(folder: PathLike, *folders: PathLike) -> "pd.DataFrame":

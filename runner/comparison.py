@@ -11,6 +11,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.figures.style import embedding_fonts
 from optrun.runner.report import paper_table, publishing, tables
+from optrun.runner.results.best_reference import with_best_references
 from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.runs import PathLike, Run
 
@@ -39,12 +40,12 @@ class Comparison:
     @cached_property
     def traces(self) -> "pd.DataFrame":
         """A DataFrame with every iteration of every run, as in `traces.parquet`."""
-        return tables.traces(self.runs).to_pandas()
+        return tables.traces(with_best_references(self.runs)).to_pandas()
 
     @cached_property
     def summary(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run, as in `summary.parquet`."""
-        return tables.summary(self.runs).to_pandas()
+        return tables.summary(with_best_references(self.runs)).to_pandas()
 
     @cached_property
     def _console(self) -> Console:
@@ -85,11 +86,11 @@ class Comparison:
         given = {key: getattr(plot, key) for key in ("x", "y", "rank", "select") if key in keys}
         publishing.require_drawable(self.runs, Plot(**given))
         plot = publishing.usable_settings(self.runs, plot, self._console)
-        groups = publishing.presented_groups(self.runs, plot, self._console)
+        results = publishing.load_results(self.runs, plot, self._console)
         if save is not None:
             write = paper_table.write_tex if Path(save).suffix == ".tex" else paper_table.write_csv
-            write(groups, plot, Path(save))
-        return pd.DataFrame(paper_table.rows(groups, plot))
+            write(results, Path(save))
+        return pd.DataFrame(paper_table.rows(results))
 
     def _settings(self, keys: dict[str, Any]) -> Plot:
         """Return the plot settings of the last run, with these keys changed."""

@@ -26,7 +26,7 @@ from optrun.runner.measuring.driver import failure
 from optrun.runner.measuring.judging import Outcome
 from optrun.runner.out_of_memory import is_out_of_memory
 from optrun.runner.repeats import needs_timing
-from optrun.runner.report.tables import format_cost
+from optrun.runner.results.text import format_cost
 from optrun.runner.starts import choose_warm_start
 from optrun.runner.storage import files
 from optrun.runner.storage.record import RunRecord

@@ -4,10 +4,10 @@ In the printed text, F is the objective, F* its minimum and x* the reference's m
 """
 
 from optrun.runner.console import Console
-from optrun.runner.figures.axes import SCALES
 from optrun.runner.measuring.judging import NO_GAIN
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
-from optrun.runner.report.tables import format_cost
+from optrun.runner.results.columns import SCALES
+from optrun.runner.results.text import format_cost
 from optrun.runner.storage.record import Row, RunRecord, TheoryRecord
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import COUNTS, RESERVED

@@ -11,7 +11,6 @@ from omegaconf import DictConfig
 
 from optrun.problems.core import InputError
 from optrun.problems.data.named import is_named, locate
-from optrun.runner.claims import check_claim
 from optrun.runner.commands.launching import SweepTask, launch, load_finished_run
 from optrun.runner.commands.summary import show_warnings
 from optrun.runner.config.hydra_bridge import Composer
@@ -19,7 +18,7 @@ from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of
 from optrun.runner.config.planning import Plan
-from optrun.runner.config.schema import Experiment, Plot
+from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.dispatch import check_job, needs_worker
 from optrun.runner.execution import copy_result
@@ -29,10 +28,12 @@ from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
 from optrun.runner.remeasuring import share_best_references
 from optrun.runner.repeats import needs_timing
 from optrun.runner.report.publishing import drawings_of_run, publish_comparison
+from optrun.runner.report.terminal import show_lessons
+from optrun.runner.results.claims import lessons_of
 from optrun.runner.solving import requested_metrics
 from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run, load_run
-from optrun.runner.storage.sweeps import prepare_folder, read_sweep, write_sweep
+from optrun.runner.storage.sweeps import prepare_folder, read_sweep, read_sweep_arguments, write_sweep
 from optrun.runner.unused_keys import unused_key_warnings
 from optrun.runner.workers.client import stopping_workers
 from optrun.runner.workers.queries import ask_worker
@@ -58,7 +59,9 @@ def run_sweep(plan: Plan, console: Console) -> list[Run]:
         else:
             jobs, names = plan.jobs, list(plan.jobs)
             _clear_folders(folder, names, settings.overwrite)
-        write_sweep(folder, jobs)
+        earlier_commands = read_sweep_arguments(folder) if is_extension else None
+        are_commands_known = bool(plan.arguments) and earlier_commands != []
+        write_sweep(folder, jobs, [*(earlier_commands or []), plan.arguments] if are_commands_known else [])
         task = SweepTask(folder, jobs, console, instances)
         _launch_jobs(plan.composer, plan.master, task, names, is_new_sweep=not is_extension)
         return _report_sweep(task, names, plot=settings.plot if is_extension else None)
@@ -211,7 +214,7 @@ def _report_sweep(task: SweepTask, launched: list[str], plot: Plot | None) -> li
         show_warnings(run, console)
     for warning in unused_key_warnings(runs):
         console.warn(warning)
-    _show_lessons({run: task.jobs[name].settings.experiment for name, run in runs_by_name.items()}, console)
+    show_lessons(lessons_of(runs), console)
     _show_remaining_work(task, runs)
     console.say(f"\nfiles: {folder}")
     if (folder / "report.html").exists():
@@ -251,23 +254,6 @@ def _publish(task: SweepTask, runs: dict[str, Run], launched: list[str], plot: P
     descriptions = dict.fromkeys(job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
     title = "; ".join(descriptions) or "optrun sweep"
     publish_comparison(list(runs.values()), task.folder, title, plots.__getitem__, task.console, job_drawings)
-
-
-def _show_lessons(experiment_by_run: dict[Run, Experiment | None], console: Console) -> None:
-    """Print the lesson of each experiment in the sweep, and whether its claims hold for its runs."""
-    experiments: list[Experiment] = []
-    for experiment in experiment_by_run.values():
-        if experiment and (experiment.lesson or experiment.claims) and experiment not in experiments:
-            experiments.append(experiment)
-    for experiment in experiments:
-        console.say(f"\n{experiment.lesson}")
-        runs = [run for run, its_experiment in experiment_by_run.items() if its_experiment == experiment]
-        for claim in experiment.claims:
-            result = check_claim(claim, runs)
-            if result.holds:
-                console.say(f"  holds: {result.description}", "dim")
-            else:
-                console.say(f"  DOES NOT HOLD: {result.description}", "yellow")
 
 
 def _show_remaining_work(task: SweepTask, runs: list[Run]) -> None:

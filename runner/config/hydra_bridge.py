@@ -166,6 +166,8 @@ class Composer:
             "optrun.unique", lambda: secrets.token_hex(_UNIQUE_SUFFIX_BYTES), use_cache=True, replace=True
         )
         self.name = name or "config"
+        given = {"--config-dir": config_dir, "--config-path": config_path, "--config-name": name}
+        self.command_line_options = [f"{option}={value}" for option, value in given.items() if value]
         self.user_folders = [Path(folder).resolve() for folder in (config_path, config_dir) if folder]
         for folder in self.user_folders:
             if not folder.is_dir():

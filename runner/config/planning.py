@@ -38,6 +38,7 @@ class Plan:
         folder: The absolute path of the output folder.
         jobs: The jobs, by the name of their folder inside `folder`. The only job of a single run has the name ".".
         warnings: Messages to show before the first job starts.
+        arguments: The command-line arguments that give this sweep. They are empty if it has parts made in Python.
     """
 
     composer: Composer
@@ -45,6 +46,7 @@ class Plan:
     folder: Path
     jobs: dict[str, Job]
     warnings: Sequence[str] = ()
+    arguments: Sequence[str] = ()
 
     @property
     def is_sweep(self) -> bool:
@@ -121,7 +123,8 @@ def make_plan(
     jobs, warnings = _make_sweep_jobs(composer, master, _distinct_points(points), typed)
     with explaining_hydra_errors(composer, overrides):
         folder = _set_output_folder(master, hydra_overrides, "sweep")
-    return Plan(composer, master, folder, prepare_warm_starts(jobs), warnings)
+    arguments = [] if grids else [*composer.command_line_options, "-m", *typed]
+    return Plan(composer, master, folder, prepare_warm_starts(jobs), warnings, arguments)
 
 
 def _expand_patterns(override: str) -> str:

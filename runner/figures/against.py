@@ -1,74 +1,38 @@
 """Figures against a swept key: the cost of reaching the tolerance, a last value, or the path of the coefficients."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.support.checking import did_you_mean
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
-from optrun.runner.figures.axes import COST_NAMES, Limits, axis_label, is_logarithmic, limited, linear_ticks, log_ticks
-from optrun.runner.figures.convergence import default_costs, drawable
-from optrun.runner.figures.curves import ERRORS, floor_of, has_curve, pays_in
-from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.likeness import is_warm, partition, value_of
-from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.milestones import is_undercounted, last_value, median_cost, tolerance_for
-from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
+from optrun.runner.figures.axes import is_logarithmic, limited, linear_ticks, log_ticks
 from optrun.runner.figures.style import new_figure, sized, styled
-from optrun.runner.figures.text import as_label, as_plain, literal, number
+from optrun.runner.results.columns import COST_NAMES, ERRORS, column_label
+from optrun.runner.results.curves import Limits, floor_of
+from optrun.runner.results.identity import partition, value_of
+from optrun.runner.results.looks import assign_looks
+from optrun.runner.results.milestones import default_tolerance, is_undercounted, last_value, median_cost
+from optrun.runner.results.notes import timing_notes
+from optrun.runner.results.problem import ComparedProblem, omission_notes
+from optrun.runner.results.recorded_costs import recorded_costs
+from optrun.runner.results.series import Series
+from optrun.runner.results.setting_names import key_in_words
+from optrun.runner.results.text import as_plain, literal, number
+from optrun.runner.results.traces import default_costs, incurs_cost
 from optrun.runner.storage.runs import Run, stored_arrays
 
-_KEY_NAMES = {"problem.rho": "ρ", "problem.rho_ratio": "ρ/ρₘₐₓ", "solver.step_factor": "step × L"}
 _NAMED_PATHS, _MOST_PATHS = 8, 500
 _MOST_MARKS = 25  # on one curve
 
 
-def require_swept(key: str, configs: Sequence[Mapping[str, Any]]) -> None:
-    values = {
-        name: {repr(config[name]) for config in configs if config.get(name) is not None}
-        for name in {name for config in configs for name in config}
-    }
-    if len(values.get(key, ())) < 2:
-        swept = sorted(name for name, seen in values.items() if len(seen) > 1 and not name.endswith(("_", ".name")))
-        raise InputError(
-            f"plot.against={key} needs a key that takes several values. {did_you_mean(key, swept, 'swept keys')}"
-        )
-
-
-def key_in_words(plot: Plot) -> str:
-    if named := (plot.labels or {}).get(key := str(plot.against)):
-        return as_label(named)
-    return _KEY_NAMES.get(key) or literal(key.partition(".")[2].replace("_", " ") or key)
-
-
-def is_cumulative(runs: list[Run], plot: Plot) -> bool:
-    """Whether costs are added up along the key. Unless plot.cumulative says, they are on a path of warm starts."""
-    return any(map(is_warm, runs)) if plot.cumulative is None else plot.cumulative
-
-
-def _along(series: Series, key: str) -> list[list[Run]]:
-    """The runs at each value of the key. Numbers rise or fall as the first two do, also where a sweep was extended."""
-    points = list(partition(series.runs, lambda run: repr(value_of(run, key))).values())
-    values = [value_of(runs[0], key) for runs in points]
-    if len(values) > 1 and all(isinstance(value, int | float) for value in values):
-        points.sort(key=lambda runs: value_of(runs[0], key), reverse=values[0] > values[1])
-    return points
-
-
-def costs_along(series: Series, key: str, cost: str, tolerance: float) -> Array:
-    """Of reaching the tolerance at each value of the key."""
-    is_known = all(pays_in(run, cost) for run in series.runs if has_curve(run))
-    return np.array([median_cost(runs, tolerance, cost) if is_known else np.nan for runs in _along(series, key)])
-
-
-def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
+def against_figure(group: ComparedProblem, plot: Plot, ax: Any = None, *, adds_up: bool) -> Any:
     """The group's curves each hold the runs at every value of the key."""
     key = str(plot.against)
-    series = [each for each in drawable(group) if value_of(each.runs[0], key) is not None]
+    series = [each for each in group.with_curves_only().series if value_of(each.runs[0], key) is not None]
     if not series:
         return None
     runs, sizes = [run for each in series for run in each.runs], sized(plot)
@@ -76,7 +40,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
     costs = [name for name in plot.x or () if name in all_costs] or default_costs(runs)[
         : 1 if plot.preset or ax else None
     ]
-    ys, tolerance = costs if plot.ys == [ERRORS[0]] else plot.ys, tolerance_for(runs)
+    ys, tolerance = costs if plot.ys == [ERRORS[0]] else plot.ys, default_tolerance(runs)
     values = list(dict.fromkeys(value_of(run, key) for run in runs))
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     features = {value_of(run, "problem.p") for run in runs}
@@ -88,12 +52,9 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
         for position, value in enumerate(values)
     }
     entries: list[captions.Entry] = []
-    notes = [captions.certificate(runs)]
-    notes += [f"costs to reach a {runs[0].record.error_column.replace('_', ' ')} of {number(tolerance)}"] * any(
-        y in all_costs for y in ys
-    )
-    notes += omission_notes(series, [y for y in ys if y in all_costs])
-    adds_up = is_cumulative(runs, plot)
+    notes = [group.reference.note.plain]
+    notes += [f"costs to reach a {group.error.name} of {number(tolerance)}"] * any(y in all_costs for y in ys)
+    notes += [note.plain for note in omission_notes(series, [y for y in ys if y in all_costs])]
 
     def draw(grid: Sequence[Any]) -> None:
         for axes, y in zip(grid, ys, strict=True):
@@ -107,7 +68,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
                     )
                 )
             _set_y(axes, ylim)
-            label = "coefficient" if y == "coefficients" else axis_label(y, plot)
+            label = "coefficient" if y == "coefficients" else column_label(y, plot)
             axes.set_ylabel(f"cumulative {label}" if is_total and y not in (plot.labels or {}) else label)
             axes.set_xlabel("n/p" if per_feature else key_in_words(plot))
             _set_x(axes, np.array(list(places.values())), None if is_numeric else values, plot)
@@ -115,7 +76,7 @@ def against_figure(group: Group, plot: Plot, ax: Any = None) -> Any:
             if is_total and is_falling:  # so that the path is read from left to right
                 axes.invert_xaxis()
         entries[:] = dict(entries).items()
-        notes[:] = [*dict.fromkeys(notes), *(captions.timing_caveats(runs) if "time" in ys else ())]
+        notes[:] = [*dict.fromkeys(notes), *(note.plain for note in timing_notes(runs) if "time" in ys)]
 
     title = captions.titles([group], plot)[0]
     if ax is not None:
@@ -156,19 +117,19 @@ def _draw_values(
 
     def measured(runs: list[Run]) -> float:
         if is_y_cost:
-            return median_cost(runs, tolerance, y) if all(pays_in(run, y) for run in runs) else np.nan
+            return median_cost(runs, tolerance, y) if all(incurs_cost(run, y) for run in runs) else np.nan
         return float(np.maximum(last_value(runs, y), floor_of(runs[0], y))) if y in ERRORS else last_value(runs, y)
 
     drawn, misses = [], 0
     for each in series:
         if is_total:
-            points = {places[repr(value_of(runs[0], key))]: runs for runs in _along(each, key)}
-            values = np.cumsum(costs_along(each, key, y, tolerance))
+            points = {places[repr(value_of(runs[0], key))]: runs for runs in each.points}
+            values = np.cumsum(each.costs_along_path(tolerance, y))
         else:
             points = _by_place(each, key, places)
             values = np.array([measured(runs) for runs in points.values()])
         x, shown = np.array(list(points)), np.where(np.isfinite(values), values, np.nan)
-        axes.plot(x, shown, label=each.display, markevery=1 + len(x) // _MOST_MARKS, **each.look.keywords())
+        axes.plot(x, shown, label=each.display_name, markevery=1 + len(x) // _MOST_MARKS, **each.look.keywords())
         if (missed := np.isinf(values)).any():  # above the axes, where no cost can be read into it
             misses += 1
             top = offset_copy(axes.get_xaxis_transform(), axes.get_figure(), y=5 * misses, units="points")
@@ -177,13 +138,13 @@ def _draw_values(
         if max(map(len, points.values())) > 1:
             notes.append("medians over seeds")
         if is_undercounted(each.runs, y):
-            notes.append(f"the counts of {as_plain(each.display)} are incomplete")
+            notes.append(f"the counts of {as_plain(each.display_name)} are incomplete")
         drawn.append(values[np.isfinite(values)])
     # Every total starts small, so it is the ends of the curves that say whether a log axis is needed.
     telling = [values[-1:] for values in drawn] if is_total else drawn
     if is_logarithmic(y, telling, span=20) and (np.concatenate(drawn) > 0).any():
         axes.set_yscale("log")
-    return [(each.display, each.look.keywords()) for each in series]
+    return [(each.display_name, each.look.keywords()) for each in series]
 
 
 def _draw_paths(

@@ -7,17 +7,17 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.runner.figures.captions import Entry, add_heading, add_legend, legend_height
-from optrun.runner.figures.grouping import Group
 from optrun.runner.figures.heat_maps import draw_heat_maps
 from optrun.runner.figures.matrices import MOST_ANSWERS, draw_matrices, shortened
 from optrun.runner.figures.style import figure_file
+from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.storage.runs import Run, stored_arrays
 
 _MOST_VECTOR_MARKS = 5000
 _MOST_ROWS = 30
 
 
-def draw_answers(group: Group, path: Path, plot: Any) -> None:
+def draw_answers(group: ComparedProblem, path: Path, plot: Any) -> None:
     """The last iterate of each solver, on the first seed."""
     finished = [
         run for run in group.runs if run.status not in ("diverged", "failed") and (run.folder / "solution.npz").exists()
@@ -26,20 +26,23 @@ def draw_answers(group: Group, path: Path, plot: Any) -> None:
         return
     seed = finished[0].record.seed
     runs = {
-        each.display: run for each in group.series for run in each.runs if run in finished and run.record.seed == seed
+        each.display_name: run
+        for each in group.series
+        for run in each.runs
+        if run in finished and run.record.seed == seed
     }
     runs = dict(list(runs.items())[:MOST_ANSWERS])
     pictures = stored_arrays(finished[0], "pictures.npz")
     if "path" in pictures and not {"true", "names"} & set(pictures):
         return  # the path says it all
     if "part_shape" in pictures:
-        _draw_parts(runs, pictures["part_shape"].astype(int), group.display, path, plot)
+        _draw_parts(runs, pictures["part_shape"].astype(int), group.title, path, plot)
     elif "targets" in pictures:
-        draw_heat_maps(runs, pictures, group.display, path, plot)
+        draw_heat_maps(runs, pictures, group.title, path, plot)
     elif "observed" in pictures and max(pictures["observed"].shape) == pictures["observed"].size == _size(finished[0]):
         _draw_signals(runs, pictures, group, path, plot)
     elif finished[0].solution["x"].ndim == 2:
-        draw_matrices(runs, pictures, group.display, path, plot)
+        draw_matrices(runs, pictures, group.title, path, plot)
     elif "names" in pictures and np.count_nonzero(np.any([run.solution["x"] for run in runs.values()], axis=0)):
         _draw_named_coefficients(runs, pictures, group, path, plot)
     elif len(group.series) == 1:
@@ -50,8 +53,10 @@ def _size(run: Run) -> int:
     return run.solution["x"].size
 
 
-def _draw_signals(runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Any) -> None:
-    looks = {each.display: each.look.keywords() | {"marker": ""} for each in group.series}
+def _draw_signals(
+    runs: dict[str, Run], pictures: dict[str, Array], group: ComparedProblem, path: Path, plot: Any
+) -> None:
+    looks = {each.display_name: each.look.keywords() | {"marker": ""} for each in group.series}
     entries: list[Entry] = [("observed", {"color": "#999999", "marker": ".", "linestyle": "none"})]
     entries += [(label, looks[label]) for label in runs]
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
@@ -61,7 +66,7 @@ def _draw_signals(runs: dict[str, Run], pictures: dict[str, Array], group: Group
         ):
             axes.plot(x.ravel(), rasterized=x.size > _MOST_VECTOR_MARKS, **look)
         axes.set(xlabel="index", ylabel="value")
-        add_heading(figure, group.display, [], plot)
+        add_heading(figure, group.title, [], plot)
         add_legend(figure, entries, plot)
 
 
@@ -88,10 +93,13 @@ def _draw_parts(runs: dict[str, Run], shape: Array, title: str, path: Path, plot
 
 
 def _draw_named_coefficients(
-    runs: dict[str, Run], pictures: dict[str, Array], group: Group, path: Path, plot: Any
+    runs: dict[str, Run], pictures: dict[str, Array], group: ComparedProblem, path: Path, plot: Any
 ) -> None:
     """A row for each feature; of many features, for the largest coefficients."""
-    looks, answers = {each.display: each.look for each in group.series}, [run.solution["x"] for run in runs.values()]
+    looks, answers = (
+        {each.display_name: each.look for each in group.series},
+        [run.solution["x"] for run in runs.values()],
+    )
     sizes = np.abs(answers).max(axis=0)
     shown = np.arange(len(sizes))
     notes = ["of the standardised features; coefficients.csv has the original units"] * ("scales" in pictures)
@@ -107,11 +115,11 @@ def _draw_named_coefficients(
             axes.plot(x[shown], np.arange(len(shown)) + 0.6 * ((number + 0.5) / len(runs) - 0.5), **look)
         axes.set_yticks(range(len(shown)), shortened(pictures["names"][shown]))
         axes.set(xlabel="coefficient", ylim=(len(shown) - 0.4, -0.6))
-        add_heading(figure, group.display, notes, plot)
+        add_heading(figure, group.title, notes, plot)
         add_legend(figure, entries, plot)
 
 
-def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, plot: Any) -> None:
+def _draw_coefficients(x: Array, truth: Array | None, group: ComparedProblem, path: Path, plot: Any) -> None:
     colour, raster = group.series[0].look.colour, len(x) > _MOST_VECTOR_MARKS
     with figure_file(path, plot, plot.width, plot.height) as figure:
         panels = figure.subplots(
@@ -138,7 +146,7 @@ def _draw_coefficients(x: Array, truth: Array | None, group: Group, path: Path, 
         figure.legend(loc="outside lower center", ncols=2)
         add_heading(
             figure,
-            f"{group.display}: {group.series[0].display}",
+            f"{group.title}: {group.series[0].display_name}",
             [f"{len(shown):,} of {len(x):,} coefficients are not zero"],
             plot,
         )

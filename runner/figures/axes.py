@@ -1,73 +1,15 @@
-"""What an axis is called, whether it is logarithmic, and ticks enough to read a value."""
+"""Choose the scale, the limits and the ticks of an axis."""
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from optrun.problems.core import Array, InputError
-from optrun.problems.support.checking import did_you_mean
-from optrun.runner.config.schema import Plot
-from optrun.runner.figures.text import as_label, literal, number, superscript
-from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY, METRICS, OPTIONAL
-from optrun.runner.storage.trace import RESERVED
-
-Limits = list[float | None] | None
-
-
-class Scale(NamedTuple):
-    label: str
-    words: str
-
-
-# What relative suboptimality is relative to, where F* is zero. Only runs of formats 1 and 2 go by their start.
-SCALES = {
-    "constant": Scale("(F(xᵏ) − F*) / F(constant)", "the loss of the best constant model"),
-    "origin": Scale("(F(xᵏ) − F*) / F(0)", "F at the origin"),
-    "ones": Scale("(F(xᵏ) − F*) / F(1, …, 1)", "F where every entry of x is 1"),
-    "unit": Scale("F(xᵏ) − F*", "because the data give F no natural scale"),
-    "start": Scale("(F(xᵏ) − F*) / (F(x⁰) − F*)", "F(x⁰) − F*"),
-}
-COST_NAMES = {
-    "iteration": "iterations",
-    "time": "time (s)",
-    "n_prox": "prox calls",
-    "n_grad": "gradient calls",
-    "n_func": "function calls",
-    "n_hess": "Hessians",
-    "n_inner": "inner iterations",
-    "n_product": "products with the maps",
-    "epoch": "epochs",
-}
-
-
-def is_users_column(name: str) -> bool:
-    """Return whether a column of this name can come only from a user's solver or metric."""
-    return name not in (*RESERVED, *COST_NAMES, *METRICS, INFEASIBILITY, COMBINED)
-
-
-def cost_name(cost: str) -> str:
-    """Return the words for one of optrun's costs, or for a cost that a solver records, without a unit."""
-    return COST_NAMES.get(cost, cost.replace("_", " ")).removesuffix(" (s)")
-
-
-def require_columns(plot: Plot, known: Iterable[str]) -> None:
-    known = [*dict.fromkeys([*known, "epoch", *["coefficients"] * bool(plot.against)])]
-    for key, name in (*(("x", name) for name in plot.x or ()), *(("y", name) for name in plot.ys)):
-        if name not in known:
-            hint = f"Run again with metrics=[{name}]." if name in OPTIONAL else did_you_mean(name, known, "columns")
-            raise InputError(f"plot.{key}: these runs have no column {name}. {hint}")
-    costs = [*COST_NAMES, *filter(is_users_column, known)]
-    for key, cost in (("rank", plot.rank), ("select", plot.select)):
-        if cost is not None and cost not in costs:
-            raise InputError(f"plot.{key}: these runs have no cost called {cost}. {did_you_mean(cost, costs, 'costs')}")
-
-
-def axis_label(column: str, plot: Plot) -> str:
-    if column in (plot.labels or {}):
-        return as_label((plot.labels or {})[column])
-    return COST_NAMES.get(column) or (METRICS[column].label if column in METRICS else literal(column.replace("_", " ")))
+from optrun.runner.measuring.metrics import METRICS
+from optrun.runner.results.curves import Limits
+from optrun.runner.results.text import number, superscript
 
 
 def is_logarithmic(column: str, values: Iterable[Array], span: float = 100.0) -> bool:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import cost_name
-from optrun.runner.figures.curves import ERRORS, Panel, reference_of, shows_best
-from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.recorded_costs import omission_notes
+from optrun.runner.figures.panel import Panel
 from optrun.runner.figures.style import sized
-from optrun.runner.figures.text import as_label, as_plain, literal, number
 from optrun.runner.figures.theory import order_of
-from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
+from optrun.runner.measuring.metrics import COMBINED
+from optrun.runner.results.columns import ERRORS
+from optrun.runner.results.curves import shows_best
+from optrun.runner.results.problem import ComparedProblem, notes_on
+from optrun.runner.results.series import Series
+from optrun.runner.results.text import as_label, as_plain, literal
 from optrun.runner.storage.record import TheoryRecord
-from optrun.runner.storage.runs import Run
 
 Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
 
@@ -45,87 +45,23 @@ _SYMBOLS = {
 }
 
 
-def caveats(series: Series, best: bool = False) -> str:
-    """What a reader must know of a curve beyond its name."""
-    notes = sorted({run.status for run in series.runs} & {"diverged", "failed", "interrupted"})
-    if best:
-        notes.append("best so far")
-    if any(run.record.sampled for run in series.runs):
-        notes.append("sampled")
-    if has_incomplete_counts(series.runs):
-        notes.append("counts incomplete")
-    if any(run.record.violated_bound for run in series.runs):
-        notes.append("BREAKS ITS BOUND")
-    if doubts := [doubt for run in series.runs if (doubt := run.record.status_warning)]:
-        notes.append("FALSE VERDICT" if any(doubt.is_false for doubt in doubts) else "VERDICT IN DOUBT")
-    return f" ({', '.join(notes)})" if notes else ""
-
-
-def has_incomplete_counts(runs: list[Run]) -> bool:
-    return any(run.record.uncounted_matrices for run in runs)
-
-
-def timing_caveats(runs: list[Run]) -> list[str]:
-    environments = [run.record.environment for run in runs]
-    notes = []
-    if any(each.parallel for each in environments):
-        notes.append("times were taken in parallel")
-    if len({(each.host, each.cpu) for each in environments}) > 1:
-        notes.append("times are from different machines")
-    if any(each.threads is None for each in environments):
-        notes.append("the number of BLAS threads was not under control")
-    elif len({each.threads for each in environments}) > 1:
-        notes.append("times are with different numbers of threads")
-    return notes
-
-
-def certificate(runs: list[Run]) -> str:
-    references = [reference_of(run) for run in runs]
-    if any(reference.error_column == STATIONARITY for reference in references):
-        return "NO PROVED OPTIMUM: the problem is not convex; G is the gradient mapping"
-    if any(reference.kind == "none" for reference in references):
-        return "F* is NOT CERTIFIED: it is the best value found"
-    width = max(reference.floor for reference in references)
-    unit = 10.0 ** math.floor(math.log10(width) + 1e-9)
-    rounded_up = math.ceil(width / unit - 1e-6) * unit
-    certified = "certified" if all(reference.certified for reference in references) else "locally certified"
-    return f"F* is {certified} to {number(rounded_up, 1)} (relative){on_trust(runs)}"
-
-
-def on_trust(runs: list[Run]) -> str:
-    """The clause that names the user's code on which a certificate rests; empty if there is none."""
-    names = {name: None for run in runs if run.record.reference for name in run.record.reference.trusts}
-    return f", if {' and '.join(names)} can be trusted" if names else ""
-
-
 def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> list[str]:
-    series = list({each: None for panel in panels for each in panel.group.series})
-    runs, columns = (
-        [run for each in series for run in each.runs],
-        {name for panel in panels for name in (panel.x, panel.y)},
-    )
-    notes = []
-    if columns & {*ERRORS, COMBINED} or "NO" in certificate(runs):
-        notes.append(certificate(runs) + ", shaded" * is_shaded)
+    """Return the small print of a figure: the model's notes, and those that explain its shading and its bounds."""
+    xs, ys = list(dict.fromkeys(panel.x for panel in panels)), {panel.y for panel in panels}
+    columns = {*xs, *ys}
+    notes = [
+        f"{note.plain}, shaded" if note.topic == "reference" and is_shaded else note.plain
+        for note in notes_on(list(dict.fromkeys(panel.group for panel in panels)), xs, ys, plot)
+    ]
     if "distance" in columns and not any(panel.bounds for panel in panels if panel.y == "distance"):
         notes.append("x* is the reference's minimiser; there may be others")
     if "distance" in columns and is_shaded and not columns & {*ERRORS, COMBINED}:
         notes.append("shaded: the estimated error of x*")
-    if counts := sorted({len(each.runs) for each in series} - {1}):
-        notes.append(f"median and range of {' or '.join(map(str, counts))} runs")
-    if "time" in columns and (counts := sorted({run.record.repeats.count for run in runs} - {1})):
-        notes.append(f"time is the median of {' or '.join(map(str, counts))} repeats")
-    if any(run.record.sampled for run in runs):
-        notes.append("sampled: each point is a separate run")
-    if plot.select and (counts := sorted({each.tried for each in series} - {1})):
-        cost = cost_name(plot.select)
-        notes.append(f"tuned: the best of {' or '.join(map(str, counts))} settings by {cost}")
-    notes += omission_notes(series, dict.fromkeys(panel.x for panel in panels))
     bounded = [(each, panel.y) for panel in panels for each in panel.bounds if _is_ours(each)]
     statements = " ".join(_shown_statement(each, y, _has_one_curve(panels)) for each, y in bounded)
     if symbols := [words for symbol, words in _SYMBOLS.items() if re.search(f"{symbol}(?!ⱼ)", statements)]:
         notes.append(", ".join(symbols))
-    return notes + (timing_caveats(runs) if "time" in columns else [])
+    return notes
 
 
 def _is_ours(series: Series) -> bool:
@@ -169,14 +105,14 @@ def bound_keywords(series: Series, y: str, plot: Plot) -> dict[str, Any]:
 
 def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
     """One for each look. A tuned solver may have another setting on each problem: they are listed panel by panel."""
-    alike: dict[tuple, dict[Group, Series]] = {}
+    alike: dict[tuple, dict[ComparedProblem, Series]] = {}
     for panel in panels:
         for each in panel.group.series:
             alike.setdefault((each.name, each.look), {})[panel.group] = each
     entries = []
     for (name, look), found in alike.items():
         texts = [
-            each.display + caveats(each, any(shows_best(each.runs, p.y, plot.best) for p in panels))
+            each.name_with_caveats(best_so_far=any(shows_best(each.runs, p.y, plot.best) for p in panels))
             for each in found.values()
         ]
         rests = "; ".join(text.removeprefix(name).strip(", ") or "–" for text in texts)
@@ -190,14 +126,14 @@ def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
     return entries + list(bounds.items()) + [SPAN_BOUND] * any(panel.span_bound for panel in panels)
 
 
-def titles(groups: Sequence[Group], plot: Plot) -> tuple[str, dict[Group, str]]:
+def titles(groups: Sequence[ComparedProblem], plot: Plot) -> tuple[str, dict[ComparedProblem, str]]:
     """What the problems have in common, and for each what is its own."""
-    shared = [part for part in groups[0].parts if all(part in group.parts for group in groups)]
+    shared = [part for part in groups[0].title_parts if all(part in group.title_parts for group in groups)]
     own = {
-        group: group.name or ", ".join(part for part in group.parts if part not in shared) or group.display
+        group: group.given_title or ", ".join(part for part in group.title_parts if part not in shared) or group.title
         for group in groups
     }
-    title = ", ".join(shared) if len(groups) > 1 else groups[0].display
+    title = ", ".join(shared) if len(groups) > 1 else groups[0].title
     return title if plot.title is None else as_label(plot.title), own
 
 

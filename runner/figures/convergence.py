@@ -1,7 +1,6 @@
 """The convergence figure: columns of the trace against each other, for one problem or a grid of several."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,53 +10,25 @@ import numpy as np
 from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
-from optrun.runner.figures.axes import (
-    SCALES,
-    axis_label,
-    is_logarithmic,
-    limited,
-    linear_ticks,
-    log_ticks,
-    power_of_ten,
-)
-from optrun.runner.figures.curves import (
-    BOUNDS,
-    ERRORS,
-    Panel,
-    curve_of,
-    floor_of,
-    has_curve,
-    pays_in,
-    reference_of,
-    shows_best,
-)
-from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.recorded_costs import is_cost
+from optrun.runner.figures.axes import is_logarithmic, limited, linear_ticks, log_ticks, power_of_ten
+from optrun.runner.figures.panel import Panel
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
 from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
-from optrun.runner.storage.runs import Run
+from optrun.runner.results.columns import BOUNDS, ERRORS, column_label
+from optrun.runner.results.notes import references_of
+from optrun.runner.results.problem import ComparedProblem
+from optrun.runner.results.recorded_costs import is_cost
+from optrun.runner.results.traces import default_costs
 
 _HEADROOM = 1e6  # above the start, for bounds
 _LEAVING = 30  # times the start
 _FLOOR_IN_VIEW = 1e-2  # of the lowest point
 
 
-def drawable(group: Group) -> list[Series]:
-    kept = (replace(each, runs=[run for run in each.runs if has_curve(run)]) for each in group.series)
-    return [each for each in kept if each.runs]
-
-
-def default_costs(runs: list[Run]) -> list[str]:
-    """Iterations, time, and prox calls; or gradient calls where some solver makes those and no prox calls."""
-    without = {cost: sum(not pays_in(run, cost) for run in runs) for cost in ("n_prox", "n_grad")}
-    third = min(without, key=without.__getitem__)
-    return ["iteration", "time", *([third] if without[third] < len(runs) else [])]
-
-
-def panel_of(group: Group, x: str, y: str, plot: Plot) -> Panel:
-    floor = max(floor_of(run, y) for run in group.runs)
-    found = {each: curve_of(each.runs, x, y, floor, shows_best(each.runs, y, plot.best)) for each in group.series}
+def panel_of(group: ComparedProblem, x: str, y: str, plot: Plot) -> Panel:
+    floor = group.floor(y)
+    found = {each: each.curve(x, y, floor, plot.best) for each in group.series}
     curves = {each: curve for each, curve in found.items() if curve}
     bounds = {
         each: bound
@@ -71,9 +42,12 @@ def panel_of(group: Group, x: str, y: str, plot: Plot) -> Panel:
     return Panel(group, x, y, floor, curves, bounds, span_bound(group.runs[0], x, y) if plot.bounds else None)
 
 
-def convergence_figure(groups: Sequence[Group], plot: Plot, ax: Any = None, most_costs: int | None = None) -> Any:
+def convergence_figure(
+    groups: Sequence[ComparedProblem], plot: Plot, ax: Any = None, most_costs: int | None = None
+) -> Any:
     """One problem has a row for each y and a column for each x. Several have a panel each. None if nothing ran."""
-    if not (groups := [replace(group, series=series) for group in groups if (series := drawable(group))]):
+    groups = [group.with_curves_only() for group in groups]
+    if not (groups := [group for group in groups if group.series]):
         return None
     has_room = len(groups) == 1 and ax is None and plot.preset != "paper"
     costs = default_costs([run for group in groups for run in group.runs])
@@ -124,7 +98,7 @@ def _within_limits(panel: Panel, plot: Plot, x: str, y: str) -> Panel:
     return panel._replace(curves=curves, bounds=bounds, xlim=xlim, ylim=ylim)
 
 
-def _own_column(y: str, group: Group) -> str:
+def _own_column(y: str, group: ComparedProblem) -> str:
     """A problem without an F*, or with constraints behind maps, has another error."""
     return group.runs[0].record.error_column if y == ERRORS[0] else y
 
@@ -171,19 +145,9 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
         if number % columns and shares:
             axes.tick_params(labelleft=False)
         if not number % columns or row[0].y != panel.y:
-            axes.set_ylabel(_y_label(row if shares else [panel], plot))
+            runs = [run for each in (row if shares else [panel]) for run in each.group.runs]
+            axes.set_ylabel(column_label(panel.y, plot, references_of(runs)))
     return bool(is_shaded)
-
-
-def _y_label(panels: list[Panel], plot: Plot) -> str:
-    y, references = panels[0].y, [reference_of(run) for panel in panels for run in panel.group.runs]
-    kinds = {each.scale_kind for each in references}
-    label = axis_label(y, plot)
-    if y == ERRORS[0] and y not in (plot.labels or {}) and kinds != {"optimum"}:
-        label = SCALES[kinds.pop()].label if len(kinds) == 1 else "relative suboptimality"
-    if y in ERRORS and any(each.error_column == COMBINED for each in references):
-        return re.sub(r"\((F\(xᵏ\) − F\*)\)|^(F\(xᵏ\) − F\*)$", r"|\1\2|", label)
-    return label
 
 
 def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
@@ -196,7 +160,7 @@ def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
             np.log(curve.y) if is_log and curve.y.min(initial=1) > 0 else curve.y,
         )
         marks = None if each.runs[0].record.sampled else _marks(x, y, position / len(panel.curves))
-        axes.plot(curve.x, curve.y, markevery=marks, label=each.display, **each.look.keywords())
+        axes.plot(curve.x, curve.y, markevery=marks, label=each.display_name, **each.look.keywords())
         if outline := curve.outline():
             axes.fill(*outline, color=each.look.colour, alpha=0.18, linewidth=0)
     for each, bound in panel.bounds.items():
@@ -240,7 +204,7 @@ def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
         axes.set_xlim(*limited((low - margin, high + margin), panel.xlim, "xlim"))
         linear_ticks(axes.xaxis, room, whole=_is_counted(panel) and high >= 2)
     absent = len(panel.group.series) - len(panel.curves)
-    axes.set_xlabel(axis_label(panel.x, plot) + (f"\n({absent} not shown: zero or not recorded)" if absent else ""))
+    axes.set_xlabel(column_label(panel.x, plot) + (f"\n({absent} not shown: zero or not recorded)" if absent else ""))
 
 
 def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from optrun.problems.core import Array
 from optrun.runner.figures.captions import add_heading
 from optrun.runner.figures.style import figure_file
-from optrun.runner.figures.text import literal
+from optrun.runner.results.text import literal
 from optrun.runner.storage.runs import Run
 
 _MOST_RUNS, _MOST_LABELS, _MOST_ROWS, _LONGEST_NAME = 4, 30, 12, 18

@@ -10,8 +10,8 @@ from optrun.problems.core import Array
 from optrun.problems.linalg import cholesky
 from optrun.runner.figures.captions import add_heading, wrapped
 from optrun.runner.figures.style import figure_file
-from optrun.runner.figures.text import literal
 from optrun.runner.measuring.metrics import psnr
+from optrun.runner.results.text import literal
 from optrun.runner.storage.runs import Run, stored_arrays
 
 MOST_ANSWERS = 8

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.figures.captions import add_heading, add_legend, caveats, legend_height
-from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.likeness import content_of
+from optrun.runner.figures.captions import add_heading, add_legend, legend_height
 from optrun.runner.figures.style import figure_file
+from optrun.runner.results.identity import data_fingerprint
+from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.storage.runs import stored_arrays
 
 _MARKED_ITERATES = 25
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
 
 
-def draw_paths(group: Group, path: Path, plot: Any) -> None:
+def draw_paths(group: ComparedProblem, path: Path, plot: Any) -> None:
     stored = [run for run in group.runs if (run.folder / "pictures.npz").exists()]
     if not stored or "path" not in (plane := stored_arrays(stored[0], "pictures.npz")):
         return
@@ -24,9 +24,9 @@ def draw_paths(group: Group, path: Path, plot: Any) -> None:
         each: run
         for each in group.series
         for run in each.runs
-        if run in stored and content_of(run) == content_of(stored[0])
+        if run in stored and data_fingerprint(run) == data_fingerprint(stored[0])
     }
-    entries, width = [(each.display + caveats(each), each.look.keywords()) for each in runs], plot.width
+    entries, width = [(each.name_with_caveats(), each.look.keywords()) for each in runs], plot.width
     beside = plot.preset != "paper" and len(entries) <= 8
     height = (1.0 if plot.preset == "slide" else 1.3) * plot.height + (
         0 if beside else legend_height(entries, width, plot)
@@ -51,7 +51,7 @@ def draw_paths(group: Group, path: Path, plot: Any) -> None:
         low, high = _view(np.vstack([plane["optimum"], *paths.values()]), plane["grid"])
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
         axes.grid(False)
-        add_heading(figure, group.display, [], plot)
+        add_heading(figure, group.title, [], plot)
         add_legend(figure, entries, plot, beside=beside)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from optrun.runner.config.schema import Plot
+from optrun.runner.results.looks import Colours
 from optrun.runner.storage.files import atomic_write
 
 # Width and height in inches, and the size of the text in points.
@@ -67,6 +68,18 @@ def without_latex(axes: Any) -> None:
 
     for text in axes.findobj(Text):
         text.set_usetex(False)
+
+
+def chosen_colours(plot: Plot) -> Colours:
+    """Return the colours that `plot.colors` or the style gives to the curves, as hexadecimal codes."""
+    cycle = colour_cycle(plot) if plot.enabled else None
+    if not plot.colors:
+        return Colours({}, cycle or [])
+    from matplotlib.colors import to_hex
+
+    if isinstance(plot.colors, dict):
+        return Colours({name: to_hex(colour) for name, colour in plot.colors.items()}, cycle or [])
+    return Colours({}, [to_hex(colour) for colour in plot.colors])
 
 
 def colour_cycle(plot: Plot) -> list[str] | None:

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, reference_of, sketch
+from optrun.runner.results.columns import BOUNDS, ERRORS
+from optrun.runner.results.curves import Curve
+from optrun.runner.results.traces import reference_of, thinned_trace
 from optrun.runner.storage.runs import Run, stored_arrays
 
 
 def bound_of(runs: list[Run], x: str, y: str, floor: float) -> Curve | None:
     """The theorem's bound against iterations or epochs; over several seeds, the greatest."""
     curves = []
-    for run in runs if BOUNDS.get(y) in sketch(runs[0]) else ():
-        values = sketch(run)[BOUNDS[y]]
+    for run in runs if BOUNDS.get(y) in thinned_trace(runs[0]) else ():
+        values = thinned_trace(run)[BOUNDS[y]]
         values = values / reference_of(run).scale if y == "relative_suboptimality" else values
         shown = (values > floor) & np.isfinite(values)
         if not shown.any():
             return None
-        curves.append(Curve(sketch(run)[x][shown], values[shown]))
+        curves.append(Curve(thinned_trace(run)[x][shown], values[shown]))
     if not curves:
         return None
     grid = min(curves, key=lambda each: each.x[-1]).x

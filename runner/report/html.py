@@ -9,17 +9,16 @@ from typing import Any
 
 from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import COST_NAMES, axis_label, is_logarithmic
-from optrun.runner.figures.captions import bound_label, caveats, footnotes, timing_caveats
-from optrun.runner.figures.convergence import drawable, panel_of
-from optrun.runner.figures.curves import BOUNDS, ERRORS, Curve, columns_of, kept_rows, shows_best
-from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.milestones import TOLERANCES, is_undercounted, tolerance_for
-from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
-from optrun.runner.figures.text import as_plain
-from optrun.runner.report.doubts import identical_curves, status_warnings
-from optrun.runner.report.ranking import cost_of, noise_note, ranked_cost, ranking, short_name
-from optrun.runner.report.tables import format_cost, format_tolerance
+from optrun.runner.figures.axes import is_logarithmic
+from optrun.runner.figures.captions import bound_label, footnotes
+from optrun.runner.figures.convergence import panel_of
+from optrun.runner.results.columns import BOUNDS, COST_NAMES, ERRORS, column_label, short_cost_name
+from optrun.runner.results.curves import Curve, shows_best
+from optrun.runner.results.milestones import TOLERANCES
+from optrun.runner.results.model import Results
+from optrun.runner.results.problem import ComparedProblem
+from optrun.runner.results.text import as_plain, format_tolerance
+from optrun.runner.results.traces import kept_rows, recorded_columns
 from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.trace import TIMINGS
 
@@ -42,7 +41,7 @@ _SYMBOLS = {
 }
 
 
-def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
+def write_html(results: Results, title: str, path: Path) -> None:
     import jinja2
     from plotly.offline import get_plotlyjs
 
@@ -51,10 +50,9 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"pretty": lambda value: json.dumps(value, indent=2, ensure_ascii=False), "plain": as_plain}
-    runs, by = [run for group in groups for run in group.runs], ranked_cost(plot)
-    own_costs = recorded_costs(runs, plot)
-    omissions = omission_notes([each for group in groups for each in group.series], own_costs)
-    held, is_against = columns_of(runs), plot.against is not None
+    groups, plot, own_costs = results.problems, results.plot, results.recorded_costs
+    runs, by = [run for group in groups for run in group.runs], results.ranked_cost
+    held, is_against = recorded_columns(runs), plot.against is not None
     ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, *BOUNDS.values())]
     first = [name for name in plot.ys if name in held and not is_against]
     ys = list(
@@ -62,27 +60,24 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
     )
     xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by, *own_costs]))
     buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
-    finest = {group: tolerance_for(group.runs) for group in groups}
+    finest = {group: group.tolerance for group in groups}
     page = environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title,
-        warnings=timing_caveats(runs),
-        doubts=[*status_warnings(runs), *identical_curves(groups), *(f"{note}." for note in omissions)],
-        noise=noise_note(groups, by),
+        warnings=[note.plain for note in results.timing_notes],
+        doubts=[*(note.plain for note in results.warnings), *(f"{note.plain}." for note in results.omissions)],
+        noise=results.tie_note(),
         groups=groups,
         charts=[_chart(group, xs, ys, buckets, replace(plot, bounds=True)) for group in groups],
         axes={
-            axis: {name: as_plain(axis_label(name, plot)) for name in names} for axis, names in (("x", xs), ("y", ys))
+            axis: {name: as_plain(column_label(name, plot)) for name in names} for axis, names in (("x", xs), ("y", ys))
         },
         tolerances=sorted({*TOLERANCES.values(), *finest.values()}, reverse=True),
         finest=finest,
-        costs={cost: short_name(cost) for cost in (*_COSTS, by, *own_costs)},
+        costs={cost: short_cost_name(cost) for cost in (*_COSTS, by, *own_costs)},
         by=by,
-        ranks={group: ranking(group, by) for group in groups},
+        ranks={group: group.ranking(group.tolerance, by) for group in groups},
         plot=plot,
-        helpers={
-            each.__name__: each
-            for each in (caveats, cost_of, format_cost, format_tolerance, is_undercounted, math.isfinite)
-        },
+        helpers={each.__name__: each for each in (format_tolerance, math.isfinite)},
         plotly=get_plotlyjs(),
         script=(files / "report.js").read_text("utf-8"),
         style=(files / "report.css").read_text("utf-8"),
@@ -91,8 +86,8 @@ def write_html(groups: list[Group], title: str, path: Path, plot: Plot) -> None:
         file.write(page.encode(errors="backslashreplace"))
 
 
-def _chart(group: Group, xs: list[str], ys: list[str], buckets: int, plot: Plot) -> dict[str, Any] | None:
-    if not (group := replace(group, series=drawable(group))).series:
+def _chart(group: ComparedProblem, xs: list[str], ys: list[str], buckets: int, plot: Plot) -> dict[str, Any] | None:
+    if not (group := group.with_curves_only()).series:
         return None
     panels = {y: {x: panel_of(group, x, y, plot) for x in xs} for y in ys}
     first = {y: row["iteration"] for y, row in panels.items()}
@@ -102,7 +97,9 @@ def _chart(group: Group, xs: list[str], ys: list[str], buckets: int, plot: Plot)
         "notes": {y: "; ".join(footnotes(list(row.values()), plot)) for y, row in panels.items()},
         "series": [
             {
-                "label": {y: as_plain(each.display) + caveats(each, shows_best(each.runs, y, plot.best)) for y in ys},
+                "label": {
+                    y: as_plain(each.name_with_caveats(best_so_far=shows_best(each.runs, y, plot.best))) for y in ys
+                },
                 "hidden": any(run.status == "diverged" for run in each.runs)
                 and len(first[ERRORS[0]].sound) < len(group.series),
                 "colour": each.look.colour,

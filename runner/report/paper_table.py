@@ -1,27 +1,28 @@
-"""table.csv and table.tex: a row for each curve, with its costs to the tolerance."""
+"""Write table.csv and table.tex. Both have a row for each series, with its costs of reaching the tolerance."""
 
 import csv
 import io
 import math
 from pathlib import Path
-from typing import Any
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import COST_NAMES, axis_label
-from optrun.runner.figures.captions import caveats, has_incomplete_counts, on_trust
-from optrun.runner.figures.curves import ERRORS, columns_of
-from optrun.runner.figures.grouping import Group, Series
-from optrun.runner.figures.milestones import is_undercounted, last_value, time_range, tolerance_for
-from optrun.runner.figures.recorded_costs import omission_notes, recorded_costs
-from optrun.runner.figures.text import as_plain, number
-from optrun.runner.report.latex import fallback_definitions, latex
-from optrun.runner.report.ranking import cost_of, ranked_cost, ranking, within_noise
+from optrun.runner.results.columns import COST_NAMES, RELATIVE_ERROR, column_label
+from optrun.runner.results.latex import fallback_definitions, latex
+from optrun.runner.results.milestones import last_value, time_range
+from optrun.runner.results.model import Results
+from optrun.runner.results.problem import ComparedProblem
+from optrun.runner.results.ranking import Row
+from optrun.runner.results.series import Series
+from optrun.runner.results.text import number
+from optrun.runner.results.traces import recorded_columns
 from optrun.runner.storage.coefficients import escape_spreadsheet_formula
 from optrun.runner.storage.files import atomic_write
-from optrun.runner.storage.trace import RESERVED
+from optrun.runner.storage.trace import RESERVED, TIMINGS
 
-_COSTS = ("iteration", "n_grad", "n_prox", "n_func", "n_hess", "time")
-_HEADINGS = {
+CsvRow = dict[str, str | float | None]
+
+_CSV_COSTS = ("iteration", "n_grad", "n_prox", "n_func", "n_hess", "time")
+_TEX_HEADINGS = {
     "iteration": "Iter.",
     "n_grad": "Grad.",
     "n_prox": "Prox",
@@ -30,99 +31,136 @@ _HEADINGS = {
     "n_inner": "Inner",
     "n_product": "Products",
 }
+_LARGEST_EXACT_INTEGER = 1e15  # above this, a float need not be the integer that it looks like
+_DECIMAL_RANGE = (1e-3, 1e4)  # a metric outside this range is written with a power of ten
 
 
-def rows(groups: list[Group], plot: Plot) -> list[dict[str, Any]]:
-    """A cost is missing where the tolerance was not reached, or the method does not pay in it."""
-    own_costs = recorded_costs([run for group in groups for run in group.runs], plot)
-    metrics = [
-        name
-        for name in columns_of([run for group in groups for run in group.runs])
-        if name not in (*RESERVED, *COST_NAMES, *own_costs)
-    ]
-    table, is_any_incomplete = [], any(has_incomplete_counts(group.runs) for group in groups)
-    for group in groups:
-        tolerance, statuses = tolerance_for(group.runs), {rank.series: rank.status for rank in ranking(group)}
-        for each in group.series:
-            numbers = {cost: cost_of(each, tolerance, cost) for cost in (*_COSTS, *own_costs)}
-            numbers |= dict(zip(("time_min", "time_max"), time_range(each.runs, tolerance), strict=True))
-            numbers |= {name: last_value(each.runs, name) for name in (ERRORS[0], *metrics)}
-            numbers["n_product"] = cost_of(each, tolerance, "n_product")
-            names = {"problem": as_plain(group.display), "label": as_plain(each.display), "solver": each.label}
-            known = {name: _tidy(value) if math.isfinite(value) else None for name, value in numbers.items()}
-            known |= {"counts_incomplete": has_incomplete_counts(each.runs)} if is_any_incomplete else {}
-            table.append(names | {"status": statuses[each], "runs": len(each.runs), "tolerance": tolerance} | known)
+def rows(results: Results) -> list[CsvRow]:
+    """Return the rows of table.csv. A cost is None if the tolerance was not reached or the method does not incur it."""
+    all_series = [series for problem in results.problems for series in problem.series]
+    metrics = _metrics_among(recorded_columns(run for series in all_series for run in series.runs), results)
+    has_incomplete_counts = any(series.has_incomplete_counts for series in all_series)
+    table = []
+    for problem in results.problems:
+        for series in problem.series:
+            row = _csv_row(problem, series, [*_CSV_COSTS, *results.recorded_costs], metrics)
+            if has_incomplete_counts:
+                row["counts_incomplete"] = series.has_incomplete_counts
+            table.append(row)
     return table
 
 
-def _tidy(value: float) -> float:
-    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+def _metrics_among(columns: list[str], results: Results) -> list[str]:
+    """Return the columns that are neither costs nor optrun's standard columns. Tables show their last values."""
+    return [name for name in columns if name not in (*RESERVED, *COST_NAMES, *results.recorded_costs)]
 
 
-def write_csv(groups: list[Group], plot: Plot, path: Path) -> None:
-    table, text = rows(groups, plot), io.StringIO()
+def _csv_row(problem: ComparedProblem, series: Series, costs: list[str], metrics: list[str]) -> CsvRow:
+    tolerance = problem.tolerance
+    numbers = {cost: series.cost(tolerance, cost) for cost in costs}
+    numbers |= dict(zip(TIMINGS, time_range(series.runs, tolerance), strict=True))
+    numbers |= {name: last_value(series.runs, name) for name in (RELATIVE_ERROR, *metrics)}
+    numbers["n_product"] = series.cost(tolerance, "n_product")
+    return {
+        "problem": problem.plain_title,
+        "label": series.plain_name,
+        "solver": series.label,
+        "status": series.status,
+        "runs": len(series.runs),
+        "tolerance": tolerance,
+        **{name: _csv_number(value) for name, value in numbers.items()},
+    }
+
+
+def _csv_number(value: float) -> float | None:
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < _LARGEST_EXACT_INTEGER else value
+
+
+def write_csv(results: Results, path: Path) -> None:
+    """Write the result of `rows` as a CSV file."""
+    table, text = rows(results), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for cells in (table[0], *(row.values() for row in table)):
+    for cells in (list(table[0]), *(list(row.values()) for row in table)):
         writer.writerow(escape_spreadsheet_formula(cell) if isinstance(cell, str) else cell for cell in cells)
     with atomic_write(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
-def write_tex(groups: list[Group], plot: Plot, path: Path) -> None:
-    """The costs that are plotted and ranked by, or else iterations, gradients and time; and any plotted metric."""
-    own_costs = recorded_costs([run for group in groups for run in group.runs], plot)
+def write_tex(results: Results, path: Path) -> None:
+    """Write a LaTeX table with a block for each section of the comparison, in which the best of each cost is bold.
+
+    The columns are the costs that the plot settings name, or else iterations and gradients; then the time; and then the
+    last value of any metric in `plot.y`.
+    """
+    plot = results.plot
     named = (*(plot.x or ()), *plot.ys, plot.rank, plot.select)
-    asked = [name for name in named if name and name in (*COST_NAMES, *own_costs)]
-    costs = list(dict.fromkeys([*(asked or ("iteration", "n_grad")), ranked_cost(plot), "time"]))
-    metrics = [name for name in plot.ys if name not in (*RESERVED, *COST_NAMES, *own_costs)]
-    headings = [
-        _HEADINGS.get(name) or latex(axis_label(name, plot)[:1].upper() + axis_label(name, plot)[1:])
-        for name in (*costs, *metrics)
-    ]
+    requested = [name for name in named if name and name in (*COST_NAMES, *results.recorded_costs)]
+    costs = list(dict.fromkeys([*(requested or ("iteration", "n_grad")), results.ranked_cost, "time"]))
+    metrics = _metrics_among(plot.ys, results)
+    headings = [_tex_heading(name, plot) for name in (*costs, *metrics)]
+    lines = [rf"\begin{{tabular}}{{@{{}}l{'r' * len(headings)}@{{}}}}", r"\toprule", _tex_line(["Method", *headings])]
+    for section in results.sections:
+        lines += _tex_block(section, costs, metrics)
+    lines += [f"% {note.latex}." for note in results.omissions]
     lines = [
-        r"% Needs \usepackage{booktabs}. The least cost is bold, as is any time within its noise; -- is not reached.",
-        rf"\begin{{tabular}}{{@{{}}l{'r' * len(headings)}@{{}}}}",
-        r"\toprule",
-        " & ".join(["Method", *headings]) + r" \\",
+        r"% Needs \usepackage{booktabs}. The least cost is bold, as is any that ties with it; -- is not reached.",
+        *fallback_definitions("\n".join(lines)),
+        *lines,
+        r"\bottomrule",
+        r"\end{tabular}",
+        "",
     ]
-    for group in groups:
-        tolerance = tolerance_for(group.runs)
-        series = [each for each in group.series if any(run.status != "skipped" for run in each.runs)]
-        kinds = {run.record.reference.kind for run in group.runs if run.record.reference}
-        caveat = ", not certified" if "none" in kinds else on_trust(group.runs)
-        if "local" in kinds and "none" not in kinds:
-            caveat = f", locally certified{caveat}"
-        title = latex(f"{group.display}, to {number(tolerance)}{caveat}")
-        lines += [r"\midrule", rf"\multicolumn{{{len(headings) + 1}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}} \\"]
-        for each in series:
-            cells = [_cost_cell(each, series, tolerance, cost) for cost in costs]
-            cells += [_metric_cell(last_value(each.runs, name)) for name in metrics]
-            lines.append(" & ".join([latex(each.display + caveats(each)), *cells]) + r" \\")
-    notes = omission_notes([each for group in groups for each in group.series], own_costs)
-    lines += [f"% {latex(note)}." for note in notes]
-    lines[1:1] = fallback_definitions("\n".join(lines[1:]))
     with atomic_write(path) as file:
-        file.write("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode(errors="backslashreplace"))
+        file.write("\n".join(lines).encode(errors="backslashreplace"))
 
 
-def _cost_cell(series: Series, rivals: list[Series], tolerance: float, cost: str) -> str:
-    if not math.isfinite(value := cost_of(series, tolerance, cost)):
+def _tex_heading(column: str, plot: Plot) -> str:
+    label = column_label(column, plot)
+    return _TEX_HEADINGS.get(column) or latex(label[:1].upper() + label[1:])
+
+
+def _tex_line(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _tex_block(section: ComparedProblem, costs: list[str], metrics: list[str]) -> list[str]:
+    """Return the lines for one problem or path: its title, and a row for each series that was not skipped."""
+    title = f"{section.title}, to {number(section.tolerance)}"
+    if section.path_key:
+        title += f", summed over {section.path_key}"
+    if section.reference.kind != "global":
+        title += f", {section.reference.verdict}"
+    title = latex(title + section.reference.condition)
+    n_columns = 1 + len(costs) + len(metrics)
+    lines = [r"\midrule", _tex_line([rf"\multicolumn{{{n_columns}}}{{@{{}}l@{{}}}}{{\emph{{{title}}}}}"])]
+
+    rankings = [{row.series: row for row in section.ranking(section.tolerance, cost)} for cost in costs]
+    for series in section.series:
+        if series.status != "skipped":
+            cells = [_tex_cost(ranking[series]) for ranking in rankings]
+            cells += [_tex_metric(last_value(series.points[-1], name)) for name in metrics]
+            lines.append(_tex_line([latex(series.name_with_caveats()), *cells]))
+    return lines
+
+
+def _tex_cost(row: Row) -> str:
+    value = row.cell.value
+    if not math.isfinite(value):
         return "--" if math.isinf(value) else "n/a"
-    text = f"{value:,.0f}" if cost != "time" and value.is_integer() else _three_digits(value)
-    if is_undercounted(series.runs, cost):
-        return text
-    fully_counted = [each for each in rivals if not is_undercounted(each.runs, cost)]
-    best = min(
-        (each for each in fully_counted if math.isfinite(cost_of(each, tolerance, cost))),
-        key=lambda each: cost_of(each, tolerance, cost),
-    )
-    is_best = value == cost_of(best, tolerance, cost) or (cost == "time" and within_noise(series, best, tolerance))
-    return rf"\textbf{{{text}}}" if is_best else text
+    text = f"{value:,.0f}" if row.cell.cost != "time" and value.is_integer() else _three_digits(value)
+    return rf"\textbf{{{text}}}" if row.is_best else text
 
 
-def _metric_cell(value: float) -> str:
-    return "--" if math.isnan(value) else _three_digits(value) if 1e-3 <= value < 1e4 else latex(number(value, 3))
+def _tex_metric(value: float) -> str:
+    if math.isnan(value):
+        return "--"
+    low, high = _DECIMAL_RANGE
+    return _three_digits(value) if low <= value < high else latex(number(value, 3))
 
 
 def _three_digits(value: float) -> str:
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(value or 1)))}f}"
+    """Return a non-negative number with at least three significant digits, and without an exponent."""
+    exponent = math.floor(math.log10(value)) if value else 0
+    return f"{value:,.{max(0, 2 - exponent)}f}"

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from optrun.problems.core import Array
-from optrun.runner.figures.axes import COST_NAMES, cost_name
-from optrun.runner.figures.captions import add_heading, add_legend, legend_height, timing_caveats
-from optrun.runner.figures.convergence import default_costs
-from optrun.runner.figures.curves import has_curve, pays_in, reference_of
-from optrun.runner.figures.grouping import Group
-from optrun.runner.figures.likeness import content_of
-from optrun.runner.figures.milestones import TOLERANCES, is_undercounted, median_cost
-from optrun.runner.figures.recorded_costs import is_cost, omission_notes, records_cost
+from optrun.runner.figures.captions import add_heading, add_legend, legend_height
 from optrun.runner.figures.style import figure_file
-from optrun.runner.figures.text import as_plain, literal, number
+from optrun.runner.results.columns import COST_NAMES, cost_name
+from optrun.runner.results.identity import data_fingerprint
+from optrun.runner.results.milestones import TOLERANCES, is_undercounted, median_cost
+from optrun.runner.results.notes import timing_notes
+from optrun.runner.results.problem import ComparedProblem, omission_notes
+from optrun.runner.results.recorded_costs import is_cost, records_cost
+from optrun.runner.results.text import as_plain, literal, number
+from optrun.runner.results.traces import default_costs, has_curve, incurs_cost, reference_of
 from optrun.runner.storage.runs import Run
 
 _FEWEST_INSTANCES = 4
@@ -34,20 +34,20 @@ def ratios_to_best(costs: Array) -> Array:
 def _cost(runs: list[Run], tolerance: str, cost: str) -> float:
     return (
         median_cost(runs, TOLERANCES[tolerance], cost)
-        if all(has_curve(run) and pays_in(run, cost) for run in runs) and not is_undercounted(runs, cost)
+        if all(has_curve(run) and incurs_cost(run, cost) for run in runs) and not is_undercounted(runs, cost)
         else np.nan
     )
 
 
-def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
+def draw_profiles(groups: list[ComparedProblem], path: Path, plot: Any) -> None:
     """For each solver, the share of instances that it solves within a factor of the best solver's cost."""
     tried: dict[tuple[str, str | None], dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
     looks = {}
     for group in groups:
         for series in group.series:
-            for run in filter(content_of, series.runs):
-                label = series.name if plot.select else series.display
-                tried[group.title, content_of(run)][label].append(run)
+            for run in filter(data_fingerprint, series.runs):
+                label = series.name if plot.select else series.display_name
+                tried[group.label, data_fingerprint(run)][label].append(run)
                 looks[label] = series.look
     # An instance that some solver was never given would count against that solver.
     instances = [runs for runs in tried.values() if len(runs) == len(looks)]
@@ -58,7 +58,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
     tolerance = "1e-6" if asked <= TOLERANCES["1e-6"] else "1e-3"
     costs = [name for name in plot.x or () if is_cost(runs, name)] or default_costs(runs)[: 1 if plot.preset else None]
     entries = [(label, look.keywords()) for label, look in looks.items()]
-    omissions = omission_notes([each for group in groups for each in group.series], costs)
+    omissions = [note.plain for note in omission_notes([each for group in groups for each in group.series], costs)]
 
     with figure_file(path, plot, plot.width, plot.height + legend_height(entries, plot.width, plot)) as figure:
         panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
@@ -84,7 +84,7 @@ def draw_profiles(groups: list[Group], path: Path, plot: Any) -> None:
         notes = [
             f"{len(instances)} instances, to a relative suboptimality of {number(TOLERANCES[tolerance])}",
             *dict.fromkeys(omissions),
-            *timing_caveats(runs),
+            *(note.plain for note in timing_notes(runs)),
         ]
         add_heading(figure, "Performance profiles", notes, plot)
         add_legend(figure, entries, plot)

@@ -1,17 +1,17 @@
-"""The tables of a comparison that hold every run: traces.parquet and summary.parquet."""
+"""Make the tables that hold every run: traces.parquet has a row for each iterate, summary.parquet for each run."""
 
 import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from optrun.runner.figures.grouping import group_runs
-from optrun.runner.figures.likeness import keys_of, swept_keys
-from optrun.runner.figures.milestones import TOLERANCES, milestones
+from optrun.runner.results.best_reference import SOURCE_COLUMNS, RemeasuredRun, changed_columns
+from optrun.runner.results.grouping import group_runs
+from optrun.runner.results.identity import keys_of, swept_keys
+from optrun.runner.results.milestones import TOLERANCES, cost_to
 from optrun.runner.storage import trace
 from optrun.runner.storage.files import atomic_write
 from optrun.runner.storage.runs import Run
@@ -20,7 +20,7 @@ _MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess",
 
 
 def identities(runs: list[Run]) -> pa.Table:
-    """One row a run: its solver, problem, seed, the swept keys, its position as `job`, and its label."""
+    """Return a row for each run with its solver, problem, seed, swept keys, position (`job`) and label."""
     configs = [keys_of(run) for run in runs]
     labels = {
         run: each.label for group in group_runs(runs) for each in group.series for run in (*each.runs, *each.copies)
@@ -44,7 +44,7 @@ def _column(values: list[Any]) -> pa.Array:
 
 
 def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
-    """Each run's trace beside its identity, a bounded piece at a time. The first piece is empty."""
+    """Yield the traces in parts of bounded size, each with the columns of `identities`. The first part is empty."""
     table, schema = identities(runs), trace.schema_of(run.folder for run in runs)
 
     def labelled(piece: pa.Table, job: int) -> pa.Table:
@@ -54,7 +54,17 @@ def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
     yield labelled(schema.empty_table(), 0)
     for job, run in enumerate(runs):
         for piece in trace.read_batches(run.folder, schema.names):
-            yield labelled(piece.cast(schema), job)
+            yield labelled(_with_current_errors(piece, run).cast(schema), job)
+
+
+def _with_current_errors(piece: pa.Table, run: Run) -> pa.Table:
+    """Return part of a stored trace, with its errors computed again if the run has been given a better reference."""
+    if not isinstance(run, RemeasuredRun):
+        return piece
+    stored = {name: piece[name].to_numpy() for name in SOURCE_COLUMNS if name in piece.column_names}
+    for name, values in changed_columns(stored, run.record).items():
+        piece = piece.set_column(piece.column_names.index(name), name, pa.array(values, from_pandas=True))
+    return piece
 
 
 def traces(runs: list[Run]) -> pa.Table:
@@ -62,7 +72,7 @@ def traces(runs: list[Run]) -> pa.Table:
 
 
 def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
-    """Folders within `home` are named from there, so that a sweep can be moved."""
+    """Return a row for each run. Folders inside `home` are given relative to it, so that a sweep can be moved."""
     table = identities(runs)
     for name in ("status", "message", "order"):
         table = table.append_column(name, pa.array([getattr(run.record, name) for run in runs], pa.string()))
@@ -70,11 +80,11 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
         values = [run.record.final_value(name) for run in runs]
         is_whole = not any(isinstance(value, float) for value in values)
         table = table.append_column(name, pa.array(values, trace.SCHEMA.field(name).type if is_whole else pa.float64()))
-    for tolerance in TOLERANCES:
+    for tolerance_name, tolerance in TOLERANCES.items():
         for cost in _MILESTONE_COSTS:
-            costs = [milestones(run)[tolerance][cost] for run in runs]
+            costs = [cost_to(run, tolerance, cost) for run in runs]
             table = table.append_column(
-                f"{cost}_to_{tolerance}",
+                f"{cost}_to_{tolerance_name}",
                 pa.array([value if math.isfinite(value) else None for value in costs], pa.float64()),
             )
     table = table.append_column(
@@ -83,9 +93,9 @@ def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
     )
     kinds = [run.record.reference and run.record.reference.kind for run in runs]
     table = table.append_column("reference_kind", pa.array(kinds, pa.string()))
-    doubts = [run.record.status_warning and run.record.status_warning.message for run in runs]
-    if any(doubts):
-        table = table.append_column("doubt", pa.array(doubts, pa.string()))
+    warnings = [run.record.status_warning and run.record.status_warning.message for run in runs]
+    if any(warnings):
+        table = table.append_column("doubt", pa.array(warnings, pa.string()))
     if any(incomplete := [bool(run.record.uncounted_matrices) for run in runs]):
         table = table.append_column("counts_incomplete", pa.array(incomplete))
     finals = [run.record.final or {} for run in runs]
@@ -102,17 +112,3 @@ def write_tables(runs: list[Run], folder: Path) -> None:
             writer.write_table(piece)
     with atomic_write(folder / "summary.parquet") as file:
         pq.write_table(summary(runs, folder), file)
-
-
-def format_tolerance(tolerance: float) -> str:
-    return np.format_float_scientific(tolerance, trim="-", exp_digits=1)
-
-
-def format_cost(cost: str, value: float | None) -> str:
-    if value is None or math.isnan(value):
-        return "n/a"
-    if math.isinf(value):
-        return "not reached"
-    if cost == "time":
-        return f"{1000 * value:.3g} ms" if value < 0.9995 else f"{value:,.{2 if value < 10 else 1}f} s"
-    return f"{value:,.0f}" if value == int(value) or value >= 100 else f"{value:.3g}"

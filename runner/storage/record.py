@@ -43,7 +43,7 @@ class ReferenceRecord:
     scale: float
     """The divisor of relative errors: |F*|, or a size taken from the data if F* is zero."""
     scale_kind: str
-    """What `scale` is: "optimum" for |F*|, and otherwise a key of `figures.axes.SCALES`."""
+    """What `scale` is: "optimum" for |F*|, and otherwise a key of `results.columns.SCALES`."""
     width: float | None
     """The relative duality gap, (value − lower_bound) / scale, but at least `resolution`; None without a bound."""
     resolution: float

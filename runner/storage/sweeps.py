@@ -4,6 +4,7 @@ The file is written before the first job starts, so that an interrupted sweep ca
 """
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,27 @@ from optrun.runner.storage import files
 from optrun.runner.storage.migrations import migrate_config
 
 
-def write_sweep(folder: Path, jobs: dict[str, Job]) -> None:
-    """Write the sweep.json of a folder. Each job's key is the name of its own folder within the sweep."""
+def write_sweep(folder: Path, jobs: dict[str, Job], commands: Sequence[Sequence[str]] = ()) -> None:
+    """Write the sweep.json of a folder. Each job's key is the name of its own folder within the sweep.
+
+    `commands` holds the arguments of the command that started the sweep, and of each command that extended it.
+    """
     entries = {
         name: {"config": job.config, "overrides": job.overrides, "code_folders": job.code_folders, "unset": job.unset}
         for name, job in jobs.items()
     }
-    files.write_json(folder / files.SWEEP_FILE, {"jobs": entries})
+    files.write_json(folder / files.SWEEP_FILE, {"jobs": entries, "commands": commands})
+
+
+def read_sweep_arguments(folder: Path) -> list[list[str]] | None:
+    """Return the arguments of each command that made a sweep, [] if they are unknown, or None if there is no sweep."""
+    path = folder / files.SWEEP_FILE
+    if not path.is_file():
+        return None
+    try:
+        return [list(map(str, arguments)) for arguments in files.read_json(path).get("commands", [])]
+    except (InputError, TypeError):  # the runs can be reported without this file
+        return []
 
 
 def read_sweep(folder: Path) -> dict[str, Job]:

@@ -15,10 +15,10 @@ from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of
 from optrun.runner.figures import captions
 from optrun.runner.figures.axes import linear_ticks, log_ticks
-from optrun.runner.figures.looks import assign_looks
-from optrun.runner.figures.names import settings_in_words
 from optrun.runner.figures.style import figure_file, sized
-from optrun.runner.figures.text import as_label, literal, number
+from optrun.runner.results.looks import assign_looks
+from optrun.runner.results.setting_names import settings_in_words
+from optrun.runner.results.text import as_label, literal, number
 from optrun.runner.storage import files
 from optrun.runner.worst_case.estimation import Estimate, ProblemClass
 from optrun.runner.worst_case.stated_bounds import StatedBound

@@ -1,7 +1,7 @@
 import pytest
 
 from optrun import runner
-from optrun.runner.figures.captions import certificate
+from optrun.runner.results.notes import summarise_reference
 from support import command, own_solver, run, spoil
 
 
@@ -11,7 +11,7 @@ def test_a_problem_without_a_global_bound_runs_and_is_marked(capsys, examples):
     result = runner.load_run("r")
     assert status == 0 and "locally certified" in printed
     assert (result.info["reference"]["certified"], result.info["reference"]["kind"]) == (False, "local")
-    assert "locally certified" in certificate([result])
+    assert "locally certified" in summarise_reference([result]).note.plain
 
 
 def test_editing_a_loss_gives_a_new_reference(examples):

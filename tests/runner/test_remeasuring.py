@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from optrun import runner
 from optrun.problems import lasso
-from optrun.runner.figures.curves import floor_of
+from optrun.runner.results.curves import floor_of
 from support import SMALL, command, reference_of, run, sweep
 
 POOR = "reference.max_seconds=1e-9"  # the search gets one iteration

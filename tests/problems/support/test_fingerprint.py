@@ -11,7 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 from optrun import problems, runner
 from optrun.problems import L1, LeastSquares, Problem
 from optrun.problems.support.fingerprint import fingerprint
-from optrun.runner.figures.captions import certificate
+from optrun.runner.results.notes import summarise_reference
 from support import reference_of, write
 
 RNG = np.random.default_rng(0)
@@ -79,7 +79,7 @@ def test_problems_that_differ_only_in_a_closure_are_each_solved():
     result = runner.compare(pair, "fista", QUIET)
     expected = [reference_of(problems.lasso(data=(A, B), rho=rho)).value for rho in (0.1, 2.0)]
     assert list(result.summary.objective) == pytest.approx(expected)
-    assert certificate(result.runs).endswith("if Penalty can be trusted")
+    assert summarise_reference(result.runs).note.plain.endswith("if Penalty can be trusted")
 
 
 OPERATORS = {

@@ -26,7 +26,10 @@ def test_a_sweep_leaves_tables_figures_and_a_ranking(capsys):
     )
     assert status == 0
     table = printed[printed.index("to 1e-3") :]
-    assert table.index("prox_newton") < table.index("ista") < table.index("gd") and "not reached" in table
+    assert (
+        table.index("Proximal Newton") < table.index("ISTA") < table.index("Gradient descent")
+        and "not reached" in table
+    )
     summary, traces = pd.read_parquet("s/summary.parquet"), pd.read_parquet("s/traces.parquet")
     assert summary.groupby("solver").status.unique().map(list).to_dict() == {
         "ista": ["max_iter"],

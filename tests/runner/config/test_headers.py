@@ -6,7 +6,7 @@ import pytest
 
 from optrun import runner
 from optrun.runner.config.headers import Header, parse_header, solver_header, solver_headers
-from optrun.runner.figures.looks import assign_looks
+from optrun.runner.results.looks import assign_looks
 from support import ROOT, SMALL, run, write
 
 

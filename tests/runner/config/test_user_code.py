@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from optrun import runner
-from optrun.runner.figures.grouping import group_runs
+from optrun.runner.results.grouping import group_runs
 from support import SMALL, own_solver, run, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")

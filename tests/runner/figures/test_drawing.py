@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from optrun import runner
 from optrun.runner.config.headers import solver_headers
 from optrun.runner.figures.axes import log_ticks
-from optrun.runner.figures.looks import assign_looks, oklab
+from optrun.runner.results.looks import assign_looks, oklab
 from support import SMALL, command, sweep, write
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")

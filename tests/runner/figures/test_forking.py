@@ -37,7 +37,8 @@ def test_the_command_draws_the_same_bytes_in_forks(capsys):
 
 def test_a_failure_in_a_fork_is_raised_by_the_command_and_a_death_costs_no_figure():
     done = in_a_process("""
-from optrun.runner.figures.forking import draw_all, may_fork
+from optrun.runner.figures.forking import draw_all
+from optrun.runner.figures.forking import may_fork
 may_fork.set(True)
 parent = os.getpid()
 def dies_in_a_fork():

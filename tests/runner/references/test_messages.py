@@ -6,7 +6,7 @@ import pytest
 
 from optrun import runner
 from optrun.problems import Box, LeastSquares, Precomposed, Problem, Zero
-from optrun.runner.figures.captions import certificate
+from optrun.runner.results.notes import summarise_reference
 from support import reference_of, run
 
 
@@ -50,9 +50,9 @@ def test_each_output_names_the_kind_of_the_reference(capsys, kind, problem, word
 
     table, report = ((result.folder / name).read_text("utf-8") for name in ("table.tex", "report.html"))
     assert ("not certified" in table) == (kind == "none")
-    for text in (printed, certificate([stored]), report):
+    for text in (printed, summarise_reference([stored]).note.plain, report):
         assert words in text
-    for text in (printed, certificate([stored]), report, table):
+    for text in (printed, summarise_reference([stored]).note.plain, report, table):
         assert ("locally certified" in text) == (kind == "local")
 
 

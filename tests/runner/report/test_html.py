@@ -87,7 +87,7 @@ def test_the_report_works_offline_in_a_browser_and_keeps_text_as_text(capsys):
         "iterations": 30,
         "axis": ["time (s)", "log"],
         "visible": ["legendonly", True, True],
-        "ascending": ["prox_newton", HOSTILE, "ista"],
-        "descending": ["ista", HOSTILE, "prox_newton"],
+        "ascending": ["Proximal Newton", HOSTILE, "ISTA"],
+        "descending": ["ISTA", HOSTILE, "Proximal Newton"],
         "requests": 0,
     }

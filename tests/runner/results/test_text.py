@@ -5,7 +5,7 @@ import io
 import pytest
 from matplotlib.figure import Figure
 
-from optrun.runner.figures.text import as_label, literal
+from optrun.runner.results.text import as_label, literal
 
 MALFORMED = [
     "$$",

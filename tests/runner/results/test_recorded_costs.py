@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 from optrun import runner
 from optrun.problems import InputError
-from optrun.runner.claims import check_claim
+from optrun.runner.results.claims import check_claim
 from support import command, write
 
 SOLVER = """
@@ -49,7 +49,7 @@ def test_a_recorded_cost_is_in_every_table_and_on_the_axis(capsys):
     k = int(table.iteration[0])
     assert table.rounds.fillna(-1).tolist() == [-1, 7 * k, 3 * k] and result.table().rounds[2] == 3 * k
     ranking = printed.partition("iterations / time / rounds")[2]
-    assert re.findall("sparing|chatty|ista", ranking)[:3] == ["sparing", "chatty", "ista"] and LEFT_OUT in printed
+    assert re.findall("sparing|chatty|ISTA", ranking)[:3] == ["sparing", "chatty", "ISTA"] and LEFT_OUT in printed
     tex = Path("s/table.tex").read_text()
     assert "Method & Rounds" in tex and rf"sparing & \textbf{{{3 * k}}}" in tex and f"chatty & {7 * k} " in tex
     assert "ISTA & n/a" in tex and LEFT_OUT in tex
@@ -107,7 +107,7 @@ def test_incomplete_counts_win_no_profile_claim_or_selection(capsys, monkeypatch
     write("conf/solver/raw.yaml", "_target_: raw.solve\nfactor: 1.0\n")
     result, printed = run_sweep(capsys, "solver=raw", "solver.factor=1,0.5", "seed=0,1,2,3", "plot.rank=n_grad")
     ranking = printed.partition("iterations / time / gradients")[2]
-    assert ranking.index("factor=0.5") < ranking.index("factor=1")
+    assert ranking.index("factor = 0.5") < ranking.index("factor = 1")
     assert result.table(select="n_grad").solver.tolist() == ["raw, factor=0.5"]
     assert check_claim("iteration to 1e-6: [factor=1] < [factor=0.5]", result.runs).holds
     holds, description = check_claim("n_grad to 1e-6: [factor=1] < [factor=0.5]", result.runs)

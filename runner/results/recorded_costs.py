@@ -12,9 +12,7 @@ import numpy as np
 
 from optrun.problems.core import Array, InputError
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import COST_NAMES, is_users_column
-from optrun.runner.figures.grouping import Series
-from optrun.runner.figures.text import as_plain
+from optrun.runner.results.columns import COST_NAMES, is_users_column
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import numerical_columns, read_columns
 
@@ -89,18 +87,3 @@ def totals_at(run: Run, name: str, iterations: Array) -> Array:
     columns = read_columns(run.folder, ["iteration", name])
     totals = np.maximum.accumulate(np.where(np.isfinite(columns[name]), columns[name], 0.0))
     return totals[np.searchsorted(columns["iteration"], iterations)]
-
-
-def omission_notes(series: Sequence[Series], names: Iterable[str]) -> list[str]:
-    """Return a sentence, without a full stop, for each curve that lacks a recorded cost among these columns."""
-    runs = [run for each in series for run in each.runs]
-    notes = []
-    for name in names:
-        if name in COST_NAMES or not is_cost(runs, name):
-            continue
-        for each in series:
-            if any(run.record.final and not records_cost(run, name) for run in each.runs):
-                notes.append(
-                    f"{as_plain(each.display)} is left out of the comparison by {name}, which it does not record"
-                )
-    return list(dict.fromkeys(notes))

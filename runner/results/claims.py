@@ -19,10 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optrun.problems.core import InputError
-from optrun.runner.figures.curves import sketch
-from optrun.runner.figures.milestones import cost_to, is_undercounted, last_value
-from optrun.runner.figures.recorded_costs import is_cost, records_cost, totals_at, why_not_a_cost
-from optrun.runner.figures.text import number
+from optrun.runner.results.identity import partition
+from optrun.runner.results.milestones import cost_to, is_undercounted, last_value
+from optrun.runner.results.recorded_costs import is_cost, records_cost, totals_at, why_not_a_cost
+from optrun.runner.results.text import number
+from optrun.runner.results.traces import thinned_trace
 from optrun.runner.storage.runs import Run
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e-?\d+)?"
@@ -51,6 +52,25 @@ class ClaimResult(NamedTuple):
 
     holds: bool
     description: str
+
+
+class Lesson(NamedTuple):
+    """What an experiment is meant to show, and whether the runs bear out each of its claims."""
+
+    title: str
+    text: str
+    claims: list[ClaimResult]
+
+
+def lessons_of(runs: list[Run]) -> list[Lesson]:
+    """Return the lesson of each experiment among the runs, with its claims checked against its own runs."""
+    lessons = []
+    for members in partition(runs, lambda run: repr(run.record.config.get("experiment"))).values():
+        experiment = members[0].record.config.get("experiment") or {}
+        claims = [check_claim(claim, members) for claim in experiment.get("claims", ())]
+        if claims or experiment.get("lesson"):
+            lessons.append(Lesson(experiment.get("about", ""), experiment.get("lesson", ""), claims))
+    return lessons
 
 
 def parse_claim(text: str) -> Claim:
@@ -106,7 +126,7 @@ def _measure(claim: Claim, run: Run, *, is_left: bool) -> float:
     if math.isfinite(cost) or is_left or run.status == "diverged":
         return cost
     if records_cost(run, claim.column) and run.status != "failed":
-        return float(totals_at(run, claim.column, sketch(run)["iteration"])[-1])
+        return float(totals_at(run, claim.column, thinned_trace(run)["iteration"])[-1])
     return last_value([run], "n_grad" if claim.column == "epoch" else claim.column)
 
 
@@ -114,7 +134,7 @@ def _last_entry(run: Run, column: str) -> float:
     """Return the last value in a column of the trace, or NaN if there is none or the run diverged or failed."""
     if run.status in ("diverged", "failed"):
         return math.nan
-    values = sketch(run).get(column)  # the sketch is the trace, thinned to a few thousand rows at most
+    values = thinned_trace(run).get(column)
     return math.nan if values is None or len(values) == 0 else float(values[-1])
 
 

@@ -17,7 +17,17 @@ _DASHES = ((), (6, 1.3, 1, 1.3), (1, 1.2), (6, 1.3, 1, 1.3, 1, 1.3), (11, 1.5))
 _LEAST_DISTANCE, _LEAST_CONTRAST = 0.14, 0.05  # in Oklab: between two colours, and between their greys
 
 
+class Colours(NamedTuple):
+    """The colours that the user fixed, as hexadecimal codes."""
+
+    by_name: dict[str, str]
+    cycle: list[str]
+    """The series that have no colour by name take these in turn."""
+
+
 class Look(NamedTuple):
+    """The appearance of one series, which is the same in the figures and in the report."""
+
     colour: str
     marker: str
     fill: str

@@ -1,4 +1,8 @@
-"""Numbers and labels as matplotlib is to draw them, and as plain text."""
+"""Format numbers and labels.
+
+A label is kept as matplotlib takes it: mathematics stands between dollar signs, and any other dollar sign is escaped.
+matplotlib itself is imported only to check the syntax of a formula that a user wrote.
+"""
 
 import functools
 import itertools
@@ -7,6 +11,8 @@ import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 MAX_NESTING = 8
 """The greatest depth of braces in a formula. Matplotlib's parser exceeds Python's recursion limit not far beyond it."""
@@ -32,7 +38,7 @@ def superscript(exponent: int) -> str:
 
 
 def number(value: Any, digits: int = 6) -> str:
-    """In plain characters, as in 3·10⁻⁵. As mathematics, a figure's numbers would take longer than all the rest."""
+    """Return a value in Unicode, as in 3·10⁻⁵, which matplotlib draws much faster than a formula."""
     if not isinstance(value, float) or not math.isfinite(value):
         return str(value).lower() if isinstance(value, bool) else re.sub(r"^-(?=\d)", "−", str(value))
     if not value or 1e-3 <= abs(value) < 1e5:
@@ -40,6 +46,24 @@ def number(value: Any, digits: int = 6) -> str:
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     factor = f"{float(mantissa):g}·".replace("-", "−").removeprefix("1·")
     return f"{factor}10{superscript(int(exponent))}"
+
+
+def format_tolerance(tolerance: float) -> str:
+    """Return a tolerance as a user would type it, such as "1e-6"."""
+    return np.format_float_scientific(tolerance, trim="-", exp_digits=1)
+
+
+def format_cost(cost: str, value: float | None) -> str:
+    """Return the value of a cost for a table. A time is given in seconds, and is shown with its unit."""
+    if value is None or math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "not reached"
+    if cost != "time":
+        return f"{value:,.0f}" if value == int(value) or value >= 100 else f"{value:.3g}"
+    if value < 0.9995:  # anything greater would be rounded to 1000 ms
+        return f"{1000 * value:.3g} ms"
+    return f"{value:,.2f} s" if value < 10 else f"{value:,.1f} s"
 
 
 _MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
@@ -76,12 +100,13 @@ def as_label(text: str) -> str:
 
 
 def convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:
+    """Return a label with the function `maths` applied to each formula, and `words` to the text between them."""
     pieces = _MATHS.split(text)
     return "".join(maths(piece) if odd % 2 else words(piece.replace(r"\$", "$")) for odd, piece in enumerate(pieces))
 
 
 def as_plain(text: str) -> str:
-    """For a terminal, a CSV file or a web page, where mathematics can only be suggested."""
+    """Return a label for a terminal, a CSV file or a web page, with its formulas approximated in Unicode."""
 
     def symbol(match: re.Match[str]) -> str:
         name = match[1].replace("lambda", "lamda").replace("Lambda", "Lamda").removeprefix("var")

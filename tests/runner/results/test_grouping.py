@@ -3,7 +3,9 @@
 import numpy as np
 
 from optrun import runner
-from optrun.runner.figures.grouping import group_runs
+from optrun.runner.config.schema import Plot
+from optrun.runner.results.grouping import group_runs
+from optrun.runner.results.model import Results
 from support import SMALL, run, sweep
 
 
@@ -11,8 +13,8 @@ def test_instances_never_share_a_curve_and_legends_name_what_was_swept():
     runs = sweep(
         "solver=ista,fista", "solver.step=fixed,backtracking", "problem.rho=1,2", "seed=0,1", *SMALL, "stop.max_iter=5"
     )
-    groups = group_runs(runs)
-    assert [group.title for group in groups] == [f"lasso (rho={rho}, n=30, p=50)" for rho in (1, 2)]
+    groups = Results(runs, Plot()).problems
+    assert [group.label for group in groups] == [f"lasso (rho={rho}, n=30, p=50)" for rho in (1, 2)]
     assert [each.label for each in groups[0].series] == [
         f"{name}, step={step}" for name in ("ista", "fista") for step in ("fixed", "backtracking")
     ]
@@ -32,4 +34,4 @@ def test_a_file_that_changed_between_runs_is_another_instance():
     for b in ([1.0, 2], [3.0, 4]):
         np.savez("data.npz", A=np.eye(2), b=b)
         runs.append(run("problem.data=data.npz"))
-    assert len({group.title for group in group_runs(runs)}) == 2
+    assert len({group.label for group in group_runs(runs)}) == 2

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from optrun import runner
-from optrun.runner.report import latex_commands
-from optrun.runner.report.latex import fallback_definitions, latex
+from optrun.runner.results import latex_commands
+from optrun.runner.results.latex import fallback_definitions, latex
 from support import write
 
 needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from optrun.runner.claims import check_claim
+from optrun.runner.results.claims import check_claim
 from support import SMALL, command, sweep, write
 
 

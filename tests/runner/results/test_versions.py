@@ -31,5 +31,6 @@ def test_versions_are_numbered_by_their_first_run(capsys):
     assert factors == {"ours (version 1)": 0.5, "ours (version 2)": 0.75, "ours (version 3)": 1.125}
     assert [line.get_label() for line in result.plot(latest=True, x=["iteration"]).axes[0].lines] == ["ours"]
     status, printed = command(capsys, "report", "runs", "plot.latest=true", "plot.enabled=false", "--out", "latest")
-    assert status == 0 and "version 3" in printed and "version 2" not in printed
+    assert status == 0 and "(version" not in printed
+    assert pd.read_csv("latest/table.csv").solver.tolist() == ["ours (version 3)"]
     assert pd.read_csv("latest/table.csv").factor.tolist() == [1.125]

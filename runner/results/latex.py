@@ -9,8 +9,8 @@ import itertools
 import re
 import unicodedata
 
-from optrun.runner.figures.text import MAX_NESTING, convert
-from optrun.runner.report import latex_commands as known
+from optrun.runner.results import latex_commands as known
+from optrun.runner.results.text import MAX_NESTING, convert
 
 # A command such as \alpha, an escaped character such as \%, or a single character.
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from optrun import runner
-from optrun.runner.figures.curves import curve_of, kept_rows
-from optrun.runner.figures.milestones import milestones
+from optrun.runner.results.curves import curve_of
+from optrun.runner.results.milestones import cost_to
+from optrun.runner.results.traces import kept_rows
 from support import SMALL, run, sweep
 
 EASY = (*SMALL, "problem.rho_ratio=0.1")
@@ -25,7 +26,7 @@ def test_no_curve_and_no_milestone_goes_below_the_certificate():
     assert curve.y.min() == 1e-7 and curve.y[-2] > 1e-7 and curve.x[-1] < 600
     result.info["reference"]["width"] = 1e-7
     result = runner.Run(result.folder, result.info)
-    assert milestones(result)["1e-6"]["iteration"] < milestones(result)["1e-9"]["iteration"] == np.inf
+    assert cost_to(result, 1e-6, "iteration") < cost_to(result, 1e-9, "iteration") == np.inf
 
 
 def test_thinning_keeps_the_ends_and_every_spike():
