@@ -1,4 +1,4 @@
-"""Rewrite the table of what fits what in solvers.md from the code: python docs/fit_matrix.py"""
+"""Rewrite the table in solvers.md that shows which solver accepts which problem: python docs/fit_matrix.py"""
 
 import re
 from pathlib import Path
@@ -11,6 +11,7 @@ PAGE = Path(__file__).with_name("solvers.md")
 
 
 def updated_page() -> str:
+    """Return the text of solvers.md, with a freshly computed table between the two comments that mark its place."""
     matrix = fit_matrix(Composer(), Console(silent=True))
     problems = list(next(iter(matrix.values())))
     rows = [["", *(name.replace("_", " ") for name in problems)], ["---", *[":-:"] * len(problems)]]

@@ -16,6 +16,7 @@ from optrun.problems.support.unused_keys import inapplicable_keys
 from optrun.runner.checks.findings import CheckResult
 from optrun.runner.commands.listing import description_of
 from optrun.runner.comparison import Comparison
+from optrun.runner.config.headers import solver_headers
 from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.keys import SECTIONS, format_value, keys_of_section
 
@@ -34,7 +35,8 @@ METHODS = {
 IMPORTS = "The examples assume `import numpy as np` and `from optrun import problems, runner, solvers`."
 
 _CODE_SPAN = re.compile(r"(`+[^`]+`+)")
-_SUBSCRIPT = re.compile(r"_\{(.*?)\}|_(\w+|\*)")
+# An underscore after a word of three or more letters other than "prox" is part of a name, as in step_factor.
+_SUBSCRIPT = re.compile(r"_\{(.*?)\}|(?:(?<![a-z]{3})|(?<=prox))_(\w+|\*)")
 
 
 def markdown(text: str) -> str:
@@ -160,28 +162,67 @@ def terms_page(composer: Composer) -> list[str]:
     return paragraphs
 
 
-def solvers_page(composer: Composer) -> list[str]:
-    index_rows = []
-    for option in sorted(composer.options("solver")):
-        class_name = composer.option("solver", option)["_target_"].rpartition(".")[2]
-        index_rows.append([f"[`{option}`](#{class_name.lower()})", description_of(composer, "solver", option)])
-    paragraphs = [
-        "# Solver classes",
-        "Each `solver=NAME` is a class of `optrun.solvers` with some of its parameters set. The parameters are the "
-        f"keys `solver.KEY`, which `optrun help solver=NAME` also explains. {IMPORTS}",
-        table(["`solver=`", "method"], index_rows),
+def heading_anchor(heading: str) -> str:
+    """Return the fragment by which a Markdown link refers to a heading."""
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+
+
+def solver_title(option: str) -> str:
+    """Return the name that legends give to `solver=option`, such as "Proximal Newton" for prox_newton."""
+    return solver_headers()[option].title or option
+
+
+def named_solver_entry(composer: Composer, option: str) -> list[str]:
+    """Return the section for `solver=option`. The site indexes the section under its first code span."""
+    config = composer.option("solver", option)
+    class_name = config["_target_"].rpartition(".")[2]
+    solver_class = getattr(solvers, class_name)
+    docstring = docstring_of(solver_class)
+    summary = docstring.text.partition("\n\n")[0]
+    changes = changed_defaults(config, solver_class)
+    settings = changes or "its defaults"
+    keys = [key for key in config if key in docstring.parameters]
+    key_rows = [[f"`solver.{key}`", f"`{format_value(config[key])}`", docstring.parameters[key]] for key in keys]
+    return [
+        f"## {solver_title(option)}",
+        f"`solver={option}`: {description_of(composer, 'solver', option)}.",
+        f"This is the class [`{class_name}`](solvers.md#{heading_anchor(class_name)}) with {settings}. "
+        + markdown(summary),
+        table(["key", "default", "meaning"], key_rows),
     ]
-    for name, documented in public(solvers).items():
-        paragraphs += entry(name, documented, named_solvers(composer, name), needs_table(documented))
+
+
+def named_solvers_page(composer: Composer) -> list[str]:
+    options = sorted(composer.options("solver"), key=lambda option: solver_title(option).casefold())
+    paragraphs = [
+        "# Solvers by name",
+        "This page has an entry for each `solver=NAME`, with the keys in its config. The entry links to the solver's "
+        "[class](solvers.md), which gives the whole method and any further keys. "
+        "[What fits what](../solvers.md#what-fits-what) shows the problems that each solver accepts.",
+    ]
+    for option in options:
+        paragraphs += named_solver_entry(composer, option)
     return paragraphs
 
 
-def named_solvers(composer: Composer, class_name: str) -> str:
+def solvers_page(composer: Composer) -> list[str]:
+    paragraphs = [
+        "# Solver classes",
+        "Each [`solver=NAME`](named_solvers.md) is a class of `optrun.solvers` with some of its parameters set. The "
+        f"parameters are the keys `solver.KEY`, which `optrun help solver=NAME` also explains. {IMPORTS}",
+    ]
+    for name, documented in public(solvers).items():
+        paragraphs += entry(name, documented, solvers_of_class(composer, name), needs_table(documented))
+    return paragraphs
+
+
+def solvers_of_class(composer: Composer, class_name: str) -> str:
     """Return a Markdown list of each `solver=NAME` that builds the given class, with the parameters that it sets."""
     lines = []
     for option, config in configs_of(composer, "solver", class_name).items():
+        link = f"[`solver={option}`](named_solvers.md#{heading_anchor(solver_title(option))})"
         changes = changed_defaults(config, getattr(solvers, class_name))
-        lines.append(f"- `solver={option}` sets {changes}." if changes else f"- `solver={option}` has the defaults.")
+        lines.append(f"- {link} sets {changes}." if changes else f"- {link} has the defaults.")
     return "\n".join(lines)
 
 
@@ -208,7 +249,7 @@ def runner_page(composer: Composer) -> list[str]:
 def keys_page(composer: Composer) -> list[str]:
     paragraphs = [
         "# Common keys",
-        "These are the keys outside [the problem](problems.md) and [the solver](solvers.md). `optrun help` and "
+        "These are the keys outside [the problem](problems.md) and [the solver](named_solvers.md). `optrun help` and "
         "`optrun help plot` print them too.",
     ]
     for section, settings_class in SECTIONS.items():
@@ -227,6 +268,7 @@ def pages() -> dict[Path, str]:
     paragraphs_by_page = {
         "problems": problems_page(composer),
         "terms": terms_page(composer),
+        "named_solvers": named_solvers_page(composer),
         "solvers": solvers_page(composer),
         "runner": runner_page(composer),
         "keys": keys_page(composer),
