@@ -18,8 +18,8 @@ COURSE = {
         "worst_case",
         "adaptive",
         "completion main solution",
-        "warm_path",
-        "estimation",
+        "warm_path against",
+        "estimation against",
         "wavelets main solution",
         "digits main solution",
     ],
@@ -45,36 +45,76 @@ _WORST_CASE_PAGE = {
 }
 
 
+# What each kind of figure shows, for a reader who cannot see it. A main figure is described by its axes.
+_KIND_DESCRIPTIONS = {
+    "against": "Line chart with one point for each value of the swept parameter",
+    "distance": "Line chart of the distance to the minimiser at each iteration",
+    "path": "The path of each solver's iterates in the plane, over contour lines",
+    "solution": "The solution of each run, shown as images",
+}
+_AXIS_NAMES = {
+    "iteration": "iterations",
+    "time": "time",
+    "epoch": "epochs",
+    "n_func": "function evaluations",
+    "n_grad": "gradient evaluations",
+    "n_prox": "prox calls",
+    "n_inner": "inner iterations",
+    "n_product": "matrix products",
+}
+
+
+def config_of(name: str) -> dict:
+    """Return the contents of a stored experiment's YAML file."""
+    return yaml.safe_load((ROOT / "conf" / "experiment" / f"{name}.yaml").read_text("utf-8"))
+
+
 def page_of(name: str) -> dict[str, str]:
+    """Return an experiment's title (under the key "about"), its lesson, its command and any claims."""
     if name == "worst_case":
         return _WORST_CASE_PAGE | {"command": " ".join(["optrun", *WORST_CASE])}
-    config = yaml.safe_load((ROOT / "conf" / "experiment" / f"{name}.yaml").read_text("utf-8"))
-    return config["experiment"] | {"command": f"optrun experiment={name}"}
+    return config_of(name)["experiment"] | {"command": f"optrun experiment={name}"}
 
 
 def picture(name: str, kind: str) -> Path:
+    """Return the path of the published figure of this kind. An experiment's first figure has no suffix."""
     return PUBLISHED / (f"{name}.png" if kind == KINDS[name][0] else f"{name}-{kind}.png")
 
 
+def alternative_text(name: str, kind: str) -> str:
+    """Return the text that stands for a figure in a screen reader: the experiment's title, then what is drawn."""
+    if name == "worst_case":
+        drawn = "Line chart of the worst error and of the theorem's bound against iterations"
+    elif kind == "main":
+        axes = [_AXIS_NAMES[column] for column in config_of(name)["plot"]["x"]]
+        drawn = f"Convergence curves against {' and '.join(axes)}"
+    else:
+        drawn = _KIND_DESCRIPTIONS[kind]
+    return f"{page_of(name)['about']}. {drawn}."
+
+
 def gallery() -> str:
-    """The page as it should be: all before its first part is written by hand."""
+    """Return the text of the gallery. The introduction, up to the comment "the course", is kept from the file."""
     lines = [GALLERY.read_text("utf-8").partition("<!-- the course -->")[0] + "<!-- the course -->"]
     for part, entries in COURSE.items():
         lines.append(f"## {part}")
         for name in (entry.split()[0] for entry in entries):
             page = page_of(name)
-            pictures = "\n".join(f"![](../outputs/benchmarks/{picture(name, kind).name})" for kind in KINDS[name])
+            pictures = "\n".join(
+                f"![{alternative_text(name, kind)}](../outputs/benchmarks/{picture(name, kind).name})"
+                for kind in KINDS[name]
+            )
             lines += [
                 f"### {page['about']}",
                 pictures,
-                f"`{page['command']}`",
+                f"```sh\n{page['command']}\n```",
                 textwrap.fill(page["lesson"], 120, break_on_hyphens=False),
             ]
     return "\n\n".join(lines) + "\n"
 
 
 def write_slides(path: Path) -> None:
-    """A page of 16:9 for each picture, with its lesson under it."""
+    """Write a PDF with one 16:9 page for each figure, and the experiment's lesson under the figure."""
     from matplotlib.backends.backend_pdf import PdfPages
     from matplotlib.figure import Figure
     from matplotlib.image import imread

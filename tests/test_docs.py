@@ -31,6 +31,26 @@ def test_the_generated_pages_are_current():
     assert all(any(f"## `{name}`" in text for text in pages.values()) for name in PUBLIC)
 
 
+def test_each_named_solver_has_an_entry_with_its_own_settings():
+    sections = reference.pages()[reference.FOLDER / "named_solvers.md"].split("\n## ")[1:]
+    entries = {re.search(r"`solver=(\w+)`", section)[1]: section for section in sections}
+    assert set(entries) == {path.stem for path in (ROOT / "conf/solver").glob("*.yaml")}
+    assert entries["fista"].startswith("FISTA\n") and "(solvers.md#proximalgradient)" in entries["fista"]
+    assert "| `solver.momentum` | `nesterov` |" in entries["fista"]
+    assert "| `solver.momentum` | `none` |" in entries["ista"]
+
+
+def test_symbols_get_subscripts_and_names_keep_their_underscores():
+    converted = reference.markdown("prox_g(x_k), x_{k+1}, step_factor/L")
+    assert converted == "prox<sub>g</sub>(x<sub>k</sub>), x<sub>k+1</sub>, step_factor/L"
+
+
+def test_every_picture_has_alternative_text_of_its_own():
+    texts = [text for page in PAGES for text in re.findall(r"!\[(.*?)\]\(", page.read_text("utf-8"))]
+    assert len(texts) > len(course.KINDS) and all(texts) and len(set(texts)) == len(texts)
+    assert course.alternative_text("ridge", "main").endswith("gradient descent. Convergence curves against iterations.")
+
+
 def test_every_link_and_picture_exists():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
     assert len(links) > 20 and not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
