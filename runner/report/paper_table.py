@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from optrun.runner.config.schema import Plot
@@ -82,7 +83,8 @@ def write_csv(results: Results, path: Path) -> None:
     """Write the result of `rows` as a CSV file."""
     table, text = rows(results), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for cells in (list(table[0]), *(list(row.values()) for row in table)):
+    lines: list[Iterable[object]] = [table[0].keys(), *(row.values() for row in table)]
+    for cells in lines:
         writer.writerow(escape_spreadsheet_formula(cell) if isinstance(cell, str) else cell for cell in cells)
     with atomic_write(path) as file:
         file.write(text.getvalue().encode(errors="backslashreplace"))
