@@ -19,6 +19,7 @@ from optrun.problems.sums.form import CompositeForm, form_of
 from optrun.problems.sums.relaxation import Relaxation
 from optrun.problems.sums.split import Split, split_of
 from optrun.problems.sums.users_terms import with_default_value, with_numpy_interface
+from optrun.problems.support.array_libraries import is_array_library_loaded
 from optrun.problems.terms import check_shape, real_array, require_finite
 
 
@@ -84,8 +85,7 @@ class Problem:
     _default_start: Array | None = field(default=None, repr=False)  # a packaged problem's x0 before `x0=` replaced it
 
     def __post_init__(self) -> None:
-        vars(self)["loss"] = with_numpy_interface(self.loss)
-        vars(self)["regulariser"] = with_numpy_interface(with_default_value(self.regulariser))
+        vars(self)["regulariser"] = with_default_value(self.regulariser)
         vars(self)["x0"] = _checked_start(self.x0)
         if self.x_star is not None:
             vars(self)["x_star"] = _checked_minimiser(self.x_star, self.x0.shape)
@@ -98,7 +98,8 @@ class Problem:
 
     def objective(self, x: Array) -> float:
         """Return F(x), which is +∞ wherever a constraint is violated."""
-        return float(self.loss.value(x)) + float(self.regulariser.value(x))
+        f, g = self._numpy_terms()
+        return float(f.value(x)) + float(g.value(x))
 
     def dense_hessian(self, x: Array) -> Array:
         """Return ∇²f(x) as a new square array, with a row for each entry of x. This counts as one Hessian call."""
@@ -116,8 +117,18 @@ class Problem:
     def form(self) -> CompositeForm:
         """Return all of F, including the loss, in the composite form g(x) + Σᵢ hᵢ(Lᵢx)."""
         if "_form" not in vars(self):
-            vars(self)["_form"] = form_of([self.loss, self.regulariser], np.shape(self.x0))
+            vars(self)["_form"] = form_of(self._numpy_terms(), np.shape(self.x0))
         return vars(self)["_form"]
+
+    def _numpy_terms(self) -> tuple[Loss, Regulariser]:
+        """Return the loss and the regulariser, in a form that takes NumPy arrays even if they are in JAX or PyTorch."""
+        if not is_array_library_loaded():
+            return self.loss, self.regulariser
+        f, g = with_numpy_interface(self.loss), with_numpy_interface(self.regulariser)
+        for converted, given in ((f, self.loss), (g, self.regulariser)):
+            if converted is not given:
+                check_shape(converted, np.shape(self.x0))  # from which a new sum learns the shape of x
+        return f, g
 
     def _derived_bounds(self) -> dict[str, Certificate | None]:
         """Derive each of `lower_bound` and `dual_bound` that the user did not give as a function.
@@ -130,7 +141,7 @@ class Problem:
         if not is_derived:
             return {}
         try:
-            derived = certificates(self.loss, self.regulariser, np.shape(self.x0))
+            derived = certificates(*self._numpy_terms(), np.shape(self.x0))
         except Unprovable:
             derived = None, None
         wanted = [name for name, bound in given.items() if isinstance(bound, Certificate) or not callable(bound)]

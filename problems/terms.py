@@ -156,7 +156,7 @@ def _as_float64(value: object, description: str) -> Array:
     value = to_numpy(value)
     _require_real_and_unmasked(value, description)
     try:
-        array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)  # type: ignore[attr-defined]
+        array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
         _require_real_and_unmasked(array, description)
         if array.dtype.kind in "biufO" and value is not None:
             return array.astype(float, copy=False)

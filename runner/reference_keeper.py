@@ -14,6 +14,7 @@ from optrun.problems.problem import Problem
 from optrun.problems.support.fingerprint import fingerprint
 from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.checks.causes import Suspicion, fault_in_own_terms
+from optrun.runner.checks.precision import single_precision_fault
 from optrun.runner.config.targets import describe_exception
 from optrun.runner.console import Console
 from optrun.runner.measuring.metrics import COMBINED, STATIONARITY
@@ -187,6 +188,9 @@ class ReferenceKeeper:
 
     def _find(self, problem: Problem, goal: Goal, known: Incumbent | None) -> Incumbent:
         """Search for the reference while printing the progress."""
+        precision_fault = single_precision_fault(problem)
+        if precision_fault:  # said before the search, which rounding errors can prolong to its time limit
+            self._console.warn(f"F* cannot be certified, as {precision_fault}.")
         self._console.detail(
             "reference: computing F* and its certificate" if known is None else "reference: continuing from the cache"
         )
@@ -202,7 +206,10 @@ class ReferenceKeeper:
         is_doubtful = not reference.certified or messages.accuracy_warning(reference, incumbent, goal)
         fault = self.fault(Suspicion.CERTIFICATE if is_doubtful else Suspicion.NONE)
         if fault:
-            reference = replace(reference, kind="none", global_bound=-math.inf, why_not_global=fault, trusts=())
+            # More time would not help, so the warning must not suggest it.
+            reference = replace(
+                reference, kind="none", global_bound=-math.inf, why_not_global=fault, trusts=(), out_of_time=False
+            )
         self._console.say_once(messages.summarise(reference), f" ({origin})")
         if reference.kind == "local":
             self._console.say_once(messages.explain_local_bound(reference, goal.tolerance))

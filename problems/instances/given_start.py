@@ -14,6 +14,7 @@ import numpy as np
 from optrun.problems.capabilities import (
     HasDomainDescription,
     HasProjection,
+    HasVertex,
     TakesSymmetricMatrices,
     constraint_of,
     require,
@@ -28,6 +29,7 @@ from optrun.problems.data.text import plain_suffix
 from optrun.problems.isolation import isolated
 from optrun.problems.linalg import dense, symmetric_part
 from optrun.problems.problem import Problem, finite_objective
+from optrun.problems.regularisers.vertex_sets import has_only_vertices, nearest_point
 from optrun.problems.sums.extensions import NonNegative, WithIntercept
 from optrun.problems.sums.scaled import Scaled
 from optrun.problems.support.docstrings import parse_docstring
@@ -155,7 +157,11 @@ def moved_inside(problem: Problem, x: Array) -> Array:
 
     If necessary, x is projected onto the constraint, and then moved repeatedly halfway to the problem's own start.
     """
-    if why_outside(problem, x) and constraint_of(problem.regulariser):
+    if has_only_vertices(problem.regulariser):  # its value may not tell whether x is outside
+        nearest, distance = nearest_point(require(isolated(problem).regulariser, HasVertex), x)
+        if distance > 0:
+            x = nearest
+    elif why_outside(problem, x) and constraint_of(problem.regulariser):
         x = require(isolated(problem).regulariser, HasProjection).project(x)
     for _ in range(_MAX_HALVINGS):
         if not why_outside(problem, x):

@@ -17,7 +17,6 @@ from optrun.problems.core import Array
 AnyTerm = TypeVar("AnyTerm")
 ArrayConverter = Callable[[Array], object]
 
-_LIBRARIES = ("jax", "torch")
 _PACKAGES = ("jax", "jaxlib", "torch")  # the top-level packages in which the libraries define their objects
 _ORIGINAL = "_unconverted"  # the attribute in which a converting copy of a term keeps the term itself
 # A function raises one of these errors when it is given the wrong kind of array.
@@ -26,7 +25,7 @@ _WRONG_ARRAY_ERRORS = (TypeError, AttributeError, RuntimeError)
 
 def is_array_library_loaded() -> bool:
     """Return whether this process has imported JAX or PyTorch."""
-    return any(name in sys.modules for name in _LIBRARIES)
+    return "jax" in sys.modules or "torch" in sys.modules
 
 
 def is_library_array(value: object) -> bool:

@@ -42,6 +42,8 @@ class _Formula(NamedTuple):
 
 def single_precision_fault(problem: Problem) -> str | None:
     """Return a clause that names the user's term or operator which computes in float32, with the remedy; or None."""
+    if not (users_classes(problem.loss) or users_classes(problem.regulariser) or terms_with_user_operators(problem)):
+        return None
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         try:

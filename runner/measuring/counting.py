@@ -1,6 +1,7 @@
 """The runner's side of counting: a meter with a time limit, and the counted copy of a problem that a solver gets."""
 
 import dataclasses
+import functools
 import inspect
 import math
 from collections.abc import Callable
@@ -86,5 +87,7 @@ def _protect_arrays(term: object) -> None:
 
     set_writeable(False)
     for name, _ in inspect.getmembers(type(term), inspect.isfunction):
-        if not name.startswith("__") and name not in vars(term):
+        # A method that converts arrays for JAX or PyTorch is a `partial`. Any other that the term holds is counted.
+        is_counted = name in vars(term) and not isinstance(vars(term)[name], functools.partial)
+        if not (name.startswith("__") or is_counted):
             vars(term)[name] = with_write_access(getattr(term, name))

@@ -13,6 +13,7 @@ PREAMBLE = """
 import sys, time
 import jax, jax.numpy as jnp, numpy as np
 from optrun import problems, runner
+from optrun.problems.isolation import isolated
 from optrun.problems.support.fingerprint import fingerprint
 
 jax.config.update("jax_enable_x64", "float32" not in sys.argv)
@@ -71,6 +72,28 @@ def test_jax_gives_the_curves_of_numpy():
     """)
 
 
+def test_a_numpy_term_is_unaffected_by_a_loaded_library():
+    output_of("""
+        class Buffered:
+            def __init__(self):
+                self.centre, self.buffer = 1.0, np.zeros(3)
+            def offset(self, x):
+                return np.subtract(x, self.centre, out=self.buffer).copy()
+            def value(self, x):
+                return self.offset(x) @ self.offset(x) / 2
+            def gradient(self, x):
+                return self.offset(x)
+
+        def step(problem, record):
+            record(problem.x0 - problem.loss.offset(problem.x0))
+
+        problem = problems.Problem(Buffered(), problems.Zero(), np.zeros(3))
+        problem.loss.centre = 2.0
+        (run,) = runner.compare(problem, step, "plot.enabled=false").runs
+        assert list(run.trace.objective) == [6.0, 0.0], run.info["message"]
+    """)
+
+
 def test_compiling_is_off_the_clock():
     output_of("""
         from optrun.runner.measuring.stopwatch import Stopwatch
@@ -115,10 +138,10 @@ def test_fingerprints_follow_the_data_and_the_code_but_not_the_process():
                 self.gradient = jax.grad(self.value)
 
         for loss in (Squares(A, data), Static(), Calling(), Closure(data)):
-            before = fingerprint(loss)
             problem = problems.Problem(loss, problems.Zero(), np.zeros(8 if isinstance(loss, Squares) else 30))
+            before = fingerprint(isolated(problem).loss)  # the runner hashes its copy
             problem.objective(problem.x0)
-            assert fingerprint(problem.loss) == before
+            assert problem.loss is loss and fingerprint(isolated(problem).loss) == before
             print(before)
     """
     first = output_of(source, "0").split()

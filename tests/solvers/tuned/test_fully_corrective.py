@@ -7,6 +7,7 @@ import pytest
 
 from optrun import runner, solvers
 from optrun.problems import L1, Box, InputError, L1Ball, L2Ball, LeastSquares, Logistic, Problem, Simplex, Sum
+from optrun.problems.instances.given_start import moved_inside
 from optrun.solvers.core import FunctionSolver, unmet_need
 from support import reference_of, solve
 
@@ -79,3 +80,17 @@ def test_a_better_point_outside_the_set_is_not_believed():
     assert reference_of(on_ball(x_star=unconstrained)).value == pytest.approx(expected.value, rel=1e-12)
     result = solve(FunctionSolver(lambda problem, record: record(unconstrained)), on_ball(), expected)
     assert result.status == "diverged" and "violates the constraint of OnlyVertices by a distance" in result.message
+
+
+def test_a_warm_start_is_moved_into_the_set():
+    assert np.abs(moved_inside(on_ball(), np.ones(12))).sum() == pytest.approx(1.0)
+
+
+def test_a_set_with_a_prox_and_no_conjugate_is_certified_by_its_vertices():
+    class WithProx(WithValue):
+        def prox(self, v, t):
+            return self.packaged.project(v)
+
+    reference = reference_of(on_ball(WithProx))
+    assert reference.certified and reference.value == pytest.approx(reference_of(on_ball()).value, rel=1e-11)
+    assert unmet_need(solvers.FrankWolfe(), on_ball(WithProx)) is None
