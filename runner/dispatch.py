@@ -30,9 +30,9 @@ from optrun.runner.remote_console import RemoteConsole, printing_to
 from optrun.runner.starts import WarmStart
 from optrun.runner.storage import files
 from optrun.runner.storage.journal import recover_trace
-from optrun.runner.storage.record import RunRecord, write_record
+from optrun.runner.storage.record import write_record
 from optrun.runner.storage.runs import Run, load_run
-from optrun.runner.workers.client import shared_folder, stop_idle_worker, worker_for
+from optrun.runner.workers.client import shared_folder, stop_idle_worker, worker_for, worker_lock
 from optrun.runner.workers.endings import WorkerEnded
 from optrun.runner.workers.heartbeat import Step
 
@@ -76,19 +76,20 @@ def run_job(
         stop_idle_worker()
         return execute(job, instances)
 
-    with interrupts.caught():
+    with interrupts.caught(), worker_lock:
         call = _WorkerCall(job, instances)
         try:
             call.make(partial(execute, journal=call.journal), is_run=True)
         except WorkerEnded as ending:
-            with interrupts.deferred():
-                _store_ending(job, folder, ending, call.journal)
+            is_lost = ending.was_killed_from_outside and not interrupts.received()
+            outcome = _outcome_of(ending, job, has_started=call.journal.exists() and call.journal.stat().st_size > 0)
+            _store_outcome(folder, outcome, call.journal, is_lost=is_lost)
         except KeyboardInterrupt:
-            _store_outcome(folder, execution.STOPPED_BY_SIGNAL)
+            _store_outcome(folder, execution.STOPPED_BY_SIGNAL, call.journal)
         except (files.StorageError, BrokenPipeError):
             raise
         except BaseException as error:  # the job could not be sent, or its code broke the storing of its outcome
-            _store_outcome(folder, failure(error))
+            _store_outcome(folder, failure(error), call.journal)
     return load_run(folder)
 
 
@@ -96,19 +97,22 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
     """Repeat the run that is stored in a folder, update its times, and return it.
 
     Raises:
-        RepeatFailed: If the job's worker crashed or hung. The text is a warning for the user.
+        RepeatFailed: If the job's worker crashed, hung or could not load the solver. The text is a warning for the
+            user.
     """
     repeat = partial(repeats.time_again, folder=folder)
     if not needs_worker(job):
         stop_idle_worker()
         return repeat(job, instances)
-    with interrupts.caught():
+    with interrupts.caught(), worker_lock:
         try:
             return _WorkerCall(job, instances, repeats.TIME_BUDGET_FACTOR).make(repeat)
-        except (WorkerEnded, SystemExit) as ending:
+        except (files.StorageError, BrokenPipeError, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
             if interrupts.received():
                 raise KeyboardInterrupt from None
-            cause = ending if isinstance(ending, WorkerEnded) else "it called sys.exit"
+            cause = error if isinstance(error, WorkerEnded) else f"{type(error).__name__}: {error}"
             raise RepeatFailed(f"A repeat of {job.solver_name} failed, so it has fewer timings: {cause}.") from None
 
 
@@ -123,7 +127,7 @@ def check_job(check: Callable[[Job, Instances], T], job: Job, instances: Instanc
     """
     if not (needs_worker(job) and (loads_solver or _code_besides_solver(job))):
         return check(job, instances)
-    with interrupts.caught():
+    with interrupts.caught(), worker_lock:
         try:
             result = _WorkerCall(job, instances).make(check, keep=True)
         except (WorkerEnded, SystemExit) as ending:
@@ -160,6 +164,8 @@ class _WorkerCall:
         self._limits[Step.SOLVING] *= time_factor
         self.folder = shared_folder()
         self.journal = self.folder / _JOURNAL_FILE
+        for name in (_JOURNAL_FILE, _INSTANCE_FILE, _PROBLEM_FILE):  # left by the previous call
+            (self.folder / name).unlink(missing_ok=True)
 
     def make(self, function: Callable[[Job, Instances], T], *, keep: bool = False, is_run: bool = False) -> T:
         """Return `function(job, instances)`, where `instances` are the worker's own.
@@ -175,8 +181,6 @@ class _WorkerCall:
         start = instances.path_start()
         key = instances.token, _code_besides_solver(job)
         with worker_for(key, keep=keep) as worker, printing_to(instances.console) as handle:
-            for name in (_JOURNAL_FILE, _INSTANCE_FILE, _PROBLEM_FILE):
-                (self.folder / name).unlink(missing_ok=True)
             self._share_problem(with_reference=is_run)
             saved = instances.saved_for(job)
             task = _Task(function, job, self.folder, self._limits, saved, start)
@@ -228,26 +232,20 @@ class _Task(Generic[T]):
             cloudpickle.dump(saved, file)
 
 
-def _store_ending(job: Job, folder: Path, ending: WorkerEnded, journal: Path) -> None:
-    """Store the trace and the status of a job whose worker ended, unless the job had already stored them."""
-    record = load_run(folder).record
-    if not execution.is_unfinished(record):
-        return
-    final, methods = recover_trace(journal, folder)
-    is_lost = ending.was_killed_from_outside and not interrupts.received()
-    record = replace(record, final=final, methods=methods, lost=is_lost)
-    write_record(folder, execution.with_outcome(record, _outcome_of(ending, job, record)))
+def _store_outcome(folder: Path, outcome: Outcome, journal: Path, *, is_lost: bool = False) -> None:
+    """Store an outcome and the trace in the journal, unless the job has already stored its own.
 
-
-def _store_outcome(folder: Path, outcome: Outcome) -> None:
-    """Store an outcome, unless the job has already stored its own."""
+    With `is_lost`, the job is marked for `optrun resume` to try again.
+    """
     with interrupts.deferred():
         record = load_run(folder).record
         if execution.is_unfinished(record):
+            final, methods = recover_trace(journal, folder)
+            record = replace(record, final=final, methods=methods, lost=is_lost)
             write_record(folder, execution.with_outcome(record, outcome))
 
 
-def _outcome_of(ending: WorkerEnded, job: Job, record: RunRecord) -> Outcome:
+def _outcome_of(ending: WorkerEnded, job: Job, *, has_started: bool) -> Outcome:
     """Return the status of a job whose worker ended. A hang is `max_seconds`, or `failed` if there is no trace."""
     if interrupts.received():
         return execution.STOPPED_BY_SIGNAL
@@ -267,4 +265,4 @@ def _outcome_of(ending: WorkerEnded, job: Job, record: RunRecord) -> Outcome:
     else:
         activity = "measuring, importing or compiling" if step is Step.PAUSED else "building or checking the problem"
         message = f"{ending}, while {activity}. If that needs more time, raise stop.max_seconds"
-    return Outcome("max_seconds" if record.final else "failed", message)
+    return Outcome("max_seconds" if has_started else "failed", message)

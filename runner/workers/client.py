@@ -193,7 +193,8 @@ def _pickled(function: Callable[[], object]) -> bytes:
         ) from error
 
 
-_lock = threading.RLock()
+# Threads take turns, because they share the server and the files in its folder.
+worker_lock = threading.RLock()
 _idle: tuple[Hashable, Worker] | None = None
 
 
@@ -206,7 +207,7 @@ def worker_for(key: Hashable = None, *, keep: bool = False) -> Iterator[Worker]:
         keep: Whether the worker may be used again for the same key, if the block raises no exception.
     """
     global _idle
-    with _lock:
+    with worker_lock:
         if _idle and _idle[0] == key and _idle[1].is_alive:
             worker, _idle = _idle[1], None
         else:
@@ -223,7 +224,7 @@ def worker_for(key: Hashable = None, *, keep: bool = False) -> Iterator[Worker]:
 
 def shared_folder() -> Path:
     """Return a temporary folder that the runner and its workers can use, and that is removed when the runner ends."""
-    with _lock:
+    with worker_lock:
         if not is_connected():
             stop_idle_worker()
         return connect().folder
@@ -241,7 +242,7 @@ def stopping_workers() -> Iterator[None]:
 def stop_idle_worker() -> None:
     """Stop the worker that was kept for further calls, if there is one."""
     global _idle
-    with _lock:
+    with worker_lock:
         if _idle:
             worker, _idle = _idle[1], None
             worker.stop()

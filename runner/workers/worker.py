@@ -104,10 +104,18 @@ def _call(request: Request) -> Result:
         with interrupts.caught(request.signals):
             value = pickle.loads(request.call)()
     except BaseException as error:
-        if os.environ.get("HYDRA_FULL_ERROR") == "1":  # pickling drops the traceback
-            error.add_note("".join(traceback.format_exception(error)))
-        return Result(None, error, interrupts.all_received())
+        return Result(None, _portable(error), interrupts.all_received())
     return Result(value, None, interrupts.all_received())
+
+
+def _portable(error: BaseException) -> BaseException:
+    """Return an exception that the runner can unpickle without importing the user's code."""
+    portable = error
+    if not type(error).__module__.startswith(("builtins", "optrun.")):
+        portable = RuntimeError(f"{type(error).__name__}: {error}")
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":  # pickling drops the traceback
+        portable.add_note("".join(traceback.format_exception(error)))
+    return portable
 
 
 def _send_warning(

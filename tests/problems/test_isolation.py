@@ -68,5 +68,6 @@ class Own:
     def gradient(self, x): return x - CENTRE
 """)
     own_solver("vandal", f"problem.loss.centre[0] = 5\n{FISTA}")
-    for result in sweep("solver=vandal,fista", "problem=own", "stop.max_iter=5"):
-        assert result.status == "failed" and "solver=vandal changed the problem's data" in result.info["message"]
+    vandal, fista = sweep("solver=vandal,fista", "problem=own", "stop.max_iter=5")
+    assert vandal.status == "failed" and "solver=vandal changed the problem's data" in vandal.info["message"]
+    assert fista.trace.objective.equals(run("solver=fista", "problem=own", "stop.max_iter=5").trace.objective)

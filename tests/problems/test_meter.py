@@ -32,10 +32,9 @@ def test_a_solver_that_moves_for_free_is_named(capsys, flags):
     assert "stayed zero" not in command(capsys, "solver=cd", *quick)[1]
 
 
-def test_a_run_cut_within_its_first_iteration_reports_what_it_spent(capsys, monkeypatch):
-    monkeypatch.setattr("builtins.now", [0.0], raising=False)
-    monkeypatch.setattr("optrun.runner.measuring.stopwatch.perf_counter", lambda: now[0])  # noqa: F821
-    own_solver("slow", "while True:\n    now[0] += 1\n    problem.loss.gradient(problem.x0)\nyield")
+def test_a_run_cut_within_its_first_iteration_reports_what_it_spent(capsys):
+    clock = "from optrun.runner.measuring import stopwatch\nnow = [0.0]\nstopwatch.perf_counter = lambda: now[0]"
+    own_solver("slow", "while True:\n    now[0] += 1\n    problem.loss.gradient(problem.x0)\nyield", clock)
     _, printed = command(capsys, "solver=slow", *EASY, "stop.max_seconds=6.5", "hydra.run.dir=r", "plot.enabled=false")
     assert "within iteration 1" in printed and "7.00 s" in printed and "7 gradient" in printed
     assert json.loads(Path("r/run.json").read_text())["spent"]["n_grad"] == 7

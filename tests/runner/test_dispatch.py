@@ -180,6 +180,24 @@ def test_a_crash_in_a_repeat_keeps_the_first_run(capsys):
     assert len(runner.load_run("r").trace) == 11
 
 
+def test_an_exception_of_a_users_own_class_is_named():
+    solver_file("mine.py", on_import="class Abort(BaseException): pass", after_five="raise Abort('enough')")
+    aborted = run("solver=mine.py", *KEYS)
+    assert aborted.status == "failed" and "Abort: enough" in aborted.info["message"] and len(aborted.trace) == 6
+
+
+def test_a_reference_that_a_worker_improves_reaches_later_jobs_and_the_cache():
+    solver_file("a.py")
+    solver_file("b.py")
+    keys = (*SMALL, "reference.max_seconds=1e-9", "problem.rho_ratio=0.1")  # the search gets one iteration
+    poor = run(*keys, "stop.max_iter=0").info["reference"]["value"]
+    runs = sweep("solver=a.py,b.py,ista", *keys, "stop.max_iter=3000")
+    values = [each.info["reference"]["value"] for each in (*runs, run(*keys, "stop.max_iter=0"))]
+    assert runs[0].info["reference"]["improved"] and values[0] < poor * (1 - 1e-6)
+    assert values == pytest.approx([values[0]] * 4, rel=1e-8)
+    assert [each.info["reference"]["cached"] for each in runs] == [False, True, True]
+
+
 def test_resume_runs_a_killed_job_again_in_a_worker(capsys):
     solver_file("mine.py", after_five="os.path.exists('mended') or os.kill(os.getpid(), signal.SIGKILL)")
     sweep("solver=mine.py", *KEYS, "hydra.sweep.dir=s")

@@ -19,10 +19,10 @@ def test_a_signal_leaves_a_readable_trace_marked_interrupted(name, status):
         for k in range(50):
             time.sleep(2.1 * (k == 39))
             yield Iterate(problem.x0)
-        os.kill(os.getpid(), signal.{name})
+        os.kill(psutil.Process(os.getppid()).ppid(), signal.{name})  # the runner started this worker's parent
         time.sleep(30)
     """
-    own_solver("doomed", body)
+    own_solver("doomed", body, "import psutil")
     process = start("solver=doomed", *SMALL, "hydra.run.dir=r")
     printed = process.communicate()[0]
     assert process.returncode == status and "Traceback" not in printed
