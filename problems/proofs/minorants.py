@@ -17,6 +17,7 @@ from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, n
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
 
 _PERTURBATIONS = (-2, 3)  # the rounding error of a user's formulas is sampled at z·(1 + jε) for these j
+_NOISE_MARGIN = 8  # the error at z itself may be this many times the greatest that was sampled
 _SHRINKING_MARGIN = 4 * EPSILON  # keeps a scaled dual point inside its domain in spite of rounding
 
 
@@ -100,7 +101,7 @@ def minorant_from_gradient(h: HasGradient, z: Array) -> AffineMinorant:
     """Return the tangent h(z) + ∇h(z)ᵀ(w − z).
 
     Near a minimiser a gradient is the small difference of large numbers, so its error is not relative to its own size.
-    The changes in h and ∇h when the last bits of z change are therefore added to their assumed errors.
+    Their assumed errors therefore also cover the changes in h and ∇h when the last bits of z change.
     """
     if supports(h, TakesSymmetricMatrices) and h.takes_symmetric_matrices:  # its formulas may read only one triangle
         z = (z + z.T) / 2
@@ -109,8 +110,8 @@ def minorant_from_gradient(h: HasGradient, z: Array) -> AffineMinorant:
     if is_smooth(h):  # a subgradient may jump, however little z changes
         for steps in _PERTURBATIONS:
             nearby = z * (1 + steps * EPSILON)
-            value_error = np.fmax(value_error, np.nan_to_num(abs(h.value(nearby) - value), posinf=0.0))
-            gradient_error = np.fmax(gradient_error, np.abs(np.ravel(h.gradient(nearby)) - gradient))
+            value_error = np.fmax(value_error, _NOISE_MARGIN * np.nan_to_num(abs(h.value(nearby) - value), posinf=0.0))
+            gradient_error = np.fmax(gradient_error, _NOISE_MARGIN * np.abs(np.ravel(h.gradient(nearby)) - gradient))
     return _tangent(around(value, value_error), around(gradient, gradient_error), z, name_of(h))
 
 
