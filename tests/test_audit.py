@@ -74,3 +74,9 @@ def test_the_judges_catch_a_minorant_that_is_slightly_too_high(monkeypatch, judg
 
     monkeypatch.setattr(LocalProver, "minorant", too_high)
     assert any("the minorant is" in fault for seed in range(8) for fault in judge_of_seed(seed, seconds=0.2).faults)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [200255, 201209], ids=["first step of an average", "noisy gradient of a design"])
+def test_draws_that_once_had_a_false_bound_have_no_fault(seed):
+    assert not judge(seed).faults

@@ -78,25 +78,27 @@ class SelfConcordantGradient:
                 L = derivative_change / (alpha * dot(d, d))
 
     def guarantee(self, problem: Problem, optimum: Array) -> Guarantee | None:
-        """Return the bound that courses give for the averaged iterates, in which R = ‖x⁰ − x*‖.
+        """Return a bound for the averaged iterates, in which R = ‖x⁰ − x*‖.
 
-        It is not a theorem, and has been seen to fail from distant starting points. It is therefore returned only if
-        R ≤ 10‖x*‖, the range in which it has been tested. It also needs an exact prox and `greedy=False`.
+        Adding up the inequalities of the damped steps leaves the term F(x⁰) − F*, which courses omit. The sum
+        telescopes only for a constant L, so the bound is not a theorem. It is returned only if R ≤ 10‖x*‖, the range in
+        which it has been tested. It also needs an exact prox and `greedy=False`.
         """
         if not self.average or self.greedy or not needs.EXACT_PROX.holds(problem):
             return None
         radius = norm(problem.x0 - optimum)
         if radius > _MAX_RELATIVE_DISTANCE * norm(optimum):
             return None
+        first_error = problem.objective(problem.x0) - problem.objective(optimum)
         greatest_L = total_weight = 0.0
 
         def bound(k: int, iterate: Iterate) -> float:
             nonlocal greatest_L, total_weight
             greatest_L = max(greatest_L, cast(dict[str, float], iterate.extras)["curvature"])
             total_weight += cast(float, iterate.step_size)
-            return greatest_L * radius**2 / (2 * total_weight)
+            return (greatest_L * radius**2 / 2 + first_error) / total_weight
 
-        return Guarantee("max Lⱼ·R²/(2Σαⱼ)", bound)
+        return Guarantee("(max Lⱼ·R²/2 + F(x⁰) − F*)/Σαⱼ", bound)
 
 
 def _analytic_step(g: Regulariser, x: Array, gradient: Array, hessian: Operator, first_L: float, m: float) -> _Step:

@@ -4,7 +4,7 @@ import pytest
 from optrun import problems
 from optrun.problems import L1, Box, ElasticNet, InputError, LeastSquares, Problem
 from optrun.problems.losses.quadratic import SquaredDistance
-from support import reference_of
+from support import incumbent_of, reference_of
 
 RNG = np.random.default_rng(0)
 
@@ -36,7 +36,7 @@ def test_single_precision_never_enters_a_proof(make):
 def test_the_bound_for_denoising_is_not_used_with_a_mask():
     whole = problems.tv_denoise(size=6)
     masked = Problem(SquaredDistance(whole.loss.Y, 1.0 * (RNG.random((6, 6)) < 0.5)), whole.regulariser, whole.x0)
-    dual, reference = reference_of(whole).evidence.bound_point, reference_of(masked, seconds=1)
+    dual, reference = incumbent_of(reference_of(whole)).global_proof.dual, reference_of(masked, seconds=1)
     assert reference.value < whole.dual_bound(dual)
     assert masked.dual_bound is not whole.dual_bound and reference.lower_bound <= reference.value
     with pytest.raises(InputError, match="A dual point of this problem has"):
