@@ -129,6 +129,7 @@ def _run_without_command(arguments: Sequence[str]) -> int:
 
 def _run_with_hydra(arguments: Sequence[str]) -> int:
     """Start a run or a sweep, or print what one of Hydra's flags asks for, and return the exit status."""
+    _start_worker_server_early(arguments)
     from optrun.runner.config.hydra_bridge import Composer, get_args_parser
 
     parser = get_args_parser()
@@ -159,6 +160,18 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
 
     plan = make_plan(composer, options.overrides, multirun=options.multirun)
     return _exit_status([run.status for run in run_plan(plan, quiet=False)])
+
+
+def _start_worker_server_early(arguments: Sequence[str]) -> None:
+    """If every solver is a file, let the server of worker processes import optrun while this process does the same.
+
+    A packaged solver does not wait for the server, and so might be timed while the server is still busy.
+    """
+    choices = [argument.removeprefix("solver=") for argument in arguments if argument.startswith("solver=")]
+    if choices and all(solver.endswith(".py") for solver in choices[-1].split(",")):
+        from optrun.runner.workers.connection import connect
+
+        connect()
 
 
 def _print_completions(composer: "Composer", options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
