@@ -11,7 +11,7 @@ from optrun.problems.problem import Problem
 from optrun.runner.references.incumbent import TRIVIAL_GAP, Incumbent
 from optrun.solvers.tuned import work
 
-WORK_PER_SECOND = 1e9
+WORK_PER_SECOND = work.PER_SECOND
 NEAR_ROUNDING = 1e-10  # a relative gap this small that stops shrinking is as small as it will get
 
 # A proof in interval arithmetic costs about this many products with each operator, and passes over each vector.

@@ -3,7 +3,6 @@
 Conjugate gradients keep x − x⁰ in the row space of A. If there are many minimisers, they thus find the nearest to x⁰.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import cast
@@ -31,20 +30,25 @@ _MIN_RELATIVE_SINGULAR_VALUE = 1e-14  # smaller singular values are treated as z
 def least_squares_iterates(problem: Problem) -> Iterator[Iterate]:
     """Yield Newton-CG steps. If they are slow and A is small enough, continue with steps that use an SVD."""
     A, x = require(problem.loss, LinearModel).A, problem.x0
-    can_solve_directly = math.prod(A.shape) <= LARGEST_DIRECT_SOLVE
-    max_steps = _STEPS_BEFORE_DIRECT_SOLVE if can_solve_directly else None
+    svd_work = _GRAMS_PER_SVD * work.of_gram_matrix(np.broadcast_to(0.0, sorted(A.shape)[::-1]))
+
+    def can_solve_directly() -> bool:  # an SVD cannot be interrupted, so it must fit in the time that is left
+        return math.prod(A.shape) <= LARGEST_DIRECT_SOLVE and svd_work <= work.PER_SECOND * problem.meter.seconds_left()
+
     try:
-        for iterate in itertools.islice(NewtonType(damping=_DAMPING).iterate(problem), max_steps):
+        for step, iterate in enumerate(NewtonType(damping=_DAMPING).iterate(problem), start=1):
             x = iterate.x
             yield iterate
+            if step >= _STEPS_BEFORE_DIRECT_SOLVE and can_solve_directly():
+                break
     except NoProgress:
-        if not can_solve_directly:
+        if not can_solve_directly():
             raise
     f = require(problem.loss, HasHessian)
     while True:
         gradient, hessian = f.gradient(x), cast(Gram, f.hessian(x))  # the Hessian is Aᵀ diag(hessian.weights) A
         d = _newton_direction(np.sqrt(hessian.weights)[:, None] * dense(A), gradient)
-        problem.meter.charge(work=_GRAMS_PER_SVD * work.of_gram_matrix(np.broadcast_to(0.0, sorted(A.shape)[::-1])))
+        problem.meter.charge(work=svd_work)
         line = line_to(problem, x, x + d, gradient, -dot(gradient, d), {})
         alpha = armijo(line)
         x = line.point(alpha)

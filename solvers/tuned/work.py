@@ -20,6 +20,7 @@ from optrun.problems.meter import Meter, active_meter
 from optrun.problems.problem import Problem
 from optrun.solvers.core import Iterate
 
+PER_SECOND = 1e9
 NUMPY_CALL = 2000.0  # the fixed cost of one NumPy operation
 VECTOR_ENTRY = 1.0  # for each entry of a vector, in an elementwise operation
 _DENSE_ENTRY = 0.25  # for each entry of a dense matrix, in a matrix-vector product
