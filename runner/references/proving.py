@@ -92,7 +92,7 @@ class Proving:
             if iterate.dual is not None:
                 incumbent.prove_globally(iterate.x, iterate.dual)
                 self.work += self.work_per_proof
-            if iterate.dual is None or incumbent.relaxation is None:
+            if incumbent.problem.lower_bound and (iterate.dual is None or incumbent.relaxation is None):
                 incumbent.prove_globally(iterate.x, None)
                 self.work += self.work_per_proof
         self._factorising_seconds += budget.spent

@@ -159,6 +159,7 @@ class _Search:
         incumbent = self.incumbent
         iterates, iterate = solver.iterate(problem), Iterate(problem.x0)
         progress, unboundedness = Progress(self.work), UnboundednessDetector(self.problem)
+        latest_dual: Array | None = None
         iteration, next_check, next_proof, last_iteration = 0, 1, _FIRST_PROOF, math.inf
         try:
             while iteration < last_iteration and not self._should_leave(iteration, progress):
@@ -167,6 +168,10 @@ class _Search:
                 iteration += 1
                 # A step that factorises a matrix is expensive, and its dual point may be the best that there will be.
                 is_precious = iterate.dual is not None and (self.meter.hess > hessians or solver == LibrarySolver())
+                if iterate.dual is not None:
+                    latest_dual = iterate.dual
+                elif incumbent.relaxation is None:  # some solvers report a dual point only every few iterations
+                    iterate = replace(iterate, dual=latest_dual)
                 if iteration < next_check and not is_precious:
                     continue
                 next_check = iteration + max(1, int(_CHECK_SPACING * iteration))
@@ -219,7 +224,7 @@ class _Search:
         incumbent = self.incumbent
         earlier_value = incumbent.value
         incumbent.offer(iterate.x)
-        least_fall = max(_FALLING, self.goal.sufficient) * abs(incumbent.value)
+        least_fall = max(_FALLING, self.goal.sufficient) * incumbent.of_kind("global").scale
         return incumbent.relaxation is None and earlier_value - incumbent.value > least_fall
 
     def _can_afford_proof(self) -> bool:
