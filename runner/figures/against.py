@@ -9,7 +9,7 @@ import numpy as np
 from optrun.problems.core import Array, InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
-from optrun.runner.figures.axes import is_logarithmic, limited, linear_ticks, log_ticks
+from optrun.runner.figures.axes import limited, linear_ticks, log_ticks
 from optrun.runner.figures.style import new_figure, sized, styled
 from optrun.runner.results.columns import COST_NAMES, ERRORS, column_label
 from optrun.runner.results.curves import Limits, floor_of
@@ -17,6 +17,7 @@ from optrun.runner.results.identity import partition, value_of
 from optrun.runner.results.looks import assign_looks
 from optrun.runner.results.milestones import default_tolerance, is_undercounted, last_value, median_cost
 from optrun.runner.results.notes import timing_notes
+from optrun.runner.results.panels import is_logarithmic
 from optrun.runner.results.problem import ComparedProblem, omission_notes
 from optrun.runner.results.recorded_costs import recorded_costs
 from optrun.runner.results.series import Series
@@ -142,7 +143,7 @@ def _draw_values(
         drawn.append(values[np.isfinite(values)])
     # Every total starts small, so it is the ends of the curves that say whether a log axis is needed.
     telling = [values[-1:] for values in drawn] if is_total else drawn
-    if is_logarithmic(y, telling, span=20) and (np.concatenate(drawn) > 0).any():
+    if is_logarithmic(y, telling, min_ratio=20) and (np.concatenate(drawn) > 0).any():
         axes.set_yscale("log")
     return [(each.display_name, each.look.keywords()) for each in series]
 

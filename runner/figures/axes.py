@@ -1,23 +1,13 @@
 """Choose the scale, the limits and the ticks of an axis."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from optrun.problems.core import Array, InputError
-from optrun.runner.measuring.metrics import METRICS
+from optrun.problems.core import InputError
 from optrun.runner.results.curves import Limits
 from optrun.runner.results.text import number, superscript
-
-
-def is_logarithmic(column: str, values: Iterable[Array], span: float = 100.0) -> bool:
-    """As the metric says; or else if it is positive and spans that factor."""
-    if column in METRICS and METRICS[column].is_log is not None:
-        return bool(METRICS[column].is_log)
-    together = np.concatenate([np.empty(0), *values])
-    return bool(len(together) and together.min() > 0 and together.max() >= span * together.min())
 
 
 def limited(usual: tuple[float, float], given: Limits, key: str, *, is_log: bool = False) -> tuple[float, float]:

@@ -8,98 +8,25 @@ from typing import Any
 import numpy as np
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.panel import Panel
 from optrun.runner.figures.style import sized
-from optrun.runner.figures.theory import order_of
-from optrun.runner.measuring.metrics import COMBINED
-from optrun.runner.results.columns import ERRORS
+from optrun.runner.results.bounds import bound_formula, bound_label
 from optrun.runner.results.curves import shows_best
-from optrun.runner.results.problem import ComparedProblem, notes_on
+from optrun.runner.results.panels import Panel, has_one_series
+from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.series import Series
 from optrun.runner.results.text import as_label, as_plain, literal
-from optrun.runner.storage.record import TheoryRecord
 
 Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
 
 GREY = "#555555"
 _LETTER_WIDTH = 0.56  # in ems, on average
 _LEGEND_SCALE = 0.9
-_LONGEST_FORMULA = 15  # characters
 _SMALL_PRINT_SCALE = 0.78
 SPAN_BOUND: Entry = ("Lower bound for first-order methods", {"color": "black", "linestyle": "--"})
-_RATES: dict[float, str] = {0.5: "1/√k", 1: "1/k", 2: "1/k²"}
-_SYMBOLS = {
-    "R": "R = ‖x⁰ − x*‖",
-    "t": "t is the step",
-    "L": "L is the Lipschitz constant",
-    "μ": "μ is the strong convexity",
-    "κ": "κ = L/μ",
-    "D": "D is the Bregman divergence from x⁰ to x*",
-    "Δ₀": "Δ₀ = F(x⁰) − F*",
-    "ω": "ω(τ) = τ − log(1 + τ), λ is the Newton decrement",
-    "/m²": "2m is the self-concordance constant",
-    "e²": "e is the previous iterate's distance to x*",
-    "σ²": "σ² is the variance of a step's gradient at x*, j counts steps",
-    "αⱼ": "Lⱼ and αⱼ are the curvature and the step of iteration j",
-    "M/": "M is the Lipschitz constant of ∇²f",
-}
-
-
-def footnotes(panels: Sequence[Panel], plot: Plot, is_shaded: bool = False) -> list[str]:
-    """Return the small print of a figure: the model's notes, and those that explain its shading and its bounds."""
-    xs, ys = list(dict.fromkeys(panel.x for panel in panels)), {panel.y for panel in panels}
-    columns = {*xs, *ys}
-    notes = [
-        f"{note.plain}, shaded" if note.topic == "reference" and is_shaded else note.plain
-        for note in notes_on(list(dict.fromkeys(panel.group for panel in panels)), xs, ys, plot)
-    ]
-    if "distance" in columns and not any(panel.bounds for panel in panels if panel.y == "distance"):
-        notes.append("x* is the reference's minimiser; there may be others")
-    if "distance" in columns and is_shaded and not columns & {*ERRORS, COMBINED}:
-        notes.append("shaded: the estimated error of x*")
-    bounded = [(each, panel.y) for panel in panels for each in panel.bounds if _is_ours(each)]
-    statements = " ".join(_shown_statement(each, y, _has_one_curve(panels)) for each, y in bounded)
-    if symbols := [words for symbol, words in _SYMBOLS.items() if re.search(f"{symbol}(?!ⱼ)", statements)]:
-        notes.append(", ".join(symbols))
-    return notes
-
-
-def _is_ours(series: Series) -> bool:
-    return series.runs[0].record.has_packaged_solver
-
-
-def _statement(series: Series, y: str) -> str:
-    """Empty where there is only a slope."""
-    theory = series.runs[0].record.theory or TheoryRecord()
-    if y in ("distance", "local_distance"):
-        return theory.quadratic or f"{theory.contraction or 'q'}ᵏR"
-    return (theory.bound or "") if y in ERRORS else ""
-
-
-def _shown_statement(series: Series, y: str, is_alone: bool) -> str:
-    """Beside other curves, a long formula would take the room of the plot. run.json and the manual have it."""
-    statement = _statement(series, y)
-    return statement if is_alone or len(as_plain(as_label(statement))) <= _LONGEST_FORMULA else ""
-
-
-def bound_label(series: Series, y: str, is_alone: bool = False) -> str:
-    """The colour of its line says which settings of the solver it is for."""
-    if _statement(series, y):
-        theory = series.runs[0].record.theory
-        words = "bound in expectation" if theory and theory.in_expectation else "bound"
-        words += f": {as_label(formula)}" if (formula := _shown_statement(series, y, is_alone)) else ""
-    else:
-        order = order_of(series.runs[0], y) or 0
-        words = f"rate: slope of {_RATES.get(order, f'1/k^{order:g}')}"
-    return words[0].upper() + words[1:] if is_alone else f"{series.name} {words}"
-
-
-def _has_one_curve(panels: Sequence[Panel]) -> bool:
-    return len({(each.name, each.look) for panel in panels for each in panel.group.series}) == 1
 
 
 def bound_keywords(series: Series, y: str, plot: Plot) -> dict[str, Any]:
-    dashes = "--" if _statement(series, y) else ":"
+    dashes = "--" if bound_formula(series, y) else ":"
     return {"color": series.look.colour, "linestyle": dashes, "linewidth": 1.2 * sized(plot).font_size / 13}
 
 
@@ -107,8 +34,8 @@ def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
     """One for each look. A tuned solver may have another setting on each problem: they are listed panel by panel."""
     alike: dict[tuple, dict[ComparedProblem, Series]] = {}
     for panel in panels:
-        for each in panel.group.series:
-            alike.setdefault((each.name, each.look), {})[panel.group] = each
+        for each in panel.problem.series:
+            alike.setdefault((each.name, each.look), {})[panel.problem] = each
     entries = []
     for (name, look), found in alike.items():
         texts = [
@@ -120,10 +47,10 @@ def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
     bounds: dict[str, dict[str, Any]] = {}
     for panel in panels:
         for each in panel.bounds:
-            label, keywords = bound_label(each, panel.y, _has_one_curve(panels)), bound_keywords(each, panel.y, plot)
+            label, keywords = bound_label(each, panel.y, has_one_series(panels)), bound_keywords(each, panel.y, plot)
             is_shared = bounds.get(label, keywords) != keywords  # by curves of several colours
             bounds[label] = keywords | {"color": GREY} if is_shared else keywords
-    return entries + list(bounds.items()) + [SPAN_BOUND] * any(panel.span_bound for panel in panels)
+    return entries + list(bounds.items()) + [SPAN_BOUND] * any(panel.lower_bound for panel in panels)
 
 
 def titles(groups: Sequence[ComparedProblem], plot: Plot) -> tuple[str, dict[ComparedProblem, str]]:

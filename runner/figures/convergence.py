@@ -10,13 +10,12 @@ import numpy as np
 from optrun.problems.core import InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.figures import captions
-from optrun.runner.figures.axes import is_logarithmic, limited, linear_ticks, log_ticks, power_of_ten
-from optrun.runner.figures.panel import Panel
+from optrun.runner.figures.axes import limited, linear_ticks, log_ticks, power_of_ten
 from optrun.runner.figures.style import BOTH_COLUMNS, new_figure, sized, styled
-from optrun.runner.figures.theory import bound_of, slope_of, span_bound
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
 from optrun.runner.results.columns import BOUNDS, ERRORS, column_label
 from optrun.runner.results.notes import references_of
+from optrun.runner.results.panels import Panel, is_logarithmic, panel_notes, panel_of
 from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.recorded_costs import is_cost
 from optrun.runner.results.traces import default_costs
@@ -24,22 +23,6 @@ from optrun.runner.results.traces import default_costs
 _HEADROOM = 1e6  # above the start, for bounds
 _LEAVING = 30  # times the start
 _FLOOR_IN_VIEW = 1e-2  # of the lowest point
-
-
-def panel_of(group: ComparedProblem, x: str, y: str, plot: Plot) -> Panel:
-    floor = group.floor(y)
-    found = {each: each.curve(x, y, floor, plot.best) for each in group.series}
-    curves = {each: curve for each, curve in found.items() if curve}
-    bounds = {
-        each: bound
-        for each, curve in curves.items()
-        if plot.bounds and x in ("iteration", "epoch")
-        if (
-            bound := bound_of(each.runs, x, y, floor)
-            or (plot.xscale == "log" and x == "iteration" and slope_of(each.runs, y, curve))
-        )
-    }
-    return Panel(group, x, y, floor, curves, bounds, span_bound(group.runs[0], x, y) if plot.bounds else None)
 
 
 def convergence_figure(
@@ -82,8 +65,8 @@ def convergence_figure(
         )
         titled = panels[:columns] if columns == len(groups) else panels
         for axes, panel in zip(grid, titled if len(groups) > 1 else [], strict=False):
-            axes.set_title(captions.wrapped(subtitles[panel.group], width / columns, sizes.font_size))
-        captions.add_heading(figure, title, captions.footnotes(panels, plot, is_shaded), sizes)
+            axes.set_title(captions.wrapped(subtitles[panel.problem], width / columns, sizes.font_size))
+        captions.add_heading(figure, title, [note.plain for note in panel_notes(panels, plot, is_shaded)], sizes)
         captions.add_legend(figure, entries, sizes, beside=beside)
     return figure
 
@@ -94,7 +77,7 @@ def _within_limits(panel: Panel, plot: Plot, x: str, y: str) -> Panel:
     curves, bounds = (
         {each: curve.between(xlim) for each, curve in part.items()} for part in (panel.curves, panel.bounds)
     )
-    ylim = plot.ylim if panel.y in (y, _own_column(y, panel.group)) else None
+    ylim = plot.ylim if panel.y in (y, _own_column(y, panel.problem)) else None
     return panel._replace(curves=curves, bounds=bounds, xlim=xlim, ylim=ylim)
 
 
@@ -123,11 +106,13 @@ def _into_axes(grid: Sequence[Any], panels: list[Panel], entries: list[captions.
     plot = plot if plot.preset else replace(plot, font_size=plot.font_size or matplotlib.rcParams["font.size"])
     with styled(plot):
         is_shaded = _draw(grid, panels, plot, 1, tuple(grid[0].get_window_extent().size / figure.dpi + 0.6))
-        groups = list(dict.fromkeys(panel.group for panel in panels))
+        groups = list(dict.fromkeys(panel.problem for panel in panels))
         title, subtitles = captions.titles(groups, plot)
         for axes, panel in zip(grid, panels, strict=True):
-            axes.set_title(subtitles[panel.group] if len(groups) > 1 else title)
-        captions.add_to_axes(grid[0], entries, captions.footnotes(panels, plot, is_shaded), sized(plot))
+            axes.set_title(subtitles[panel.problem] if len(groups) > 1 else title)
+        captions.add_to_axes(
+            grid[0], entries, [note.plain for note in panel_notes(panels, plot, is_shaded)], sized(plot)
+        )
     return figure
 
 
@@ -137,15 +122,17 @@ def _draw(grid: Sequence[Any], panels: list[Panel], plot: Plot, columns: int, in
     is_shaded = False
     for number, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
         row = panels[number - number % columns :][:columns]
-        shares = all(each.y == panel.y and (each.group is panel.group or each.y in ERRORS) for each in row)
-        is_log = is_logarithmic(panel.y, (curve.y for each in panels if each.y == panel.y for curve in each.sound))
+        shares = all(each.y == panel.y and (each.problem is panel.problem or each.y in ERRORS) for each in row)
+        is_log = is_logarithmic(
+            panel.y, (curve.y for each in panels if each.y == panel.y for curve in each.curves_for_limits)
+        )
         _draw_curves(axes, panel, is_log, plot)
         _set_x(axes, panel, plot, int(np.clip((ems[0] - 3) / 3.6, 3, 7)))
         is_shaded |= _set_y(axes, panel, row if shares else [panel], is_log, int(np.clip((ems[1] - 3) / 1.5, 3, 12)))
         if number % columns and shares:
             axes.tick_params(labelleft=False)
         if not number % columns or row[0].y != panel.y:
-            runs = [run for each in (row if shares else [panel]) for run in each.group.runs]
+            runs = [run for each in (row if shares else [panel]) for run in each.problem.runs]
             axes.set_ylabel(column_label(panel.y, plot, references_of(runs)))
     return bool(is_shaded)
 
@@ -165,13 +152,13 @@ def _draw_curves(axes: Any, panel: Panel, is_log: bool, plot: Plot) -> None:
             axes.fill(*outline, color=each.look.colour, alpha=0.18, linewidth=0)
     for each, bound in panel.bounds.items():
         axes.plot(bound.x, bound.y, **captions.bound_keywords(each, panel.y, plot))
-    if panel.span_bound:
-        axes.plot(panel.span_bound.x, panel.span_bound.y, **captions.SPAN_BOUND[1])
+    if panel.lower_bound:
+        axes.plot(panel.lower_bound.x, panel.lower_bound.y, **captions.SPAN_BOUND[1])
 
 
 def _is_counted(panel: Panel) -> bool:
     """Return whether the horizontal axis shows a count, which is any cost other than time."""
-    return panel.x != "time" and is_cost(panel.group.runs, panel.x)
+    return panel.x != "time" and is_cost(panel.problem.runs, panel.x)
 
 
 def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
@@ -184,7 +171,7 @@ def _marks(x: np.ndarray, y: np.ndarray, stagger: float) -> list[int]:
 
 
 def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
-    values = np.concatenate([[], *((curve.outline() or curve)[0] for curve in panel.sound)])
+    values = np.concatenate([[], *((curve.outline() or curve)[0] for curve in panel.curves_for_limits)])
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     if plot.xscale == "log" and high > 0 and _is_counted(panel):
         axes.set_xscale("symlog", linthresh=1, linscale=0.6)  # linear up to 1, so that the start at 0 shows
@@ -203,12 +190,12 @@ def _set_x(axes: Any, panel: Panel, plot: Plot, room: int) -> None:
         margin = 0.04 * (high - low) or 0.5
         axes.set_xlim(*limited((low - margin, high + margin), panel.xlim, "xlim"))
         linear_ticks(axes.xaxis, room, whole=_is_counted(panel) and high >= 2)
-    absent = len(panel.group.series) - len(panel.curves)
+    absent = len(panel.problem.series) - len(panel.curves)
     axes.set_xlabel(column_label(panel.x, plot) + (f"\n({absent} not shown: zero or not recorded)" if absent else ""))
 
 
 def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: int) -> bool:
-    curves = [curve for each in sharing for curve in each.sound if len(curve.y)]
+    curves = [curve for each in sharing for curve in each.curves_for_limits if len(curve.y)]
     values = np.concatenate([[], *((curve.outline() or curve)[1] for curve in curves)])
     if not is_log:
         low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
@@ -218,11 +205,13 @@ def _set_y(axes: Any, panel: Panel, sharing: list[Panel], is_log: bool, room: in
         return False
     values = values[values > 0] if (values > 0).any() else np.ones(1)
     highest = max([values.max(), *(bound.y.max() for each in sharing for bound in each.bounds.values())])
-    if len(panel.sound) < len(panel.curves):  # room to see a curve leave
+    if len(panel.curves_for_limits) < len(panel.curves):  # room to see a curve leave
         highest = max([highest, *(_LEAVING * curve.y[0] for curve in curves)])
     if panel.y in BOUNDS:
         highest = min(highest, _HEADROOM * max((curve.y[0] for curve in curves), default=1.0))
-    values = np.append(values, panel.span_bound.y[panel.span_bound.x <= axes.get_xlim()[1]] if panel.span_bound else [])
+    values = np.append(
+        values, panel.lower_bound.y[panel.lower_bound.x <= axes.get_xlim()[1]] if panel.lower_bound else []
+    )
     lowest = min([values.min(), *(each.floor for each in sharing if each.floor >= _FLOOR_IN_VIEW * values.min())])
     margin = max(1.5, (highest / lowest) ** 0.05)
     axes.set_yscale("log")

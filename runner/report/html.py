@@ -9,13 +9,12 @@ from typing import Any
 
 from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import is_logarithmic
-from optrun.runner.figures.captions import bound_label, footnotes
-from optrun.runner.figures.convergence import panel_of
+from optrun.runner.results.bounds import bound_label
 from optrun.runner.results.columns import BOUNDS, COST_NAMES, ERRORS, column_label, short_cost_name
 from optrun.runner.results.curves import Curve, shows_best
 from optrun.runner.results.milestones import TOLERANCES
 from optrun.runner.results.model import Results
+from optrun.runner.results.panels import is_logarithmic, panel_notes, panel_of
 from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.text import as_plain, format_tolerance
 from optrun.runner.results.traces import kept_rows, recorded_columns
@@ -93,15 +92,17 @@ def _chart(group: ComparedProblem, xs: list[str], ys: list[str], buckets: int, p
     first = {y: row["iteration"] for y, row in panels.items()}
     return {
         "floors": {y: panel.floor for y, panel in first.items()},
-        "log": {y: is_logarithmic(y, (curve.y for curve in panel.sound)) for y, panel in first.items()},
-        "notes": {y: "; ".join(footnotes(list(row.values()), plot)) for y, row in panels.items()},
+        "log": {y: is_logarithmic(y, (curve.y for curve in panel.curves_for_limits)) for y, panel in first.items()},
+        "notes": {
+            y: "; ".join(note.plain for note in panel_notes(list(row.values()), plot)) for y, row in panels.items()
+        },
         "series": [
             {
                 "label": {
                     y: as_plain(each.name_with_caveats(best_so_far=shows_best(each.runs, y, plot.best))) for y in ys
                 },
                 "hidden": any(run.status == "diverged" for run in each.runs)
-                and len(first[ERRORS[0]].sound) < len(group.series),
+                and len(first[ERRORS[0]].curves_for_limits) < len(group.series),
                 "colour": each.look.colour,
                 "symbol": _SYMBOLS[each.look.marker] + ("" if each.look.fill == "full" else "-open"),
                 "dash": ",".join(f"{2 * length:g}px" for length in each.look.dashes) or "solid",

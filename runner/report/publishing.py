@@ -119,7 +119,7 @@ def publish_comparison(
     console: Console,
     also: Iterable[Drawing] = (),
 ) -> None:
-    """The tables come first and the figures last, so that the numbers survive whatever happens to the drawing."""
+    """Write the tables, the figures and then the report, which is written even if the drawing fails."""
     stored = {run.folder: run for run in runs}
     write_tables(with_best_references(runs), folder)
     plot = usable_settings(runs, plot_of(runs[0]), console)
@@ -128,7 +128,6 @@ def publish_comparison(
     paper_table.write_csv(results, folder / "table.csv")
     paper_table.write_tex(results, folder / "table.tex")
     show_results(results, console)
-    write_html(results, title, folder / "report.html")
     drawings: Iterable[Drawing] = ()
     if plot.enabled:
         with reporting_write_errors(figures := folder / "figures"):
@@ -141,7 +140,10 @@ def publish_comparison(
                 for group in groups
             }
             drawings = _drawings_of_problems(own_plots, figures, plot)
-    draw_all([*drawings, *also])
+    try:
+        draw_all([*drawings, *also])
+    finally:
+        write_html(results, title, folder / "report.html")
     if plot.enabled and not plot.against and len(groups) > plot.limit:
         console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
 

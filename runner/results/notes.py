@@ -15,7 +15,22 @@ from optrun.runner.results.text import as_plain, literal, number
 from optrun.runner.storage.record import ReferenceKind, ReferenceRecord
 from optrun.runner.storage.runs import Run
 
-Topic = Literal["reference", "seeds", "repeats", "sampling", "tuning", "timing", "omission", "status", "duplicates"]
+Topic = Literal[
+    "reference",
+    "seeds",
+    "repeats",
+    "sampling",
+    "tuning",
+    "timing",
+    "omission",
+    "status",
+    "duplicates",
+    "error",
+    "symbols",
+    "minimiser",
+    "absence",
+    "figure",
+]
 
 _ROUNDING_SLACK = 1e-6  # keeps a gap such as 1.0000001e-12 from being rounded up to 2e-12
 
