@@ -1,46 +1,61 @@
-"""report.html: one file that needs no network. Users' text is escaped, and reaches the script only as JSON."""
+"""Write report.html, a view of a comparison in one file that needs no network.
 
-import json
-import math
-from dataclasses import replace
+The template report.html escapes all text, and the scripts receive text only as JSON, so that no label or message of a
+user can become markup. Ranks, ties and names all come from the model in `runner/results`.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
-from optrun.problems.core import Array
-from optrun.runner.config.schema import Plot
-from optrun.runner.results.bounds import bound_label
-from optrun.runner.results.columns import BOUNDS, COST_NAMES, ERRORS, column_label, short_cost_name
-from optrun.runner.results.curves import Curve, shows_best
-from optrun.runner.results.milestones import TOLERANCES
+from optrun.runner.measuring.metrics import STATIONARITY
+from optrun.runner.report import html_tables
+from optrun.runner.report.html_charts import Charts, Json
+from optrun.runner.report.html_figures import EmbeddedFigure, embedded_figures
+from optrun.runner.results.columns import short_cost_name
 from optrun.runner.results.model import Results
-from optrun.runner.results.panels import is_logarithmic, panel_notes, panel_of
 from optrun.runner.results.problem import ComparedProblem
-from optrun.runner.results.text import as_plain, format_tolerance
-from optrun.runner.results.traces import kept_rows, recorded_columns
+from optrun.runner.results.text import as_plain
 from optrun.runner.storage.files import atomic_write
-from optrun.runner.storage.trace import TIMINGS
 
-_COSTS = ("iteration", "time", "n_grad", "n_prox")
-_POINTS_IN_ALL = 120_000  # shared among the curves, which keeps the file to a few megabytes
-_SYMBOLS = {
-    "o": "circle",
-    "s": "square",
-    "^": "triangle-up",
-    "D": "diamond",
-    "v": "triangle-down",
-    "P": "cross",
-    "*": "star",
-    "X": "x",
-    "<": "triangle-left",
-    "p": "pentagon",
-    ">": "triangle-right",
-    "h": "hexagon",
-    "d": "diamond-tall",
+_SCRIPTS = ("report_charts.js", "report.js")
+_STATUSES_WITH_REASONS = ("failed", "diverged", "interrupted", "skipped")
+_MAX_SECTIONS_WITH_OPEN_FIGURES = 3  # in a longer report, the figures of each section start out folded
+# What each kind of reference means to a reader. F is the objective, and F* is its minimum.
+_REFERENCE_MEANINGS = {
+    "global": "A proof shows that no point at all is better than F* by more than this accuracy.",
+    "local": (
+        "A proof shows that no point in a large box around the best point found is better than F* by more than this "
+        "accuracy. The errors are right if the problem has a minimiser in that box."
+    ),
+    "none": (
+        "Nothing is proved about the true optimum, which may be lower. The curves may understate the error, so no run "
+        "counts as reaching a tolerance, and no solver has a rank."
+    ),
 }
 
 
+@dataclass(frozen=True)
+class Section:
+    """The part of the page that shows one problem, or one path of problems whose costs are added up."""
+
+    id: str
+    problem: ComparedProblem
+    reference_meaning: str
+    tables: list[html_tables.Table]
+    totals_chart: Json | None
+    """The chart of running totals, if the section shows a path."""
+    charts: list[Json]
+    """The convergence chart of the problem, or of each problem on the path."""
+    figures: list[EmbeddedFigure]
+    failures: list[str]
+    """A sentence for each solver that was skipped or ended abnormally, with the reason."""
+
+
 def write_html(results: Results, title: str, path: Path) -> None:
+    """Write the report of a comparison. It embeds the figures that are already in the folder `figures` beside it."""
     import jinja2
     from plotly.offline import get_plotlyjs
 
@@ -48,86 +63,71 @@ def write_html(results: Results, title: str, path: Path) -> None:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"pretty": lambda value: json.dumps(value, indent=2, ensure_ascii=False), "plain": as_plain}
-    groups, plot, own_costs = results.problems, results.plot, results.recorded_costs
-    runs, by = [run for group in groups for run in group.runs], results.ranked_cost
-    held, is_against = recorded_columns(runs), plot.against is not None
-    ys = [name for name in held if name not in (*COST_NAMES, *TIMINGS, *BOUNDS.values())]
-    first = [name for name in plot.ys if name in held and not is_against]
-    ys = list(
-        dict.fromkeys([*first, *(run.record.error_column for run in runs if run.status != "skipped"), ERRORS[0], *ys])
-    )
-    xs = list(dict.fromkeys([*(plot.x or ()), *_COSTS, by, *own_costs]))
-    buckets = max(10, _POINTS_IN_ALL // (4 * len(xs) * len(ys) * (4 + sum(len(group.series) for group in groups))))
-    finest = {group: group.tolerance for group in groups}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     page = environment.from_string((files / "report.html").read_text("utf-8")).render(
         title=title,
-        warnings=[note.plain for note in results.timing_notes],
-        doubts=[*(note.plain for note in results.warnings), *(f"{note.plain}." for note in results.omissions)],
-        noise=results.tie_note(),
-        groups=groups,
-        charts=[_chart(group, xs, ys, buckets, replace(plot, bounds=True)) for group in groups],
-        axes={
-            axis: {name: as_plain(column_label(name, plot)) for name in names} for axis, names in (("x", xs), ("y", ys))
-        },
-        tolerances=sorted({*TOLERANCES.values(), *finest.values()}, reverse=True),
-        finest=finest,
-        costs={cost: short_cost_name(cost) for cost in (*_COSTS, by, *own_costs)},
-        by=by,
-        ranks={group: group.ranking(group.tolerance, by) for group in groups},
-        plot=plot,
-        helpers={each.__name__: each for each in (format_tolerance, math.isfinite)},
-        plotly=get_plotlyjs(),
-        script=(files / "report.js").read_text("utf-8"),
         style=(files / "report.css").read_text("utf-8"),
+        scripts=[get_plotlyjs(), *((files / name).read_text("utf-8") for name in _SCRIPTS)],
+        **_page_content(results, path.parent),
     )
     with atomic_write(path) as file:
         file.write(page.encode(errors="backslashreplace"))
 
 
-def _chart(group: ComparedProblem, xs: list[str], ys: list[str], buckets: int, plot: Plot) -> dict[str, Any] | None:
-    if not (group := group.with_curves_only()).series:
-        return None
-    panels = {y: {x: panel_of(group, x, y, plot) for x in xs} for y in ys}
-    first = {y: row["iteration"] for y, row in panels.items()}
+def _page_content(results: Results, folder: Path) -> dict[str, object]:
+    """Return the variables of the template."""
+    choices, initial_choice = html_tables.tolerance_choices(results), html_tables.initial_choice(results)
+    charts = Charts(results, choices)
+    figures = embedded_figures(results, folder)
+    sections = [_section(index, results, choices, charts, figures) for index in range(len(results.sections))]
+    figures_in_sections = {figure.file for section in sections for figure in section.figures}
+    overview_choices = dict.fromkeys([initial_choice, *choices])
     return {
-        "floors": {y: panel.floor for y, panel in first.items()},
-        "log": {y: is_logarithmic(y, (curve.y for curve in panel.curves_for_limits)) for y, panel in first.items()},
-        "notes": {
-            y: "; ".join(note.plain for note in panel_notes(list(row.values()), plot)) for y, row in panels.items()
-        },
-        "series": [
-            {
-                "label": {
-                    y: as_plain(each.name_with_caveats(best_so_far=shows_best(each.runs, y, plot.best))) for y in ys
-                },
-                "hidden": any(run.status == "diverged" for run in each.runs)
-                and len(first[ERRORS[0]].curves_for_limits) < len(group.series),
-                "colour": each.look.colour,
-                "symbol": _SYMBOLS[each.look.marker] + ("" if each.look.fill == "full" else "-open"),
-                "dash": ",".join(f"{2 * length:g}px" for length in each.look.dashes) or "solid",
-                "curves": {y: {x: _points(row[x].curves.get(each), buckets) for x in xs} for y, row in panels.items()},
-                "bounds": {
-                    y: _points(panel.bounds[each], buckets) | {"label": as_plain(bound_label(each, y))}
-                    for y, panel in first.items()
-                    if each in panel.bounds
-                },
-            }
-            for each in group.series
-        ],
+        "results": results,
+        "status_counts": Counter(run.status for run in results.runs).most_common(),
+        "machines": list(dict.fromkeys(filter(None, (run.record.environment.cpu for run in results.runs)))),
+        "choices": choices,
+        "initial_choice": initial_choice,
+        "default_choice": html_tables.DEFAULT_TOLERANCES,
+        "x_menu": charts.x_menu(),
+        "y_menu": charts.y_menu(),
+        "cost_menu": {cost: short_cost_name(cost) for cost in html_tables.shown_costs(results)},
+        "overviews": [html_tables.overview_table(results, choice) for choice in overview_choices],
+        "sections": sections,
+        "general_figures": [figure for figure in figures if figure.file not in figures_in_sections],
+        "figures_are_open": len(sections) <= _MAX_SECTIONS_WITH_OPEN_FIGURES,
     }
 
 
-def _points(curve: Curve | None, buckets: int) -> dict[str, Any]:
-    if curve is None:
-        return {}
-    curve = curve.only(kept_rows(curve.y, buckets))
+def _section(
+    index: int, results: Results, choices: Sequence[str], charts: Charts, figures: Sequence[EmbeddedFigure]
+) -> Section:
+    """Return the part of the page for one of `results.sections`."""
+    section = results.sections[index]
+    problems = [section]
+    if section.path_key:
+        runs = set(section.runs)
+        problems = [problem for problem in results.problems if not runs.isdisjoint(problem.runs)]
+    is_nonconvex = section.error.column == STATIONARITY
+    has_started = any(run.record.reference for run in section.runs)
+    return Section(
+        id=html_tables.section_id(index),
+        problem=section,
+        reference_meaning=_REFERENCE_MEANINGS[section.reference.kind] if has_started and not is_nonconvex else "",
+        tables=html_tables.ranking_tables(section, results, choices),
+        totals_chart=charts.running_totals(section) if section.path_key else None,
+        charts=list(filter(None, map(charts.convergence, problems))),
+        figures=[figure for figure in figures if figure.problem is section],
+        failures=_failures(section),
+    )
 
-    def short(values: Array) -> list[float]:
-        """With digits enough for the differences within the curve, as F needs."""
-        values = values.clip(-1e300, 1e300)
-        digits = 7 if values.max() - values.min() > 1e-2 * abs(values).max() else 14
-        return [float(f"{value:.{digits}g}") for value in values.tolist()]
 
-    outline = curve.outline()
-    return {"x": short(curve.x), "y": short(curve.y), "outline": outline and [short(part) for part in outline]}
+def _failures(problem: ComparedProblem) -> list[str]:
+    """Return each distinct message of a run that was skipped or ended abnormally, after its solver and its status."""
+    sentences = (
+        f"{as_plain(series.display_name)} ({run.status}): {run.record.message}"
+        for series in problem.series
+        for run in series.runs
+        if run.status in _STATUSES_WITH_REASONS
+    )
+    return list(dict.fromkeys(sentences))

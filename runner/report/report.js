@@ -1,94 +1,117 @@
+// Connect the controls of report.html: the menus, sorting, copying, downloads and printing.
+// The page already holds a table for every tolerance, so no rank, tie or name is worked out here.
 "use strict";
 
-const charts = JSON.parse(document.getElementById("charts").textContent);
-const axes = document.getElementById("axes").elements;
+const DRAWING_MARGIN = "1000px"; // a chart is drawn once it is this close to the window
+const COPIED_MILLISECONDS = 1500; // for how long a button says that it has copied
+const BYTE_ORDER_MARK = "\uFEFF"; // without it, Excel does not read a CSV file as UTF-8
 
-// Plotly reads tags in its labels.
-const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const menus = document.getElementById("menus").elements;
+const blocks = new Map(
+  [...document.querySelectorAll(".chart-block")].map((element) => [element, new ChartBlock(element, menus)]),
+);
+const nearbyBlocks = new Set();
+let isPrinting = false;
 
-function tracesOf(series, index) {
-  const curve = series.curves[axes.y.value][axes.x.value];
-  if (!curve.x) return [];
-  const shared = { legendgroup: String(index), visible: series.hidden ? "legendonly" : true };
-  const quiet = { ...shared, mode: "lines", showlegend: false, hoverinfo: "skip" };
-  const traces = [{
-    ...shared, x: curve.x, y: curve.y, name: asText(series.label[axes.y.value]), mode: "lines+markers",
-    line: { color: series.colour, dash: series.dash },
-    marker: { symbol: series.symbol, size: 8, maxdisplayed: curve.x.length > 15 ? 8 : 0 },
-  }];
-  if (curve.outline) {
-    const [x, y] = curve.outline;
-    traces.push({ ...quiet, x, y, line: { width: 0 }, fill: "toself", fillcolor: `${series.colour}30` });
-  }
-  const bound = series.bounds[axes.y.value];
-  if (bound && axes.bounds.checked && axes.x.value === "iteration") {
-    const line = { color: series.colour, dash: "dash", width: 1 };
-    traces.push({ ...shared, mode: "lines", x: bound.x, y: bound.y, name: asText(bound.label), line });
-  }
-  return traces;
+function drawNearbyCharts() {
+  if (!isPrinting) nearbyBlocks.forEach((block) => block.draw());
 }
 
-async function draw(element) {
-  const chart = charts[element.dataset.index];
-  const traces = chart.series.flatMap(tracesOf);
-  const floor = chart.floors[axes.y.value];
-  const floorInView = floor > 0 && traces.some((trace) => trace.y.some((y) => y < 100 * floor));
-  const title = (select) => ({ text: asText(select.selectedOptions[0].textContent) });
-  const isNew = !element.data;
-  element.nextElementSibling.textContent = chart.notes[axes.y.value];
-  await Plotly.react(element, traces, {
-    xaxis: { title: title(axes.x), type: axes.log.checked ? "log" : "linear" },
-    yaxis: { title: title(axes.y), type: chart.log[axes.y.value] ? "log" : "linear", exponentformat: "power" },
-    shapes: floorInView
-      ? [{ type: "rect", xref: "paper", x0: 0, x1: 1, y0: floor / 5, y1: floor, fillcolor: "#ddd", line: { width: 0 }, layer: "below" }]
-      : [],
-    showlegend: true,
-    legend: { tracegroupgap: 0, itemdoubleclick: false },
-    margin: { t: 25, b: 50, l: 70, r: 10 },
-  }, { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] });
-  if (isNew) {
-    // Remember what is hidden, so that it stays hidden when the axes change.
-    element.on("plotly_legendclick", (event) => {
-      const series = chart.series[element.data[event.curveNumber].legendgroup];
-      series.hidden = !series.hidden;
-      draw(element);
-      return false;
-    });
+function showChosenTables() {
+  for (const table of document.querySelectorAll("[data-choices]")) {
+    table.hidden = !table.dataset.choices.split(" ").includes(menus.tolerance.value);
   }
 }
 
-// A sweep may have hundreds of charts: draw each when it comes near the window.
-const inView = new Set();
-const observer = new IntersectionObserver((entries) => {
-  for (const { target, isIntersecting } of entries) {
-    if (isIntersecting) {
-      inView.add(target);
-      draw(target);
-    } else {
-      inView.delete(target);
-    }
-  }
-}, { rootMargin: "2000px" });
-document.querySelectorAll(".chart").forEach((element) => observer.observe(element));
-
-function refresh() {
-  inView.forEach(draw);
-  for (const cell of document.querySelectorAll("[data-tolerance]")) cell.hidden = cell.dataset.tolerance !== axes.tolerance.value;
-}
-document.getElementById("axes").addEventListener("change", refresh);
-refresh();
-
+/** Sort a table by the column of a heading, or reverse the order. Cells without a number always come last. */
 function sortBy(heading) {
-  const ascending = heading.getAttribute("aria-sort") !== "ascending";
+  const isAscending = heading.getAttribute("aria-sort") !== "ascending";
   for (const other of heading.parentElement.children) other.removeAttribute("aria-sort");
-  heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
+  heading.setAttribute("aria-sort", isAscending ? "ascending" : "descending");
+  const sign = isAscending ? 1 : -1;
+
+  function compare(firstRow, secondRow) {
+    const [first, second] = [firstRow, secondRow].map((row) => row.cells[heading.cellIndex]);
+    if (first.dataset.value === undefined) {
+      return sign * first.textContent.localeCompare(second.textContent, "en", { numeric: true });
+    }
+    const [x, y] = [first, second].map((cell) => Number(cell.dataset.value));
+    if (Number.isNaN(x)) return Number.isNaN(y) ? 0 : 1;
+    return Number.isNaN(y) ? -1 : sign * (x - y);
+  }
+
   const body = heading.closest("table").tBodies[0];
-  const compare = (...rows) => {
-    const [a, b] = rows.map((row) => row.cells[heading.cellIndex]);
-    if (a.dataset.value === undefined) return a.textContent.localeCompare(b.textContent, "en", { numeric: true });
-    const [x, y] = [a, b].map((cell) => Number(cell.dataset.value));
-    return Number.isNaN(x - y) ? Number.isNaN(x) - Number.isNaN(y) : x - y;  // "not reached" is the largest
-  };
-  body.append(...[...body.rows].sort((a, b) => (ascending ? compare(a, b) : compare(b, a))));
+  body.append(...[...body.rows].sort(compare));
 }
-document.querySelectorAll(".costs th").forEach((heading) => heading.addEventListener("click", () => sortBy(heading)));
+
+/** Copy the command beside a button. If the browser forbids that, select the command for the reader to copy. */
+async function copyCommand(button) {
+  const code = button.previousElementSibling;
+  try {
+    await navigator.clipboard.writeText(code.textContent);
+    button.textContent = "Copied";
+  } catch {
+    getSelection().selectAllChildren(code);
+    button.textContent = "Selected";
+  }
+  setTimeout(() => (button.textContent = "Copy"), COPIED_MILLISECONDS);
+}
+
+function download(url, fileName) {
+  Object.assign(document.createElement("a"), { href: url, download: fileName }).click();
+}
+
+document.addEventListener("click", async (event) => {
+  const button = event.target.closest("button");
+  if (!button) return;
+  const { csv, file, format } = button.dataset;
+  if (csv) {
+    download(URL.createObjectURL(new Blob([BYTE_ORDER_MARK, csv], { type: "text/csv" })), file);
+  } else if (format) {
+    const block = blocks.get(button.closest(".chart-block"));
+    download(await block.image(format), `${block.chart.fileName}.${format}`);
+  } else if (button.matches(".copy")) {
+    copyCommand(button);
+  } else if (button.matches("th button")) {
+    sortBy(button.parentElement);
+  }
+});
+
+document.addEventListener("change", () => {
+  showChosenTables();
+  drawNearbyCharts();
+});
+window.addEventListener("resize", drawNearbyCharts);
+
+// A sweep may have hundreds of charts, so each is drawn only when it comes near the window.
+const observer = new IntersectionObserver(
+  (entries) => {
+    for (const { target, isIntersecting } of entries) {
+      const block = blocks.get(target);
+      if (isIntersecting) {
+        nearbyBlocks.add(block);
+        if (!isPrinting) block.draw();
+      } else {
+        nearbyBlocks.delete(block);
+      }
+    }
+  },
+  { rootMargin: DRAWING_MARGIN },
+);
+for (const element of blocks.keys()) observer.observe(element);
+
+// On paper, every chart and figure must be there, and the charts must have the width of the sheet.
+let unfoldedForPrinting = [];
+window.addEventListener("beforeprint", () => {
+  isPrinting = true;
+  unfoldedForPrinting = [...document.querySelectorAll(".figures:not([open])")];
+  for (const details of unfoldedForPrinting) details.open = true;
+  blocks.forEach((block) => block.draw(PRINT_SIZE));
+});
+window.addEventListener("afterprint", () => {
+  isPrinting = false;
+  for (const details of unfoldedForPrinting) details.open = false;
+  requestAnimationFrame(drawNearbyCharts); // by then the page has its width on the screen again
+});
+
+showChosenTables();
