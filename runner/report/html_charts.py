@@ -14,15 +14,13 @@ import numpy as np
 
 from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.axes import is_logarithmic
-from optrun.runner.figures.captions import bound_label, footnotes
-from optrun.runner.figures.convergence import panel_of
-from optrun.runner.figures.panel import Panel
 from optrun.runner.report.html_tables import chosen_tolerance, shown_costs
+from optrun.runner.results.bounds import bound_label
 from optrun.runner.results.columns import BOUNDS, COST_NAMES, column_label, cost_name
 from optrun.runner.results.curves import Curve, shows_best
 from optrun.runner.results.identity import value_of
 from optrun.runner.results.model import Results
+from optrun.runner.results.panels import Panel, is_logarithmic, panel_notes, panel_of
 from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.series import Series
 from optrun.runner.results.text import as_plain, format_tolerance, number
@@ -158,10 +156,10 @@ class Charts:
         ]
         return {
             "yLabel": as_plain(problem.axis_label(y, self._plot)),
-            "isLog": is_logarithmic(y, (curve.y for curve in by_iteration.sound)),
+            "isLog": is_logarithmic(y, (curve.y for curve in by_iteration.curves_for_limits)),
             "floor": by_iteration.floor,
             "names": list(map(as_plain, names)),
-            "notes": "; ".join(footnotes(list(panels.values()), self._plot)),
+            "notes": "; ".join(note.plain for note in panel_notes(list(panels.values()), self._plot)),
             "byX": {x: self._view(problem, panel, arrays) for x, panel in panels.items()},
         }
 

@@ -5,10 +5,9 @@ import io
 from dataclasses import dataclass
 from pathlib import Path
 
-from optrun.runner.figures.registry import planned_figures
+from optrun.runner.figures.registry import PlannedFigure, planned_figures
 from optrun.runner.results.model import Results
 from optrun.runner.results.problem import ComparedProblem
-from optrun.runner.results.text import as_plain
 
 MAX_EMBEDDED_BYTES = 4_000_000
 _MAX_SIDE = 1600  # pixels
@@ -33,22 +32,19 @@ class EmbeddedFigure:
 
 def embedded_figures(results: Results, folder: Path) -> list[EmbeddedFigure]:
     """Return the figures of a comparison that were drawn into the folder of its report."""
-    if not results.plot.enabled:
-        return []
-    files = {figure: folder / figure.path for figure in planned_figures(results)}
-    drawn = [figure for figure, file in files.items() if file.is_file()]
+    files = {figure: f"{figure.path.as_posix()}.png" for figure in planned_figures(results)}
+    drawn = [figure for figure, file in files.items() if (folder / file).is_file()]
     sources, size = {}, 0
     for figure in sorted(drawn, key=lambda figure: (figure.problem is not None, figure.kind in _KINDS_WITH_CHARTS)):
         if size >= MAX_EMBEDDED_BYTES:
             break
-        sources[figure] = _data_url(files[figure])
+        sources[figure] = _data_url(folder / files[figure])
         size += len(sources[figure] or "")
-    return [
-        EmbeddedFigure(
-            as_plain(figure.title), files[figure].relative_to(folder).as_posix(), figure.problem, sources.get(figure)
-        )
-        for figure in drawn
-    ]
+    return [EmbeddedFigure(_title(figure), files[figure], figure.problem, sources.get(figure)) for figure in drawn]
+
+
+def _title(figure: PlannedFigure) -> str:
+    return f"{figure.title}: {figure.problem.plain_title}" if figure.problem else figure.title
 
 
 def _data_url(file: Path) -> str | None:

@@ -16,7 +16,8 @@ from optrun.runner.results.ranking import Cell, Row, explain_ties
 from optrun.runner.results.text import as_plain, format_tolerance
 from optrun.runner.storage.coefficients import escape_spreadsheet_formula
 
-# The choice in the tolerance menu that gives each problem its default tolerance. It is offered if those defaults differ.
+# The choice in the tolerance menu that gives each problem its default tolerance. It is offered if those defaults
+# differ.
 DEFAULT_TOLERANCES = "default"
 
 _STANDARD_COSTS = ("iteration", "time", "n_grad", "n_prox")
