@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from optrun.problems.data.collection import DATA_SETS
-from support import ROOT
+from support import DESKTOP, ROOT
 
 QUICK_CASES_APART = 6
 DATA_FOLDERS = [Path(folder).resolve() for folder in os.environ.get("OPTRUN_DATA", "").split(os.pathsep) if folder]
@@ -67,6 +67,28 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("OPTRUN_TESTS_MAY_NOT_SKIP"):
         report.outcome, report.longrepr = "failed", f"skipped where nothing may: {report.longrepr[2]}"
     return report
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Start Chromium once for a file of tests. Playwright's event loop must not outlive that file."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """Open a window without a network."""
+    page = browser.new_page(viewport=DESKTOP, offline=True, permissions=["clipboard-read", "clipboard-write"])
+    yield page
+    page.close()
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ from optrun.runner.references.finding import checked_reference, find_reference
 from optrun.runner.references.goal import Goal
 
 ROOT = Path(__file__).parent.parent
+DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 390, "height": 800}
 SMALL = ("problem.n=30", "problem.p=50")
 OPTRUN = [sys.executable, "-c", "import sys; from optrun.runner.cli import main; sys.exit(main())"]
 

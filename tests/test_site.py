@@ -1,16 +1,13 @@
 """The manual's site, built by Sphinx and used in Chromium from a folder with no network."""
 
 import doctest
-import shutil
 import subprocess
 import sys
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from support import ROOT
+from support import DESKTOP, PHONE, ROOT
 
-DESKTOP, PHONE = {"width": 1400, "height": 900}, {"width": 390, "height": 800}
 # Each query, and the solver whose entry it must find first.
 SEARCHES = {
     "FISTA": "fista",
@@ -34,17 +31,6 @@ def site(tmp_path):
     options = ["--quiet", "--fail-on-warning", "--conf-dir", ROOT / "docs/site", "--doctree-dir", tmp_path / "doctrees"]
     subprocess.run([sys.executable, "-m", "sphinx", *options, ROOT, folder], check=True)
     return folder.as_uri()
-
-
-@pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic"])
-        yield browser.new_page(viewport=DESKTOP, offline=True, permissions=["clipboard-read", "clipboard-write"])
-        browser.close()
 
 
 def check_search_finds_each_solver_first(page, site):

@@ -17,7 +17,6 @@ from optrun.runner.report.html_figures import EmbeddedFigure, embedded_figures
 from optrun.runner.results.columns import short_cost_name
 from optrun.runner.results.model import Results
 from optrun.runner.results.problem import ComparedProblem
-from optrun.runner.results.text import as_plain
 from optrun.runner.storage.files import atomic_write
 
 _SCRIPTS = ("report_charts.js", "report.js")
@@ -125,7 +124,7 @@ def _section(
 def _failures(problem: ComparedProblem) -> list[str]:
     """Return each distinct message of a run that was skipped or ended abnormally, after its solver and its status."""
     sentences = (
-        f"{as_plain(series.display_name)} ({run.status}): {run.record.message}"
+        f"{series.plain_name} ({run.status}): {run.record.message}"
         for series in problem.series
         for run in series.runs
         if run.status in _STATUSES_WITH_REASONS

@@ -15,7 +15,7 @@ import numpy as np
 from optrun.problems.core import Array
 from optrun.runner.config.schema import Plot
 from optrun.runner.report.html_tables import chosen_tolerance, shown_costs
-from optrun.runner.results.bounds import bound_label
+from optrun.runner.results.bounds import LOWER_BOUND_LABEL, bound_label
 from optrun.runner.results.columns import BOUNDS, COST_NAMES, column_label, cost_name
 from optrun.runner.results.curves import Curve, shows_best
 from optrun.runner.results.identity import value_of
@@ -23,6 +23,7 @@ from optrun.runner.results.model import Results
 from optrun.runner.results.panels import Panel, is_logarithmic, panel_notes, panel_of
 from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.series import Series
+from optrun.runner.results.setting_names import key_in_words
 from optrun.runner.results.text import as_plain, format_tolerance, number
 from optrun.runner.results.traces import kept_rows, recorded_columns
 from optrun.runner.storage.trace import TIMINGS
@@ -117,7 +118,7 @@ class Charts:
         return menu
 
     def convergence(self, problem: ComparedProblem) -> Json | None:
-        """Return the chart of one problem, with a view `views[y][x]` for each pair of columns, or None if none ran."""
+        """Return the chart of one problem, with a view for each pair of columns, or None if no job has a curve."""
         drawn = problem.with_curves_only()
         if not drawn.series:
             return None
@@ -129,6 +130,7 @@ class Charts:
             "title": problem.plain_title,
             "fileName": f"{problem.slug}-convergence",
             "errorColumn": error_column,
+            "errorDefinition": problem.error.definition,
             "tolerances": self._reached_tolerances(problem),
             "looks": list(map(_look, drawn.series)),
             # A curve that diverges would squeeze all others into a corner, so it starts out hidden.
@@ -159,12 +161,11 @@ class Charts:
             "isLog": is_logarithmic(y, (curve.y for curve in by_iteration.curves_for_limits)),
             "floor": by_iteration.floor,
             "names": list(map(as_plain, names)),
-            "notes": "; ".join(note.plain for note in panel_notes(list(panels.values()), self._plot)),
             "byX": {x: self._view(problem, panel, arrays) for x, panel in panels.items()},
         }
 
     def _view(self, problem: ComparedProblem, panel: Panel, arrays: _Arrays) -> Json:
-        """Return the curves and the bounds on one pair of axes, and the names of the series that have no curve."""
+        """Return the curves and the bounds on one pair of axes, with their notes."""
         buckets, levels = self._buckets, []
         if panel.y == problem.error.column:
             buckets = max(len(self._ys) * buckets, _MIN_BUCKETS_FOR_ERROR)
@@ -178,12 +179,18 @@ class Charts:
                 bound = _thinned(panel.bounds[series], self._buckets, levels=[])
                 name = as_plain(bound_label(series, panel.y))
                 bounds.append({"series": index, "name": name, **_coordinates(bound, arrays)})
-        return {
+        # The section defines the error above the chart.
+        notes = [note.plain for note in panel_notes([panel], self._plot) if note.topic != "error"]
+        view: Json = {
             "xLabel": as_plain(problem.axis_label(panel.x, self._plot)),
             "curves": curves,
             "bounds": bounds,
-            "omitted": [series.plain_name for series in problem.series if series not in panel.curves],
+            "notes": _joined(notes),
         }
+        if panel.lower_bound:
+            lower_bound = _thinned(panel.lower_bound, buckets, levels=[])
+            view["lowerBound"] = {"name": LOWER_BOUND_LABEL, **_coordinates(lower_bound, arrays)}
+        return view
 
     def running_totals(self, path: ComparedProblem) -> Json:
         """Return the chart of the costs added up along a path, with a view for each tolerance and each cost."""
@@ -196,7 +203,7 @@ class Charts:
             "looks": list(map(_look, path.series)),
             "hidden": [],
             "names": [as_plain(series.name_with_caveats()) for series in path.series],
-            "xLabel": path.path_key,
+            "xLabel": as_plain(key_in_words(self._plot)),
             "ticks": [number(value) for value in values],
             "views": {
                 choice: {
@@ -216,21 +223,26 @@ def _path_values(series: Series) -> list[object]:
 
 def _totals_view(path: ComparedProblem, values: list[object], tolerance: float, cost: str, arrays: _Arrays) -> Json:
     """Return the running total of one cost for each series. The x of a point is its position among the values."""
-    curves, omitted = [], []
+    curves = []
+    notes = ["Each point adds one solve to the total, and a curve ends before a solve that misses the tolerance"]
     for index, series in enumerate(path.series):
         costs = dict(zip(map(repr, _path_values(series)), series.costs_along_path(tolerance, cost), strict=True))
         known = list(itertools.takewhile(math.isfinite, (costs.get(repr(value), math.nan) for value in values)))
         if known:
             curves.append({"series": index, **_coordinates(Curve(np.arange(len(known)), np.cumsum(known)), arrays)})
         else:
-            omitted.append(series.plain_name)
+            notes.append(f"{series.plain_name} is not shown: it has no such cost for the first solve")
     unit = " (s)" if cost == "time" else ""
     return {
         "yLabel": f"total {cost_name(cost)} to {format_tolerance(tolerance)}{unit}",
         "curves": curves,
-        "omitted": omitted,
-        "notes": "Each point adds one solve to the total. A curve ends where a solve does not reach the tolerance",
+        "notes": _joined(notes),
     }
+
+
+def _joined(notes: Sequence[str]) -> str:
+    """Return the notes as one sentence, or the empty string if there are none."""
+    return "; ".join(note.removesuffix(".") for note in notes) + "." if notes else ""
 
 
 def _look(series: Series) -> Json:

@@ -16,8 +16,7 @@ from optrun.runner.results.ranking import Cell, Row, explain_ties
 from optrun.runner.results.text import as_plain, format_tolerance
 from optrun.runner.storage.coefficients import escape_spreadsheet_formula
 
-# The choice in the tolerance menu that gives each problem its default tolerance. It is offered if those defaults
-# differ.
+# This choice in the tolerance menu gives each problem its default tolerance. It is offered if the defaults differ.
 DEFAULT_TOLERANCES = "default"
 
 _STANDARD_COSTS = ("iteration", "time", "n_grad", "n_prox")
@@ -151,15 +150,14 @@ def _ranking_table(section: ComparedProblem, results: Results, tolerance: float,
         *map(_cost_column, costs),
         Column("status", "status"),
     ]
-    rows = [
-        [
-            _rank_entry(row),
-            Entry(as_plain(row.series.name_with_caveats(beside_status=True))),
-            *(_cost_entry(section.cell(row.series, tolerance, cost), row.series in best[cost]) for cost in costs),
-            Entry(row.series.status),
-        ]
-        for row in ranking
-    ]
+    rows = []
+    for row in ranking:
+        series = row.series
+        entries = [_cost_entry(section.cell(series, tolerance, cost), is_best=series in best[cost]) for cost in costs]
+        if series.status == "skipped":
+            entries = [Entry("", math.nan) for _ in costs]
+        name = as_plain(series.name_with_caveats(beside_status=True))
+        rows.append([_rank_entry(row), Entry(name), *entries, Entry(series.status)])
     caption = f"The cost of reaching an error of {format_tolerance(tolerance)}"
     if section.path_key:
         caption += f", summed over {section.path_key}"
@@ -172,7 +170,7 @@ def _cost_column(cost: str) -> Column:
     return Column(short_cost_name(cost), cost, is_numeric=True)
 
 
-def _cost_entry(cell: Cell, is_best: bool = False) -> Entry:
+def _cost_entry(cell: Cell, *, is_best: bool = False) -> Entry:
     return Entry(cell.text, cell.value, is_best=is_best)
 
 

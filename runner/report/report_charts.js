@@ -60,6 +60,7 @@ class ChartBlock {
       return { ...view, names, xLabel, ticks, bounds: [], xScale: "linear", yScale: yScale === "log" ? "log" : "linear" };
     }
     const y = menus.y.value === ERROR_CHOICE ? chart.errorColumn : menus.y.value;
+    const isError = y === chart.errorColumn;
     const column = chart.views[y];
     const view = column.byX[menus.x.value];
     const usualScale = column.isLog ? "log" : "linear";
@@ -67,7 +68,9 @@ class ChartBlock {
       ...column,
       ...view,
       bounds: menus.bounds.checked ? view.bounds : [],
-      tolerance: y === chart.errorColumn ? chart.tolerances[menus.tolerance.value] : undefined,
+      lowerBound: menus.bounds.checked ? view.lowerBound : null,
+      tolerance: isError ? chart.tolerances[menus.tolerance.value] : null,
+      definition: isError ? chart.errorDefinition : null,
       xScale: menus.xScale.value,
       yScale: yScale === "auto" ? usualScale : yScale,
     };
@@ -83,7 +86,7 @@ class ChartBlock {
         legendgroup: String(curve.series),
         visible: hidden.includes(curve.series) ? "legendonly" : true,
         mode: "lines",
-        hovertemplate: "%{fullData.name}<br>%{x}, %{y:.4~g}<extra></extra>",
+        hovertemplate: "%{fullData.name}<br>%{x}, %{y:.6~g}<extra></extra>",
       };
       const isLong = arrays[curve.x].length > MAX_POINTS_ALL_MARKED;
       traces.push({
@@ -106,17 +109,23 @@ class ChartBlock {
         traces.push({ ...common, x: arrays[bound.x], y: arrays[bound.y], name, line });
       }
     }
+    if (view.lowerBound) {
+      const [x, y] = [arrays[view.lowerBound.x], arrays[view.lowerBound.y]];
+      const name = wrappedLabel(view.lowerBound.name, LINE_LENGTHS.legend);
+      traces.push({ x, y, name, visible: true, mode: "lines", line: { color: "black", dash: "dash", width: 1 } });
+    }
     return traces;
   }
 
   /** Return the shading below the accuracy of the reference, and the line at the chosen tolerance. */
   shapes(view) {
     const shapes = [];
-    const fullWidth = { xref: "paper", x0: 0, x1: 1, layer: "below" };
+    const fullWidth = { xref: "paper", x0: 0, x1: 1 };
     const isNearFloor = (curve) => this.chart.arrays[curve.y].some((y) => y < FLOOR_VISIBILITY * view.floor);
     if (view.floor > 0 && view.curves.some(isNearFloor)) {
       const y0 = view.floor / FLOOR_DEPTH;
-      shapes.push({ ...fullWidth, type: "rect", y0, y1: view.floor, fillcolor: "#ddd", line: { width: 0 } });
+      const shading = { layer: "below", fillcolor: "#ddd", line: { width: 0 } };
+      shapes.push({ ...fullWidth, ...shading, type: "rect", y0, y1: view.floor });
     }
     if (view.tolerance && view.yScale === "log") {
       const { level, label } = view.tolerance;
@@ -136,17 +145,17 @@ class ChartBlock {
   layout(view, traces, { width, plotHeight }) {
     const legendLines = traces.flatMap((trace) => trace.name?.split("<br>") ?? []).length;
     const legendHeight = LEGEND_LINE_HEIGHT * (legendLines + 1);
-    const margin = { t: 28, b: 50, l: 60, r: 10 };
+    const margin = { t: 28, b: 56, l: 70, r: 10 };
     const legend = { tracegroupgap: 0, itemdoubleclick: false };
     let height = Math.max(plotHeight, legendHeight + margin.t + margin.b);
     if (width < NARROW_WIDTH) {
       height = plotHeight + legendHeight;
       const axesHeight = plotHeight - margin.t - margin.b;
-      Object.assign(legend, { x: 0, xref: "container", y: -margin.b / axesHeight, yanchor: "top", maxheight: height });
+      Object.assign(legend, { x: 0, xanchor: "left", y: -margin.b / axesHeight, yanchor: "top", maxheight: height });
       margin.b += legendHeight;
     }
     const axis = (label, type) => ({
-      title: { text: escapeForPlotly(label) },
+      title: { text: escapeForPlotly(label), standoff: 8 },
       type,
       exponentformat: "power",
       automargin: true,
@@ -165,26 +174,18 @@ class ChartBlock {
     return { width, height, margin, legend, font, xaxis, yaxis, showlegend: true, shapes: this.shapes(view) };
   }
 
-  /** Return the small print of a view, which includes the series that have no curve in it. */
-  notes(view) {
-    const sentences = view.notes ? [`${view.notes}.`] : [];
-    if (view.omitted.length) {
-      sentences.push(`Not shown, for lack of values on these axes: ${view.omitted.join("; ")}.`);
-    }
-    return sentences.join(" ");
-  }
-
   /** Draw the chart, by default at the width of the page. */
   draw(size = { width: this.canvas.clientWidth, plotHeight: PLOT_HEIGHT }) {
     const view = this.view();
     const traces = this.traces(view);
     const isFirstDrawing = !this.canvas.data;
-    this.element.querySelector(".chart-notes").textContent = this.notes(view);
+    this.element.querySelector(".chart-notes").textContent = view.notes;
     const config = { displaylogo: false, showTips: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]] };
     Plotly.react(this.canvas, traces, this.layout(view, traces, size), config);
     if (isFirstDrawing) {
       this.canvas.on("plotly_legendclick", (event) => {
-        this.toggle(Number(this.canvas.data[event.curveNumber].legendgroup));
+        const { legendgroup } = this.canvas.data[event.curveNumber];
+        if (legendgroup) this.toggle(Number(legendgroup));
         return false; // Plotly's own hiding would be forgotten when the axes change
       });
     }
@@ -209,10 +210,11 @@ class ChartBlock {
       if (!autorange) layout[name].range = range;
     }
     const titleHeight = TITLE_LINE_HEIGHT * wrap(this.chart.title, LINE_LENGTHS.title).length;
-    const notesHeight = LEGEND_LINE_HEIGHT * wrap(this.notes(view), LINE_LENGTHS.notes).length;
+    const smallPrint = [view.notes, view.definition].filter(Boolean).join(" ");
+    const notesHeight = LEGEND_LINE_HEIGHT * wrap(smallPrint, LINE_LENGTHS.notes).length;
     const atLeftEdge = { xref: "paper", yref: "paper", x: 0, xanchor: "left", align: "left", showarrow: false };
     const title = { text: wrappedLabel(this.chart.title, LINE_LENGTHS.title), font: { size: 17 } };
-    const notes = { text: wrappedLabel(this.notes(view), LINE_LENGTHS.notes), font: { size: 11, color: "#555" } };
+    const notes = { text: wrappedLabel(smallPrint, LINE_LENGTHS.notes), font: { size: 11, color: "#555" } };
     layout.annotations = [
       { ...atLeftEdge, ...title, y: 1, yanchor: "bottom", yshift: layout.margin.t / 2 },
       { ...atLeftEdge, ...notes, y: 0, yanchor: "top", yshift: -layout.margin.b, visible: notes.text !== "" },
