@@ -54,6 +54,12 @@ class Certificate:
     """What the proof assumes to be correct, such as the formulas of a user's classes."""
     from_dual: "Certificate | None" = None
     """The same bound from a solver's dual point, which is often tighter on badly scaled data."""
+    estimate: Callable[[Array], float] | None = None
+    """Does the same as `prove` in floating point, if there is a faster way to do that."""
+
+    def in_floating_point(self) -> "Certificate":
+        """Return a faster version of this function, whose result may exceed F* by a rounding error."""
+        return self if self.estimate is None else Certificate(self.estimate, self.floor, self.trusts)
 
     @cached_property
     def _floor(self) -> float:
@@ -120,13 +126,13 @@ def _fenchel_certificates(
 
     from_dual = None
     if needs_dual or not bound.tangent_functions:
-        from_dual = Certificate(bound.from_dual, bound.floor, trusts)
+        from_dual = Certificate(bound.from_dual, bound.floor, trusts, estimate=partial(bound.from_dual, rigorous=False))
     from_point = None
     if all(supports(h, HasGradient) for h in functions):
-        prove: Callable[[Array], float] = bound.from_point
+        prove: Callable[..., float] = bound.from_point
         if users_classes(g) and supports(f, HasStrongConvexity) and not supports(g, IterativeProx):
             prove = partial(_fenchel_or_strongly_convex_bound, bound, f, g)
-        from_point = Certificate(prove, bound.floor, trusts, from_dual)
+        from_point = Certificate(prove, bound.floor, trusts, from_dual, estimate=partial(prove, rigorous=False))
     return from_point, from_dual if needs_dual else None
 
 
@@ -135,13 +141,15 @@ def _inexact_classes(f: Loss, g: Regulariser) -> tuple[str, ...]:
     return () if supports(f, HasAccurateFormulas) else (type(f).__name__, type(g).__name__)
 
 
-def _fenchel_or_strongly_convex_bound(bound: FenchelBound, f: HasStrongConvexity, g: Regulariser, x: Array) -> float:
+def _fenchel_or_strongly_convex_bound(
+    bound: FenchelBound, f: HasStrongConvexity, g: Regulariser, x: Array, *, rigorous: bool = True
+) -> float:
     """Return the Fenchel bound at x, or the bound from strong convexity if that fails.
 
     The conjugate of a user's g does not describe the equations of its domain, so the Fenchel bound can fail at every x.
     """
     try:
-        return bound.from_point(x)
+        return bound.from_point(x, rigorous=rigorous)
     except Unprovable as failure:
         return strongly_convex_bound(f, g, failure, x)
 

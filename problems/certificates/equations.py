@@ -16,7 +16,8 @@ import numpy as np
 from optrun.problems.certificates.coercive import least_singular_value, nearest_solution
 from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.factorised import FactorisedSolver, components_along
-from optrun.problems.core import Array, norm
+from optrun.problems.certificates.rounded_system import RoundedSystem
+from optrun.problems.core import Array, Matrix, norm
 from optrun.problems.proofs.conjugates import Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import Interval, enclose, upper
 
@@ -62,6 +63,7 @@ class Equations:
     def __init__(self, dual: DualProblem, *, can_scale: bool) -> None:
         self.terms, self.conjugates, self.shape = dual.variable_terms, dual.conjugates, dual.shape
         self.factorised = FactorisedSolver(dual)
+        self._last_system: tuple[bytes, RoundedSystem | None] | None = None
         domain, size = dual.g_conjugate, math.prod(dual.shape)
         no_columns = unit_columns(np.zeros(size))
         self.free = join_columns(no_columns, domain.free)
@@ -73,12 +75,13 @@ class Equations:
         self._has_directions = bool(self.free.nnz or self.rays.nnz or self.factorised.has_term_equations)
         self.has_conditions = self._has_directions or bool(self._is_bounded.any())
 
-    def solve(self, ys: list[Array], offset: Interval | None) -> Solution:
+    def solve(self, ys: list[Array], offset: Interval | None, *, rigorous: bool = True) -> Solution:
         """Return dual variables near `ys` that satisfy the equations, or raise Unprovable.
 
         Args:
             ys: The flattened dual variables that may be adjusted.
             offset: An interval around the sum of Lᵢᵀyᵢ over the terms whose dual variables are fixed, if there are any.
+            rigorous: If this is false, a solution whose residual is only rounding error counts as exact.
         """
         unchanged = Solution(
             ys, [0.0] * len(ys), 0.0, np.full(len(self.low), np.nan), np.zeros(self.rays.shape[1], bool)
@@ -94,6 +97,10 @@ class Equations:
         if n_equations == 0 and not self.factorised.has_term_equations:
             return unchanged
         can_factorise = all(term.map.has_exact_entries for term in self.terms)
+        if not rigorous and can_factorise and n_equations <= _FEW_EQUATIONS:
+            corrected = self._correct_in_floating_point(ys, offset, prescribed, active_rays)
+            if corrected is not None:
+                return Solution(corrected, [0.0] * len(ys), 0.0, prescribed, active_rays)
         if (n_equations > _FEW_EQUATIONS or not can_factorise) and self._least_singular_value > 0:
             return self._solve_by_iteration(ys, offset, prescribed)
         if not can_factorise:
@@ -119,7 +126,7 @@ class Equations:
         has_inequalities = self.rays.nnz or (self._is_bounded & np.isnan(prescribed)).any()
         if not has_inequalities:
             return prescribed, np.zeros(self.rays.shape[1], dtype=bool)
-        u = self._estimate_u(ys, offset)
+        u = self.estimate_u(ys, offset)
         tolerance = np.zeros(len(u))
         for term, y in zip(self.terms, ys, strict=True):
             tolerance += _ACTIVE_TOLERANCE * norm(y) * term.map.column_norms()
@@ -127,12 +134,12 @@ class Equations:
         prescribed = np.select(is_at_bound, [self.high, self.low], prescribed)
         return prescribed, self.rays.T @ u >= -(abs(self.rays).T @ tolerance)
 
-    def _estimate_u(self, ys: Sequence[Array], offset: Interval | None) -> Array:
+    def estimate_u(self, ys: Sequence[Array], offset: Interval | None) -> Array:
         """Return u in floating point."""
         products = [term.map.adjoint(y.reshape(term.shape)).ravel() for term, y in zip(self.terms, ys, strict=True)]
         if offset is not None:
             products.append(offset.middle)
-        return -np.sum(products, axis=0)
+        return -sum(products, np.zeros(len(self.low)))
 
     @cached_property
     def _is_adjustable(self) -> list[bool]:
@@ -149,7 +156,7 @@ class Equations:
 
     def _solve_by_iteration(self, ys: list[Array], offset: Interval | None, prescribed: Array) -> Solution:
         """Solve by conjugate gradients. All of u is prescribed: entries without an equation keep their values."""
-        u = np.where(np.isnan(prescribed), self._estimate_u(ys, offset), prescribed)
+        u = np.where(np.isnan(prescribed), self.estimate_u(ys, offset), prescribed)
         target = enclose(-u) if offset is None else -u - offset
         ys, residual_norm = nearest_solution(self.terms, self.shape, ys, self._is_adjustable, target)
         distance = upper(enclose(residual_norm) / self._least_singular_value)
@@ -159,7 +166,26 @@ class Equations:
     def _solve_by_factorisation(
         self, ys: list[Array], offset: Interval | None, prescribed: Array, active_rays: Array
     ) -> Solution:
-        """Write each equation as dᵀu = level for a direction d, and solve them all with a factorisation."""
+        """Solve the equations with a verified factorisation."""
+        directions, targets = self._directions_and_targets(offset, prescribed, active_rays)
+        ys, radii, distance = self.factorised.solve(ys, directions, targets)
+        return Solution(ys, radii, distance, prescribed, active_rays)
+
+    def _correct_in_floating_point(
+        self, ys: list[Array], offset: Interval | None, prescribed: Array, active_rays: Array
+    ) -> list[Array] | None:
+        """Return the result of `FactorisedSolver.correct`. The system is built again only if the equations change."""
+        key = prescribed.tobytes() + active_rays.tobytes()
+        if offset is not None or self._last_system is None or self._last_system[0] != key:
+            directions, targets = self._directions_and_targets(offset, prescribed, active_rays)
+            self._last_system = key, self.factorised.rounded_system(directions, targets)
+        system = self._last_system[1]
+        return None if system is None else self.factorised.correct(ys, system)
+
+    def _directions_and_targets(
+        self, offset: Interval | None, prescribed: Array, active_rays: Array
+    ) -> tuple[Matrix, Interval]:
+        """Write the equations as NᵀΣᵢ Lᵢᵀyᵢ = c for the adjustable yᵢ, and return N and an interval around c."""
         is_prescribed = ~np.isnan(prescribed)
         directions = join_columns(unit_columns(is_prescribed), self.free)
         if active_rays.any():
@@ -168,5 +194,4 @@ class Equations:
         targets = enclose(-np.concatenate(levels))
         if offset is not None:
             targets = targets - components_along(directions, offset)
-        ys, radii, distance = self.factorised.solve(ys, directions, targets)
-        return Solution(ys, radii, distance, prescribed, active_rays)
+        return directions, targets

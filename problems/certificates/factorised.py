@@ -10,6 +10,7 @@ is an exact solution. A verified factorisation of WB gives a distance d such tha
 weightᵢ·d in entry i. The correction is first applied a few times in floating point, to make r small.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -22,7 +23,9 @@ from optrun.problems.certificates.budget import TooExpensive
 from optrun.problems.certificates.columns import WeightedColumns, is_in_null_space, stacked_columns
 from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.orthogonal import VerifiedQR, qr_seconds
+from optrun.problems.certificates.rounded_system import RoundedSystem
 from optrun.problems.core import Array, Matrix
+from optrun.problems.linalg import dense
 from optrun.problems.proofs.conjugates import Dual, Unprovable, join_columns, unit_columns
 from optrun.problems.proofs.intervals import Interval, around, enclose
 from optrun.problems.proofs.verified import Columns, gamma
@@ -31,6 +34,7 @@ from optrun.problems.sums.form import end_to_end
 _NEGLIGIBLE = 2.0**-70  # an entry of y this close to a bound, relative to the largest entry, is held at zero
 _FRACTION_TO_BOUNDARY = 0.99  # a correction covers at most this much of the distance from an entry to its bound
 _MAX_CORRECTIONS = 8
+_MAX_DENSE_ENTRIES = 10**7  # of the matrix B, when it is stored for corrections in floating point
 _CHEAP_QR_SECONDS = 0.5  # if the dense factorisation is estimated to take less, the sparse one is not tried
 
 
@@ -80,6 +84,27 @@ class FactorisedSolver:
             raise Unprovable("no dual point was found that satisfies both the equations and the bounds of the dual")
         ends = np.cumsum([len(part) for part in ys])[:-1]
         return np.split(y, ends), np.split(radii, ends), distance
+
+    def rounded_system(self, directions: Matrix, targets: Interval) -> RoundedSystem | None:
+        """Return the equations for `correct`, or None if B is too large or not tall. The arguments are `solve`'s."""
+        n_rows = sum(term.size for term in self.terms)
+        n_columns = directions.shape[1] + sum(columns.shape[1] for columns in self._directions_by_term)
+        if n_rows * n_columns > _MAX_DENSE_ENTRIES or n_columns >= n_rows:
+            return None
+        columns = self._columns(np.unique(directions.indices))
+        system, targets = self._system(columns.A, directions, targets, np.ones(n_rows))
+        return RoundedSystem(dense(system.A @ system.N), targets.middle)
+
+    def correct(self, ys: list[Array], system: RoundedSystem) -> list[Array] | None:
+        """Return the yᵢ after the corrections that `solve` makes, or None if more than rounding error remains."""
+        weights = self._weights(ys)
+        y = np.where(weights > 0, end_to_end(ys), 0.0)
+        low, high = (y + _FRACTION_TO_BOUNDARY * (bound - y) for bound in self._bounds)
+        corrected = system.solve(y, weights, low, high, _MAX_CORRECTIONS)
+        if corrected is None:
+            return None
+        ends = itertools.accumulate(map(len, ys), initial=0)
+        return [corrected[start:end] for start, end in itertools.pairwise(ends)]
 
     def _is_exact_solution(self, y: Array, directions: Matrix) -> bool:
         """Return True if y is zero, or is a vector of integers that is exactly orthogonal to the columns involved."""

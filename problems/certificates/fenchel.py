@@ -7,10 +7,13 @@ For any dual variables yᵢ, and with * denoting the convex conjugate,
 The bound is finite only if each yᵢ is in the domain of hᵢ*, and u in that of g*. The yᵢ start as gradients of the hᵢ,
 or come from a solver. They are first corrected to satisfy the equations of those domains, and then scaled towards zero
 to satisfy the inequalities. Both steps work on intervals that are proved to contain an exactly feasible point.
+
+With `rigorous=False` the same steps are taken in floating point. That is much faster, and differs only by rounding.
 """
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from optrun.problems.certificates.dual_problem import DualProblem
 from optrun.problems.certificates.equations import Equations, Solution
 from optrun.problems.core import EPSILON, Array, Function
 from optrun.problems.proofs.conjugates import Unprovable, name_of
-from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
+from optrun.problems.proofs.intervals import Interval, Numbers, Rounded, around, enclose, lower
 from optrun.problems.proofs.minorants import AffineMinorant, HasAffineMinorant
 from optrun.problems.sums.form import CompositeForm, needs_linearisation
 
@@ -28,6 +31,7 @@ _SMALL_OPERATOR = 10**5  # with at most this many entries, every entry of Lᵀy 
 _NEAR_GREATEST = 0.99  # an entry of u above this fraction of the greatest may decide the scaling factor
 _FAR_AWAY = 1e30  # the size of the points u that test whether the domain of g* is bounded
 _WELL_INSIDE = 0.5  # a dual point whose gauge is below this needs no scaling, even with rounding errors
+_ROUNDING_MARGIN = 8 * EPSILON  # keeps a point that is scaled in floating point inside the domain
 
 
 class FenchelBound:
@@ -49,9 +53,13 @@ class FenchelBound:
         contains_zero = all(conjugate.contains_zero for conjugate in self._conjugates)
         has_least_values = all(supports(h, HasLeastValue) for h in fixed_functions if supports(h, HasAffineMinorant))
         self.can_scale = contains_zero and has_least_values
-        self.equations = Equations(self.dual, can_scale=self.can_scale)
         for h in self.tangent_functions:
             self._require_usable_tangent(h)
+
+    @cached_property
+    def equations(self) -> Equations:
+        """The conditions that scaling cannot satisfy. They are built on demand, as most copies prove nothing."""
+        return Equations(self.dual, can_scale=self.can_scale)
 
     def _require_usable_tangent(self, h: Function) -> None:
         """Raise Unprovable if the gradient of h would have to be corrected or scaled, and cannot be."""
@@ -77,28 +85,34 @@ class FenchelBound:
         values = [conjugate.value(enclose(np.zeros(size))) for conjugate, size in pairs]
         return lower(-enclose(np.array(values)).sum())
 
-    def from_point(self, x: Array) -> float:
+    def from_point(self, x: Array, *, rigorous: bool = True) -> float:
         """Return the bound for the dual variables yᵢ = ∇hᵢ(Lᵢx). Every hᵢ must have a gradient."""
         x = x.reshape(self.form.shape)
         blocks = []
         for term in self.form.composite_terms:
             z = term.map.apply(x)
             blocks.append(z if needs_linearisation(term.function) else require(term.function, HasGradient).gradient(z))
-        return self.from_blocks(blocks, x)
+        return self.from_blocks(blocks, x, rigorous=rigorous)
 
-    def from_dual(self, point: Array) -> float:
+    def from_dual(self, point: Array, *, rigorous: bool = True) -> float:
         """Return the bound for a solver's dual point, in the format of `Iterate.dual`."""
-        return self.from_blocks(self.form.unpacked(point))
+        return self.from_blocks(self.form.unpacked(point), rigorous=rigorous)
 
-    def from_blocks(self, blocks: Sequence[Array], x: Array | None = None) -> float:
+    def from_blocks(self, blocks: Sequence[Array], x: Array | None = None, *, rigorous: bool = True) -> float:
         """Return the bound for a dual point that is given term by term, as in `DualProblem.starting_point`."""
         ys, minorants = self.dual.starting_point(blocks, x)
         offset = self.dual.fixed_adjoint_sum(minorants) if minorants else None
         for _ in range(_MAX_CORRECTIONS):
-            solution = self.equations.solve(ys, offset)
+            solution = self.equations.solve(ys, offset, rigorous=rigorous)
             if self.can_scale and not minorants and not any(y.any() for y in solution.ys):
                 return self.floor()
-            u = solution.with_prescribed_entries(-self._adjoint_sum(solution, offset, x))
+            # Equations that floating point could not solve were solved with a proof, whose radii may be large.
+            if rigorous or solution.distance > 0:
+                u = solution.with_prescribed_entries(-self._adjoint_sum(solution, offset, x))
+            else:
+                u = Rounded(
+                    solution.with_prescribed_entries(enclose(self.equations.estimate_u(solution.ys, offset))).low
+                )
             if self.equations.inequalities_hold(u, solution):
                 return self._dual_objective(solution, u, minorants)
             ys = solution.ys
@@ -123,10 +137,13 @@ class FenchelBound:
 
     def _dual_objective(self, solution: Solution, u: Interval, minorants: Sequence[AffineMinorant]) -> float:
         """Return a lower bound on −Σᵢ hᵢ*(s·yᵢ) − g*(s·u), where s is the scaling factor."""
-        points = [u, *(around(y, radius) for y, radius in zip(solution.ys, solution.radii, strict=True))]
+        if isinstance(u, Rounded):
+            points: list[Numbers] = [u, *map(Rounded, solution.ys)]
+        else:
+            points = [u, *(around(y, radius) for y, radius in zip(solution.ys, solution.radii, strict=True))]
         factor = self._scaling_factor(points)
         values = [conjugate.value(factor * point) for conjugate, point in zip(self._conjugates, points, strict=True)]
-        total = sum(values[1:], enclose(values[0]))
+        total = Rounded(sum(values)) if isinstance(u, Rounded) else sum(values[1:], enclose(values[0]))
         for term, minorant in zip(self.dual.fixed_terms, minorants, strict=True):
             total = total - _scaled_intercept(term.function, minorant, factor)
         return lower(-total)
@@ -143,6 +160,8 @@ class FenchelBound:
                 "log-sum-exp, has no lower bound"
             )
         if gauge > _WELL_INSIDE and self.can_scale:
+            if isinstance(points[0], Rounded):
+                return min(1.0, (1 - _ROUNDING_MARGIN) / gauge)
             return min(1.0, lower(1 / around(gauge, EPSILON * gauge)))
         return 1.0
 

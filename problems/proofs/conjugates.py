@@ -26,7 +26,7 @@ from optrun.problems.capabilities import (
     supports,
 )
 from optrun.problems.core import EPSILON, Array, Function, Matrix, Regulariser, Shape, dot
-from optrun.problems.proofs.intervals import Interval, Numbers, enclose, upper
+from optrun.problems.proofs.intervals import Interval, Numbers, Rounded, enclose, upper
 
 TRUSTED_ERROR = 32 * EPSILON  # the relative error that is assumed of a formula that cannot be evaluated on intervals
 _MAX_DINKELBACH_STEPS = 100
@@ -82,7 +82,8 @@ class Dual:
             is_violated = (entries > bounds) & (np.asarray(bounds) > 0)
             if is_violated.any():
                 violated_bounds = np.broadcast_to(bounds, entries.shape)[is_violated]
-                ratios.append(upper((enclose(entries[is_violated]) / violated_bounds).max()))
+                violating = Rounded(entries[is_violated]) if isinstance(u, Rounded) else enclose(entries[is_violated])
+                ratios.append(upper((violating / violated_bounds).max()))
         return float(np.max(ratios))
 
     def equality_directions(self, size: int) -> Matrix:

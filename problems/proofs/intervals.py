@@ -63,6 +63,38 @@ class Interval(NDArrayOperatorsMixin):
         return Interval(low.low, high.high)
 
 
+class Rounded(Interval):
+    """This is an array of floats that a formula for intervals accepts, and that ignores rounding errors.
+
+    It gives the floating-point value of such a formula at little cost. It proves nothing, because both of its ends are
+    the rounded result. A true interval that is combined with it counts as its midpoint.
+    """
+
+    def __init__(self, values: ArrayLike) -> None:
+        self.low = self.high = np.asarray(values, dtype=float)
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, /, *inputs: Numbers, **options: object) -> Numbers:
+        if method != "__call__" or options or function.__name__ not in _RULES:
+            return NotImplemented
+        return Rounded(function(*[each.middle if isinstance(each, Interval) else each for each in inputs]))
+
+    def __getitem__(self, index: Array | slice | int) -> "Rounded":
+        return Rounded(self.low[index])
+
+    @property
+    def middle(self) -> Array:
+        return self.low
+
+    def reshape(self, *shape: int) -> "Rounded":
+        return Rounded(self.low.reshape(shape))
+
+    def max(self, initial: float = -np.inf) -> "Rounded":
+        return Rounded(self.low.max(initial=initial))
+
+    def _summed_by(self, add: Callable[[Array], Array]) -> "Rounded":
+        return Rounded(add(self.low))
+
+
 def enclose(numbers: Numbers) -> Numbers:
     """Return the numbers as an interval. Floats are taken to be exact."""
     return numbers if isinstance(numbers, Interval) else Interval(numbers, numbers)

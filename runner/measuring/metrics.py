@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optrun.problems.capabilities import HasLipschitz, is_smooth, supports
+from optrun.problems.certificates.choice import Certificate
 from optrun.problems.core import Array, InputError, norm
 from optrun.problems.isolation import isolated
 from optrun.problems.losses.least_squares import LeastSquares
@@ -74,7 +75,10 @@ def _prepare_relative_gradient_map(problem: Problem) -> Measure:
 
 
 def _prepare_duality_gap(problem: Problem) -> Measure:
-    """Return the measure F(x) minus a lower bound on F*, which comes from the solver's dual point or else from x."""
+    """Return the measure F(x) minus a lower bound on F*, which comes from the solver's dual point or else from x.
+
+    The bound is computed in floating point, as F(x) is. A proof of it would take far longer than an iteration.
+    """
     if not (problem.lower_bound or problem.dual_bound):
         raise InputError("it needs a problem with a lower bound")
     if problem.form().constraints:
@@ -83,11 +87,16 @@ def _prepare_duality_gap(problem: Problem) -> Measure:
             f"Use the column {COMBINED} instead"
         )
 
+    lower_bound, dual_bound = (
+        bound.in_floating_point() if isinstance(bound, Certificate) else bound
+        for bound in (problem.lower_bound, problem.dual_bound)
+    )
+
     def duality_gap(iterate: Iterate) -> float:
-        if problem.dual_bound and iterate.dual is not None:
-            return problem.objective(iterate.x) - problem.dual_bound(iterate.dual)
-        if problem.lower_bound:
-            return problem.objective(iterate.x) - problem.lower_bound(iterate.x)
+        if dual_bound and iterate.dual is not None:
+            return problem.objective(iterate.x) - dual_bound(iterate.dual)
+        if lower_bound:
+            return problem.objective(iterate.x) - lower_bound(iterate.x)
         return math.nan
 
     return duality_gap
