@@ -15,8 +15,10 @@ from omegaconf import DictConfig
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.commands.summary import STATUS_STYLES, describe_methods, total_costs
-from optrun.runner.config.hydra_bridge import Composer, job_number
+from optrun.runner.config.direct_launcher import DirectLauncher
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.job import Job
+from optrun.runner.config.overrides import key_of
 from optrun.runner.config.warm_starts import previous_jobs
 from optrun.runner.console import Console
 from optrun.runner.dispatch import RepeatFailed, run_job, time_again
@@ -53,7 +55,7 @@ def load_finished_run(folder: Path) -> Run | None:
 
 @dataclass
 class SweepTask:
-    """The function that Hydra's launcher calls for each job. Launchers that use other processes pickle it.
+    """The function that the launcher calls for each job. Launchers that use other processes pickle it.
 
     Args:
         folder: The folder of the sweep.
@@ -105,11 +107,11 @@ class SweepTask:
             return run is None
         return run is not None and needs_timing(run, self.round)
 
-    def __call__(self, config: DictConfig) -> None:
-        """Do the current round's work for the job that Hydra is launching. Hydra's config for the job is not used."""
+    def __call__(self, number: int) -> None:
+        """Do the current round's work for the job at this position in `names`."""
         if self.storage_errors:  # the serial launcher catches a job's exception, and calls this for the next job
             raise self.storage_errors[0]
-        name = self.names[job_number()]
+        name = self.names[number]
         job = self.jobs[name] if name in self.jobs else read_sweep(self.folder)[name]
         try:
             # On a cluster, an earlier launch of the same job may still be running or queued.
@@ -207,7 +209,7 @@ def launch(composer: Composer, master: DictConfig, task: SweepTask, names: list[
     has_objects = any(job.objects for job in task.jobs.values())
     n_rounds = max((task.jobs[name].settings.repeats for name in names), default=0)
 
-    with composer.launcher(master, task) as launcher:
+    with composer.launcher(master, task, exposes_config=any(map(_uses_hydra_config, task.jobs.values()))) as launcher:
         for round_number in range(1, n_rounds + 1):
             task.round = round_number
             pending = [
@@ -223,6 +225,11 @@ def launch(composer: Composer, master: DictConfig, task: SweepTask, names: list[
             for batch in _batches(stages, batch_size):
                 overrides = {name: task.jobs[name].overrides if passes_overrides else [] for name in batch}
                 _launch_batch(launcher, task, overrides)
+
+
+def _uses_hydra_config(job: Job) -> bool:
+    """Return whether a job sets one of Hydra's keys, or runs code of the user in this process that may read them."""
+    return job.has_python_objects or any(key_of(override).startswith("hydra") for override in job.overrides)
 
 
 def _max_batch_size(master: DictConfig) -> int | None:
@@ -257,7 +264,7 @@ def _batches(stages: list[list[str]], max_size: int | None) -> Iterator[list[str
             yield stage[start : start + size]
 
 
-def _launch_batch(launcher: Launcher, task: SweepTask, overrides: dict[str, list[str]]) -> None:
+def _launch_batch(launcher: Launcher | DirectLauncher, task: SweepTask, overrides: dict[str, list[str]]) -> None:
     """Launch consecutive jobs of `task.names`, given the overrides that Hydra should see for each.
 
     If a worker process dies, the launcher abandons the whole batch. The unfinished jobs are then launched again one at
@@ -277,7 +284,7 @@ def _launch_batch(launcher: Launcher, task: SweepTask, overrides: dict[str, list
             task.mark_as_lost(name, task.jobs[name], Outcome("failed", f"its process died: {_first_line(error)}"))
 
 
-def _try_launch(launcher: Launcher, first_number: int, overrides: list[list[str]]) -> Exception | None:
+def _try_launch(launcher: Launcher | DirectLauncher, first_number: int, overrides: list[list[str]]) -> Exception | None:
     """Launch jobs and wait for them. Return the error if the launcher or a worker failed, and otherwise None."""
     try:
         for result in launcher.launch(overrides, initial_job_idx=first_number):

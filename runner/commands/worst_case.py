@@ -13,12 +13,13 @@ from pathlib import Path
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import checked_arguments
 from optrun.problems.support.parameters import BelowOne, Count
-from optrun.runner.config.hydra_bridge import Composer, parse_overrides
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.hydra_errors import explaining_hydra_errors
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of, to_hydra_override
 from optrun.runner.config.planning import make_plan
 from optrun.runner.config.solver_files import expand_file_patterns
+from optrun.runner.config.sweep_loader import parse_overrides
 from optrun.runner.console import Console
 from optrun.runner.storage import files
 from optrun.runner.worst_case.estimation import SMALLEST_KNOWN_VALUE, ProblemClass, worst_case

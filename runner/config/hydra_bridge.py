@@ -1,4 +1,4 @@
-"""Compose configs and launch jobs with Hydra. No other module uses Hydra's internals, which tie optrun to Hydra 1.3.
+"""Compose configs and launch jobs with Hydra. This module and `sweep_loader` use internals of Hydra 1.3.
 
 The usual entry point, `hydra.main`, cannot check every job before the first starts, run a sweep that is not a grid, or
 finish a sweep after a failure. This module therefore calls the classes behind `hydra.main` directly.
@@ -18,33 +18,32 @@ import copy
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
 from hydra import version
 from hydra._internal.callbacks import Callbacks
-from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra._internal.config_repository import CachingConfigRepository
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra._internal.utils import get_args_parser as hydras_args_parser
-from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
 from hydra.errors import HydraException
 from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 
+from optrun.runner.config.direct_launcher import DirectLauncher, needs_hydra_launcher
 from optrun.runner.config.headers import hides_reserved_config
-
-__all__ = ["Composer", "expand_sweeps", "get_args_parser", "job_number", "parse_overrides", "solver_file_in"]
+from optrun.runner.config.sweep_loader import SweepLoader, for_hydra, parse_overrides
 
 _UNIQUE_SUFFIX_BYTES = 3  # ${optrun.unique:} is this many random bytes in hexadecimal, and ends an output folder's name
 
@@ -63,34 +62,14 @@ def get_args_parser() -> argparse.ArgumentParser:
         parser_class._check_help = check_help
 
 
-def parse_overrides(overrides: Sequence[str]) -> list[Override]:
-    """Parse overrides by Hydra's grammar, and raise a HydraException if one is invalid."""
-    return OverridesParser.create().parse_overrides(list(overrides))
+def _run_current_job(run_numbered_job: Callable[[int], None], config: DictConfig) -> None:
+    """Run the job that Hydra is launching. Hydra's config for the job is not used, apart from the job's number."""
+    run_numbered_job(int(HydraConfig.get().job.num))
 
 
-def solver_file_in(override: str) -> str | None:
-    """Return the path in an override of the form `solver=FILE.py`, and None for any other override."""
-    if not (override.startswith("solver=") and ".py" in override):
-        return None
-    (parsed,) = parse_overrides([override])
-    is_file = not parsed.is_sweep_override() and str(parsed.value()).endswith(".py")
-    return str(parsed.value()) if is_file else None
-
-
-def _for_hydra(overrides: Sequence[str]) -> list[str]:
-    """Return the overrides without `solver=FILE.py`, which is not an option, and with `problem.x0` always allowed."""
-    result = []
-    for override in overrides:
-        if override.startswith("problem.x0="):
-            result.append(f"++{override}")  # ++ adds the key if the problem's YAML file does not list it
-        elif not solver_file_in(override):
-            result.append(override)
-    return result
-
-
-def job_number() -> int:
-    """Return the number that the launcher gave to the job that is running."""
-    return int(HydraConfig.get().job.num)
+def set_current_config(config: DictConfig) -> None:
+    """Make ${hydra:…} refer to this config. Unlike Hydra's `set_config`, this does not copy or freeze the config."""
+    HydraConfig.instance().cfg = cast(Any, config)
 
 
 def expand_sweeps(composer: "Composer", overrides: Sequence[str]) -> list[list[str]]:
@@ -110,39 +89,6 @@ def _refuse_file(path: Path, name: str) -> NoReturn:
             f"To replace optrun's config.yaml as a whole, run `optrun --config-path {path.parent}`."
         )
     raise InputError(f"{path} has the name of a packaged config, and would replace it. {advice}")
-
-
-class _SweepLoader(ConfigLoaderImpl):
-    """This config loader merges the files once for each set of choices, and applies a job's values to a copy.
-
-    Hydra's own loader merges the files again for every job, which takes about 70 ms.
-    """
-
-    def __init__(self, search_path: ConfigSearchPath) -> None:
-        super().__init__(search_path)
-        self.configs_by_choices: dict[tuple[str, ...], DictConfig] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Return the state to pickle for a worker process, which is sent an empty cache."""
-        return vars(self) | {"configs_by_choices": {}}
-
-    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
-        """Return the config of the job that has these overrides."""
-        parsed = parse_overrides(_for_hydra(sweep_overrides))
-        values = [override for override in parsed if not self.repository.group_exists(override.key_or_group)]
-        choices = tuple(str(override.input_line) for override in parsed if override not in values)
-        if choices not in self.configs_by_choices:
-            self.configs_by_choices[choices] = super().load_sweep_config(master_config, list(choices))
-        config = copy.deepcopy(self.configs_by_choices[choices])
-        self._apply_overrides_to_config(values, config)
-        # Hydra derived these keys from the choices alone, so they are set again from all the overrides.
-        naming = config.hydra.job.config.override_dirname
-        config.hydra.overrides.task = sweep_overrides
-        config.hydra.job.override_dirname = get_overrides_dirname(
-            parse_overrides(sweep_overrides), naming.exclude_keys, naming.item_sep, naming.kv_sep
-        )
-        config.hydra.sweep.dir = master_config.hydra.sweep.dir
-        return config
 
 
 class Composer:
@@ -179,7 +125,7 @@ class Composer:
         search_path = create_config_search_path("pkg://optrun.conf")
         for folder in self.user_folders:
             search_path.prepend("user", f"file://{folder}", SearchPathQuery(provider="main"))
-        self.loader = _SweepLoader(search_path)
+        self.loader = SweepLoader(search_path)
         self.hydra = Hydra("optrun", self.loader)
         self._option_cache: dict[tuple[str, str], dict[str, Any]] = {}
         self._files_cache: dict[tuple[str, ...], list[str]] = {}
@@ -191,11 +137,11 @@ class Composer:
     def compose(self, overrides: Sequence[str], *, multirun: bool = False) -> DictConfig:
         """Return the config of a single run, or the master config of a sweep if `multirun` is true."""
         mode = RunMode.MULTIRUN if multirun else RunMode.RUN
-        return self.hydra.compose_config(self.name, _for_hydra(overrides), mode)
+        return self.hydra.compose_config(self.name, for_hydra(overrides), mode)
 
     def compose_choices(self, overrides: Sequence[str]) -> DictConfig:
         """Return the config that results from the choices among the overrides, and ignore the other overrides."""
-        choices = _for_hydra([override for override in overrides if self.is_choice(override)])
+        choices = for_hydra([override for override in overrides if self.is_choice(override)])
         return self.loader.load_configuration(self.name, choices, RunMode.MULTIRUN)
 
     def set_shared_values(self, master: DictConfig, overrides: Sequence[str]) -> None:
@@ -209,7 +155,7 @@ class Composer:
         """Return the names, such as "solver/ista", of all config files that these choices load."""
         key = tuple(choices)
         if key not in self._files_cache:
-            defaults = self.loader.compute_defaults_list(self.name, _for_hydra(choices), RunMode.RUN).defaults
+            defaults = self.loader.compute_defaults_list(self.name, for_hydra(choices), RunMode.RUN).defaults
             self._files_cache[key] = [str(default.config_path) for default in defaults]
         return self._files_cache[key]
 
@@ -253,17 +199,20 @@ class Composer:
         return list(dict.fromkeys(map(str, folders)))
 
     def compose_job(self, master: DictConfig, overrides: Sequence[str], number: int) -> DictConfig:
-        """Return the config of the job with the given position in a sweep, counted from 0."""
-        config = self.loader.load_sweep_config(master, list(overrides))
-        with open_dict(config):
-            config.hydra.job.id = config.hydra.job.num = number
+        """Return the config of the job with the given position in a sweep, counted from 0.
+
+        The config is valid only until the next call.
+        """
+        config = self.loader.load_temporary_config(master, list(overrides))
+        job = config.hydra.job
+        job.id = job.num = number
         return config
 
     def drop_job_folders(self, master: DictConfig) -> None:
         """Stop Hydra from creating a folder for each job that it launches, because optrun creates those folders."""
         if "hydra.sweep.subdir=." not in master.hydra.overrides.hydra:
             master.hydra.overrides.hydra.append("hydra.sweep.subdir=.")
-            self.loader.configs_by_choices.clear()
+            self.loader.forget_configs()
 
     def show(self, arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
         """Print the output of --hydra-help, --shell-completion, --info or --cfg. None of these flags runs a job."""
@@ -286,8 +235,21 @@ class Composer:
         return result.return_value
 
     @contextmanager
-    def launcher(self, master: DictConfig, task: Callable[[DictConfig], Any]) -> Iterator[Launcher]:
-        """Yield the configured launcher, and call the user's Hydra callbacks at the start and the end of the sweep."""
+    def launcher(
+        self, master: DictConfig, run_numbered_job: Callable[[int], None], *, exposes_config: bool
+    ) -> Iterator[Launcher | DirectLauncher]:
+        """Yield the configured launcher, and call the user's Hydra callbacks at the start and the end of the sweep.
+
+        Args:
+            master: The master config.
+            run_numbered_job: Runs the job that has the given number. Some launchers pickle it.
+            exposes_config: Whether Hydra must make each job's config even if no config file asks for that.
+        """
+        configs = [master, *self.loader.configs_by_choices.values()]  # any chosen file can set keys of Hydra
+        if not (exposes_config or any(map(needs_hydra_launcher, configs))):
+            yield DirectLauncher(run_numbered_job)
+            return
+        task = partial(_run_current_job, run_numbered_job)
         callbacks = Callbacks(master)
         callbacks.on_multirun_start(config=master, config_name=self.name)
         try:

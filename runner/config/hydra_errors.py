@@ -13,8 +13,9 @@ from omegaconf.errors import InterpolationResolutionError, MissingMandatoryValue
 
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import UnknownKeyError, did_you_mean
-from optrun.runner.config.hydra_bridge import Composer, parse_overrides
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.overrides import key_of, quote_for_hydra
+from optrun.runner.config.sweep_loader import parse_overrides
 from optrun.runner.config.unknown_keys import explain_unknown_key
 
 _UNKNOWN_KEY = re.compile(r"Could not override '([^']*)'")

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -23,7 +22,7 @@ from optrun.problems.data.collection import BUNDLED
 from optrun.problems.data.named import is_named, locate
 from optrun.problems.support.checking import UnknownKeyError
 from optrun.runner.config import targets
-from optrun.runner.config.hydra_bridge import Composer
+from optrun.runner.config.hydra_bridge import Composer, set_current_config
 from optrun.runner.config.job import Job, is_start_file
 from optrun.runner.config.overrides import flattened, key_of
 from optrun.runner.config.plot_settings import check_plot_settings, read_plot_file
@@ -107,8 +106,7 @@ def _ask_once(composer: Composer, node: dict[str, Any], function: Callable[..., 
 
 def _as_plain_dict(composed: DictConfig) -> dict[str, Any]:
     """Return the config with every ${…} evaluated, and without the section `hydra` and the user's variables."""
-    HydraConfig.instance().set_config(composed)  # lets a value refer to ${hydra:…}
-    OmegaConf.set_readonly(composed.hydra, None)  # undoes a side effect of set_config
+    set_current_config(composed)
     config = {}
     for key in map(str, composed):
         if key in _STANDARD_KEYS and key != "hydra":

@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import did_you_mean
 from optrun.runner.arguments import COMMANDS
-from optrun.runner.config.hydra_bridge import parse_overrides
+from optrun.runner.config.sweep_loader import parse_overrides
 
 _INPUT_PATH_KEYS = ("problem.data", "problem.x0", "plot.style", "plot.file")
 _OUTPUT_PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir")

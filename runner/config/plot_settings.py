@@ -13,9 +13,9 @@ from hydra.errors import HydraException
 
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import checked_arguments, did_you_mean
-from optrun.runner.config.hydra_bridge import parse_overrides
 from optrun.runner.config.overrides import to_hydra_override
 from optrun.runner.config.schema import Plot
+from optrun.runner.config.sweep_loader import parse_overrides
 
 _MAX_MEGAPIXELS = 100
 _DEFAULT_WIDTH, _DEFAULT_HEIGHT = 12, 4.6  # the size in inches of a figure without a preset

@@ -11,9 +11,10 @@ from optrun.problems.problem import Problem
 from optrun.problems.support.checking import checked_values
 from optrun.problems.support.edited_inputs import find_edited_input
 from optrun.runner.config import objects
-from optrun.runner.config.hydra_bridge import Composer, parse_overrides
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.overrides import key_of, to_hydra_override
 from optrun.runner.config.planning import Grid, Plan, make_plan
+from optrun.runner.config.sweep_loader import parse_overrides
 
 Metrics = dict[str, Callable[..., Any] | None]
 """The function that computes each column, or None where the column is a packaged metric."""

@@ -16,8 +16,8 @@ from types import ModuleType
 from optrun.problems.core import InputError
 from optrun.problems.support.source_files import file_digest, with_dependencies
 from optrun.runner.config import user_code
-from optrun.runner.config.hydra_bridge import solver_file_in
 from optrun.runner.config.overrides import key_of, quote_for_hydra, values_in
+from optrun.runner.config.sweep_loader import solver_file_in
 
 
 def expand_file_patterns(override: str) -> str:

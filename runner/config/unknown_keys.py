@@ -15,8 +15,9 @@ from omegaconf.errors import OmegaConfBaseException
 from optrun.problems.core import InputError
 from optrun.problems.support.checking import did_you_mean, named_parameters
 from optrun.runner.config import targets
-from optrun.runner.config.hydra_bridge import Composer, solver_file_in
+from optrun.runner.config.hydra_bridge import Composer
 from optrun.runner.config.overrides import flattened, key_of
+from optrun.runner.config.sweep_loader import solver_file_in
 
 # In Hydra, a group is a folder of YAML files, and an option is one file in it: `solver=fista` chooses an option.
 GROUPS = ("problem", "solver")

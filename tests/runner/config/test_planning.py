@@ -53,8 +53,8 @@ def test_no_launch_is_larger_than_max_batch_size(monkeypatch):
     sizes, launcher = [], Composer.launcher
 
     @contextmanager
-    def watched(*arguments):
-        with launcher(*arguments) as inner:
+    def watched(*arguments, **options):
+        with launcher(*arguments, **options) as inner:
             yield SimpleNamespace(launch=lambda batch, **keys: sizes.append(len(batch)) or inner.launch(batch, **keys))
 
     monkeypatch.setattr(Composer, "launcher", watched)
