@@ -148,7 +148,8 @@ class _Execution:
         if suspicion := _reason_to_check_terms(outcome, self.record):
             self.record = replace(self.record, fault=instance.fault(suspicion))
         if outcome.status not in ("failed", "interrupted"):
-            self.save(outcome)  # the search for unused keys runs the solver again, and the process may be killed
+            if job.unset:  # the search for unused keys then runs the solver again, and the process may be killed
+                self.save(outcome)
             self.record = replace(self.record, unused_keys=find_unused_keys(job, with_start, self.folder))
         return outcome
 

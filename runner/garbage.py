@@ -4,9 +4,13 @@ A job leaves reference cycles that hold arrays. Python schedules garbage collect
 their size, so it would let the arrays of hundreds of jobs pile up. A full collection after every job would take longer
 than a small job does. The runner therefore collects Python's two young generations after every job, which is fast, and
 makes a full collection only when much data may have reached the oldest generation.
+
+Most of the time of a full collection goes to the objects of imported modules, which are never garbage. During a sweep
+they are therefore frozen, which means that the collector skips them.
 """
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -17,6 +21,21 @@ _MIDDLE_THRESHOLD = 300
 _MAX_UNCOLLECTED_BYTES = 8e6
 
 _uncollected_bytes = 0
+# The number of imported modules at the time when objects were last frozen. It is None if freezing is not allowed.
+_n_frozen_modules: int | None = None
+
+
+@contextmanager
+def allow_freezing() -> Iterator[None]:
+    """Let `free_earlier_problems` freeze long-lived objects during the block, and unfreeze all objects afterwards."""
+    global _n_frozen_modules
+    _n_frozen_modules = 0
+    try:
+        yield
+    finally:
+        if _n_frozen_modules:
+            gc.unfreeze()
+        _n_frozen_modules = None
 
 
 @contextmanager
@@ -50,9 +69,19 @@ def note_problem_size(size_in_bytes: int) -> None:
     _uncollected_bytes += size_in_bytes
 
 
-def free_earlier_problems() -> None:
-    """Make a full collection if the problems that were built since the last one are large enough to matter."""
-    global _uncollected_bytes
-    if _uncollected_bytes > _MAX_UNCOLLECTED_BYTES:
-        _uncollected_bytes = 0
-        gc.collect()
+def free_earlier_problems(*, holds_data: bool = False) -> None:
+    """Make a full collection if the problems that were built since the last one are large enough to matter.
+
+    Within `allow_freezing`, the surviving objects are then frozen, if modules were imported since that was last done.
+
+    Args:
+        holds_data: Whether the caller still holds large data. Nothing is then frozen, so that they can be freed later.
+    """
+    global _uncollected_bytes, _n_frozen_modules
+    if _uncollected_bytes <= _MAX_UNCOLLECTED_BYTES:
+        return
+    _uncollected_bytes = 0
+    gc.collect()
+    if not holds_data and _n_frozen_modules is not None and len(sys.modules) > _n_frozen_modules:
+        gc.freeze()
+        _n_frozen_modules = len(sys.modules)

@@ -94,7 +94,7 @@ def run_solver(
             moved_without_counts=recorder.has_moved and not has_counts and not record.sampled,
         )
         if outcome.status not in ("diverged", "failed") and not isinstance(reference, NoOptimum):
-            columns = trace.read_columns(folder, ["iteration", error_column])
+            columns = writer.columns_of_closed_trace(["iteration", error_column])
             order = observed_order(columns["iteration"], columns[error_column], reference.floor)
             record = replace(record, order=order, closeness=closeness(problem, recorder.x, reference))
     if improver and outcome.status != "interrupted" and improver.finish() is not reference:

@@ -4,6 +4,7 @@ A job's name is the name of its own folder within the folder of the sweep.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
 from optrun.runner.dispatch import check_job, needs_worker
 from optrun.runner.execution import copy_result
+from optrun.runner.garbage import allow_freezing
 from optrun.runner.instance_cache import Instances
 from optrun.runner.measuring.metrics import prepare_metrics
 from optrun.runner.out_of_memory import warn_if_drawing_runs_out_of_memory
@@ -105,7 +107,9 @@ def _is_unfinished(job_folder: Path, job: Job) -> bool:
 
 
 def _new_instances(jobs: dict[str, Job], console: Console) -> Instances:
-    return Instances(console, on_a_path=any(job.settings.warm_start for job in jobs.values()))
+    n_jobs_by_problem = Counter(job.problem_key for job in jobs.values())
+    recurring = {key for key, n_jobs in n_jobs_by_problem.items() if n_jobs > 1}
+    return Instances(console, on_a_path=any(job.settings.warm_start for job in jobs.values()), recurring=recurring)
 
 
 def _check_data(jobs: list[Job], instances: Instances) -> None:
@@ -179,6 +183,7 @@ def _ran_other_code(job_folder: Path, job: Job) -> bool:
     return run.record.code != job.code_fingerprints()
 
 
+@allow_freezing()
 def _launch_jobs(
     composer: Composer, master: DictConfig, task: SweepTask, names: list[str], *, is_new_sweep: bool
 ) -> None:

@@ -22,7 +22,8 @@ _WORDS_THAT_SUGGEST_RANDOMNESS = re.compile(rb"(?i)rand|rng|seed|generator|shuff
 
 def global_state() -> str:
     """Return a hash of the states of NumPy's and Python's global random generators."""
-    return fingerprint(np.random.get_state(), random.getstate())  # noqa: NPY002
+    version, words, next_gaussian = random.getstate()
+    return fingerprint(np.random.get_state(), version, np.array(words), next_gaussian)  # noqa: NPY002
 
 
 @contextmanager

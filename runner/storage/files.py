@@ -5,13 +5,14 @@ two processes never write to one folder at the same time.
 """
 
 import contextlib
+import fnmatch
 import json
 import math
 import os
 import secrets
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -102,6 +103,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def as_strict_json(content: Any) -> Any:
     """Return a copy of nested data in which NumPy values are Python values, and NaN and infinity are None."""
+    if content is None or type(content) in (str, int, bool):  # most values are of these types
+        return content
     if isinstance(content, Mapping):
         return {key: as_strict_json(value) for key, value in content.items()}
     if isinstance(content, list | tuple | np.ndarray):
@@ -128,20 +131,29 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
+def matching_files(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    """Return the files directly in the folder that match the glob patterns, ordered by pattern and then by name."""
+    try:
+        names = sorted(os.listdir(folder))  # noqa: PTH208  (only the matching names become paths)
+    except OSError:  # the folder does not exist, or cannot be read
+        return []
+    return [folder / name for pattern in patterns for name in fnmatch.filter(names, pattern)]
+
+
 def results_in(folder: Path) -> list[Path]:
     """Return the files that optrun wrote directly into the folder."""
-    return [path for pattern in _RESULTS for path in folder.glob(pattern)]
+    return matching_files(folder, _RESULTS)
 
 
 def figures_in(folder: Path) -> list[Path]:
     """Return optrun's figures in the folder, including those whose names have the name of a problem as a prefix."""
-    return [path for name in _FIGURES for path in (*folder.glob(name), *folder.glob(f"*-{name}"))]
+    return matching_files(folder, [pattern for name in _FIGURES for pattern in (name, f"*-{name}")])
 
 
 def remove_results(folder: Path) -> None:
     """Remove the files that optrun wrote directly into the folder, and leave the user's files."""
     with reporting_write_errors(folder):
-        for path in [*results_in(folder), *folder.glob(".*.partial")]:
+        for path in matching_files(folder, [*_RESULTS, ".*.partial"]):
             path.unlink()
 
 

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from optrun.problems.core import InputError
 from optrun.runner import interrupts
 from optrun.runner.storage.arrow_arrays import numbers_from_arrow, numbers_to_arrow, strings_to_arrow
-from optrun.runner.storage.files import TRACE_FILE, TRACE_SEGMENTS, atomic_write, reporting_write_errors
+from optrun.runner.storage.files import TRACE_FILE, TRACE_SEGMENTS, atomic_write, matching_files, reporting_write_errors
 
 # The columns that every new trace starts with, in order. Metrics and a solver's `Iterate.extras` follow them.
 COLUMNS = (
@@ -111,6 +111,12 @@ class TraceWriter:
             return None
         row = zip(self._columns, self._rows[self._n_rows - 1].tolist(), strict=False)
         return {name: stored_value(name, value) for name, value in row if name in FINAL_COLUMNS or name not in COLUMNS}
+
+    def columns_of_closed_trace(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """Return columns other than counts as `read_columns` does. A trace of one segment is taken from memory."""
+        if self._segment > 0:
+            return read_columns(self._folder, names)
+        return {name: self._rows[: self._n_rows, self._columns.index(name)].copy() for name in names}
 
     def close(self) -> None:
         """Save the remaining rows, and merge all segments into trace.parquet."""
@@ -260,7 +266,7 @@ def read_columns(folder: Path, columns: Sequence[str], rows: np.ndarray | None =
 
 
 def _segment_files(folder: Path) -> list[Path]:
-    return [*folder.glob(TRACE_FILE), *sorted(folder.glob(TRACE_SEGMENTS))]
+    return matching_files(folder, [TRACE_FILE, TRACE_SEGMENTS])
 
 
 @contextmanager

@@ -82,3 +82,11 @@ def test_small_jobs_make_no_full_collection(monkeypatch):
     monkeypatch.setattr(gc, "collect", lambda generation=2: generations.append(generation) or collect(generation))
     sweep(*SMALL, "stop.max_iter=2", "label=a,b,c")
     assert generations == [1, 1, 1]
+
+
+def test_a_sweep_freezes_objects_only_while_it_runs(monkeypatch):
+    monkeypatch.setattr(garbage, "_MAX_UNCOLLECTED_BYTES", 1000)
+    frozen_counts, collect = [], gc.collect
+    monkeypatch.setattr(gc, "collect", lambda *given: frozen_counts.append(gc.get_freeze_count()) or collect(*given))
+    sweep(*SMALL, "stop.max_iter=2", "seed=0,1,2", "plot.enabled=false")
+    assert frozen_counts[-1] > 10_000 > gc.get_freeze_count()
