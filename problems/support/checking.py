@@ -7,6 +7,7 @@ names, which is why the results are typed `Any`.
 
 import dataclasses
 import difflib
+import functools
 import inspect
 import math
 import sys
@@ -27,6 +28,7 @@ _SCALAR_TYPE_NAMES: dict[object, str] = {
 }
 _MAX_SUGGESTIONS = 3
 _MIN_SIMILARITY = 0.65  # on difflib's scale, from 0 for unrelated strings to 1 for equal ones
+_CACHED_TARGETS = 256  # the number of classes and functions whose signatures and type hints are remembered
 
 
 class UnknownKeyError(InputError):
@@ -89,18 +91,32 @@ def checked_values(target: Callable[..., object], given: Mapping[str, object], p
     return {name: checked_value(value, hints.get(name, Any), prefix + name) for name, value in given.items()}
 
 
+def signature_of(target: Callable[..., object]) -> inspect.Signature:
+    """Return `inspect.signature(target)`. Every job asks for the same few, so those of optrun's own code are cached."""
+    return _cached_signature(target) if _is_own_definition(target) else inspect.signature(target)
+
+
+def _is_own_definition(target: object) -> bool:
+    """Return whether the target is one of optrun's classes or functions, whose parameters never change."""
+    return (inspect.isclass(target) or inspect.isfunction(target)) and str(target.__module__).startswith("optrun.")
+
+
+_cached_signature = functools.lru_cache(_CACHED_TARGETS)(inspect.signature)
+_cached_type_hints = functools.lru_cache(_CACHED_TARGETS)(typing.get_type_hints)
+
+
 def named_parameters(target: Callable[..., object]) -> dict[str, inspect.Parameter]:
     """Return a target's parameters by name, without *args and **kwargs."""
     return {
         name: parameter
-        for name, parameter in inspect.signature(target).parameters.items()
+        for name, parameter in signature_of(target).parameters.items()
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     }
 
 
 def accepts_any_keyword(target: Callable[..., object]) -> bool:
     """Return whether a target has a **kwargs parameter."""
-    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in inspect.signature(target).parameters.values())
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature_of(target).parameters.values())
 
 
 def type_hints(target: Callable[..., object]) -> dict[str, Any]:
@@ -108,7 +124,8 @@ def type_hints(target: Callable[..., object]) -> dict[str, Any]:
     if inspect.isclass(target) and not dataclasses.is_dataclass(target):
         target = target.__init__
     try:
-        return typing.get_type_hints(target, include_extras=True)
+        get_hints = _cached_type_hints if _is_own_definition(target) else typing.get_type_hints
+        return dict(get_hints(target, include_extras=True))
     except (NameError, TypeError):  # a user's annotation may name a type that is not imported
         return {}
 

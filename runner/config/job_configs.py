@@ -79,9 +79,8 @@ def make_job(
         _ask_once(composer, config["solver"], _try_building_solver, Job(job.config, code_folders=code_folders))
     else:
         job.build_solver()
-    if "solver" in objects:
-        return job
-    return dataclasses.replace(job, unset=_overridden_solver_defaults(composer, config["solver"], overrides))
+    unset = {} if "solver" in objects else _overridden_solver_defaults(composer, config["solver"], overrides)
+    return dataclasses.replace(job, unset=unset) if unset else job
 
 
 def _try_building_solver(job: Job) -> None:

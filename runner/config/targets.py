@@ -17,7 +17,7 @@ from typing import Any
 
 from optrun import problems, solvers
 from optrun.problems.core import InputError
-from optrun.problems.support.checking import accepts_any_keyword, checked_arguments, did_you_mean
+from optrun.problems.support.checking import accepts_any_keyword, checked_arguments, did_you_mean, signature_of
 from optrun.problems.support.source_files import is_users_file
 from optrun.runner.config import user_code
 
@@ -113,7 +113,7 @@ def factory_of(node: Mapping[str, Any], key: str) -> Callable[..., Any]:
     before the run. Its factory takes the arguments after `record`, and returns the function with those arguments bound.
     """
     target = locate(node, key)
-    parameters = list(inspect.signature(target).parameters.values())
+    parameters = list(signature_of(target).parameters.values())
     takes_record = len(parameters) >= 2 and parameters[1].name == "record"
     if not (key == "solver" and inspect.isfunction(target) and takes_record):
         return target
@@ -140,7 +140,7 @@ def without_unsupported_x0(node: Mapping[str, Any]) -> dict[str, Any]:
     if "x0" in node:
         target = locate(node, "problem")
         goes_to_kwargs = accepts_any_keyword(target) and node["x0"] is not None
-        if "x0" not in inspect.signature(target).parameters and not goes_to_kwargs:
+        if "x0" not in signature_of(target).parameters and not goes_to_kwargs:
             del copy["x0"]
     return copy
 
@@ -156,7 +156,7 @@ def with_defaults(node: Mapping[str, Any], key: str) -> dict[str, Any]:
     converted = checked_arguments(factory, _arguments_in(for_target), f"{key}.")
     # A starting point that the runner will set stays in the config, unless it is null.
     result = dict(for_target if node.get("x0") is None else node)
-    for name, parameter in inspect.signature(factory).parameters.items():
+    for name, parameter in signature_of(factory).parameters.items():
         if name not in ("seed", "name") and isinstance(parameter.default, _SCALAR):
             result.setdefault(name, parameter.default)
     return result | {name: value for name, value in converted.items() if isinstance(value, _SCALAR)}
@@ -174,7 +174,7 @@ def build(node: Mapping[str, Any], key: str, seed: int) -> Any:
     for name, value in arguments.items():
         if isinstance(value, Mapping) and "_target_" in value:
             arguments[name] = build(value, f"{key}.{name}", seed)
-    if "seed" in inspect.signature(factory).parameters:
+    if "seed" in signature_of(factory).parameters:
         arguments.setdefault("seed", seed)
     try:
         return factory(**arguments)
