@@ -48,6 +48,7 @@ plot:
   svg: false
   limit: 20
   title: null
+  notes: true
   labels: null
   colors: null
   order: null

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from optrun.runner.config.plot_settings import merged_plot_settings
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
-from optrun.runner.figures.style import embedding_fonts
+from optrun.runner.figures.saving import save_caption
+from optrun.runner.figures.style import true_type_context
 from optrun.runner.report import paper_table, publishing, tables
 from optrun.runner.results.best_reference import with_best_references
 from optrun.runner.storage.files import atomic_write
@@ -57,16 +58,20 @@ class Comparison:
 
         Args:
             ax: Your own matplotlib axes to draw into, one for each panel.
-            save: A file to save the figure to. Its suffix decides the format.
+            save: A file to save the figure to. Its suffix decides the format. With `notes=False`, the caption of
+                `NAME.pdf` is saved as `NAME-caption.txt` and `NAME-caption.tex`.
             keys: Any keys of `plot.*`, without that prefix.
 
         Returns:
             The matplotlib figure.
         """
-        figure = publishing.one_figure(self.runs, self._settings(keys), ax, self._console)
+        plot = self._settings(keys)
+        figure, caption = publishing.one_figure(self.runs, plot, ax, self._console)
         if save is not None:
-            with atomic_write(Path(save)) as file, embedding_fonts(figure):
+            with atomic_write(Path(save)) as file, true_type_context(figure):
                 figure.savefig(file, format=Path(save).suffix[1:] or "png")
+            if not plot.notes:
+                save_caption(caption, Path(save).with_suffix(""))
         return figure
 
     def table(self, *, save: PathLike | None = None, **keys: Any) -> "pd.DataFrame":

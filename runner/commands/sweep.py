@@ -254,7 +254,7 @@ def _publish(task: SweepTask, runs: dict[str, Run], launched: list[str], plot: P
         drawing
         for name, run in runs.items()
         if needs_own_figures(name, run)
-        for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), everything=False)
+        for drawing in drawings_of_run(run, plots[run], Console(silent=True, warns=False), essential_only=True)
     )
     descriptions = dict.fromkeys(job.settings.experiment.about for job in task.jobs.values() if job.settings.experiment)
     title = "; ".join(descriptions) or "optrun sweep"

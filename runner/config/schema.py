@@ -65,7 +65,8 @@ class Plot:
             A running total that your solver records, such as `rounds`, starts from zero and is a cost in the tables.
             The default is iterations, time, and the number of prox or gradient calls.
         y: The column of the trace on the vertical axis, or a list of columns. If it names one of optrun's `metrics`,
-            that metric is recorded automatically.
+            that metric is recorded automatically. The default stands for the error to which `stop.tol` applies, which
+            for a problem with constraints includes their violation.
         xscale: The scale of the horizontal axis. With `linear`, linear convergence is a straight line. With `log`,
             a rate such as 1/k² is a straight line. `auto` is linear, except that it is logarithmic for a key in
             `plot.against` whose values span a wide range.
@@ -91,6 +92,8 @@ class Plot:
         limit: The maximum number of problems for which a sweep draws figures. Each job also gets figures of its own if
             the sweep has at most this many jobs.
         title: The title of the figure. The default describes the problem, and `''` gives no title.
+        notes: Whether the notes, such as how accurately F* is known, are printed in the figure. With `false` they are
+            written beside it as a caption, in the files `NAME-caption.txt` and `NAME-caption.tex`.
         labels: New display names for curves, problems and columns, such as `{fista: Fast, n_grad: passes}`.
         colors: The colours of the curves, either by name, such as `{fista: red}`, or as a list.
         order: The names of curves or problems, in the order in which they should appear.
@@ -128,6 +131,7 @@ class Plot:
     svg: bool = False
     limit: Natural = 20
     title: str | None = None
+    notes: bool = True
     labels: dict[str, str] | None = None
     colors: dict[str, str] | list[str] | None = None
     order: list[str] | None = None

@@ -1,153 +1,153 @@
-"""The words around a figure: its title, its legend, and the caveats that must travel with it."""
+"""The title and the notes of a figure.
+
+The notes are printed in small type under the title. With `plot.notes=false` they appear only in the caption files.
+"""
+
+from __future__ import annotations
 
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from optrun.runner.config.schema import Plot
-from optrun.runner.figures.style import sized
-from optrun.runner.results.bounds import bound_formula, bound_label
-from optrun.runner.results.curves import shows_best
-from optrun.runner.results.panels import Panel, has_one_series
+from optrun.runner.figures.style import DARK_GREY, LETTER_WIDTH, POINTS_PER_INCH, TITLE_SCALE, sizes_of
+from optrun.runner.results.latex import fallback_definitions, latex
+from optrun.runner.results.notes import Note, join_notes
 from optrun.runner.results.problem import ComparedProblem
-from optrun.runner.results.series import Series
 from optrun.runner.results.text import as_label, as_plain, literal
 
-Entry = tuple[str, dict[str, Any]]  # a label, and the keywords of its line
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-GREY = "#555555"
-_LETTER_WIDTH = 0.56  # in ems, on average
-_LEGEND_SCALE = 0.9
-_SMALL_PRINT_SCALE = 0.78
-SPAN_BOUND: Entry = ("Lower bound for first-order methods", {"color": "black", "linestyle": "--"})
-
-
-def bound_keywords(series: Series, y: str, plot: Plot) -> dict[str, Any]:
-    dashes = "--" if bound_formula(series, y) else ":"
-    return {"color": series.look.colour, "linestyle": dashes, "linewidth": 1.2 * sized(plot).font_size / 13}
-
-
-def legend_entries(panels: Sequence[Panel], plot: Plot) -> list[Entry]:
-    """One for each look. A tuned solver may have another setting on each problem: they are listed panel by panel."""
-    alike: dict[tuple, dict[ComparedProblem, Series]] = {}
-    for panel in panels:
-        for each in panel.problem.series:
-            alike.setdefault((each.name, each.look), {})[panel.problem] = each
-    entries = []
-    for (name, look), found in alike.items():
-        texts = [
-            each.name_with_caveats(best_so_far=any(shows_best(each.runs, p.y, plot.best) for p in panels))
-            for each in found.values()
-        ]
-        rests = "; ".join(text.removeprefix(name).strip(", ") or "–" for text in texts)
-        entries.append((texts[0] if len(set(texts)) == 1 else f"{name}: {rests}", look.keywords()))
-    bounds: dict[str, dict[str, Any]] = {}
-    for panel in panels:
-        for each in panel.bounds:
-            label, keywords = bound_label(each, panel.y, has_one_series(panels)), bound_keywords(each, panel.y, plot)
-            is_shared = bounds.get(label, keywords) != keywords  # by curves of several colours
-            bounds[label] = keywords | {"color": GREY} if is_shared else keywords
-    return entries + list(bounds.items()) + [SPAN_BOUND] * any(panel.lower_bound for panel in panels)
+_NOTES_SCALE = 0.78  # the size of the notes, relative to the font size
+_NOTES_LINE_HEIGHT = 0.7  # the height of a line of notes, relative to that of a line of the title
+_NOTES_LETTER_SCALE = 0.93  # notes are mostly in lower case, which is narrower than the average letter
+_WARNING_RED = "#B00020"
+_MIN_LINE_LENGTH = 12.0  # in characters
+# Text that must stay on one line. It may have spaces within a formula, and around a sign such as the = of "ρ = 1".
+_UNBREAKABLE = re.compile(r"(?:(?<!\\)\$.+?(?<!\\)\$| [=×≥≤+−] |[^ ])+")
 
 
-def titles(groups: Sequence[ComparedProblem], plot: Plot) -> tuple[str, dict[ComparedProblem, str]]:
-    """What the problems have in common, and for each what is its own."""
-    shared = [part for part in groups[0].title_parts if all(part in group.title_parts for group in groups)]
-    own = {
-        group: group.given_title or ", ".join(part for part in group.title_parts if part not in shared) or group.title
-        for group in groups
-    }
-    title = ", ".join(shared) if len(groups) > 1 else groups[0].title
-    return title if plot.title is None else as_label(plot.title), own
+@dataclass(frozen=True)
+class Caption:
+    """The title of a figure, and the notes that a reader needs to interpret it."""
+
+    title: str
+    notes: Sequence[Note] = ()
+
+    @property
+    def text(self) -> str:
+        """The title and the notes as one paragraph, in which mathematics stands between dollar signs."""
+        notes = join_notes(self.notes)
+        if re.match(r"[a-z]{2}", notes):  # a word, and not a symbol such as x* or t
+            notes = notes[0].upper() + notes[1:]
+        parts = [" ".join(part.split()) for part in (self.title, notes) if part.strip()]
+        return " ".join(part if part.endswith((".", "?", "!")) else f"{part}." for part in parts)
+
+    @property
+    def plain(self) -> str:
+        """The caption as plain text."""
+        return as_plain(self.text)
+
+    @property
+    def latex(self) -> str:
+        """The LaTeX source of a `caption` command, which can be input within a figure environment."""
+        # The optional argument is the entry in the list of figures, which should not have the notes.
+        command = rf"\caption[{{{latex(self.title)}}}]{{{latex(self.text)}}}"
+        return "\n".join([*fallback_definitions(command), command])
 
 
-def wrapped(text: str, inches: float, font_size: float) -> str:
-    """Broken at spaces, but never within mathematics or around a sign."""
-    room, lines = max(12.0, inches * 72 / (_LETTER_WIDTH * font_size)), [""]
-    for word in re.findall(r"(?:(?<!\\)\$.+?(?<!\\)\$| [=×≥≤+−] |[^ ])+", text):
-        if lines[-1] and len(as_plain(f"{lines[-1]} {word}".rpartition("\n")[2])) > room:
+class CaptionedFigure(NamedTuple):
+    """A finished figure with its caption."""
+
+    figure: Figure
+    caption: Caption
+
+
+def figure_title(problems: Sequence[ComparedProblem], plot: Plot) -> str:
+    """Return `plot.title` if it is set, and otherwise what the titles of the problems have in common."""
+    if plot.title is not None:
+        return as_label(plot.title)
+    if len(problems) == 1:
+        return problems[0].title
+    return ", ".join(_common_title_parts(problems))
+
+
+def panel_title(problem: ComparedProblem, problems: Sequence[ComparedProblem]) -> str:
+    """Return the part of a problem's title that distinguishes it from the other problems of a figure."""
+    common = _common_title_parts(problems)
+    distinct = ", ".join(part for part in problem.title_parts if part not in common)
+    return problem.given_title or distinct or problem.title
+
+
+def _common_title_parts(problems: Sequence[ComparedProblem]) -> list[str]:
+    return [part for part in problems[0].title_parts if all(part in problem.title_parts for problem in problems)]
+
+
+def wrap_text(text: str, inches: float, font_size: float) -> str:
+    """Return the text broken into lines of about this width, when it is set at `font_size` points."""
+    max_length = max(_MIN_LINE_LENGTH, inches * POINTS_PER_INCH / (LETTER_WIDTH * font_size))
+    lines = [""]
+    for word in _UNBREAKABLE.findall(text):
+        extended = f"{lines[-1]} {word}"
+        after_last_newline = extended.rpartition("\n")[2]  # the user's text may have line breaks of its own
+        if lines[-1] and len(as_plain(after_last_newline)) > max_length:
             lines.append(word)
         else:
-            lines[-1] = f"{lines[-1]} {word}".lstrip()
+            lines[-1] = extended.lstrip()
     return "\n".join(lines)
 
 
-def _fitted(entries: list[Entry], width: float, plot: Any) -> tuple[list[str], int]:
-    """The labels, and the most columns that fit side by side, each as wide as its longest label."""
-    font_size = _LEGEND_SCALE * plot.font_size
-    labels = [wrapped(label, width - 4 * font_size / 72, font_size) for label, _ in entries]
-    ems = [_LETTER_WIDTH * max(map(len, as_plain(label).split("\n"))) + 4.6 for label in labels]
-    fitting = (
-        count
-        for count in range(len(entries), 1, -1)
-        if sum(part.max() for part in np.array_split(ems, count)) * font_size <= 72 * width
-    )
-    return labels, math.ceil(len(entries) / math.ceil(len(entries) / next(fitting, 1)))
-
-
-def fits_beside(entries: list[Entry], width: float, plot: Any) -> bool:
-    """Whether a lone panel is wide enough to have at its side a legend that would take several rows below it."""
-    return width >= 40 * plot.font_size / 72 and len(entries) <= 8 and legend_height(entries, width, plot) > 0
-
-
-def legend_height(entries: list[Entry], width: float, plot: Any) -> float:
-    """The inches that rows beyond the first add to the figure, so that a long legend never squeezes the panels."""
-    labels, columns = _fitted(entries, width, plot)
-    rows = max(part.sum() for part in np.array_split([label.count("\n") + 1 for label in labels], columns))
-    return float(1.45 * _LEGEND_SCALE * plot.font_size / 72 * (rows - 1))
-
-
-def _legend(owner: Any, entries: list[Entry], labels: list[str], plot: Any, **placing: Any) -> None:
-    from matplotlib.lines import Line2D
-
-    lines = [Line2D([], [], **keywords) for _, keywords in entries]
-    spacing = {"handlelength": 2.6, "columnspacing": 1.3, "handletextpad": 0.6, "labelspacing": 0.35}
-    owner.legend(lines, labels, fontsize=_LEGEND_SCALE * plot.font_size, **spacing | placing)
-
-
-def _by_phrases(label: str, inches: float, plot: Any) -> str:
-    """A label that is too long breaks after the method's name, and before a formula."""
-    size = _LEGEND_SCALE * plot.font_size
-    if "\n" not in (text := wrapped(label, inches, size)) or "$" in label:
-        return text
-    head, colon, formula = label.partition(": ")
-    parts = head.replace(", ", ",\n", 1).split("\n") if "\n" in wrapped(head, inches, size) else [head]
-    return "\n".join(wrapped(part, inches, size) for part in parts) + (f":\n{formula}" if colon else "")
-
-
-def add_legend(figure: Any, entries: list[Entry], plot: Any, *, beside: bool = False) -> None:
-    if beside:
-        labels = [_by_phrases(label, 0.33 * figure.get_figwidth(), plot) for label, _ in entries]
-        _legend(figure.axes[0], entries, labels, plot, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.6)
-        return
-    labels, columns = _fitted(entries, figure.get_figwidth(), plot)
-    _legend(figure, entries, labels, plot, loc="outside lower center", ncols=columns, borderpad=0.3)
-
-
-def _small_print(notes: list[str], inches: float, plot: Any) -> tuple[str, dict[str, Any]]:
-    size = _SMALL_PRINT_SCALE * plot.font_size
-    colour = "#B00020" if any("NOT CERTIFIED" in note or "NO PROVED" in note for note in notes) else GREY
-    return wrapped(literal("; ".join(notes)), inches, 0.93 * size), {"color": colour, "fontsize": size, "ha": "center"}
-
-
-def add_heading(figure: Any, title: str, notes: list[str], plot: Any) -> None:
-    """The title, and under it in small print what the curves rest on."""
+def add_heading(figure: Figure, caption: Caption, plot: Plot) -> None:
+    """Put the title at the top of a figure, and the notes under the title unless `plot.notes` is false."""
     from matplotlib.text import Annotation
 
-    text, keywords = _small_print(notes, figure.get_figwidth(), plot)
-    if not title:
-        figure.suptitle(text, **keywords)
-        return
-    blank_lines = math.ceil(0.7 * (text.count("\n") + 1)) if text else 0
-    heading = figure.suptitle(wrapped(title, figure.get_figwidth(), 1.15 * plot.font_size) + "\n" * blank_lines)
-    figure.add_artist(Annotation(text, (0.5, 0.0), xycoords=heading, va="bottom", annotation_clip=False, **keywords))
+    font_size = sizes_of(plot).font_size
+    title = wrap_text(caption.title, figure.get_figwidth(), TITLE_SCALE * font_size)
+    notes = _printed_notes(caption, figure.get_figwidth(), plot)
+    colour, size = _colour_of_notes(caption), _NOTES_SCALE * font_size
+    if title and notes:
+        # Blank lines at the end of the title make the layout reserve space, and the notes are placed over them.
+        n_blank_lines = math.ceil(_NOTES_LINE_HEIGHT * len(notes.split("\n")))
+        heading = figure.suptitle(title + "\n" * n_blank_lines)
+        annotation = Annotation(notes, (0.5, 0.0), xycoords=heading, annotation_clip=False)
+        annotation.set(color=colour, fontsize=size, horizontalalignment="center", verticalalignment="bottom")
+        figure.add_artist(annotation)
+    elif title:
+        figure.suptitle(title)
+    elif notes:
+        figure.suptitle(notes, color=colour, fontsize=size)
 
 
-def add_to_axes(axes: Any, entries: list[Entry], notes: list[str], plot: Any) -> None:
-    """In a figure that is the user's, the legend goes where it hides the least, and the notes under the x label."""
-    _legend(axes, entries, [label for label, _ in entries], plot, loc="best")
-    text, keywords = _small_print(notes, axes.get_window_extent().width / axes.get_figure().dpi, plot)
-    axes.annotate(text, (0.5, 0), (0, -2), xycoords=axes.xaxis.label, textcoords="offset points", va="top", **keywords)
+def add_notes_below(axes: Axes, caption: Caption, plot: Plot) -> None:
+    """Put the notes under the x label of the user's own axes, unless `plot.notes` is false."""
+    notes = _printed_notes(caption, axes.get_window_extent().width / axes.figure.dpi, plot)
+    if notes:
+        axes.annotate(
+            notes,
+            xy=(0.5, 0),
+            xycoords=axes.xaxis.label,
+            xytext=(0, -2),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            color=_colour_of_notes(caption),
+            fontsize=_NOTES_SCALE * sizes_of(plot).font_size,
+        )
+
+
+def _printed_notes(caption: Caption, inches: float, plot: Plot) -> str:
+    """Return the notes as they are printed in the figure, wrapped to a width. The result is empty if none are."""
+    if not plot.notes:
+        return ""
+    text = literal(as_plain(join_notes(caption.notes)))
+    return wrap_text(text, inches, _NOTES_LETTER_SCALE * _NOTES_SCALE * sizes_of(plot).font_size)
+
+
+def _colour_of_notes(caption: Caption) -> str:
+    """Return red if the notes warn that nothing is proved about the optimal value, and otherwise grey."""
+    lacks_proof = any(note.topic == "reference" and note.is_warning for note in caption.notes)
+    return _WARNING_RED if lacks_proof else DARK_GREY

@@ -1,4 +1,4 @@
-"""Drawing several figures at once. Matplotlib holds the interpreter's lock, so that takes processes."""
+"""Draw several figures in parallel. Matplotlib holds Python's global lock, so this takes forked processes."""
 
 import importlib
 import os
@@ -10,56 +10,68 @@ from contextvars import ContextVar
 
 from optrun.problems.support.array_libraries import is_array_library_loaded
 
-_MOST_PROCESSES = 4
+_MAX_PROCESSES = 4
 
 Drawing = Callable[[], object]
+"""A function that draws one figure and writes its files."""
 
 may_fork = ContextVar("may_fork", default=False)
-"""Only the command sets it: a user's program may hold things that a copy of it must not."""
+"""Whether this process may be forked. Only the `optrun` command allows that, since a user's program may not be safe."""
 
 
-def draw_all(wanted: Iterable[Drawing]) -> None:
-    """Each writes its own files. What fails in a fork is done again here, where its error can be raised."""
-    drawings = list(wanted)
-    count = min(len(drawings), _safe_processes()) if drawings else 1
-    own, *shares = (drawings[first::count] for first in range(count))
-    children: dict[int, list[Drawing]] = {}
+def draw_all(drawings: Iterable[Drawing]) -> None:
+    """Call each drawing, in parallel where that is safe.
+
+    If a child process fails, its drawings are repeated in this process, so that their error is raised to the caller.
+    """
+    drawings = list(drawings)
+    if not drawings:
+        return
+    n_processes = min(len(drawings), _max_safe_processes())
+    own_batch, *other_batches = (drawings[first::n_processes] for first in range(n_processes))
+    batch_by_child: dict[int, list[Drawing]] = {}
     try:
-        for share in shares:
+        for batch in other_batches:
             try:
-                children[_forked(share)] = share
-            except OSError:  # no memory, or no more processes
-                own += share
-        _in_turn(own)
-        for child in list(children):
-            failed, share = os.waitpid(child, 0)[1], children.pop(child)
-            _in_turn(share if failed else [])
+                batch_by_child[_start_child(batch)] = batch
+            except OSError:  # there is no memory for a fork, or the limit on processes is reached
+                own_batch += batch
+        _draw_in_order(own_batch)
+        for child in list(batch_by_child):
+            _, exit_status = os.waitpid(child, 0)
+            batch = batch_by_child.pop(child)
+            if exit_status != 0:
+                _draw_in_order(batch)
     finally:
-        for child in children:
+        for child in batch_by_child:
             os.kill(child, signal.SIGINT)
             os.waitpid(child, 0)
 
 
-def _safe_processes() -> int:
-    has_drawn = "matplotlib.figure" in sys.modules  # forks would share their places in its open font files
-    if sys.platform != "linux" or has_drawn or threading.active_count() > 1 or not may_fork.get():
+def _max_safe_processes() -> int:
+    """Return the number of processes that may draw at once, which is 1 if forking is not safe."""
+    if sys.platform != "linux" or not may_fork.get() or threading.active_count() > 1:
+        return 1
+    if "matplotlib.figure" in sys.modules:  # it may have font files open, and forks would share the read positions
         return 1
     if is_array_library_loaded():  # JAX and PyTorch start threads that Python does not see, and a fork could deadlock
         return 1
-    importlib.import_module("matplotlib.font_manager")  # so that one process builds the list of fonts
-    return min(len(os.sched_getaffinity(0)), _MOST_PROCESSES)
+    importlib.import_module("matplotlib.font_manager")  # so that only one process builds the list of fonts
+    return min(len(os.sched_getaffinity(0)), _MAX_PROCESSES)
 
 
-def _in_turn(drawings: list[Drawing]) -> None:
+def _draw_in_order(drawings: list[Drawing]) -> None:
     for draw in drawings:
         draw()
 
 
-def _forked(drawings: list[Drawing]) -> int:
-    if child := os.fork():
+def _start_child(drawings: list[Drawing]) -> int:
+    """Fork a process that calls the drawings, and return its ID. The process exits with status 1 if one fails."""
+    child = os.fork()
+    if child != 0:
         return child
     try:
-        _in_turn(drawings)
+        _draw_in_order(drawings)
         os._exit(0)
     finally:
         os._exit(1)

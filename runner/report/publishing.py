@@ -1,10 +1,12 @@
-"""Everything that is made from stored runs: a run's own figures, and a comparison of many."""
+"""Make the outputs of stored runs: the figures of one run, and the tables, figures and report of a comparison."""
 
-from collections.abc import Callable, Iterable, Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,71 +14,47 @@ from optrun.problems.core import InputError
 from optrun.runner.config.overrides import flattened
 from optrun.runner.config.schema import Plot
 from optrun.runner.console import Console
-from optrun.runner.figures.against import against_figure
-from optrun.runner.figures.answers import draw_answers
-from optrun.runner.figures.captions import titles
-from optrun.runner.figures.convergence import convergence_figure
+from optrun.runner.figures.captions import CaptionedFigure
 from optrun.runner.figures.forking import Drawing, draw_all
-from optrun.runner.figures.matrices import draw_strip
-from optrun.runner.figures.paths import draw_paths
-from optrun.runner.figures.style import chosen_colours, save, sized, without_latex
-from optrun.runner.measuring.metrics import STATIONARITY
+from optrun.runner.figures.key_figure import key_figure, key_figure_in_axes
+from optrun.runner.figures.panel_grid import convergence_figure, convergence_in_axes
+from optrun.runner.figures.registry import FIGURES_FOLDER, planned_figures, planned_figures_of_run
+from optrun.runner.figures.style import chosen_colours, disable_latex
 from optrun.runner.report import paper_table
 from optrun.runner.report.html import write_html
-from optrun.runner.report.profiles import draw_profiles
 from optrun.runner.report.tables import write_tables
 from optrun.runner.report.terminal import show_results
 from optrun.runner.results.best_reference import with_best_references
 from optrun.runner.results.columns import require_columns
-from optrun.runner.results.identity import require_swept, value_of
+from optrun.runner.results.identity import require_swept
+from optrun.runner.results.key_sweep import KeySweep
 from optrun.runner.results.model import Results
 from optrun.runner.results.problem import ComparedProblem
 from optrun.runner.results.recorded_costs import require_costs
-from optrun.runner.results.setting_names import key_in_words
-from optrun.runner.results.text import literal, number
-from optrun.runner.storage.files import reporting_write_errors
+from optrun.runner.results.traces import has_curve
+from optrun.runner.storage import files
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import numerical_columns
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _stored_columns(runs: list[Run]) -> list[str]:
-    return numerical_columns(run.folder for run in runs)
+_NO_CURVES = "None of these runs has a curve: each was skipped, or failed before it started."
 
 
 def require_drawable(runs: list[Run], plot: Plot) -> None:
-    require_columns(plot, _stored_columns(runs))
+    """Raise InputError if the settings name a column, a cost or a swept key that the runs do not have."""
+    require_columns(plot, numerical_columns(run.folder for run in runs))
     require_costs(runs, plot)
     if plot.against:
         require_swept(plot.against, [flattened(run.record.config) for run in runs])
 
 
-def load_results(runs: list[Run], plot: Plot, console: Console) -> Results:
-    """Return the model of a comparison, and print its warnings about the plot settings."""
-    results = Results(runs, plot, chosen_colours(plot))
-    for warning in results.setting_warnings:
-        console.warn(warning)
-    return results
-
-
-def one_figure(runs: list[Run], plot: Plot, ax: Any, console: Console) -> Any:
-    require_drawable(runs, plot)
-    for axes in () if ax is None else np.ravel(ax):
-        without_latex(axes)
-    results = load_results(runs, plot, console)
-    groups = results.paths if plot.against else results.problems
-    if plot.against and len(groups) > 1:
-        raise InputError(f"plot.against draws one problem, and these runs have {len(groups)}. Load the runs of one.")
-    if (
-        figure := against_figure(groups[0], plot, ax, adds_up=results.is_cumulative)
-        if plot.against
-        else convergence_figure(groups, plot, ax)
-    ) is None:
-        raise InputError("None of these runs has a curve: each was skipped, or failed before it started.")
-    return figure
-
-
 def usable_settings(runs: list[Run], plot: Plot, console: Console) -> Plot:
-    """A mistake in what to draw shows only now if it is about a solver's extras, and must not cost the rest."""
+    """Return the settings without those that do not fit the runs, and print a warning about each that is dropped.
+
+    The columns that a solver records are known only after it has run. A misspelt name must not cost the whole output.
+    """
     for key, only_this_key in (("rank", Plot(rank=plot.rank)), ("select", Plot(select=plot.select))):
         try:
             require_drawable(runs, only_this_key)
@@ -91,24 +69,48 @@ def usable_settings(runs: list[Run], plot: Plot, console: Console) -> Plot:
     return plot
 
 
-def _drawings_of(
-    group: ComparedProblem, folder: Path, prefix: str, plot: Plot, *, everything: bool
-) -> Iterator[Drawing]:
-    yield lambda: save(convergence_figure([group], plot), folder / f"{prefix}convergence", plot)
-    if everything:
-        if not any(run.record.error_column == STATIONARITY for run in group.runs):
-            distances = replace(plot, y="distance", ylim=None)
-            yield lambda: save(convergence_figure([group], distances, most_costs=2), folder / f"{prefix}distance", plot)
-        yield partial(draw_paths, group, folder / f"{prefix}path", sized(plot))
-        yield partial(draw_answers, group, folder / f"{prefix}solution", sized(plot))
+def load_results(runs: list[Run], plot: Plot, console: Console) -> Results:
+    """Return the model of a comparison, and print its warnings about the plot settings."""
+    results = Results(runs, plot, chosen_colours(plot))
+    for warning in results.setting_warnings:
+        console.warn(warning)
+    return results
 
 
-def drawings_of_run(run: Run, plot: Plot, console: Console, *, everything: bool = True) -> Iterator[Drawing]:
-    if plot.enabled and not plot.against:
-        plot = usable_settings([run], replace(plot, select=None, rank=None), console)
-        yield from _drawings_of(
-            load_results([run], plot, console).problems[0], run.folder, "", plot, everything=everything
+def one_figure(runs: list[Run], plot: Plot, ax: Axes | Sequence[Axes] | None, console: Console) -> CaptionedFigure:
+    """Return the main figure of the runs, drawn into the user's axes `ax` if those are given."""
+    require_drawable(runs, plot)
+    grid = None if ax is None else list(np.ravel(np.array(ax)))
+    for axes in grid or ():
+        disable_latex(axes)
+    results = load_results(runs, plot, console)
+    _warn_of_hidden_notes(results, console)
+    if not plot.against:
+        if not any(has_curve(run) for problem in results.problems for run in problem.runs):
+            raise InputError(_NO_CURVES)
+        if grid is None:
+            return convergence_figure(results.problems, plot)
+        return convergence_in_axes(grid, results.problems, plot)
+
+    if len(results.paths) > 1:
+        raise InputError(
+            f"plot.against draws one problem, and these runs have {len(results.paths)}. Load the runs of one."
         )
+    sweep = KeySweep(results.paths[0], plot, results.is_cumulative)
+    if not sweep.series:
+        raise InputError(_NO_CURVES)
+    return key_figure(sweep) if grid is None else key_figure_in_axes(grid, sweep)
+
+
+def drawings_of_run(run: Run, plot: Plot, console: Console, *, essential_only: bool = False) -> list[Drawing]:
+    """Return the functions that draw the figures in the folder of one run, or only its main figure."""
+    if not plot.enabled or plot.against:
+        return []
+    plot = usable_settings([run], replace(plot, select=None, rank=None), console)
+    results = load_results([run], plot, console)
+    _warn_of_hidden_notes(results, console)
+    planned = planned_figures_of_run(results, essential_only=essential_only)
+    return [partial(figure.write, run.folder) for figure in planned]
 
 
 def publish_comparison(
@@ -117,60 +119,66 @@ def publish_comparison(
     title: str,
     plot_of: Callable[[Run], Plot],
     console: Console,
-    also: Iterable[Drawing] = (),
+    other_drawings: Iterable[Drawing] = (),
 ) -> None:
-    """Write the tables, the figures and then the report, which is written even if the drawing fails."""
-    stored = {run.folder: run for run in runs}
+    """Write the tables, the figures and report.html of a comparison, and print its rankings.
+
+    The tables come first, so that the numbers survive whatever happens to the drawing. The report comes last, because
+    it embeds the figures, and it is written even if the drawing fails or is interrupted.
+
+    Args:
+        runs: The runs to compare.
+        folder: The folder to write into.
+        title: The title of the report.
+        plot_of: A function that returns the plot settings of a run. Those of the first run apply to the whole.
+        console: The destination of rankings and warnings.
+        other_drawings: More figures to draw at the same time, such as those in the folders of the jobs.
+    """
     write_tables(with_best_references(runs), folder)
     plot = usable_settings(runs, plot_of(runs[0]), console)
     results = load_results(runs, plot, console)
-    groups = results.problems
     paper_table.write_csv(results, folder / "table.csv")
     paper_table.write_tex(results, folder / "table.tex")
     show_results(results, console)
-    drawings: Iterable[Drawing] = ()
-    if plot.enabled:
-        with reporting_write_errors(figures := folder / "figures"):
-            figures.mkdir(exist_ok=True)
-        if plot.against:
-            drawings = _drawings_against(results, figures)
-        else:
-            own_plots = {
-                group: own if (own := plot_of(stored[group.runs[0].folder])) != plot_of(runs[0]) else plot
-                for group in groups
-            }
-            drawings = _drawings_of_problems(own_plots, figures, plot)
     try:
-        draw_all([*drawings, *also])
+        draw_all([*_drawings_of_comparison(results, folder, plot_of, console), *other_drawings])
     finally:
         write_html(results, title, folder / "report.html")
-    if plot.enabled and not plot.against and len(groups) > plot.limit:
-        console.say(f"\nDrew the first {plot.limit} of {len(groups)} problems (plot.limit); report.html has them all.")
+    n_problems = len(results.problems)
+    if plot.enabled and not plot.against and n_problems > plot.limit:
+        console.say(f"\nDrew the first {plot.limit} of {n_problems} problems (plot.limit); report.html has them all.")
 
 
-def _drawings_of_problems(groups: dict[ComparedProblem, Plot], figures: Path, plot: Plot) -> Iterator[Drawing]:
-    for group, own in list(groups.items())[: plot.limit]:
-        own = replace(own, title=None) if plot.grid and len(groups) > 1 else own  # the title is that of the grid
-        yield from _drawings_of(group, figures, f"{group.slug}-", own, everything=len(groups) <= plot.limit)
-    if plot.grid:
-        yield lambda: save(convergence_figure(list(groups), plot), figures / "grid", plot)
-    yield partial(draw_profiles, list(groups), figures / "profiles", sized(plot))
+def _drawings_of_comparison(
+    results: Results, folder: Path, plot_of: Callable[[Run], Plot], console: Console
+) -> list[Drawing]:
+    """Return the functions that draw the figures of a comparison, after removing earlier versions of those figures."""
+    if not results.plot.enabled:
+        return []
+    _warn_of_hidden_notes(results, console)
+    stored_runs = {run.folder: run for run in results.stored_runs}
+
+    def plot_of_problem(problem: ComparedProblem) -> Plot:
+        # `results.plot` is the first run's settings without their mistakes, so it is used wherever those apply.
+        own = plot_of(stored_runs[problem.runs[0].folder])
+        return results.plot if own == plot_of(results.stored_runs[0]) else own
+
+    planned = planned_figures(results, plot_of_problem)
+    with files.reporting_write_errors(folder / FIGURES_FOLDER):
+        (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
+        # If the drawing is interrupted, the report must not show figures from before the sweep was extended.
+        for figure in planned:
+            files.remove_figure(folder / figure.path)
+    return [partial(figure.write, folder) for figure in planned]
 
 
-def _drawings_against(results: Results, figures: Path) -> Iterator[Drawing]:
-    groups, plot = results.paths, results.plot
-
-    def draw(group: ComparedProblem, settings: Plot, kind: str) -> None:
-        save(against_figure(group, settings, adds_up=results.is_cumulative), figures / f"{group.slug}-{kind}", plot)
-
-    for group in groups[: plot.limit]:
-        yield partial(draw, group, plot, "against")
-        is_path = plot.against in ("problem.rho", "problem.rho_ratio") and "coefficients" not in plot.ys
-        if is_path and any(run.solution and run.solution["x"].ndim == 1 for run in group.runs):
-            yield partial(draw, group, replace(plot, y="coefficients", ylim=None), "coefficients")
-        images = {
-            f"{key_in_words(plot)} = {literal(number(value_of(run, str(plot.against))))}": run
-            for run in group.series[0].runs
-            if run.solution
-        }
-        yield partial(draw_strip, images, titles([group], plot)[0], figures / f"{group.slug}-solution", sized(plot))
+def _warn_of_hidden_notes(results: Results, console: Console) -> None:
+    """Print a warning for each problem whose optimal value F* has no proved bound, if the figures will not say so."""
+    if results.plot.notes:
+        return
+    for problem in results.sections:
+        if problem.reference.note.is_warning and any(map(has_curve, problem.runs)):
+            console.warn(
+                f"{problem.plain_title}: {problem.reference.note.plain}. With plot.notes=false the figures do not say "
+                "so. Keep this warning in their captions."
+            )

@@ -27,11 +27,11 @@ class Reason(NamedTuple):
 def absence_reason(runs: Sequence[Run], x: str, y: str) -> Reason:
     """Return why the runs of a series, which all have iterates, give no curve of column y against column x."""
     if not _is_recorded(runs, y):
-        return _not_recorded(y)
+        return unrecorded_reason(y)
     if x in COST_NAMES and not all(incurs_cost(run, x) for run in runs):
         return missing_cost_reason(runs, x)
     if not _is_recorded(runs, x):
-        return _not_recorded(x)
+        return unrecorded_reason(x)
     if all(np.nanmax(np.abs(thinned_trace(run)[y])) == 0 for run in runs):
         return Reason(f"its {_name(y)} is always zero", f"their {_name(y)} is always zero")
     return Reason("it has no values that these axes can show", "they have no values that these axes can show")
@@ -50,7 +50,8 @@ def _is_recorded(runs: Sequence[Run], column: str) -> bool:
     return all(np.isfinite(thinned_trace(run).get(column, np.empty(0))).any() for run in runs)
 
 
-def _not_recorded(column: str) -> Reason:
+def unrecorded_reason(column: str) -> Reason:
+    """Return the reason for a series whose traces lack a column."""
     return Reason(f"it does not record {_name(column)}", f"they do not record {_name(column)}")
 
 

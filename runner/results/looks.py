@@ -17,6 +17,10 @@ _DASHES = ((), (6, 1.3, 1, 1.3), (1, 1.2), (6, 1.3, 1, 1.3, 1, 1.3), (11, 1.5))
 _LEAST_DISTANCE, _LEAST_CONTRAST = 0.14, 0.05  # in Oklab: between two colours, and between their greys
 
 
+LineStyle = dict[str, Any]
+"""Keyword arguments for a matplotlib line."""
+
+
 class Colours(NamedTuple):
     """The colours that the user fixed, as hexadecimal codes."""
 

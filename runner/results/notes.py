@@ -69,6 +69,15 @@ class ReferenceSummary:
     """The whole statement, with the accuracy of F*."""
 
 
+def join_notes(notes: Sequence[Note]) -> str:
+    """Return the notes as one paragraph: first the phrases, separated by semicolons, and then the whole sentences."""
+    sentences = [note.text for note in notes if note.text.endswith(".")]
+    phrases = "; ".join(note.text for note in notes if not note.text.endswith("."))
+    if phrases and sentences:
+        return " ".join([f"{phrases}.", *sentences])
+    return phrases or " ".join(sentences)
+
+
 def references_of(runs: Sequence[Run]) -> list[ReferenceRecord]:
     """Return the reference of each run that has one."""
     return [run.record.reference for run in runs if run.record.reference]

@@ -33,6 +33,12 @@ def literal(text: str) -> str:
     return _printable(text).replace("$", r"\$")
 
 
+def shorten(name: object, max_length: int = 28) -> str:
+    """Return a name from the user's data as a label of at most `max_length` characters."""
+    text = str(name)
+    return literal(text if len(text) <= max_length else text[: max_length - 1] + "…")
+
+
 def superscript(exponent: int) -> str:
     return str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 

@@ -34,11 +34,10 @@ START_FILE = "start.npz"
 COEFFICIENTS_FILE = "coefficients.csv"
 PICTURES_FILE = "pictures.npz"
 
-_FIGURES = [
-    f"{name}.{extension}"
-    for name in ("convergence", "distance", "solution", "path", "profiles", "against", "coefficients", "grid")
-    for extension in ("png", "pdf", "svg")
-]
+# The names of the kinds of figures in `figures/kinds`. A test checks that the two agree.
+FIGURE_NAMES = ("convergence", "distance", "solution", "path", "profiles", "against", "coefficients", "grid")
+_FIGURE_ENDINGS = (".png", ".pdf", ".svg", "-caption.txt", "-caption.tex")
+_FIGURES = [f"{name}{ending}" for name in FIGURE_NAMES for ending in _FIGURE_ENDINGS]
 # Glob patterns for every file that optrun writes directly into the folder of a run, a sweep or a report.
 _RESULTS = (
     TRACE_FILE,
@@ -148,6 +147,12 @@ def results_in(folder: Path) -> list[Path]:
 def figures_in(folder: Path) -> list[Path]:
     """Return optrun's figures in the folder, including those whose names have the name of a problem as a prefix."""
     return matching_files(folder, [pattern for name in _FIGURES for pattern in (name, f"*-{name}")])
+
+
+def remove_figure(path: Path) -> None:
+    """Remove the files of one figure, given its path without a suffix: the figure in each format, and its captions."""
+    for ending in _FIGURE_ENDINGS:
+        path.with_name(path.name + ending).unlink(missing_ok=True)
 
 
 def remove_results(folder: Path) -> None:

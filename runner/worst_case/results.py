@@ -13,10 +13,13 @@ import numpy as np
 from optrun.runner.config.headers import solver_header
 from optrun.runner.config.job import Job
 from optrun.runner.config.overrides import key_of
-from optrun.runner.figures import captions
-from optrun.runner.figures.axes import linear_ticks, log_ticks
-from optrun.runner.figures.style import figure_file, sized
+from optrun.runner.figures.axes import set_linear_ticks, set_log_ticks
+from optrun.runner.figures.captions import Caption, CaptionedFigure, add_heading
+from optrun.runner.figures.legends import LegendEntry, add_legend
+from optrun.runner.figures.saving import save_figure
+from optrun.runner.figures.style import new_figure, sizes_of
 from optrun.runner.results.looks import assign_looks
+from optrun.runner.results.notes import Note
 from optrun.runner.results.setting_names import settings_in_words
 from optrun.runner.results.text import as_label, literal, number
 from optrun.runner.storage import files
@@ -80,34 +83,36 @@ def write_csv(results: WorstCases, path: Path) -> None:
 
 def draw(results: WorstCases, job: Job, path: Path) -> None:
     """Draw the worst case and the stated bound against k, and save the figure under `path`, which has no suffix."""
-    plot = sized(job.settings.plot)
+    plot, sizes = job.settings.plot, sizes_of(job.settings.plot)
     steps = [row.k for row in results.rows]
     worst_cases = np.array([row.worst_case.value for row in results.rows])
     curves = [worst_cases]
-    legend: list[captions.Entry] = [("Tight worst case", assign_looks([job.solver_name])[0].keywords())]
+    legend = [LegendEntry("Tight worst case", assign_looks([job.solver_name])[0].keywords())]
     if results.formula:
         label = f"Stated bound: {as_label(results.formula)}"
         if results.violations:
             label += " (FALSE)"
-        line_width = plot.font_size / _FONT_SIZE_PER_LINE_WIDTH
+        line_width = sizes.font_size / _FONT_SIZE_PER_LINE_WIDTH
         curves.append(np.array([row.bound.value for row in results.rows]))
-        legend.append((label, {"color": "black", "linestyle": "--", "linewidth": line_width}))
+        legend.append(LegendEntry(label, {"color": "black", "linestyle": "--", "linewidth": line_width}))
     title = as_label(plot.title or job.settings.label or "") or f"The worst case of {_describe_solver(job)}"
     notes = [f"over all {describe_class(results.problem_class)}", "R = ‖x⁰ − x*‖, t is the step"]
     if results.inaccurate_steps:
         notes.append(f"solved inaccurately at k = {results.inaccurate_steps}")
 
-    width = plot.width if plot.preset else _SINGLE_PANEL_WIDTH * plot.width
-    with figure_file(path, plot, width, plot.height) as figure:
+    width = sizes.width if plot.preset else _SINGLE_PANEL_WIDTH * sizes.width
+    caption = Caption(title, [Note("figure", literal(note)) for note in notes])
+    with new_figure(plot, width, sizes.height) as figure:
         axes = figure.subplots()
         for values, (_, line_style) in zip(curves, legend, strict=True):
             axes.plot(steps, np.where(np.isfinite(worst_cases), values, np.nan), **line_style)
         axes.set(xlabel="iterations", ylabel="F(xᵏ) − F*", yscale="log")
         low, high = axes.get_ylim()
-        log_ticks(axes.yaxis, low, high, _MAX_Y_TICKS)
-        linear_ticks(axes.xaxis, _MAX_X_TICKS, whole=True)
-        captions.add_heading(figure, title, notes, plot)
-        captions.add_legend(figure, legend, plot)
+        set_log_ticks(axes.yaxis, low, high, _MAX_Y_TICKS)
+        set_linear_ticks(axes.xaxis, _MAX_X_TICKS, integers=True)
+        add_heading(figure, caption, plot)
+        add_legend(figure, legend, plot)
+    save_figure(CaptionedFigure(figure, caption), path, plot)
 
 
 def _describe_solver(job: Job) -> str:

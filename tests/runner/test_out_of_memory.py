@@ -71,7 +71,7 @@ def test_a_repeat_that_runs_out_of_memory_is_not_taken_for_a_different_result(ca
 
 @pytest.mark.parametrize("arguments", [SWEEP, (*SMALL, "stop.max_iter=5", "hydra.run.dir=s")])
 def test_results_survive_a_lack_of_memory_while_drawing(capsys, monkeypatch, arguments):
-    run_out_of_memory(monkeypatch, "optrun.runner.report.publishing.convergence_figure", at_call=1)
+    run_out_of_memory(monkeypatch, "optrun.runner.figures.registry.save_figure", at_call=1)
     status, printed = command(capsys, *arguments)
     assert status == 0 and "ran out of memory while making figures" in printed and "optrun report" in printed
     assert set(runner.load_summary("s").status) == {"max_iter"}

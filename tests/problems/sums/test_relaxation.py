@@ -51,7 +51,10 @@ def test_a_correct_admm_on_basis_pursuit_converges():
 
 
 def test_figures_show_the_infeasibility_beside_the_error():
-    figure = runner.compare(pursuit(), ["pdhg"], "stop.max_iter=50").plot(x="iteration")
+    result = runner.compare(pursuit(), ["pdhg"], "stop.max_iter=50")
+    figure = result.plot(x="iteration", y="suboptimality")
+    assert [axes.get_ylabel() for axes in figure.axes] == ["|F(xᵏ) − F*|", "infeasibility"]
+    figure = result.plot(x="iteration", y=["relative_suboptimality", "infeasibility"])
     assert [axes.get_ylabel() for axes in figure.axes] == ["|F(xᵏ) − F*| / |F*|", "infeasibility"]
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from optrun import runner
 from optrun.runner.config.headers import solver_headers
-from optrun.runner.figures.axes import log_ticks
+from optrun.runner.figures.axes import set_log_ticks
 from optrun.runner.results.looks import assign_looks, oklab
 from support import SMALL, command, sweep, write
 
@@ -151,7 +151,7 @@ def test_a_logarithmic_axis_has_labels_enough_and_apart():
     for low, decades, room in zip(
         10 ** rng.uniform(-15, 2, 60), 10 ** rng.uniform(-0.5, 1.3, 60), rng.integers(4, 12, 60), strict=True
     ):
-        log_ticks(axes.yaxis, low, low * 10**decades, room)
+        set_log_ticks(axes.yaxis, low, low * 10**decades, room)
         gaps = np.diff(np.log10(axes.get_yticks()))
         assert len(gaps) >= 1 and gaps.min() >= 0.7 * decades / (room + 1)
 

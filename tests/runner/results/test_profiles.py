@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optrun.runner.report.profiles import ratios_to_best
+from optrun.runner.results.profiles import ratios_to_best
 
 
 def test_performance_ratios():
