@@ -45,6 +45,7 @@ _TWO_COLUMN_WIDTH = 6.9  # inches across both columns of a journal's page
 _MAX_PROBLEMS_PER_ROW = 3
 _MAX_PANEL_ASPECT = 0.95  # the height of a panel relative to its width
 _PANEL_WIDTH_BESIDE_LEGEND = 0.65  # as a fraction of the figure's width
+_MAX_Y_LABEL_LENGTH = 1.2  # relative to the height of the panel
 _LABELS_INCHES = 0.6  # the space that the labels take around the user's own axes
 # These lengths are in ems, which are multiples of the font size.
 _HEADING_AND_LEGEND_HEIGHT = 7
@@ -220,7 +221,10 @@ def _draw_panels(
             axes.tick_params(labelleft=False)
         if column == 0 or row[0].y != panel.y:
             runs = [run for other in same_scale for run in other.problem.runs]
-            axes.set_ylabel(column_label(panel.y, plot, references_of(runs)))
+            label = column_label(panel.y, plot, references_of(runs))
+            if panel.y == COMBINED:  # this formula is longer than a low panel is high
+                label = wrap_text(label, _MAX_Y_LABEL_LENGTH * panel_inches[1], sizes_of(plot).font_size)
+            axes.set_ylabel(label)
     return is_shaded
 
 

@@ -1,9 +1,8 @@
 """Make the tables that hold every run: traces.parquet has a row for each iterate, summary.parquet for each run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,13 +18,12 @@ from optrun.runner.storage.runs import Run
 _MILESTONE_COSTS = ("iteration", "time", "n_prox", "n_grad", "n_func", "n_hess", "n_product")
 
 
-def identities(runs: list[Run]) -> pa.Table:
+def _identifying_columns(runs: list[Run]) -> pa.Table:
     """Return a row for each run with its solver, problem, seed, swept keys, position (`job`) and label."""
     configs = [keys_of(run) for run in runs]
-    labels = {
-        run: each.label for group in group_runs(runs) for each in group.series for run in (*each.runs, *each.copies)
-    }
-    columns: dict[str, list[Any]] = {
+    all_series = (series for problem in group_runs(runs) for series in problem.series)
+    labels = {run: series.label for series in all_series for run in (*series.runs, *series.copies)}
+    columns: dict[str, Sequence[object]] = {
         "solver": [run.record.solver for run in runs],
         "problem": [run.record.problem_label or run.record.problem for run in runs],
         "seed": [run.record.seed for run in runs],
@@ -33,82 +31,106 @@ def identities(runs: list[Run]) -> pa.Table:
         "job": list(range(len(runs))),
         "label": [run.record.label or labels[run] for run in runs],
     }
-    return pa.table({name: _column(values) for name, values in columns.items()})
+    return pa.table({name: _as_column(values) for name, values in columns.items()})
 
 
-def _column(values: list[Any]) -> pa.Array:
+def _as_column(values: Sequence[object]) -> pa.Array:
+    """Return the values as an array of their common type, or as text if they have none, such as 1 and "auto"."""
     try:
         return pa.array(values)
-    except (pa.ArrowException, OverflowError):  # words and numbers in one key
+    except (pa.ArrowException, OverflowError):
         return pa.array([None if value is None else str(value) for value in values])
 
 
-def trace_pieces(runs: list[Run]) -> Iterator[pa.Table]:
-    """Yield the traces in parts of bounded size, each with the columns of `identities`. The first part is empty."""
-    table, schema = identities(runs), trace.schema_of(run.folder for run in runs)
+def _trace_batches(runs: list[Run]) -> Iterator[pa.Table]:
+    """Yield the rows of all traces in batches of bounded size, each with the columns that identify its run.
 
-    def labelled(piece: pa.Table, job: int) -> pa.Table:
-        own = [pa.repeat(column[job], len(piece)) for column in table.columns]
-        return pa.Table.from_arrays(own + piece.columns, table.column_names + piece.column_names)
+    The first batch has no rows, so that the schema is known even if every trace is empty.
+    """
+    identifiers = _identifying_columns(runs)
+    schema = trace.schema_of(run.folder for run in runs)
 
-    yield labelled(schema.empty_table(), 0)
+    def with_identifiers(batch: pa.Table, job: int) -> pa.Table:
+        repeated = [pa.repeat(column[job], len(batch)) for column in identifiers.columns]
+        return pa.Table.from_arrays(repeated + batch.columns, identifiers.column_names + batch.column_names)
+
+    yield with_identifiers(schema.empty_table(), job=0)
     for job, run in enumerate(runs):
-        for piece in trace.read_batches(run.folder, schema.names):
-            yield labelled(_with_current_errors(piece, run).cast(schema), job)
+        for batch in trace.read_batches(run.folder, schema.names):
+            yield with_identifiers(_with_current_errors(batch, run).cast(schema), job)
 
 
-def _with_current_errors(piece: pa.Table, run: Run) -> pa.Table:
-    """Return part of a stored trace, with its errors computed again if the run has been given a better reference."""
+def _with_current_errors(batch: pa.Table, run: Run) -> pa.Table:
+    """Return rows of a stored trace, with their errors computed again if the run has been given a better reference."""
     if not isinstance(run, RemeasuredRun):
-        return piece
-    stored = {name: piece[name].to_numpy() for name in SOURCE_COLUMNS if name in piece.column_names}
+        return batch
+    stored = {name: batch[name].to_numpy() for name in SOURCE_COLUMNS if name in batch.column_names}
     for name, values in changed_columns(stored, run.record).items():
-        piece = piece.set_column(piece.column_names.index(name), name, pa.array(values, from_pandas=True))
-    return piece
+        batch = batch.set_column(batch.column_names.index(name), name, pa.array(values, from_pandas=True))
+    return batch
 
 
 def traces(runs: list[Run]) -> pa.Table:
-    return pa.concat_tables(trace_pieces(runs))
+    """Return a row for each iterate of each run."""
+    return pa.concat_tables(_trace_batches(runs))
 
 
-def summary(runs: list[Run], home: Path | None = None) -> pa.Table:
-    """Return a row for each run. Folders inside `home` are given relative to it, so that a sweep can be moved."""
-    table = identities(runs)
-    for name in ("status", "message", "order"):
-        table = table.append_column(name, pa.array([getattr(run.record, name) for run in runs], pa.string()))
-    for name in trace.FINAL_COLUMNS:
-        values = [run.record.final_value(name) for run in runs]
-        is_whole = not any(isinstance(value, float) for value in values)
-        table = table.append_column(name, pa.array(values, trace.SCHEMA.field(name).type if is_whole else pa.float64()))
-    for tolerance_name, tolerance in TOLERANCES.items():
-        for cost in _MILESTONE_COSTS:
-            costs = [cost_to(run, tolerance, cost) for run in runs]
-            table = table.append_column(
-                f"{cost}_to_{tolerance_name}",
-                pa.array([value if math.isfinite(value) else None for value in costs], pa.float64()),
-            )
-    table = table.append_column(
-        "certified",
-        pa.array([run.record.reference and run.record.reference.certified for run in runs], pa.bool_()),
-    )
-    kinds = [run.record.reference and run.record.reference.kind for run in runs]
-    table = table.append_column("reference_kind", pa.array(kinds, pa.string()))
-    warnings = [run.record.status_warning and run.record.status_warning.message for run in runs]
-    if any(warnings):
-        table = table.append_column("doubt", pa.array(warnings, pa.string()))
-    if any(incomplete := [bool(run.record.uncounted_matrices) for run in runs]):
-        table = table.append_column("counts_incomplete", pa.array(incomplete))
-    finals = [run.record.final or {} for run in runs]
-    for name in {name: None for final in finals for name in final if name not in table.column_names}:
-        table = table.append_column(name, pa.array([final.get(name) for final in finals], pa.float64()))
-    folders = [run.folder.relative_to(home) if home and home in run.folder.parents else run.folder for run in runs]
+def summary(runs: list[Run], sweep_folder: Path | None = None) -> pa.Table:
+    """Return a row for each run. Folders inside `sweep_folder` are given relative to it, so that it can be moved."""
+    table = _identifying_columns(runs)
+    for name, column in (*_outcome_columns(runs), *_milestone_columns(runs), *_reliability_columns(runs)):
+        table = table.append_column(name, column)
+    # The last values of metrics, and of anything else that the solvers record.
+    last_rows = [run.record.final or {} for run in runs]
+    for name in dict.fromkeys(name for row in last_rows for name in row):
+        if name not in table.column_names:
+            table = table.append_column(name, pa.array([row.get(name) for row in last_rows], pa.float64()))
+    folders = [
+        run.folder.relative_to(sweep_folder) if sweep_folder and sweep_folder in run.folder.parents else run.folder
+        for run in runs
+    ]
     return table.append_column("folder", pa.array([str(folder) for folder in folders]))
 
 
+def _outcome_columns(runs: list[Run]) -> Iterator[tuple[str, pa.Array]]:
+    """Yield the names and values of the columns that say how each run ended."""
+    yield "status", pa.array([run.record.status for run in runs], pa.string())
+    yield "message", pa.array([run.record.message for run in runs], pa.string())
+    yield "order", pa.array([run.record.order for run in runs], pa.string())
+    for name in trace.FINAL_COLUMNS:
+        values = [run.record.final_value(name) for run in runs]
+        has_floats = any(isinstance(value, float) for value in values)  # even a count can be fractional
+        yield name, pa.array(values, pa.float64() if has_floats else trace.SCHEMA.field(name).type)
+
+
+def _milestone_columns(runs: list[Run]) -> Iterator[tuple[str, pa.Array]]:
+    """Yield a column such as `time_to_1e-6` for each cost and standard tolerance. It is null where none was reached."""
+    for tolerance_name, tolerance in TOLERANCES.items():
+        for cost in _MILESTONE_COSTS:
+            values = [cost_to(run, tolerance, cost) for run in runs]
+            finite = [value if math.isfinite(value) else None for value in values]
+            yield f"{cost}_to_{tolerance_name}", pa.array(finite, pa.float64())
+
+
+def _reliability_columns(runs: list[Run]) -> Iterator[tuple[str, pa.Array]]:
+    """Yield the columns that say what is proved about the optimal value, and those of any warnings that occur."""
+    references = [run.record.reference for run in runs]
+    yield "certified", pa.array([reference.certified if reference else None for reference in references], pa.bool_())
+    yield "reference_kind", pa.array([reference.kind if reference else None for reference in references], pa.string())
+    warnings = [run.record.status_warning for run in runs]
+    if any(warnings):
+        yield "doubt", pa.array([warning.message if warning else None for warning in warnings], pa.string())
+    has_incomplete_counts = [bool(run.record.uncounted_matrices) for run in runs]
+    if any(has_incomplete_counts):
+        yield "counts_incomplete", pa.array(has_incomplete_counts)
+
+
 def write_tables(runs: list[Run], folder: Path) -> None:
-    pieces = trace_pieces(runs)
-    with atomic_write(folder / "traces.parquet") as file, pq.ParquetWriter(file, next(pieces).schema) as writer:
-        for piece in pieces:
-            writer.write_table(piece)
+    """Write traces.parquet and summary.parquet into the folder, without holding all traces in memory at once."""
+    batches = _trace_batches(runs)
+    schema = next(batches).schema
+    with atomic_write(folder / "traces.parquet") as file, pq.ParquetWriter(file, schema) as writer:
+        for batch in batches:
+            writer.write_table(batch)
     with atomic_write(folder / "summary.parquet") as file:
         pq.write_table(summary(runs, folder), file)

@@ -10,7 +10,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,19 @@ _MAX_POINTS = 1e5  # the size of a formula, such as a huge \hspace, beyond which
 # Control characters other than the newline, and the surrogates that stand for undecodable bytes in a file name.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _UNESCAPED_DOLLAR = re.compile(r"(?<!\\)\$")
+_FORMULA = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
+
+_MIN_DECIMAL, _MAX_DECIMAL = 1e-3, 1e5  # a number of a size outside this range is written with a power of ten
+# The plain text of LaTeX commands other than Greek letters.
+_PLAIN_COMMANDS = {
+    **{"ell": "ℓ", "times": "×", "cdot": "·", "infty": "∞", "sqrt": "√", "star": "*", "nabla": "∇", "approx": "≈"},
+    **{"le": "≤", "leq": "≤", "ge": "≥", "geq": "≥", "to": "→", "left": "", "right": ""},
+}
+_FONT_COMMAND_PREFIXES = ("math", "text", "operator")  # as in \mathbf, \textrm and \operatorname
 
 
 def _printable(text: str) -> str:
+    """Return the text with a space or a replacement mark in place of each character that no font can draw."""
     return _UNPRINTABLE.sub(lambda match: " " if match[0].isspace() else "\N{REPLACEMENT CHARACTER}", text)
 
 
@@ -40,18 +49,25 @@ def shorten(name: object, max_length: int = 28) -> str:
 
 
 def superscript(exponent: int) -> str:
+    """Return an integer in Unicode superscript characters, such as "⁻⁵"."""
     return str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
-def number(value: Any, digits: int = 6) -> str:
-    """Return a value in Unicode, as in 3·10⁻⁵, which matplotlib draws much faster than a formula."""
+def number(value: object, digits: int = 6) -> str:
+    """Return a value as Unicode text, such as "3·10⁻⁵", which matplotlib draws much faster than a formula.
+
+    A float is rounded to `digits` significant digits. A boolean is written as in the config, as "true" or "false".
+    """
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, float) or not math.isfinite(value):
-        return str(value).lower() if isinstance(value, bool) else re.sub(r"^-(?=\d)", "−", str(value))
-    if not value or 1e-3 <= abs(value) < 1e5:
-        return f"{float(f'{value:.{digits}g}'):g}".replace("-", "−")
+        return re.sub(r"^-(?=\d)", "−", str(value))
+    if value == 0 or _MIN_DECIMAL <= abs(value) < _MAX_DECIMAL:
+        rounded = float(f"{value:.{digits}g}")
+        return f"{rounded:g}".replace("-", "−")
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    factor = f"{float(mantissa):g}·".replace("-", "−").removeprefix("1·")
-    return f"{factor}10{superscript(int(exponent))}"
+    power = f"10{superscript(int(exponent))}"
+    return power if float(mantissa) == 1 else f"{float(mantissa):g}·{power}".replace("-", "−")
 
 
 def format_tolerance(tolerance: float) -> str:
@@ -72,16 +88,14 @@ def format_cost(cost: str, value: float | None) -> str:
     return f"{value:,.2f} s" if value < 10 else f"{value:,.1f} s"
 
 
-_MATHS = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
-
-
 @functools.cache
 def is_drawable(text: str) -> bool:
-    """Return whether matplotlib can set every formula in the text. It reads each line by itself."""
+    """Return whether matplotlib can set every formula in the text. A formula cannot span two lines."""
     return all(map(_is_drawable_line, _printable(text).split("\n")))
 
 
 def _is_drawable_line(line: str) -> bool:
+    """Return whether matplotlib can parse one line of a label, and the result has a reasonable size."""
     if len(_UNESCAPED_DOLLAR.findall(line)) < 2:
         return True
     depths = itertools.accumulate({"{": 1, "}": -1}.get(character, 0) for character in line)
@@ -107,26 +121,31 @@ def as_label(text: str) -> str:
 
 def convert(text: str, words: Callable[[str], str], maths: Callable[[str], str]) -> str:
     """Return a label with the function `maths` applied to each formula, and `words` to the text between them."""
-    pieces = _MATHS.split(text)
-    return "".join(maths(piece) if odd % 2 else words(piece.replace(r"\$", "$")) for odd, piece in enumerate(pieces))
+    parts = _FORMULA.split(text)  # text and formulas alternate, and the first part is text
+    return "".join(maths(part) if index % 2 else words(part.replace(r"\$", "$")) for index, part in enumerate(parts))
 
 
 def as_plain(text: str) -> str:
     """Return a label for a terminal, a CSV file or a web page, with its formulas approximated in Unicode."""
+    return convert(text, words=str, maths=_plain_formula)
 
-    def symbol(match: re.Match[str]) -> str:
-        name = match[1].replace("lambda", "lamda").replace("Lambda", "Lamda").removeprefix("var")
-        try:
-            return unicodedata.lookup(f"GREEK {'CAPITAL' if name[:1].isupper() else 'SMALL'} LETTER {name}")
-        except KeyError:
-            known = {"ell": "ℓ", "times": "×", "cdot": "·", "infty": "∞", "sqrt": "√", "star": "*", "nabla": "∇"}
-            known |= {"approx": "≈", "le": "≤", "leq": "≤", "ge": "≥", "geq": "≥", "to": "→", "left": "", "right": ""}
-            return known.get(name, "" if name.startswith(("math", "text", "operator")) else name)
 
-    def maths(piece: str) -> str:
-        piece = re.sub(r"\\([A-Za-z]+)", symbol, re.sub(r"\\frac\{(.*?)\}\{(.*?)\}", r"(\1)/(\2)", piece))
-        piece = re.sub(r"\^(\d|\{-?\d+\})", lambda match: superscript(int(match[1].strip("{}"))), piece)
-        piece = re.sub(r"_(\d)", lambda match: chr(ord("₀") + int(match[1])), piece)
-        return re.sub(r"\\[,;! ]", " ", re.sub(r"[{}]", "", piece))
+def _plain_formula(formula: str) -> str:
+    """Return a LaTeX formula with its fractions, commands and numerical scripts in Unicode, and without braces."""
+    formula = re.sub(r"\\frac\{(.*?)\}\{(.*?)\}", r"(\1)/(\2)", formula)
+    formula = re.sub(r"\\([A-Za-z]+)", lambda match: _plain_command(match[1]), formula)
+    formula = re.sub(r"\^(\d|\{-?\d+\})", lambda match: superscript(int(match[1].strip("{}"))), formula)
+    formula = re.sub(r"_(\d)", lambda match: chr(ord("₀") + int(match[1])), formula)
+    formula = re.sub(r"[{}]", "", formula)
+    return re.sub(r"\\[,;! ]", " ", formula)  # LaTeX's commands for spaces
 
-    return convert(text, str, maths)
+
+def _plain_command(command: str) -> str:
+    """Return the character for the name of a LaTeX command, nothing for a change of font, and otherwise the name."""
+    # Unicode spells lambda without a b, and a variant such as varphi is shown as the ordinary letter.
+    name = command.replace("lambda", "lamda").replace("Lambda", "Lamda").removeprefix("var")
+    case = "CAPITAL" if name[:1].isupper() else "SMALL"
+    try:
+        return unicodedata.lookup(f"GREEK {case} LETTER {name}")
+    except KeyError:
+        return "" if name.startswith(_FONT_COMMAND_PREFIXES) else _PLAIN_COMMANDS.get(name, name)

@@ -37,7 +37,9 @@ def test_a_caption_is_a_paragraph_with_its_sentences_last():
 @pytest.mark.parametrize("against", [None, "problem.rho_ratio"])
 @pytest.mark.slow
 def test_every_kind_of_figure_prints_its_notes_only_if_asked(against):
-    runs = stored("problem.data=diabetes", "solver=ista,fista", "problem.rho_ratio=0.1,0.2,0.3,0.4").runs
+    runs = stored(
+        "problem.data=diabetes", "problem.standardise=true", "solver=ista,fista", "problem.rho_ratio=0.1,0.2,0.3,0.4"
+    ).runs
     for notes in (True, False):
         planned = planned_figures(Results(runs, Plot(notes=notes, against=against, grid=True, x=["iteration"])))
         for figure in {figure.kind: figure for figure in planned}.values():
