@@ -127,7 +127,9 @@ def overview_table(results: Results, choice: str) -> Table:
                 Entry(section.reference.verdict),
             ]
         )
-    caption = f"The least {'total ' if results.is_cumulative else ''}cost of reaching the tolerance"
+    caption = (
+        "Least total cost to reach the tolerance" if results.is_cumulative else "Least cost to reach the tolerance"
+    )
     note = "≈ joins solvers that tie. The cost is that of the first of them." if has_tie else None
     return Table(caption, f"overview-{choice}.csv", [choice], columns, rows, note)
 
@@ -158,7 +160,7 @@ def _ranking_table(section: ComparedProblem, results: Results, tolerance: float,
             entries = [Entry("", math.nan) for _ in costs]
         name = as_plain(series.name_with_caveats(beside_status=True))
         rows.append([_rank_entry(row), Entry(name), *entries, Entry(series.status)])
-    caption = f"The cost of reaching an error of {format_tolerance(tolerance)}"
+    caption = f"Cost to reach {format_tolerance(tolerance)}"
     if section.path_key:
         caption += f", summed over {section.path_key}"
     caption += f", ranked by {short_cost_name(ranked_cost)}"

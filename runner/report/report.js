@@ -2,7 +2,7 @@
 // The page already holds a table for every tolerance, so no rank, tie or name is worked out here.
 "use strict";
 
-const DRAWING_MARGIN = "1000px"; // a chart is drawn once it is this close to the window
+const DRAWING_MARGIN = "2000px"; // a chart is drawn once it is this close to the window
 const COPIED_MILLISECONDS = 1500; // for how long a button says that it has copied
 const BYTE_ORDER_MARK = "\uFEFF"; // without it, Excel does not read a CSV file as UTF-8
 

@@ -171,7 +171,10 @@ class ChartBlock {
     }
     const yaxis = axis(view.yLabel, view.yScale);
     const font = { family: "system-ui, sans-serif", size: 12, color: "#1b1f24" };
-    return { width, height, margin, legend, font, xaxis, yaxis, showlegend: true, shapes: this.shapes(view) };
+    // On a touch screen, dragging must scroll the page until the reader presses the chart's zoom button.
+    const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+    const shapes = this.shapes(view);
+    return { width, height, margin, legend, font, xaxis, yaxis, shapes, dragmode, showlegend: true };
   }
 
   /** Draw the chart, by default at the width of the page. */

@@ -127,6 +127,21 @@ def test_all_views_give_the_same_ranks_and_ties_and_the_tolerance_changes_them_t
         assert "".join(row[1] for row in rows_of(section)) == order + "ED"
 
 
+def test_problems_open_at_their_own_tolerances_and_one_without_a_curve_has_no_chart(report, capsys):
+    run(*EASY, "stop.tol=1e-4", "hydra.run.dir=s/a")
+    run(*SMALL, "problem.rho_ratio=0.5", "stop.tol=1e-6", "hydra.run.dir=s/b")
+    sweep("problem=basis_pursuit", "solver=ista,fista", "hydra.sweep.dir=s/c")
+    assert command(capsys, "report", "s", "--out", "r", "plot.enabled=false")[0] == 0
+    summary = pd.read_parquet("r/summary.parquet")
+    page = report("r")
+    assert [row[3] for row in rows_of(page.locator("#overview"))] == ["1e-4", "1e-6", "1e-9"]
+    first, second, skipped = page.locator(".problem").all()
+    assert [int(rows_of(section)[0][2]) for section in (first, second)] == summary.iteration[:2].tolist()
+    assert skipped.locator(".chart").count() == 0 and skipped.locator(".failure").count() == 2
+    choose(page, tolerance="1e-3")
+    assert [int(rows_of(section)[0][2]) for section in (first, second)] == summary["iteration_to_1e-3"][:2].tolist()
+
+
 def test_with_constraints_the_chart_shows_the_error_that_the_table_uses(report):
     sweep("problem=basis_pursuit", "solver=pdhg,ista", "hydra.sweep.dir=s")
     summary = pd.read_parquet("s/summary.parquet").set_index("solver")
@@ -165,7 +180,7 @@ plot: {rank: iteration, dpi: 40, pdf: false}
     page = report("s")
     section = page.locator(".problem")
     assert section.count() == 1
-    expect(page.locator(".lesson p")).to_have_text("Warm starts <save> iterations.")
+    expect(page.locator(".lesson p").first).to_have_text("Warm starts <save> iterations.")
     expect(page.locator(".lesson strong")).to_have_text(["Holds:", "Does not hold:"])
     assert section.locator("figure:has-text('against.png') img").evaluate("image => image.naturalWidth") > 0
 
