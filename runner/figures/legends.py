@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -77,12 +77,13 @@ def add_legend_inside(axes: Axes, entries: Sequence[LegendEntry], plot: Plot) ->
 
 
 def _place(
-    owner: Figure | Axes, entries: Sequence[LegendEntry], labels: list[str], plot: Plot, **placement: object
+    owner: Figure | Axes, entries: Sequence[LegendEntry], labels: list[str], plot: Plot, **placement: Any
 ) -> None:
     from matplotlib.lines import Line2D
 
     lines = [Line2D([], [], **entry.style) for entry in entries]
-    owner.legend(lines, labels, fontsize=_font_size(plot), **{**_SPACING, **placement})
+    options: dict[str, Any] = {**_SPACING, **placement}
+    owner.legend(lines, labels, fontsize=_font_size(plot), **options)
 
 
 def _font_size(plot: Plot) -> float:

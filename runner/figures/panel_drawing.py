@@ -129,7 +129,7 @@ def _set_log_count_axis(axes: Axes, panel: Panel, max_count: float, max_labels: 
     ticks = 10 ** np.arange(0, np.log10(end), stride)
     if len(ticks) < 3:  # a short axis is also labelled at 3 and 30
         ticks = np.sort(np.append(ticks, 3 * ticks[3 * ticks < end]))
-    axes.set_xticks([0, *ticks], ["0", *map(log_tick_label, ticks)])
+    axes.set_xticks([0, *ticks], ["0", *(log_tick_label(float(tick)) for tick in ticks)])
     axes.set_xticks(np.outer(10 ** np.arange(0, n_decades + 1), range(2, 10)).ravel(), minor=True)
     axes.set_xlim(*apply_limits((-0.25, end), panel.xlim, "xlim"))
 

@@ -105,7 +105,7 @@ def convergence_in_axes(grid: Sequence[Axes], problems: Sequence[ComparedProblem
         plot = replace(plot, font_size=matplotlib.rcParams["font.size"])
     figure = cast("Figure", grid[0].figure)
     with style_context(plot):
-        width, height = grid[0].get_window_extent().size / figure.dpi + _LABELS_INCHES
+        width, height = np.array(grid[0].get_window_extent().size) / figure.dpi + _LABELS_INCHES
         is_shaded = _draw_panels(grid, panels, plot, n_columns=1, panel_inches=(width, height))
         caption = Caption(figure_title(problems, plot), panel_notes(panels, plot, is_shaded))
         for axes, panel in zip(grid, panels, strict=True):

@@ -112,6 +112,7 @@ def draw(results: WorstCases, job: Job, path: Path) -> None:
         set_linear_ticks(axes.xaxis, _MAX_X_TICKS, integers=True)
         add_heading(figure, caption, plot)
         add_legend(figure, legend, plot)
+    files.remove_figure(path)  # an earlier command may have left captions or other formats
     save_figure(CaptionedFigure(figure, caption), path, plot)
 
 
