@@ -12,7 +12,7 @@ import scipy.linalg
 from optrun.problems.core import EPSILON, Array, norm
 
 _RESIDUAL_TOLERANCE = 4 * EPSILON  # a residual below this times ‖y‖ times the norm of its column is rounding error
-_MIN_PIVOT = 1e-4  # a column of WB must keep this fraction of its norm when the earlier columns are projected out
+_MIN_PIVOT = 1e-4  # a basis column keeps this fraction of its norm when the earlier ones are projected out
 
 
 class RoundedSystem:
@@ -27,20 +27,22 @@ class RoundedSystem:
         self.B, self.c = np.asfortranarray(B), c
         self._column_norms = np.linalg.norm(B, axis=0)
         self._weights = np.empty(0)
-        self._cholesky: Array | None = None
+        self._basis = np.empty(0, dtype=int)
+        self._cholesky = np.empty((0, 0))
 
     def solve(self, y: Array, weights: Array, low: Array, high: Array, max_corrections: int) -> Array | None:
         """Return the corrected y, between `low` and `high`, or None if the corrections do not converge quickly."""
         if not np.array_equal(weights, self._weights):
-            self._weights, self._cholesky = weights, self._factorise(weights)
-        if self._cholesky is None:
+            self._factorise(weights)
+        if len(self._basis) == 0:
             return None
         last_distance = math.inf
         for _ in range(max_corrections):
             residual = y @ self.B - self.c
             if (np.abs(residual) <= _RESIDUAL_TOLERANCE * norm(y) * self._column_norms).all():
                 return y
-            coefficients, _ = scipy.linalg.lapack.dpotrs(self._cholesky, residual)
+            coefficients = np.zeros(len(residual))
+            coefficients[self._basis], _ = scipy.linalg.lapack.dpotrs(self._cholesky, residual[self._basis])
             distance = math.sqrt(abs(residual @ coefficients))
             if not distance < last_distance / 2:
                 return None
@@ -48,14 +50,17 @@ class RoundedSystem:
             y = np.minimum(np.maximum(y - weights**2 * (self.B @ coefficients), low), high)
         return None
 
-    def _factorise(self, weights: Array) -> Array | None:
-        """Return the upper Cholesky factor of BᵀW²B, or None if the columns of WB are nearly dependent.
+    def _factorise(self, weights: Array) -> None:
+        """Choose a basis among the columns of WB by pivoting, and store the Cholesky factor of its Gram matrix.
 
-        With such columns, a small residual would not show that y is close to an exact solution.
+        The corrections use only the equations of the basis. Any other equation then holds if it is a combination of
+        those, as for the intercepts of a multinomial model. If it is only nearly so, its residual stays too large.
         """
         weighted = weights[:, None] * self.B
         gram = weighted.T @ weighted
-        factor, error_code = scipy.linalg.lapack.dpotrf(gram)
-        if error_code != 0 or not (factor.diagonal() > _MIN_PIVOT * np.sqrt(gram.diagonal())).all():
-            return None
-        return factor
+        norms = np.sqrt(gram.diagonal())
+        norms[norms == 0] = 1
+        factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram / np.outer(norms, norms), tol=_MIN_PIVOT**2)
+        self._weights = weights
+        self._basis = order[:rank] - 1  # LAPACK counts from 1
+        self._cholesky = factor[:rank, :rank] * norms[self._basis]

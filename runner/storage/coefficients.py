@@ -51,8 +51,7 @@ def write_coefficients(path: Path, x: Array, intercept: Array | float | None, fe
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(["name", *map(escape_spreadsheet_formula, column_names)])
-    for name, row in zip(features.names, rows, strict=True):
-        writer.writerow([escape_spreadsheet_formula(name), *row.tolist()])
+    writer.writerows(zip(map(escape_spreadsheet_formula, features.names), *rows.T.tolist(), strict=True))
     if intercept is not None:
         writer.writerow(["(intercept)", *np.atleast_1d(intercept).tolist()])
     with atomic_write(path) as file:

@@ -48,7 +48,13 @@ def test_the_correction_is_the_weighted_projection():
         assert system.solve(y, w, -np.inf, np.inf, 8) == pytest.approx(y + w * step)
 
 
-def test_dependent_columns_and_bounds_that_allow_no_solution_are_left_to_the_proof():
+def test_a_repeated_equation_changes_nothing():
+    ones, y = np.ones((5, 1)), np.linspace(1, 2, 5)
+    system = RoundedSystem(np.column_stack([ones, -3 * ones]), np.zeros(2))
+    assert system.solve(y, np.ones(5), -np.inf, np.inf, 8) == pytest.approx(y - y.mean())
+
+
+def test_nearly_dependent_columns_and_bounds_that_allow_no_solution_are_left_to_the_proof():
     ones, y = np.ones((5, 1)), np.linspace(1, 2, 5)
     nearly_equal = np.column_stack([ones, ones + 1e-7 * y[:, None]])
     assert RoundedSystem(nearly_equal, np.zeros(2)).solve(y, np.ones(5), -np.inf, np.inf, 8) is None
