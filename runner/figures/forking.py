@@ -8,8 +8,6 @@ import threading
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 
-from optrun.problems.support.array_libraries import is_array_library_loaded
-
 _MAX_PROCESSES = 4
 
 Drawing = Callable[[], object]
@@ -50,6 +48,9 @@ def draw_all(drawings: Iterable[Drawing]) -> None:
 
 def _max_safe_processes() -> int:
     """Return the number of processes that may draw at once, which is 1 if forking is not safe."""
+    # Imported late, because the command line imports this module first, and --help must not wait for NumPy.
+    from optrun.problems.support.array_libraries import is_array_library_loaded
+
     if sys.platform != "linux" or not may_fork.get() or threading.active_count() > 1:
         return 1
     if "matplotlib.figure" in sys.modules:  # it may have font files open, and forks would share the read positions
