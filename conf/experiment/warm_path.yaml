@@ -15,4 +15,4 @@ experiment:
       iteration to 1e-6: [fista_restart warm_start=true rho_ratio=0.001]
       < 0.5 [fista_restart warm_start=false rho_ratio=0.001]
 stop: {tol: 1.0e-6}
-plot: {preset: slide, x: [iteration]}
+plot: {preset: slide, x: [iteration], rank: iteration}  # each solve is too short for one timing to rank it
