@@ -6,7 +6,6 @@ reported where it was made.
 
 import dataclasses
 import functools
-import inspect
 import math
 import numbers
 import reprlib
@@ -21,6 +20,7 @@ from optrun.problems.maps.matrices import as_matrix_or_operator, is_matrix
 from optrun.problems.support.array_libraries import to_numpy
 from optrun.problems.support.edited_inputs import note_conversion
 from optrun.problems.support.memo import read_only
+from optrun.problems.support.signatures import annotated_names
 
 _ARRAY_ANNOTATIONS = (Array, Array | float)
 _NUMBER_ANNOTATIONS = (float, int)
@@ -79,7 +79,7 @@ def _declared_fields(term_class: type) -> dict[str, object]:
     annotations: dict[str, object] = {}
     for field in dataclasses.fields(term_class):
         if field.init:
-            declaring_class = next(base for base in term_class.__mro__ if field.name in inspect.get_annotations(base))
+            declaring_class = next(base for base in term_class.__mro__ if field.name in annotated_names(base))
             annotations[field.name] = field.type if is_packaged(declaring_class) else None
     return annotations
 

@@ -18,6 +18,7 @@ from typing import Annotated, Any, Literal
 
 from optrun.problems.core import InputError
 from optrun.problems.support.parameters import Range
+from optrun.problems.support.signatures import read_signature
 
 _SCALAR_TYPE_NAMES: dict[object, str] = {
     bool: "true or false",
@@ -93,7 +94,7 @@ def checked_values(target: Callable[..., object], given: Mapping[str, object], p
 
 def signature_of(target: Callable[..., object]) -> inspect.Signature:
     """Return `inspect.signature(target)`. Every job asks for the same few, so those of optrun's own code are cached."""
-    return _cached_signature(target) if _is_own_definition(target) else inspect.signature(target)
+    return _cached_signature(target) if _is_own_definition(target) else read_signature(target)
 
 
 def _is_own_definition(target: object) -> bool:

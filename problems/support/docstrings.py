@@ -10,6 +10,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from optrun.problems.support.checking import signature_of
+
 _INDENT = "    "
 _LINE_WIDTH = 112
 _SECTION = re.compile(
@@ -106,7 +108,7 @@ def parameters_of(documented: object) -> dict[str, inspect.Parameter]:
     if not callable(documented) or getattr(documented, "_is_protocol", False):
         return {}
     try:
-        parameters = inspect.signature(documented).parameters
+        parameters = signature_of(documented).parameters
     except ValueError:  # classes that are built into Python, such as exceptions, have no signature
         return {}
     return {name: parameter for name, parameter in parameters.items() if not name.startswith("_")}

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from optrun.problems.core import InputError
+from optrun.problems.support.checking import signature_of
 from optrun.problems.support.source_files import file_digest, with_dependencies
 from optrun.runner.config import user_code
 from optrun.runner.config.overrides import key_of, quote_for_hydra, values_in
@@ -84,7 +85,7 @@ def load_solver(file: str, seed: int) -> object:
     inside the solver.
     """
     definition = _find_solver(_execute(Path(file)), Path(file).name)
-    signature = inspect.signature(definition)
+    signature = signature_of(definition)
     keywords = {"seed": seed} if "seed" in signature.parameters else {}
     positional = () if inspect.isclass(definition) else ("problem", "record")
     try:
@@ -102,7 +103,7 @@ def describe_solver_file(file: str) -> tuple[str, str]:
     module = _execute(Path(file))
     definition = _find_solver(module, Path(file).name)
     docstring = definition.__doc__ or module.__doc__ or ""
-    return f"{definition.__name__}{inspect.signature(definition)}", inspect.cleandoc(docstring)
+    return f"{definition.__name__}{signature_of(definition)}", inspect.cleandoc(docstring)
 
 
 def _find_solver(module: ModuleType, file_name: str) -> Callable[..., object]:
@@ -124,7 +125,7 @@ def _is_solver(definition: object) -> bool:
         return hasattr(definition, "iterate")
     if not inspect.isfunction(definition):
         return False
-    return definition.__name__ == "solve" or list(inspect.signature(definition).parameters)[1:2] == ["record"]
+    return definition.__name__ == "solve" or list(signature_of(definition).parameters)[1:2] == ["record"]
 
 
 def _execute(path: Path) -> ModuleType:
