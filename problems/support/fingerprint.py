@@ -144,7 +144,8 @@ def source_of(definition: Any) -> bytes:
     if not inspect.isclass(definition):
         return _compiled_code("", definition)
     own_classes = [base for base in definition.__mro__ if base.__module__ == definition.__module__]
-    return b"".join(_compiled_code(name, member) for base in own_classes for name, member in vars(base).items())
+    members = [item for base in own_classes for item in hidden_state.members_of(base).items()]
+    return b"".join(_compiled_code(name, member) for name, member in members)
 
 
 def _compiled_code(name: str, member: Any) -> bytes:
@@ -169,6 +170,6 @@ def _compiled_literal(literal: object) -> bytes:
     """Return bytes that identify a constant in compiled code. Python compiles [1, 2, 3] to a constant tuple."""
     if isinstance(literal, frozenset):  # its order varies from process to process
         return repr(sorted(map(repr, literal))).encode()
-    if isinstance(literal, tuple | bytes | complex):
+    if isinstance(literal, tuple | bytes | complex | slice):  # from Python 3.14 on, the 1:3 of x[1:3] is a constant
         return repr(literal).encode()
     return _compiled_code("", literal)

@@ -31,6 +31,8 @@ _PICKLE_PROTOCOL = 4
 _REDUCE_ITEMS = 5
 # Python itself adds these attributes to abstract classes and protocols.
 _INTERNAL_CLASS_ATTRIBUTES = ("_abc_impl", "_is_protocol", "_is_runtime_protocol")
+# From Python 3.14 on, a class keeps the function that evaluates its annotations under one of these names.
+_ANNOTATION_FUNCTIONS = ("__annotate__", "__annotate_func__")
 
 
 def state_of_function(function: FunctionType) -> list[object]:
@@ -45,7 +47,7 @@ def state_of_class(cls: type) -> list[object]:
     state: list[object] = []
     for base in filter(_is_users, cls.__mro__):
         state += _digest_if_in_another_file(base, _file_of(cls))
-        for name, member in vars(base).items():
+        for name, member in members_of(base).items():
             functions = _functions_in(member)
             for function in functions:
                 if _is_users(function) and not _is_generated_by_dataclass(function):
@@ -55,6 +57,11 @@ def state_of_class(cls: type) -> list[object]:
             if not (functions or is_internal or is_slot or _is_literal_in_source(base, name, member)):
                 state.append((name, member))
     return state
+
+
+def members_of(cls: type) -> dict[str, object]:
+    """Return the attributes and methods that a class itself defines, by name. Its annotations are not among them."""
+    return {name: member for name, member in vars(cls).items() if name not in _ANNOTATION_FUNCTIONS}
 
 
 def state_outside_attributes(instance: object) -> list[object]:

@@ -1,6 +1,8 @@
 """A fingerprint changes with everything that defines a problem, and with nothing else."""
 
+import abc
 import importlib
+import inspect
 import sys
 
 import numpy as np
@@ -130,7 +132,9 @@ def test_a_fingerprint_includes_the_other_files_that_a_term_uses(header, body, i
     assert (fingerprints[0] != fingerprints[1]) == is_used
 
 
-@pytest.mark.parametrize(("first", "second"), [("[1, 2, 3]", "[1, 2, 4]"), ("((1, 2),)", "((1, 3),)"), ("1j", "2j")])
+@pytest.mark.parametrize(
+    ("first", "second"), [("[1, 2, 3]", "[1, 2, 4]"), ("((1, 2),)", "((1, 3),)"), ("1j", "2j"), ("x[:2]", "x[:3]")]
+)
 def test_two_classes_from_a_notebook_differ_in_any_literal(first, second):
     def from_a_cell(literal):
         cell = {"__name__": "a_notebook", "np": np}
@@ -138,3 +142,12 @@ def test_two_classes_from_a_notebook_differ_in_any_literal(first, second):
         return fingerprint(cell["Mine"]())
 
     assert from_a_cell(first) == from_a_cell(first) != from_a_cell(second)
+
+
+def test_a_class_with_annotations_has_one_fingerprint_before_and_after_they_are_read():
+    class Penalty(abc.ABC):  # noqa: B024
+        rho: float = 0.5
+
+    before = fingerprint(Penalty())
+    assert inspect.get_annotations(Penalty) == {"rho": float}
+    assert fingerprint(Penalty()) == before
