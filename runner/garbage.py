@@ -7,6 +7,9 @@ makes a full collection only when much data may have reached the oldest generati
 
 Most of the time of a full collection goes to the objects of imported modules, which are never garbage. During a sweep
 they are therefore frozen, which means that the collector skips them.
+
+Python 3.14.0 to 3.14.4 have an incremental collector instead. It has one young generation, and each of its automatic
+collections also visits a part of the old generation.
 """
 
 import gc
@@ -14,7 +17,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_MIDDLE_GENERATION = 1  # Python numbers its generations of objects from 0, the youngest, to 2, the oldest
+_IS_INCREMENTAL = gc.get_threshold()[2] == 0  # the incremental collector has no third threshold, and reports 0
+# Python numbers its generations from 0, the youngest. The survivors of this generation move to the oldest.
+_LAST_YOUNG_GENERATION = 0 if _IS_INCREMENTAL else 1
+_UNREACHABLE_THRESHOLD = 2**31 - 1  # a threshold for garbage collection that is too high ever to be reached
+# While a solver is timed, the incremental collector waits for this many new objects. Its default is 2,000.
+_INCREMENTAL_THRESHOLD = 200_000
 # Within a job, the middle generation is collected after this many collections of the youngest. Python's default is 10.
 _MIDDLE_THRESHOLD = 300
 # The data of earlier problems may take up this much memory before a full collection frees them.
@@ -55,12 +63,26 @@ def collect_garbage_afterwards() -> Iterator[None]:
         if _count_promotions() > promotions_before:
             gc.collect()
         else:
-            gc.collect(_MIDDLE_GENERATION)
+            gc.collect(_LAST_YOUNG_GENERATION)
+
+
+@contextmanager
+def postpone_full_collections() -> Iterator[None]:
+    """Postpone collections of the oldest generation, which visit all of the runner's objects and take about 50 ms."""
+    thresholds = gc.get_threshold()
+    young, middle, _ = thresholds
+    if _IS_INCREMENTAL and young > 0:  # a threshold of 0 means that the user has turned collection off
+        young = max(young, _INCREMENTAL_THRESHOLD)
+    gc.set_threshold(young, middle, _UNREACHABLE_THRESHOLD)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _count_promotions() -> int:
     """Return the number of collections so far that have moved their survivors to the oldest generation."""
-    return sum(generation["collections"] for generation in gc.get_stats()[_MIDDLE_GENERATION:])
+    return sum(generation["collections"] for generation in gc.get_stats()[_LAST_YOUNG_GENERATION:])
 
 
 def note_problem_size(size_in_bytes: int) -> None:

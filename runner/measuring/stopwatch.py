@@ -1,7 +1,6 @@
 """The stopwatch of a run measures the time spent in the solver, without imports and compilation."""
 
 import functools
-import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,7 +9,8 @@ from time import perf_counter
 
 import numpy as np
 
-_UNREACHABLE_THRESHOLD = 2**31 - 1  # a threshold for garbage collection that is too high ever to be reached
+from optrun.runner.garbage import postpone_full_collections
+
 _JAX_COMPILATION_EVENTS = (
     "/jax/core/compile/jaxpr_trace_duration",
     "/jax/core/compile/jaxpr_to_mlir_module_duration",
@@ -75,21 +75,10 @@ class Stopwatch:
                         pause_while_compiling = unhandled.pop((module, attribute))
                         stack.enter_context(pause_while_compiling(self))
 
-            stack.enter_context(_postpone_full_collections())
+            stack.enter_context(postpone_full_collections())
             stack.enter_context(_pause_during_imports(self, after_import=handle_imported_compilers))
             handle_imported_compilers()
             yield
-
-
-@contextmanager
-def _postpone_full_collections() -> Iterator[None]:
-    """Postpone collections of the oldest generation, which visit all of the runner's objects and take about 50 ms."""
-    young, middle, old = gc.get_threshold()
-    gc.set_threshold(young, middle, _UNREACHABLE_THRESHOLD)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, middle, old)
 
 
 @contextmanager

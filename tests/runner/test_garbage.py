@@ -1,6 +1,7 @@
 """A finished job's data are freed, even where reference cycles hold them."""
 
 import gc
+import sys
 import weakref
 
 import numpy as np
@@ -33,8 +34,9 @@ def collector_threshold(request):
     alive_counts.clear()
     before = gc.get_threshold()
     gc.set_threshold(request.param, 10, 10)
+    chosen = gc.get_threshold()
     yield
-    assert gc.get_threshold() == (request.param, 10, 10)
+    assert gc.get_threshold() == chosen
     gc.set_threshold(*before)
 
 
@@ -44,6 +46,7 @@ def test_the_cycles_of_a_solver_are_freed_before_the_next_job(is_promoted):
         note_alive()
         workspace = Cycle(problem.x0 + 1)
         if is_promoted:
+            gc.collect(0)
             gc.collect(1)
         record(workspace.data)
 
@@ -81,7 +84,8 @@ def test_small_jobs_make_no_full_collection(monkeypatch):
     generations, collect = [], gc.collect
     monkeypatch.setattr(gc, "collect", lambda generation=2: generations.append(generation) or collect(generation))
     sweep(*SMALL, "stop.max_iter=2", "label=a,b,c")
-    assert generations == [1, 1, 1]
+    is_incremental = (3, 14, 0) <= sys.version_info < (3, 14, 5)
+    assert generations == ([0, 0, 0] if is_incremental else [1, 1, 1])
 
 
 def test_a_sweep_freezes_objects_only_while_it_runs(monkeypatch):
