@@ -50,14 +50,21 @@ _UNIQUE_SUFFIX_BYTES = 3  # ${optrun.unique:} is this many random bytes in hexad
 
 def get_args_parser() -> argparse.ArgumentParser:
     """Return Hydra's parser for flags such as --multirun and --cfg."""
-    # One of Hydra's help texts is not a string. Python 3.14 refuses that, so its check is turned off for this call.
+    with _unchecked_help_texts():
+        return hydras_args_parser()
+
+
+@contextmanager
+def _unchecked_help_texts() -> Iterator[None]:
+    """Let Hydra build its parser, one of whose help texts is not a string. Python 3.14 would refuse that text."""
     parser_class: Any = argparse.ArgumentParser
     check_help = getattr(parser_class, "_check_help", None)
     if check_help is None:
-        return hydras_args_parser()
+        yield
+        return
     parser_class._check_help = lambda *_: None
     try:
-        return hydras_args_parser()
+        yield
     finally:
         parser_class._check_help = check_help
 
@@ -219,7 +226,8 @@ class Composer:
         if arguments.hydra_help:
             self.hydra.hydra_help(self.name, parser, arguments)
         elif arguments.shell_completion:
-            self.hydra.shell_completion(self.name, arguments.overrides)
+            with _unchecked_help_texts():  # Hydra builds another parser, for the line that it completes
+                self.hydra.shell_completion(self.name, arguments.overrides)
         elif arguments.info:
             self.hydra.show_info(arguments.info, self.name, arguments.overrides)
         else:
