@@ -1,24 +1,16 @@
 """Run `python -m audit --help` with tests/ on the path. The exit status is 1 if a fault is found."""
 
 import argparse
-import contextlib
 import sys
-import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from threadpoolctl import threadpool_limits
-
+from audit.isolation import judge_apart
 from audit.judge import judge
 from audit.sums import judge_program, judge_sum
 
 USEFUL_GAP = 1e-7
-
-
-def judge_apart(judge_of_seed, seed):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), threadpool_limits(1):
-        return judge_of_seed(seed)
 
 
 def tally(title, words):
