@@ -1,6 +1,6 @@
 """Regenerate outputs/benchmarks/, the gallery and the slides; or check that the lessons and the counts still hold.
 
-python benchmarks/figures.py draw|check [--quick | --full] [EXPERIMENT ...]
+python benchmarks/figures.py draw|check [--quick | --full] [--skip-missing-data] [EXPERIMENT ...]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from PIL import Image
 import course
 from course import PUBLISHED, ROOT
 from optrun import runner
+from optrun.problems.data.downloads import DownloadError
 from optrun.runner.cli import main as optrun
 from optrun.runner.results.claims import check_claim
 
@@ -102,6 +103,11 @@ def main() -> int:
     parser.add_argument("experiments", nargs="*")
     parser.add_argument("--quick", action="store_true", help=f"only {', '.join(QUICK)}")
     parser.add_argument("--full", action="store_true", help=f"also {', '.join(HEAVY)}")
+    parser.add_argument(
+        "--skip-missing-data",
+        action="store_true",
+        help="if an experiment's data cannot be downloaded, print a warning for GitHub Actions and do not fail",
+    )
     options = parser.parse_intermixed_args()
     names = options.experiments or (QUICK if options.quick else STANDARD + HEAVY if options.full else STANDARD)
 
@@ -113,6 +119,10 @@ def main() -> int:
         try:
             measured = run_experiment(name, folder, draw=options.action == "draw")
         except runner.InputError as error:  # such as a missing data set: its figures stay as they are
+            if options.skip_missing_data and isinstance(error, DownloadError):
+                print(f"::warning title=Data set missing::The experiment {name} was skipped, and keeps its figures.")
+                print(error, flush=True)
+                continue
             complaints = [str(error)]
         else:
             complaints = []

@@ -13,7 +13,7 @@ jobs:
     runs-on: ubuntu-latest
     strategy:
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.13", "3.14"]
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v6
@@ -22,7 +22,7 @@ jobs:
       - name: Fetch the named data sets, for the tests on real data
         run: |
           make run
-          .venv/bin/python -c "from optrun.problems.data import collection, named; [named.locate(name, []) for name, each in collection.DATA_SETS.items() if each.expected]"
+          .venv/bin/python .github/fetch_data.py
           echo "OPTRUN_DATA=$HOME/.cache/optrun/data" >> "$GITHUB_ENV"
       - run: make lint test
       - run: .venv/bin/pytest -n 2 --dist worksteal -m slow
@@ -50,8 +50,8 @@ jobs:
         with:
           python-version: "3.11"
       # The check comes first, because drawing rewrites the table that it compares with.
-      - run: make check-figures
-      - run: make figures
+      - run: make check-figures EXPERIMENTS=--skip-missing-data
+      - run: make figures EXPERIMENTS=--skip-missing-data
         if: ${{ !cancelled() }}
       - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
@@ -66,6 +66,7 @@ jobs:
         with:
           path: build/site
 
+  # This job needs the repository's setting Settings > Pages > Build and deployment > Source: GitHub Actions.
   publish:
     if: github.event_name == 'push'
     needs: [test, figures]

@@ -22,6 +22,10 @@ _SECONDS_BETWEEN_LOG_LINES = 5.0
 _SECONDS_BETWEEN_TERMINAL_UPDATES = 0.2
 
 
+class DownloadError(InputError):
+    """This error is raised if none of the addresses of a named data set gave the published file."""
+
+
 class _Progress:
     """This reports the progress of a download on stderr. It has the interface that pooch expects of a progress bar."""
 
@@ -74,7 +78,7 @@ def download(name: str, data_set: DataSet, cached: Path) -> Path:
                 return rename(partial, destination)
             failures.append(f"  {url}: {failure}\n")
     command = shlex.join(["curl", "-fL", "--create-dirs", "-o", str(cached), data_set.download_urls[0]])
-    raise InputError(
+    raise DownloadError(
         f"The data set {name} is not on this machine, and downloading it failed:\n{''.join(failures)}"
         f"To fetch it by hand, run\n  {command}\n"
         f"Or download it in a browser or on another machine, and save it as {cached}, or as {data_set.file} in a "
