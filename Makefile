@@ -1,9 +1,14 @@
-SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
-PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do $$name $(SUPPORTED) 2>/dev/null && echo $$name && break; done)
+# The last Numba for Intel Macs has no wheels for Python 3.14.
+NEWEST_MINOR := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),13,14)
+SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, $(NEWEST_MINOR)))'
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11; do $$name $(SUPPORTED) 2>/dev/null && echo $$name && break; done)
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH := build/bench-venv
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# Nothing is compiled at installation, so Python must cache the bytecode of what it imports. Many containers forbid that
+# with this variable, and then every process that a test starts compiles NumPy, SciPy and pandas again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: python run test test-slow audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-scale
 
@@ -78,7 +83,7 @@ $(BENCH)/.peers: pyproject.toml constraints.txt
 python:
 	@$(BIN)/python $(SUPPORTED) 2>/dev/null || { \
 	  $(or $(PYTHON),false) $(SUPPORTED) 2>/dev/null || { \
-	    echo "optrun needs Python 3.11 to 3.13: name one with PYTHON=..., or use uv as README.md shows." >&2; exit 1; }; \
+	    echo "optrun needs Python 3.11 to 3.$(NEWEST_MINOR): name one with PYTHON=..., or use uv as README.md shows." >&2; exit 1; }; \
 	  test ! -e $(VENV) -o -e $(VENV)/pyvenv.cfg && $(PYTHON) -m venv --clear $(VENV); }
 
 $(VENV)/.product: pyproject.toml constraints.txt | python

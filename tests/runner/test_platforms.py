@@ -1,6 +1,7 @@
 """What other systems do, simulated here."""
 
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -46,8 +47,9 @@ def test_make_names_the_pythons_that_it_needs_and_replaces_a_bad_environment():
             ["make", "-f", ROOT / "Makefile", "python", "VENV=env", f"PYTHON={python}"], capture_output=True, text=True
         )
 
+    newest = "3.13" if (sys.platform, platform.machine()) == ("darwin", "x86_64") else "3.14"
     refused = make("false")
-    assert refused.returncode and "Python 3.11 to 3.13" in refused.stderr and not Path("env").exists()
+    assert refused.returncode and f"Python 3.11 to {newest}" in refused.stderr and not Path("env").exists()
     write("env/pyvenv.cfg", "")
     write("env/.product", "")
     assert (
