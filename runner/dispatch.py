@@ -119,8 +119,8 @@ def time_again(job: Job, folder: Path, instances: Instances) -> Run:
 def check_job(check: Callable[[Job, Instances], T], job: Job, instances: Instances, *, loads_solver: bool = False) -> T:
     """Return `check(job, instances)`, computed in a worker if it needs the user's code.
 
-    The worker is kept, with the problem that it has built. If `loads_solver` is true, the check may import the job's
-    solver, and this job must be the next to run.
+    The worker is kept, with the problem that it has built, unless the job has Python objects. If `loads_solver` is
+    true, the check may import the job's solver, and this job must be the next to run.
 
     Raises:
         InputError: If the user's code crashes, exits or hangs.
@@ -179,7 +179,7 @@ class _WorkerCall:
         has_own_solver = any(external_targets(job.config["solver"]))
         keep = (keep or not has_own_solver) and not job.has_python_objects
         start = instances.path_start()
-        key = instances.token, _code_besides_solver(job)
+        key = instances.token, _code_besides_solver(job)  # the token is unique to this `Instances` object
         with worker_for(key, keep=keep) as worker, printing_to(instances.console) as handle:
             self._share_problem(with_reference=is_run)
             saved = instances.saved_for(job)
@@ -193,7 +193,10 @@ class _WorkerCall:
                     instances.adopt(job, saved, was_used=is_run)
 
     def _share_problem(self, *, with_reference: bool) -> None:
-        """Build the problem and its reference here, unless that needs the user's modules. Store a slow problem."""
+        """Build the problem in this process, and its reference if asked, unless that needs the user's modules.
+
+        A problem that was slow to build is stored in a file, so that the worker need not build it again.
+        """
         if "problem" not in self._job.objects and any(external_targets(self._job.config["problem"])):
             return
         # After an error the worker does the remaining work itself, and reports any error as the job's outcome.
@@ -210,7 +213,7 @@ _worker_instances = Instances(RemoteConsole())
 
 @dataclass(frozen=True)
 class _Task(Generic[T]):
-    """A worker calls this. It passes the reference to the runner at once, so that a later crash does not lose it."""
+    """A worker calls this. It stores a reference for the runner as soon as it is found, in case of a later crash."""
 
     function: Callable[[Job, Instances], T]
     job: Job
@@ -246,7 +249,10 @@ def _store_outcome(folder: Path, outcome: Outcome, journal: Path, *, is_lost: bo
 
 
 def _outcome_of(ending: WorkerEnded, job: Job, *, has_started: bool) -> Outcome:
-    """Return the status of a job whose worker ended. A hang is `max_seconds`, or `failed` if there is no trace."""
+    """Return the status of a job whose worker ended.
+
+    A crash is `failed`. A hang is `max_seconds`, or `failed` if there is no trace or the solver was being imported.
+    """
     if interrupts.received():
         return execution.STOPPED_BY_SIGNAL
     if ending.overdue is None:

@@ -46,7 +46,10 @@ def store_problem(problem: Problem, path: Path) -> None:
 
 
 def sample_values(problem: Problem) -> str:
-    """Return a hash of the starting point, and of the values, the gradient and the prox at a fixed point near it."""
+    """Return a hash of the starting point, and of the values, the gradient and the prox at a fixed point near it.
+
+    Two processes compare these hashes to tell whether they have built the same problem.
+    """
     problem = isolated(problem)
     loss, regulariser = problem.loss, problem.regulariser
     point = problem.x0 + np.random.default_rng(0).random(problem.x0.shape)

@@ -26,9 +26,9 @@ _SAMPLES_PER_LINE = 7
 _DIFFERENCE_ORDER = 4  # differences of this order cancel a smooth function, and leave its noise
 # These steps are relative to each entry of x. The spacing of float32 numbers is about 2⁻²³, and of float64 2⁻⁵².
 _COARSE_STEP, _FINE_STEP = 2.0**-20, 2.0**-44
-# The noise, relative to the function's size, is within this range at the coarse step, and far less at the fine step.
+# A staircase has _LEAST_NOISE < noise < _GREATEST_NOISE at the coarse step, relative to the function's size.
 _LEAST_NOISE, _GREATEST_NOISE = 1e-8, 1e-3
-_FINE_NOISE_RATIO = 1e-4
+_FINE_NOISE_RATIO = 1e-4  # its noise at the fine step is less than this times its noise at the coarse step
 _PROX_STEP = 1e-3  # short, so that the prox of a norm is not zero
 
 
@@ -54,7 +54,7 @@ def single_precision_fault(problem: Problem) -> str | None:
                     )
         except MemoryError:
             raise
-        except Exception:  # the check of the formula that raised the exception reports it
+        except Exception:  # another check calls the same function, and reports the exception
             return None
     return None
 
@@ -72,7 +72,7 @@ def _users_formulas(sampler: Sampler) -> Iterator[_Formula]:
     """Yield the user's continuous functions. Operators come first, as a term inherits the errors of its operator."""
     problem, points = sampler.problem, sampler.points[1 : 1 + _N_POINTS]
     for term in terms_with_user_operators(problem):
-        owner = " or ".join(term.map.trusts)
+        owner = " or ".join(term.map.trusts)  # the names of the user's operators within this operator
         yield _Formula(owner, term.map.apply, points)
         yield _Formula(owner, term.map.adjoint, list(sampler.rng.standard_normal((_N_POINTS, *term.shape))))
     f, g = problem.loss, problem.regulariser
@@ -93,7 +93,7 @@ def _short_prox(g: can.HasProx, v: Array) -> Array:
 
 
 def _has_float32_values(formula: _Formula) -> bool:
-    """Return whether a function with one number as its result gives a different float32 fraction at every point."""
+    """Return whether a scalar function's values at the points are distinct, exact in float32 and not all integers."""
     values = np.array([formula.function(x.copy()) for x in formula.points], dtype=float)
     if values.ndim > 1 or not np.isfinite(values).all() or len(set(values)) < len(values):
         return False

@@ -10,13 +10,16 @@ from optrun.runner.checks.results import LOOSE_TOLERANCE, Result, failed, passed
 from optrun.runner.checks.sampling import Sampler
 from optrun.runner.config.targets import describe_exception
 
-_TOLERANCE = 1e-12  # relative to ‖d‖ times the greatest norm of a vertex
+_TOLERANCE = 1e-12  # relative to ‖d‖·max ‖vertex‖ for a direction d, or to ‖nearest point‖ for the distance of x⁰
 _RANDOM_DIRECTIONS = 10
 _PERTURBATION = 0.1  # nearby directions have nearby vertices, which expose an oracle that is only roughly right
 
 
 def check_vertex(sampler: Sampler, loose: bool) -> Result:
-    """Check that vertex(d) is in the set, and that the vertex of no other direction has a smaller product with d."""
+    """Check that vertex(d) is in the set, and that the vertex of no other direction has a smaller product with d.
+
+    With `loose`, the tolerance is so wide that an inexact oracle passes, and only a wrong one fails.
+    """
     problem = sampler.problem
     convex_set = require(problem.regulariser, HasVertex)
     directions = [sampler.direction() for _ in range(_RANDOM_DIRECTIONS)]

@@ -27,13 +27,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SINGLE_PANEL_WIDTH = 0.65  # as a fraction of the default width
-_PANEL_HEIGHT = 0.7  # the fraction of a figure's height that one row of panels takes
+_PANEL_HEIGHT = 0.7  # each row of panels after the first adds this fraction of the default height
 _FONT_SIZE_IN_USERS_AXES = 10.0  # matplotlib's default, in points
 _MAX_MARKERS, _MARKERS_PER_COEFFICIENT = 25, 6
-_CROSS_SPACING = 5  # points between the rows of crosses above the axes
+_CROSS_SPACING = 5  # points between the rows of crosses, above the axes, that mark where the tolerance was not reached
 # An axis is logarithmic if its greatest value is at least this multiple of its least.
 _MIN_LOG_X_RATIO, _MIN_LOG_Y_RATIO = 16, 20
-_LOG_X_MARGIN = 1.25  # a factor
+_LOG_X_MARGIN = 1.25  # the axis runs from least / margin to greatest · margin
 _LINEAR_X_MARGIN = 0.06  # a fraction of the range
 _X_LABEL_WIDTH = 3.7  # in multiples of the font size, for a label as long as 0.005
 _MAX_LOG_LABELS, _MAX_LINEAR_INTERVALS = 8, 6
@@ -75,7 +75,7 @@ def key_figure_in_axes(grid: Sequence[Axes], sweep: KeySweep) -> CaptionedFigure
 
 
 def _y_columns(sweep: KeySweep, max_default_costs: int | None) -> list[str]:
-    """Return `plot.y` if the user changed it, or else the costs in `plot.x`, or else the usual costs."""
+    """Return `plot.y` if the user changed it, or else the costs in `plot.x`, or else `default_costs`."""
     if sweep.plot.ys != [RELATIVE_ERROR]:
         return sweep.plot.ys
     requested = [name for name in sweep.plot.x or () if name in sweep.costs]

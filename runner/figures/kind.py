@@ -58,4 +58,5 @@ class FigureKind:
     draw: Callable[[Subject], CaptionedFigure]
     """Return the figure of a subject to which it applies."""
     is_essential: bool = False
-    """Whether the figure is also drawn for each job of a sweep, and in a sweep of more than `plot.limit` problems."""
+    """Whether the figure is drawn even where the other kinds are left out: in the folder of each job of a sweep, and
+    for the first `plot.limit` problems of a sweep that has more."""

@@ -28,7 +28,7 @@ _WIDTH_BESIDE = 0.33  # the fraction of the figure's width for the labels of a l
 # These lengths are in ems, which are multiples of the font size.
 _MIN_FIGURE_WIDTH_FOR_BESIDE = 40
 _LINE_SAMPLE_WIDTH = 4  # the sample of the line before a label, with its padding
-_COLUMN_OVERHEAD = 4.6  # the sample, and the space between two columns
+_COLUMN_OVERHEAD = 4.6  # the sample of the line, and the space between two columns
 _ROW_HEIGHT = 1.45
 _SPACING = {"handlelength": 2.6, "columnspacing": 1.3, "handletextpad": 0.6, "labelspacing": 0.35}
 

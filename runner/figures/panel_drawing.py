@@ -1,4 +1,7 @@
-"""Draw one panel of convergence curves into a pair of axes, and choose the scales and the limits of those axes."""
+"""Draw one panel of convergence curves into a pair of axes, and choose the scales and the limits of those axes.
+
+The floor is the error below which the reference is too inaccurate to measure a run.
+"""
 
 from __future__ import annotations
 
@@ -27,14 +30,14 @@ LOWER_BOUND_STYLE: LineStyle = {"color": "black", "linestyle": "--"}
 _MAX_POINTS_ALL_MARKED = 25  # a curve with more points has only `_N_MARKERS` markers, and one at its end
 _N_MARKERS = 5
 _MAX_LINEAR_Y_INTERVALS = 7
-# The margins around the data. Those of linear axes are fractions of the range, and the others are factors.
+# The margins around the data. _LINEAR_* are fractions of the range, and those of logarithmic axes are factors.
 _LINEAR_X_MARGIN, _LINEAR_Y_MARGIN = 0.04, 0.05
 _LOG_X_MARGIN, _LOG_COUNT_MARGIN, _MIN_LOG_Y_MARGIN = 1.3, 1.5, 1.5
 _DEFAULT_MARGIN = 0.5  # on a linear axis whose data have no range
 _MAX_BOUND_HEIGHT = 1e6  # a bound is cut off at this multiple of the initial error
 _DIVERGENCE_HEIGHT = 30  # a diverging curve stays in view up to this multiple of the initial error
-_MIN_FLOOR_IN_VIEW = 1e-2  # the axis is extended down to the floor if that is at least this times the least value
-_MAX_DECADES_PER_LABEL = 1.3  # beyond this, only every second power of ten on an axis of counts is labelled
+_MIN_FLOOR_IN_VIEW = 1e-2  # the axis is extended down to the floor if floor ≥ this · (least value drawn)
+_MAX_DECADES_PER_LABEL = 1.3  # on an axis of counts, only every second power of ten is labelled beyond this ratio
 
 
 def bound_style(series: Series, y: str, plot: Plot) -> LineStyle:
@@ -150,7 +153,7 @@ def set_log_y_axis(axes: Axes, panel: Panel, same_scale: Sequence[Panel], max_la
         Whether the shaded region is in view.
     """
     low, high = _log_y_range(panel, same_scale, x_end=axes.get_xlim()[1])
-    margin = max(_MIN_LOG_Y_MARGIN, (high / low) ** _LINEAR_Y_MARGIN)
+    margin = max(_MIN_LOG_Y_MARGIN, (high / low) ** _LINEAR_Y_MARGIN)  # that fraction of the range of log y
     axes.set_yscale("log")
     bottom, top = apply_limits((low / margin, high * margin**0.5), panel.ylim, "ylim", is_log=True)
     axes.set_ylim(bottom, top)

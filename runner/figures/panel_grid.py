@@ -1,6 +1,7 @@
 """Arrange panels of convergence curves in a figure, with one heading and one legend.
 
-There is a panel for each problem, each column in `plot.y` and each column in `plot.x`.
+There is a panel for each problem, each column of the trace in `plot.y` and each in `plot.x`. `n_columns` counts the
+columns of the grid of panels. The floor is the error below which the reference is too inaccurate to measure a run.
 """
 
 from __future__ import annotations
@@ -126,7 +127,7 @@ def _are_constrained(problems: Sequence[ComparedProblem]) -> bool:
 
 
 def _x_columns(problems: Sequence[ComparedProblem], plot: Plot) -> list[str]:
-    """Return `plot.x` if it is set, and otherwise as many of the usual costs as the figure has room for."""
+    """Return `plot.x` if it is set, and otherwise as many of the default costs as the figure has room for."""
     if plot.x:
         return plot.x
     if len(problems) > 1 or plot.preset == "paper":
@@ -161,7 +162,8 @@ def _column_to_draw(y: str, ys: list[str], problem: ComparedProblem) -> str:
     """Return the column that is drawn for y, which is one of the requested columns ys.
 
     The relative suboptimality stands for the error that the problem's tables use, so that a figure agrees with them.
-    With constraints, a user who also asks for the infeasibility gets the two parts of that error separately.
+    With constraints on Lx that error is max(relative suboptimality, infeasibility), and a user who also asks for the
+    infeasibility gets the two parts separately.
     """
     wants_parts = problem.error.column == COMBINED and INFEASIBILITY in ys
     return problem.error.column if y == RELATIVE_ERROR and not wants_parts else y
@@ -222,7 +224,7 @@ def _draw_panels(
         if column == 0 or row[0].y != panel.y:
             runs = [run for other in same_scale for run in other.problem.runs]
             label = column_label(panel.y, plot, references_of(runs))
-            if panel.y == COMBINED:  # this formula is longer than a low panel is high
+            if panel.y == COMBINED:  # its label, max(…, infeasibility), may be longer than the vertical axis
                 label = wrap_text(label, _MAX_Y_LABEL_LENGTH * panel_inches[1], sizes_of(plot).font_size)
             axes.set_ylabel(label)
     return is_shaded

@@ -58,7 +58,7 @@ def planned_figures(results: Results, plot_of: Callable[[ComparedProblem], Plot]
         return []
     planned: list[PlannedFigure] = []
     if plot.against:
-        for path in results.paths[: plot.limit]:
+        for path in results.paths[: plot.limit]:  # a path is one problem at all values of the key `plot.against`
             subject = Subject([path], plot, results.is_cumulative)
             planned += _plan(Scope.SWEPT_KEY, subject, folder, prefix=f"{path.slug}-")
         return planned

@@ -1,4 +1,4 @@
-"""Write a figure in the formats that the settings ask for, and write its caption if its notes are left out."""
+"""Write a figure in the formats that the settings ask for, and its caption too if `plot.notes` is false."""
 
 from pathlib import Path
 

@@ -26,7 +26,8 @@ _SYMMETRY_TOLERANCE = 1e-9  # relative to the largest entry
 _MAX_NAMES_ON_MATRIX = 60
 _COUNTS_IN_TWO_ROWS = (5, 6)  # so many images fill a slide best in two rows, with their titles beside them
 _MIN_ASPECT, _MAX_ASPECT = 0.4, 1.5  # the height of a matrix's panel relative to its width
-# The greatest font sizes, in points for each inch of a panel's width. The second is divided among the names.
+# For a panel w inches wide, a title's font has at most _TITLE_POINTS_PER_INCH·w points, and the font of its n row and
+# column names at most _NAME_POINTS_PER_INCH·w/n.
 _TITLE_POINTS_PER_INCH, _NAME_POINTS_PER_INCH = 7, 45
 _MAX_HEAT_MAPS, _MAX_FEATURE_LABELS, _MAX_TARGET_LABELS, _MAX_HEAT_MAP_NAME_LENGTH = 4, 30, 12, 18
 # These heights are in ems, which are multiples of the font size.
@@ -114,7 +115,7 @@ def _draw_pattern(axes: Axes, matrix: _Matrix) -> str:
 
 
 def _add_title(axes: Axes, label: str, score: str, inches: float, font_size: float, *, beside: bool) -> None:
-    """Write a matrix's label and its score above or beside a panel that is `inches` wide."""
+    """Write a matrix's label and its score (PSNR or number of non-zeros) above or beside a panel `inches` wide."""
     font_size = min(font_size, _TITLE_POINTS_PER_INCH * inches)
     if beside:
         font_size *= 0.85
@@ -137,7 +138,7 @@ def _add_frame(axes: Axes, names: Array, inches: float, font_size: float) -> Non
 
 
 def draw_heat_maps(solutions: Solutions, plot: Plot) -> CaptionedFigure:
-    """Return a heat map of each solution, with a row for each target and a column for each feature. White is zero."""
+    """Return heat maps of the first few solutions, with a row per target and a column per feature. White is zero."""
     items, sizes = solutions.items[:_MAX_HEAT_MAPS], sizes_of(plot)
     targets, features = solutions.stored["targets"], solutions.stored.get("names", np.empty(0))
     labels_features = 0 < len(features) <= _MAX_FEATURE_LABELS

@@ -43,11 +43,15 @@ class FeasibilityMeasure:
         self.problem = problem
         g = problem.regulariser
         self._has_only_vertices = has_only_vertices(g)
-        # The value of such a set may be zero everywhere. Only an F that is too low then suggests a point outside.
+        # A set with `vertex` and no prox may have a `value` that is zero everywhere. Only an F below F*, by more than
+        # its rounding error, then suggests a point outside.
         self._has_no_membership_test = self._has_only_vertices and not is_constraint(g, problem.x0.shape)
 
     def at(self, x: Array, reference: Reference) -> MeasuredPoint:
-        """Return x with F(x), or the projection of x with its F if x is outside the set by a negligible distance."""
+        """Return x with F(x), or the projection of x with its F if x is outside the set by a negligible distance.
+
+        Negligible means at most FEASIBLE·max(‖projection‖, ‖x*‖). Further outside, F is ∞ and `violation` is set.
+        """
         measured = MeasuredPoint(x, self.problem.objective(x))
         if self._has_no_membership_test:
             may_be_outside = measured.value < reference.value - reference.rounding

@@ -16,7 +16,8 @@ from optrun.runner.workers.heartbeat import Step
 _KILL_DELAY_SECONDS = 3.0
 # Each step off the clock may take as long as `stop.max_seconds`, but at least as long as is given here.
 _MIN_SECONDS = {Step.IMPORTING: 10.0, Step.PAUSED: 60.0, Step.PREPARING: 600.0}
-# The search for F* may first wait for the same search in another process, for twice `reference.max_seconds`.
+# Preparing gets this many times `reference.max_seconds` in addition: once to search for F*, and twice to wait first
+# for the same search in another process.
 _SEARCHES_PER_PREPARATION = 3
 
 _limits: dict[Step, float] = {}  # in seconds, for the job that this worker is running
@@ -51,14 +52,14 @@ def new_stopwatch(max_seconds: float) -> Stopwatch:
 
 
 class _AnnouncingStopwatch(Stopwatch):
-    """This stopwatch tells the runner how much time is left. It does so while paused, so that costs the solver none."""
+    """This stopwatch tells the runner how much time is left. It does so while paused, at no cost to the solver."""
 
     def __init__(self, max_seconds: float) -> None:
         super().__init__()
         self._max_seconds = max_seconds
 
     def resume(self) -> None:
-        if self._open_pauses == 1:
+        if self._open_pauses == 1:  # pauses can be nested, and only the end of the outermost starts the clock
             heartbeat.announce(Step.SOLVING, max(self._max_seconds - self.seconds, 0.0) + _KILL_DELAY_SECONDS)
         super().resume()
 

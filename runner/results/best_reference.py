@@ -26,7 +26,7 @@ from optrun.runner.storage.runs import Run
 # The stored columns from which errors are computed.
 SOURCE_COLUMNS = ("iteration", "objective", INFEASIBILITY)
 
-_SAME_VALUE = 1e-12  # references whose values differ by less than this, relatively, are not worth telling apart
+_SAME_VALUE = 1e-12  # two values of F* count as equal if they differ by at most this times the reference's scale
 _MAY_BECOME_CONVERGED = ("max_iter", "max_seconds", "stalled")
 
 
@@ -74,7 +74,7 @@ def better_references(runs: Iterable[Run]) -> dict[Run, ReferenceRecord]:
 
 def _inaccuracy(reference: ReferenceRecord) -> tuple[float, float]:
     """Return a key by which the best reference is least. With constraints on Lx, a lower value need not be better."""
-    gap = math.inf if reference.width is None else reference.width
+    gap = math.inf if reference.width is None else reference.width  # the relative duality gap
     return (gap, reference.value) if reference.error_column == COMBINED else (reference.value, gap)
 
 
@@ -82,6 +82,7 @@ def measure_again(folder: Path, record: RunRecord, reference: ReferenceRecord) -
     """Return a run's record for a new reference, with its new status, and the columns of its trace that change."""
     assert record.reference is not None
     # A theorem's bound was computed from the earlier x*, and is withdrawn if that was not optimal to the tolerance.
+    # So is `closeness`, which says how near the last iterate is to that x*.
     gain = (record.reference.value - reference.value) / reference.scale
     if gain > max(record.tolerance, reference.floor):
         record = replace(record, theory=None, closeness=None)

@@ -2,6 +2,8 @@
 
 An upper bound has known constants, and is stored as a column of the trace. A rate is a statement of the form O(1/kᵖ) in
 the iteration number k. Its constant is unknown, so only its slope on logarithmic axes has a meaning.
+
+The floor is the error below which the reference is too inaccurate to measure a run.
 """
 
 import re
@@ -99,6 +101,7 @@ def bound_formula(series: Series, y: str) -> str:
     """Return the formula of the upper bound on column y, or the empty string if at most a rate is known."""
     theory = series.runs[0].record.theory or TheoryRecord()
     if y in ("distance", "local_distance"):
+        # `quadratic` is the bound in a phase of quadratic convergence, and `contraction` the q in ‖xᵏ − x*‖ ≤ qᵏR.
         return theory.quadratic or f"{theory.contraction or 'q'}ᵏR"
     if y in ERRORS:
         return theory.bound or ""

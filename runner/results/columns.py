@@ -50,7 +50,8 @@ class Scale(NamedTuple):
     words: str
 
 
-# The divisors that replace |F*| if F* is zero, by `ReferenceRecord.scale_kind`. Only formats 1 and 2 have "start".
+# The divisors that replace |F*| if F* is zero, by `ReferenceRecord.scale_kind`.
+# "start" occurs only in runs stored in formats 1 and 2 of run.json.
 SCALES = {
     "constant": Scale("F(constant)", "the loss of the best constant model"),
     "origin": Scale("F(0)", "F at the origin"),

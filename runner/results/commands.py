@@ -25,7 +25,7 @@ def stored_job(run: Run) -> StoredJob:
     """Return the folder of a run and the command that repeats it."""
     if run.record.not_stored:
         return StoredJob(run, run.folder, None)
-    # An experiment's overrides would start its whole sweep, and a warm start needs the point that is in the folder.
+    # An experiment's overrides would start its whole sweep, and a warm start needs the x⁰ stored in the run's folder.
     if _is_described_by_overrides(run) and not is_warm(run):
         return StoredJob(run, run.folder, _command(run.record.overrides))
     return StoredJob(run, run.folder, _command(["rerun", str(run.folder)]))
@@ -41,7 +41,7 @@ def sweep_commands(runs: Sequence[Run]) -> list[str]:
         stored = read_sweep_arguments(folder)
         if stored is None:  # these are single runs, which merely share a parent folder
             commands += [stored_job(run).command for run in jobs]
-        elif stored:
+        elif stored:  # an empty list means a sweep whose arguments are unknown
             commands += [_command(arguments) for arguments in stored]
         elif not any(run.record.not_stored for run in jobs):
             commands.append(_command(_grid_arguments(jobs) or ["rerun", str(folder)]))

@@ -54,7 +54,7 @@ class Curve(NamedTuple):
 
 
 def floor_of(run: Run, y: str) -> float:
-    """Return the level below which the error of the reference hides that of the run, or 0 for other columns."""
+    """Return the value of column y below which the reference's own error hides the run's, or 0 if y has none."""
     reference = reference_of(run)
     floors = {
         "relative_suboptimality": reference.floor,
@@ -98,7 +98,7 @@ def curve_of(runs: Sequence[Run], x: str, y: str, floor: float, best: bool) -> C
         if is_x_cost and not incurs_cost(run, x):
             return None
     if len(runs) > 1 and not is_x_cost:
-        # Such an x need not increase, so both columns are merged as functions of the iteration.
+        # An x that is not a cost need not increase, so both columns are merged as functions of the iteration.
         ys = curve_of(runs, "iteration", y, floor, best)
         xs = curve_of(runs, "iteration", x, floor=0.0, best=False)
         return Curve(np.interp(ys.x, xs.x, xs.y), ys.y) if xs and ys else None
@@ -110,7 +110,7 @@ def curve_of(runs: Sequence[Run], x: str, y: str, floor: float, best: bool) -> C
 
 def _median_curve(curves: list[Curve], runs: Sequence[Run], y: str) -> Curve:
     """Return the pointwise median of the runs' curves, with their range as its band."""
-    # A run that converged keeps its last value. Beyond the end of any other run, the median is unknown.
+    # A run that converged or stalled keeps its last value. Beyond the end of any other run, the median is unknown.
     ends = np.array([curve.x[-1] for curve in curves])
     is_unfinished = np.array([run.status not in ("converged", "stalled") for run in runs])
     grid = np.unique(np.concatenate([curve.x for curve in curves]))

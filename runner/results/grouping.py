@@ -3,7 +3,8 @@
 A label uses the words of the config, as in "ista, step_factor=2". A display name uses those of a paper, as in
 "ISTA, step 2/L". Each mentions only the keys that the user set, unless more are needed to tell two things apart.
 
-Throughout, `along` is the key of a path, or None. Runs that differ only in that key belong to one series.
+Throughout, `along` is the key that `plot.against` names, or None. Runs that differ only in that key belong to one
+series, and form a path, with or without warm starts.
 """
 
 import re
@@ -142,7 +143,8 @@ def _series_of_problem(
         along: The key of the path, or None.
     """
     settings = {run: _setting_identity(run, along) for run in runs}
-    # A run that never started has no record of its code, and is taken to have that of a run with the same setting.
+    # A run that never started has no `record.data` and no record of its code. It is taken to have the code of a run
+    # with the same setting.
     started = {settings[run]: run for run in runs if run.record.data}
     code_source = {run: run if run.record.data else started.get(settings[run], run) for run in runs}
     groups = partition(runs, lambda run: (settings[run], repr(code_versions(code_source[run], "solver")))).values()
@@ -187,7 +189,8 @@ def _setting_identity(run: Run, along: str | None) -> str:
 def _named_series(runs: list[Run], keys: set[str], version: tuple[int | None, str], along: str | None) -> Series:
     """Return the series of these runs, with names that mention these keys, a version number and libraries."""
     run, record = runs[0], runs[0].record
-    # A user's label replaces the overrides. A solver's own name does not, because it would hide what was changed.
+    # A run with a user's label mentions only `keys`. Any other also mentions its overrides of the solver's keys, which
+    # the solver's name alone would hide.
     described = keys if record.label else keys | (overridden_keys(run) - {along})
     phrases = settings_in_words(record.config["solver"], _keys_in_section(described, "solver", run))
     if "warm_start" in keys:
@@ -195,7 +198,7 @@ def _named_series(runs: list[Run], keys: set[str], version: tuple[int | None, st
     other_keys = {key for key in keys if key != "warm_start" and not key.startswith("solver.")}
     phrases.append(literal(_settings_as_typed(run, other_keys)))
 
-    # On a path over seeds each seed is a point of its own, even if its run is a copy.
+    # On a path over seeds each seed is a point of its own, even if its run was copied from another seed.
     originals = [run for run in runs if not run.record.copied_from or along == "seed"] or runs[:1]
     series = Series(
         label=", ".join(filter(None, (record.label or record.solver, _settings_as_typed(run, keys)))),

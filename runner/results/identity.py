@@ -85,7 +85,7 @@ def swept_keys(runs: list[Run]) -> list[str]:
 
 
 def require_swept(key: str, configs: Sequence[Mapping[str, Any]]) -> None:
-    """Raise InputError unless the key of `plot.against` takes several values in these configs with dotted keys."""
+    """Raise InputError unless the key of `plot.against` takes several values in these flattened configs."""
     values: dict[str, set[str]] = {}
     for config in configs:
         for name, value in config.items():
@@ -157,7 +157,7 @@ def _split_if_data_changed(runs: list[Run], along: str | None) -> list[list[Run]
     def seed_and_value(run: Run) -> tuple[int, str]:
         return run.record.seed, repr(value_of(run, along)) if along else ""
 
-    built = [run for run in runs if run.record.data]
+    built = [run for run in runs if run.record.data]  # `data` is None if the problem could not be built
     if not built:
         return [runs]
     files = {run.record.data.source_fingerprint for run in runs if run.record.data}

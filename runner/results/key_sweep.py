@@ -153,7 +153,7 @@ class KeySweep:
 
     @cached_property
     def coefficient_paths(self) -> CoefficientPaths:
-        """The solutions of the series that came nearest to the optimum, for the first seed."""
+        """The solutions, for the first seed, of the series whose worst final relative suboptimality is least."""
         best = min(self.series, key=_worst_last_error)
         runs = {position: seeds[0] for position, seeds in self._runs_by_position(best).items() if seeds[0].solution}
         solutions = [run.solution["x"] for run in runs.values()]
@@ -194,7 +194,7 @@ class KeySweep:
             (series.display_name, _absence_reason(series, y))
             for y in curves
             for series in self.series
-            if series not in curves[y] and (y in COST_NAMES or y not in costs)  # `omission_notes` has the other costs
+            if series not in curves[y] and (y in COST_NAMES or y not in costs)  # `omission_notes` covers users' costs
         ]
         notes += absence_notes(absent, shown={series.display_name for y in curves for series in curves[y]})
         return list(dict.fromkeys(notes))

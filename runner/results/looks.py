@@ -81,7 +81,7 @@ def assign_looks(solvers: Sequence[str], colours: Sequence[str | None] | None = 
         solvers: The name of each curve's solver. A name is repeated if the solver has several curves.
         colours: For each curve, the colour that the user fixed, or None.
     """
-    # The number of a solver's usual colour and marker goes to the first of its curves.
+    # A solver's `style` is the index of its usual colour and marker. Only the first of its curves gets it.
     usual_styles = [
         None if name in solvers[:index] else solver_header(name).style for index, name in enumerate(solvers)
     ]

@@ -38,7 +38,7 @@ def cost_to(run: Run, tolerance: float, cost: str) -> float:
 
 
 def is_undercounted(runs: Sequence[Run], cost: str) -> bool:
-    """Return whether the cost is one of optrun's counts and misses some work of these runs, so that it cannot win."""
+    """Return whether the cost is one of optrun's counts and misses some work of these runs, which then get no rank."""
     return cost in (*COUNTS, "epoch") and any(run.record.uncounted_matrices for run in runs)
 
 
@@ -64,9 +64,11 @@ def _find_first_rows(run: Run, tolerances: set[float]) -> dict[float, dict[str, 
 def _finest_measurable_error(run: Run) -> float:
     """Return the smallest tolerance that the run can be shown to reach, whatever its trace says, or ∞ for none."""
     reference, warning = run.record.reference, run.record.status_warning
+    # `is_false` marks a run in an old format that is known to have been judged against a wrong scale.
     if reference is None or run.status == "failed" or (warning and warning.is_false):
         return math.inf
-    # A nonconvex problem is measured by its gradient mapping, which needs no lower bound on the optimal value.
+    # `width`, the relative duality gap, is None if F* has no lower bound. A nonconvex problem needs none, because it
+    # is measured by its gradient mapping.
     if reference.width is None and reference.error_column != STATIONARITY:
         return math.inf
     return reference.floor
@@ -91,7 +93,10 @@ def time_range(runs: Sequence[Run], tolerance: float) -> tuple[float, float]:
 
 
 def default_tolerance(runs: Sequence[Run]) -> float:
-    """Return `stop.tol` if some run reaches it, and otherwise the finest standard tolerance that some run reaches."""
+    """Return `stop.tol` if some run reaches it, and otherwise the finest coarser standard tolerance that one does.
+
+    If no run reaches any of these, the result is the finest of them. A `stop.tol` of 0 is never returned.
+    """
     requested = max(run.record.tolerance for run in runs)
     candidates = [tol for tol in sorted({requested, *TOLERANCES.values()}) if tol >= requested and tol > 0]
     for tolerance in candidates:

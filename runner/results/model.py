@@ -53,7 +53,7 @@ class Results:
 
     @property
     def is_cumulative(self) -> bool:
-        """Whether costs are added up along the paths. Unless `plot.cumulative` says otherwise, warm starts are."""
+        """Whether costs are added up along the paths: as `plot.cumulative` says, or else if there are warm starts."""
         if not self.plot.against:
             return False
         return any(map(is_warm, self.runs)) if self.plot.cumulative is None else self.plot.cumulative
@@ -79,7 +79,7 @@ class Results:
         return omission_notes([series for problem in self.problems for series in problem.series], self.recorded_costs)
 
     def tie_note(self, tolerance: float | None = None) -> str | None:
-        """Return the sentence that explains ≈, or None if no section has a tie at this tolerance (default: its own)."""
+        """Return the sentence that explains the mark ≈, or None without ties. Each section has a default tolerance."""
         rankings = (section.ranking(tolerance or section.tolerance, self.ranked_cost) for section in self.sections)
         return explain_ties([row for rows in rankings for row in rows])
 

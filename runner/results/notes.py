@@ -98,7 +98,7 @@ def summarise_reference(runs: Sequence[Run]) -> ReferenceSummary:
     verdict = "locally certified" if kind == "local" else "certified"
     trusted = dict.fromkeys(name for reference in references for name in reference.trusts)
     condition = literal(f", if {' and '.join(trusted)} can be trusted") if trusted else ""
-    gap = _round_up_to_one_digit(max(reference.floor for reference in references))
+    gap = _round_up_to_one_digit(max(reference.floor for reference in references))  # the relative duality gap
     text = f"F* is {verdict} to {number(gap, 1)} (relative){condition}"
     return ReferenceSummary(kind, verdict, condition, Note("reference", text))
 

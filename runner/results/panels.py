@@ -25,7 +25,7 @@ class Panel(NamedTuple):
     x: str
     y: str
     floor: float
-    """The level below which the reference is too inaccurate to measure y. Figures shade the region below it."""
+    """The value of y below which the reference is too inaccurate to measure it. Figures shade the region below it."""
     curves: dict[Series, Curve]
     """The curve of each series that has values on these axes."""
     bounds: dict[Series, Curve]
@@ -65,10 +65,10 @@ def panel_of(problem: ComparedProblem, x: str, y: str, plot: Plot) -> Panel:
 
 
 def is_logarithmic(column: str, values: Iterable[Array], min_ratio: float = 100.0) -> bool:
-    """Return whether a column is best shown on a logarithmic axis.
+    """Return whether a column is best shown on a logarithmic axis, and not on a linear one.
 
-    Most of optrun's metrics declare their scale. Any other column is logarithmic if all its values are positive, and
-    the greatest is at least `min_ratio` times the least.
+    Most of optrun's metrics declare which they need. Any other column is logarithmic if all its values are positive,
+    and the greatest is at least `min_ratio` times the least.
     """
     if column in METRICS and METRICS[column].is_log is not None:
         return bool(METRICS[column].is_log)

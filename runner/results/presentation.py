@@ -35,7 +35,7 @@ def apply_plot_settings(
 
 
 def name_warnings(problems: list[ComparedProblem], plot: Plot, columns: Iterable[str]) -> Iterator[str]:
-    """Yield a warning for each setting that names nothing in the comparison, and for each malformed formula."""
+    """Yield a warning for each key of `plot.*` that has an unknown name in it, and for each malformed formula."""
     all_series = [series for problem in problems for series in problem.series]
     known = {name for problem in problems for name in _problem_aliases(problem)}
     known |= {name for series in all_series for name in _series_aliases(series)}
@@ -62,12 +62,12 @@ def _solver_aliases(series: Series) -> list[str]:
 
 
 def _series_aliases(series: Series) -> list[str]:
-    """Return the names by which a setting may refer to a series, from the most to the least specific."""
+    """Return the names by which `plot.*` may refer to a series, from the most to the least specific."""
     return [series.label, series.plain_name, *_solver_aliases(series)]
 
 
 def _problem_aliases(problem: ComparedProblem) -> list[str]:
-    """Return the names by which a setting may refer to a problem, from the most to the least specific."""
+    """Return the names by which `plot.*` may refer to a problem, from the most to the least specific."""
     record = problem.runs[0].record
     data = record.config["problem"].get("data")
     file_name = Path(str(data)).name if data else None
@@ -104,7 +104,10 @@ def _renamed_series(series: Series, labels: Mapping[str, str]) -> Series:
 
 
 def _with_looks(problems: list[ComparedProblem], colours: Colours, is_tuned: bool) -> list[ComparedProblem]:
-    """Give each series a colour, a marker and dashes, which are the same on all problems unless there are too many."""
+    """Give each series a colour, a marker and dashes, the same on all problems unless there are too many series.
+
+    `is_tuned` says that `plot.select` has kept only the best setting of each solver.
+    """
 
     def identity(series: Series) -> Hashable:
         return series.family if is_tuned else series.label  # a tuned solver may have another setting on each problem
@@ -132,7 +135,10 @@ def _fixed_colour(colours: Colours, series: Series, position: int) -> str | None
 
 
 def _select_settings(problem: ComparedProblem, cost: str, warn: Warn) -> list[Series]:
-    """Return, for each solver, the setting that reaches the tolerance at the least cost."""
+    """Return, for each solver, the setting that reaches the tolerance at the least cost.
+
+    Settings with complete counts are preferred. Equal or infinite costs are decided by the final error.
+    """
     selected = []
     for candidates in partition(problem.series, lambda series: series.family).values():
         costs = {series: problem.cell(series, problem.tolerance, cost).value for series in candidates}

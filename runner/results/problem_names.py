@@ -132,7 +132,7 @@ def _name(kind: str, config: Config, data: DataRecord) -> str:
 def _size(kind: str, config: Config, data: DataRecord) -> str:
     """Return text such as "750 × 2000", or the empty string unless the problem has two dimensions worth showing."""
     shape: list[object] = list(data.shape)
-    # The stored shape is missing if the problem was never built. For these two kinds it has only one of the sizes.
+    # The stored shape is missing if the problem was never built. For log_sum_exp and d_optimal it has only one size.
     if not config.get("data") and (not shape or kind in ("log_sum_exp", "d_optimal")):
         shape = [config[key] for key in ("n", "p") if key in config]
     return " × ".join(map(str, shape)) if len(shape) == 2 and kind not in _WITHOUT_SIZE else ""
@@ -141,7 +141,7 @@ def _size(kind: str, config: Config, data: DataRecord) -> str:
 def _weight(kind: str, config: Config, data: DataRecord) -> str:
     """Return the regulariser's weight as the user gave it, or the empty string if the problem has none."""
     if config.get("rho_ratio") is not None:
-        unit = "λₘₐₓ" if kind == "ridge" else "ρₘₐₓ"
+        unit = "λₘₐₓ" if kind == "ridge" else "ρₘₐₓ"  # λₘₐₓ is the largest eigenvalue of AᵀA
         return f"ρ/{unit} = {number(config['rho_ratio'])}"
     has_weight = "rho" in data.facts and _regulariser(kind, config) not in _WITHOUT_RHO
     return f"ρ = {number(config['rho'])}" if has_weight and config.get("rho") is not None else ""

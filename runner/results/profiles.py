@@ -55,7 +55,7 @@ class Profiles:
 
     @cached_property
     def looks(self) -> dict[str, Look]:
-        """The look of each solver."""
+        """The colour, marker and dashes of each solver that has a run whose problem could be built."""
         return {self._name(series): series.look for series in self._series if any(map(data_fingerprint, series.runs))}
 
     @cached_property
@@ -86,7 +86,7 @@ class Profiles:
 
     @cached_property
     def costs(self) -> list[str]:
-        """The costs in `plot.x`, or else the usual costs. A preset has room for only one of those."""
+        """The costs in `plot.x`, or else `default_costs`, of which a figure with a `plot.preset` shows the first."""
         requested = [name for name in self.plot.x or () if is_cost(self.runs, name)]
         if requested:
             return requested

@@ -7,7 +7,8 @@ The rules are these:
 - The ranked series are sorted by cost, and divided into groups of ties. A series joins the current group if it ties
   with that group's first member, and otherwise starts a new group. Ties therefore do not chain: if A ties with B, and
   B with C, but A does not tie with C, then C ranks below both.
-- Two counts tie if they are equal. Two times tie if their ranges of plausible times overlap.
+- Two counts tie if they are equal. Two times tie if their ranges overlap. The range is that of the repeats, or a fixed
+  factor around a single timing (see `Series.plausible_times`).
 - All members of a group have the same rank, as in 1, 1, 3. The best series are those of rank 1.
 """
 

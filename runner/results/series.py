@@ -95,6 +95,7 @@ class Series:
         if any(record.violated_bound for record in records):
             caveats.append("BREAKS ITS BOUND")
         status_warnings = [record.status_warning for record in records if record.status_warning]
+        # Only runs in an old format have a status warning. `is_false` says that they were judged by a wrong scale.
         if any(warning.is_false for warning in status_warnings):
             caveats.append("FALSE VERDICT")
         elif status_warnings:

@@ -38,12 +38,12 @@ _PHRASES: dict[str, dict[Any, str]] = {
     "average": {True: "averaged", False: "last iterate"},
     "standardise": {True: "standardised", False: "not standardised"},
     "intercept": {True: "with intercept", False: "no intercept"},
-    "linear": {True: "P = 0", False: "P ≠ 0"},
+    "linear": {True: "P = 0", False: "P ≠ 0"},  # P is the Hessian of a quadratic program
 }
 
 
 def _describe_step_factor(factor: float, config: Config) -> str:
-    is_stochastic = "batch" in config  # such methods measure their step by the largest constant of one sample
+    is_stochastic = "batch" in config  # their step is in units of 1/(3Lₘₐₓ), for the largest L of any one sample
     return f"step {number(factor)}/{'(3Lₘₐₓ)' if is_stochastic else 'L'}"
 
 
@@ -90,7 +90,7 @@ _PHRASE_MAKERS: dict[str, Callable[[Any, Config], str]] = {
     "rescale": lambda *_: "not scaled",
     "blocks": lambda value, _: f"{value} blocks",
     "batch": lambda value, _: f"batches of {value}",
-    "greedy": lambda *_: "greedy as taught",
+    "greedy": lambda *_: "greedy as taught",  # greedy=taught: the full step is taken whenever it lowers F
     "refresh": lambda value, _: f"refreshed every {value} steps",
     "lower": _describe_lower_limit,
     "x0": _describe_start,

@@ -14,8 +14,8 @@ from optrun.runner.storage.record import ReferenceRecord
 from optrun.runner.storage.runs import Run
 from optrun.runner.storage.trace import TIMINGS, numerical_columns
 
-_BUCKETS = 300
-_ROWS_PER_BUCKET = 4  # a bucket keeps its lowest and its highest row, and there are linear and logarithmic buckets
+_BUCKETS = 300  # a bucket is a range of consecutive rows, of which only the extremes are kept
+_ROWS_PER_BUCKET = 4  # 2 rows (the lowest and the highest) times 2 sets of buckets (linear and logarithmic)
 # These columns are monotone, or have their extremes in the same rows as another column, so they need no rows kept.
 _WITHOUT_OWN_EXTREMES = (*COST_NAMES, *TIMINGS, "objective", "relative_suboptimality", "bound", "distance_bound")
 _SETUP_GRADIENTS = 2  # a splitting method may call the gradient this often to choose its step, and then never again
@@ -83,7 +83,10 @@ def reference_of(run: Run) -> ReferenceRecord:
 
 
 def incurs_cost(run: Run, cost: str) -> bool:
-    """Return whether a cost measures the work of a run: it was recorded, and it grows as the run goes on."""
+    """Return whether a cost measures the work of a run: it was recorded, and its total is positive.
+
+    A few gradient calls made only at the start do not count. A run without iterations incurs all of optrun's costs.
+    """
     if cost not in COST_NAMES:
         return records_cost(run, cost)
     if not has_curve(run):

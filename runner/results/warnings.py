@@ -55,7 +55,7 @@ def duplicate_run_warnings(problems: Sequence[ComparedProblem]) -> Iterator[Note
 
 
 def _is_expected_to_be_unique(run: Run) -> bool:
-    """Return False for a run without iterations, and for the first job of a warm path, which equals a cold start."""
+    """Return False for a run without iterations, and for the first of a path of warm starts, which starts cold."""
     starts_a_path = is_warm(run) and not run.record.warm_start
     return bool(run.record.final_value("iteration")) and not starts_a_path
 

@@ -1,5 +1,6 @@
 """The runner's side of a worker: send it a call, relay its output, and kill it if it hangs.
 
+The runner is the process that the user started. It starts and kills workers through the server (see `server.py`).
 At most one worker exists at a time, so that none competes for the processor with a run that is being timed.
 """
 
@@ -161,7 +162,7 @@ class Worker:
 
 
 class _HangDetector:
-    """This measures for how long a worker has made no announcement."""
+    """This measures for how long a worker has announced no new step (see `heartbeat.py`)."""
 
     def __init__(self, heartbeat_file: Path) -> None:
         self._file = heartbeat_file

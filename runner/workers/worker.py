@@ -39,6 +39,7 @@ class Request(NamedTuple):
     environment: dict[str, str]
     import_path: list[str]
     signals: tuple[int, ...]
+    """The signals, such as SIGINT, that are to end a run."""
 
 
 class Result(NamedTuple):

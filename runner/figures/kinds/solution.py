@@ -15,9 +15,9 @@ def _choose_picture(solutions: Solutions, n_series: int) -> Picture | None:
     """Return the function that draws these solutions, or None if no picture of them would be informative."""
     if not solutions.items:
         return None
-    stored, x = solutions.stored, solutions.items[0].x
+    stored, x = solutions.stored, solutions.items[0].x  # `Solutions.stored` says what each array holds
     if "path" in stored and "true" not in stored and "names" not in stored:
-        return None  # the problem has two variables, and the figure of the path shows the solution
+        return None  # the problem has two variables, and the figure of the iterates' path shows the solution
     if "part_shape" in stored:
         return solution_matrices.draw_components
     if "targets" in stored:
