@@ -33,12 +33,16 @@ class SavedReference:
     """What a keeper knows, in a form that can be sent to another process with the same problem.
 
     Attributes:
-        fingerprint: The hash of the problem without its starting point.
+        fingerprint: The hash of the problem, with `standard_start` in place of its starting point.
         points: The best points, from which the bounds can be proved again. None if the search failed.
         reference: The reference, without its `baseline`, which refers to the problem. None if a user's solver has run
             in the process that improved it, so that it must be proved again from `points`.
+        goal: The goal for which the reference was obtained.
         minimiser: The result of `known_minimiser`.
+        faults: The results of `ReferenceKeeper.fault` so far.
         error: The reason why the problem has no reference.
+        was_cached: Whether the next run reports the reference as cached.
+        was_improved: Whether a run has found a better point than the search did.
     """
 
     fingerprint: str
@@ -109,7 +113,10 @@ class ReferenceKeeper:
         return self._reference is not None and goal == self._goal
 
     def save(self, *, is_trusted: bool) -> SavedReference | None:
-        """Return what is known of the reference, or None if nothing is. Unless `is_trusted`, only points are saved."""
+        """Return what is known of the reference, or None if nothing is.
+
+        Unless `is_trusted`, the reference and the faults are left out, so the receiver proves the bounds again.
+        """
         points = self._saved_points if self._incumbent is None else cache.to_arrays(self._incumbent)
         if points is None and self._error is None:
             return None
@@ -219,7 +226,10 @@ class ReferenceKeeper:
         return reference
 
     def new_improver(self, goal: Goal, reference: Reference) -> Improver | None:
-        """Return the object that improves the reference from a run's iterates, or None if the problem has no F*."""
+        """Return the object that improves the reference from a run's iterates, or None.
+
+        There is none if the problem has no F*, or if a check has found a fault in the user's terms.
+        """
         if not self._has_points or any(self._faults.values()):
             return None
         return Improver(partial(self._get_incumbent, goal), goal, reference)

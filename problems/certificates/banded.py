@@ -94,7 +94,8 @@ def banded_cholesky(system: WeightedColumns, max_seconds: float) -> BandedCholes
     if factorised is None:
         return None
     factor, shift = factorised
-    # Forming CᵀC and factorising it each have a backward error of at most gamma(operations)·trace(CᵀC).
+    # Forming CᵀC and factorising it each have a backward error of at most γₙ·trace(CᵀC), where Higham's γₙ bounds
+    # the relative error of n operations. `error_of_c` bounds the rounding error in C itself.
     gram_error = gamma(int(np.diff(C.indptr).max()) + 2 * bandwidth) * gram.trace()
     error_of_c = gamma(int(np.diff(system.N.indptr).max())) * norm_upper_bound(
         magnitudes.data * scales[magnitudes.indices]

@@ -3,7 +3,8 @@
 The radius of the box in coordinate j is a multiple of Rⱼ = |x̂ⱼ| + s/cⱼ. Here cⱼ is the norm of column j of the stacked
 operators, so a variable that has little effect on F may range widely. The length s is the root mean square of cⱼx̂ⱼ, or
 the distance over which F changes by its own size if that is greater. The box therefore does not shrink with x̂.
-Finally, s is increased for as long as F falls along the direction of steepest descent of the minorant.
+Finally, s is increased for as long as F falls along the direction of steepest descent of the minorant, which is the
+affine function below F that `local.py` builds.
 
 These choices decide how much a local bound says. The bound is true for any box.
 """
@@ -22,7 +23,7 @@ from optrun.problems.sums.form import CompositeForm, needs_linearisation
 from optrun.problems.sums.relaxation import Relaxation
 
 _N_PROBES = 6  # random vectors, from which the norms of columns are estimated
-_PROBING_STEPS = (1e-1, 1e-4, 1e-8)  # relative to x; each is tried if the one before leaves the domain of a term
+_PROBING_STEPS = (1e-1, 1e-4, 1e-8)  # relative to x; the next is tried if a step leaves the domain of a term
 _SHORTEST_LENGTH = 1e-20
 _LENGTH_FACTOR = 8.0  # the length s is multiplied by this until F has changed enough
 _MAX_LENGTHENINGS = 45
@@ -35,6 +36,7 @@ class BoxChooser:
     def __init__(self, form: CompositeForm) -> None:
         self.form = form
         self._relaxation = Relaxation(form)
+        # A term with a gradient and no conjugate may hide an operator, whose column norms have to be estimated.
         self._opaque_terms = [term for term in form.composite_terms if needs_linearisation(term.function)]
         self._operator_norms = np.zeros(math.prod(form.shape))
         for term in form.composite_terms:

@@ -18,7 +18,7 @@ _MEMORY_FRACTION = 0.5  # of the memory that the process may use; the rest is fo
 
 
 class TooExpensive(Unprovable):
-    """A proof was not attempted, because it would take about `seconds`. They are ∞ if it would not fit in memory."""
+    """A proof was not attempted, because it would take about `seconds`, which is ∞ if the memory is too small."""
 
     def __init__(self, message: str, seconds: float) -> None:
         super().__init__(message)
@@ -38,7 +38,10 @@ _budget: ContextVar[ProofBudget | None] = ContextVar("proof_budget", default=Non
 
 @contextmanager
 def proof_budget(seconds: float) -> Iterator[ProofBudget]:
-    """Limit the proofs within a `with` block to about this many seconds in all. Outside any block there is no limit."""
+    """Limit the proofs within a `with` block to about this many seconds in all.
+
+    Outside any block there is no limit on time. An inner block has its own limit, and is not charged to the outer one.
+    """
     budget = ProofBudget(seconds)
     token = _budget.set(budget)
     try:

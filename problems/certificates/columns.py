@@ -15,7 +15,7 @@ from optrun.problems.core import Array, Matrix, Shape
 from optrun.problems.maps.matrices import MatrixMap, columns_of
 from optrun.problems.proofs.verified import veltkamp_split
 
-MAX_EXACT_MULTIPLIER = 2**24  # the product of a smaller integer with half of a float has no rounding error
+MAX_EXACT_MULTIPLIER = 2**24  # a smaller integer times a 26-bit part from `veltkamp_split` is exact
 _MAX_EXACT_SUM = 2.0**52  # integers whose absolute values add up to less have an exact floating-point sum
 _ENTRIES_PER_BLOCK = 2**17  # of a matrix that is made dense a block of rows at a time
 _MIN_ROWS_PER_BLOCK = 1024  # with fewer, BLAS is slow on a wide matrix
@@ -56,7 +56,7 @@ class WeightedColumns:
         return len(self.rows), self.N.shape[1]
 
     def row_blocks(self) -> Iterator[tuple[Array, Matrix]]:
-        """Yield consecutive blocks of those rows, each as a column of weights and the rows of A."""
+        """Split `rows` into consecutive blocks, and yield for each its weights, as a column, and its rows of A."""
         by_rows = self.A.tocsr() if scipy.sparse.issparse(self.A) else self.A
         height = max(_ENTRIES_PER_BLOCK // self.A.shape[1], _MIN_ROWS_PER_BLOCK)
         for start in range(0, len(self.rows), height):
@@ -79,11 +79,11 @@ def is_in_null_space(A: Matrix, integers: Array) -> bool:
 
 
 def product_seconds(term: CompositeTerm, shape: Shape) -> float:
-    """Estimate the time of one product with the term's operator. One with no stored matrix counts as a short filter."""
+    """Estimate the time of one product with the term's operator. Without a matrix, it is linear in the sizes."""
     seconds = _SECONDS_PER_CALL + _SECONDS_PER_VECTOR_ENTRY * (math.prod(shape) + term.size)
     if isinstance(term.map, MatrixMap):
         return seconds + _SECONDS_PER_MATRIX_ENTRY * term.map.A.size * math.prod(term.map.flat[1:])
-    return _USER_OPERATOR_FACTOR * seconds if term.map.trusts else seconds
+    return _USER_OPERATOR_FACTOR * seconds if term.map.trusts else seconds  # only a user's operator has `trusts`
 
 
 def stacked_columns(terms: Sequence[CompositeTerm], shape: Shape, wanted: Array) -> Matrix:

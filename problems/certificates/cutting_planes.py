@@ -2,8 +2,9 @@
 
 At a kink, one subgradient leaves a large dual residual r, however accurate x̂ is. But a convex combination of the
 minorants at several nearby points is again a minorant, and its residual can be zero. The points are chosen as in Wolfe,
-"Finding the nearest point in a polytope" (1976): each lies a short distance from x̂ against the least residual so far.
-The distance grows until the residual vanishes, and the resulting gap is roughly proportional to that distance.
+"Finding the nearest point in a polytope" (1976): each lies a short distance from x̂, in the direction of −r for the
+least r so far. The distance grows until the residual vanishes, and the resulting gap is roughly proportional to that
+distance. Each minorant is also called a plane. `local.py` defines the minorants, r and the approximate minimiser x̂.
 """
 
 import numpy as np
@@ -20,10 +21,10 @@ from optrun.problems.sums.form import CompositeForm, has_gradient, is_constraint
 from optrun.problems.sums.relaxation import Relaxation, nearest_inside
 
 _DISTANCES = 10.0 ** np.arange(-13, -2)  # from x̂, relative to the radii of the box
-_PLANES_PER_VARIABLE, _EXTRA_PLANES = 3, 10  # these limit the number of planes at each distance
+_PLANES_PER_VARIABLE, _EXTRA_PLANES = 3, 10  # with n variables, at most 3n + 10 planes are added at each distance
 _VANISHED = 1e-13  # a residual this small, relative to those of the planes, is zero to rounding
 _LEAST_GAIN = 1e-6  # a plane that shortens the residual by a smaller fraction shows that the distance is too short
-_FINAL_GAP_PER_DISTANCE = 1e-2  # a longer distance is not tried once the relative gap is this fraction of the distance
+_FINAL_GAP_PER_DISTANCE = 1e-2  # the search ends once `_Bundle.length` ≤ this × distance × `_Bundle.size`
 _NORMAL_FACTOR = 10.0  # the length of a normal vector of a constraint, relative to the subgradients of the other terms
 _PROX_STEP_FRACTION = 0.1  # of distance / ‖subgradient‖, so that the prox moves less than the sample point did
 # The estimated seconds for each plane: a fixed part, and a part for each of the n³ operations of a least-squares solve.
@@ -70,7 +71,7 @@ class _Bundle:
     Attributes:
         residual: R∘r for the combination.
         length: The norm of (R∘r, e) for the combination.
-        size: The greatest entry of that vector for any one of the minorants.
+        size: The greatest absolute entry of (R∘r, e) for any one of the minorants.
     """
 
     def __init__(self, x: Array, radii: Array, value: float, plane: ObjectiveMinorant) -> None:

@@ -24,7 +24,8 @@ from optrun.problems.maps.linear import IDENTITY
 from optrun.problems.proofs.conjugates import Unprovable
 from optrun.problems.sums.form import CompositeForm
 
-# A singular value below this fraction of the greatest does not count towards the numerical rank.
+# A singular value counts towards the numerical rank if it exceeds tolerance × the greatest one. The first tolerance is
+# for the columns of a failed proof, and the second for the rows of equality constraints.
 _COLUMN_TOLERANCE = 1e-10
 _EQUATION_TOLERANCE = 1e-6  # above the error of data that were stored in single precision
 _MAX_SECONDS = 1.5  # estimated, for one diagnosis
@@ -161,7 +162,7 @@ def _near_dependence(A: Matrix, N: Matrix, tolerance: float) -> _NearDependence 
 
 
 def _equilibrated(B: Array, magnitudes: Array) -> Array:
-    """Scale the columns and then the rows of B, so that each has the greatest entry 1 in the array `magnitudes`."""
+    """Scale the columns and then the rows of B, by the factors that give those of `magnitudes` a maximum of 1."""
     for axis in (0, 1):
         scales = magnitudes.max(axis=axis, keepdims=True)
         scales[scales == 0] = 1

@@ -51,7 +51,7 @@ class DualProblem:
         variable_terms: The terms whose dual variables may be adjusted.
         conjugates: The conjugate for each of `variable_terms`.
         fixed_terms: The terms that are replaced by affine minorants.
-        trusts: What the conjugates, minorants and operators assume to be correct.
+        trusts: The names of what the proof assumes to be correct, such as a user's terms and operators.
     """
 
     def __init__(self, form: CompositeForm) -> None:
@@ -164,6 +164,6 @@ def _adjoint_of_interval(L: LinearMap, y: Interval) -> Numbers:
 
 
 def _clipped(y: Array, conjugate: Dual) -> Array:
-    """Return y moved just inside the bounds of the conjugate's domain, with negligible entries set to zero."""
+    """Clip y to the bounds of the conjugate's domain, each moved slightly towards 0, and zero its tiny entries."""
     y = np.clip(y, np.multiply(_INSIDE, conjugate.low), np.multiply(_INSIDE, conjugate.high))
     return np.where(np.abs(y) < _NEGLIGIBLE * np.abs(y).max(initial=0), 0.0, y)

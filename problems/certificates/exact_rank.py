@@ -1,7 +1,7 @@
 """Compare the exact rank of a matrix of floats with a given number.
 
 Every float is a rational number whose denominator is a power of two, so it has a residue modulo an odd prime p. The
-rank of the residues is at most the exact rank, and is less only if p divides every minor of that order. Residues are
+rank of the residues is at most the exact rank k, and is less only if p divides every k × k minor. Residues are
 stored as floats, which lets BLAS multiply them without error.
 """
 

@@ -4,7 +4,8 @@ Each term lies above an affine function: hᵢ(w) ≥ cᵢ + yᵢᵀw, and g(x) �
 
     F(x) ≥ D + rᵀx for every x,    where D = Σ cᵢ and r = y₀ + Σ Lᵢᵀyᵢ.
 
-The vector r is the dual residual. A bound on F* itself needs r = 0 exactly. But on a box |xⱼ − x̂ⱼ| ≤ K·Rⱼ,
+The vector r is the dual residual. A bound on F* itself needs r = 0 exactly. But on a box |xⱼ − x̂ⱼ| ≤ K·Rⱼ around an
+approximate minimiser x̂,
 
     F(x) ≥ D + rᵀx̂ − K·Σ |rⱼ|Rⱼ,
 
@@ -139,7 +140,7 @@ def _exact_conjugate(h: Function, shape: Shape) -> Dual | None:
         conjugate = dual_of(h, shape)
     except Unprovable:
         return None
-    return None if conjugate.trusts else conjugate
+    return None if conjugate.trusts else conjugate  # `trusts` names the user's formulas that it relies on
 
 
 def _some_subgradient(h: Function, z: Array) -> Array:
@@ -168,7 +169,7 @@ def _enclosed_adjoint(term: CompositeTerm, y: Interval) -> tuple[Interval, float
     if L is IDENTITY:
         return y, 0.0
     middle, uncertainty = y.middle.reshape(term.shape), enclose(norm_upper_bound(y.radius))
-    if L.has_exact_entries and not L.trusts:
+    if L.has_exact_entries and not L.trusts:  # `trusts` is empty unless L contains a user's operator
         return L.enclosed_adjoint(middle) + around(0.0, (uncertainty * L.column_norms()).high), 0.0
     product, error = L.bounded_adjoint(middle)
     return enclose(product), upper(error + uncertainty * L.proved_norm())

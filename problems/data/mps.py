@@ -24,7 +24,7 @@ _OTHER_SECTIONS = ("NAME", "ROWS", "OBJSENSE", "ENDATA")
 _UNSUPPORTED_SECTIONS = ("QCMATRIX", "CSECTION", "SOS", "SETS", "INDICATORS")
 _BOUNDS_WITHOUT_A_VALUE = ("FR", "MI", "PL", "BV")
 _FIELDS_WITH_TWO_VALUES = 5  # as in "column row value row value"
-_FIRST_VALUE, _SECOND_VALUE = slice(22, 39), slice(47, None)  # the columns around the numbers, in the fixed format
+_FIRST_VALUE, _SECOND_VALUE = slice(22, 39), slice(47, None)  # character positions of the numbers in the fixed format
 
 
 def read_mps(path: Path, notes: list[str], warnings: list[str]) -> tuple[dict[str, Matrix], list[str]]:
@@ -72,7 +72,7 @@ def read_mps(path: Path, notes: list[str], warnings: list[str]) -> tuple[dict[st
 
 
 def _precedes_bounds(line: str) -> bool:
-    """Return False for the header of a section that refers to the variables of the section COLUMNS."""
+    """Return False for the header BOUNDS, QUADOBJ or QMATRIX, which comes after all variables are declared."""
     return line.strip().upper() not in ("BOUNDS", "QUADOBJ", "QMATRIX")
 
 
@@ -93,6 +93,7 @@ def _read_model(lines: list[str], path: Path, warnings: list[str]) -> "highspy.H
         status = highs.readModel(str(copy))
     complaints = [text.partition(": ")[2] for text in messages if text.startswith(("WARNING", "ERROR"))]
     complaints = [text.replace(str(copy), str(path)) for text in complaints]
+    # A complaint that contains "|value" is about entries below `_LEAST_MATRIX_ENTRY`.
     ignored = [text for text in complaints if "ignored" in text and "|value" not in text]
     if status == highspy.HighsStatus.kError or ignored:
         raise InputError(f"Cannot read {path} as an MPS file. HiGHS reports: {'; '.join((ignored or complaints)[:2])}")

@@ -23,7 +23,7 @@ from optrun.problems.support.unused_keys import Keys
 
 _GRID = 2.0**-12  # generated numbers are multiples of this, so that Ax has no rounding error at the feasible point
 _ROWS_PER_EQUATION = 4  # one generated constraint in this many is an equation
-_ROUNDING_OF_A_ROW = 1e-9  # relative to its terms, a row may miss its bound by this without proving infeasibility
+_ROUNDING_OF_A_ROW = 1e-9  # a row i that misses its bound by at most this × Σⱼ |Aᵢⱼxⱼ| is not called infeasible
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +53,8 @@ class ProgramKeys(Keys):
 def quadratic_program(keys: ProgramKeys) -> Problem:
     """Minimise ½xᵀPx + qᵀx + r subject to l ≤ Ax ≤ u, for a positive semidefinite P.
 
-    A row of A that bounds one variable becomes part of a box, which every iterate satisfies. A primal-dual method
-    satisfies the other rows in the limit.
+    A row of A that bounds one variable becomes part of a box, which every iterate satisfies, if its bounds can be
+    divided by its entry without rounding. A primal-dual method satisfies the other rows in the limit.
 
     Returns:
         A problem that starts at the point of that box which is nearest to zero.

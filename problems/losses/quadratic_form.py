@@ -73,6 +73,7 @@ class Quadratic(ConditionalTerm, Term):
             raise InputError(f"The P of Quadratic has {self.P.shape[0]:,} rows, and x has the shape {shape}.")
 
     def can_provide(self, capability: type) -> bool:
+        # `dual_form`, the bound on the conjugate, needs a P that is proved positive definite.
         return capability is not HasDualForm or self.strong_convexity() > 0
 
     def value(self, x: Array) -> float:

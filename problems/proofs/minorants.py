@@ -16,7 +16,7 @@ from optrun.problems.core import EPSILON, Array, Function, Matrix, norm
 from optrun.problems.proofs.conjugates import TRUSTED_ERROR, Dual, Unprovable, name_of
 from optrun.problems.proofs.intervals import Interval, Numbers, around, enclose, lower
 
-_PERTURBATIONS = (-2, 3)  # the rounding error of a user's formulas is sampled at z·(1 + jε) for these j
+_PERTURBATIONS = (-2, 3)  # the rounding error of a user's formulas is sampled at z·(1 + j·EPSILON) for these j
 _NOISE_MARGIN = 8  # the error at z itself may be this many times the greatest that was sampled
 _SHRINKING_MARGIN = 4 * EPSILON  # keeps a scaled dual point inside its domain in spite of rounding
 
@@ -63,6 +63,7 @@ def minorant_from_conjugate(dual: Dual, guess: Interval) -> AffineMinorant:
         guess: An interval of vectors. Wherever it lies in the domain of h*, it is kept as it is.
     """
     y = Interval(np.clip(guess.low, dual.low, dual.high), np.clip(guess.high, dual.low, dual.high))
+    # Besides its bounds, the domain of h* requires freeᵀy = level, raysᵀy ≤ 0 and gauge(y) ≤ 1.
     for directions, level, is_equation in ((dual.free, dual.level, True), (dual.rays, 0.0, False)):
         if directions is not None and directions.shape[1]:
             y = _corrected_along(directions, level, y, dual, is_equation=is_equation)
@@ -75,10 +76,10 @@ def minorant_from_conjugate(dual: Dual, guess: Interval) -> AffineMinorant:
 
 
 def _corrected_along(directions: Matrix, level: float, y: Interval, dual: Dual, *, is_equation: bool) -> Interval:
-    """Return an interval around a vector near y that has dᵀy = level, or else dᵀy ≤ level, for each column d.
+    """Return an interval around a vector near y with dᵀy = level for each column d of `directions`.
 
-    The columns have entries ±1, and no row in common. In each, the entry of y that is farthest from its bounds is
-    replaced by the value that the equation gives it.
+    Unless `is_equation`, dᵀy ≤ level is enough. The columns have non-zeros ±1, and no row in common. In each, the entry
+    of y that is farthest from its bounds is replaced by the value that the equation gives it.
     """
     low, high = y.low.copy(), y.high.copy()
     least, greatest = np.broadcast_to(dual.low, low.shape), np.broadcast_to(dual.high, low.shape)
@@ -101,7 +102,7 @@ def minorant_from_gradient(h: HasGradient, z: Array) -> AffineMinorant:
     """Return the tangent h(z) + ∇h(z)ᵀ(w − z).
 
     Near a minimiser a gradient is the small difference of large numbers, so its error is not relative to its own size.
-    Their assumed errors therefore also cover the changes in h and ∇h when the last bits of z change.
+    For a smooth h, the assumed errors of h and ∇h therefore also cover their changes when the last bits of z change.
     """
     if supports(h, TakesSymmetricMatrices) and h.takes_symmetric_matrices:  # its formulas may read only one triangle
         z = (z + z.T) / 2

@@ -74,7 +74,10 @@ def require_no_negative_curvature(apply: Callable[[Array], Array], size: int) ->
 
 
 def _dominance_margins(P: Matrix) -> Array:
-    """Return a lower bound on Pⱼⱼ − Σᵢ≠ⱼ |Pᵢⱼ| for each j, with the right sign if P may be diagonally dominant."""
+    """Return a lower bound on Pⱼⱼ − Σᵢ≠ⱼ |Pᵢⱼ| for each j.
+
+    Unless some margin is clearly negative, a bound is negative only if the exact margin is.
+    """
     diagonal, magnitudes = P.diagonal(), abs(P)
     totals = np.asarray(magnitudes.sum(axis=0)).ravel()
     errors = gamma(len(diagonal)) * totals

@@ -147,7 +147,7 @@ class AffineSet(Set):
             )
 
     def _is_negligible(self, residual: Array, x: Array, tolerance: float) -> bool:
-        """Return whether each entry of the residual Ax − b is within the tolerance, relative to its summands."""
+        """Return whether |aᵢᵀx − bᵢ| ≤ tolerance·(‖aᵢ‖₁‖x‖∞ + |bᵢ|) for each row aᵢ of A, given the residual Ax − b."""
         magnitudes = self._row_norms * np.abs(x).max() + np.abs(self._b)
         return bool(np.all(np.abs(residual) <= tolerance * magnitudes) and np.isfinite(residual).all())
 

@@ -34,6 +34,7 @@ def with_numpy_interface(term: Any) -> Any:
 
     The user's terms inside a packaged one, such as a `Sum`, are replaced too.
     """
+    # A term that already converts arrays, or that counts its oracle calls, is left as it is.
     is_prepared = original_of(term) is not term or uncounted(term) is not term
     if is_prepared or not is_array_library_loaded():
         return term

@@ -18,7 +18,7 @@ AnyTerm = TypeVar("AnyTerm")
 ArrayConverter = Callable[[Array], object]
 
 _PACKAGES = ("jax", "jaxlib", "torch")  # the top-level packages in which the libraries define their objects
-_ORIGINAL = "_unconverted"  # the attribute in which a converting copy of a term keeps the term itself
+_ORIGINAL = "_unconverted"  # the attribute in which a converting copy of a term keeps (term, ArrayBoundary)
 # A function raises one of these errors when it is given the wrong kind of array.
 _WRONG_ARRAY_ERRORS = (TypeError, AttributeError, RuntimeError)
 

@@ -1,7 +1,8 @@
 """The cache of references, which is shared safely between processes.
 
-An entry holds points, and no number in it is trusted: F and the bounds are computed again whenever it is loaded. There
-is one entry for each problem, whatever its starting point. A job that needs more accuracy continues from that entry.
+An entry holds points, and how the search for them ended. F and the bounds are not trusted, and are computed again
+whenever it is loaded. Problems that differ only in x⁰ share an entry, unless `finding.standard_start` returns x⁰. A job
+that needs more accuracy continues from the entry.
 """
 
 import contextlib
@@ -99,6 +100,7 @@ def _path_of(key: str) -> Path:
 
 
 def _version_of(path: Path) -> int | None:
+    """Return the time at which the entry was last written, or None if there is no entry."""
     try:
         return path.stat().st_mtime_ns
     except OSError:

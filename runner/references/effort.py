@@ -14,11 +14,11 @@ from optrun.solvers.tuned import work
 WORK_PER_SECOND = work.PER_SECOND
 NEAR_ROUNDING = 1e-10  # a relative gap this small that stops shrinking is as small as it will get
 
-# A proof in interval arithmetic costs about this many products with each operator, and passes over each vector.
+# A proof in interval arithmetic costs about 20 products with each operator, and 100 passes over each vector.
 _PRODUCTS_PER_PROOF, _PASSES_PER_PROOF = 20, 100
 _CLEAR_GAIN = 0.9  # a gap or an infeasibility has clearly improved when it has been multiplied by this
-# A solver is left after this many iterations without progress: a fixed number, plus a multiple of those that it needed
-# for its last progress, but no more than the limit.
+# A solver whose last progress was at iteration k is left after min(_MAX_PATIENCE, _PATIENCE + _PATIENCE_MULTIPLE·k)
+# further iterations.
 _PATIENCE, _PATIENCE_MULTIPLE, _MAX_PATIENCE = 200, 3, 5000
 _PATIENCE_WHILE_INFEASIBLE = 1000  # x can stand still for long while a Lagrange multiplier grows
 
@@ -36,7 +36,7 @@ class Progress:
 
     Attributes:
         iteration: The solver's iteration at the last progress of any kind.
-        global_iteration: Its iteration at the last progress of the global bound, or at its first one.
+        global_iteration: Its iteration at the last progress of the global bound, or 0 if there has been none.
         global_work: The work of the search at that time.
         last_update: Its iteration at the latest comparison. Nothing is known of the progress since then.
     """
@@ -73,7 +73,7 @@ class Progress:
     def _has_better_point(self, incumbent: Incumbent) -> bool:
         """Return whether x has improved in a way that the gaps do not show, because they are wide for other reasons."""
         gap = min(incumbent.of_kind(kind).width for kind in self._gaps)
-        if incumbent.relaxation is not None:
+        if incumbent.relaxation is not None:  # the problem has constraints on Lx
             is_better = incumbent.infeasibility < _CLEAR_GAIN * self._infeasibility and gap > NEAR_ROUNDING
         else:
             is_better = incumbent.value < self._value - 4 * EPSILON * abs(incumbent.value) and gap > TRIVIAL_GAP

@@ -23,11 +23,11 @@ _SAME_MINIMISER = 1e-6  # two points of equal F that are closer than this, relat
 
 
 def standard_start(problem: Problem) -> Array | None:
-    """Return the point from which the search starts, whatever x⁰ is. Return None if F may be finite only near x⁰.
+    """Return the point from which the search starts, or None if F may be finite only near x⁰.
 
-    It is a packaged problem's default start, or else the first of 0, 1 and the identity matrix that F allows. A
-    nonconvex problem has no such point, because its solution does depend on the start. A set that has only `vertex`
-    may be unable to tell its points from others, so the search on it starts from x⁰ too.
+    It is a packaged problem's default start, or else the first of 0, 1 and the identity matrix at which F and ∇f are
+    finite, after 0 and 1 have been moved into the domain of g. In two cases it is x⁰: for a nonconvex problem, whose
+    solution depends on the start, and for a set that has only `vertex`, which may be unable to test membership.
     """
     if not is_convex_problem(problem) or has_only_vertices(problem.regulariser):
         return problem.x0
@@ -88,6 +88,7 @@ def checked_reference(incumbent: Incumbent, tolerance: float) -> Reference:
         return incumbent.reference(tolerance)
     contradiction = f"it gave {by_global.global_bound:.15g}, but F is {by_global.value:.15g} at the best point found"
     problem = incumbent.problem
+    # A `Certificate` is a bound that optrun derived from the terms, as opposed to a function that the user passed.
     is_derived = all(isinstance(bound, Certificate | None) for bound in (problem.lower_bound, problem.dual_bound))
     if is_derived and by_global.trusts:
         raise InputError(
@@ -101,7 +102,10 @@ def checked_reference(incumbent: Incumbent, tolerance: float) -> Reference:
 
 
 def _first_point(problem: Problem, candidate: Array | None) -> Array:
-    """Return the candidate, moved into the domain of F, or the standard start if that is better or the only one."""
+    """Return the candidate, moved into the domain of F, or else the standard start.
+
+    The standard start is used if there is no candidate of the right shape, or if F is finite at both and lower there.
+    """
     start = standard_start(problem)
     if start is None:
         start = _drawn_towards_origin(problem, problem.x0)
@@ -132,11 +136,12 @@ def _prefer_given_minimiser(incumbent: Incumbent, x_star: Array, goal: Goal) -> 
     if not excess_of(x_star, incumbent, reference) <= _tie_of(reference, incumbent):
         return
     distance = norm(x_star - reference.x)
+    # The distance estimates the error of a nearby point. A distant one is another minimiser, and is taken as exact.
     incumbent.given_minimiser = x_star, distance if distance <= _SAME_MINIMISER * norm(x_star) else 0.0
 
 
 def _tie_of(reference: Reference, incumbent: Incumbent) -> float:
-    """Return the relative error within which a point is as good as x*. With constraints F(x*) is inexact."""
+    """Return the relative error within which a point is as good as x*. With constraints on Lx, it is the gap."""
     return reference.resolution if incumbent.relaxation is None else reference.floor
 
 

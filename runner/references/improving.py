@@ -15,7 +15,7 @@ from optrun.runner.workers.heartbeat import Step
 from optrun.solvers import Iterate
 
 _NEGLIGIBLE_FRACTION = 0.01  # of `stop.tol`: a smaller gain would change no curve visibly
-_PROOF_SPACING = 0.05  # bounds are proved again after this fraction more iterations
+_PROOF_SPACING = 0.05  # after a proof at iteration k, the next is at iteration (1 + this)·k or later
 
 
 class Improver:
@@ -43,7 +43,7 @@ class Improver:
     def observe(self, iteration: int, iterate: Iterate, value: float) -> Reference:
         """Return the reference after this iterate, at which F, without any constraints on Lx, is `value`."""
         reference = self.reference
-        contradicts_bound = value < reference.global_bound - reference.rounding  # which the judge reports as a bug
+        contradicts_bound = value < reference.global_bound - reference.rounding  # `Judge` reports that as a bug
         if (
             contradicts_bound
             or not -math.inf < value < self._value_to_beat
@@ -67,7 +67,10 @@ class Improver:
             return self._updated()
 
     def _dual_for(self, iterate: Iterate) -> Array | None:
-        """Return the iterate's dual point if it has the layout of the problem's own, and otherwise the best known."""
+        """Return the iterate's dual point if it has the size that the composite form needs.
+
+        Otherwise return the dual point of an earlier proof if there are constraints on Lx, and None if there are not.
+        """
         size = sum(term.size for term in self.incumbent.problem.form().composite_terms)
         if iterate.dual is not None and np.size(iterate.dual) == size:
             return np.array(iterate.dual, dtype=float)

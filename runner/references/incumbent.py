@@ -1,6 +1,6 @@
 """The incumbent: the best point and the best lower bounds that are known for a problem, whatever their source.
 
-Candidates come from `solver=auto`, from a library, from the user's `x_star`, from the cache and from the runs
+Candidates come from `solver=auto`, from PIQP and Clarabel, from the user's `x_star`, from the cache and from the runs
 themselves. None is trusted: F and the bounds are always computed here.
 """
 
@@ -19,10 +19,9 @@ from optrun.runner.references.proofs import GlobalProof, LocalProof, Prover
 
 TRIVIAL_GAP = 1e-2  # a bound with a greater relative duality gap says little, and would hide most of every curve
 
-# The global bound is preferred if its gap is at most the run's tolerance or _NARROW_GAP, and also if the local gap is
-# not _LOCAL_ADVANTAGE times smaller.
+# The local bound is used only if global gap > max(`stop.tol`, _NARROW_GAP, _LOCAL_ADVANTAGE × local gap).
 _NARROW_GAP, _LOCAL_ADVANTAGE = 1e-7, 100.0
-_TIE = 4 * EPSILON  # relative to F
+_TIE = 4 * EPSILON  # values of F, or points, that differ by this fraction are equal to rounding
 _SAME_NOISE = 1e-3  # the rounding error of F is measured again once F has changed by this fraction
 _MAX_REMAINING_MOVES = 25  # the error of x* is estimated as at most this many times its last move
 
@@ -34,6 +33,7 @@ class Incumbent:
     violation is weighed by the proof's Lagrange multipliers, and the reference takes x from the proof that it uses.
 
     Attributes:
+        relaxation: Evaluates F without the constraints on Lx, and their violation. None if there are none.
         x: The point with the least F. With constraints on Lx, it is the most nearly feasible point.
         value: F(x), without any constraints on Lx.
         infeasibility: The relative violation at x of the constraints on Lx.

@@ -7,7 +7,7 @@ from optrun.problems.certificates.infeasible import proves_infeasible
 from optrun.problems.core import Array, InputError
 from optrun.problems.sums.form import CompositeForm
 
-_CLEAR_GAIN = 0.9  # while the infeasibility is multiplied by less than this between checks, no proof is attempted
+_CLEAR_GAIN = 0.9  # a proof is attempted only if infeasibility ≥ this × its value at the previous check
 _SECONDS_PER_PROOF = 0.3
 
 

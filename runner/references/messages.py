@@ -11,7 +11,7 @@ from optrun.runner.references.finding import excess_of
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.incumbent import Incumbent
 
-_WARNING_GAP = 1e-9  # a relative duality gap of at most this causes no warning, whatever `stop.tol` is
+_WARNING_GAP = 1e-9  # a relative duality gap of at most this causes no warning, unless the search ran out of time
 _ROUNDING_MARGIN = 10  # rounding is named as the cause of a gap that is within this factor of the resolution of F
 _DIAGNOSIS_SECONDS = 0.3
 _GREATEST_FACTOR_SHOWN = 1e16

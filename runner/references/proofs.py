@@ -26,6 +26,7 @@ class GlobalProof:
     dual: Array | None
     bound: float
     trusts: tuple[str, ...]
+    """The names of the user's terms and functions that the bound assumes to be correct."""
     failure: Unprovable | None
     """Why the proof failed, in which case `bound` is trivial, such as 0 or −∞."""
 
@@ -67,7 +68,10 @@ class Prover:
         return any(_trusts_of(bound) for bound in (self.problem.lower_bound, self.problem.dual_bound) if bound)
 
     def prove_globally(self, x: Array, dual: Array | None) -> GlobalProof | None:
-        """Return the bound from the dual point, or from x if that is None. Return None if there is no such formula."""
+        """Return the bound from the dual point, or from x if that is None.
+
+        Return None if the problem has no formula for that kind of point, or if the point is not finite.
+        """
         formula = self.problem.lower_bound if dual is None else bound_from_dual(self.problem)
         point = x if dual is None else dual
         if formula is None or not np.isfinite(point).all():

@@ -18,8 +18,8 @@ from optrun.solvers import Iterate
 
 _CHEAP_SECONDS = 0.05  # an estimated time that a proof may always take
 _SECONDS_AFTER_THE_LIMIT = 0.3  # an estimated time that the last proofs may take when the time is already up
-# The local proof is skipped as long as the global gap is multiplied by _GLOBAL_GAIN before the solvers' work is
-# multiplied by _PATIENCE_MULTIPLE.
+# The global gap has a gain when it falls below _GLOBAL_GAIN × its value at the last gain. The local proof is skipped
+# while the solvers' work is at most _PATIENCE_MULTIPLE × their work at that gain, unless the global proof has failed.
 _GLOBAL_GAIN, _PATIENCE_MULTIPLE = 0.5, 3.0
 _RETRY_GAIN = 1e-2  # an expensive proof that failed is tried again when the local gap has been multiplied by this
 
@@ -92,6 +92,7 @@ class Proving:
             if iterate.dual is not None:
                 incumbent.prove_globally(iterate.x, iterate.dual)
                 self.work += self.work_per_proof
+            # The bound from x alone is tried too, unless there are both a dual point and constraints on Lx.
             if incumbent.problem.lower_bound and (iterate.dual is None or incumbent.relaxation is None):
                 incumbent.prove_globally(iterate.x, None)
                 self.work += self.work_per_proof

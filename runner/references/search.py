@@ -1,8 +1,9 @@
 """Search for the reference of a convex problem, by running solvers and proving bounds from their iterates.
 
-The solvers run in turn until the duality gap is sufficient: a library if the problem is a quadratic program, then
-`solver=auto`, and then each of auto's expensive methods alone. Once the gap is sufficient, the search spends a little
-more on reaching `reference.tol` and on making x* itself accurate.
+The solvers run in turn until the duality gap is sufficient: PIQP and Clarabel for a quadratic program, then
+`solver=auto`, each of auto's expensive methods alone, those two libraries for any other problem that they accept, and
+auto from the user's x⁰. Once the gap is sufficient (`Goal.sufficient`), the search spends a little more on reaching
+`reference.tol` and on making x* itself accurate. A *check* offers an iterate to the incumbent, and may prove bounds.
 """
 
 import contextlib
@@ -39,17 +40,18 @@ from optrun.solvers.tuned.auto import expensive_solvers
 ShowProgress = Callable[[int, Incumbent], None]
 """A function that is called at each check, with the number of iterations so far."""
 
-_CHECK_SPACING = 0.04  # F can cost many cheap iterations, so it is evaluated after this fraction more of them
+_CHECK_SPACING = 0.04  # F can cost many cheap iterations, so a check at iteration k is followed by one at 1.04·k
 _FIRST_PROOF = 16  # while F is falling, bounds are proved at this iteration and each time that it has doubled
 _FALLING = 1e-9  # F is falling if a check finds it lower by this fraction, as no bound could then be narrower
 _STILL = 1e-13  # x has settled when it moves by less than this fraction of its norm
 _CONFIRMING_ITERATIONS = 2  # these expose a user's bound that is too high, and often take a loose target much further
 _NOISE_MULTIPLE = 100  # a value of F below this multiple of its rounding error is zero
 _ROUNDING_MARGIN = 10  # a gap within this factor of the resolution of F is no reason to try another solver
-# After the gap has become sufficient, the work may grow by this fraction, or to _SMALL_WORK if that is more.
+# If the gap becomes sufficient at the work W, the search ends at max((1 + _EXTRA_WORK_FRACTION)·W, _SMALL_WORK).
 _EXTRA_WORK_FRACTION = 0.1
 _SMALL_WORK = 0.25 * WORK_PER_SECOND
-_FREE_PROOF_WORK = 0.05 * WORK_PER_SECOND  # beyond this, the proofs may cost only a fraction of what the solvers do
+# Routine proofs may cost _FREE_PROOF_WORK + _PROOF_WORK_FRACTION × the work of the solvers.
+_FREE_PROOF_WORK = 0.05 * WORK_PER_SECOND
 _PROOF_WORK_FRACTION = 0.25
 _LEAST_ITERATIONS_FOR_GLOBAL = 30  # with a sufficient local bound, a solver gets these to improve the global one
 
@@ -87,7 +89,7 @@ class _Search:
         self.is_stepping = False
         self.iterations = 0
         self.work_of_last_step = 0.0
-        self.proved_last: Iterate | None = None  # if its proof gave a sufficient gap, and so need not be repeated
+        self.proved_last: Iterate | None = None  # the iterate of the latest proof, if that gave a sufficient gap
         self.work_limit = math.inf  # finite once the gap is sufficient
 
     @property
@@ -240,7 +242,7 @@ class _Search:
             self.infeasibility.observe(iterate.dual, self.incumbent.infeasibility)
 
     def _take_last(self, iterate: Iterate) -> None:
-        """Use the last iterate of a solver, unless the gap is on target without it."""
+        """Offer a solver's last iterate, and prove bounds from it unless that has been done or is not needed."""
         with contextlib.suppress(*OVERFLOW_ERRORS):
             self._offer(iterate)
             if iterate is not self.proved_last and (self.incumbent.relaxation is not None or not self._is_on_target()):

@@ -82,7 +82,7 @@ class Conversion:
             x = self.form.proximal_term.project(x)
         blocks = []
         for term, dual_map in zip(self.form.composite_terms, self.dual_maps, strict=True):
-            if needs_linearisation(term.function):
+            if needs_linearisation(term.function):  # a term without a conjugate reports the point of its tangent
                 blocks.append(term.map.apply(x))
             elif is_quadratic_or_linear(term.function):
                 blocks.append(require(term.function, HasGradient).gradient(term.map.apply(x)))
@@ -222,9 +222,10 @@ def _rows_of(function: Conic, size: int) -> _Rows:
 def _linear_rows(function: PiecewiseLinearQuadratic, matrix: Sparse) -> _Rows:
     """Express a piecewise linear-quadratic function of matrix·z by linear constraints.
 
-    For one entry t, the maximum of y(t − centre) − ½dy² over low ≤ y ≤ high equals, by duality, the minimum of
-    ½u² + high·p − low·n subject to t − √d·u − p + n = centre, p ≥ 0 and n ≥ 0. A variable with an infinite cost is
-    left out. So is p or n if its cost is zero, and the equation then becomes an inequality.
+    For one entry t, the function is the maximum of y(t − centre) − ½dy² over low ≤ y ≤ high, where d is its
+    `dual_curvature`. By duality, this is the minimum of ½u² + high·p − low·n subject to t − √d·u − p + n = centre,
+    p ≥ 0 and n ≥ 0. A variable with an infinite cost is left out. So is p or n if its cost is zero, and the equation
+    then becomes an inequality.
     """
     numbers = (function.centre, function.low, function.high, function.dual_curvature)
     centre, low, high, d = (np.broadcast_to(number, matrix.shape[0]) for number in numbers)

@@ -2,8 +2,8 @@
 
 Each variable and each constraint gets a scale, such that the logarithms of the scaled non-zeros of P, A, q and b have
 the least sum of squares (Curtis and Reid, 1972). The result does not depend on the units in which the program was
-written. The libraries' own equilibration looks at the greatest entry of each row and column, which bounds on single
-variables fix at 1, so it cannot undo a poor choice of units for a bounded variable.
+written. The equilibration in PIQP and Clarabel looks at the greatest entry of each row and column. A bound on a single
+variable puts an entry 1 in its column, so that method cannot undo a poor choice of units for a bounded variable.
 """
 
 from dataclasses import dataclass, replace
@@ -42,7 +42,7 @@ def unscaled(program: StandardForm) -> ScaledProgram:
 
 
 def equilibrate(program: StandardForm) -> ScaledProgram:
-    """Return a program without second-order cones, equilibrated by powers of two, which cause no rounding error."""
+    """Scale the program by powers of two, which cause no rounding error. It must have no second-order cones."""
     matrix = scipy.sparse.block_array([[program.P, program.A.T], [program.A, None]], format="coo")
     matrix.eliminate_zeros()
     vector = np.concatenate([program.q, program.b])

@@ -1,4 +1,4 @@
-"""A solver that gets primal-dual pairs from libraries, for the search for the reference optimum.
+"""A solver that gets primal-dual pairs from the libraries PIQP and Clarabel, for the search for the reference optimum.
 
 It applies to sums of quadratic, linear and piecewise linear-quadratic terms and norms of groups, each composed with a
 matrix. The problem is converted to a standard form (`conversion.py`) and given to PIQP and Clarabel, whose pairs are

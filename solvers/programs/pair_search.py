@@ -31,12 +31,12 @@ Result = TypeVar("Result")
 Refinement = Callable[[StandardForm, Pair], Iterator[Pair]]
 
 _ACTIVE_SET, _NEWTON = "active-set refinement", "Newton refinement"
-_REQUIRED_REDUCTION = 0.5  # a pair is an improvement if its estimated gap is below this fraction of the last one
+_REQUIRED_REDUCTION = 0.5  # a pair is an improvement if its estimated gap is below this × the least so far
 _SOLVED_GAP = 1e-6  # a pair with this relative gap refutes a claim of infeasibility or unboundedness
 _CHEAP_FACTORISATION = 0.05  # seconds
 _EXPENSIVE_FACTORISATION = 1.0  # seconds
 _CLARABEL_SPEEDUP = 5.0  # how much faster Clarabel's supernodal method is on an expensive factorisation
-_FACTORISATIONS_TO_START = 4  # a library is not called unless there is time for this many
+_FACTORISATIONS_TO_START = 4  # a library is not called unless there is time for this many factorisations
 
 
 class PairSearch:

@@ -16,7 +16,7 @@ import scipy.sparse.linalg
 
 from optrun.problems.core import Array, norm
 
-_BOX_FACTOR = 10.0  # the gap is estimated for minimisers up to this many times as large as w
+_BOX_FACTOR = 10.0  # the gap is estimated for minimisers within this many times the size of w from w
 
 
 class Pair(NamedTuple):

@@ -29,8 +29,8 @@ from optrun.solvers.core import Iterate
 from optrun.solvers.tuned import work
 from optrun.solvers.tuned.scheduler import Algorithm
 
-_MAX_GRAM_COST = 2e8  # larger equations are left as they are; in the units of `work.py`
-_GRAMS_PER_DECOMPOSITION = 20  # the ratio of their costs
+_MAX_GRAM_COST = 2e8  # equations whose Gram matrix takes more work (see `work.py`) are left as they are
+_GRAMS_PER_DECOMPOSITION = 20  # `_orthogonalising_matrix` costs about as much as this many Gram matrices
 _MIN_PIVOT = 1e-4  # rows of unit norm are nearly dependent if one is within this distance of the span of earlier ones
 _MAX_INCONSISTENCY = 1e-5  # relative to ‖b‖: equations that miss by more are infeasible, and are left as they are
 _DECIMALS = range(6, 13)  # the numbers of decimal places to which data are recognised as rounded
@@ -78,6 +78,7 @@ def _count_operators(terms: tuple[CompositeTerm, ...]) -> int:
 def _reduction_of(term: CompositeTerm) -> _Reduction | None:
     """Return the replacement of a term that is a system of nearly dependent dense equations, and otherwise None."""
     L, b = term.map, _right_side(term)
+    # If `L.flat` has two axes, A multiplies each column of a matrix x, and is not the matrix of the equations.
     if b is None or not (isinstance(L, MatrixMap) and isinstance(L.A, np.ndarray) and len(L.flat) == 1):
         return None
     A = L.A
@@ -102,6 +103,7 @@ def _right_side(term: CompositeTerm) -> Array | None:
     (part,) = parts
     if not isinstance(part, PiecewiseLinearQuadratic) or part.matrix is not None or np.any(part.dual_curvature):
         return None
+    # `low` and `high` bound the dual variable, which is free only for an equation.
     if np.isfinite(part.low).any() or np.isfinite(part.high).any():
         return None
     return np.broadcast_to(part.centre, term.size)
@@ -146,7 +148,7 @@ def _inverse_norms(A: Array, axis: int) -> Array:
 def _rounding_errors(A: Array) -> Array:
     """Return a bound on the error of each entry, if A was evidently rounded to single precision or to some decimals.
 
-    Entries with few digits, such as whole numbers, are taken to be exact.
+    If no entry has more than five decimal places, as with whole numbers, all are taken to be exact.
     """
     if np.array_equal(A.round(_DECIMALS[0] - 1), A):
         return np.zeros(A.shape)

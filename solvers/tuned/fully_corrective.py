@@ -26,9 +26,9 @@ from optrun.solvers.tuned import work
 
 _DIFFERENCE_STEP = 1e-5  # the fraction of the way from x to a vertex at which a gradient is taken
 _DAMPING = 1e-11  # the least eigenvalue of Q, relative to the greatest
-_PREDICTION_TOLERANCE = 0.2  # the products are computed again if their relative error along a step is greater
+_PREDICTION_TOLERANCE = 0.2  # the H(vᵢ − x) are computed again if their relative error along a step is greater
 _GRADIENT_ROUNDING = 1e3 * EPSILON  # a relative change of the gradient below this says nothing about the products
-_FACTORISATIONS_PER_STEP = 30  # an eigendecomposition and a least-squares problem cost about as many Cholesky factors
+_FACTORISATIONS_PER_STEP = 30  # `_newton_weights` costs about as much as this many Cholesky factorisations of Q
 
 
 def fully_corrective_iterates(problem: Problem) -> Iterator[Iterate]:

@@ -21,8 +21,9 @@ from optrun.problems.sums.relaxation import Relaxation
 from optrun.solvers.core import Iterate, NoProgress
 
 _WEIGHT_FACTOR = 2.0  # wᵢ is this times the larger ‖yᵢ‖ of the two iterates
-# A worse iterate is *far* worse if its violation is _VIOLATION_RATIO times the incumbent's, or if its objective is
-# higher by a fraction of the incumbent's. The method that made the incumbent may oscillate, so it has a wider margin.
+# A worse iterate is *far* worse if its violation exceeds _VIOLATION_RATIO × the incumbent's, or its objective exceeds
+# the incumbent's value v by more than margin·|v|. The method that made the incumbent may oscillate, so its own iterates
+# have the wider of the two margins.
 _VIOLATION_RATIO, _OBJECTIVE_MARGIN, _OBJECTIVE_MARGIN_OF_SAME_METHOD = 100.0, 1e-10, 1.0
 _ROUNDING = 100 * EPSILON  # relative to ‖Lᵢ‖‖x‖: a distance that rounding alone can cause
 
@@ -48,7 +49,7 @@ def without_setbacks(form: CompositeForm, iterates: Iterator[Iterate]) -> Iterat
     """Yield the iterates, but replace each that is far worse than an earlier one by the incumbent with its dual point.
 
     Raises:
-        NoProgress: If an iterate is not finite, after the incumbent has been yielded once more.
+        NoProgress: If an iterate other than the first is not finite, after the incumbent has been yielded once more.
     """
     relaxation = Relaxation(form)
     incumbent: _Measured | None = None

@@ -1,8 +1,9 @@
 """Round a piecewise polynomial x so that its differences between the knots are exactly zero in floating point.
 
 Let D take differences of order k. At a floating-point x, an entry of Dx that should be zero is a rounding error of
-about ε·max|x|, and ρ‖Dx‖₁ adds up all of these. For a large ρ, the sum exceeds any useful tolerance. If every entry of
-x is a multiple of one power of two, however, then Dx is computed exactly. Such an x is built here by k cumulative sums.
+about ε·max|x|, where ε is machine epsilon, and ρ‖Dx‖₁ adds up all of these. For a large ρ, the sum exceeds any useful
+tolerance. If every entry of x is a multiple of one large enough power of two, however, then Dx is computed exactly.
+Such an x is built here by k cumulative sums.
 """
 
 import math
@@ -19,9 +20,9 @@ _MAX_ORDER = 6  # beyond this, the cumulative sums magnify the rounding too much
 
 
 def points_with_exact_differences(program: Program, x: Array) -> Iterator[Array]:
-    """Yield a rounded copy of the vector x for each block of the program that takes differences.
+    """Yield a rounded copy of the vector x for each of `program.matrices` that takes differences.
 
-    The differences that the barriers show to be converging to zero are exactly zero in that copy.
+    A difference is exactly zero in that copy if the interior-point method shows it converging to a kink at zero.
     """
     is_zero = np.zeros(program.n_rows, dtype=bool)
     for barrier in program.barriers:

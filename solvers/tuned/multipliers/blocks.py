@@ -44,7 +44,11 @@ class Block(ABC):
         self.z = np.zeros(len(M))
 
     def begin_iteration(self, u: Array, curvature: float, penalty: float) -> None:
-        """Set z for the point u, and choose t so that the smoothed function has about `penalty` times `curvature`."""
+        """Set z for the point u, and choose t.
+
+        With t = ‖row of M‖²/(penalty·curvature), the smoothed function has a second derivative in u of about `penalty`
+        times `curvature`, which is the typical curvature of the objective.
+        """
         self.z = self.M @ u + self.offset
         self.t = self._step_size(curvature, penalty)
 
@@ -137,7 +141,7 @@ class SmoothBlock(Block):
             return _hessian_by_differences(self._gradient, z, self.M)
         H = self.function.hessian(z.reshape(self.shape))
         if isinstance(H, MatrixFree) and H.between is not None:
-            return H.between(self.M)
+            return H.between(self.M)  # MᵀHM
         return np.array([(H @ column.reshape(self.shape)).ravel() for column in self.M.T]) @ self.M
 
 

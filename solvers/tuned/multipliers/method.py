@@ -39,7 +39,7 @@ _MAX_OUTER_ITERATIONS, _MAX_NEWTON_STEPS = 60, 40
 _MAX_NEGLIGIBLE_ITERATIONS = 3  # in a row, that change u and y only by rounding
 _ROUNDING = 16 * EPSILON  # a relative change that rounding alone can cause
 _INNER_ACCURACY = 0.1  # the error of a subproblem's solution, relative to the length of the outer step
-_SMALL_GRADIENT = 1e-10  # relative to its summands: below this, a Newton step that fails to halve it is the last
+_SMALL_GRADIENT = 1e-10  # once ‖gradient‖ ≤ this × Σ ‖M‖‖y⁺‖, a Newton step that fails to halve it is the last
 _MAX_LINE_SEARCH_STEPS = 40
 _DERIVATIVE_REDUCTION = 0.1  # the line search reduces the directional derivative to this fraction of its first value
 
@@ -114,7 +114,7 @@ def multiplier_iterates(problem: Problem) -> Iterator[Iterate]:
 
 
 def _update_duals(blocks: list[Block], duals: list[Array], u: Array) -> float:
-    """Replace each y by its y⁺, and return the primal residual: the greatest ‖t(y⁺ − y)‖ relative to ‖Mu + c‖."""
+    """Replace each y by its y⁺, and return the primal residual: the greatest ‖t(y⁺ − y)‖/(‖M‖‖u‖ + ‖z‖)."""
     residual = 0.0
     for block, y in zip(blocks, duals, strict=True):
         size_of_argument = norm(block.M) * norm(u) + norm(block.z)
@@ -194,7 +194,7 @@ class _Subproblem:
             changes: Mp for each block.
             duals: y⁺ for each block, at α = 0.
             derivative: The directional derivative at α = 0, which is negative.
-            curvature: δ‖p‖², the second derivative of the proximal term.
+            curvature: δ‖p‖², the second derivative of ½δ‖s + αp‖² in α.
         """
         low, at_low, duals_at_low = 0.0, derivative, duals
         high, at_high = 1.0, math.inf

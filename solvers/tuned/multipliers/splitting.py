@@ -1,7 +1,8 @@
 """The conversion of a problem g(x) + Σᵢ hᵢ(Lᵢx) into the blocks of the proximal method of multipliers.
 
-The variables are equilibrated: x = d∘u entry by entry, where 1/dⱼ is the norm of column j of the stacked matrices Lᵢ.
-Each term then becomes one or more functions h(Mu + c) with a dense matrix M, which `blocks.py` calls blocks.
+The variables are equilibrated: x = d∘u entry by entry, where 1/dⱼ is the norm of column j of the stacked matrices Lᵢ,
+leaving out any that is the identity. Each term then becomes one or more functions h(Mu + c) with a dense matrix M,
+which `blocks.py` calls blocks.
 """
 
 import math
@@ -74,7 +75,7 @@ class Splitting:
             if origin.term < len(terms):  # g has no part in a dual point
                 duals[origin.term] += block.y if origin.matrix is None else origin.matrix.T @ block.y
         for number, term in enumerate(terms):
-            if needs_linearisation(term.function):  # such a term reports the point at which its gradient is taken
+            if needs_linearisation(term.function):  # a term without a conjugate reports the point of its tangent
                 duals[number] = term.map.apply(x)
         return self.form.packed(duals)
 
