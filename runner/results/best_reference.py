@@ -24,7 +24,7 @@ from optrun.runner.storage.record import ReferenceRecord, RunRecord
 from optrun.runner.storage.runs import Run
 
 # The stored columns from which errors are computed.
-SOURCE_COLUMNS = ("iteration", "objective", INFEASIBILITY)
+SOURCE_COLUMNS = ("iteration", "objective", INFEASIBILITY, "local_distance_bound")
 
 _SAME_VALUE = 1e-12  # two values of F* count as equal if they differ by at most this times the reference's scale
 _MAY_BECOME_CONVERGED = ("max_iter", "max_seconds", "stalled")
@@ -104,6 +104,8 @@ def changed_columns(stored: Mapping[str, Array], record: RunRecord) -> dict[str,
     columns = _error_columns(stored, record.reference)
     if record.theory is None:
         columns |= {name: np.full(len(stored["objective"]), np.nan) for name in ("bound", "distance_bound")}
+        if np.isfinite(stored["local_distance_bound"]).any():  # most traces do not have this column
+            columns["local_distance_bound"] = columns["bound"]
     return columns
 
 

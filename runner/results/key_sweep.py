@@ -11,7 +11,7 @@ from optrun.problems.core import Array, InputError
 from optrun.runner.config.schema import Plot
 from optrun.runner.measuring.metrics import COMBINED, INFEASIBILITY
 from optrun.runner.results.absences import Reason, absence_notes, missing_cost_reason, unrecorded_reason
-from optrun.runner.results.columns import COST_NAMES, ERRORS, RELATIVE_ERROR
+from optrun.runner.results.columns import COST_NAMES, ERRORS
 from optrun.runner.results.curves import floor_of
 from optrun.runner.results.identity import partition, value_of
 from optrun.runner.results.milestones import is_undercounted, last_value, median_cost
@@ -222,5 +222,5 @@ def _absence_reason(series: Series, y: str) -> Reason:
 
 def _worst_last_error(series: Series) -> float:
     """Return the greatest error at the end of any run of the series, or ∞ if a run diverged or failed."""
-    errors = np.array([last_value([run], RELATIVE_ERROR) for run in series.runs])
+    errors = np.array([last_value([run], run.record.error_column) for run in series.runs])
     return np.inf if np.isnan(errors).any() else float(errors.max())
