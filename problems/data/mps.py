@@ -72,8 +72,9 @@ def read_mps(path: Path, notes: list[str], warnings: list[str]) -> tuple[dict[st
 
 
 def _precedes_bounds(line: str) -> bool:
-    """Return False for the header BOUNDS, QUADOBJ or QMATRIX, which comes after all variables are declared."""
-    return line.strip().upper() not in ("BOUNDS", "QUADOBJ", "QMATRIX")
+    """Return False for the header of a section that comes after all variables are declared."""
+    first_word = line.upper().split()[:1]
+    return line[:1].isspace() or not first_word or first_word[0] not in ("BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION")
 
 
 def _read_model(lines: list[str], path: Path, warnings: list[str]) -> "highspy.HighsModel":
@@ -132,4 +133,6 @@ def _numeric_fields(section: str, fields: list[str], line: str) -> list[str]:
         return fixed_values  # in the fixed format, names may contain spaces
     if len(fields) == _FIELDS_WITH_TWO_VALUES:
         return [fields[2], fields[4]]
+    if section in ("RHS", "RANGES") and len(fields) == _FIELDS_WITH_TWO_VALUES - 1:  # the set has no name
+        return [fields[1], fields[3]]
     return fields[-1:]

@@ -74,6 +74,7 @@ def test_a_maximisation_is_negated(tmp_path):
     [
         (" FR BND       Y", " BV BND       Y", "the variable Y is integer"),
         ("1.5", "1,5", "line 8: expected a number"),
+        ("    RHS       CAP       6.0            BALANCE   5.0", " CAP 6,5 BALANCE 5.0", "line 14: expected a number"),
         ("20.0", "abc", "line 18: expected a number"),
         ("ENDATA", "", "no line ENDATA"),
         ("Y         CAP", "Y         CUP", "CUP"),
