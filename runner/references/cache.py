@@ -42,12 +42,12 @@ def obtain(
     path = _path_of(key)
     with contextlib.suppress(OSError):  # a cache that cannot be written, or cannot be locked, only costs time
         path.parent.mkdir(parents=True, exist_ok=True)
-    version = _version_of(path)
+    modified_at = _modified_at(path)
     known = _read(path, problem, goal)
     if known is not None and is_enough(known, goal):
         return known, True
     with file_lock(path.with_suffix(".lock"), 2 * goal.max_seconds + _GRACE_SECONDS):
-        if _version_of(path) != version:  # another process held the lock, and may have done the work
+        if _modified_at(path) != modified_at:  # another process held the lock, and may have done the work
             known = _read(path, problem, goal)
             if known is not None and is_enough(known, goal):
                 return known, True
@@ -99,7 +99,7 @@ def _path_of(key: str) -> Path:
     return cache_folder() / "references" / f"{key[:_KEY_LENGTH]}-{_SEARCH_VERSION}.npz"
 
 
-def _version_of(path: Path) -> int | None:
+def _modified_at(path: Path) -> int | None:
     """Return the time at which the entry was last written, or None if there is no entry."""
     try:
         return path.stat().st_mtime_ns

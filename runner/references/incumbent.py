@@ -116,6 +116,8 @@ class Incumbent:
             if isinstance(failure, TooExpensive) or self.local_proof is None:
                 self.local_failure = str(failure)
             return
+        if self.local_proof is None and not self.hides_minimiser:
+            self.local_failure = None
         candidate = self._local_reference(proof)
         if self.local_proof is None or candidate.width <= self.of_kind("local").width:
             self.local_proof, self._by_kind["local"] = proof, candidate

@@ -169,12 +169,14 @@ class _Search:
                 iterate = self._step(iterates)
                 iteration += 1
                 # A step that factorises a matrix is expensive, and its dual point may be the best that there will be.
-                is_precious = iterate.dual is not None and (self.meter.hess > hessians or solver == LibrarySolver())
+                has_expensive_dual = iterate.dual is not None and (
+                    self.meter.hess > hessians or solver == LibrarySolver()
+                )
                 if iterate.dual is not None:
                     latest_dual = iterate.dual
                 elif incumbent.relaxation is None:  # some solvers report a dual point only every few iterations
                     iterate = replace(iterate, dual=latest_dual)
-                if iteration < next_check and not is_precious:
+                if iteration < next_check and not has_expensive_dual:
                     continue
                 next_check = iteration + max(1, int(_CHECK_SPACING * iteration))
                 if not incumbent.of_kind("global").certified:
@@ -182,7 +184,7 @@ class _Search:
                 is_falling = self._offer(iterate)
                 is_settling = math.isfinite(last_iteration) and not self._is_still()
                 is_due = iteration >= next_proof or incumbent.prover.trusts_a_formula or not (is_falling or is_settling)
-                if is_due and (is_precious or self._can_afford_proof()):
+                if is_due and (has_expensive_dual or self._can_afford_proof()):
                     self._prove(iterate)
                     next_proof = max(next_proof, 2 * iteration)
                     if not progress.update(incumbent, iteration, self.work):
