@@ -104,7 +104,7 @@ def changed_columns(stored: Mapping[str, Array], record: RunRecord) -> dict[str,
     columns = _error_columns(stored, record.reference)
     if record.theory is None:
         columns |= {name: np.full(len(stored["objective"]), np.nan) for name in ("bound", "distance_bound")}
-        if np.isfinite(stored["local_distance_bound"]).any():  # most traces do not have this column
+        if np.isfinite(stored.get("local_distance_bound", np.nan)).any():  # most traces do not have this column
             columns["local_distance_bound"] = columns["bound"]
     return columns
 
