@@ -158,6 +158,8 @@ def _run_with_hydra(arguments: Sequence[str]) -> int:
     from optrun.runner.api import run_plan
     from optrun.runner.config.planning import make_plan
 
+    if may_fork.get():  # true only if optrun has the process to itself
+        gc.freeze()  # so that garbage collections skip the objects of the imported modules
     plan = make_plan(composer, options.overrides, multirun=options.multirun)
     return _exit_status([run.status for run in run_plan(plan, quiet=False)])
 
