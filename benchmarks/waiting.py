@@ -3,7 +3,7 @@
 Usage: python benchmarks/waiting.py OTHER_OPTRUN [MEASUREMENT ...]
 
 OTHER_OPTRUN is the path of the other release's `optrun` command. The two releases take turns, so that a slow period of
-the machine affects both. All measurements together take about three minutes.
+the machine affects both. All measurements together take about two minutes, or four with --all-ratios.
 """
 
 import argparse
@@ -68,37 +68,44 @@ def sweep(this, other):
     return "a sweep of 200 small jobs", f"{own:.1f} s, {others / own:.2f}× faster", f"{others:.1f} s", "3× faster"
 
 
-def path(this, other):
-    """Time a whole warm-started command with no cached reference, against the solver's time from cold starts.
-
-    The other release is left out, because the ratio does not involve it and its commands would take another minute.
-    """
+def path(release):
+    """Time a whole warm-started command with no cached reference, against the solver's time from cold starts."""
     arguments = ["-m", "solver=auto", "problem.n=800", "problem.p=4000", f"problem.rho_ratio={PATH_RATIOS}"]
-    this.forget_references()
-    warm = this.seconds(*arguments, "warm_start=true")
-    this.seconds(*arguments, "plot.enabled=false")
-    cold_solving = runner.load_summary(this.last_output).time.sum()
-    name = "a warm path of 40 values of ρ with `auto`, 800 × 4000, over its cold solving"
-    return name, ratio_cell(warm, cold_solving), "not measured", "3×"
+    release.forget_references()
+    warm = release.seconds(*arguments, "warm_start=true")
+    release.seconds(*arguments, "plot.enabled=false")
+    return ratio_cell(warm, runner.load_summary(release.last_output).time.sum())
 
 
-def gap(this, other):
+def gap(release):
     """Time a run with the metric `gap`, against the same run without it. Both find their reference in the cache."""
     arguments = ["solver=fista", "problem=w2a"]
-    cells = []
-    for release in (this, other):
-        release.seconds(*arguments, "stop.max_iter=1", "plot.enabled=false")
-        cells.append(ratio_cell(release.seconds(*arguments, "metrics=[gap]"), release.seconds(*arguments)))
-    return "`solver=fista problem=w2a metrics=[gap]`, over the same command without it", *cells, "2×"
+    release.seconds(*arguments, "stop.max_iter=1", "plot.enabled=false")
+    return ratio_cell(release.seconds(*arguments, "metrics=[gap]"), release.seconds(*arguments))
 
 
-MEASUREMENTS = {measure.__name__: measure for measure in (lasso, sweep, path, gap)}
+COMPARISONS = {"lasso": lasso, "sweep": sweep}
+# Each of these is a ratio within one release, and has a description and a target.
+RATIOS = {
+    "path": (path, "a warm path of 40 values of ρ with `auto`, 800 × 4000, over its cold solving", "3×"),
+    "gap": (gap, "`solver=fista problem=w2a metrics=[gap]`, over the same command without it", "2×"),
+}
+MEASUREMENTS = [*COMPARISONS, *RATIOS]
+
+
+def table_row(name, this, other, *, all_ratios):
+    """Return the cells of one measurement: its description, the results of the two releases, and the target."""
+    if name in COMPARISONS:
+        return COMPARISONS[name](this, other)
+    measure, description, target = RATIOS[name]
+    return description, measure(this), measure(other) if all_ratios else "not measured", target
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("other", type=Path, help="the optrun command of the release to compare with")
     parser.add_argument("measurements", nargs="*", help=f"any of {', '.join(MEASUREMENTS)}; all by default")
+    parser.add_argument("--all-ratios", action="store_true", help="measure path and gap for the other release too")
     options = parser.parse_args()
     if unknown := set(options.measurements) - set(MEASUREMENTS):
         parser.error(f"there is no measurement {unknown.pop()}")
@@ -110,7 +117,8 @@ def main():
             release.forget_references()
         print("| what | this release | the other release | target |\n|---|---|---|---|")
         for name in options.measurements or MEASUREMENTS:
-            print(f"| {' | '.join(MEASUREMENTS[name](this, other))} |", flush=True)
+            cells = table_row(name, this, other, all_ratios=options.all_ratios)
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
