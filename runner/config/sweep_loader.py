@@ -65,8 +65,8 @@ class SweepLoader(ConfigLoaderImpl):
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the state to pickle for a worker process, which is sent no cached configs."""
-        empty = {"configs_by_choices": {}, "_shared_sections": {}}
-        return vars(self) | empty | {"_is_group": self.repository.group_exists}
+        uncached = {"configs_by_choices": {}, "_shared_sections": {}, "_is_group": self.repository.group_exists}
+        return vars(self) | uncached
 
     def forget_configs(self) -> None:
         """Merge the files afresh for the next job. This is needed after a change to the master config."""
