@@ -120,3 +120,6 @@ def complete_docstrings(public_objects: Iterable[object]) -> None:
         completed = docstring_of(public_class)
         if completed.parameters != parse_docstring(public_class.__doc__).parameters:
             public_class.__doc__ = completed.formatted()
+        # Python 3.14 leaves this internal object in a NamedTuple, and help() would print its address.
+        if "__classdictcell__" in vars(public_class):
+            delattr(public_class, "__classdictcell__")

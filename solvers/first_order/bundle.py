@@ -12,14 +12,13 @@ Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimi
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 
 from optrun.problems.core import Array, dot, norm
 from optrun.problems.problem import Problem
 from optrun.problems.regularisers.sets import Simplex
-from optrun.problems.support.parameters import Count, Positive, ProperFraction, Range
+from optrun.problems.support.parameters import AtLeastTwo, Count, Positive, ProperFraction
 from optrun.solvers import needs
 from optrun.solvers.core import Iterate, Need
 from optrun.solvers.momentum import Acceleration
@@ -83,7 +82,7 @@ class ProximalBundle:
         >>> result = runner.compare("lasso n=20 p=4", solvers.ProximalBundle(), quiet=True)
     """
 
-    size: Annotated[int, Range(lambda size: size >= 2, "at least 2")] = 30
+    size: AtLeastTwo = 30
     step_size: Positive | None = None
     serious_share: ProperFraction = 0.1
     max_inner: Count = 200

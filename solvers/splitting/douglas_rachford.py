@@ -24,6 +24,8 @@ _STEP_TIMES_CURVATURE = 10
 _MAX_RESIDUAL_RATIO = 5  # ADMM changes its step size if one relative residual is this many times the other
 _LAST_BALANCING = 1000  # the step size is constant after this iteration, as the convergence proof requires
 
+Relaxation = Annotated[float, Range(lambda value: 0 < value <= 2, "above 0 and at most 2")]
+
 
 def default_step(problem: Problem) -> float:
     """Return 10 divided by the curvature of f at x⁰. A proximal step can be much longer than a gradient step."""
@@ -58,7 +60,7 @@ class DouglasRachford:
     """
 
     step_size: Positive | None = None
-    relaxation: Annotated[float, Range(lambda value: 0 < value <= 2, "above 0 and at most 2")] = 1.0
+    relaxation: Relaxation = 1.0
     average: bool = False
 
     def needs(self) -> list[Need]:
