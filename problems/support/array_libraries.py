@@ -8,7 +8,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -157,9 +157,21 @@ def converting_copy(term: AnyTerm, copied_from: object) -> AnyTerm:
         return term
     _, boundary = getattr(copied_from, "__dict__", {}).get(_ORIGINAL, (None, ArrayBoundary()))
     duplicate = copy.copy(term)
-    for name in _users_method_names(term):
-        vars(duplicate)[name] = functools.partial(boundary.call, name, getattr(term, name))
-    vars(duplicate)[_ORIGINAL] = term, boundary
+    added: dict[str, object] = {
+        name: functools.partial(boundary.call, name, getattr(term, name)) for name in _users_method_names(term)
+    }
+    added[_ORIGINAL] = term, boundary
+
+    def state_without_conversions() -> dict[str, object]:
+        """Return the state for a user's copy, whose methods must read the copy's attributes and not the term's."""
+        state = {
+            name: value for name, value in vars(duplicate).items() if name not in added or value is not added[name]
+        }
+        return cast(dict[str, object], term.__getstate__() or {}) | state
+
+    if type(term).__getstate__ is object.__getstate__:
+        added["__getstate__"] = state_without_conversions
+    vars(duplicate).update(added)
     return duplicate
 
 

@@ -80,6 +80,8 @@ def _with_counted_oracles(
         raise InputError(f"Calls to {name} cannot be counted, because it has __slots__. Remove them from the class.")
     if wrapper is None:
         wrapper = copy.copy(term)
+        # A plain copy would lose the conversions of JAX or PyTorch arrays, which are attributes of the term.
+        vars(wrapper).update({name: value for name, value in vars(term).items() if name != "__getstate__"})
     vars(wrapper)["uncounted"] = term
     for name, count in oracles.items():
         if hasattr(term, name):

@@ -10,6 +10,7 @@ import pytest
 
 from optrun import problems, runner
 from optrun.problems import L1, LeastSquares, Precomposed, Problem, Sum
+from optrun.problems.support import array_libraries
 
 
 def by_hand(problem, record):
@@ -171,3 +172,11 @@ def test_incomplete_counts_win_nothing():
     assert cells == [f"{table.n_grad[0]}", rf"\textbf{{{table.n_grad[1]}}}"]
     overview = (result.folder / "report.html").read_text("utf-8").partition('id="overview"')[2].partition("</table>")[0]
     assert "<td>open</td>" in overview and "hidden" not in overview
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda term: pickle.loads(pickle.dumps(term))])
+def test_a_copy_of_a_term_that_converts_arrays_computes_with_its_own_parameters(duplicate, monkeypatch):
+    monkeypatch.setattr(array_libraries, "is_array_library_loaded", lambda: True)
+    moved = duplicate(array_libraries.converting_copy(Shifted(), copied_from=None))
+    moved.centre = 4.0
+    assert moved.batch_gradient(np.zeros(1)).tolist() == [-4.0]
