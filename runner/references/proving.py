@@ -38,6 +38,7 @@ class Proving:
         self.work_per_proof = work_of_proof(incumbent.problem)
         self.work = 0.0
         self._factorising_seconds = 0.0
+        self._work_for_cutting_planes = WORK_PER_SECOND * _CHEAP_SECONDS  # of the solvers, before the next attempt
         self._gap_at_gain, self._work_at_gain = math.inf, 0.0
         self._cause: Unprovable | None = None  # of the latest failure of a global proof that was not put off
         self._local_gap_at_failure: float | None = None  # when an expensive global proof last failed
@@ -76,7 +77,7 @@ class Proving:
         is_improving = solver_work <= _PATIENCE_MULTIPLE * self._work_at_gain and math.isfinite(self._gap_at_gain)
         if is_improving and incumbent.global_failure is None and not is_last:
             return
-        self._prove_locally(iterate, is_last=is_last)
+        self._prove_locally(iterate, solver_work, is_last=is_last)
         was_put_off = isinstance(incumbent.global_failure, TooExpensive) and self.can_prove_globally
         if was_put_off and (is_last or self.is_sufficient("local")) and self._may_succeed():
             self._prove_globally(iterate, math.inf)
@@ -104,14 +105,16 @@ class Proving:
             if budget.spent > _CHEAP_SECONDS:
                 self._local_gap_at_failure = incumbent.of_kind("local").width
 
-    def _prove_locally(self, iterate: Iterate, *, is_last: bool) -> None:
+    def _prove_locally(self, iterate: Iterate, solver_work: float, *, is_last: bool) -> None:
         incumbent = self.incumbent
         incumbent.prove_locally(iterate.x, iterate.dual)
         self.work += self.work_per_proof
-        if is_last and not self.is_sufficient("local") and needs_cutting_planes(incumbent.problem.form()):
+        is_due = is_last or solver_work >= self._work_for_cutting_planes
+        if is_due and not self.is_sufficient("local") and needs_cutting_planes(incumbent.problem.form()):
             with proof_budget(self._seconds_available()) as budget:
                 incumbent.prove_locally(incumbent.x, None, by_cutting_planes=True)
             self.work += WORK_PER_SECOND * budget.spent
+            self._work_for_cutting_planes = max(2 * solver_work, solver_work + WORK_PER_SECOND * budget.spent)
 
     def _seconds_available(self) -> float:
         return max(self.seconds_left(), _SECONDS_AFTER_THE_LIMIT)

@@ -332,6 +332,6 @@ METHODS = (
         Tier.EXPENSIVE,
         applies=_bundle_applies,
         cost=lambda traits: halpern.estimated_cost(traits.problem),
-        iterates=ProximalBundle().iterate,
+        iterates=lambda problem: work.charged_per_inner_step(problem, ProximalBundle().iterate(problem)),
     ),
 )

@@ -152,3 +152,13 @@ def charged_per_iterate(work: float, iterates: Iterable[Iterate]) -> Iterator[It
     for iterate in iterates:
         active_meter().charge(work=work)
         yield iterate
+
+
+def charged_per_inner_step(problem: Problem, iterates: Iterable[Iterate]) -> Iterator[Iterate]:
+    """Yield the iterates, and charge the work of a proximal gradient step for each of their inner iterations."""
+    meter, step_work = problem.meter, of_gradient_step(problem)
+    inner_steps = meter.inner
+    for iterate in iterates:
+        meter.charge(work=(meter.inner - inner_steps) * step_work)
+        yield iterate
+        inner_steps = meter.inner
