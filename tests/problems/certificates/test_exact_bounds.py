@@ -45,7 +45,8 @@ def samples(design, seed, n=20, p=6):
 def test_least_squares_against_its_rational_optimum(design, ridge, seed):
     _, A, b = samples(design, seed)
     problem, optimum = build("ridge", {"rho": ridge}, A=A, b=b), exact.least_squares_optimum(A, b, ridge)
-    reference = reference_of(problem)
+    # On the polynomial, F creeps down for as long as the search is allowed. The bound must hold wherever that ends.
+    reference = reference_of(problem, seconds=5 if design == "polynomial" else 120)
     assert Fraction(problem.lower_bound(reference.x)) <= optimum
     if design in ("tame", "badly scaled", "uncentred", "singular"):
         assert reference.certified and reference.width < 1e-9

@@ -67,7 +67,7 @@ def test_a_warm_path_is_one_section_that_is_ranked_by_its_total():
 
 
 def test_the_error_of_a_constrained_problem_is_named_and_is_the_one_in_the_table():
-    stored = run("problem=basis_pursuit", "problem.n=10", "problem.p=30", "problem.s=2", "solver=admm", "stop.tol=1e-6")
+    stored = run("problem=basis_pursuit", "problem.n=10", "problem.p=30", "problem.s=2", "solver=pdhg", "stop.tol=1e-6")
     (problem,) = Results([stored], Plot()).problems
     assert problem.error.formula == "max(|F − F*| / |F*|, infeasibility)" and "‖Ax − b‖" in problem.error.definition
     assert problem.axis_label("suboptimality", Plot()) == "|F(xᵏ) − F*|"
