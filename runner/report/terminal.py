@@ -45,7 +45,7 @@ def _show_ranking(problem: ComparedProblem, ranked_by: str, costs: list[str], co
     header = ["solver", "status", *(f"to {format_tolerance(tolerance)}" for tolerance in tolerances)]
     console.table(f"{problem.plain_title}: {' / '.join(map(short_cost_name, costs))}", header, rows, text_columns=2)
     if problem.error.name != "relative suboptimality":
-        console.say(problem.error.definition, "dim")
+        console.say_once(problem.error.definition)
 
 
 def _show_totals(path: ComparedProblem, ranked_by: str, costs: list[str], console: Console) -> None:
