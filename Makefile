@@ -10,7 +10,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # with this variable, and then every process that a test starts compiles NumPy, SciPy and pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: python run test test-slow audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-scale
+.PHONY: python run test test-slow audit lint docs figures figures-full check-figures bench bench-draws bench-ablation bench-references bench-scale
 
 run: $(VENV)/.product
 	$(BIN)/optrun solver=fista problem=lasso
@@ -64,6 +64,10 @@ bench-draws: $(VENV)/.development
 # What each method of solver=auto is worth. OPTIONS goes to the script, whose --help lists them.
 bench-ablation: $(VENV)/.development
 	$(BIN)/python benchmarks/ablation.py --seed $(or $(SEED),0) $(OPTIONS)
+
+bench-references: $(VENV)/.development
+	$(BIN)/python benchmarks/reference_times.py --seed $(or $(SEED),0)
+	$(BIN)/python benchmarks/reference_times.py --seed $(or $(SEED),0) --size larger --budgets
 
 bench-scale: $(VENV)/.product
 	$(BIN)/python benchmarks/scale.py
