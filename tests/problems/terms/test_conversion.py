@@ -43,7 +43,8 @@ def test_an_image_of_whole_numbers_has_the_optimum_of_the_same_image_in_floats(f
 @pytest.mark.parametrize("make", TERMS.values(), ids=TERMS)
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_a_term_is_the_same_function_whatever_type_its_arrays_had(make, form):
-    term, expected = make(form), make(lambda array: array.astype(float))
+    order = "F" if form is FORMS["pandas"] else "C"  # some BLAS kernels round the two layouts differently
+    term, expected = make(form), make(lambda array: array.astype(float, order=order))
     v = np.array([9.3, -0.4, 1.7, -6.1])
     z = term.prox(v, 0.3)
     assert type(z) is np.ndarray and z.dtype == float
