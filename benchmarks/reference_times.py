@@ -5,10 +5,12 @@ the least time of each is kept. With --budgets, the script instead measures by h
 """
 
 import argparse
+import contextlib
 import time
 
 from timing import named, timed_run
 
+from optrun.problems import InputError
 from optrun.problems.isolation import isolated
 from optrun.runner.arithmetic import arithmetic_for
 from optrun.runner.config.hydra_bridge import Composer
@@ -77,8 +79,15 @@ def compare_with_auto(case, job):
 
 def overruns(case, job):
     problem = job.build_problem()
-    timed_search(problem, Goal(max_seconds=0.01))  # loads the compiled code, which no time limit counts
-    excesses = [timed_search(problem, Goal(1e-14, 0.0, limit))[1] - limit for limit in TIME_LIMITS]
+
+    def excess_over(limit):
+        started = time.perf_counter()
+        with contextlib.suppress(InputError):  # so short a search may find no feasible point
+            timed_search(problem, Goal(target=1e-14, max_seconds=limit))
+        return time.perf_counter() - started - limit
+
+    excess_over(0.1)  # loads the compiled code, which no time limit counts
+    excesses = map(excess_over, TIME_LIMITS)
     return f"| `{case}` | " + " | ".join(f"{max(excess, 0):.2f}" for excess in excesses) + " |"
 
 
