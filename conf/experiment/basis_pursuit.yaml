@@ -12,4 +12,4 @@ experiment:
     - "iteration to 1e-3: [balance=1] < 0.8 [balance=0.1]"
     - "iteration to 1e-9: [balance=0.1] < 1.2 [balance=1]"
 stop: {tol: 1.0e-9, max_iter: 5000}
-plot: {preset: slide, x: [iteration]}
+plot: {preset: slide, x: [iteration], y: [relative_suboptimality, infeasibility], grid: true}
