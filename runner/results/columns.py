@@ -31,7 +31,7 @@ COST_NAMES = {
     "n_func": "function calls",
     "n_hess": "Hessians",
     "n_inner": "inner iterations",
-    "n_product": "products with the maps",
+    "n_product": "operator products",
     "epoch": "epochs",
 }
 _SHORT_COST_NAMES = COST_NAMES | {
