@@ -59,10 +59,9 @@ def obtain(
 def is_enough(incumbent: Incumbent, goal: Goal) -> bool:
     """Return whether a further search would be unnecessary for this goal, or would get no further than the last."""
     if incumbent.ending == "out_of_time" and incumbent.seconds_allowed < goal.max_seconds:
-        by_global = incumbent.of_kind("global")
-        return by_global.width <= max(goal.sufficient, by_global.resolution)
+        return goal.is_met_by(incumbent.of_kind("global"))
     reference = incumbent.reference(goal.tolerance)
-    return incumbent.ending != "accurate" or reference.width <= max(goal.sufficient, reference.resolution)
+    return incumbent.ending != "accurate" or goal.is_met_by(reference)
 
 
 def store(key: str, incumbent: Incumbent) -> None:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from optrun.runner.measuring.reference import Reference
+
 Ending = Literal["accurate", "stalled", "out_of_time"]
 """A search ends when the gap is small enough, when no method reduces it any further, or when its time is up."""
 
@@ -27,3 +29,7 @@ class Goal:
     def sufficient(self) -> float:
         """The gap that is small enough for the runs. Once it is reached, the search spends little more."""
         return max(self.target, self.tolerance / _MARGIN_BELOW_TOLERANCE)
+
+    def is_met_by(self, reference: Reference) -> bool:
+        """Return whether the reference's gap is sufficient, or as narrow as rounding allows."""
+        return reference.width <= max(self.sufficient, reference.resolution)

@@ -45,8 +45,7 @@ class Proving:
 
     def is_sufficient(self, kind: str) -> bool:
         """Return whether the bound of this kind is as narrow as the runs need, or as rounding allows."""
-        reference = self.incumbent.of_kind(kind)
-        return reference.width <= max(self.goal.sufficient, reference.resolution)
+        return self.goal.is_met_by(self.incumbent.of_kind(kind))
 
     @property
     def can_prove_globally(self) -> bool:
