@@ -11,12 +11,13 @@ from optrun.problems.problem import Problem
 from optrun.runner.references.incumbent import TRIVIAL_GAP, Incumbent
 from optrun.solvers.tuned import work
 
-WORK_PER_SECOND = work.PER_SECOND
 NEAR_ROUNDING = 1e-10  # a relative gap this small that stops shrinking is as small as it will get
 
 # A proof in interval arithmetic costs about 20 products with each operator, and 100 passes over each vector.
 _PRODUCTS_PER_PROOF, _PASSES_PER_PROOF = 20, 100
 _CLEAR_GAIN = 0.9  # a gap or an infeasibility has clearly improved when it has been multiplied by this
+_CLEAR_GAIN_NEAR_ROUNDING = 0.5  # there, smaller gains come by chance
+_VALUE_ROUNDING = 4 * EPSILON  # a relative fall of F that is no greater than this is no progress
 # A solver whose last progress was at iteration k is left after min(_MAX_PATIENCE, _PATIENCE + _PATIENCE_MULTIPLE·k)
 # further iterations.
 _PATIENCE, _PATIENCE_MULTIPLE, _MAX_PATIENCE = 200, 3, 5000
@@ -63,8 +64,7 @@ class Progress:
     def _has_narrower_gap(self, incumbent: Incumbent, kind: str) -> bool:
         reference = incumbent.of_kind(kind)
         gap = reference.value - reference.lower_bound
-        # Near rounding, small gains come by chance, so the gap has to halve.
-        factor = 0.5 if gap < NEAR_ROUNDING * reference.scale else _CLEAR_GAIN
+        factor = _CLEAR_GAIN_NEAR_ROUNDING if gap < NEAR_ROUNDING * reference.scale else _CLEAR_GAIN
         is_narrower = gap < factor * self._gaps[kind]
         if is_narrower:
             self._gaps[kind] = gap
@@ -76,7 +76,7 @@ class Progress:
         if incumbent.relaxation is not None:  # the problem has constraints on Lx
             is_better = incumbent.infeasibility < _CLEAR_GAIN * self._infeasibility and gap > NEAR_ROUNDING
         else:
-            is_better = incumbent.value < self._value - 4 * EPSILON * abs(incumbent.value) and gap > TRIVIAL_GAP
+            is_better = incumbent.value < self._value - _VALUE_ROUNDING * abs(incumbent.value) and gap > TRIVIAL_GAP
         if is_better:
             self._value, self._infeasibility = incumbent.value, incumbent.infeasibility
         return is_better

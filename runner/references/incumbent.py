@@ -109,7 +109,7 @@ class Incumbent:
             return
         try:
             if by_cutting_planes:
-                proof = self.prover.prove_by_cutting_planes(x, self._unbounded_reference(x, self.value).scale)
+                proof = self.prover.prove_by_cutting_planes(x, self._without_bound(x, self.value).scale)
             else:
                 proof = self.prover.prove_locally(x, dual)
         except Unprovable as failure:
@@ -141,7 +141,7 @@ class Incumbent:
             elif kind == "local" and self.local_proof is not None:
                 self._by_kind[kind] = self._local_reference(self.local_proof)
             else:
-                self._by_kind[kind] = self._unbounded_reference(self.x, self.value)
+                self._by_kind[kind] = self._without_bound(self.x, self.value)
         return self._by_kind[kind]
 
     def reference(self, tolerance: float) -> Reference:
@@ -159,7 +159,7 @@ class Incumbent:
         elif math.isfinite(global_gap):
             return self._completed(by_global)
         else:
-            chosen = self._unbounded_reference(by_local.x, by_local.value)
+            chosen = self._without_bound(by_local.x, by_local.value)
         cause = self._why_not_global(global_gap)
         if self.hides_minimiser:
             cause = self._why_not_local(by_local)
@@ -200,20 +200,20 @@ class Incumbent:
             return self.x, self.value
         return proof.x, self.relaxation.estimate_from_above(proof.x, proof.dual)
 
-    def _unbounded_reference(self, x: Array, value: float) -> Reference:
+    def _without_bound(self, x: Array, value: float) -> Reference:
         return Reference(x=x, value=value, start_value=self._start_value, baseline=self._baseline, noise=self._noise)
 
     def _global_reference(self, proof: GlobalProof) -> Reference:
         x, value = self._upper_end(proof)
         if proof.bound == -math.inf:
-            return self._unbounded_reference(x, value)
+            return self._without_bound(x, value)
         if self.relaxation is not None and not proof.trusts:
             value = max(value, 2 * proof.bound - value)  # an estimate below a proved bound is wrong by at least as much
-        reference = self._unbounded_reference(x, value)
+        reference = self._without_bound(x, value)
         return replace(reference, kind="global", global_bound=proof.bound, trusts=proof.trusts)
 
     def _local_reference(self, proof: LocalProof) -> Reference:
-        reference = self._unbounded_reference(*self._upper_end(proof))
+        reference = self._without_bound(*self._upper_end(proof))
         with np.errstate(all="ignore"):
             radii = self.prover.boxes.radii(reference.x, reference.scale, proof.minorant.residual.middle)
             bound = proof.minorant.on_box(reference.x, radii)

@@ -11,10 +11,11 @@ from optrun.problems.certificates.budget import TooExpensive, proof_budget
 from optrun.problems.certificates.cutting_planes import needs_cutting_planes
 from optrun.problems.certificates.dependence import DependentColumns, nearly_dependent_columns
 from optrun.problems.proofs.conjugates import Unprovable
-from optrun.runner.references.effort import WORK_PER_SECOND, work_of_proof
+from optrun.runner.references.effort import work_of_proof
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.incumbent import Incumbent
 from optrun.solvers import Iterate
+from optrun.solvers.tuned import work
 
 _CHEAP_SECONDS = 0.05  # an estimated time that a proof may always take
 _SECONDS_AFTER_THE_LIMIT = 0.3  # an estimated time that the last proofs may take when the time is already up
@@ -38,7 +39,7 @@ class Proving:
         self.work_per_proof = work_of_proof(incumbent.problem)
         self.work = 0.0
         self._factorising_seconds = 0.0
-        self._work_for_cutting_planes = WORK_PER_SECOND * _CHEAP_SECONDS  # of the solvers, before the next attempt
+        self._work_for_cutting_planes = work.PER_SECOND * _CHEAP_SECONDS  # of the solvers, before the next attempt
         self._gap_at_gain, self._work_at_gain = math.inf, 0.0
         self._cause: Unprovable | None = None  # of the latest failure of a global proof that was not put off
         self._local_gap_at_failure: float | None = None  # when an expensive global proof last failed
@@ -67,7 +68,7 @@ class Proving:
         if earlier.width <= earlier.resolution and not earlier.is_zero:
             return  # no bound could make the gap narrower
         if self.can_prove_globally:
-            earned_seconds = solver_work / WORK_PER_SECOND - self._factorising_seconds
+            earned_seconds = solver_work / work.PER_SECOND - self._factorising_seconds
             self._prove_globally(iterate, max(_CHEAP_SECONDS, earned_seconds))
         if self.is_sufficient("global"):
             return
@@ -97,7 +98,7 @@ class Proving:
                 incumbent.prove_globally(iterate.x, None)
                 self.work += self.work_per_proof
         self._factorising_seconds += budget.spent
-        self.work += WORK_PER_SECOND * budget.spent
+        self.work += work.PER_SECOND * budget.spent
         failure = incumbent.global_failure
         if failure is not None and not isinstance(failure, TooExpensive):
             self._cause = failure
@@ -112,8 +113,8 @@ class Proving:
         if is_due and not self.is_sufficient("local") and needs_cutting_planes(incumbent.problem.form()):
             with proof_budget(self._seconds_available()) as budget:
                 incumbent.prove_locally(incumbent.x, None, by_cutting_planes=True)
-            self.work += WORK_PER_SECOND * budget.spent
-            self._work_for_cutting_planes = max(2 * solver_work, solver_work + WORK_PER_SECOND * budget.spent)
+            self.work += work.PER_SECOND * budget.spent
+            self._work_for_cutting_planes = max(2 * solver_work, solver_work + work.PER_SECOND * budget.spent)
 
     def _seconds_available(self) -> float:
         return max(self.seconds_left(), _SECONDS_AFTER_THE_LIMIT)

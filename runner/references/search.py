@@ -21,7 +21,7 @@ from optrun.runner.measuring.counting import CountingMeter
 from optrun.runner.measuring.deadline import GRACE_SECONDS, OutOfTime, deadline
 from optrun.runner.measuring.reference import Reference
 from optrun.runner.measuring.stopwatch import Stopwatch
-from optrun.runner.references.effort import NEAR_ROUNDING, WORK_PER_SECOND, Progress
+from optrun.runner.references.effort import NEAR_ROUNDING, Progress
 from optrun.runner.references.goal import Goal
 from optrun.runner.references.incumbent import Incumbent
 from optrun.runner.references.infeasible import InfeasibilityDetector, no_feasible_point
@@ -35,6 +35,7 @@ from optrun.solvers.programs.library import (
     is_quadratic_program,
     library_applies,
 )
+from optrun.solvers.tuned import work
 from optrun.solvers.tuned.auto import expensive_solvers
 
 ShowProgress = Callable[[int, Incumbent], None]
@@ -49,9 +50,9 @@ _NOISE_MULTIPLE = 100  # a value of F below this multiple of its rounding error 
 _ROUNDING_MARGIN = 10  # a gap within this factor of the resolution of F is no reason to try another solver
 # If the gap becomes sufficient at the work W, the search ends at max((1 + _EXTRA_WORK_FRACTION)·W, _SMALL_WORK).
 _EXTRA_WORK_FRACTION = 0.1
-_SMALL_WORK = 0.25 * WORK_PER_SECOND
+_SMALL_WORK = 0.25 * work.PER_SECOND
 # Routine proofs may cost _FREE_PROOF_WORK + _PROOF_WORK_FRACTION × the work of the solvers.
-_FREE_PROOF_WORK = 0.05 * WORK_PER_SECOND
+_FREE_PROOF_WORK = 0.05 * work.PER_SECOND
 _PROOF_WORK_FRACTION = 0.25
 _LEAST_ITERATIONS_FOR_GLOBAL = 30  # with a sufficient local bound, a solver gets these to improve the global one
 
@@ -81,7 +82,7 @@ class _Search:
         self.stopwatch = Stopwatch()
         self.proving = Proving(incumbent, goal, lambda: goal.max_seconds - self.stopwatch.read())
         # The solvers stop early enough to leave time for a global and a local proof at their last iterate.
-        reserve = min(2 * self.proving.work_per_proof / WORK_PER_SECOND, goal.max_seconds / 2)
+        reserve = min(2 * self.proving.work_per_proof / work.PER_SECOND, goal.max_seconds / 2)
         self.meter = CountingMeter(self.stopwatch, goal.max_seconds - reserve)
         self.infeasibility = InfeasibilityDetector(self.problem.form())
         self.has_feasible_point = incumbent.is_feasible(incumbent.x)
@@ -147,7 +148,7 @@ class _Search:
                 return  # the library's dual point is as good as any for the global proof
         yield Auto(), problem
         # A method that converges, but to an x that proves little, gives auto no cause to leave it.
-        for method in expensive_solvers(problem, max_cost=WORK_PER_SECOND * self.goal.max_seconds):
+        for method in expensive_solvers(problem, max_cost=work.PER_SECOND * self.goal.max_seconds):
             yield method, replace(problem, x0=incumbent.x if self.has_feasible_point else start)
         if self._is_narrow("local"):
             return
